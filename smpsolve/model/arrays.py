@@ -1,0 +1,52 @@
+"""Array types, and the index arithmetic of contiguous groups."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Bytes = NDArray[np.int8]
+
+NO_INDICES: Indices = np.empty(0, np.int64)
+
+
+def offsets(counts: Indices) -> Indices:
+    """Where each of some consecutive groups starts, followed by where the last ends."""
+    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+
+
+def spread(starts: Indices, counts: Indices) -> tuple[Indices, Indices]:
+    """List the members of the ranges ``starts[k] + arange(counts[k])``: their k, and themselves."""
+    group = np.repeat(np.arange(len(counts)), counts)
+    return group, np.arange(len(group)) + (starts - offsets(counts)[:-1])[group]
+
+
+def run_starts(keys: Indices) -> Indices:
+    """The positions at which a run of equal keys begins."""
+    return np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]])[: len(keys)])
+
+
+def sum_runs(keys: Indices, rows: Floats) -> tuple[Indices, Floats]:
+    """Add up the rows of each run of equal keys; return the runs' keys and their sums."""
+    starts = run_starts(keys)
+    if len(starts) == len(keys):
+        return keys, rows
+    return keys[starts], np.add.reduceat(rows, starts, axis=0)
+
+
+def members(group: Indices, groups: int) -> list[Indices]:
+    """For each group, the positions that belong to it, in order."""
+    order = np.argsort(group, kind="stable")
+    return np.split(order, np.cumsum(np.bincount(group, minlength=groups))[:-1])
+
+
+def distinct(values: Indices) -> Indices:
+    """The sorted distinct values; ``np.unique`` would import ``numpy.ma`` to find them."""
+    ordered = np.sort(values)
+    return ordered[run_starts(ordered)]
+
+
+def dot_rows(left: Floats, right: Floats) -> Floats:
+    """The dot product of each pair of rows."""
+    return np.einsum("ij,ij->i", left, right)

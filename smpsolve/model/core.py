@@ -1,0 +1,68 @@
+"""The deterministic core of a problem, in the terms of an MPS file."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from smpsolve.model.arrays import Flags, Floats, Indices
+from smpsolve.model.errors import Location
+
+
+class RowKind(IntEnum):
+    """Which side of its right-hand side a row's activity must lie on."""
+
+    L = -1
+    E = 0
+    G = 1
+
+
+class Triplets(NamedTuple):
+    """The entries of a sparse matrix."""
+
+    row: Indices
+    column: Indices
+    value: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Core:
+    """Optimise constant + cost'x + x'Qx/2 subject to rows and bounds."""
+
+    name: str
+    maximize: bool
+    objective_name: str
+    row_names: list[str]
+    column_names: list[str]
+    constant: float
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    row_kind: Indices
+    rhs: Floats
+    #: NaN where a row has no range.
+    row_range: Floats
+    matrix: Triplets
+    #: The lower triangle of Q.
+    quadratic: Triplets
+    file: str | None = None
+    #: Where each column was declared integer, and first given a quadratic term, for messages.
+    integer_origin: dict[int, Location] = field(default_factory=dict)
+    quadratic_origin: dict[int, Location] = field(default_factory=dict)
+
+
+def room_below(kind: Indices, row_range: Floats) -> Floats:
+    """How far each row's activity may fall below its right-hand side."""
+    return _room(-kind, -row_range)
+
+
+def room_above(kind: Indices, row_range: Floats) -> Floats:
+    """How far each row's activity may rise above its right-hand side."""
+    return _room(kind, row_range)
+
+
+def _room(kind: Indices, row_range: Floats) -> Floats:
+    open_side = np.where(np.isnan(row_range), np.inf, np.abs(row_range))
+    return np.where(kind > 0, open_side, np.where(kind == 0, np.fmax(row_range, 0.0), 0.0))

@@ -1,0 +1,32 @@
+"""The one exception that bad input raises."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Location:
+    """A place in an input file."""
+
+    file: str | None = None
+    line: int | None = None
+    text: str | None = None
+
+
+class InputError(Exception):
+    """A file, an option or a problem that cannot be used, with the place and the cause."""
+
+    def __init__(self, message: str, location: Location | None = None) -> None:
+        super().__init__(message)
+        location = location or Location()
+        self.message = message
+        self.file = location.file
+        self.line = location.line
+        self.text = location.text
+
+    def __str__(self) -> str:
+        place = ":".join(str(part) for part in (self.file, self.line) if part is not None)
+        return f"{place}: {self.message}" if place else self.message
+
+
+class TooLargeError(InputError):
+    """The work asked for would not fit in memory."""

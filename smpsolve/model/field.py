@@ -1,0 +1,109 @@
+"""A vector of a stage's data: one template, and a table for the positions that are random."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from smpsolve.model.arrays import NO_INDICES, Floats, Indices, distinct, offsets
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """In branch b the vector is ``base``, with ``draws[b]`` at the positions ``random``."""
+
+    base: Floats
+    random: Indices
+    draws: Floats
+
+    @staticmethod
+    def fixed(values: Floats) -> "Field":
+        return Field(np.asarray(values, float), NO_INDICES, np.empty((1, 0)))
+
+    @staticmethod
+    def full(size: int, value: float) -> "Field":
+        return Field.fixed(np.full(size, value))
+
+    @staticmethod
+    def of(base: Floats, positions: Indices, draws: Floats) -> "Field":
+        """Overlay ``draws`` on ``base``, keeping as random only the positions that do vary."""
+        base = base.astype(float)
+        base[positions] = draws[0]
+        varies = (draws != draws[0]).any(axis=0)
+        if not varies.any():
+            return Field.fixed(base)
+        return Field(base, positions[varies], np.compress(varies, draws, axis=1))
+
+    @staticmethod
+    def join(fields: Sequence["Field"]) -> "Field":
+        """The fields end to end."""
+        base = np.concatenate([field.base for field in fields])
+        starts = offsets(np.array([len(field) for field in fields]))
+        random = [(start, f) for start, f in zip(starts, fields, strict=False) if f.is_random]
+        if not random:
+            return Field.fixed(base)
+        positions = np.concatenate([start + field.random for start, field in random])
+        return Field(base, positions, np.hstack([field.draws for _, field in random]))
+
+    @staticmethod
+    def combine(operation: Callable[..., Floats], *operands: "Field | Floats | Indices") -> "Field":
+        """Apply an elementwise operation, branch by branch. A plain array is the same in all."""
+        fields = [f if isinstance(f, Field) else Field.fixed(f.astype(float)) for f in operands]
+        base = operation(*(field.base for field in fields))
+        positions = distinct(np.concatenate([field.random for field in fields]))
+        if not len(positions):
+            return Field.fixed(base)
+        draws = operation(*(field.take(positions).table() for field in fields))
+        return Field.of(base, positions, draws)
+
+    def __len__(self) -> int:
+        return len(self.base)
+
+    @property
+    def is_random(self) -> bool:
+        return len(self.random) > 0
+
+    def at(self, branches: Indices) -> Floats:
+        """One row a branch. Read-only, since a fixed field is not copied."""
+        rows = np.broadcast_to(self.base, (len(branches), len(self)))
+        if self.is_random:
+            rows = rows.copy()
+            rows[:, self.random] = self.draws[branches]
+        return rows
+
+    def table(self) -> Floats:
+        """One row for every branch, or a single row if they are all the same."""
+        return self.at(np.arange(len(self.draws)))
+
+    def take(self, positions: Indices) -> "Field":
+        slot = np.full(len(self), -1)
+        slot[self.random] = np.arange(len(self.random))
+        slot = slot[positions]
+        kept = np.flatnonzero(slot >= 0)
+        if not len(kept):
+            return Field.fixed(self.base[positions])
+        return Field(self.base[positions], kept, self.draws.take(slot[kept], axis=1))
+
+    def scaled(self, factor: Floats | float) -> "Field":
+        factors = np.broadcast_to(factor, self.base.shape)
+        return Field(self.base * factors, self.random, self.draws * factors[self.random])
+
+    def regrouped(self, regroup: Callable[[Floats], Floats]) -> "Field":
+        """The field over other branches, whose table ``regroup`` makes from this one's."""
+        return Field.of(self.base, self.random, regroup(self.draws)) if self.is_random else self
+
+    def least(self) -> Floats:
+        return self._over_branches(self.draws.min(axis=0))
+
+    def greatest(self) -> Floats:
+        return self._over_branches(self.draws.max(axis=0))
+
+    def magnitude(self) -> Floats:
+        """The largest finite absolute value at each position."""
+        ends = np.abs([self.least(), self.greatest()])
+        return np.where(np.isfinite(ends), ends, 0.0).max(axis=0)
+
+    def _over_branches(self, reduced: Floats) -> Floats:
+        values = self.base.copy()
+        values[self.random] = reduced
+        return values

@@ -1,0 +1,56 @@
+"""One ordinary linear or quadratic program, as outside solvers take it."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from smpsolve.model.arrays import Floats, Indices, offsets
+from smpsolve.model.core import Triplets
+
+
+@dataclass(frozen=True, eq=False)
+class FlatProgram:
+    """Minimise cost'x + x'(hessian x)/2 with row_lower <= matrix x <= row_upper, within bounds."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+    matrix: Triplets
+    #: Both triangles; entries in the same place add up.
+    hessian: Triplets
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.row_lower), len(self.cost)
+
+
+class Outcome(IntEnum):
+    """What a solver says of a program. It is a claim, until checked."""
+
+    UNSOLVED = 0
+    SOLVED = 1
+    INFEASIBLE = 2
+    UNBOUNDED = 3
+
+
+class FlatAnswer(NamedTuple):
+    outcome: Outcome
+    x: Floats
+    #: Row multipliers, or a Farkas ray if the program is infeasible and one was found.
+    y: Floats
+    iterations: int = 0
+
+
+def compressed(major: Indices, minor: Indices, size: int) -> tuple[Indices, Indices, Indices]:
+    """A pattern by rows or by columns: the starts, the indices, and where each entry came from."""
+    order = np.argsort(major, kind="stable")
+    return offsets(np.bincount(major, minlength=size)), minor[order], order
+
+
+def join_triplets(parts: list[Triplets]) -> Triplets:
+    row, column, value = (np.concatenate([a.ravel() for a in same]) for same in zip(*parts, strict=True))
+    return Triplets(row, column, value)

@@ -1,0 +1,44 @@
+"""Values and multipliers for every node, produced a block of nodes at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from smpsolve.model.arrays import Floats
+from smpsolve.model.tree import Nodes
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A solution on some nodes of one stage, one row a node."""
+
+    nodes: Nodes
+    x: Floats
+    #: Row multipliers, conditional on reaching the node: positive where the lower side holds.
+    y: Floats
+    #: The point at which the multipliers linearise a quadratic objective. Any point gives a
+    #: valid bound, and cuts lead to one that is not quite x.
+    anchor: Floats
+    #: Whatever the policy needs in order to go on to the children.
+    memo: Any = None
+
+
+class Policy(Protocol):
+    """A solution on the whole tree. It may be computed as it is read, and so never be stored."""
+
+    def decide(self, nodes: Nodes, above: Block | None) -> Block:
+        """The solution on consecutive nodes, which are children of the block ``above``."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class StoredPolicy:
+    """A solution held in one array a stage."""
+
+    x: Sequence[Floats]
+    y: Sequence[Floats]
+
+    def decide(self, nodes: Nodes, above: Block | None) -> Block:
+        span = slice(nodes.number[0], nodes.number[-1] + 1)
+        x = self.x[nodes.stage][span]
+        return Block(nodes, x, self.y[nodes.stage][span], x)

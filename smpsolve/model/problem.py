@@ -1,0 +1,105 @@
+"""A stochastic program as its files state it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
+from typing import NamedTuple
+
+from smpsolve.model.arrays import Indices, members
+from smpsolve.model.core import Core
+from smpsolve.model.randomness import Entries, Independent, Listed, no_entries
+
+
+@dataclass(frozen=True, eq=False)
+class Periods:
+    """The division of the core into stages."""
+
+    names: list[str]
+    of_row: Indices
+    of_column: Indices
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def rows(self) -> list[Indices]:
+        return members(self.of_row, len(self))
+
+    @cached_property
+    def columns(self) -> list[Indices]:
+        return members(self.of_column, len(self))
+
+
+class Penalty(NamedTuple):
+    """A price on missing a row by t: curvature t²/2 until its slope reaches ``slope``, then linear.
+
+    An infinite curvature makes it purely linear, and an infinite slope purely quadratic.
+    """
+
+    row: int
+    above: bool
+    curvature: float
+    slope: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """A stochastic program: what ``read`` returns and ``solve`` takes.
+
+    Public are ``name``, ``sense``, ``stages``, ``scenarios``, ``nodes`` and ``warnings``.
+    """
+
+    core: Core
+    periods: Periods
+    randomness: Independent | Listed
+    entries: Entries = field(default_factory=no_entries)
+    penalties: tuple[Penalty, ...] = ()
+    warnings: tuple[str, ...] = ()
+    #: How many of the core's last columns a transform has added.
+    added_columns: int = 0
+
+    @property
+    def name(self) -> str:
+        return self.core.name
+
+    @property
+    def sense(self) -> str:
+        return "maximize" if self.core.maximize else "minimize"
+
+    @property
+    def stages(self) -> int:
+        return len(self.periods)
+
+    @property
+    def scenarios(self) -> int:
+        return self.node_counts[-1]
+
+    @property
+    def nodes(self) -> int:
+        return sum(self.node_counts)
+
+    @cached_property
+    def node_counts(self) -> list[int]:
+        return self.randomness.node_counts()
+
+    @property
+    def sign(self) -> float:
+        """The factor that turns the objective into one to minimise, and back."""
+        return -1.0 if self.core.maximize else 1.0
+
+    def column_names(self, stage: int) -> list[str]:
+        return [self.core.column_names[j] for j in self.periods.columns[stage]]
+
+    def row_names(self, stage: int) -> list[str]:
+        return [self.core.row_names[i] for i in self.periods.rows[stage]]
+
+    @cached_property
+    def first_nodes(self) -> list[int]:
+        """Users see nodes numbered from 0, stage after stage. This is where each stage starts."""
+        return [0, *accumulate(self.node_counts)]
+
+    def summary(self) -> dict[str, str | int]:
+        return {key: getattr(self, key) for key in ("name", "sense", "stages", "scenarios", "nodes")}
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name!r}: {self.sense}, {self.stages} stages>"

@@ -1,0 +1,159 @@
+"""The adapter to HiGHS."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from smpsolve.model.arrays import Floats, Indices
+from smpsolve.model.core import Triplets
+from smpsolve.model.flat import FlatAnswer, FlatProgram, Outcome, compressed
+
+_STATUS = highspy.HighsModelStatus
+_OUTCOMES = {
+    _STATUS.kOptimal: Outcome.SOLVED,
+    _STATUS.kInfeasible: Outcome.INFEASIBLE,
+    _STATUS.kUnbounded: Outcome.UNBOUNDED,
+}
+_DEFAULTS = {
+    "output_flag": False,
+    # With one thread HiGHS starts none of its own, which a forked process would not inherit.
+    "parallel": "off",
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    # Entries up to this size are dropped without an error. It is the least that HiGHS allows.
+    "small_matrix_value": 1e-12,
+}
+
+
+class HighsError(RuntimeError):
+    """HiGHS rejected a call. It says so only in a return value, which is easily missed."""
+
+
+class LinearProgram:
+    """An LP that stays loaded, so that each solve starts from the last one's basis."""
+
+    def __init__(self, program: FlatProgram, **options: Any) -> None:
+        self._highs = highspy.Highs()
+        self.configure(**(_DEFAULTS | options))
+        self.rows, self.columns = program.shape
+        row, column, value = program.matrix
+        start, index, order = compressed(column, row, self.columns)
+        _checked(
+            self._highs.passModel(
+                self.columns,
+                self.rows,
+                len(value),
+                int(highspy.MatrixFormat.kColwise),
+                int(highspy.ObjSense.kMinimize),
+                0.0,
+                *map(_floats, (program.cost, program.lower, program.upper)),
+                *map(_floats, (program.row_lower, program.row_upper)),
+                _ints(start),
+                _ints(index),
+                value[order],
+                np.zeros(self.columns, np.int32),
+            )
+        )
+
+    def configure(self, **options: Any) -> None:
+        for name, value in options.items():
+            _checked(self._highs.setOptionValue(name, value))
+
+    def set_costs(self, columns: Indices, cost: Floats) -> None:
+        _checked(self._highs.changeColsCost(len(columns), _ints(columns), _floats(cost)))
+
+    def set_bounds(self, columns: Indices, lower: Floats, upper: Floats) -> None:
+        sides = _floats(lower), _floats(upper)
+        _checked(self._highs.changeColsBounds(len(columns), _ints(columns), *sides))
+
+    def set_row_bounds(self, rows: Indices, lower: Floats, upper: Floats) -> None:
+        sides = _floats(lower), _floats(upper)
+        _checked(self._highs.changeRowsBounds(len(rows), _ints(rows), *sides))
+
+    def set_coefficients(self, entries: Triplets) -> None:
+        for row, column, value in zip(*(array.tolist() for array in entries), strict=True):
+            _checked(self._highs.changeCoeff(row, column, value))
+
+    def add_rows(self, entries: Triplets, lower: Floats) -> None:
+        """Add rows of the form a'x >= lower; ``entries`` numbers them from 0."""
+        count = len(lower)
+        start, index, order = compressed(entries.row, entries.column, count)
+        pattern = len(index), _ints(start[:-1]), _ints(index), entries.value[order]
+        _checked(self._highs.addRows(count, _floats(lower), np.full(count, np.inf), *pattern))
+        self.rows += count
+
+    def delete_rows(self, rows: Indices) -> None:
+        _checked(self._highs.deleteRows(len(rows), _ints(rows)))
+        self.rows -= len(rows)
+
+    def solve(self) -> FlatAnswer:
+        """Solve, hot. Anything but an optimum is confirmed from cold, and comes with its ray."""
+        answer = self._run()
+        if answer.outcome == Outcome.INFEASIBLE and (ray := self._farkas_ray()) is not None:
+            return answer._replace(y=ray)
+        for strategy in (1, 4):  # the dual simplex method, then the primal
+            if answer.outcome == Outcome.SOLVED:
+                break
+            self._highs.clearSolver()
+            self.configure(presolve="off", solver="simplex", simplex_strategy=strategy)
+            answer = self._run()
+            self.configure(simplex_strategy=1)
+            if answer.outcome == Outcome.INFEASIBLE and (ray := self._farkas_ray()) is not None:
+                return answer._replace(y=ray)
+            if answer.outcome == Outcome.UNBOUNDED:
+                break
+        return answer
+
+    def _run(self) -> FlatAnswer:
+        self._highs.run()
+        status = self._highs.getModelStatus()
+        outcome = _OUTCOMES.get(status, Outcome.UNSOLVED)
+        if status == _STATUS.kModelEmpty:
+            return self._without_columns()
+        if outcome != Outcome.SOLVED:
+            return FlatAnswer(outcome, np.zeros(self.columns), np.zeros(self.rows))
+        # Each access to a solution vector builds a new list, so each is read once.
+        solution = self._highs.getSolution()
+        return FlatAnswer(outcome, np.array(solution.col_value), np.array(solution.row_dual))
+
+    def _without_columns(self) -> FlatAnswer:
+        ray = self._empty_row_ray()
+        outcome = Outcome.SOLVED if ray is None else Outcome.INFEASIBLE
+        return FlatAnswer(outcome, np.zeros(0), np.zeros(self.rows) if ray is None else ray)
+
+    def _farkas_ray(self) -> Floats | None:
+        # getDualRayExist can be false although getDualRay works, so it is not asked.
+        _, exists, ray = self._highs.getDualRay()
+        return np.array(ray) if exists and np.any(ray) else self._empty_row_ray()
+
+    def _empty_row_ray(self) -> Floats | None:
+        """HiGHS gives no ray if the fault is a row without entries that excludes 0."""
+        lp = self._highs.getLp()
+        matrix = lp.a_matrix_
+        if matrix.format_ == highspy.MatrixFormat.kColwise:
+            empty = np.bincount(np.array(matrix.index_, int), minlength=self.rows) == 0
+        else:
+            empty = np.diff(matrix.start_) == 0
+        tolerance = 1e-9
+        above, below = np.array(lp.row_lower_) > tolerance, np.array(lp.row_upper_) < -tolerance
+        ray = empty * (above.astype(float) - below)
+        return ray if ray.any() else None
+
+    @property
+    def iterations(self) -> int:
+        info = self._highs.getInfo()
+        return max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0)
+
+
+def _checked(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise HighsError("HiGHS rejected an option or a change to the model")
+
+
+def _ints(values: Indices) -> Any:
+    return np.ascontiguousarray(values, np.int32)
+
+
+def _floats(values: Floats) -> Floats:
+    return np.ascontiguousarray(values, np.float64)

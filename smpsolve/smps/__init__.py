@@ -1,0 +1,1 @@
+"""SMPS text to a problem, and back."""

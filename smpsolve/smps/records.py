@@ -1,0 +1,163 @@
+"""Divide a file into sections, and a section's lines into fields."""
+
+import re
+from collections.abc import Callable, Collection, Container, Iterator
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from smpsolve.model.errors import InputError
+from smpsolve.smps.source import Source, Warnings, looks_numeric, quote, suggestion
+
+Parsed = TypeVar("Parsed")
+Record = tuple[int, list[str]]
+
+_FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+_FIXED_GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49))
+_TITLES = ("NAME", "TIME", "STOCH")
+
+
+@dataclass(frozen=True)
+class Grammar:
+    """The section headers of one kind of file."""
+
+    kind: str
+    #: Headers that stand alone, and those that other words may follow.
+    bare: Collection[str]
+    worded: Collection[str]
+    #: Headers that are recognised only to be refused, with what they introduce.
+    refused: dict[str, str]
+
+    @property
+    def keywords(self) -> list[str]:
+        return [*self.bare, *self.worded, *self.refused]
+
+
+@dataclass(frozen=True)
+class Section:
+    source: Source
+    grammar: Grammar
+    fixed: bool
+    keyword: str
+    words: list[str]
+    #: The header's line; the data are on the lines after it and before ``stop``.
+    line: int
+    stop: int
+
+    def records(self, names: Container[str] = (), declares: int = 0) -> Iterator[Record]:
+        """Each data line's index and fields."""
+        for line in range(self.line + 1, self.stop):
+            if fields := self.fields(line, names, declares):
+                yield line, fields
+
+    def fields(self, line: int, names: Container[str] = (), declares: int = 0) -> list[str]:
+        """The fields of a line, without comments.
+
+        A field that starts with $ begins a comment, unless it is one of the known ``names`` or
+        among the first ``declares`` fields, where the section introduces new ones.
+        """
+        text = self.source.lines[line]
+        fields = _fixed_fields(text) if self.fixed else text.split()
+        if not fields or text[0] in "*!" or (fields[0][0] in "*!" and not fields[0].strip("*!")):
+            return []
+        if "$" in text:
+            for k, field in enumerate(fields):
+                if field[0] == "$" and field not in names and (k >= declares or field == "$"):
+                    return fields[:k]
+        return fields
+
+    def malformed(self, line: int, expected: str) -> InputError:
+        """The error for a line that is not of the section's form; it may be a misspelt header."""
+        text = self.source.lines[line]
+        words = text.split()
+        hint = suggestion(words[0], self.grammar.keywords)
+        if not any(map(looks_numeric, words)) and (hint or (len(words) == 1 and text[0] != " ")):
+            return self.source.error(line, f"unknown section {quote(words[0])}{hint}")
+        return self.source.error(line, f"expected {expected} in the {self.keyword} section")
+
+    def require_empty(self) -> None:
+        for line, _ in self.records():
+            raise self.malformed(line, "no data")
+
+
+def in_either_layout(
+    source: Source, grammar: Grammar, parse: Callable[[list[Section]], Parsed]
+) -> Parsed:
+    """Parse with fields split on white space, and failing that with fixed columns."""
+    sections = _split(source, grammar)
+    errors = []
+    for fixed in (False, True):
+        source.warnings = Warnings()
+        try:
+            return parse([replace(section, fixed=fixed) for section in sections])
+        except InputError as error:
+            errors.append(error.with_traceback(None))
+            if not _has_blanks_in_fields(source):
+                break
+    # The layout that got further is the one that the author meant.
+    raise max(errors, key=lambda error: error.line or len(source.lines))
+
+
+def _split(source: Source, grammar: Grammar) -> list[Section]:
+    headers: list[tuple[str, list[str], int]] = []
+    for line in _lines_that_start_with(source, grammar.keywords):
+        text = source.lines[line]
+        keyword, *words = text.partition(" $")[0].partition("\t$")[0].split()
+        keyword = keyword.upper()
+        opens_file = not headers or headers[-1][0] == "ENDATA"
+        if _is_header(grammar, keyword, words, text[0].isspace(), opens_file):
+            if keyword in grammar.refused:
+                raise source.error(line, f"{grammar.refused[keyword]} ({keyword}) are not supported")
+            headers.append((keyword, words, line))
+
+    stops = [line for _, _, line in headers] + [len(source.lines)]
+    for line, fields in Section(source, grammar, False, "", [], -1, stops[0]).records():
+        raise source.error(line, _not_this_kind(fields[0], grammar))
+    if not headers:
+        raise source.error(None, f"the {grammar.kind} file is empty")
+    return [
+        Section(source, grammar, False, *header, stop)
+        for header, stop in zip(headers, stops[1:], strict=True)
+    ]
+
+
+def _lines_that_start_with(source: Source, keywords: list[str]) -> Iterator[int]:
+    initials = "".join({word[0] for word in keywords})
+    pattern = rf"\n[^\S\n]*+(?=[{initials}])(?a:{'|'.join(keywords)})(?!\S)"
+    text = "\n" + source.text
+    line = position = 0
+    for match in re.finditer(pattern, text, re.IGNORECASE):
+        line += text.count("\n", position, match.start())
+        position = match.start()
+        yield line
+
+
+def _is_header(
+    grammar: Grammar, keyword: str, words: list[str], indented: bool, opens_file: bool
+) -> bool:
+    """Tell a header from a data line whose first name happens to be a keyword."""
+    if keyword in _TITLES:
+        return opens_file
+    if not words:
+        return True
+    if grammar.kind == "time":  # its data lines have no numbers to tell them by
+        return keyword == "PERIODS" and len(words) == 1
+    if keyword in grammar.bare:
+        return not indented and not any(map(looks_numeric, words))
+    return not any(map(looks_numeric, words[1:])) or (keyword in grammar.refused and not indented)
+
+
+def _not_this_kind(word: str, grammar: Grammar) -> str:
+    if word.upper().rstrip(":") in ("MIN", "MAX", "MINIMIZE", "MAXIMIZE") or word[0] == "\\":
+        return "this looks like an LP-format file, which is not supported; write it as MPS"
+    hint = suggestion(word, grammar.keywords)
+    return f"this is not a {grammar.kind} file: it starts with {quote(word)}, not a header{hint}"
+
+
+def _fixed_fields(text: str) -> list[str]:
+    if "\t" in text or any(text[a:b].strip() for a, b in _FIXED_GAPS) or text[61:62].strip():
+        return text.split()
+    return [field for a, b in _FIXED_FIELDS if (field := text[a:b].strip())]
+
+
+def _has_blanks_in_fields(source: Source) -> bool:
+    return any(" " in field for text in source.lines for field in _fixed_fields(text))

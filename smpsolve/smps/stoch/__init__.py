@@ -1,0 +1,1 @@
+"""The stoch file, one module a section."""

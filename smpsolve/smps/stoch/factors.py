@@ -1,0 +1,63 @@
+"""What INDEP and BLOCKS have in common: each gives independent factors."""
+
+from smpsolve.model.arrays import Floats, Indices
+from smpsolve.model.randomness import Factor
+from smpsolve.smps.source import quote
+from smpsolve.smps.stoch.entries import EntryTable
+from smpsolve.smps.stoch.probabilities import Probabilities
+
+
+class Factors:
+    """Collects factors, and checks each against the periods and against the others."""
+
+    def __init__(self, table: EntryTable, probabilities: Probabilities) -> None:
+        self.table, self.probabilities = table, probabilities
+        self._factors: list[tuple[int, Factor]] = []
+        self._owner_line: dict[int, int] = {}
+
+    def in_file_order(self) -> tuple[Factor, ...]:
+        return tuple(factor for _, factor in sorted(self._factors, key=lambda pair: pair[0]))
+
+    def add(
+        self,
+        what: str,
+        stated: list[tuple[int, str | None]],
+        entries: Indices,
+        probability: Floats,
+        values: Floats,
+    ) -> None:
+        """Add a factor; ``stated`` has each outcome's line and the period named on it."""
+        line, source = stated[0][0], self.table.source
+        probability = probability / self.probabilities.divisor(line, probability.sum(), what)
+        if not len(entries):
+            return
+        for entry in entries.tolist():
+            if self._owner_line.setdefault(entry, line) != line:
+                cause = f"{self.table.describe(entry)} is already random"
+                raise source.error(line, f"{cause}, on line {self._owner_line[entry] + 1}")
+        possible = probability > 0
+        period = self._reveal(what, stated, entries)
+        if period == 0 and possible.sum() > 1:
+            cause = f"{what} is random in the first period, whose data must be certain"
+            raise source.error(line, cause)
+        self._factors.append((line, Factor(period, entries, probability[possible], values[possible])))
+
+    def _reveal(self, what: str, stated: list[tuple[int, str | None]], entries: Indices) -> int:
+        """The period in which a factor becomes known."""
+        table, source = self.table, self.table.source
+        earliest = min(entries.tolist(), key=table.period.__getitem__)
+        own = table.period[earliest]
+        revealed = None
+        for name, line in {name: line for line, name in reversed(stated) if name}.items():
+            period = table.period_names.find(name)
+            if period is None:
+                message = f"period {quote(name)} is not in the time file; the entry's own is used"
+                source.warn(line, "unknown period", message)
+            elif period > own:
+                cause = f"{table.describe(earliest)} is needed in period {table.periods.names[own]}"
+                raise source.error(line, f"{cause}, before it becomes known in {name}")
+            elif revealed not in (None, period):
+                raise source.error(line, f"the outcomes of {what} name different periods")
+            else:
+                revealed = period
+        return own if revealed is None else revealed

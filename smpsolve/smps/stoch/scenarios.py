@@ -1,0 +1,95 @@
+"""SCENARIOS: paths through the tree, each of which leaves an earlier one in some period."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smpsolve.model.arrays import Floats, Indices, members
+from smpsolve.model.randomness import Listed, ListedNodes
+from smpsolve.smps import limits
+from smpsolve.smps.names import Names
+from smpsolve.smps.records import Section
+from smpsolve.smps.source import quote
+from smpsolve.smps.stoch.entries import EntryTable
+from smpsolve.smps.stoch.inheritance import arrange, inherit, unquoted
+from smpsolve.smps.stoch.outcomes import Outcomes, read_outcomes, require_room
+from smpsolve.smps.stoch.probabilities import Probabilities
+
+
+@dataclass(frozen=True)
+class _Paths:
+    """Path 0 is the core's own, with no probability; scenario k is path k + 1."""
+
+    parent: Indices
+    probability: Floats
+    #: The first period in which a path has a node to itself.
+    leaves: Indices
+
+
+def read_scenarios(sections: list[Section], table: EntryTable, checks: Probabilities) -> Listed | None:
+    outcomes = read_outcomes(sections, table, ["SC"])
+    if not outcomes.openers:
+        return None
+    paths = _read_paths(sections[0], outcomes, table, checks)
+    periods, source, line = len(table.periods), table.source, outcomes.openers[0][0]
+    if (periods - paths.leaves).sum() > limits.LISTED_NODES:
+        raise source.error(line, f"the limit of {limits.LISTED_NODES:,} nodes is exceeded")
+
+    entry_period, core_values = np.array(table.period, np.int64), table.core_values()
+    entries = members(entry_period, periods)
+    listings = members(entry_period[outcomes.entry], periods)
+    levels = []
+    node_above, weight_above, size = np.zeros_like(paths.parent), np.ones(1), 0
+    for t, (own, listed) in enumerate(zip(entries, listings, strict=True)):
+        owners = np.flatnonzero((paths.leaves <= t) & (t > 0) | (np.arange(len(paths.parent)) == 0))
+        node = np.searchsorted(owners, _nearest_owner(paths, owners))
+        size += len(owners) * len(own)
+        require_room(source, line, size)
+
+        path, slot = outcomes.outcome[listed] + 1, np.searchsorted(own, outcomes.entry[listed])
+        stated = np.full((len(owners), len(own)), np.nan)
+        stated[0] = core_values[own]
+        # Assigned last to first, so that of two that disagree the later is found at fault.
+        counts = np.flatnonzero(paths.leaves[path] <= t)[::-1]
+        stated[node[path[counts]], slot[counts]] = outcomes.value[listed[counts]]
+        values = inherit(stated, node[paths.parent[owners]])
+        for k in listed[values[node[path], slot] != outcomes.value[listed]][:1]:
+            raise source.error(
+                outcomes.line[k],
+                f"{table.describe(outcomes.entry[k])} belongs to period {table.periods.names[t]}, "
+                "where this scenario still shares a node that has another value",
+            )
+
+        weight = np.bincount(node, paths.probability, len(owners))
+        above = weight_above[node_above[owners]]
+        conditional = np.divide(weight, above, out=np.zeros_like(weight), where=above > 0)
+        levels.append(ListedNodes(node_above[owners], conditional, values, owners))
+        node_above, weight_above = node, weight
+    return arrange(levels, (fields[1] for _, fields in outcomes.openers))
+
+
+def _read_paths(section: Section, outcomes: Outcomes, table: EntryTable, checks: Probabilities) -> _Paths:
+    source, names = table.source, Names("parent scenario")
+    parent, probability, leaves = [0], [0.0], [0]
+    for line, fields in outcomes.openers:
+        if len(fields) not in (5, 6):
+            raise section.malformed(line, "SC, a scenario, its parent, a probability and a period")
+        name, parent_name = unquoted(fields[1]), unquoted(fields[2])
+        if name in names.index:
+            raise source.error(line, f"scenario {quote(name)} is declared twice")
+        is_root = parent_name.upper() == "ROOT" and fields[2] not in names.index
+        parent.append(0 if is_root else names.require(source, line, parent_name) + 1)
+        probability.append(checks.read(line, fields[3]))
+        leaves.append(table.period_names.require(source, line, fields[4]))
+        names.index[name] = len(names)
+    divisor = checks.divisor(outcomes.openers[0][0], sum(probability), "the scenarios")
+    return _Paths(np.array(parent), np.array(probability) / divisor, np.array(leaves))
+
+
+def _nearest_owner(paths: _Paths, owners: Indices) -> Indices:
+    """For each path, itself if it is among the owners, or else its nearest ancestor that is."""
+    nearest = paths.parent.copy()
+    nearest[owners] = owners
+    while (nearest != (further := nearest[nearest])).any():
+        nearest = further
+    return nearest

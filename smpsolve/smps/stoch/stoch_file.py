@@ -1,0 +1,82 @@
+"""The stoch file as a whole."""
+
+from smpsolve.model.problem import Periods, Problem
+from smpsolve.model.randomness import Independent, Listed
+from smpsolve.smps.core_file import CoreFile
+from smpsolve.smps.records import Grammar, Section, in_either_layout
+from smpsolve.smps.source import Source
+from smpsolve.smps.stoch.blocks import read_blocks
+from smpsolve.smps.stoch.entries import EntryTable
+from smpsolve.smps.stoch.factors import Factors
+from smpsolve.smps.stoch.indep import read_indep
+from smpsolve.smps.stoch.nodes import read_nodes
+from smpsolve.smps.stoch.penalties import read_penalties
+from smpsolve.smps.stoch.probabilities import Probabilities
+from smpsolve.smps.stoch.scenarios import read_scenarios
+
+_TREES = {"INDEP": "factors", "BLOCKS": "factors", "SCENARIOS": "scenarios", "NODES": "nodes"}
+_GRAMMAR = Grammar(
+    "stoch",
+    bare=("ROBUST", "PLINQUAD", "ENDATA"),
+    worded=("STOCH", "NAME", *_TREES),
+    refused={
+        "SIMPLE": "simple-recourse sections",
+        "CHANCE": "chance constraints",
+        "ICC": "integrated chance constraints",
+        "DISTRIB": "named distributions",
+    },
+)
+
+
+def read_stoch(source: Source, core: CoreFile, periods: Periods, normalize: bool) -> Problem:
+    return in_either_layout(
+        source, _GRAMMAR, lambda sections: _read(sections, core, periods, normalize)
+    )
+
+
+def _read(sections: list[Section], core: CoreFile, periods: Periods, normalize: bool) -> Problem:
+    def named(*keywords: str) -> list[Section]:
+        return [section for section in sections if section.keyword in keywords]
+
+    source = sections[0].source
+    _check_outline(sections)
+    table = EntryTable(source, core, periods)
+    checks = Probabilities(source, normalize, unfinished=not named("ENDATA"))
+
+    randomness: Independent | Listed | None
+    if named("SCENARIOS"):
+        randomness = read_scenarios(named("SCENARIOS"), table, checks)
+    elif named("NODES"):
+        randomness = read_nodes(named("NODES"), table, checks)
+    else:
+        factors = Factors(table, checks)
+        read_indep(named("INDEP"), factors)
+        if named("BLOCKS"):
+            read_blocks(named("BLOCKS"), factors)
+        randomness = Independent(len(periods), factors.in_file_order())
+    table.refuse_doubtful_rhs_name()
+    penalties = read_penalties(named("ROBUST", "PLINQUAD"), core)
+    if checks.unfinished and not table.keys and not penalties:
+        raise source.error(source.last_line(), "no data and no ENDATA: the file is cut short")
+    randomness = randomness or Independent(len(periods))
+    return Problem(core.core, periods, randomness, table.arrays(), penalties)
+
+
+def _check_outline(sections: list[Section]) -> None:
+    source = sections[0].source
+    if sections[0].keyword not in ("STOCH", "NAME"):
+        source.warn(sections[0].line, "name", "the STOCH line is missing")
+    ended, first_tree = False, None
+    for section in sections:
+        if ended and section.keyword != "ENDATA":
+            raise source.error(section.line, f"{section.keyword} comes after ENDATA")
+        if section.keyword in ("STOCH", "NAME", "ENDATA"):
+            section.require_empty()
+        if section.keyword in _TREES:
+            first_tree = first_tree or section.keyword
+            if _TREES[section.keyword] != _TREES[first_tree]:
+                cause = f"{section.keyword} and {first_tree} cannot be mixed in one file"
+                raise source.error(section.line, cause)
+        ended = ended or section.keyword == "ENDATA"
+    if not ended:
+        source.warn(source.last_line(), "ENDATA", "no ENDATA: the file may be cut short")

@@ -1,0 +1,1 @@
+"""Choose an engine, transform, run, verify, and fall back."""

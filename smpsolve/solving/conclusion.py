@@ -1,0 +1,114 @@
+"""Run one engine, and turn what it claims into what can be proved."""
+
+import math
+from dataclasses import dataclass
+from importlib import import_module
+
+from smpsolve.engines.contract import Claim, Engine, Finding
+from smpsolve.model.policy import Policy
+from smpsolve.model.program import Program
+from smpsolve.model.result import Status
+from smpsolve.solving.referee import Referee, Run, Stopped
+from smpsolve.transform.auxiliary import elastic, recession
+from smpsolve.transform.presolve import pass_tenders, remove_fixed_columns, remove_redundant_bounds
+from smpsolve.transform.reformulation import Reformulation
+from smpsolve.transform.scaling import scale
+from smpsolve.verify.certificates import proves_improving, proves_infeasible
+from smpsolve.verify.optimality import Measurement, measure
+
+_AUXILIARY_GAP = 1e-10
+# After a stop, a policy with more values than this is reported without being walked again.
+_CHECKED_AFTER_STOP = 50_000_000
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    """In the terms of the original program, as a minimisation."""
+
+    status: Status
+    #: The solution, or the certificate of an infeasible or unbounded program.
+    policy: Policy | None = None
+    measurement: Measurement | None = None
+    bound: float = -math.inf
+
+
+def conclude(
+    run: Run, method: str, original: Program, carried: Reformulation, sign: float | None
+) -> Conclusion:
+    """Solve ``original``, of which ``carried`` is the form with its old columns carried forward."""
+    form = carried.then(remove_fixed_columns).then(remove_redundant_bounds)
+    if method != "extensive":
+        form = form.then(pass_tenders)
+    referee = Referee(run, method, original, form.then(scale), sign)
+    try:
+        finding = _engine(method)(referee.form.program, run.options, referee)
+        return _judge(referee, finding, carried)
+    except Stopped as stop:
+        return _salvage(referee, stop.status)
+    except KeyboardInterrupt:
+        return _salvage(referee, Status.INTERRUPTED)
+
+
+def _engine(method: str) -> Engine:
+    return import_module(f"smpsolve.engines.{method}").solve
+
+
+def _judge(referee: Referee, finding: Finding, carried: Reformulation) -> Conclusion:
+    policy = referee.form.restore(finding.policy) if finding.policy else None
+    if finding.policy and finding.claim in (Claim.OPTIMAL, Claim.STALLED):
+        found = referee.measure(finding.policy)
+        bound = found.bound if found.has_bound else -math.inf
+        if found.is_optimal(referee.gap):
+            return Conclusion(Status.OPTIMAL, policy, found, bound)
+        doubtful = Conclusion(Status.INACCURATE, policy, found, bound)
+        if found.is_feasible and found.has_bound:
+            return doubtful
+    else:
+        doubtful = Conclusion(Status.FAILED)
+
+    proved = referee.accepts(finding)
+    if proved and finding.claim == Claim.INFEASIBLE:
+        return Conclusion(Status.INFEASIBLE, policy)
+    ray = policy if proved and finding.claim == Claim.UNBOUNDED else None
+    return _look_for_certificate(referee, carried, ray) or doubtful
+
+
+def _look_for_certificate(
+    referee: Referee, carried: Reformulation, ray: Policy | None
+) -> Conclusion | None:
+    """Settle infeasibility and unboundedness with the same engine, on programs that have optima."""
+    original, workers = referee.original, referee.workers
+    nearest = _solve_auxiliary(referee, carried.then(elastic))
+    if nearest is None:
+        return None
+    if proves_infeasible(original, nearest, workers):
+        return Conclusion(Status.INFEASIBLE, nearest)
+    if not measure(original, nearest, workers).is_feasible:
+        return None
+    ray = ray or _solve_auxiliary(referee, carried.then(recession))
+    if ray and proves_improving(original, ray, workers):
+        return Conclusion(Status.UNBOUNDED, ray)
+    return None
+
+
+def _solve_auxiliary(outer: Referee, auxiliary: Reformulation) -> Policy | None:
+    form = scale(auxiliary.program)
+    referee = Referee(outer.run, outer.method, auxiliary.program, form, sign=None)
+    referee.gap = _AUXILIARY_GAP
+    finding = _engine(outer.method)(form.program, outer.run.options, referee)
+    if finding.policy is None or finding.claim not in (Claim.OPTIMAL, Claim.STALLED):
+        return None
+    return auxiliary.restore(form.restore(finding.policy))
+
+
+def _salvage(referee: Referee, status: Status) -> Conclusion:
+    """Report the best that a stopped engine had offered."""
+    if referee.best is None:
+        return Conclusion(status, bound=referee.bound)
+    inner = referee.best()
+    policy = referee.form.restore(inner)
+    if referee.original.variables > _CHECKED_AFTER_STOP:
+        return Conclusion(status, policy, bound=referee.bound)
+    found = referee.measure(inner, patient=True)
+    bound = max(found.bound if found.has_bound else -math.inf, referee.bound)
+    return Conclusion(status, policy, found, bound)

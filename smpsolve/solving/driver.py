@@ -1,0 +1,124 @@
+"""Solve a problem: prepare it, try engines until one's answer is proved, and report."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from smpsolve.model.capacity import usable_cores
+from smpsolve.model.errors import TooLargeError
+from smpsolve.model.options import DEFAULT_GAP, Options
+from smpsolve.model.problem import Problem
+from smpsolve.model.result import Result, Status, relative_gap
+from smpsolve.model.solution import Solution
+from smpsolve.parallel.workers import Workers
+from smpsolve.solving.conclusion import Conclusion, conclude
+from smpsolve.solving.diagnosis import conflicting_rows, crossed_limits, improving_columns
+from smpsolve.solving.monitor import Monitor
+from smpsolve.solving.preparation import Prepared, prepare
+from smpsolve.solving.referee import Run
+from smpsolve.solving.selection import Choice, rank_engines
+
+
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    *,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = None,
+    max_iterations: int | None = None,
+    workers: int | None = None,
+) -> Result:
+    """Solve a problem, and check the answer against its data.
+
+    The arguments are the command's options of the same names. Raises ``InputError`` for a bad
+    option, or a problem that the method cannot solve; every other outcome is a ``Result``.
+    """
+    return solve_watched(problem, Options(method, gap, time_limit, max_iterations, workers), Monitor())
+
+
+def solve_watched(problem: Problem, options: Options, monitor: Monitor) -> Result:
+    with Workers(options.workers or usable_cores()) as workers:
+        run = Run(options, monitor, workers)
+        prepared = prepare(problem)
+        choices = [Choice(options.method, "as asked")]
+        if options.method == "auto":
+            choices = rank_engines(prepared.problem)
+        if diagnosis := crossed_limits(prepared.problem, prepared.program):
+            result = Result(status=Status.INFEASIBLE, diagnosis=diagnosis)
+            choice = choices[0]
+        else:
+            choice, conclusion = _first_to_succeed(run, prepared, choices)
+            result = _report(run, prepared, conclusion)
+    return replace(
+        result,
+        method=choice.method,
+        method_reason=choice.reason,
+        problem=problem.summary(),
+        iterations=run.iterations,
+        seconds=run.seconds,
+        statistics=run.statistics.to_dict(),
+        warnings=[*problem.warnings, *run.warnings],
+    )
+
+
+def _first_to_succeed(
+    run: Run, prepared: Prepared, choices: list[Choice]
+) -> tuple[Choice, Conclusion]:
+    failures: list[tuple[Choice, Conclusion]] = []
+    refusals: list[TooLargeError] = []
+    setback = ""
+    for choice in choices:
+        if setback:
+            run.warn(f"{setback}; falling back on {choice.method}")
+            choice = Choice(choice.method, setback)
+        run.monitor.method_chosen(*choice)
+        try:
+            sign = prepared.problem.sign
+            conclusion = conclude(run, choice.method, prepared.program, prepared.carried, sign)
+        except (TooLargeError, MemoryError) as error:
+            cause = TooLargeError(f"the problem is too large: {choice.method} ran out of memory")
+            refusals.append(error if isinstance(error, TooLargeError) else cause)
+            setback = f"{choice.method} did not fit in memory"
+            continue
+        if conclusion.status not in (Status.INACCURATE, Status.FAILED):
+            return choice, conclusion
+        failures.append((choice, conclusion))
+        setback = f"the answer of {choice.method} did not pass the check"
+    if not failures:
+        raise refusals[0]
+    return min(failures, key=lambda failure: _shortfall(failure[1]))
+
+
+def _shortfall(conclusion: Conclusion) -> float:
+    found = conclusion.measurement
+    shortfall = found.primal + found.dual + found.gap if found else math.nan
+    return shortfall if shortfall == shortfall else math.inf
+
+
+def _report(run: Run, prepared: Prepared, conclusion: Conclusion) -> Result:
+    problem, program, policy = prepared.problem, prepared.program, conclusion.policy
+    status, found = conclusion.status, conclusion.measurement
+    if policy and status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        explain = conflicting_rows if status == Status.INFEASIBLE else improving_columns
+        return Result(status=status, diagnosis=explain(problem, program, policy, run.workers))
+
+    figures: dict[str, Any] = {}
+    if math.isfinite(conclusion.bound):
+        figures["bound"] = problem.sign * conclusion.bound + 0.0
+    if found:
+        figures["residuals"] = {"primal": found.primal, "dual": found.dual}
+    if policy and (found is None or found.is_feasible or status == Status.INACCURATE):
+        figures["first_stage"] = _first_stage(problem, policy.decide(program.tree.root(), None).x)
+    if policy and found and "first_stage" in figures:
+        figures["objective"] = problem.sign * found.objective + 0.0
+        figures["solution"] = Solution(problem, program, policy, found.has_bound)
+        if "bound" in figures:
+            figures["gap"] = relative_gap(found.objective, conclusion.bound)
+    return Result(status=status, **figures)
+
+
+def _first_stage(problem: Problem, x: Any) -> dict[str, float]:
+    stated = len(problem.core.column_names) - problem.added_columns
+    columns = problem.periods.columns[0].tolist()
+    names = problem.core.column_names
+    return {names[j]: value + 0.0 for j, value in zip(columns, x[0].tolist(), strict=True) if j < stated}

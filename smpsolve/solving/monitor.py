@@ -1,0 +1,36 @@
+"""Watching a solve as it runs. This monitor ignores everything; displays and logs extend it."""
+
+import threading
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One line of the iteration log, in the problem's own sense and units."""
+
+    method: str
+    iteration: int
+    bound: float
+    objective: float
+    gap: float
+    seconds: float
+    #: Columns that only some methods have.
+    details: dict[str, float]
+
+
+class Monitor:
+    def __init__(self) -> None:
+        #: Set this, from any thread or a signal handler, to stop at the next safe point.
+        self.interrupt = threading.Event()
+
+    def method_chosen(self, method: str, reason: str) -> None:
+        pass
+
+    def iteration(self, iteration: Iteration) -> None:
+        pass
+
+    def progress(self, task: str, done: int, total: int) -> None:
+        pass
+
+    def announce(self, text: str) -> None:
+        pass

@@ -1,0 +1,138 @@
+"""The observer that engines run under: it keeps the clock, and submits findings to the check."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from smpsolve.engines.contract import Claim, Finding, Statistics
+from smpsolve.model.options import Options
+from smpsolve.model.policy import Policy
+from smpsolve.model.program import Program
+from smpsolve.model.result import Status, relative_gap
+from smpsolve.parallel.workers import Workers
+from smpsolve.solving.monitor import Iteration, Monitor
+from smpsolve.transform.reformulation import Reformulation
+from smpsolve.verify.certificates import proves_improving, proves_infeasible
+from smpsolve.verify.optimality import LEAST_GAP, Measurement, measure
+
+
+class Stopped(Exception):
+    """A limit was reached, or the user interrupted."""
+
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+@dataclass
+class Run:
+    """What all the engines of one solve share."""
+
+    options: Options
+    monitor: Monitor
+    workers: Workers
+    started: float = field(default_factory=time.perf_counter)
+    statistics: Statistics = field(default_factory=Statistics)
+    warnings: list[str] = field(default_factory=list)
+    iterations: int = 0
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started
+
+    def poll(self) -> None:
+        if self.monitor.interrupt.is_set():
+            raise Stopped(Status.INTERRUPTED)
+        if self.options.time_limit is not None and self.seconds >= self.options.time_limit:
+            raise Stopped(Status.LIMIT)
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
+        self.monitor.announce(text)
+
+
+class Referee:
+    """Observes one engine on one reformulation of ``original``.
+
+    ``sign`` turns the objective into the user's, and is None for an auxiliary program, whose
+    iterations are neither shown nor counted.
+    """
+
+    def __init__(
+        self, run: Run, method: str, original: Program, form: Reformulation, sign: float | None
+    ) -> None:
+        self.run, self.method, self.original, self.form, self.sign = run, method, original, form, sign
+        self.workers, self.statistics = run.workers, run.statistics
+        self.gap = run.options.gap
+        self.best: Callable[[], Policy] | None = None
+        self.bound = -math.inf
+        self._measured: tuple[Policy, Measurement] | None = None
+        self._proved: Finding | None = None
+
+    def iteration(self, bound: float, value: float, **details: float) -> None:
+        if self.sign is None:
+            return
+        self.run.iterations += 1
+        bound, value = (float(self.sign * self.form.objective_unit * v) for v in (bound, value))
+        figures = bound, value, relative_gap(value, bound), self.run.seconds
+        self.run.monitor.iteration(Iteration(self.method, self.run.iterations, *figures, details))
+
+    def proceed(self) -> None:
+        self.poll()
+        limit = self.run.options.max_iterations
+        if self.sign is not None and limit is not None and self.run.iterations >= limit:
+            raise Stopped(Status.LIMIT)
+
+    def poll(self) -> None:
+        self.run.poll()
+
+    def progress(self, task: str, done: int, total: int) -> None:
+        self.run.monitor.progress(task, done, total)
+        self.poll()
+
+    def announce(self, text: str) -> None:
+        self.run.monitor.announce(text)
+
+    def allowed_gap(self, value: float) -> float:
+        size = abs(value) if math.isfinite(value) else 0.0
+        return max(self.gap, LEAST_GAP) * max(1 / self.form.objective_unit, size)
+
+    def offer(self, policy: Callable[[], Policy], bound: float) -> None:
+        self.best = policy
+        self.bound = max(self.bound, self.form.objective_unit * bound)
+
+    def accepts(self, finding: Finding) -> bool:
+        if finding.policy is None or finding.claim == Claim.STALLED:
+            return False
+        if finding.claim == Claim.OPTIMAL:
+            return self.measure(finding.policy).is_optimal(self.gap)
+        if finding != self._proved:
+            proves = proves_infeasible if finding.claim == Claim.INFEASIBLE else proves_improving
+            if not proves(self.original, self.form.restore(finding.policy), self.workers):
+                return False
+            self._proved = finding
+        return True
+
+    def measure(self, policy: Policy, patient: bool = False) -> Measurement:
+        """Check a policy of the engine's on the original data. A ``patient`` check never stops."""
+        if self._measured is None or self._measured[0] is not policy:
+            total, done = self.original.nodes, _Tally()
+
+            def on_block(nodes: int) -> None:
+                if not patient:
+                    self.progress("checking", done.add(nodes), total)
+
+            restored = self.form.restore(policy)
+            self._measured = policy, measure(self.original, restored, self.workers, on_block)
+            self.statistics.counters["checks"] += 1
+        return self._measured[1]
+
+
+class _Tally:
+    """A running total for a progress display, where a lost update would do no harm."""
+
+    total = 0
+
+    def add(self, amount: int) -> int:
+        self.total += amount
+        return self.total

@@ -1,0 +1,1 @@
+"""Model to model, each with the map that takes a solution back."""

@@ -1,0 +1,74 @@
+"""Programs that always have an optimum, and whose optimum tells why another has none."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from smpsolve.model.arrays import Floats, distinct
+from smpsolve.model.field import Field
+from smpsolve.model.matrix import Matrix
+from smpsolve.model.program import Program, Stage
+from smpsolve.model.tree import Tree
+from smpsolve.transform.growth import add_columns, add_equations
+from smpsolve.transform.reformulation import Reformulation
+
+
+def elastic(program: Program) -> Reformulation:
+    """Minimise the rows' violation. The optimum is feasible, or its duals prove nothing is."""
+
+    def relax(stage: Stage) -> Stage:
+        rows = np.arange(stage.rows)
+        stage = replace(_linear(stage), cost=Field.full(stage.columns, 0.0))
+        for sign in (1.0, -1.0):
+            slack = Matrix.units((stage.rows, stage.rows), rows, rows, sign)
+            stage = add_columns(stage, stage.rows, cost=1.0, lower=0.0, entries=slack)
+        return stage
+
+    return Reformulation.extended(Program(program.tree, tuple(map(relax, program.stages))), program)
+
+
+def recession(program: Program) -> Reformulation:
+    """Find the steepest direction, within a unit box, that no row, bound or curvature opposes."""
+
+    def homogeneous(stage: Stage) -> Stage:
+        flat = stage.hessian.submatrix(distinct(stage.hessian.row))
+        return replace(
+            add_equations(
+                replace(
+                    _linear(stage),
+                    row_lower=_cone(stage.row_lower, np.inf),
+                    row_upper=_cone(stage.row_upper, np.inf),
+                ),
+                flat,
+            ),
+            lower=_cone(stage.lower, 1.0),
+            upper=_cone(stage.upper, 1.0),
+        )
+
+    cone = Program(program.tree, tuple(map(homogeneous, program.stages)))
+    return Reformulation.extended(cone, program)
+
+
+def _linear(stage: Stage) -> Stage:
+    hessian = Matrix.zero(stage.columns, stage.columns)
+    return replace(stage, constant=Field.full(1, 0.0), hessian=hessian)
+
+
+def _cone(side: Field, reach: float) -> Field:
+    return Field.combine(lambda v: np.where(np.isinf(v), np.copysign(reach, v), 0.0), side)
+
+
+def expected_value(program: Program) -> Program:
+    """One scenario, in which every random value is replaced by its mean."""
+    stages, weights = [], []
+    reach = np.ones(1)
+    for stage, branching in zip(program.stages, program.tree.stages, strict=True):
+        weight = np.repeat(reach, branching.counts) * branching.probability
+
+        def mean(draws: Floats, share: Floats = weight / weight.sum()) -> Floats:
+            return (share @ draws)[None]
+
+        stages.append(stage.regrouped(mean))
+        weights.append(weight.sum() / reach.sum())
+        reach = np.bincount(branching.future, weight)
+    return Program(Tree.chain(np.array(weights)), tuple(stages), program.offset)

@@ -1,0 +1,165 @@
+"""Prove a quadratic objective convex, and share it out so that every stage's part is.
+
+A term that links two stages is not convex alone. Going backwards, each stage borrows from its
+parent just the curvature that completes its square: with its Hessian [[A, B], [B', C]] over
+(x, s), it takes B'A⁺B - C. The whole objective is convex exactly when every A that is left is
+positive semidefinite and has B in its range.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smpsolve.model.arrays import NO_INDICES, Floats, Indices, distinct
+from smpsolve.model.capacity import require_memory
+from smpsolve.model.field import Field
+from smpsolve.model.matrix import Matrix
+from smpsolve.model.program import Program, Stage
+from smpsolve.model.tree import Branching
+
+# Relative to a unit diagonal. Files round their numbers, so a singular Q comes out a little short.
+_NEGATIVE = 1e-7
+_ZERO = 1e-11
+_LARGEST_DENSE = 1000
+
+
+class NotConvexError(Exception):
+    def __init__(self, stage: int, columns: Indices) -> None:
+        self.stage, self.columns = stage, columns
+
+
+@dataclass(frozen=True, eq=False)
+class ConvexStage:
+    """A stage's convex share of the objective."""
+
+    #: Over the stage's columns followed by its state.
+    hessian: Matrix
+    #: K, such that the share depends on x and s only through x + K s.
+    feedback: Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class _Loan:
+    """Curvature on some places of a state: one matrix for all branches, or one a branch."""
+
+    places: Indices
+    matrices: Floats
+
+
+def share_curvature(program: Program) -> list[ConvexStage]:
+    """Each stage's convex share. Raises ``NotConvexError`` if there is no such sharing."""
+    shares = []
+    owed = _Loan(NO_INDICES, np.zeros((1, 0, 0)))
+    for t in reversed(range(len(program.stages))):
+        stage = program.stages[t]
+        if stage.coupling.nonzeros or len(owed.places):
+            share, loan = _complete_square(t, stage, owed, program.tree.stages[t])
+            owed = _expected(loan, program.tree.stages[t])
+        else:
+            _require_semidefinite(t, stage.hessian)
+            size = stage.columns + stage.states
+            share = ConvexStage(Matrix.overlay((size, size), [stage.hessian]), stage.coupling)
+        shares.append(share)
+    return shares[::-1]
+
+
+def _complete_square(
+    t: int, stage: Stage, owed: _Loan, branching: Branching
+) -> tuple[ConvexStage, _Loan]:
+    size = stage.columns + stage.states
+    coupling = stage.coupling.shifted(0, stage.columns)
+    stated = Matrix.overlay((size, size), [stage.hessian, coupling, coupling.transposed])
+    lent = (stage.passed[owed.places] - stage.states) % size
+    involved = distinct(np.concatenate([stated.row, lent]))
+    own, state = involved[involved < stage.columns], involved[involved >= stage.columns]
+
+    varies = stated.values.is_random or len(owed.matrices) > 1
+    branches = np.arange(len(branching) if varies else 1)
+    require_memory(64 * len(branches) * len(involved) ** 2, "the Q that links the periods")
+    joint = stated.submatrix(involved, involved).dense(branches)
+    debt = np.zeros_like(joint)
+    where = np.searchsorted(involved, lent)
+    future = branching.future[branches] if len(owed.matrices) > 1 else [0]
+    debt[:, where[:, None], where] = owed.matrices[future]
+    n = len(own)
+    unit = _unit_diagonal((np.abs(joint) + np.abs(debt))[:, :n, :n])
+    joint -= debt
+
+    values, vectors = _spectrum(t, joint[:, :n, :n], unit, own)
+    cross = vectors.mT @ (unit[:, :, None] * joint[:, :n, n:])
+    flat = (values <= _ZERO)[:, :, None]
+    scale = np.abs(unit[:, :, None] * (np.abs(joint) + np.abs(debt))[:, :n, n:]).sum(1, keepdims=True)
+    for branch, k, _ in np.argwhere(flat & (np.abs(cross) > _NEGATIVE * scale))[:1]:
+        raise NotConvexError(t, _heaviest(own, vectors[branch, :, k]))
+    feedback = unit[:, :, None] * (vectors @ (cross / np.where(flat, np.inf, values[:, :, None])))
+    square = joint[:, n:, :n] @ feedback
+    square = (square + square.mT) / 2
+    loan = _Loan(state - stage.columns, square - joint[:, n:, n:])
+    joint[:, n:, n:] = square
+    hessian = _sparse(joint, involved, involved, (size, size))
+    return ConvexStage(hessian, _sparse(feedback, own, loan.places, stage.coupling.shape)), loan
+
+
+def _expected(loan: _Loan, branching: Branching) -> _Loan:
+    """What the nodes of each future lend to all their children."""
+    weighted = branching.probability[:, None, None] * loan.matrices
+    return _Loan(loan.places, np.add.reduceat(weighted, branching.start[:-1], axis=0))
+
+
+def _require_semidefinite(t: int, hessian: Matrix) -> None:
+    diagonal = hessian.row == hessian.column
+    negative = diagonal & (hessian.values.least() < 0)
+    if negative.any():
+        raise NotConvexError(t, hessian.row[negative][:1])
+    linked = distinct(hessian.row[~diagonal])
+    if not len(linked):
+        return
+    part = hessian.submatrix(linked, linked)
+    branches = np.zeros(1, np.int64)
+    if part.values.is_random:
+        branches = np.unique(part.values.draws, axis=0, return_index=True)[1]
+    if len(linked) > _LARGEST_DENSE:
+        for values in part.values.at(branches):
+            _require_positive_pivots(t, part, values, linked)
+        return
+    for chunk in np.array_split(branches, 1 + len(branches) * len(linked) ** 2 // 10**7):
+        matrices = part.dense(chunk)
+        _spectrum(t, matrices, _unit_diagonal(matrices), linked)
+
+
+def _unit_diagonal(matrices: Floats) -> Floats:
+    """The scaling that gives each matrix a unit diagonal, and a zero on it no place to hide."""
+    diagonal = np.abs(np.diagonal(matrices, axis1=1, axis2=2))
+    largest = np.abs(matrices).max(axis=2, initial=0.0)
+    return 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.where(largest > 0, 1e-6 * largest, 1.0)))
+
+
+def _spectrum(t: int, matrices: Floats, unit: Floats, columns: Indices) -> tuple[Floats, Floats]:
+    values, vectors = np.linalg.eigh(unit[:, :, None] * matrices * unit[:, None, :])
+    for branch, k in np.argwhere(values < -_NEGATIVE)[:1]:
+        raise NotConvexError(t, _heaviest(columns, vectors[branch, :, k]))
+    return values, vectors
+
+
+def _require_positive_pivots(t: int, pattern: Matrix, values: Floats, columns: Indices) -> None:
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    matrix = sparse.csc_array((values, (pattern.row, pattern.column)), shape=pattern.shape)
+    shifted = matrix + sparse.diags_array(_NEGATIVE * matrix.diagonal() + 1e-100)
+    factors = splu(shifted.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    for k in np.flatnonzero(factors.U.diagonal() <= 0)[:1]:
+        column = np.flatnonzero(factors.perm_c == k)[0]
+        raise NotConvexError(t, columns[pattern.row[pattern.column == column]][:5])
+
+
+def _heaviest(columns: Indices, direction: Floats) -> Indices:
+    size = np.abs(direction)
+    order = np.argsort(-size.round(9), kind="stable")[:5]
+    return columns[order[size[order] > 0.1 * size.max()]]
+
+
+def _sparse(matrices: Floats, rows: Indices, columns: Indices, shape: tuple[int, int]) -> Matrix:
+    i, j = np.nonzero(matrices.any(axis=0))
+    values = Field.of(np.zeros(len(i)), np.arange(len(i)), matrices[:, i, j])
+    return Matrix(shape, rows[i], columns[j], values)

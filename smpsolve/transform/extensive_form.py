@@ -1,0 +1,87 @@
+"""The extensive form: one copy of a stage for each of its nodes, in a single program."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smpsolve.model.arrays import Floats, Indices
+from smpsolve.model.core import Triplets
+from smpsolve.model.flat import FlatProgram, join_triplets
+from smpsolve.model.matrix import Matrix
+from smpsolve.model.policy import StoredPolicy
+from smpsolve.model.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class ExtensiveForm:
+    """Rows and columns are ordered by stage, then by node."""
+
+    program: Program
+    flat: FlatProgram
+    constant: float
+    #: The factor by which the flat objective exceeds the program's.
+    magnified: float
+
+    def policy(self, x: Floats, y: Floats) -> StoredPolicy:
+        """The flat solution node by node, with multipliers made conditional."""
+        tree = self.program.tree
+        values, multipliers = [], []
+        for t, (count, stage) in enumerate(zip(tree.node_counts, self.program.stages, strict=True)):
+            own_x, x = np.split(x, [count * stage.columns])
+            own_y, y = np.split(y, [count * stage.rows])
+            values.append(own_x.reshape(count, stage.columns))
+            weight = self.magnified * tree.nodes(t).weight[:, None]
+            multipliers.append(own_y.reshape(count, stage.rows) / weight)
+        return StoredPolicy(values, multipliers)
+
+
+def extensive_size(program: Program) -> int:
+    """Rows, columns and nonzeros together: what time and memory go by."""
+    return program.total(
+        lambda s: s.rows + s.columns + s.recourse.nonzeros + s.technology.nonzeros + s.hessian.nonzeros
+    )
+
+
+def extensive_form(program: Program, magnified: float = 1.0) -> ExtensiveForm:
+    vectors: list[list[Floats]] = []
+    matrix: list[Triplets] = []
+    hessian: list[Triplets] = []
+    constant, rows_before, columns_before = program.offset, 0, 0
+    passed = np.zeros((1, 0), np.int64)
+    for t, stage in enumerate(program.stages):
+        nodes = program.tree.nodes(t)
+        count, branch, weight = len(nodes), nodes.branch, magnified * nodes.weight[:, None]
+        rows = rows_before + np.arange(count * stage.rows).reshape(count, stage.rows)
+        columns = columns_before + np.arange(count * stage.columns).reshape(count, stage.columns)
+        state = passed[nodes.parent]
+
+        sides = (stage.lower, stage.upper, stage.row_lower, stage.row_upper)
+        vectors.append([weight * stage.cost.at(branch), *(side.at(branch) for side in sides)])
+        constant += nodes.weight @ stage.constant.at(branch)[:, 0]
+        matrix += [
+            _copies(stage.recourse, branch, rows, columns),
+            _copies(stage.technology, branch, rows, state),
+        ]
+        hessian += [
+            _copies(stage.hessian, branch, columns, columns, weight),
+            _copies(stage.coupling, branch, columns, state, weight),
+            _copies(stage.coupling.transposed, branch, state, columns, weight),
+        ]
+        passed = np.hstack([state, columns])[:, stage.passed]
+        rows_before, columns_before = rows_before + rows.size, columns_before + columns.size
+
+    cost, lower, upper, row_lower, row_upper = (
+        np.concatenate([part.ravel() for part in parts]) for parts in zip(*vectors, strict=True)
+    )
+    flat = FlatProgram(
+        cost, lower, upper, row_lower, row_upper, join_triplets(matrix), join_triplets(hessian)
+    )
+    return ExtensiveForm(program, flat, float(constant), magnified)
+
+
+def _copies(
+    matrix: Matrix, branch: Indices, rows: Indices, columns: Indices, weight: Floats | float = 1.0
+) -> Triplets:
+    values = weight * matrix.values.at(branch)
+    present = values != 0
+    return Triplets(rows[:, matrix.row][present], columns[:, matrix.column][present], values[present])

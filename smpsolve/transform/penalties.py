@@ -1,0 +1,59 @@
+"""State penalties on missed rows as ordinary columns, so that every QP engine solves them.
+
+A miss t is split as u + v, at the cost a u²/2 + b v. The cheapest split fills u up to b/a and puts
+the rest in v, which is exactly the linear-quadratic penalty.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from smpsolve.model.core import RowKind, Triplets
+from smpsolve.model.flat import join_triplets
+from smpsolve.model.problem import Periods, Problem
+
+
+def expand_penalties(problem: Problem) -> Problem:
+    if not problem.penalties:
+        return problem
+    core, taken = problem.core, set(problem.core.column_names)
+    names, parts = [], []
+    for row, above, curvature, slope in problem.penalties:
+        stem = f"{core.row_names[row]}.{'above' if above else 'below'}"
+        for suffix, price, bend in (("linear", slope, 0.0), ("quadratic", 0.0, curvature)):
+            if math.isfinite(price + bend):
+                names.append(unused_name(f"{stem}.{suffix}", taken))
+                parts.append((row, -1.0 if above else 1.0, price, bend))
+    row_of, direction, prices, bends = map(np.array, zip(*parts, strict=True))
+    columns = len(core.column_names) + np.arange(len(names))
+    curved = bends > 0
+
+    # A row that is priced on both sides is measured from its right-hand side, whatever its type.
+    row_kind = core.row_kind.copy()
+    row_kind[np.intersect1d(row_of[direction > 0], row_of[direction < 0])] = RowKind.E
+    squares = Triplets(columns[curved], columns[curved], problem.sign * bends[curved])
+    expanded = replace(
+        core,
+        column_names=core.column_names + names,
+        cost=np.concatenate([core.cost, problem.sign * prices]),
+        lower=np.concatenate([core.lower, np.zeros(len(names))]),
+        upper=np.concatenate([core.upper, np.full(len(names), np.inf)]),
+        integer=np.concatenate([core.integer, np.zeros(len(names), bool)]),
+        row_kind=row_kind,
+        matrix=join_triplets([core.matrix, Triplets(row_of, columns, direction)]),
+        quadratic=join_triplets([core.quadratic, squares]),
+    )
+    of_row = problem.periods.of_row
+    of_column = np.concatenate([problem.periods.of_column, of_row[row_of]])
+    periods = Periods(problem.periods.names, of_row, of_column)
+    added = problem.added_columns + len(names)
+    return replace(problem, core=expanded, periods=periods, penalties=(), added_columns=added)
+
+
+def unused_name(wanted: str, taken: set[str]) -> str:
+    """``wanted``, changed if need be so that it is new; it is then added to ``taken``."""
+    while wanted in taken:
+        wanted += "_"
+    taken.add(wanted)
+    return wanted

@@ -1,0 +1,53 @@
+"""A changed program, and the way back from its solutions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from smpsolve.model.arrays import Floats
+from smpsolve.model.policy import Block, Policy
+from smpsolve.model.program import Program
+from smpsolve.model.tree import Nodes
+
+#: From a block of the changed program to the x, y and anchor of the original.
+BlockMap = Callable[[Block], tuple[Floats, Floats, Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class Reformulation:
+    program: Program
+    restore: Callable[[Policy], Policy] = lambda policy: policy
+    #: What one unit of this program's objective is worth in the original's.
+    objective_unit: float = 1.0
+
+    @staticmethod
+    def blockwise(program: Program, back: BlockMap, objective_unit: float = 1.0) -> "Reformulation":
+        return Reformulation(program, lambda policy: _Mapped(policy, back), objective_unit)
+
+    @staticmethod
+    def extended(program: Program, original: Program) -> "Reformulation":
+        """For a program that only has rows and columns added at the end of each stage."""
+
+        def trim(block: Block) -> tuple[Floats, Floats, Floats]:
+            stage = original.stages[block.nodes.stage]
+            columns = slice(stage.columns)
+            return block.x[:, columns], block.y[:, : stage.rows], block.anchor[:, columns]
+
+        return Reformulation.blockwise(program, trim)
+
+    def then(self, transform: Callable[[Program], "Reformulation"]) -> "Reformulation":
+        after = transform(self.program)
+        return Reformulation(
+            after.program,
+            lambda policy: self.restore(after.restore(policy)),
+            self.objective_unit * after.objective_unit,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Mapped:
+    policy: Policy
+    back: BlockMap
+
+    def decide(self, nodes: Nodes, above: Block | None) -> Block:
+        inner = self.policy.decide(nodes, above.memo if above else None)
+        return Block(nodes, *self.back(inner), memo=inner)

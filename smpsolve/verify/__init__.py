@@ -1,0 +1,1 @@
+"""Check solutions and certificates against the original data, with no help from an engine."""
