@@ -35,9 +35,7 @@ def solve(program: Program, options: Options, observer: Observer) -> Finding:
         observer.statistics.counters["solver_iterations"] += answer.iterations
 
         policy = form.policy(answer.x, answer.y)
-        row, column, entry = form.flat.hessian
-        value = form.flat.cost @ answer.x + entry @ (answer.x[row] * answer.x[column]) / 2
-        value = form.constant + value / magnified if answer.outcome == Outcome.SOLVED else math.inf
+        value = form.objective(answer.x) if answer.outcome == Outcome.SOLVED else math.inf
         observer.iteration(-math.inf, value)
         if answer.outcome == Outcome.INFEASIBLE:
             finding = Finding(Claim.INFEASIBLE, policy if solver == "highs" else None)

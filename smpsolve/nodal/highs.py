@@ -89,7 +89,7 @@ class LinearProgram:
 
     def solve(self) -> FlatAnswer:
         """Solve, hot. Anything but an optimum is confirmed from cold, and comes with its ray."""
-        answer = self._run()
+        answer = self.solve_once()
         if answer.outcome == Outcome.INFEASIBLE and (ray := self._farkas_ray()) is not None:
             return answer._replace(y=ray)
         for strategy in (1, 4):  # the dual simplex method, then the primal
@@ -97,7 +97,7 @@ class LinearProgram:
                 break
             self._highs.clearSolver()
             self.configure(presolve="off", solver="simplex", simplex_strategy=strategy)
-            answer = self._run()
+            answer = self.solve_once()
             self.configure(simplex_strategy=1)
             if answer.outcome == Outcome.INFEASIBLE and (ray := self._farkas_ray()) is not None:
                 return answer._replace(y=ray)
@@ -105,7 +105,8 @@ class LinearProgram:
                 break
         return answer
 
-    def _run(self) -> FlatAnswer:
+    def solve_once(self) -> FlatAnswer:
+        """Solve, with no second opinion and no ray."""
         self._highs.run()
         status = self._highs.getModelStatus()
         outcome = _OUTCOMES.get(status, Outcome.UNSOLVED)

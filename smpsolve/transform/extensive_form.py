@@ -22,6 +22,12 @@ class ExtensiveForm:
     #: The factor by which the flat objective exceeds the program's.
     magnified: float
 
+    def objective(self, x: Floats) -> float:
+        """The program's objective at a flat solution."""
+        row, column, entry = self.flat.hessian
+        value = self.flat.cost @ x + entry @ (x[row] * x[column]) / 2
+        return float(self.constant + value / self.magnified)
+
     def policy(self, x: Floats, y: Floats) -> StoredPolicy:
         """The flat solution node by node, with multipliers made conditional."""
         tree = self.program.tree

@@ -1,0 +1,121 @@
+"""Turn the cuts that support the root's bound into an ordinary dual solution for every node.
+
+The root's multipliers weigh some cuts. Each cut is made of children's dual solutions, which weigh
+cuts of their own, and so on down. Adding up what reaches a node gives multipliers for its rows
+that prove the same bound on the extensive form, so the check never has to trust a cut.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from smpsolve.engines.cuts.pool import CutPool
+from smpsolve.kernels.simplex.records import NodeTable
+from smpsolve.model.arrays import NO_INDICES, Floats, Indices, distinct, run_starts, spread, sum_runs
+from smpsolve.model.policy import Block
+from smpsolve.model.program import Program
+from smpsolve.model.tree import Nodes
+
+_NEGLIGIBLE_WEIGHT = 1e-16
+
+
+class Mixture(NamedTuple):
+    """The weight of each cut at each node of a block, ordered by node."""
+
+    node: Indices
+    cut: Indices
+    weight: Floats
+
+
+_EMPTY = Mixture(NO_INDICES, NO_INDICES, np.zeros(0))
+
+
+@dataclass(frozen=True, eq=False)
+class CutCertificate:
+    """``root`` holds the root's solution with its cuts, or its Farkas ray; None proves nothing."""
+
+    program: Program
+    pools: Sequence[CutPool]
+    root: NodeTable | None
+
+    def block(self, nodes: Nodes, x: Floats, above: Mixture | None) -> tuple[Floats, Floats, Mixture]:
+        """The multipliers, anchors and mixture of some nodes, given their parents' mixture."""
+        stage = self.program.stages[nodes.stage]
+        if self.root is None:
+            return np.zeros((len(nodes), stage.rows)), x, _EMPTY
+        if above is None:
+            mixture = _merged([_weigh(np.zeros(1, np.int64), np.ones(1), self.root.cut, self.root.weight)])
+            return self.root.y, self.root.x if stage.is_quadratic else x, mixture
+
+        pool = self.pools[nodes.stage - 1]
+        node, cut, weight = _inherit(nodes, above, pool)
+        slot = pool.cuts.first_slot[cut] + nodes.branch[node] - pool.cuts.first_branch[cut]
+        y = np.zeros((len(nodes), stage.rows))
+        anchor = np.zeros_like(x) if stage.is_quadratic else x
+        mixtures = []
+        source = pool.source[cut]
+        for key in distinct(source).tolist():
+            evidence, own = pool.evidence[key], np.flatnonzero(source == key)
+            record, owner, share = evidence.record[slot[own]], node[own], weight[own]
+            _add_rows(y, owner, share, evidence.y[record])
+            if stage.is_quadratic and evidence.anchor.shape[1]:
+                _add_rows(anchor, owner, share, evidence.anchor[record])
+            if evidence.cut.shape[1]:
+                mixtures.append(_weigh(owner, share, evidence.cut[record], evidence.weight[record]))
+        return y, anchor, _merged(mixtures)
+
+
+@dataclass(frozen=True, eq=False)
+class CertifiedPolicy:
+    """Stored decisions, or none at all, with the multipliers of a certificate."""
+
+    x: Sequence[Floats] | None
+    certificate: CutCertificate
+
+    def decide(self, nodes: Nodes, above: Block | None) -> Block:
+        if self.x is None:
+            x = np.zeros((len(nodes), self.certificate.program.stages[nodes.stage].columns))
+        else:
+            x = self.x[nodes.stage][nodes.number[0] : nodes.number[-1] + 1]
+        return Block(nodes, x, *self.certificate.block(nodes, x, above.memo if above else None))
+
+
+def _inherit(nodes: Nodes, above: Mixture, pool: CutPool) -> Mixture:
+    """For each node, those of its parent's cuts that its branch has a part in."""
+    first, last = np.searchsorted(above.node, [nodes.parent[0], nodes.parent[-1] + 1])
+    parent, cut, weight = (array[first:last] for array in above)
+    # Nodes are ordered by parent and then branch, so each cut covers a run of them.
+    stride = int(max(nodes.branch.max(), (pool.cuts.first_branch[cut] + pool.cuts.branches[cut]).max(initial=0))) + 1
+    keys, low = nodes.parent * stride + nodes.branch, parent * stride + pool.cuts.first_branch[cut]
+    start = np.searchsorted(keys, low)
+    entry, node = spread(start, np.searchsorted(keys, low + pool.cuts.branches[cut]) - start)
+    order = np.argsort(node, kind="stable")
+    entry = entry[order]
+    return Mixture(node[order], cut[entry], (weight * pool.cuts.scale[cut])[entry])
+
+
+def _add_rows(total: Floats, owner: Indices, share: Floats, rows: Floats) -> None:
+    rows *= share[:, None]
+    owners, sums = sum_runs(owner, rows)
+    if len(owners) == len(total):
+        total += sums
+    else:
+        total[owners] += sums
+
+
+def _weigh(owner: Indices, share: Floats, cut: Indices, weight: Floats) -> Mixture:
+    weight = share[:, None] * weight
+    row, column = np.nonzero((cut >= 0) & (weight > _NEGLIGIBLE_WEIGHT))
+    return Mixture(owner[row], cut[row, column], weight[row, column])
+
+
+def _merged(mixtures: list[Mixture]) -> Mixture:
+    node, cut, weight = map(np.concatenate, zip(_EMPTY, *mixtures, strict=True))
+    key = node * (cut.max(initial=0) + 1) + cut
+    order = np.argsort(key, kind="stable")
+    starts = run_starts(key[order])
+    if not len(starts):
+        return _EMPTY
+    return Mixture(node[order[starts]], cut[order[starts]], np.add.reduceat(weight[order], starts))

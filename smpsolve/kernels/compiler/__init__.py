@@ -1,0 +1,1 @@
+"""Turn kernels into machine code. Only this package imports numba."""

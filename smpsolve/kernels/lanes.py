@@ -1,0 +1,30 @@
+"""Operations on LANES numbers at once. Compiled, each is one or a few vector instructions."""
+
+import numpy as np
+
+from smpsolve.kernels.layout import LANES
+from smpsolve.model.arrays import Floats
+
+
+def splat(value: float) -> Floats:
+    return np.full(LANES, value)
+
+
+def greater_of(a: Floats, b: Floats) -> Floats:
+    return np.where(a > b, a, b)
+
+
+def if_greater(a: Floats, b: Floats, then: Floats, otherwise: Floats) -> Floats:
+    return np.where(a > b, then, otherwise)
+
+
+def lane_sum(a: Floats) -> float:
+    return float(a.sum())
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """An array with a last axis of LANES, each row of which lies within one cache line."""
+    size = LANES * int(np.prod(shape))
+    spare = np.zeros(size + LANES)
+    skip = -(spare.ctypes.data // spare.itemsize) % LANES
+    return spare[skip : skip + size].reshape(*shape, LANES)

@@ -1,0 +1,157 @@
+"""The primal and dual point that a basis defines."""
+
+import math
+
+from smpsolve.kernels.layout import Vector
+from smpsolve.kernels.simplex.factoring import btran, ftran
+from smpsolve.kernels.simplex.records import (
+    AT_LOWER,
+    AT_UPPER,
+    BASIC,
+    DUAL_TOLERANCE,
+    HELD,
+    PRICED,
+    PRIMAL_TOLERANCE,
+    ROWS,
+    SUPERBASIC,
+    Work,
+)
+
+# Rounding grows with the size of the numbers, and tolerances must stay above it.
+_ROUNDING = 1e-13
+
+
+def dot(a: Vector, b: Vector, size: int) -> float:
+    total = 0.0
+    for k in range(size):
+        total += a[k] * b[k]
+    return total
+
+
+def add_multiple(target: Vector, factor: float, source: Vector, size: int) -> None:
+    for k in range(size):
+        target[k] += factor * source[k]
+
+
+def place_variables(w: Work) -> None:
+    """Put each nonbasic variable where its status says, and solve for the basic ones."""
+    rows = w.state[ROWS]
+    for i in range(rows):
+        w.column[i] = 0.0
+    for j in range(w.template.structurals + rows):
+        status = w.status[j]
+        if status == BASIC:
+            continue
+        value = w.lower[j] if status == AT_LOWER else w.upper[j]
+        if status >= HELD or abs(value) == math.inf:
+            value = _settle(w, j)
+        w.x[j] = value
+        if value != 0.0:
+            k, stop = w.column_start[j], w.column_start[j + 1]
+            while k < stop:
+                w.column[w.column_row[k]] -= w.column_value[k] * value
+                k += 1
+    ftran(w, w.column)
+    for i in range(rows):
+        w.x[w.head[i]] = w.column[i]
+
+
+def _settle(w: Work, j: int) -> float:
+    """The value of a nonbasic variable that has no bound to sit on, or need not."""
+    if w.status[j] == SUPERBASIC:
+        return min(max(w.x[j], w.lower[j]), w.upper[j])
+    if w.lower[j] > -math.inf:
+        w.status[j] = AT_LOWER
+        return w.lower[j]
+    if w.upper[j] < math.inf:
+        w.status[j] = AT_UPPER
+        return w.upper[j]
+    w.status[j] = HELD
+    return 0.0
+
+
+def violation(w: Work, j: int) -> float:
+    """How far variable j lies outside its bounds, or 0 if that is within tolerance."""
+    excess = max(w.lower[j] - w.x[j], w.x[j] - w.upper[j])
+    return excess if excess > PRIMAL_TOLERANCE + _ROUNDING * abs(w.x[j]) else 0.0
+
+
+def count_infeasible(w: Work) -> int:
+    count = 0
+    for i in range(w.state[ROWS]):
+        count += violation(w, w.head[i]) > 0.0
+    return count
+
+
+def multiply_hessian(w: Work, v: Vector, product: Vector) -> None:
+    t = w.template
+    for j in range(t.structurals):
+        product[j] = 0.0
+    for j in range(t.columns):
+        if v[j] != 0.0:
+            for k in range(t.hessian_start[j], t.hessian_start[j + 1]):
+                product[t.row_of[k]] += w.values[k] * v[j]
+    if w.has_piece:
+        for a in range(t.links):
+            w.link_values[a] = 0.0
+        for a in range(t.links):
+            if v[t.link[a]] != 0.0:
+                add_multiple(w.link_values, v[t.link[a]], w.piece_hessian[a * t.links :], t.links)
+        for a in range(t.links):
+            product[t.link[a]] += w.link_values[a]
+
+
+def update_gradient(w: Work) -> None:
+    t = w.template
+    if t.is_quadratic:
+        multiply_hessian(w, w.x, w.gradient)
+        add_multiple(w.gradient, 1.0, w.cost, t.structurals)
+        w.state[PRICED] = 0
+    elif not w.state[PRICED]:
+        for j in range(t.structurals):
+            w.gradient[j] = w.cost[j]
+
+
+def price(w: Work) -> None:
+    """Compute the multipliers and reduced costs of the current gradient."""
+    if w.state[PRICED]:
+        return
+    rows, structurals = w.state[ROWS], w.template.structurals
+    for i in range(rows):
+        w.y[i] = w.gradient[w.head[i]] if w.head[i] < structurals else 0.0
+    btran(w, w.y)
+    for j in range(structurals):
+        w.reduced_cost[j] = w.gradient[j]
+    for i in range(rows):
+        y = w.y[i]
+        w.reduced_cost[structurals + i] = 0.0
+        if y != 0.0:
+            k, stop = w.row_start[i], w.row_start[i + 1]
+            while k < stop:
+                w.reduced_cost[w.row_column[k]] -= w.row_value[k] * y
+                k += 1
+    w.state[PRICED] = 1
+
+
+def dual_tolerance(w: Work) -> float:
+    largest = 0.0
+    for i in range(w.state[ROWS]):
+        largest = max(largest, abs(w.y[i]))
+    return DUAL_TOLERANCE + _ROUNDING * largest
+
+
+def is_accurate(w: Work) -> bool:
+    """Whether x satisfies the rows, and y prices the basic columns at zero, as they should."""
+    tolerance = 10 * dual_tolerance(w)
+    for i in range(w.state[ROWS]):
+        total = size = 0.0
+        k, stop = w.row_start[i], w.row_start[i + 1]
+        while k < stop:
+            term = w.row_value[k] * w.x[w.row_column[k]]
+            total += term
+            size += abs(term)
+            k += 1
+        primal_holds = abs(total) <= 0.1 * PRIMAL_TOLERANCE + 10 * _ROUNDING * size
+        if not (primal_holds and abs(w.reduced_cost[w.head[i]]) <= tolerance):
+            return False
+    return True

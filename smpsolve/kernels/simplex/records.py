@@ -1,0 +1,181 @@
+"""The data of the simplex kernel.
+
+Variables are numbered: the stage's columns, the recourse estimates (thetas), then one logical a
+row. Rows are numbered: the stage's rows, then the cuts that are in use.
+"""
+
+from typing import NamedTuple
+
+from smpsolve.kernels.layout import ByteTable, ByteVector, IndexTable, IndexVector, Table, Vector
+from smpsolve.model.flat import Outcome
+
+UNSOLVED, SOLVED = int(Outcome.UNSOLVED), int(Outcome.SOLVED)
+INFEASIBLE, UNBOUNDED = int(Outcome.INFEASIBLE), int(Outcome.UNBOUNDED)
+
+#: A variable's status. HELD is nonbasic away from its bounds; SUPERBASIC is that, and moving.
+UNSET, BASIC, AT_LOWER, AT_UPPER, HELD, SUPERBASIC = range(6)
+
+#: In place of a cut's theta: it bounds no theta, or it has been withdrawn.
+FEASIBILITY_CUT, WITHDRAWN = -1, -2
+
+#: Positions in ``Work.state``. First, sizes.
+ROWS, ETAS, ETA_END, UPDATES, SUPERS, SUPERS_FACTORED = range(6)
+#: Whether each derived thing is up to date.
+ASSEMBLED, FACTORED, PRICED, REDUCED, TRUSTED, DIFFERENTIATED = range(6, 12)
+#: What is loaded now.
+BRANCH, FIRST_CUT, LAST_CUT, PIECE = range(12, 16)
+#: Counts of work done.
+PIVOTS, FACTORISATIONS, SHARED = range(16, 19)
+STATE_SIZE = 19
+
+PRIMAL_TOLERANCE = 1e-9
+DUAL_TOLERANCE = 1e-10
+#: The smallest pivot, and the size below which an entry is rounding.
+PIVOT_TOLERANCE = 1e-8
+NEGLIGIBLE = 1e-14
+UPDATES_BEFORE_REFACTORING = 40
+
+
+class Template(NamedTuple):
+    """What all the nodes of a stage have in common."""
+
+    rows: int
+    columns: int
+    states: int
+    links: int
+    thetas: int
+    #: Columns and thetas together.
+    structurals: int
+    cut_capacity: int
+    is_quadratic: int
+    #: Cost, lower, upper, row lower, row upper, constant, and the entries of W, T and H by column.
+    base: Vector
+    size: int
+    randoms: int
+    random: IndexVector
+    draws: Table
+    #: Each start is a position in ``base``, and ``row_of`` gives the row of each such position.
+    recourse_start: IndexVector
+    technology_start: IndexVector
+    hessian_start: IndexVector
+    row_of: IndexVector
+    link: IndexVector
+    #: Each column's position among the links, or -1.
+    link_of: IndexVector
+    #: A fixed pseudo-random number in [1, 2) for each variable, to break ties.
+    jitter: Vector
+
+
+class CutTable(NamedTuple):
+    """Cut k says theta[k] >= intercept[k] + slope[k]'(links); ``order`` groups them by future."""
+
+    slope: Table
+    intercept: Vector
+    theta: IndexVector
+    order: IndexVector
+
+
+class NodeTable(NamedTuple):
+    """One row a node: its inputs, then its answer, which is also where its next solve starts."""
+
+    branch: IndexVector
+    state: Table
+    #: The node's cuts are ``order[first_cut:last_cut]``.
+    first_cut: IndexVector
+    last_cut: IndexVector
+    outcome: IndexVector
+    x: Table
+    theta: Table
+    y: Table
+    #: The optimum, or by how much the node is infeasible, and its derivative in the state.
+    value: Vector
+    slope: Table
+    #: The value without its estimates of the future.
+    cost: Vector
+    status: ByteTable
+    #: The cuts that hold as equations, ended by -1, and their multipliers.
+    cut: IndexTable
+    weight: Table
+
+
+class Curvature(NamedTuple):
+    """Quadratic pieces added to the objective, and where recourse Hessians are to be added up."""
+
+    #: Whether node k gets gradient[piece[k]]'(links) + links'hessian[piece[k]](links)/2.
+    has_pieces: int
+    piece: IndexVector
+    gradient: Table
+    hessian: Table
+    #: Whether share[k] times node k's Hessian in the state is added to total[family[k]].
+    wanted: int
+    family: IndexVector
+    share: Vector
+    total: Table
+
+
+class Work(NamedTuple):
+    """One thread's scratch space, which carries the basis from node to node."""
+
+    template: Template
+    state: IndexVector
+    values: Vector
+    #: Each column is kept within these as well as within its bounds.
+    floor: Vector
+    ceiling: Vector
+    #: The rows in use, by column and by row.
+    column_start: IndexVector
+    column_row: IndexVector
+    column_value: Vector
+    row_start: IndexVector
+    row_column: IndexVector
+    row_value: Vector
+    row_cut: IndexVector
+    cost: Vector
+    lower: Vector
+    upper: Vector
+    x: Vector
+    status: ByteVector
+    gradient: Vector
+    y: Vector
+    reduced_cost: Vector
+    #: The basic variable that is pivoted in each row.
+    head: IndexVector
+    #: The inverse of the basis, as a product of elementary column matrices.
+    eta_row: IndexVector
+    eta_scale: Vector
+    eta_start: IndexVector
+    eta_stop: IndexVector
+    eta_index: IndexVector
+    eta_value: Vector
+    #: Factors found early and applied late: row, start, stop; and scale.
+    deferred: IndexTable
+    deferred_scale: Vector
+    row_count: IndexVector
+    column_count: IndexVector
+    stack: IndexVector
+    listed: IndexVector
+    column: Vector
+    rho: Vector
+    alpha: Vector
+    marked: ByteVector
+    edge_weight: Vector
+    #: The superbasic variables, the move that each makes (Z), Z'HZ, and its LDL' factors.
+    super_capacity: int
+    superbasic: IndexVector
+    null_space: Table
+    reduced_hessian: Table
+    magnitude: Vector
+    triangle: Table
+    pivot: Vector
+    step: Vector
+    direction: Vector
+    product: Vector
+    link_values: Vector
+    piece_hessian: Vector
+    has_piece: int
+    best_cut: IndexVector
+    best_violation: Vector
+    #: For each entry of the state, the move that absorbs it and its part in Z; and the result.
+    response: Table
+    projected: Table
+    recourse_hessian: Vector
