@@ -14,10 +14,6 @@ def greater_of(a: Floats, b: Floats) -> Floats:
     return np.where(a > b, a, b)
 
 
-def if_greater(a: Floats, b: Floats, then: Floats, otherwise: Floats) -> Floats:
-    return np.where(a > b, then, otherwise)
-
-
 def lane_sum(a: Floats) -> float:
     return float(a.sum())
 

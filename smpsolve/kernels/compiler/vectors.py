@@ -101,7 +101,6 @@ _define_lanewise(operator.neg, [(LanesType,)], lambda builder, a: builder.fneg(a
 _define_lanewise(abs, [(LanesType,)], _absolute)
 _define_lanewise(lanes.splat, [(types.Number,)], lambda builder, a: a)
 _define_lanewise(lanes.greater_of, _PAIRS[:1], lambda builder, a, b: _if_greater(builder, a, b, a, b))
-_define_lanewise(lanes.if_greater, [(LanesType,) * 4], _if_greater)
 _define_lanewise(lanes.lane_sum, [(LanesType,)], _sum, types.float64)
 define(
     operator.getitem,

@@ -1,0 +1,127 @@
+"""The main loop: Mehrotra's predictor and corrector, with Gondzio's where the step is short."""
+
+import math
+import os
+
+import numpy as np
+
+from smpsolve.engines.contract import Claim, Finding, Observer
+from smpsolve.engines.interior.system import Direction, Measures, System
+from smpsolve.model.options import Options
+from smpsolve.model.program import Program
+
+_MOST_ITERATIONS = 300
+_STEP_FRACTION = 0.99
+_REGULARISATION = float(os.environ.get("RP", 1e-9)), float(os.environ.get("RD", 1e-9))
+_MOST_CORRECTORS = int(os.environ.get("GC", 2))
+_LONG_ENOUGH = 0.8
+_MOST_REFINEMENTS = 3
+#: The residual, in scaled units, at which a point is first put to the check.
+_FIRST_TOLERANCE = 3e-8
+#: Once kappa exceeds tau by this factor, the point is tried as a certificate.
+_VANISHED = 1e5
+_PATIENCE = 8
+
+
+def solve(program: Program, options: Options, observer: Observer) -> Finding:
+    system = System(program, observer)
+    system.regularise(*_REGULARISATION)
+    judge = _Judge(system, observer)
+    with np.errstate(all="ignore"):  # a breakdown shows as NaN, which ends the loop
+        point = system.update()
+        for _ in range(_MOST_ITERATIONS):
+            observer.proceed()
+            affine = system.affine_direction()
+            reach = min(affine.longest, 1.0)
+            centring = (1 - reach) ** 3
+            direction = system.mehrotra_direction(affine, centring, point.mu, 1.0 if reach > 0.1 else reach)
+            direction = _recentred(system, direction, centring * point.mu)
+            length = min(_STEP_FRACTION * direction.longest, 1.0)
+            if not length > 0:
+                break
+            system.advance(direction, length)
+
+            before, point = point, system.update()
+            _adapt_refinement(system, before, point, 1 - length * direction.reduction)
+            if finding := judge.verdict(point, length):
+                return finding
+    return judge.last_resort()
+
+
+def _recentred(system: System, direction: Direction, target: float) -> Direction:
+    for _ in range(_MOST_CORRECTORS):
+        if direction.longest >= _LONG_ENOUGH:
+            break
+        corrected = system.gondzio_direction(direction, target, min(1.5 * direction.longest + 0.1, 1.0))
+        if not corrected.longest > 1.01 * direction.longest:
+            break
+        direction = corrected
+    return direction
+
+
+def _adapt_refinement(system: System, before: Measures, after: Measures, shrink: float) -> None:
+    """Exact directions shrink the residuals by a known factor; refine more once they do not."""
+    for old, new in (
+        (before.primal_residual, after.primal_residual),
+        (before.dual_residual, after.dual_residual),
+    ):
+        if new > (shrink + 0.3 * (1 - shrink)) * old and new > 0.1 * _FIRST_TOLERANCE * system.tau:
+            system.refinements = min(system.refinements + 1, _MOST_REFINEMENTS)
+            return
+
+
+class _Judge:
+    """Decides when a point is worth checking, and when further iterations are of no use."""
+
+    def __init__(self, system: System, observer: Observer) -> None:
+        self.system, self.observer = system, observer
+        self._needed = 1.0
+        self._best = math.inf
+        self._since_progress = 0
+        self._nearest: Finding | None = None
+
+    def verdict(self, point: Measures, length: float) -> Finding | None:
+        system, observer, tau = self.system, self.observer, self.system.tau
+        curvature = point.quadratic / tau**2 / 2
+        value = system.constant + point.linear / tau + curvature
+        bound = system.constant + point.dual / tau - curvature
+        primal, dual = point.primal_residual / tau, point.dual_residual / tau
+        observer.iteration(bound, value, primal=primal, dual=dual, step=length)
+        if os.environ.get("D"): print("      ref", system.refinements, "mu %.1e tau %.1e kappa %.1e" % (point.mu, tau, system.kappa))
+
+        gap = abs(value - bound) / (0.5 * observer.allowed_gap(value))
+        distance = max(gap, primal / _FIRST_TOLERANCE, dual / _FIRST_TOLERANCE)
+        if not math.isfinite(distance + point.mu):
+            return self.last_resort()
+        if system.kappa > _VANISHED * tau:
+            return self._as_certificate(point)
+        self._since_progress += 1
+        if distance < 0.9 * self._best or system.kappa > tau or distance > 1e6:
+            self._since_progress = 0
+        stalled = self._since_progress >= _PATIENCE
+        if distance <= self._needed or (self._since_progress == 1 and distance < 1e3):
+            finding = Finding(Claim.OPTIMAL, system.policy(1 / tau))
+            if observer.accepts(finding):
+                return finding
+            if distance <= self._needed or self._nearest is None:
+                self._nearest = finding
+            self._needed = min(self._needed, distance / 4)
+        self._best = min(self._best, distance)
+        return self.last_resort() if stalled else None
+
+    def last_resort(self) -> Finding:
+        if self._nearest:
+            return self._nearest._replace(claim=Claim.STALLED)
+        return Finding(Claim.STALLED, self.system.policy(1 / self.system.tau))
+
+    def _as_certificate(self, point: Measures) -> Finding | None:
+        system = self.system
+        claims = [(point.dual, Claim.INFEASIBLE), (-point.linear, Claim.UNBOUNDED)]
+        claims = [(size, claim) for size, claim in claims if size > 0.01 * system.kappa]
+        for size, claim in claims:
+            finding = Finding(claim, system.policy(1 / size))
+            if self.observer.accepts(finding):
+                return finding
+        if system.kappa > 1e20 * system.tau:
+            return Finding(claims[0][1] if claims else Claim.STALLED)
+        return None

@@ -1,0 +1,61 @@
+"""Passing values between the lanes of a block and its parents or children."""
+
+from smpsolve.kernels.interior.records import Run
+from smpsolve.kernels.lanes import lane_sum, splat
+from smpsolve.kernels.layout import LANES, LaneVector
+
+
+def post_links(run: Run, block: int, slot: int, values: LaneVector) -> None:
+    p = run.pattern
+    for lane in range(LANES):
+        row = run.blocks.to_children[block * LANES + lane][slot * p.links :]
+        for a in range(p.links):
+            row[a] = values[p.link[a], lane]
+
+
+def fetch_state(run: Run, block: int, slot: int) -> None:
+    """Put the parents' links after the block's own unknowns in ``work``."""
+    p, parent = run.pattern, run.blocks.parent[block]
+    state = run.work[p.columns + p.rows :]
+    if parent[0] == parent[LANES - 1]:
+        row = run.blocks.from_parent[parent[0]][slot * p.states :]
+        for a in range(p.states):
+            state[a] = splat(row[a])
+        return
+    for lane in range(LANES):
+        row = run.blocks.from_parent[parent[lane]][slot * p.states :]
+        for a in range(p.states):
+            state[a, lane] = row[a]
+
+
+def clear_sums(run: Run, width: int) -> None:
+    parent = run.blocks.parent
+    for row in range(parent[run.first, 0], parent[run.last - 1, LANES - 1] + 1):
+        sums = run.blocks.to_parent[row + run.row_offset]
+        for k in range(width):
+            sums[k] = 0.0
+
+
+def send_up(run: Run, block: int, width: int) -> None:
+    """Add ``outgoing``, times each node's probability, to its parent's sums."""
+    parent, probability = run.blocks.parent[block], run.blocks.probability[block]
+    if parent[0] == parent[LANES - 1]:
+        sums = run.blocks.to_parent[parent[0] + run.row_offset]
+        for k in range(width):
+            sums[k] += lane_sum(probability * run.outgoing[k])
+        return
+    for lane in range(LANES):
+        sums, share = run.blocks.to_parent[parent[lane] + run.row_offset], probability[lane]
+        for k in range(width):
+            sums[k] += share * run.outgoing[k, lane]
+
+
+def receive(run: Run, block: int, width: int) -> None:
+    """Gather the children's sums in ``incoming``."""
+    for k in range(width):
+        run.incoming[k] = splat(0.0)
+    for lane in range(LANES if width else 0):
+        for row in range(run.blocks.first_sum[block, lane], run.blocks.last_sum[block, lane]):
+            sums = run.blocks.from_children[row]
+            for k in range(width):
+                run.incoming[k, lane] += sums[k]

@@ -1,0 +1,90 @@
+"""LDL' factors of a block's Newton systems, [[H + D + children, W'], [W, 0]] bordered by T."""
+
+from smpsolve.kernels.interior.records import DUAL_SHIFT, PRIMAL_SHIFT, Run
+from smpsolve.kernels.lanes import greater_of, splat
+from smpsolve.kernels.layout import LaneVector
+from smpsolve.model.arrays import Floats
+
+# A pivot is kept above the rounding in the terms that it is the difference of.
+_ROUNDING = 4e-16
+
+
+def factorise(run: Run, block: int, from_children: LaneVector, schur: LaneVector) -> None:
+    """Left-looking, one column at a time. The border's Schur complement goes to ``schur``."""
+    p, work, factors = run.pattern, run.work, run.blocks.factors[block]
+    size = p.columns + p.rows
+    _assemble(run, block, from_children)
+    for k in range(size):
+        first, last = p.start[k], p.start[k + 1]
+        for q in range(first, last):
+            work[p.index[q]] = factors[q]
+        unknown = p.index[first]
+        noise = _ROUNDING * (abs(factors[first]) + _update_column(run, factors, k))
+        if unknown < p.columns:
+            pivot = greater_of(work[unknown], noise) + run.orders.real[PRIMAL_SHIFT]
+        else:
+            pivot = -(greater_of(-work[unknown], noise) + run.orders.real[DUAL_SHIFT])
+        inverse = 1.0 / pivot
+        run.pivot[k], factors[first] = pivot, inverse
+        for q in range(first + 1, last):
+            factors[q] = work[p.index[q]] * inverse
+
+    for k in range(size, size + p.states):
+        for q in range(p.start[k], p.start[k + 1]):
+            work[p.index[q]] = splat(0.0)
+        _update_column(run, factors, k)
+        for q in range(p.start[k], p.start[k + 1]):
+            schur[q - p.start[size]] = work[p.index[q]]
+
+
+def _assemble(run: Run, block: int, from_children: LaneVector) -> None:
+    p, b = run.pattern, run.blocks
+    data, factors = b.data[b.data_row[block]], b.factors[block]
+    for q in range(p.start[p.columns + p.rows]):
+        factors[q] = splat(0.0)
+    for e in range(p.first_entry, p.end):
+        if p.entry_place[e] >= 0:
+            factors[p.entry_place[e]] = data[e]
+    signs = data[p.columns + p.rows + p.bounds :]
+    for k in range(p.bounds):
+        factors[p.diagonal_place[p.bound_column[k]]] += abs(signs[k]) * b.z[block, k] / b.s[block, k]
+    for e in range(p.child_entries):
+        factors[p.child_place[e]] += from_children[e]
+
+
+def _update_column(run: Run, factors: LaneVector, k: int) -> Floats:
+    """Subtract the earlier columns from column k in ``work``. Returns its diagonal terms' size."""
+    p, work = run.pattern, run.work
+    terms = splat(0.0)
+    for u in range(p.update_start[k], p.update_start[k + 1]):
+        column, first = p.update_column[u], p.update[u]
+        multiple = factors[first] * run.pivot[column]
+        terms += abs(multiple * factors[first])
+        for q in range(first, p.start[column + 1]):
+            work[p.index[q]] -= factors[q] * multiple
+    return terms
+
+
+def substitute_forward(run: Run, block: int, result: LaneVector, to_parent: LaneVector) -> None:
+    """From a right-hand side in ``work`` to D⁻¹L⁻¹ of it, and what is left for the parent."""
+    p, work, factors = run.pattern, run.work, run.blocks.factors[block]
+    size = p.columns + p.rows
+    for k in range(size):
+        first = p.start[k]
+        value = work[p.index[first]]
+        for q in range(first + 1, p.start[k + 1]):
+            work[p.index[q]] -= factors[q] * value
+        result[p.index[first]] = value * factors[first]
+    for a in range(p.states):
+        to_parent[a] = work[size + a]
+
+
+def substitute_backward(run: Run, block: int, values: LaneVector) -> None:
+    """Finish a solve in place, given the parent's part in ``work``."""
+    p, work, factors = run.pattern, run.work, run.blocks.factors[block]
+    for k in range(p.columns + p.rows - 1, -1, -1):
+        first = p.start[k]
+        value = values[p.index[first]]
+        for q in range(first + 1, p.start[k + 1]):
+            value -= factors[q] * work[p.index[q]]
+        work[p.index[first]] = values[p.index[first]] = value

@@ -1,0 +1,178 @@
+"""The sweeps of one iteration. Each does all it can on a block while the block is in cache."""
+
+from smpsolve.kernels.interior.equations import (
+    bound_moves,
+    build_rhs,
+    gap_change,
+    multiply,
+    update_residuals,
+)
+from smpsolve.kernels.interior.exchange import clear_sums, fetch_state, post_links, receive, send_up
+from smpsolve.kernels.interior.factoring import factorise, substitute_backward, substitute_forward
+from smpsolve.kernels.interior.records import (
+    FIRST,
+    GAP_CHANGE,
+    GONDZIO,
+    GROWTH,
+    INVERSE_STEP,
+    LENGTH,
+    MIXING,
+    POINT,
+    PREDICT,
+    REDUCTION,
+    REFINE,
+    REFINEMENT,
+    SCALING,
+    SCALING_GAP_CHANGE,
+    SLOT,
+    SOURCE,
+    SOURCE_REDUCTION,
+    SUMS,
+    TARGET,
+    TASK,
+    Run,
+)
+from smpsolve.kernels.lanes import greater_of, splat
+
+# Gondzio's corrector pulls each product s z back to within this factor of the target.
+_CENTRAL = 10.0
+
+
+def factor_upward(run: Run) -> None:
+    """Measure the point, factorise, and start the solves for the scaling and affine directions."""
+    p, b = run.pattern, run.blocks
+    size = p.columns + p.rows
+    width = 3 * p.states + p.start[size + p.states] - p.start[size]
+    _reset(run)
+    clear_sums(run, width)
+    for block in range(run.first, run.last):
+        receive(run, block, 3 * p.links + p.child_entries)
+        update_residuals(run, block, run.incoming[2 * p.links :], run.outgoing[2 * p.states :])
+        factorise(run, block, run.incoming[3 * p.links :], run.outgoing[3 * p.states :])
+        for k in range(p.bounds):
+            product = b.s[block, k] * b.z[block, k]
+            b.aim[block, SCALING * p.bounds + k] = -2.0 * product
+            b.aim[block, FIRST * p.bounds + k] = -product
+        for slot in range(SCALING, FIRST + 1):
+            build_rhs(run, block, slot, 1.0, run.incoming[slot * p.links :])
+            substitute_forward(run, block, b.move[block][slot * size :], run.outgoing[slot * p.states :])
+        send_up(run, block, width)
+
+
+def correct_upward(run: Run) -> None:
+    """Start the solve for a corrector of the source slot's direction, or for a refinement."""
+    p, b, orders = run.pattern, run.blocks, run.orders
+    size, slot = p.columns + p.rows, orders.whole[SLOT]
+    clear_sums(run, p.states)
+    for block in range(run.first, run.last):
+        receive(run, block, p.links)
+        if orders.whole[TASK] == REFINE:
+            _build_defect(run, block)
+            substitute_forward(run, block, b.move[block][REFINEMENT * size :], run.outgoing)
+        else:
+            _aim_corrector(run, block)
+            build_rhs(run, block, slot, orders.real[REDUCTION], run.incoming)
+            substitute_forward(run, block, b.move[block][slot * size :], run.outgoing)
+        send_up(run, block, p.states)
+
+
+def solve_downward(run: Run) -> None:
+    """Finish the solves that the last upward sweep started."""
+    p, b, orders = run.pattern, run.blocks, run.orders
+    size, slot, task = p.columns + p.rows, orders.whole[SLOT], orders.whole[TASK]
+    _reset(run)
+    for block in range(run.first, run.last):
+        if task == PREDICT:
+            _finish_solve(run, block, SCALING)
+            run.sums[SCALING_GAP_CHANGE] += gap_change(run, block, SCALING, 1.0)
+        if task == REFINE:
+            _finish_solve(run, block, REFINEMENT)
+            for i in range(size):
+                b.move[block, slot * size + i] += b.move[block, REFINEMENT * size + i]
+            post_links(run, block, slot, b.move[block][slot * size :])
+        else:
+            _finish_solve(run, block, slot)
+        run.sums[GAP_CHANGE] += gap_change(run, block, slot, orders.real[REDUCTION])
+
+
+def combine(run: Run) -> None:
+    """Mix the scaling direction into a slot's, and find how far s and z can follow the result."""
+    p, b, real = run.pattern, run.blocks, run.orders.real
+    size, slot, mixing = p.columns + p.rows, run.orders.whole[SLOT], real[MIXING]
+    _reset(run)
+    steepest = splat(0.0)
+    for block in range(run.first, run.last):
+        for i in range(size):
+            b.move[block, slot * size + i] += mixing * b.move[block, SCALING * size + i]
+        for k in range(p.bounds):
+            b.aim[block, slot * p.bounds + k] += mixing * b.aim[block, SCALING * p.bounds + k]
+            ds, dz = bound_moves(run, block, k, slot, real[REDUCTION])
+            steepest = greater_of(steepest, greater_of(-ds / b.s[block, k], -dz / b.z[block, k]))
+    run.sums[INVERSE_STEP] = steepest - real[GROWTH]
+
+
+def advance(run: Run) -> None:
+    """Take the step, and post the new point's links."""
+    p, b, real = run.pattern, run.blocks, run.orders.real
+    size, slot, length = p.columns + p.rows, run.orders.whole[SLOT], real[LENGTH]
+    scale = 1.0 + length * real[GROWTH]
+    for block in range(run.first, run.last):
+        if length > 0.0:
+            for k in range(p.bounds):
+                ds, dz = bound_moves(run, block, k, slot, real[REDUCTION])
+                b.s[block, k] = scale * b.s[block, k] + length * ds
+                b.z[block, k] = scale * b.z[block, k] + length * dz
+            for i in range(size):
+                b.point[block, i] = scale * b.point[block, i] + length * b.move[block, slot * size + i]
+        post_links(run, block, POINT, b.point[block])
+
+
+def _reset(run: Run) -> None:
+    for k in range(SUMS):
+        run.sums[k] = splat(0.0)
+
+
+def _finish_solve(run: Run, block: int, slot: int) -> None:
+    move = run.blocks.move[block][slot * (run.pattern.columns + run.pattern.rows) :]
+    fetch_state(run, block, slot)
+    substitute_backward(run, block, move)
+    post_links(run, block, slot, move)
+
+
+def _aim_corrector(run: Run, block: int) -> None:
+    """Mehrotra's aim cancels the source's second-order term; Gondzio's recentres its outliers."""
+    p, b, real, whole = run.pattern, run.blocks, run.orders.real, run.orders.whole
+    source, growth, target = whole[SOURCE], real[GROWTH], real[TARGET]
+    for k in range(p.bounds):
+        s, z = b.s[block, k], b.z[block, k]
+        ds, dz = bound_moves(run, block, k, source, real[SOURCE_REDUCTION])
+        ds, dz = ds + growth * s, dz + growth * z
+        if whole[TASK] == GONDZIO:
+            reached = (s + real[LENGTH] * ds) * (z + real[LENGTH] * dz)
+            raised = greater_of(target / _CENTRAL - reached, splat(0.0))
+            lowered = greater_of(-greater_of(reached - _CENTRAL * target, splat(0.0)), splat(-_CENTRAL * target))
+            aim = z * ds + s * dz + raised + lowered
+        else:
+            aim = target - s * z - real[LENGTH] * ds * dz
+        b.aim[block, whole[SLOT] * p.bounds + k] = aim
+
+
+def _build_defect(run: Run, block: int) -> None:
+    """Put in ``work`` what a slot's direction misses its unregularised equations by."""
+    p, b, work = run.pattern, run.blocks, run.work
+    size, slot, reduction = p.columns + p.rows, run.orders.whole[SLOT], run.orders.real[REDUCTION]
+    signs, defect = b.data[b.data_row[block]][size + p.bounds :], b.move[block][REFINEMENT * size :]
+    for i in range(size):
+        defect[i] = reduction * b.residual[block, i]
+    for k in range(p.bounds):
+        defect[p.bound_column[k]] -= signs[k] * bound_moves(run, block, k, slot, reduction)[1]
+    for a in range(p.states):
+        run.outgoing[a] = splat(0.0)
+    fetch_state(run, block, slot)
+    multiply(run, block, b.move[block][slot * size :], defect, run.outgoing)
+    for i in range(size):
+        work[i] = -defect[i]
+    for a in range(p.links):
+        work[p.link[a]] += run.incoming[a]
+    for a in range(p.states):
+        work[size + a] = -run.outgoing[a]
