@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
+from smpsolve.model.errors import InputError
 from smpsolve.model.solution import Solution
 
 SCHEMA = 1
@@ -62,6 +63,11 @@ class Result:
     diagnosis: dict[str, Any] | None = None
     #: Not in the JSON: the decisions at every node, where there are any.
     solution: Solution | None = field(default=None, repr=False, compare=False)
+
+    @staticmethod
+    def of_error(error: InputError, status: Status = Status.INPUT_ERROR) -> "Result":
+        described = {"message": error.message, "file": error.file, "line": error.line}
+        return Result(status=status, error=described)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document, in plain types, with None for what is unknown or not finite."""

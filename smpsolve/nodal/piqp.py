@@ -27,6 +27,7 @@ def solve_with_piqp(program: FlatProgram, tolerance: float, careful: bool = Fals
     settings.eps_abs = settings.eps_duality_gap_abs = tolerance
     settings.eps_rel = settings.eps_duality_gap_rel = tolerance / 10
     settings.iterative_refinement_always_enabled = settings.preconditioner_scale_cost = careful
+    settings.eps_primal_inf = settings.eps_dual_inf = 1e-14
     solver.setup(
         upper_hessian(program),
         program.cost,

@@ -1,6 +1,7 @@
 """Solve a problem: prepare it, try engines until one's answer is proved, and report."""
 
 import math
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -36,9 +37,10 @@ def solve(
     return solve_watched(problem, Options(method, gap, time_limit, max_iterations, workers), Monitor())
 
 
-def solve_watched(problem: Problem, options: Options, monitor: Monitor) -> Result:
+def solve_watched(problem: Problem, options: Options, monitor: Monitor, started: float | None = None) -> Result:
+    """``started`` is the ``perf_counter`` reading from which time counts; by default, now."""
     with Workers(options.workers or usable_cores()) as workers:
-        run = Run(options, monitor, workers)
+        run = Run(options, monitor, workers, started or time.perf_counter())
         prepared = prepare(problem)
         choices = [Choice(options.method, "as asked")]
         if options.method == "auto":

@@ -31,7 +31,7 @@ class Run:
     options: Options
     monitor: Monitor
     workers: Workers
-    started: float = field(default_factory=time.perf_counter)
+    started: float
     statistics: Statistics = field(default_factory=Statistics)
     warnings: list[str] = field(default_factory=list)
     iterations: int = 0

@@ -1,0 +1,37 @@
+"""``smpsolve convert``."""
+
+from pathlib import Path
+
+import click
+
+from smpsolve.cli.options import FILE, Input, with_display, with_input
+from smpsolve.report.display import Display
+from smpsolve.smps.atomic import check_outputs
+from smpsolve.smps.writing.files import smps_paths, write_mps, write_smps
+from smpsolve.transform.equivalent import deterministic_equivalent
+
+
+@click.command("convert")
+@with_input
+@click.argument("out", type=FILE)
+@with_display
+def command(source: Input, display: Display, out: Path) -> int:
+    """Write a problem's extensive form, or clean SMPS files.
+
+    OUT gets the extensive form if it ends in .mps. Otherwise it is the stem of three SMPS files.
+
+    \b
+    Examples:
+      smpsolve convert farmer.cor whole.mps
+      smpsolve convert messy.sto clean
+    """
+    is_extensive = out.suffix.lower() in (".mps", ".qps")
+    outputs = [out] if is_extensive else smps_paths(out)
+    check_outputs(outputs, source.paths)
+    problem = source.read(display)
+    if is_extensive:
+        write_mps(deterministic_equivalent(problem), out)
+    else:
+        write_smps(problem, out)
+    display.say(f"wrote {', '.join(map(str, outputs))}")
+    return 0

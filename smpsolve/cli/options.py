@@ -1,0 +1,111 @@
+"""The arguments and options that several commands share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+
+from smpsolve.model.errors import InputError
+from smpsolve.model.options import DEFAULT_GAP, METHODS, Options
+from smpsolve.model.problem import Problem
+from smpsolve.report.display import NORMAL, QUIET, VERBOSE, Display
+from smpsolve.smps.locating import Files
+from smpsolve.smps.reading import find_files, read_files
+
+Command = Callable[..., int]
+FILE = click.Path(path_type=Path, readable=False)
+PATHS = "PATH | CORE TIME STOCH"
+
+json_option = click.option("--json", "wants_json", is_flag=True, help="Print JSON instead of text.")
+
+
+@dataclass(frozen=True)
+class Input:
+    """The problem that the user has named, not yet read."""
+
+    files: Files
+    named: tuple[Path, ...]
+    maximize: bool
+    normalize: bool
+
+    @property
+    def paths(self) -> list[Path]:
+        return [*self.files.paths(), *self.named]
+
+    def read(self, display: Display) -> Problem:
+        problem = read_files(self.files, maximize=self.maximize, normalize=self.normalize)
+        for warning in problem.warnings:
+            display.say(f"warning: {warning}")
+        return problem
+
+
+def _decorated(command: Command, *decorators: Callable[[Any], Any]) -> Command:
+    for decorator in reversed(decorators):
+        command = decorator(command)
+    return command
+
+
+def with_input(command: Command) -> Command:
+    """Pass the command a ``source``."""
+
+    @wraps(command)
+    def gather(
+        paths: tuple[Path, ...], time: Path | None, stoch: Path | None, maximize: bool, normalize: bool, **rest: Any
+    ) -> int:
+        if len(paths) == 3 and not (time or stoch):
+            time, stoch = paths[1:]
+        elif len(paths) != 1:
+            raise InputError("name one file of the problem, or all three as CORE TIME STOCH")
+        return command(source=Input(find_files(paths[0], time, stoch), paths, maximize, normalize), **rest)
+
+    return _decorated(
+        gather,
+        click.argument("paths", nargs=-1, required=True, type=FILE, metavar=PATHS),
+        click.option("--time", type=FILE, help="The time file, if it cannot be inferred."),
+        click.option("--stoch", type=FILE, help="The stoch file, if it cannot be inferred."),
+        maximize_option,
+        normalize_option,
+    )
+
+
+maximize_option = click.option("--maximize", is_flag=True, help="Maximise, whatever the file says.")
+normalize_option = click.option("--normalize", is_flag=True, help="Rescale probabilities to sum to 1.")
+
+
+def with_options(command: Command) -> Command:
+    """Pass the command its solver ``options``."""
+
+    @wraps(command)
+    def gather(**given: Any) -> int:
+        settings = {name: given.pop(name) for name in Options.__dataclass_fields__}
+        return command(options=Options(**settings), **given)
+
+    return _decorated(
+        gather,
+        click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True, help="The engine."),
+        click.option("--gap", type=float, default=DEFAULT_GAP, show_default=True, help="The relative gap to reach."),
+        click.option("--time-limit", type=float, metavar="SECONDS", help="Stop after this long."),
+        click.option("--max-iterations", type=int, help="Stop after this many iterations."),
+        click.option("--workers", type=int, help="Cores to use.  [default: all]"),
+    )
+
+
+def with_display(command: Command) -> Command:
+    """Pass the command a ``display``."""
+
+    @wraps(command)
+    def gather(quiet: bool, verbose: int, **rest: Any) -> int:
+        display = Display(QUIET if quiet else VERBOSE if verbose else NORMAL)
+        try:
+            return command(display=display, **rest)
+        finally:
+            display.close()
+
+    return _decorated(
+        gather,
+        click.option("-q", "--quiet", is_flag=True, help="Print only errors on standard error."),
+        click.option("-v", "--verbose", count=True, help="Print every iteration, value and counter."),
+    )

@@ -1,0 +1,78 @@
+"""``smpsolve solve``."""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from smpsolve.cli.interruption import stopping_gently
+from smpsolve.cli.options import FILE, Input, json_option, with_display, with_input, with_options
+from smpsolve.model.options import Options
+from smpsolve.model.result import Result
+from smpsolve.report.display import QUIET, VERBOSE, Display
+from smpsolve.report.solution_file import solution_format, write_solution
+from smpsolve.report.summary import headline, ranges_line, result_lines
+from smpsolve.report.text import as_json
+from smpsolve.smps.atomic import atomic_text, check_outputs
+from smpsolve.solving.description import coefficient_ranges
+from smpsolve.solving.driver import solve_watched
+
+
+@click.command("solve")
+@with_input
+@with_options
+@json_option
+@click.option("--solution", type=FILE, help="Write every node's values and duals, as .csv or .json.")
+@click.option("--log", type=FILE, help="Write the iteration log, as JSON Lines.")
+@with_display
+def command(
+    source: Input,
+    options: Options,
+    display: Display,
+    wants_json: bool,
+    solution: Path | None,
+    log: Path | None,
+) -> int:
+    """Solve a problem.
+
+    PATH is any one of its three files, their stem, a .smps list, or a lone MPS or QPS file.
+
+    \b
+    Examples:
+      smpsolve farmer.cor --solution plan.csv
+      smpsolve fxm.cor fxm-3.tim fxm-3-6.sto --method nested --gap 1e-9
+    """
+    started = time.perf_counter()
+    if solution:
+        solution_format(solution)
+    check_outputs(filter(None, (solution, log)), source.paths)
+    problem = source.read(display)
+    if display.verbosity > QUIET:
+        display.say(headline(problem.summary()))
+        display.say(ranges_line(coefficient_ranges(problem)))
+    with stopping_gently(display.interrupt):
+        result = solve_watched(problem, options, display, started)
+    display.close()
+    if display.verbosity == VERBOSE:
+        display.say(f"statistics: {as_json(result.statistics)}")
+
+    result = _write_files(result, display, solution, log)
+    if wants_json:
+        print(as_json(result.to_dict(), indent=2))
+    else:
+        print(*result_lines(result, display.verbosity == VERBOSE), sep="\n")
+    return result.status.exit_code
+
+
+def _write_files(result: Result, display: Display, solution: Path | None, log: Path | None) -> Result:
+    if log:
+        with atomic_text(log) as file:
+            file.writelines(display.log_lines())
+    if solution and result.solution:
+        write_solution(result, solution)
+    elif solution:
+        warning = f"{solution} was not written, since there is no solution"
+        display.say(f"warning: {warning}")
+        return replace(result, warnings=[*result.warnings, warning])
+    return result

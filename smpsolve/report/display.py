@@ -1,0 +1,103 @@
+"""The running commentary on standard error: the iteration table, and progress within a pass."""
+
+import sys
+import threading
+import time
+from typing import Any
+
+from smpsolve.report.text import as_json, figure, printable
+from smpsolve.solving.monitor import Iteration, Monitor
+
+QUIET, NORMAL, VERBOSE = range(3)
+
+# A task must last this long to get a bar on a terminal, or a line elsewhere.
+_BAR_AFTER = 0.5
+_LINE_AFTER = 10.0
+_ALWAYS_SHOWN = 30
+
+
+class Display(Monitor):
+    """It also keeps every iteration, for the log and the report."""
+
+    def __init__(self, verbosity: int) -> None:
+        super().__init__()
+        self.verbosity = verbosity
+        self.history: list[Iteration] = []
+        self._is_terminal = sys.stderr.isatty()
+        self._columns: list[str] | None = None
+        self._last_shown = time.monotonic()
+        self._withheld: Iteration | None = None
+        self._bar: Any = None
+        self._lock = threading.RLock()
+
+    def say(self, text: str) -> None:
+        if self.verbosity > QUIET:
+            with self._lock:
+                self._remove_bar()
+                print(printable(text), file=sys.stderr, flush=True)
+                self._last_shown = time.monotonic()
+
+    def announce(self, text: str) -> None:
+        self.say(f"note: {text}")
+
+    def method_chosen(self, method: str, reason: str) -> None:
+        self._columns = None
+        self.say(f"method: {method} ({reason})")
+
+    def iteration(self, iteration: Iteration) -> None:
+        self.history.append(iteration)
+        self._withheld = iteration
+        is_due = iteration.iteration <= _ALWAYS_SHOWN or time.monotonic() > self._last_shown + 1
+        if is_due or self.verbosity == VERBOSE:
+            self._show_withheld()
+
+    def progress(self, task: str, done: int, total: int) -> None:
+        waited = time.monotonic() - self._last_shown
+        if self.verbosity == QUIET or waited < _BAR_AFTER:
+            return
+        if self._is_terminal:
+            with self._lock:
+                self._bar = self._bar or _start_bar()
+                self._bar.update(self._bar.task_ids[0], description=task, completed=done, total=total)
+        elif waited > _LINE_AFTER:
+            self.say(f"      {task}: {done:,} of {total:,}")
+
+    def close(self) -> None:
+        self._show_withheld()
+        with self._lock:
+            self._remove_bar()
+
+    def log_lines(self) -> list[str]:
+        """The iterations as JSON Lines."""
+        records = ({"schema": 1, **vars(iteration), **iteration.details} for iteration in self.history)
+        return [as_json({k: v for k, v in r.items() if k != "details"}) + "\n" for r in records]
+
+    def _show_withheld(self) -> None:
+        line, self._withheld = self._withheld, None
+        if line is None:
+            return
+        if self._columns != list(line.details):
+            self._columns = list(line.details)
+            self.say(_row("iter", "bound", "value", "gap", "time", *self._columns))
+        details = (figure(value, 5 if value == round(value, 0) else 2) for value in line.details.values())
+        values = figure(line.bound), figure(line.objective), figure(line.gap, 2)
+        self.say(_row(str(line.iteration), *values, f"{line.seconds:.2f}", *details))
+
+    def _remove_bar(self) -> None:
+        if self._bar:
+            self._bar.stop()
+            self._bar = None
+
+
+def _row(iteration: str, bound: str, value: str, *rest: str) -> str:
+    return f"{iteration:>5}{bound:>17}{value:>17}" + "".join(f"{cell:>9}" for cell in rest)
+
+
+def _start_bar() -> Any:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False)
+    bar.add_task("")
+    bar.start()
+    return bar

@@ -1,0 +1,103 @@
+"""Every node's values and duals, streamed to CSV or JSON a block at a time."""
+
+import csv
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TextIO
+
+from smpsolve.model.errors import InputError, Location
+from smpsolve.model.policy import Block
+from smpsolve.model.result import Result
+from smpsolve.model.solution import Solution
+from smpsolve.parallel.walk import walk
+from smpsolve.parallel.workers import Workers
+from smpsolve.report.text import as_json
+from smpsolve.smps.atomic import atomic_text
+
+#: The version of both formats. Files of every released version must stay readable.
+FORMAT_VERSION = 1
+CSV_HEADER = ("stage", "node", "parent", "probability", "kind", "name", "value", "dual", "anchor", "schema")
+# A spreadsheet would run a cell that starts with one of these, or drop its apostrophe.
+_NEEDS_APOSTROPHE = tuple("=+-@'\t\r")
+
+
+def solution_format(path: Path) -> str:
+    if path.suffix.lower() not in (".csv", ".json"):
+        raise InputError("a solution file must end in .csv or .json", Location(str(path)))
+    return path.suffix.lower()
+
+
+def write_solution(result: Result, path: Path, poll: Callable[[], None] = lambda: None) -> None:
+    assert result.solution is not None
+    with atomic_text(path) as file:
+        if solution_format(path) == ".csv":
+            _write_csv(result.solution, file, poll)
+        else:
+            _write_json(result, result.solution, file, poll)
+
+
+def as_cell(name: str) -> str:
+    """A name that a spreadsheet shows as text."""
+    return f"'{name}" if name.startswith(_NEEDS_APOSTROPHE) else name
+
+
+def _write_csv(solution: Solution, file: TextIO, poll: Callable[[], None]) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(CSV_HEADER)
+
+    def write(node: dict[str, Any]) -> None:
+        place = node["stage"], node["node"], node["parent"], node["probability"]
+        anchors = node.get("anchors", {})
+        writer.writerows(
+            (*place, "column", as_cell(name), value, None, anchors.get(name), FORMAT_VERSION)
+            for name, value in node["values"].items()
+        )
+        writer.writerows(
+            (*place, "row", as_cell(name), None, dual, None, FORMAT_VERSION)
+            for name, dual in node.get("duals", {}).items()
+        )
+
+    _for_each_node(solution, write, poll)
+
+
+def _write_json(result: Result, solution: Solution, file: TextIO, poll: Callable[[], None]) -> None:
+    document = result.to_dict()
+    head = {key: document[key] for key in ("status", "objective", "bound", "problem", "first_stage")}
+    file.write(as_json({"schema": FORMAT_VERSION, **head}).removesuffix("}") + ', "nodes": [')
+    _for_each_node(solution, lambda node: file.write(f"{',' * bool(node['node'])}\n{as_json(node)}"), poll)
+    file.write("\n]}\n")
+
+
+def _for_each_node(
+    solution: Solution, write: Callable[[dict[str, Any]], object], poll: Callable[[], None]
+) -> None:
+    class Writer:
+        def enter(self, block: Block, above: object) -> None:
+            poll()
+            for node in _records(solution, block):
+                write(node)
+
+        def leave(self, context: None, below: list[None]) -> None:
+            pass
+
+    with Workers(1) as workers:
+        walk(solution.program, solution.policy, Writer(), workers)
+
+
+def _records(solution: Solution, block: Block) -> Iterator[dict[str, Any]]:
+    problem, nodes, t = solution.problem, block.nodes, block.nodes.stage
+    columns, rows = problem.column_names(t), problem.row_names(t)
+    tables = {"values": (columns, block.x + 0.0)}
+    if solution.has_duals:
+        tables["duals"] = rows, problem.sign * block.y + 0.0
+        if (block.anchor != block.x).any():
+            tables["anchors"] = columns, block.anchor + 0.0
+    parents = (problem.first_nodes[t - 1] + solution.program.tree.parent_numbers(nodes)).tolist()
+    for k, (number, weight) in enumerate(zip(nodes.number.tolist(), nodes.weight.tolist(), strict=True)):
+        yield {
+            "node": problem.first_nodes[t] + number,
+            "stage": t + 1,
+            "parent": parents[k] if t else None,
+            "probability": weight,
+            **{key: dict(zip(names, table[k].tolist(), strict=True)) for key, (names, table) in tables.items()},
+        }

@@ -1,0 +1,57 @@
+"""Plain text that is safe on a terminal, whatever names a file holds."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from smpsolve.model.errors import InputError
+from smpsolve.model.result import strict_json
+
+_LONGEST_QUOTED_LINE = 200
+
+
+def printable(text: str) -> str:
+    """With control characters spelt out, so that no name can move the cursor or set a colour."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def figure(value: float | None, digits: int = 10) -> str:
+    return "-" if value is None or not math.isfinite(value) else f"{value + 0.0:.{digits}g}"
+
+
+def plural(count: str, noun: str) -> str:
+    return f"{count} {noun}{'' if count == '1' else 's'}"
+
+
+def table(rows: Iterable[Sequence[str]], alignment: str, indent: str = "  ") -> list[str]:
+    """Lines with aligned columns; ``alignment`` has < or > for each."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [
+        (indent + "  ".join(map("{:{}{}}".format, row, alignment, widths))).rstrip() for row in cells
+    ]
+
+
+def error_lines(error: InputError) -> list[str]:
+    """As a compiler gives it: the place and the cause, then the line itself."""
+    lines = [printable(f"error: {error}")]
+    if error.text:
+        quoted = printable(error.text.expandtabs())
+        if len(quoted) > _LONGEST_QUOTED_LINE:
+            quoted = quoted[:_LONGEST_QUOTED_LINE] + "..."
+        lines.append(f"{error.line:>6} | {quoted}")
+    return lines
+
+
+def as_json(document: Any, indent: int | None = None) -> str:
+    """Strict JSON, in which counts are exact however many digits they have."""
+    limit = sys.get_int_max_str_digits()
+    sys.set_int_max_str_digits(0)
+    try:
+        return json.dumps(strict_json(document), indent=indent, allow_nan=False)
+    finally:
+        sys.set_int_max_str_digits(limit)

@@ -1,0 +1,1 @@
+"""A problem to clean MPS or SMPS text that reads back to the same problem."""

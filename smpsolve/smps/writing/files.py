@@ -1,0 +1,40 @@
+"""Write a problem to disk."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+from smpsolve.model.core import Core
+from smpsolve.model.problem import Problem
+from smpsolve.model.randomness import Kind
+from smpsolve.smps.atomic import atomic_text
+from smpsolve.smps.writing.core_text import core_lines
+from smpsolve.smps.writing.spelling import Spelling, plain_names
+from smpsolve.smps.writing.stoch_text import StochText
+from smpsolve.smps.writing.time_text import time_lines
+
+_EXTENSIONS = (".cor", ".tim", ".sto")
+
+
+def smps_paths(stem: Path) -> list[Path]:
+    name = stem.stem if stem.suffix.lower() in _EXTENSIONS else stem.name
+    return [stem.parent / (name + extension) for extension in _EXTENSIONS]
+
+
+def write_smps(problem: Problem, stem: Path) -> list[Path]:
+    """Write the core, time and stoch files. None is replaced until all three are complete."""
+    names = Spelling.of(problem.core, apart=bool((problem.entries.kind == Kind.QUADRATIC).any()))
+    periods = plain_names(problem.periods.names, set())
+    texts = (
+        core_lines(problem.core, names),
+        time_lines(problem.periods, names, periods),
+        StochText(problem, names, periods).lines(),
+    )
+    with ExitStack() as files:
+        for path, lines in zip(smps_paths(stem), texts, strict=True):
+            files.enter_context(atomic_text(path)).writelines(lines)
+    return smps_paths(stem)
+
+
+def write_mps(core: Core, path: Path) -> None:
+    with atomic_text(path) as file:
+        file.writelines(core_lines(core, Spelling.of(core)))

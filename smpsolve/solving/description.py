@@ -1,0 +1,84 @@
+"""Describe a problem without expanding it."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from smpsolve.model.arrays import Floats, members
+from smpsolve.model.problem import Problem
+from smpsolve.model.randomness import Independent, Kind
+from smpsolve.model.shape import stage_shapes
+from smpsolve.solving.selection import rank_engines
+from smpsolve.transform.penalties import expand_penalties
+
+_PARTS = {
+    Kind.RHS: "rhs",
+    Kind.RANGE: "range",
+    Kind.COST: "cost",
+    Kind.LOWER: "bound",
+    Kind.UPPER: "bound",
+    Kind.COEFFICIENT: "matrix",
+    Kind.QUADRATIC: "quadratic",
+    Kind.CONSTANT: "constant",
+}
+
+
+def describe(problem: Problem) -> dict[str, Any]:
+    """The result's ``problem`` object, with more keys."""
+    shapes = stage_shapes(problem)
+    solved = expand_penalties(problem)
+    entries = members(problem.entries.period, problem.stages)
+    choice = rank_engines(solved)[0]
+    return problem.summary() | {
+        "periods": [
+            {
+                "name": name,
+                "rows": shape.rows,
+                "columns": shape.columns,
+                "nonzeros": shape.nonzeros,
+                "nodes": shape.nodes,
+                "random": dict(Counter(_PARTS[kind] for kind in problem.entries.kind[own].tolist())),
+            }
+            for name, shape, own in zip(problem.periods.names, shapes, entries, strict=True)
+        ],
+        "tree": "independent" if isinstance(problem.randomness, Independent) else "listed",
+        "quadratic": any(shape.quadratic for shape in stage_shapes(solved)),
+        "integer_columns": int(problem.core.integer.sum()),
+        "penalties": len(problem.penalties),
+        "extensive_form": {
+            key: sum(shape.nodes * getattr(shape, key) for shape in stage_shapes(solved))
+            for key in ("rows", "columns", "nonzeros")
+        },
+        "ranges": coefficient_ranges(problem),
+        "method": choice.method,
+        "method_reason": choice.reason,
+        "warnings": list(problem.warnings),
+    }
+
+
+def coefficient_ranges(problem: Problem) -> dict[str, list[float]]:
+    """The least and greatest finite nonzero magnitude in each part, over all outcomes."""
+    core, kind = problem.core, problem.entries.kind
+    parts: dict[str, list[Floats]] = {
+        "matrix": [core.matrix.value],
+        "cost": [core.cost],
+        "quadratic": [core.quadratic.value],
+        "rhs": [core.rhs],
+        "range": [core.row_range],
+        "bound": [core.lower, core.upper],
+        "constant": [],
+    }
+    randomness = problem.randomness
+    if isinstance(randomness, Independent):
+        tables = [(factor.entries, factor.values) for factor in randomness.factors]
+    else:
+        own = members(problem.entries.period, problem.stages)
+        tables = [(e, level.values) for e, level in zip(own, randomness.levels, strict=True)]
+    for entries, values in tables:
+        for each in set(kind[entries].tolist()):
+            parts[_PARTS[each]].append(values[:, kind[entries] == each].ravel())
+    del parts["constant"]
+    sizes = {part: np.abs(np.concatenate(arrays)) for part, arrays in parts.items()}
+    sizes = {part: size[(size > 0) & (size < np.inf)] for part, size in sizes.items()}
+    return {part: [float(size.min()), float(size.max())] for part, size in sizes.items() if len(size)}

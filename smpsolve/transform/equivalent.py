@@ -1,0 +1,68 @@
+"""The extensive form as a core of its own, in the user's names, sense and units."""
+
+import numpy as np
+
+from smpsolve.model.arrays import Floats, sum_runs
+from smpsolve.model.capacity import require_memory, spell_count
+from smpsolve.model.core import Core, RowKind, Triplets
+from smpsolve.model.problem import Problem
+from smpsolve.model.staging import stage_program
+from smpsolve.transform.extensive_form import extensive_form, extensive_size
+from smpsolve.transform.penalties import expand_penalties
+
+_BYTES_PER_ITEM = 200
+
+
+def deterministic_equivalent(problem: Problem) -> Core:
+    """Rows and columns below the root are named ``name@node``."""
+    problem = expand_penalties(problem)
+    program = stage_program(problem)
+    purpose = f"the extensive form of {spell_count(program.variables)} columns"
+    require_memory(extensive_size(program) * _BYTES_PER_ITEM, purpose)
+    form = extensive_form(program)
+    flat, first = form.flat, problem.first_nodes
+
+    def copies(names: list[list[str]]) -> list[str]:
+        return [
+            f"{name}@{node}" if node else name
+            for t, own in enumerate(names)
+            for node in range(first[t], first[t + 1])
+            for name in own
+        ]
+
+    stages = range(problem.stages)
+    kind, rhs, row_range = _as_mps_rows(flat.row_lower, flat.row_upper)
+    own = zip(problem.periods.columns, problem.node_counts, strict=True)
+    return Core(
+        name=problem.name,
+        maximize=problem.core.maximize,
+        objective_name=problem.core.objective_name,
+        row_names=copies([problem.row_names(t) for t in stages]),
+        column_names=copies([problem.column_names(t) for t in stages]),
+        constant=problem.sign * form.constant,
+        cost=problem.sign * flat.cost,
+        lower=flat.lower,
+        upper=flat.upper,
+        integer=np.concatenate([np.tile(problem.core.integer[j], count) for j, count in own]),
+        row_kind=kind,
+        rhs=rhs,
+        row_range=row_range,
+        matrix=flat.matrix,
+        quadratic=_lower_triangle(flat.hessian, len(flat.cost), problem.sign),
+    )
+
+
+def _as_mps_rows(lower: Floats, upper: Floats) -> tuple[np.ndarray, Floats, Floats]:
+    has_lower = lower > -np.inf
+    kind = np.select([lower == upper, has_lower], [RowKind.E, RowKind.G], RowKind.L)
+    ranged = has_lower & (upper < np.inf) & (lower < upper)
+    width = np.subtract(upper, lower, out=np.full(len(lower), np.nan), where=ranged)
+    return kind, np.where(has_lower, lower, upper), width
+
+
+def _lower_triangle(hessian: Triplets, size: int, sign: float) -> Triplets:
+    kept = hessian.row >= hessian.column
+    place = hessian.row[kept] * size + hessian.column[kept]
+    order = np.argsort(place)
+    place, value = sum_runs(place[order], hessian.value[kept][order])
+    return Triplets(place // size, place % size, sign * value)
