@@ -62,6 +62,9 @@ class Observer(Protocol):
     def announce(self, text: str) -> None:
         """Tell the user why there is a pause."""
 
+    def seconds_left(self) -> float:
+        """Until the time limit; infinite without one."""
+
     def allowed_gap(self, value: float) -> float:
         """The distance between a value and its bound that the user's gap allows."""
 

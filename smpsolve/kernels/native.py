@@ -67,7 +67,7 @@ def load(package: str, announce: Callable[[str], None], poll: Callable[[], None]
         if package not in _loaded:
             machine_code = _read_cache(_cache_name(package))
             if machine_code is None:
-                announce("compiling the numerical kernels; later runs will not need to")
+                announce("compiling the numerical kernels; once this has finished, it is not repeated")
                 machine_code = _compile(package, poll)
                 _write_cache(_cache_name(package), machine_code)
             _loaded[package] = Library(package, machine_code)

@@ -93,6 +93,10 @@ class Referee:
     def announce(self, text: str) -> None:
         self.run.monitor.announce(text)
 
+    def seconds_left(self) -> float:
+        limit = self.run.options.time_limit
+        return math.inf if limit is None else limit - self.run.seconds
+
     def allowed_gap(self, value: float) -> float:
         size = abs(value) if math.isfinite(value) else 0.0
         return max(self.gap, LEAST_GAP) * max(1 / self.form.objective_unit, size)

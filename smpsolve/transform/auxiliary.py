@@ -8,7 +8,7 @@ from smpsolve.model.arrays import Floats, distinct
 from smpsolve.model.field import Field
 from smpsolve.model.matrix import Matrix
 from smpsolve.model.program import Program, Stage
-from smpsolve.model.tree import Tree
+from smpsolve.model.tree import Branching, Tree
 from smpsolve.transform.growth import add_columns, add_equations
 from smpsolve.transform.reformulation import Reformulation
 
@@ -72,3 +72,23 @@ def expected_value(program: Program) -> Program:
         weights.append(weight.sum() / reach.sum())
         reach = np.bincount(branching.future, weight)
     return Program(Tree.chain(np.array(weights)), tuple(stages), program.offset)
+
+
+def representative_tree(program: Program, branching_stages: int = 3) -> Program:
+    """The expected-value problem, but with two outcomes in each of the first random stages.
+
+    They are the branches at the quartiles of the direction in which the right-hand side varies most.
+    """
+    mean = expected_value(program)
+    stages, branchings, counts = list(mean.stages), list(mean.tree.stages), [1]
+    for t in range(1, len(stages)):
+        stage = program.stages[t]
+        draws = Field.join([stage.row_lower, stage.row_upper]).draws
+        draws = draws[:, np.isfinite(draws).all(axis=0)]
+        if t <= branching_stages and draws.shape[1]:
+            order = np.argsort(draws[:, draws.std(axis=0).argmax()], kind="stable")
+            chosen = order[[len(order) // 4, 3 * len(order) // 4]]
+            stages[t] = stage.regrouped(lambda table, rows=chosen: table[rows])  # type: ignore[misc]
+            branchings[t] = Branching.single(np.repeat(branchings[t].probability / 2, 2))
+        counts.append(counts[-1] * len(branchings[t]))
+    return Program(Tree(tuple(branchings), counts), tuple(stages), program.offset)

@@ -68,6 +68,23 @@ class CutCertificate:
 
 
 @dataclass(frozen=True, eq=False)
+class StationaryPolicy:
+    """Nodes whose own multipliers fit together, apart from those of their feasibility cuts."""
+
+    tables: Sequence[NodeTable]
+    certificate: CutCertificate
+
+    def decide(self, nodes: Nodes, above: Block | None) -> Block:
+        table, span = self.tables[nodes.stage], slice(nodes.number[0], nodes.number[-1] + 1)
+        x, count = table.x[span], len(nodes)
+        y, _, inherited = self.certificate.block(nodes, x, above.memo if above else None)
+        if above is None:
+            return Block(nodes, x, y, x, inherited)
+        own = _weigh(np.arange(count), np.ones(count), table.cut[span], table.weight[span])
+        return Block(nodes, x, y + table.y[span], x, _merged([inherited, own]))
+
+
+@dataclass(frozen=True, eq=False)
 class CertifiedPolicy:
     """Stored decisions, or none at all, with the multipliers of a certificate."""
 

@@ -25,7 +25,9 @@ class Families:
     #: Whether each child's value is a true lower bound on its subtree's cost.
     is_bound: Flags
     start: Indices
+    #: Feasibility cuts go to a run's future, and optimality cuts to its owner.
     future: Indices
+    owner: Indices
     theta: Indices
     #: What the cuts so far say that each run costs, and how much each run matters.
     estimate: Floats
@@ -55,13 +57,13 @@ def add_optimality_cuts(pool: CutPool, families: Families, threshold: float, qua
     state, slope = children.state[start], _cleaned(families.expectation(children.slope)[useful])
     height = families.expectation(children.value)[useful]
     intercept = height - dot_rows(slope, state)
-    key = families.future[useful] * pool.thetas + families.theta[useful]
+    key = families.owner[useful] * pool.thetas + families.theta[useful]
     candidates = _Candidates(state, slope, intercept, shortfall[useful], families.weight[useful])
     chosen = candidates.choose(key, threshold, _MOST_PER_FUTURE)
 
     useful, sizes = useful[chosen], families.sizes[useful[chosen]]
     cuts = Cuts(
-        future=families.future[useful],
+        owner=families.owner[useful],
         theta=families.theta[useful],
         intercept=intercept[chosen],
         slope=slope[chosen],
@@ -92,7 +94,7 @@ def add_feasibility_cuts(pool: CutPool, families: Families, live: Flags) -> int:
 
     failed, each = failed[chosen], np.ones(len(chosen), np.int64)
     cuts = Cuts(
-        future=future[chosen],
+        owner=future[chosen],
         theta=FEASIBILITY_CUT * each,
         intercept=intercept[chosen],
         slope=slope[chosen],

@@ -43,7 +43,7 @@ class Master:
     def any_point(self) -> Floats:
         """The minimiser, or a far point that is good by the cuts if there is none."""
         if self.outcome == Outcome.UNBOUNDED:
-            self.recourse.look_afar(0, self.solver, self.layer.table, ONLY_NODE)
+            self.recourse.look_afar(0, self.solver, self.layer.table, ONLY_NODE, self.pool.table)
         return self.x
 
     def total(self, value: float) -> float:
@@ -57,10 +57,7 @@ class Master:
     def at(self, x: Floats) -> Layer:
         """The root with the decision x, and with the estimates that its cuts give there."""
         layer, stage = self.recourse.layer(self.layer.nodes), self.solver.stage
-        table, cuts = layer.table, self.pool.table
-        table.x[0], table.outcome[0], table.theta[0] = x, Outcome.SOLVED, -np.inf
-        bounding = cuts.order[cuts.theta[cuts.order] >= 0]
-        heights = cuts.intercept[bounding] + cuts.slope[bounding] @ x[stage.links]
-        np.maximum.at(table.theta[0], cuts.theta[bounding], heights)
-        Batch(stage, table, cuts, Box(x, x)).complete(ONLY_NODE)
+        layer.table.x[0], layer.table.outcome[0] = x, Outcome.SOLVED
+        layer.table.theta[:] = self.pool.heights(layer.future, layer.owner, x[None, stage.links])
+        Batch(stage, layer.table, self.pool.table, Box(x, x)).complete(ONLY_NODE)
         return layer

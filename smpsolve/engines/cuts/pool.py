@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpsolve.kernels.simplex.records import FEASIBILITY_CUT, WITHDRAWN, CutTable, NodeTable
-from smpsolve.model.arrays import Floats, Indices, distinct, offsets
+from smpsolve.kernels.simplex.records import FEASIBILITY_CUT, PRIMAL_TOLERANCE, WITHDRAWN, CutTable, NodeTable
+from smpsolve.model.arrays import Flags, Floats, Indices, distinct, dot_rows, offsets, spread
 
 _IDLE_PASSES = 12
+_COMPARED_AT_ONCE = 1 << 21
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ class Cuts(NamedTuple):
     the dual solutions in as many consecutive slots of its evidence.
     """
 
-    future: Indices
+    owner: Indices
     theta: Indices
     intercept: Floats
     slope: Floats
@@ -57,12 +58,14 @@ class Cuts(NamedTuple):
 class CutPool:
     """Cuts are only ever appended, so that a cut's number stays valid wherever it is cited."""
 
-    def __init__(self, futures: int, links: int, thetas: int) -> None:
-        self.thetas = thetas
+    def __init__(self, futures: int, links: int, thetas: int, private: int = 0) -> None:
+        """A cut's *owner* is a future, or after them one of ``private`` single nodes."""
+        self.thetas, self.futures = thetas, futures
+        futures += private
         self.size = 0
-        #: Counts the changes to each future's cuts, so that nodes know when to solve again.
+        #: The size of the pool when each owner last got a cut.
         self.version = np.zeros(futures, np.int64)
-        #: Whether every theta of a future has a cut, without which a node's value is no bound.
+        #: Whether every theta of an owner has a cut, without which a node's value is no bound.
         self.is_complete = np.full(futures, thetas == 0)
         self.evidence: dict[int, Evidence] = {}
         whole, real = np.zeros(0, np.int64), np.zeros(0)
@@ -71,25 +74,81 @@ class CutPool:
         self.source, self._last_used = whole, whole
         self._bounded = np.zeros((futures, thetas), bool)
         self._pass = 0
+        #: The first cuts are one slot for each theta of each node, for ``set_tangents``.
+        self.tangents = 0
         self._index()
 
     def add(self, cuts: Cuts, evidence: Evidence) -> None:
-        count = len(cuts.future)
+        count = len(cuts.owner)
         self.evidence[self.size] = evidence
         self.cuts = Cuts(*map(self._appended, self.cuts, cuts))
         self.source = self._appended(self.source, np.full(count, self.size))
         self._last_used = self._appended(self._last_used, np.full(count, self._pass))
         self.size += count
-        self.version[cuts.future] += 1
+        self.version[cuts.owner] = self.size
         bounding = cuts.theta != FEASIBILITY_CUT
-        self._bounded[cuts.future[bounding], cuts.theta[bounding]] = True
+        self._bounded[cuts.owner[bounding], cuts.theta[bounding]] = True
         self.is_complete = self._bounded.all(axis=1)
         self._index()
 
-    def assign(self, nodes: NodeTable, future: Indices) -> None:
-        """Point each node at the cuts of its future."""
-        if self.thetas:
-            nodes.first_cut[:], nodes.last_cut[:] = self._start[future], self._start[future + 1]
+    def assign(
+        self, nodes: NodeTable, future: Indices, owner: Indices | None = None, tangents: bool = False
+    ) -> CutTable:
+        """Point each node at the cuts of its future, at any of its own, and perhaps its tangents."""
+        if not self.thetas:
+            return self.table
+        order, start, counts = self.table.order, self._start, np.diff(self._start)
+        ranges = [(start[future], counts[future])]
+        if owner is not None and start[self.futures] < start[-1]:
+            ranges.append((start[owner], counts[owner] * (owner != future)))
+        if tangents:
+            first = len(order) + self.thetas * np.arange(len(future))
+            ranges.append((first, np.full(len(future), self.thetas)))
+            order = np.concatenate([order, np.arange(self.tangents)])
+        if len(ranges) == 1:
+            nodes.first_cut[:], nodes.last_cut[:] = start[future], start[future + 1]
+            return self.table
+        firsts, sizes = (np.column_stack(parts).ravel() for parts in zip(*ranges, strict=True))
+        ends = offsets(sizes)[:: len(ranges)]
+        nodes.first_cut[:], nodes.last_cut[:] = ends[:-1], ends[1:]
+        return self.table._replace(order=order[spread(firsts, sizes)[1]])
+
+    def reserve_tangents(self, nodes: int) -> None:
+        """Set aside the slots for ``set_tangents``, before any cut is made."""
+        count = self.tangents = nodes * self.thetas
+        blank = (np.zeros((count, *array.shape[1:]), array.dtype) for array in self.cuts)
+        self.cuts = Cuts(*blank)._replace(theta=np.tile(np.arange(self.thetas), nodes))
+        self.source, self._last_used = np.zeros(count, np.int64), np.zeros(count, np.int64)
+        self.size = count
+        self._index()
+
+    def set_tangents(self, slope: Floats, intercept: Floats) -> None:
+        """Give each theta of each node an unproved cut, which ``assign`` includes only if asked."""
+        self.cuts.slope[: self.tangents], self.cuts.intercept[: self.tangents] = slope, intercept
+
+    def is_violated(self, links: Floats, theta: Floats, since: int) -> Flags:
+        """Whether each point breaks a cut made for future 0 after the pool had ``since`` cuts."""
+        since = max(since, self.tangents)
+        new = since + np.flatnonzero(self.cuts.owner[since : self.size] == 0)
+        violated = np.zeros(len(links), bool)
+        padded = np.column_stack([theta, np.full(len(theta), np.inf), np.zeros(len(theta))])
+        for part in np.array_split(new, 1 + len(new) * len(links) // _COMPARED_AT_ONCE):
+            height = links @ self.cuts.slope[part].T + self.cuts.intercept[part]
+            # A withdrawn cut's theta is -2 and a feasibility cut's -1, which pick the padding.
+            violated |= (height > padded[:, self.cuts.theta[part]] + PRIMAL_TOLERANCE).any(axis=1)
+        return violated
+
+    def heights(self, future: Indices, owner: Indices, links: Floats) -> Floats:
+        """The least that the cuts allow each theta of each node to be, at the node's links."""
+        heights = np.full((len(links), self.thetas), -np.inf)
+        order = self.table.order[self.cuts.theta[self.table.order] >= 0]
+        start = offsets(np.bincount(self.cuts.owner[order], minlength=len(self.version)))
+        for key in (future, owner) if (future != owner).any() else (future,):
+            node, position = spread(start[key], np.diff(start)[key])
+            cut = order[position]
+            height = self.cuts.intercept[cut] + dot_rows(self.cuts.slope[cut], links[node])
+            np.maximum.at(heights, (node, self.cuts.theta[cut]), height)
+        return heights
 
     def note_use(self, nodes: NodeTable) -> None:
         self._last_used[nodes.cut[nodes.cut >= 0]] = self._pass
@@ -101,12 +160,12 @@ class CutPool:
         """
         self._pass += 1
         live = self.table.order
-        future, theta = self.cuts.future[live], self.cuts.theta[live]
+        owner, theta = self.cuts.owner[live], self.cuts.theta[live]
         crowded = np.diff(self._start) > 3 * (self.cuts.slope.shape[1] + self.thetas)
-        idle = (self._last_used[live] < self._pass - _IDLE_PASSES) & (theta >= 0) & crowded[future]
+        idle = (self._last_used[live] < self._pass - _IDLE_PASSES) & (theta >= 0) & crowded[owner]
         still_bounded = np.zeros_like(self._bounded)
-        still_bounded[future[~idle & (theta >= 0)], theta[~idle & (theta >= 0)]] = True
-        withdrawn = live[idle][still_bounded[future[idle], theta[idle]]]
+        still_bounded[owner[~idle & (theta >= 0)], theta[~idle & (theta >= 0)]] = True
+        withdrawn = live[idle][still_bounded[owner[idle], theta[idle]]]
         if len(withdrawn):
             self.cuts.theta[withdrawn] = WITHDRAWN
             self._index()
@@ -116,11 +175,11 @@ class CutPool:
         return len(withdrawn)
 
     def _index(self) -> None:
-        live = np.flatnonzero(self.cuts.theta[: self.size] != WITHDRAWN)
-        future = self.cuts.future[live]
-        order = live[np.argsort(future, kind="stable")]
+        live = self.tangents + np.flatnonzero(self.cuts.theta[self.tangents : self.size] != WITHDRAWN)
+        owner = self.cuts.owner[live]
+        order = live[np.argsort(owner, kind="stable")]
         self.table = CutTable(self.cuts.slope, self.cuts.intercept, self.cuts.theta, order)
-        self._start = offsets(np.bincount(future, minlength=len(self.version)))
+        self._start = offsets(np.bincount(owner, minlength=len(self.version)))
 
     def _appended(self, stored: np.ndarray, new: np.ndarray) -> np.ndarray:
         if self.size + len(new) > len(stored):

@@ -9,12 +9,12 @@ from smpsolve.engines.contract import Observer
 from smpsolve.engines.cuts.making import Families, add_feasibility_cuts, add_optimality_cuts
 from smpsolve.engines.cuts.pool import CutPool
 from smpsolve.kernels import native
-from smpsolve.kernels.simplex.records import NodeTable
+from smpsolve.kernels.simplex.records import Curvature, CutTable, NodeTable
 from smpsolve.model.arrays import Flags, Floats, Indices, run_starts
 from smpsolve.model.flat import Outcome
 from smpsolve.model.program import Program
 from smpsolve.model.tree import Nodes
-from smpsolve.nodal.batch import Box, new_nodes
+from smpsolve.nodal.batch import NO_CURVATURE, Box, new_nodes
 from smpsolve.nodal.stage_solver import Resources, StageSolver
 
 #: Beyond this distance, in scaled units, a program is suspected of being unbounded.
@@ -24,6 +24,7 @@ _KERNEL = "smpsolve.kernels.simplex"
 # The fewest nodes for which the kernel repays loading it, and for which a user would wait for it.
 _WORTH_LOADING = 16
 _WORTH_COMPILING = 1000
+_TIME_TO_COMPILE = 120.0
 
 
 class UnboundedSuspicion(Exception):
@@ -40,8 +41,10 @@ class Layer:
 
     nodes: Nodes
     future: Indices
+    #: Who gets the optimality cuts made for each node: its future, or the node alone.
+    owner: Indices
     table: NodeTable
-    #: The version of its future's cuts that each node was solved with, or -1.
+    #: The size of the pool when each node's solution was last known to be optimal, or -1.
     version: Indices
     #: Whether the node's parent has a solution, and so has left it a state.
     live: Flags
@@ -59,18 +62,32 @@ class Layer:
 
 
 class Recourse:
-    """``groups`` says where each run of the root's children starts; each gets its own theta."""
+    """The root has a theta for each child, or for each of ``most_thetas`` runs of them.
+
+    A ``curved`` recourse is the Newton method's: its nodes take quadratic pieces, and where many
+    share a future, each keeps its optimality cuts to itself.
+    """
 
     def __init__(
-        self, program: Program, observer: Observer, groups: Indices, curved: bool = False
+        self, program: Program, observer: Observer, most_thetas: int, curved: bool = False
     ) -> None:
-        self.program, self.tree, self.observer, self.groups = program, program.tree, observer, groups
+        self.program, self.tree, self.observer = program, program.tree, observer
+        children = sum(self.tree.node_counts[1:2])
+        runs = min(children, most_thetas)
+        #: Where each theta's run of the root's children starts.
+        self.groups = np.arange(runs) * children // max(runs, 1)
         self.is_quadratic = program.is_quadratic
         last = len(program.stages) - 1
-        thetas = [len(groups) if t == 0 else 1 for t in range(last)] + [0]
+        thetas = [runs if t == 0 else 1 for t in range(last)] + [0]
         futures = [len(branching.counts) for branching in self.tree.stages[1:]] + [1]
         links = [len(stage.passed) for stage in program.stages]
-        self.pools = list(map(CutPool, futures, links, thetas))
+        self._private = [
+            count if curved and theta and count > shared else 0
+            for count, shared, theta in zip(self.tree.node_counts, futures, thetas, strict=True)
+        ]
+        self.pools = list(map(CutPool, futures, links, thetas, self._private))
+        for pool, count in zip(self.pools, self.tree.node_counts, strict=True):
+            pool.reserve_tangents(count if curved else 0)
         self.resources = self._resources(curved)
         self.solvers = [
             StageSolver(stage, count, self.resources, curved)
@@ -83,7 +100,8 @@ class Recourse:
     def _resources(self, curved: bool) -> Resources:
         observer, library = self.observer, None
         nodes = self.program.nodes
-        pays = nodes >= _WORTH_COMPILING or (nodes >= _WORTH_LOADING and native.is_compiled(_KERNEL))
+        can_wait = nodes >= _WORTH_COMPILING and observer.seconds_left() > _TIME_TO_COMPILE
+        pays = can_wait or (nodes >= _WORTH_LOADING and native.is_compiled(_KERNEL))
         if curved or self.is_quadratic or pays:
             library = native.load(_KERNEL, observer.announce, observer.poll)
         statistics = observer.statistics
@@ -107,7 +125,35 @@ class Recourse:
         stage, count = self.program.stages[nodes.stage], len(nodes)
         table = new_nodes(stage, self.pools[nodes.stage].thetas, nodes.branch)
         future = self.tree.futures(nodes)
-        return Layer(nodes, future, table, np.full(count, -1), np.ones(count, bool), np.zeros(count, bool))
+        owner = self.pools[nodes.stage].futures + nodes.number if self._private[nodes.stage] else future.copy()
+        return Layer(nodes, future, owner, table, np.full(count, -1), np.ones(count, bool), np.zeros(count, bool))
+
+    def every_branch(self, t: int, x: Floats) -> Layer:
+        """One node for each branch into stage t, below a decision x in each future before it."""
+        branching = self.tree.stages[t]
+        branches = np.arange(len(branching))
+        future = np.repeat(np.arange(len(branching.counts)), branching.counts)
+        layer = self.layer(Nodes(t, branches, branches, future, branching.probability))
+        layer.owner[:] = layer.future
+        layer.table.state[:] = x[self.program.stages[t - 1].links]
+        return layer
+
+    def cut_every_future(self, branches: Layer, threshold: float) -> None:
+        """Make cuts from a solved layer of ``every_branch``."""
+        start = run_starts(branches.nodes.parent)
+        futures = np.arange(len(start))
+        families = Families(
+            branches.table,
+            branches.nodes.weight,
+            branches.is_bound,
+            start,
+            future=futures,
+            owner=futures,
+            theta=np.zeros_like(futures),
+            estimate=np.full(len(futures), -np.inf),
+            weight=np.ones(len(futures)),
+        )
+        self.learn(branches.nodes.stage - 1, families, branches.live, threshold)
 
     def follow(self, parents: Layer, children: Layer) -> None:
         """Give children their parents' decisions as their states."""
@@ -123,24 +169,43 @@ class Recourse:
         np.take(by_parent, parent, axis=0, out=children.table.state, mode="clip")
         children.version[moved[parent]] = -1
 
-    def refresh(self, layer: Layer) -> None:
+    def refresh(self, layer: Layer, curvature: Curvature = NO_CURVATURE, tangents: bool = False) -> None:
         """Solve the live nodes whose state or cuts have changed since they were last solved."""
         t, table = layer.nodes.stage, layer.table
         pool = self.pools[t]
-        version = pool.version[layer.future]
-        stale = np.flatnonzero(layer.live & (layer.version != version))
-        pool.assign(table, layer.future)
-        self.solvers[t].solve(table, self.in_solving_order(layer, stale), pool.table)
+        stale = self._stale(layer)
+        cuts = pool.assign(table, layer.future, layer.owner, tangents)
+        order = stale if curvature.wanted else self.in_solving_order(layer, stale)
+        self.solvers[t].solve(table, order, cuts, curvature=curvature)
         outcome = table.outcome[stale]
-        layer.version[stale] = version[stale]
-        layer.is_bound[stale] = (outcome == Outcome.SOLVED) & pool.is_complete[layer.future[stale]]
+        layer.version[layer.live] = pool.size
+        layer.is_bound[stale] = (outcome == Outcome.SOLVED) & self._is_complete(layer, stale)
         if (outcome == Outcome.UNSOLVED).any():
             raise NodeFailure(f"a node of stage {t + 1} could not be solved")
         unbounded = stale[outcome == Outcome.UNBOUNDED]
         if len(unbounded):
-            self.look_afar(t, self.solvers[t], table, unbounded)
+            self.look_afar(t, self.solvers[t], table, unbounded, cuts)
             layer.version[unbounded] = -1
         pool.note_use(table)
+
+    def _stale(self, layer: Layer) -> Indices:
+        """The live nodes that have a new state, or a new cut that may well cut off their solution."""
+        t, seen = layer.nodes.stage, layer.version
+        pool = self.pools[t]
+        stale = seen < pool.version[layer.future]
+        if pool.futures == 1:
+            had_thetas = layer.is_bound | ~self._is_complete(layer, slice(None))
+            tested = np.flatnonzero(stale & (seen >= 0) & layer.solved & had_thetas)
+            if len(tested):
+                links = layer.table.x[tested][:, self.program.stages[t].links]
+                stale[tested] = pool.is_violated(links, layer.table.theta[tested], seen[tested].min())
+        if self._private[t]:
+            stale |= (layer.owner != layer.future) & (seen < pool.version[layer.owner])
+        return np.flatnonzero(stale & layer.live)
+
+    def _is_complete(self, layer: Layer, chosen: Indices | slice) -> Flags:
+        is_complete = self.pools[layer.nodes.stage].is_complete
+        return is_complete[layer.future[chosen]] | is_complete[layer.owner[chosen]]
 
     def in_solving_order(self, layer: Layer, chosen: Indices) -> Indices:
         import os
@@ -148,7 +213,7 @@ class Recourse:
             return chosen[np.argsort(layer.nodes.branch[chosen], kind="stable")]
         return chosen
 
-    def look_afar(self, t: int, solver: StageSolver, table: NodeTable, unbounded: Indices) -> None:
+    def look_afar(self, t: int, solver: StageSolver, table: NodeTable, unbounded: Indices, cuts: CutTable) -> None:
         """Find trial points for unbounded nodes within a box, which grows each time it is used.
 
         The box only proposes where to make the next cuts. No cut or bound ever rests on it.
@@ -157,7 +222,7 @@ class Recourse:
             if self._reach[t] > FARTHEST or not self.pools[t].thetas:
                 raise UnboundedSuspicion
             box = Box.around(self.centres[t], self._reach[t])
-            solver.solve(table, unbounded, self.pools[t].table, box)
+            solver.solve(table, unbounded, cuts, box)
             unbounded = unbounded[table.outcome[unbounded] != Outcome.SOLVED]
             self._reach[t] *= 10 if len(unbounded) else 2
 
@@ -166,19 +231,18 @@ class Recourse:
         t, parent = parents.nodes.stage, children.nodes.parent
         start = self.groups if t == 0 else run_starts(parent)
         theta = np.arange(len(start)) if t == 0 else np.zeros_like(start)
-        owner = parent[start]
-        future = parents.future[owner]
-        has_estimate = self.pools[t].is_complete[future]
-        estimate = np.where(has_estimate, parents.table.theta[owner, theta], -np.inf)
+        head = parent[start]
+        estimate = np.where(self._is_complete(parents, head), parents.table.theta[head, theta], -np.inf)
         return Families(
             children.table,
             self.tree.probability(children.nodes),
             children.is_bound & children.live,
             start,
-            future,
+            parents.future[head],
+            parents.owner[head],
             theta,
             estimate,
-            parents.nodes.weight[owner],
+            parents.nodes.weight[head],
         )
 
     def learn(self, t: int, families: Families, live: Flags, threshold: float) -> int:

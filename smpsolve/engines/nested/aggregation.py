@@ -69,7 +69,7 @@ class MeanScenarios:
         factor = scale * self.mass[groups]
         slope = factor[:, None] * table.slope[groups]
         cuts = Cuts(
-            future=np.zeros_like(groups),
+            owner=np.zeros_like(groups),
             theta=np.full_like(groups, -1) if is_ray else groups,
             intercept=factor * table.value[groups] - dot_rows(slope, table.state[groups]),
             slope=slope,

@@ -11,7 +11,7 @@ from smpsolve.engines.nested.aggregation import MeanScenarios, can_aggregate
 from smpsolve.engines.nested.sampling import PathSampler, shares_cuts
 from smpsolve.engines.nested.streaming import StreamedPolicy
 from smpsolve.engines.nested.trust_region import TrustRegion
-from smpsolve.model.arrays import Floats, Indices
+from smpsolve.model.arrays import Floats
 from smpsolve.model.capacity import require_memory, spell_count
 from smpsolve.model.errors import TooLargeError
 from smpsolve.model.flat import Outcome
@@ -38,7 +38,7 @@ def solve(program: Program, options: Options, observer: Observer) -> Finding:
     tree = f"the tree of {spell_count(program.tree.node_counts[-1])} scenarios"
     if values > _MOST_SWEPT_VALUES:
         raise TooLargeError(f"{tree} is too large: it has {spell_count(program.variables)} columns")
-    recourse = Recourse(program, observer, _groups(program))
+    recourse = Recourse(program, observer, _MOST_THETAS)
     streamed = shares_cuts(recourse) and values > _MOST_STORED_VALUES
     if not streamed:
         require_memory(values * _BYTES_PER_STORED_VALUE, tree)
@@ -50,13 +50,6 @@ def solve(program: Program, options: Options, observer: Observer) -> Finding:
     except NodeFailure as failure:
         observer.announce(str(failure))
         return Finding(Claim.STALLED)
-
-
-def _groups(program: Program) -> Indices:
-    """The root has a theta for each child while they are few, and else for each run of them."""
-    children = program.tree.node_counts[1] if len(program.stages) > 1 else 0
-    thetas = min(children, _MOST_THETAS)
-    return np.arange(thetas) * children // max(thetas, 1)
 
 
 class _Search:

@@ -19,6 +19,7 @@ from smpsolve.nodal.batch import take_nodes
 
 _LESSONS_PER_STAGE = 400
 _LESSONS_PER_BLOCK = 8
+_BY_FAMILY = ("future", "owner", "theta", "estimate", "weight")
 
 
 @dataclass(order=True)
@@ -105,7 +106,7 @@ def _one(families: Families, k: int) -> Families:
         families.probability[own],
         families.is_bound[own],
         np.zeros(1, np.int64),
-        *(array[run] for array in (families.future, families.theta, families.estimate, families.weight)),
+        *(getattr(families, name)[run] for name in _BY_FAMILY),
     )
 
 
@@ -115,5 +116,5 @@ def _joined(parts: list[Families]) -> Families:
 
     children = NodeTable(*map(np.concatenate, zip(*(part.children for part in parts), strict=True)))
     start = offsets(np.array([len(part.probability) for part in parts]))[:-1]
-    by_family = map(column, ("future", "theta", "estimate", "weight"))
+    by_family = map(column, _BY_FAMILY)
     return Families(children, column("probability"), column("is_bound"), start, *by_family)

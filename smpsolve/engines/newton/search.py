@@ -1,0 +1,190 @@
+"""The root's iteration: find a direction, search along it, and take a serious or a null step."""
+
+import numpy as np
+
+from smpsolve.engines.contract import Claim, Finding, Observer
+from smpsolve.engines.cuts.certificate import CertifiedPolicy, CutCertificate, StationaryPolicy
+from smpsolve.engines.cuts.master import Master
+from smpsolve.engines.cuts.opening import cut_along, expected_path, solve_small
+from smpsolve.engines.cuts.recourse import FARTHEST, NodeFailure, Recourse, UnboundedSuspicion
+from smpsolve.engines.newton.direction import DirectionFinder, Proposal
+from smpsolve.engines.newton.line_search import Sample, search_line
+from smpsolve.engines.newton.radii import first_radii, updated_radii
+from smpsolve.engines.newton.subtrees import Evaluation, Subtrees
+from smpsolve.model.arrays import Floats
+from smpsolve.model.capacity import require_memory, spell_count
+from smpsolve.model.flat import Outcome
+from smpsolve.model.options import Options
+from smpsolve.model.program import Program
+from smpsolve.transform.auxiliary import representative_tree
+
+_MOST_THETAS = 16
+_STATIONARY = 1e-11
+# Smooth steps that may fail to halve the residual before the kinks are taken seriously.
+_SMOOTH_SETBACKS = 2
+_FRUITLESS_ITERATIONS = 6
+# The subtrees are solved to this share of the decrease that the root's step promises.
+_INEXACTNESS = 0.1
+
+
+def solve(program: Program, options: Options, observer: Observer) -> Finding:
+    values = program.total(lambda s: 4 * (s.rows + s.columns + 2 * s.states) + 3 * len(s.passed) ** 2)
+    require_memory(24 * values, f"the Newton method on {spell_count(program.nodes)} nodes")
+    try:
+        return _Search(Recourse(program, observer, _MOST_THETAS, curved=True)).run()
+    except UnboundedSuspicion:
+        return Finding(Claim.UNBOUNDED)
+    except NodeFailure as failure:
+        observer.announce(str(failure))
+        return Finding(Claim.STALLED)
+
+
+class _Search:
+    def __init__(self, recourse: Recourse) -> None:
+        self.recourse, self.observer = recourse, recourse.observer
+        self.master = Master(recourse)
+        self.finder, self.subtrees = DirectionFinder(self.master), Subtrees(recourse)
+        self.links = recourse.program.stages[0].links
+        self.path = expected_path(recourse.program, self.observer)
+        self.counters = self.observer.statistics.counters
+        self.counters.update(serious_steps=0, null_steps=0)
+        self.strictness = 1.0
+        self.setbacks = 0
+        self.least_residual = np.inf
+
+    def run(self) -> Finding:
+        subtrees, master, observer = self.subtrees, self.master, self.observer
+        centre = self._start()
+        if centre is None:
+            return self._infeasible()
+        radii = first_radii(centre.x[self.links])
+        fruitless = 0
+        while fruitless < _FRUITLESS_ITERATIONS:
+            observer.proceed()
+            before = subtrees.best_value, master.bound
+            proposal = self._propose(centre, radii)
+            direction, promised = proposal.x - centre.x, centre.value - proposal.predicted
+            step, trial = self._search_line(centre, direction, promised)
+            self.counters["serious_steps" if step else "null_steps"] += 1
+            if trial and proposal.active_pieces and promised > centre.error + self._allowed():
+                ratio = (centre.value - trial.value) / promised
+                radii = updated_radii(radii, direction[self.links], step, ratio)
+            if trial and step:
+                centre = trial
+
+            residual = self._residual(proposal, step, direction)
+            self._update_bound()
+            details = {"step": step, "radius": radii.max(initial=0.0), "pieces": proposal.active_pieces}
+            observer.iteration(master.bound, subtrees.best_value, **details, residual=residual)
+            if finding := self._accepted(proposal, residual):
+                return finding
+            if not subtrees.uses_bundle and trial and self._has_kinks(step, residual):
+                centre = self._switch_to_bundle(centre, trial)
+            gained = max(before[0] - subtrees.best_value, master.bound - before[1] if master.bound > -np.inf else 0)
+            fruitless = 0 if gained > 1e-3 * self._allowed() or not trial or master.bound == -np.inf else fruitless + 1
+            if np.abs(centre.x).max(initial=0.0) > FARTHEST:
+                raise UnboundedSuspicion
+            self.recourse.prune()
+        return Finding(Claim.STALLED, self._bundle_policy())
+
+    def _start(self) -> Evaluation | None:
+        """Evaluate the expected-value decision, or else a small tree's, or else any feasible one."""
+        program, master = self.recourse.program, self.master
+        if self.path:
+            self.recourse.centres = self.path
+        if not program.is_quadratic or not self.subtrees.layers:
+            self.subtrees.switch_to_bundle()
+            cut_along(self.recourse, self.path or [])
+        elif self.path:
+            self.subtrees.start_from(self.path)
+        if self.path and (centre := self._evaluate(self.path[0], np.inf)):
+            return centre
+        small = solve_small(representative_tree(program), self.observer)
+        if small and (centre := self._evaluate(small.x[0][0], np.inf)):
+            return centre
+        while True:
+            master.solve()
+            if master.outcome == Outcome.INFEASIBLE:
+                return None
+            if centre := self._evaluate(master.any_point(), np.inf):
+                return centre
+
+    def _propose(self, centre: Evaluation, radii: Floats) -> Proposal:
+        if proposal := self.finder.propose(centre, radii):
+            return proposal
+        self.master.solve()
+        x = self.master.any_point()
+        return Proposal(x, self.master.total(self.master.at(x).table.value[0]), centre.piece, None, 0)
+
+    def _search_line(self, centre: Evaluation, direction: Floats, promised: float) -> tuple[float, Evaluation | None]:
+        """The step, which is 0 for a null step, and the last point evaluated if it was feasible."""
+        tolerance = max(_INEXACTNESS * (promised - centre.error), self._allowed() / 4)
+        trials: list[Evaluation | None] = []
+
+        def sample(step: float) -> Sample | None:
+            trials.append(trial := self._evaluate(centre.x + step * direction, tolerance))
+            return trial and self.finder.along(trial, direction, step)
+
+        start = self.finder.along(centre, direction, 0.0)
+        if promised <= 2 * centre.error + self._allowed():
+            # Too small to tell from the subtrees' own error, so there is no line to search.
+            full = sample(1.0)
+            return float(bool(full and full.value <= centre.value + centre.error + self._allowed())), trials[-1]
+        longest = self.finder.longest_step(centre.x, direction)
+        return search_line(start, promised, longest, sample), trials[-1]
+
+    def _evaluate(self, x: Floats, tolerance: float) -> Evaluation | None:
+        self.observer.poll()
+        return self.subtrees.evaluate(self.master.at(x), tolerance, self._threshold())
+
+    def _residual(self, proposal: Proposal, step: float, direction: Floats) -> float:
+        """Smooth: how far the models' gradients miss the children's. With kinks: the step's size."""
+        subtrees = self.subtrees
+        if subtrees.uses_bundle or step != 1:
+            return float(np.abs(direction).max(initial=0.0))
+        return max(subtrees.residual, subtrees.root_mismatch(proposal.model))
+
+    def _has_kinks(self, step: float, residual: float) -> bool:
+        self.setbacks += residual > self.least_residual / 2
+        self.least_residual = min(self.least_residual, residual)
+        return step == 0 or self.subtrees.is_cycling or self.setbacks > _SMOOTH_SETBACKS
+
+    def _switch_to_bundle(self, centre: Evaluation, latest: Evaluation) -> Evaluation:
+        """Make the first cuts where the subtrees now stand, and then return to the centre."""
+        self.subtrees.switch_to_bundle()
+        threshold = self._threshold()
+        restated = self.subtrees.ascend(self.master.at(latest.x), latest.value, threshold)
+        return restated if latest is centre else self._evaluate(centre.x, np.inf) or restated
+
+    def _update_bound(self) -> None:
+        if self.subtrees.uses_bundle:
+            self.master.solve()
+        self.observer.offer(self._bundle_policy, self.master.bound)
+
+    def _accepted(self, proposal: Proposal, residual: float) -> Finding | None:
+        subtrees, recourse, root = self.subtrees, self.recourse, proposal.free_solution
+        if subtrees.uses_bundle:
+            if subtrees.best_value - self.master.bound > self._allowed():
+                return None
+            finding = Finding(Claim.OPTIMAL, self._bundle_policy())
+        elif residual <= _STATIONARY and root and subtrees.stationary:
+            certificate = CutCertificate(recourse.program, recourse.pools, root)
+            finding = Finding(Claim.OPTIMAL, StationaryPolicy([root, *subtrees.stationary], certificate))
+        else:
+            return None
+        if self.observer.accepts(finding):
+            return finding
+        self.strictness /= 10
+        return None
+
+    def _allowed(self) -> float:
+        return 0.9 * self.strictness * self.observer.allowed_gap(self.subtrees.best_value)
+
+    def _threshold(self) -> float:
+        return self._allowed() / (4 * len(self.recourse.tree))
+
+    def _bundle_policy(self) -> CertifiedPolicy:
+        return CertifiedPolicy(self.subtrees.best_x, self.master.certificate())
+
+    def _infeasible(self) -> Finding:
+        return Finding(Claim.INFEASIBLE, CertifiedPolicy(None, self.master.certificate()))
