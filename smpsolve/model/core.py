@@ -53,6 +53,18 @@ class Core:
     quadratic_origin: dict[int, Location] = field(default_factory=dict)
 
 
+def as_mps_rows(lower: Floats, upper: Floats) -> tuple[Indices, Floats, Floats]:
+    """From limits, one row an outcome: each row's one type, and its right-hand sides and ranges."""
+    has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
+    from_lower, from_upper = (has_lower | ~has_upper).all(axis=0), (has_upper | ~has_lower).all(axis=0)
+    if not (from_lower | from_upper).all():
+        raise ValueError("a row has only a lower limit in one outcome and only an upper in another")
+    kind = np.select([(lower == upper).all(axis=0), from_lower], [RowKind.E, RowKind.G], RowKind.L)
+    is_ranged = (has_lower & has_upper).any(axis=0) & (kind != RowKind.E)
+    width = np.subtract(upper, lower, out=np.full(lower.shape, np.nan), where=is_ranged)
+    return kind, np.where(from_lower, lower, upper), width
+
+
 def room_below(kind: Indices, row_range: Floats) -> Floats:
     """How far each row's activity may fall below its right-hand side."""
     return _room(-kind, -row_range)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from smpsolve.model.arrays import Floats, sum_runs
+from smpsolve.model.arrays import sum_runs
 from smpsolve.model.capacity import require_memory, spell_count
-from smpsolve.model.core import Core, RowKind, Triplets
+from smpsolve.model.core import Core, Triplets, as_mps_rows
 from smpsolve.model.problem import Problem
 from smpsolve.model.staging import stage_program
 from smpsolve.transform.extensive_form import extensive_form, extensive_size
@@ -31,7 +31,7 @@ def deterministic_equivalent(problem: Problem) -> Core:
         ]
 
     stages = range(problem.stages)
-    kind, rhs, row_range = _as_mps_rows(flat.row_lower, flat.row_upper)
+    kind, (rhs,), (row_range,) = as_mps_rows(flat.row_lower[None], flat.row_upper[None])
     own = zip(problem.periods.columns, problem.node_counts, strict=True)
     return Core(
         name=problem.name,
@@ -50,14 +50,6 @@ def deterministic_equivalent(problem: Problem) -> Core:
         matrix=flat.matrix,
         quadratic=_lower_triangle(flat.hessian, len(flat.cost), problem.sign),
     )
-
-
-def _as_mps_rows(lower: Floats, upper: Floats) -> tuple[np.ndarray, Floats, Floats]:
-    has_lower = lower > -np.inf
-    kind = np.select([lower == upper, has_lower], [RowKind.E, RowKind.G], RowKind.L)
-    ranged = has_lower & (upper < np.inf) & (lower < upper)
-    width = np.subtract(upper, lower, out=np.full(len(lower), np.nan), where=ranged)
-    return kind, np.where(has_lower, lower, upper), width
 
 
 def _lower_triangle(hessian: Triplets, size: int, sign: float) -> Triplets:

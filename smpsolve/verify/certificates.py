@@ -11,6 +11,7 @@ from smpsolve.model.program import Program, Stage
 from smpsolve.model.tree import Nodes
 from smpsolve.parallel.workers import Workers
 from smpsolve.verify.optimality import TOLERANCE, measure
+from smpsolve.verify.sides import largest_side
 
 # A Farkas certificate must rule out every policy up to this many times the size of the data.
 _REACH = 1e6
@@ -22,9 +23,7 @@ def proves_infeasible(program: Program, certificate: Policy, workers: Workers) -
     """Whether the multipliers y bound a zero objective from below by a positive number."""
     costless = Program(program.tree, tuple(map(_without_objective, program.stages)))
     found = measure(costless, _Rescaled(certificate, 0.0, 1.0), workers)
-    sides = (side for s in program.stages for side in (s.row_lower, s.row_upper, s.lower, s.upper))
-    data = max(1.0, *(side.magnitude().max(initial=0.0) for side in sides))
-    return found.bound > _MARGIN * found.bound_terms + _REACH * data * found.leak
+    return found.bound > _MARGIN * found.bound_terms + _REACH * largest_side(program) * found.leak
 
 
 def proves_improving(program: Program, ray: Policy, workers: Workers) -> bool:

@@ -19,7 +19,7 @@ from smpsolve.model.program import Program, Stage
 from smpsolve.model.result import relative_gap
 from smpsolve.parallel.walk import walk
 from smpsolve.parallel.workers import Workers
-from smpsolve.verify.sides import Sides, row_sizes
+from smpsolve.verify.sides import Sides, largest_side, row_sizes
 
 #: The largest relative residual, primal or dual, of a solution that is called optimal.
 TOLERANCE = 1e-7
@@ -27,6 +27,9 @@ TOLERANCE = 1e-7
 LEAST_GAP = 1e-13
 # A reduced cost this small, relative to its terms, is rounding and not a claim about a far bound.
 _ROUNDING = 1e-10
+# Terms count in full up to this many times the data, and beyond that only for their rounding.
+_MOST_GROWTH = 1e3
+_RUNAWAY_SHARE = 1e-6
 # Where a rare node could hide a ray that no likely node shares, it counts at least this much.
 _RARE_NODE_EMPHASIS = 1e-3
 
@@ -105,6 +108,8 @@ class _Check:
         self.program, self.on_block = program, on_block
         self.row_floor = [np.minimum(row_sizes(stage), 1.0) for stage in program.stages]
         self.cost_floor = _cost_floor(program)
+        self.largest_cost = max(1.0, *(s.cost.magnitude().max(initial=0.0) for s in program.stages))
+        self.largest_side = largest_side(program)
         self.is_quadratic = program.is_quadratic
         fixed_dual = all(stage.has_fixed_dual for stage in program.stages)
         self.least_emphasis = 0.0 if fixed_dual else _RARE_NODE_EMPHASIS
@@ -166,9 +171,9 @@ class _Check:
         size = np.abs(x)
         terms = stage.recourse.absolute.apply(branch, size)
         terms += stage.technology.absolute.apply(branch, np.abs(state))
-        of_rows = rows.excess(activity) / np.maximum(terms, self.row_floor[t], out=terms)
+        of_rows = rows.excess(activity) / _scale(terms, self.row_floor[t], self.largest_side)
         of_bounds = Sides(stage.lower, stage.upper, branch).excess(x)
-        of_bounds /= np.maximum(size, 1.0, out=size)
+        of_bounds /= _scale(size, 1.0, self.largest_side)
         return float(np.maximum(of_rows.max(initial=0.0), of_bounds.max(initial=0.0)))
 
     def _price_bounds(self, block: Block, reduced: Floats, terms: Floats) -> Measurement:
@@ -183,7 +188,7 @@ class _Check:
         loose = reduced - pressing
         size = np.abs(loose, out=size)
         leak = dot_rows(size, significant)
-        size /= np.maximum(terms, self.cost_floor, out=terms)
+        size /= _scale(terms, self.cost_floor, self.largest_cost)
         likelihood = nodes.weight * float(self.program.tree.node_counts[nodes.stage])
         emphasis = np.clip(likelihood, self.least_emphasis, 1.0)
         return Measurement(
@@ -192,6 +197,16 @@ class _Check:
             bound_terms=nodes.weight @ np.abs(pressure, out=pressure).sum(axis=1),
             leak=nodes.weight @ leak,
         )
+
+
+def _scale(terms: Floats, floor: Floats | float, data: float) -> Floats:
+    """What a residual is relative to: its terms, unless they dwarf the problem's own numbers.
+
+    Otherwise a point that runs off to infinity would make any residual look small.
+    """
+    if terms.max(initial=0.0) > _MOST_GROWTH * data:
+        terms = np.minimum(terms, _MOST_GROWTH * data + _RUNAWAY_SHARE * terms)
+    return np.maximum(terms, floor, out=terms)
 
 
 def _quadratic(stage: Stage, branch: Indices, state: Floats, x: Floats) -> Floats:

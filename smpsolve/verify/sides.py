@@ -4,7 +4,7 @@ import numpy as np
 
 from smpsolve.model.arrays import Floats, Indices
 from smpsolve.model.field import Field
-from smpsolve.model.program import Stage
+from smpsolve.model.program import Program, Stage
 
 
 class Sides:
@@ -29,6 +29,12 @@ class Sides:
         lower = np.where(np.isinf(self.lower), 0.0, self.lower)
         upper = np.where(np.isinf(self.upper), 0.0, self.upper)
         return multipliers * np.where(multipliers > 0, lower, upper)
+
+
+def largest_side(program: Program) -> float:
+    """The largest finite limit on any row or column, and at least 1."""
+    sides = (side for s in program.stages for side in (s.row_lower, s.row_upper, s.lower, s.upper))
+    return float(max(1.0, *(side.magnitude().max(initial=0.0) for side in sides)))
 
 
 def row_sizes(stage: Stage) -> Floats:

@@ -96,6 +96,7 @@ class Recourse:
         #: Where to look, and how far, for a trial point of a node that its cuts leave unbounded.
         self.centres: list[Floats] = [np.zeros(stage.columns) for stage in program.stages]
         self._reach = [_FIRST_REACH] * len(program.stages)
+        self._cuts_at_last_look = [-1] * len(program.stages)
 
     def _resources(self, curved: bool) -> Resources:
         observer, library = self.observer, None
@@ -214,17 +215,19 @@ class Recourse:
         return chosen
 
     def look_afar(self, t: int, solver: StageSolver, table: NodeTable, unbounded: Indices, cuts: CutTable) -> None:
-        """Find trial points for unbounded nodes within a box, which grows each time it is used.
+        """Find trial points for unbounded nodes within a box, which grows until it tells.
 
         The box only proposes where to make the next cuts. No cut or bound ever rests on it.
         """
+        self._reach[t] *= 10 if self._cuts_at_last_look[t] == self.pools[t].size else 1.2
+        self._cuts_at_last_look[t] = self.pools[t].size
         while len(unbounded):
             if self._reach[t] > FARTHEST or not self.pools[t].thetas:
                 raise UnboundedSuspicion
             box = Box.around(self.centres[t], self._reach[t])
             solver.solve(table, unbounded, cuts, box)
             unbounded = unbounded[table.outcome[unbounded] != Outcome.SOLVED]
-            self._reach[t] *= 10 if len(unbounded) else 2
+            self._reach[t] *= 10 if len(unbounded) else 1
 
     def families(self, parents: Layer, children: Layer) -> Families:
         """Children by the theta that they are to improve, with the parents' estimates of them."""

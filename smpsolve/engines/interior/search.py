@@ -77,7 +77,7 @@ class _Judge:
         self.system, self.observer = system, observer
         self._needed = 1.0
         self._best = math.inf
-        self._since_progress = 0
+        self._since_progress = self._certificates_tried = 0
         self._nearest: Finding | None = None
 
     def verdict(self, point: Measures, length: float) -> Finding | None:
@@ -122,6 +122,7 @@ class _Judge:
             finding = Finding(claim, system.policy(1 / size))
             if self.observer.accepts(finding):
                 return finding
-        if system.kappa > 1e20 * system.tau:
+        self._certificates_tried += 1
+        if self._certificates_tried == _PATIENCE:
             return Finding(claims[0][1] if claims else Claim.STALLED)
         return None

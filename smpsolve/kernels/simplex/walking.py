@@ -116,8 +116,8 @@ def _solve_with_cuts(w: Work, cuts: CutTable) -> int:
         outcome = _solve(w)
         if outcome not in (SOLVED, UNBOUNDED):
             return outcome
-        is_ray = outcome == UNBOUNDED
-        if not use_violated_cuts(w, cuts, w.direction if is_ray else w.x, is_ray):
+        is_blocked = outcome == UNBOUNDED and use_violated_cuts(w, cuts, w.direction, True)
+        if not (is_blocked or use_violated_cuts(w, cuts, w.x, False)):
             return outcome
         _set_up(w, cuts)
     return UNSOLVED

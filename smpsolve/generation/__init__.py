@@ -1,0 +1,1 @@
+"""Seeded families of test problems. Each is feasible and bounded by construction."""
