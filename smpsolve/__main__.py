@@ -1,16 +1,29 @@
 """The ``smpsolve`` command."""
 
 import os
+import sys
 
 
 def main() -> None:
     # The work is shared among our own threads. BLAS's would cost time to start, then get in the way.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    _keep_freed_memory()
     try:
         from smpsolve.cli.program import run
     except KeyboardInterrupt:
         raise SystemExit(130) from None
     raise SystemExit(run())
+
+
+def _keep_freed_memory() -> None:
+    """Stop glibc handing each temporary array back to the system, only to fault it in again."""
+    if sys.platform == "linux":
+        import ctypes
+
+        trim_threshold, mmap_threshold = -1, -3
+        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+            mallopt(trim_threshold, 128 << 20)
+            mallopt(mmap_threshold, 16 << 20)
 
 
 if __name__ == "__main__":

@@ -81,4 +81,4 @@ def _describe(name: str, layout: Layout, array: Any) -> list[int]:
 
 
 def _address(array: Any) -> int:
-    return array.__array_interface__["data"][0]
+    return array.ctypes.data

@@ -84,6 +84,8 @@ class Matrix:
         """Multiply each row of ``vectors`` by the matrix of its own branch."""
         if not self.nonzeros:
             return np.zeros((len(vectors), self.shape[0]))
+        if self._is_diagonal:
+            return vectors * self._diagonal
         product = np.asarray(vectors @ self._fixed_transpose)
         if self.values.is_random:
             rows, starts, columns, draws = self._random_part
@@ -99,6 +101,15 @@ class Matrix:
         rows, starts, columns, draws = self._random_part
         sums = np.add.reduceat(draws * vector[columns], starts, axis=1)
         return Field.of(base, rows, sums + (vector @ self._fixed_transpose)[rows])
+
+    @cached_property
+    def _is_diagonal(self) -> bool:
+        is_square = self.shape[0] == self.shape[1]
+        return is_square and not self.values.is_random and bool((self.row == self.column).all())
+
+    @cached_property
+    def _diagonal(self) -> Floats:
+        return np.bincount(self.row, self.values.base, self.shape[0])
 
     @cached_property
     def _fixed_transpose(self) -> Any:

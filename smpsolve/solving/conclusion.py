@@ -14,7 +14,8 @@ from smpsolve.transform.presolve import pass_tenders, remove_fixed_columns, remo
 from smpsolve.transform.reformulation import Reformulation
 from smpsolve.transform.scaling import scale
 from smpsolve.verify.certificates import proves_improving, proves_infeasible
-from smpsolve.verify.optimality import Measurement, measure
+from smpsolve.verify.measurement import Measurement
+from smpsolve.verify.optimality import measure
 
 _AUXILIARY_GAP = 1e-10
 # After a stop, a policy with more values than this is reported without being walked again.

@@ -14,7 +14,8 @@ from smpsolve.parallel.workers import Workers
 from smpsolve.solving.monitor import Iteration, Monitor
 from smpsolve.transform.reformulation import Reformulation
 from smpsolve.verify.certificates import proves_improving, proves_infeasible
-from smpsolve.verify.optimality import LEAST_GAP, Measurement, measure
+from smpsolve.verify.measurement import LEAST_GAP, Measurement
+from smpsolve.verify.optimality import measure
 
 
 class Stopped(Exception):

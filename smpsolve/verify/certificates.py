@@ -10,7 +10,8 @@ from smpsolve.model.policy import Block, Policy
 from smpsolve.model.program import Program, Stage
 from smpsolve.model.tree import Nodes
 from smpsolve.parallel.workers import Workers
-from smpsolve.verify.optimality import TOLERANCE, measure
+from smpsolve.verify.measurement import TOLERANCE
+from smpsolve.verify.optimality import measure
 from smpsolve.verify.sides import largest_side
 
 # A Farkas certificate must rule out every policy up to this many times the size of the data.

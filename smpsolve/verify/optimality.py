@@ -14,17 +14,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from smpsolve.model.arrays import Floats, Indices, dot_rows, sum_runs
+from smpsolve.model.matrix import Matrix
 from smpsolve.model.policy import Block, Policy
 from smpsolve.model.program import Program, Stage
-from smpsolve.model.result import relative_gap
 from smpsolve.parallel.walk import walk
 from smpsolve.parallel.workers import Workers
+from smpsolve.verify.measurement import Measurement
 from smpsolve.verify.sides import Sides, largest_side, row_sizes
 
-#: The largest relative residual, primal or dual, of a solution that is called optimal.
-TOLERANCE = 1e-7
-#: A gap this small is rounding, and is accepted even if less was asked for.
-LEAST_GAP = 1e-13
+# A residual this small even against the least scale is reported so, without adding up its terms.
+_PLAINLY_SMALL = 1e-11
 # A reduced cost this small, relative to its terms, is rounding and not a claim about a far bound.
 _ROUNDING = 1e-10
 # Terms count in full up to this many times the data, and beyond that only for their rounding.
@@ -32,42 +31,6 @@ _MOST_GROWTH = 1e3
 _RUNAWAY_SHARE = 1e-6
 # Where a rare node could hide a ray that no likely node shares, it counts at least this much.
 _RARE_NODE_EMPHASIS = 1e-3
-
-
-@dataclass(frozen=True)
-class Measurement:
-    objective: float = 0.0
-    bound: float = 0.0
-    primal: float = 0.0
-    dual: float = 0.0
-    #: For certificates: the objective's quadratic part, the absolute sum of the bound's terms,
-    #: the absolute sum of the reduced costs that press on no bound, and the largest value.
-    curvature: float = 0.0
-    bound_terms: float = 0.0
-    leak: float = 0.0
-    largest: float = 0.0
-
-    def __add__(self, other: "Measurement") -> "Measurement":
-        worst = ("primal", "dual", "largest")
-        return Measurement(**{
-            key: float((np.maximum if key in worst else np.add)(value, getattr(other, key)))
-            for key, value in vars(self).items()
-        })  # fmt: skip
-
-    @property
-    def gap(self) -> float:
-        return relative_gap(self.objective, self.bound)
-
-    @property
-    def is_feasible(self) -> bool:
-        return self.primal <= TOLERANCE
-
-    @property
-    def has_bound(self) -> bool:
-        return self.dual <= TOLERANCE
-
-    def is_optimal(self, gap: float) -> bool:
-        return self.is_feasible and self.has_bound and self.gap <= max(gap, LEAST_GAP)
 
 
 def measure(
@@ -78,125 +41,169 @@ def measure(
 ) -> Measurement:
     """Walk the whole tree once. ``on_block`` is told the size of each block as it is reached."""
     total = walk(program, policy, _Check(program, on_block), workers).measurement
-    return total + Measurement(program.offset, program.offset)
+    with np.errstate(invalid="ignore"):
+        return total + Measurement(program.offset, program.offset)
 
 
 @dataclass(frozen=True)
 class _Entered:
     block: Block
     measurement: Measurement
-    #: The state that these nodes leave, at x and at the anchor.
+    #: The multipliers, without any that presses on an infinite side.
+    y: Floats
+    #: The state that these nodes were left at the anchors, and those that they leave.
+    anchor_state: Floats
     passed: Floats
     passed_anchor: Floats
-    #: The Lagrangian's gradient over s and over x, before the children's part is added. Each is
-    #: a pair, the second of which adds up the terms' absolute values.
-    on_state: tuple[Floats, Floats]
-    on_x: tuple[Floats, Floats]
 
 
 @dataclass(frozen=True)
 class _Left:
     measurement: Measurement
     parents: Indices
-    #: What the block adds to the gradient over its parents' passed state, and the terms' size.
+    #: What the block adds to the reduced costs of its parents' passed state, and its terms' size.
     pull: Floats
     pull_size: Floats
 
 
 class _Check:
+    """Rows and cost are measured on the way down; reduced costs need the children, so going up."""
+
     def __init__(self, program: Program, on_block: Callable[[int], None]) -> None:
         self.program, self.on_block = program, on_block
-        self.row_floor = [np.minimum(row_sizes(stage), 1.0) for stage in program.stages]
-        self.cost_floor = _cost_floor(program)
-        self.largest_cost = max(1.0, *(s.cost.magnitude().max(initial=0.0) for s in program.stages))
-        self.largest_side = largest_side(program)
         self.is_quadratic = program.is_quadratic
+        self.rows = [Sides(stage.row_lower, stage.row_upper) for stage in program.stages]
+        self.bounds = [Sides(stage.lower, stage.upper) for stage in program.stages]
+        self.row_floor = [np.minimum(row_sizes(stage), 1.0) for stage in program.stages]
+        self.largest_side = largest_side(program)
+        costs = np.concatenate([stage.cost.magnitude() for stage in program.stages])
+        self.has_cost = bool(costs.any())
+        costs = costs[costs > 0] if self.has_cost else np.ones(1)
+        self.cost_floor = min(1.0, float(np.exp(np.log(costs).mean())))
+        self.largest_cost = max(1.0, costs.max())
         fixed_dual = all(stage.has_fixed_dual for stage in program.stages)
         self.least_emphasis = 0.0 if fixed_dual else _RARE_NODE_EMPHASIS
 
+    @np.errstate(all="ignore")  # a solution that is not finite measures as NaN, and fails
     def enter(self, block: Block, above: _Entered | None) -> _Entered:
         self.on_block(len(block.nodes))
         nodes, x, anchor = block.nodes, block.x, block.anchor
-        stage, branch = self.program.stages[nodes.stage], nodes.branch
+        t, branch, weight = nodes.stage, nodes.branch, nodes.weight
+        stage, rows = self.program.stages[t], self.rows[t]
         state = above.passed[nodes.parent] if above else np.zeros((1, 0))
-        anchor_state = state
-        if above and self.is_quadratic:
-            anchor_state = above.passed_anchor[nodes.parent]
+        anchor_state = above.passed_anchor[nodes.parent] if above and self.is_quadratic else state
 
-        with np.errstate(all="ignore"):  # a solution that is not finite measures as NaN, and fails
-            rows = Sides(stage.row_lower, stage.row_upper, branch)
-            y = rows.admissible(block.y)
-            pressure = rows.pressure(y)
-            cost, constant = stage.cost.at(branch), stage.constant.at(branch)[:, 0]
-            curvature = _quadratic(stage, branch, state, x)
-            lost = curvature if anchor is x and anchor_state is state else None
-            lost = _quadratic(stage, branch, anchor_state, anchor) if lost is None else lost
-            measurement = Measurement(
-                objective=nodes.weight @ (constant + dot_rows(cost, x) + curvature),
-                bound=nodes.weight @ (constant + pressure.sum(axis=1) - lost),
-                primal=self._violation(nodes.stage, branch, rows, state, x),
-                curvature=nodes.weight @ curvature,
-                bound_terms=nodes.weight @ np.abs(pressure).sum(axis=1),
-                largest=max(x.max(initial=0.0), -x.min(initial=0.0)),
-            )
-            on_state, on_x = _gradient(stage, branch, cost, y, anchor_state, anchor)
-        passed = stage.pass_on(state, x)
-        return _Entered(block, measurement, passed, stage.pass_on(anchor_state, anchor), on_state, on_x)
+        y = block.y - rows.unopposed(branch, block.y)
+        pressure = rows.pressure(branch, y[:, rows.priced])
+        constant = weight @ stage.constant.at(branch)[:, 0]
+        linear = dot_rows(stage.cost.at(branch), x) if stage.cost.is_random else x @ stage.cost.base
+        curvature = weight @ _quadratic(stage, branch, state, x)
+        lost = weight @ _quadratic(stage, branch, anchor_state, anchor)
+        extremes = np.array([x.min(axis=0), x.max(axis=0)])
+        measurement = Measurement(
+            objective=constant + weight @ linear + curvature,
+            bound=constant + (weight @ pressure).sum() - lost,
+            primal=np.maximum(
+                self._row_violation(t, branch, state, x),
+                self._bound_violation(t, branch, x if self.bounds[t].is_random else extremes),
+            ),
+            curvature=curvature,
+            bound_terms=(weight @ np.abs(pressure)).sum(),
+            largest=np.abs(extremes).max(initial=0.0),
+        )
+        passed = stage.pass_on(state, x), stage.pass_on(anchor_state, anchor)
+        return _Entered(block, measurement, y, anchor_state, *passed)
 
+    @np.errstate(all="ignore")
     def leave(self, entered: _Entered, below: list[_Left]) -> _Left:
-        nodes = entered.block.nodes
+        block, nodes = entered.block, entered.block.nodes
         stage = self.program.stages[nodes.stage]
+        measurement = sum((child.measurement for child in below), entered.measurement)
+        pull, pull_size = np.zeros((2, len(nodes), len(stage.passed)))
+        for child in below:
+            pull[child.parents] += child.pull
+            pull_size[child.parents] += child.pull_size
+
         own = stage.passed >= stage.states
-        measurement = entered.measurement
-        with np.errstate(all="ignore"):
-            pulls = np.zeros((2, len(nodes), len(stage.passed)))
-            for child in below:
-                measurement += child.measurement
-                pulls[0, child.parents] += child.pull
-                pulls[1, child.parents] += child.pull_size
-            for pull, on_x, on_state in zip(pulls, entered.on_x, entered.on_state, strict=True):
-                on_x[:, stage.links[own]] += pull[:, own]
-                on_state[:, stage.passed[~own]] += pull[:, ~own]
-            measurement += self._price_bounds(entered.block, *entered.on_x)
+        negated = -entered.y
+        products = [
+            (stage.recourse.transposed, negated),
+            (stage.hessian, block.anchor),
+            (stage.coupling, entered.anchor_state),
+        ]
+        on_x = _Sum(nodes.branch, products, stage.links[own], pull[:, own], pull_size[:, own])
+        products = [(stage.technology.transposed, negated), (stage.coupling.transposed, block.anchor)]
+        on_state = _Sum(nodes.branch, products, stage.passed[~own], pull[:, ~own], pull_size[:, ~own])
+        measurement += self._price_bounds(block, on_x)
 
-            probability = self.program.tree.probability(nodes)[:, None]
-            parents, pull = sum_runs(nodes.parent, probability * entered.on_state[0])
-            _, pull_size = sum_runs(nodes.parent, probability * entered.on_state[1])
-        return _Left(measurement, parents, pull, pull_size)
+        probability = self.program.tree.probability(nodes)[:, None]
+        parents, pull = sum_runs(nodes.parent, probability * on_state.value())
+        return _Left(measurement, parents, pull, sum_runs(nodes.parent, probability * on_state.size())[1])
 
-    def _violation(self, t: int, branch: Indices, rows: Sides, state: Floats, x: Floats) -> float:
+    def _row_violation(self, t: int, branch: Indices, state: Floats, x: Floats) -> float:
         """The largest violation, relative to the size of the terms that it is the difference of."""
         stage = self.program.stages[t]
-        activity = stage.recourse.apply(branch, x) + stage.technology.apply(branch, state)
-        size = np.abs(x)
-        terms = stage.recourse.absolute.apply(branch, size)
-        terms += stage.technology.absolute.apply(branch, np.abs(state))
-        of_rows = rows.excess(activity) / _scale(terms, self.row_floor[t], self.largest_side)
-        of_bounds = Sides(stage.lower, stage.upper, branch).excess(x)
-        of_bounds /= _scale(size, 1.0, self.largest_side)
-        return float(np.maximum(of_rows.max(initial=0.0), of_bounds.max(initial=0.0)))
+        activity = _Sum(branch, [(stage.recourse, x), (stage.technology, state)])
+        excess = self.rows[t].excess(branch, activity.value())
+        at_most = (excess.max(axis=0) / self.row_floor[t]).max(initial=0.0)
+        if at_most <= _PLAINLY_SMALL:
+            return float(at_most)
+        return float((excess / _scale(activity.size(), self.row_floor[t], self.largest_side)).max())
 
-    def _price_bounds(self, block: Block, reduced: Floats, terms: Floats) -> Measurement:
-        nodes = block.nodes
-        stage = self.program.stages[nodes.stage]
-        bounds = Sides(stage.lower, stage.upper, nodes.branch)
-        size = np.abs(reduced)
-        significant = size > _ROUNDING * terms
-        pressing = bounds.admissible(reduced) * significant
-        pressure = bounds.pressure(pressing)
+    def _bound_violation(self, t: int, branch: Indices, x: Floats) -> float:
+        excess = self.bounds[t].excess(branch, x)
+        return float((excess / _scale(np.abs(x), 1.0, self.largest_side)).max(initial=0.0))
+
+    def _price_bounds(self, block: Block, on_x: "_Sum") -> Measurement:
+        nodes, branch, weight = block.nodes, block.nodes.branch, block.nodes.weight
+        cost, bounds = self.program.stages[nodes.stage].cost, self.bounds[nodes.stage]
+        reduced = on_x.value()
+        reduced += cost.at(branch)
+        loose = bounds.unopposed(branch, reduced)
+        residual = np.maximum(loose.max(initial=0.0), -loose.min(initial=0.0)) / self.cost_floor
+        pressure, leak = np.zeros((len(nodes), 0)), 0.0
+        if len(bounds.priced) or not (residual <= _PLAINLY_SMALL and self.has_cost):
+            terms = on_x.size() + np.abs(cost.at(branch))
+            significant = np.abs(reduced) > _ROUNDING * terms
+            leak = weight @ dot_rows(np.abs(loose), significant)
+            loose = np.where(significant, loose, reduced)
+            pressure = bounds.pressure(branch, (reduced - loose)[:, bounds.priced])
+            relative = np.abs(loose) / _scale(terms, self.cost_floor, self.largest_cost)
+            likelihood = weight * float(self.program.tree.node_counts[nodes.stage])
+            emphasis = np.clip(likelihood, self.least_emphasis, 1.0)
+            residual = (emphasis * relative.max(axis=1, initial=0.0)).max()
         # What presses on no bound is priced at the policy's own value, and counted as a residual.
-        loose = reduced - pressing
-        size = np.abs(loose, out=size)
-        leak = dot_rows(size, significant)
-        size /= _scale(terms, self.cost_floor, self.largest_cost)
-        likelihood = nodes.weight * float(self.program.tree.node_counts[nodes.stage])
-        emphasis = np.clip(likelihood, self.least_emphasis, 1.0)
-        return Measurement(
-            bound=nodes.weight @ (pressure.sum(axis=1) + dot_rows(loose, block.x)),
-            dual=(emphasis * size.max(axis=1, initial=0.0)).max(),
-            bound_terms=nodes.weight @ np.abs(pressure, out=pressure).sum(axis=1),
-            leak=nodes.weight @ leak,
-        )
+        bound = (weight @ pressure).sum() + weight @ dot_rows(loose, block.x)
+        return Measurement(bound=bound, dual=residual, bound_terms=(weight @ np.abs(pressure)).sum(), leak=leak)
+
+
+@dataclass(frozen=True)
+class _Sum:
+    """Some matrices times vectors, plus what the children add at some places."""
+
+    branch: Indices
+    products: list[tuple[Matrix, Floats]]
+    places: Indices | None = None
+    added: Floats | float = 0.0
+    added_size: Floats | float = 0.0
+
+    def value(self) -> Floats:
+        return self._total(self._present(), self.added)
+
+    def size(self) -> Floats:
+        """The sum of the terms' absolute values."""
+        return self._total([(m.absolute, np.abs(v)) for m, v in self._present()], self.added_size)
+
+    def _present(self) -> list[tuple[Matrix, Floats]]:
+        return [pair for pair in self.products if pair[0].nonzeros] or self.products[:1]
+
+    def _total(self, products: list[tuple[Matrix, Floats]], added: Floats | float) -> Floats:
+        total, *others = (matrix.apply(self.branch, vectors) for matrix, vectors in products)
+        for other in others:
+            total += other
+        if self.places is not None:
+            total[:, self.places] += added
+        return total
 
 
 def _scale(terms: Floats, floor: Floats | float, data: float) -> Floats:
@@ -212,33 +219,5 @@ def _scale(terms: Floats, floor: Floats | float, data: float) -> Floats:
 def _quadratic(stage: Stage, branch: Indices, state: Floats, x: Floats) -> Floats:
     if not stage.is_quadratic:
         return np.zeros(len(x))
-    return dot_rows(x, stage.hessian.apply(branch, x) / 2 + stage.coupling.apply(branch, state))
-
-
-def _gradient(
-    stage: Stage, branch: Indices, cost: Floats, y: Floats, state: Floats, x: Floats
-) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
-    """The gradient of a node's cost less y'(rows), over s and over x, each with its terms' size."""
-    negated, size = -y, np.abs(y)
-    on_state = stage.technology.transposed.apply(branch, negated)
-    state_terms = stage.technology.transposed.absolute.apply(branch, size)
-    on_x = stage.recourse.transposed.apply(branch, negated)
-    x_terms = stage.recourse.transposed.absolute.apply(branch, size)
-    on_x += cost
-    x_terms += np.abs(cost if stage.cost.is_random else stage.cost.base)
-    for matrix, point, gradient, terms in (
-        (stage.hessian, x, on_x, x_terms),
-        (stage.coupling, state, on_x, x_terms),
-        (stage.coupling.transposed, x, on_state, state_terms),
-    ):
-        if matrix.nonzeros:
-            gradient += matrix.apply(branch, point)
-            terms += matrix.absolute.apply(branch, np.abs(point))
-    return (on_state, state_terms), (on_x, x_terms)
-
-
-def _cost_floor(program: Program) -> float:
-    """The size below which a reduced cost is compared with a typical cost, and not its terms."""
-    costs = np.concatenate([stage.cost.magnitude() for stage in program.stages])
-    costs = costs[costs > 0]
-    return min(1.0, float(np.exp(np.log(costs).mean()))) if len(costs) else 1.0
+    value = dot_rows(x, stage.hessian.apply(branch, x)) / 2
+    return value + dot_rows(x, stage.coupling.apply(branch, state)) if stage.coupling.nonzeros else value

@@ -1,4 +1,4 @@
-"""Lower and upper limits, on rows or on columns, for a block of nodes."""
+"""Lower and upper limits, on rows or on columns, and what multipliers make of them."""
 
 import numpy as np
 
@@ -8,27 +8,42 @@ from smpsolve.model.program import Program, Stage
 
 
 class Sides:
-    def __init__(self, lower: Field, upper: Field, branch: Indices) -> None:
-        self.lower = lower.at(branch) if lower.is_random else lower.base
-        self.upper = upper.at(branch) if upper.is_random else upper.base
+    """The limits of one stage."""
 
-    def excess(self, values: Floats) -> Floats:
+    def __init__(self, lower: Field, upper: Field) -> None:
+        self._sides = lower, upper
+        self.is_random = lower.is_random or upper.is_random
+        #: The places with a limit other than 0 or infinity, which alone can add to a bound.
+        self.priced = np.flatnonzero(lower.magnitude() + upper.magnitude())
+        self._finite = [
+            Field.combine(lambda side: np.where(np.isinf(side), 0.0, side), side.take(self.priced))
+            for side in self._sides
+        ]
+        self._wrong = (
+            Field.combine(lambda side: np.where(side == np.inf, -np.inf, 0.0), upper),
+            Field.combine(lambda side: np.where(side == -np.inf, np.inf, 0.0), lower),
+        )
+
+    def excess(self, branch: Indices, values: Floats) -> Floats:
         """By how much each value lies outside; negative inside."""
-        below = self.lower - values
-        return np.maximum(below, values - self.upper, out=below)
+        lower, upper = (_at(side, branch) for side in self._sides)
+        below = lower - values
+        return np.maximum(below, values - upper, out=below)
 
-    def admissible(self, multipliers: Floats) -> Floats:
-        """The multipliers, with 0 for any that presses on an infinite side."""
-        least = np.where(self.upper == np.inf, 0.0, -np.inf)
-        most = np.where(self.lower == -np.inf, 0.0, np.inf)
+    def unopposed(self, branch: Indices, multipliers: Floats) -> Floats:
+        """The multipliers that press on an infinite side, and 0 for the others."""
+        least, most = (_at(side, branch) for side in self._wrong)
         clipped = np.maximum(multipliers, least)
         return np.minimum(clipped, most, out=clipped)
 
-    def pressure(self, multipliers: Floats) -> Floats:
-        """Each admissible multiplier times the side that it presses on."""
-        lower = np.where(np.isinf(self.lower), 0.0, self.lower)
-        upper = np.where(np.isinf(self.upper), 0.0, self.upper)
-        return multipliers * np.where(multipliers > 0, lower, upper)
+    def pressure(self, branch: Indices, priced: Floats) -> Floats:
+        """Multipliers at the ``priced`` places, each times the finite side that it presses on."""
+        lower, upper = (_at(side, branch) for side in self._finite)
+        return priced * np.where(priced > 0, lower, upper)
+
+
+def _at(field: Field, branch: Indices) -> Floats:
+    return field.at(branch) if field.is_random else field.base
 
 
 def largest_side(program: Program) -> float:

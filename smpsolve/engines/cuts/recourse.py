@@ -209,10 +209,10 @@ class Recourse:
         return is_complete[layer.future[chosen]] | is_complete[layer.owner[chosen]]
 
     def in_solving_order(self, layer: Layer, chosen: Indices) -> Indices:
-        import os
-        if os.environ.get("ORD") and len(self.tree.stages[layer.nodes.stage].counts) == 1:
-            return chosen[np.argsort(layer.nodes.branch[chosen], kind="stable")]
-        return chosen
+        """Nodes of one branch together: they differ far less than siblings do."""
+        if len(self.tree.stages[layer.nodes.stage]) == len(layer.nodes):
+            return chosen
+        return chosen[np.argsort(layer.nodes.branch[chosen], kind="stable")]
 
     def look_afar(self, t: int, solver: StageSolver, table: NodeTable, unbounded: Indices, cuts: CutTable) -> None:
         """Find trial points for unbounded nodes within a box, which grows until it tells.

@@ -1,0 +1,51 @@
+"""What the check finds out about a policy, and what counts as passing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smpsolve.model.result import relative_gap
+
+#: The largest relative residual, primal or dual, of a solution that is called optimal.
+TOLERANCE = 1e-7
+#: A gap this small is rounding, and is accepted even if less was asked for.
+LEAST_GAP = 1e-13
+
+_WORST_COUNTS = ("primal", "dual", "largest")
+
+
+@dataclass(frozen=True)
+class Measurement:
+    objective: float = 0.0
+    bound: float = 0.0
+    primal: float = 0.0
+    dual: float = 0.0
+    #: For certificates: the objective's quadratic part, the absolute sum of the bound's terms,
+    #: the absolute sum of the reduced costs that press on no bound, and the largest value.
+    curvature: float = 0.0
+    bound_terms: float = 0.0
+    leak: float = 0.0
+    largest: float = 0.0
+
+    def __add__(self, other: "Measurement") -> "Measurement":
+        """The measurement of two parts of a tree together. NaN in either stays NaN."""
+        joined = {
+            key: float((np.maximum if key in _WORST_COUNTS else np.add)(own, getattr(other, key)))
+            for key, own in vars(self).items()
+        }
+        return Measurement(**joined)
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.objective, self.bound)
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.primal <= TOLERANCE
+
+    @property
+    def has_bound(self) -> bool:
+        return self.dual <= TOLERANCE
+
+    def is_optimal(self, gap: float) -> bool:
+        return self.is_feasible and self.has_bound and self.gap <= max(gap, LEAST_GAP)
