@@ -1,5 +1,6 @@
 """The ``smpsolve`` command."""
 
+import gc
 import os
 import sys
 
@@ -8,10 +9,13 @@ def main() -> None:
     # The work is shared among our own threads. BLAS's would cost time to start, then get in the way.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     _keep_freed_memory()
+    gc.disable()  # importing makes many objects and no garbage
     try:
         from smpsolve.cli.program import run
     except KeyboardInterrupt:
         raise SystemExit(130) from None
+    gc.freeze()
+    gc.enable()
     raise SystemExit(run())
 
 

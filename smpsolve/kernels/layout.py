@@ -4,6 +4,7 @@ A record is a NamedTuple whose fields have these types. It is passed as the addr
 two words a field: a value or an address, and the length of a row.
 """
 
+import ctypes
 import struct
 from functools import cache
 from typing import Annotated, Any, NamedTuple, TypeVar, cast, get_args, get_type_hints
@@ -17,6 +18,7 @@ LANES = 8
 WORDS_PER_FIELD = 2
 
 Record = TypeVar("Record", bound=tuple[Any, ...])
+_DTYPES = {name: np.dtype(name) for name in ("float64", "int64", "int8")} | {"lanes": np.dtype(float)}
 
 
 class Layout(NamedTuple):
@@ -71,7 +73,7 @@ def prepacked(record: Record) -> Record:
 def _describe(name: str, layout: Layout, array: Any) -> list[int]:
     lanes = layout.element == "lanes"
     if (
-        array.dtype != ("float64" if lanes else layout.element)
+        array.dtype != _DTYPES[layout.element]
         or array.ndim != layout.dimensions + lanes
         or (lanes and array.shape[-1] != LANES)
         or not array.flags.c_contiguous
@@ -81,4 +83,7 @@ def _describe(name: str, layout: Layout, array: Any) -> list[int]:
 
 
 def _address(array: Any) -> int:
-    return array.ctypes.data
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):  # empty or read-only; this way is three times slower
+        return array.ctypes.data

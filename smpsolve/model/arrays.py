@@ -8,6 +8,7 @@ Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Bytes = NDArray[np.int8]
 
+_WIDE_ENOUGH = 512
 NO_INDICES: Indices = np.empty(0, np.int64)
 
 
@@ -45,6 +46,18 @@ def distinct(values: Indices) -> Indices:
     """The sorted distinct values; ``np.unique`` would import ``numpy.ma`` to find them."""
     ordered = np.sort(values)
     return ordered[run_starts(ordered)]
+
+
+def column_extremes(table: Floats) -> Floats:
+    """Each column's least value, and its greatest. NumPy is slow down short rows, so they are folded."""
+    count, width = table.shape
+    fold = max(_WIDE_ENOUGH // max(width, 1), 1)
+    if fold > 1 and count > 4 * fold and width:
+        whole = count - count % fold
+        folded = table[:whole].reshape(-1, fold * width)
+        ends = (folded.min(axis=0).reshape(fold, width), folded.max(axis=0).reshape(fold, width))
+        table = np.concatenate([*ends, table[whole:]])
+    return np.array([table.min(axis=0), table.max(axis=0)])
 
 
 def dot_rows(left: Floats, right: Floats) -> Floats:

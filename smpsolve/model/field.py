@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from smpsolve.model.arrays import NO_INDICES, Floats, Indices, distinct, offsets
+from smpsolve.model.arrays import NO_INDICES, Floats, Indices, column_extremes, distinct, offsets
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +30,12 @@ class Field:
         """Overlay ``draws`` on ``base``, keeping as random only the positions that do vary."""
         base = base.astype(float)
         base[positions] = draws[0]
-        varies = (draws != draws[0]).any(axis=0)
+        least, greatest = column_extremes(draws)
+        varies = least < greatest
         if not varies.any():
             return Field.fixed(base)
-        return Field(base, positions[varies], np.compress(varies, draws, axis=1))
+        kept = draws if varies.all() else np.compress(varies, draws, axis=1)
+        return Field(base, positions[varies], np.ascontiguousarray(kept))
 
     @staticmethod
     def join(fields: Sequence["Field"]) -> "Field":
@@ -53,7 +56,7 @@ class Field:
         positions = distinct(np.concatenate([field.random for field in fields]))
         if not len(positions):
             return Field.fixed(base)
-        draws = operation(*(field.take(positions).table() for field in fields))
+        draws = operation(*(field._columns(positions) for field in fields))
         return Field.of(base, positions, draws)
 
     def __len__(self) -> int:
@@ -68,12 +71,15 @@ class Field:
         rows = np.broadcast_to(self.base, (len(branches), len(self)))
         if self.is_random:
             rows = rows.copy()
-            rows[:, self.random] = self.draws[branches]
+            rows[:, self.random] = self.draws.take(branches, axis=0)
         return rows
 
     def table(self) -> Floats:
         """One row for every branch, or a single row if they are all the same."""
         return self.at(np.arange(len(self.draws)))
+
+    def _columns(self, positions: Indices) -> Floats:
+        return self.draws if np.array_equal(positions, self.random) else self.take(positions).table()
 
     def take(self, positions: Indices) -> "Field":
         slot = np.full(len(self), -1)
@@ -82,7 +88,9 @@ class Field:
         kept = np.flatnonzero(slot >= 0)
         if not len(kept):
             return Field.fixed(self.base[positions])
-        return Field(self.base[positions], kept, self.draws.take(slot[kept], axis=1))
+        is_whole = np.array_equal(slot[kept], np.arange(len(self.random)))
+        draws = self.draws if is_whole else self.draws.take(slot[kept], axis=1)
+        return Field(self.base[positions], kept, draws)
 
     def scaled(self, factor: Floats | float) -> "Field":
         factors = np.broadcast_to(factor, self.base.shape)
@@ -93,17 +101,35 @@ class Field:
         return Field.of(self.base, self.random, regroup(self.draws)) if self.is_random else self
 
     def least(self) -> Floats:
-        return self._over_branches(self.draws.min(axis=0))
+        return self._extremes[0]
 
     def greatest(self) -> Floats:
-        return self._over_branches(self.draws.max(axis=0))
+        return self._extremes[1]
 
     def magnitude(self) -> Floats:
-        """The largest finite absolute value at each position."""
-        ends = np.abs([self.least(), self.greatest()])
+        """The larger of each position's two extremes in absolute value, if they are finite."""
+        ends = np.abs(self._extremes)
         return np.where(np.isfinite(ends), ends, 0.0).max(axis=0)
 
-    def _over_branches(self, reduced: Floats) -> Floats:
-        values = self.base.copy()
-        values[self.random] = reduced
-        return values
+    @property
+    def has_infinite_draws(self) -> bool:
+        return bool(np.isinf(self._extremes[:, self.random]).any())
+
+    def with_infinities_as(self, replace: Callable[[Floats], Floats | float], finite: float | None = None) -> "Field":
+        """Map each infinite value by ``replace``; the finite ones stay, or all become ``finite``."""
+
+        def mapped(values: Floats) -> Floats:
+            return np.where(np.isinf(values), replace(values), values if finite is None else finite)
+
+        if self.has_infinite_draws:
+            return Field.combine(mapped, self)
+        base = mapped(self.base)
+        return Field(base, self.random, self.draws) if finite is None else Field.fixed(base)
+
+    @cached_property
+    def _extremes(self) -> Floats:
+        extremes = np.array([self.base, self.base])
+        if self.is_random:
+            extremes[:, self.random] = column_extremes(self.draws)
+        extremes.flags.writeable = False
+        return extremes

@@ -12,6 +12,7 @@ from smpsolve.model.field import Field
 
 # Up to this many cells a dense product beats importing SciPy to do a sparse one.
 _DENSE_CELLS = 1 << 20
+_DENSE_SUMS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +90,11 @@ class Matrix:
         product = np.asarray(vectors @ self._fixed_transpose)
         if self.values.is_random:
             rows, starts, columns, draws = self._random_part
-            terms = draws[branches] * vectors[:, columns]
-            product[:, rows] += np.add.reduceat(terms, starts, axis=1)
+            terms = draws.take(branches, axis=0) * vectors.take(columns, axis=1)
+            if self._random_sums is None:
+                product[:, rows] += np.add.reduceat(terms, starts, axis=1)
+            else:
+                product += terms @ self._random_sums
         return product
 
     def times(self, vector: Floats) -> Field:
@@ -131,6 +135,12 @@ class Matrix:
         starts = run_starts(self.row[entries])
         draws = self.values.draws.take(order, axis=1)
         return self.row[entries[starts]], starts, self.column[entries], draws
+
+    @cached_property
+    def _random_sums(self) -> Floats | None:
+        """Adds each random term to its row. Where it is small, this product beats ``reduceat``."""
+        row = np.sort(self.row[self.values.random])
+        return np.eye(self.shape[0])[row] if self.shape[0] <= _DENSE_SUMS else None
 
 
 def _renumber(index: Indices, kept: Indices | None, size: int) -> tuple[int, Indices]:

@@ -64,9 +64,7 @@ class Stage:
         """Whether the same multipliers are dual feasible in every branch."""
         fields = (self.cost, self.recourse.values, self.hessian.values, self.coupling.values)
         sides = (self.lower, self.upper, self.row_lower, self.row_upper)
-        return not any(field.is_random for field in fields) and all(
-            np.isfinite(side.draws).all() for side in sides
-        )
+        return not (any(f.is_random for f in fields) or any(s.has_infinite_draws for s in sides))
 
     def pass_on(self, state: Floats, x: Floats) -> Floats:
         """The states that nodes leave to their children."""

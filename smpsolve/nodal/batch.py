@@ -1,10 +1,12 @@
 """A batch of nodes of one stage, and each of them as an ordinary program."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from smpsolve.kernels.layout import prepacked
 from smpsolve.kernels.simplex.records import Curvature, CutTable, NodeTable
 from smpsolve.model.arrays import NO_INDICES, Floats, Indices, dot_rows
 from smpsolve.model.core import Triplets
@@ -69,6 +71,11 @@ class Batch:
     @property
     def thetas(self) -> int:
         return self.nodes.theta.shape[1]
+
+    @cached_property
+    def packed(self) -> tuple[CutTable, NodeTable, Curvature]:
+        """Laid out for the kernel once, however many chunks the batch is solved in."""
+        return prepacked(self.cuts), prepacked(self.nodes), prepacked(self.curvature)
 
     def cuts_of(self, node: int) -> Indices:
         return self.cuts.order[self.nodes.first_cut[node] : self.nodes.last_cut[node]]

@@ -38,7 +38,7 @@ class CompiledSimplex:
         work, packed = self._work(bool(batch.curvature.has_pieces))
         work.floor[:], work.ceiling[:] = batch.box
         work.state[:] = 0
-        arguments = batch.cuts, batch.nodes, batch.curvature, chosen, len(chosen), seed
+        arguments = *batch.packed, chosen, len(chosen), seed
         self._library.bind(solve_nodes, packed, *arguments)()
         return Effort(*work.state[[records.PIVOTS, records.FACTORISATIONS, records.SHARED]].tolist())
 

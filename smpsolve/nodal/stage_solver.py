@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from smpsolve.kernels.layout import prepacked
 from smpsolve.kernels.native import Library
 from smpsolve.kernels.simplex.records import UNSET, Curvature, CutTable, NodeTable
 from smpsolve.model.arrays import Indices
@@ -51,7 +52,8 @@ class StageSolver:
         self.stage, self.thetas, self.resources = stage, thetas, resources
         self.is_quadratic = curved or stage.is_quadratic
         self._open = Box.around(np.zeros(stage.columns), np.inf)
-        self._seed = new_nodes(stage, thetas, np.zeros(1, np.int64))
+        self._seed = prepacked(new_nodes(stage, thetas, np.zeros(1, np.int64)))
+        self._has_seed = False
         self._hot_starts: dict[int, HotStart] = {}
         self._kernel = None
         size = max(stage.rows + len(stage.passed), stage.columns * self.is_quadratic)
@@ -70,7 +72,7 @@ class StageSolver:
         if not len(chosen):
             return
         batch = Batch(self.stage, nodes, cuts, box or self._open, curvature)
-        if self._kernel and self._seed.status[0, 0] == UNSET:
+        if self._kernel and not self._has_seed:
             self._plant_seed(batch, chosen[:1])
         chunks, done = self._chunks(chosen), [0]
 
@@ -130,8 +132,9 @@ class StageSolver:
 
     def _remember(self, nodes: NodeTable, node: Indices) -> None:
         if nodes.outcome[node[0]] == Outcome.SOLVED and nodes.status[node[0], 0] != UNSET:
-            self._seed = take_nodes(nodes, node)
-            self._seed.cut[:] = -1  # they may belong to another future
+            seed = take_nodes(nodes, node)
+            seed.cut[:] = -1  # they may belong to another future
+            self._seed, self._has_seed = prepacked(seed), True
 
     def _chunks(self, chosen: Indices) -> list[Indices]:
         values = len(chosen) * (1 + self.stage.rows + self.stage.columns)

@@ -189,7 +189,8 @@ class _CoreReader:
             if integer and column not in self.integer_origin:
                 self.integer_origin[column] = source.location(line)
             for k in range(1, len(fields), 2):
-                self.entry_rows.append(self.rows.require(source, line, fields[k]))
+                row = rows.get(fields[k])
+                self.entry_rows.append(self.rows.require(source, line, fields[k]) if row is None else row)
                 self.entry_columns.append(column)
                 self.entry_values.append(source.number(line, fields[k + 1]))
                 self.entry_lines.append(line)

@@ -152,7 +152,8 @@ def _kind_by_extension(path: Path) -> str | None:
 
 
 def _kind_by_contents(path: Path) -> str:
-    for line in Source.load(path).lines[:1000]:
+    source = Source.load(path)
+    for _, line in source.between(0, min(source.count, 1000)):
         if (words := line.split()) and words[0].upper() in _HEADERS:
             return _HEADERS[words[0].upper()]
     return "core"
@@ -192,7 +193,7 @@ def _complete_stem(path: Path) -> Path:
 def _read_list(path: Path) -> Files:
     source = Source.load(path)
     found: list[Path] = []
-    for line, text in enumerate(source.lines):
+    for line, text in source.between(0, source.count):
         if not text.strip() or text.lstrip()[0] in "*!#":
             continue
         whole = path.parent / text.strip().replace("\\", "/")

@@ -1,6 +1,5 @@
 """Divide a file into sections, and a section's lines into fields."""
 
-import re
 from collections.abc import Callable, Collection, Container, Iterator
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -45,17 +44,16 @@ class Section:
 
     def records(self, names: Container[str] = (), declares: int = 0) -> Iterator[Record]:
         """Each data line's index and fields."""
-        for line in range(self.line + 1, self.stop):
-            if fields := self.fields(line, names, declares):
+        for line, text in self.source.between(self.line + 1, self.stop):
+            if fields := self.fields(text, names, declares):
                 yield line, fields
 
-    def fields(self, line: int, names: Container[str] = (), declares: int = 0) -> list[str]:
+    def fields(self, text: str, names: Container[str] = (), declares: int = 0) -> list[str]:
         """The fields of a line, without comments.
 
         A field that starts with $ begins a comment, unless it is one of the known ``names`` or
         among the first ``declares`` fields, where the section introduces new ones.
         """
-        text = self.source.lines[line]
         fields = _fixed_fields(text) if self.fixed else text.split()
         if not fields or text[0] in "*!" or (fields[0][0] in "*!" and not fields[0].strip("*!")):
             return []
@@ -67,7 +65,7 @@ class Section:
 
     def malformed(self, line: int, expected: str) -> InputError:
         """The error for a line that is not of the section's form; it may be a misspelt header."""
-        text = self.source.lines[line]
+        text = self.source[line]
         words = text.split()
         hint = suggestion(words[0], self.grammar.keywords)
         if not any(map(looks_numeric, words)) and (hint or (len(words) == 1 and text[0] != " ")):
@@ -94,22 +92,25 @@ def in_either_layout(
             if not _has_blanks_in_fields(source):
                 break
     # The layout that got further is the one that the author meant.
-    raise max(errors, key=lambda error: error.line or len(source.lines))
+    raise max(errors, key=lambda error: error.line or source.count)
 
 
 def _split(source: Source, grammar: Grammar) -> list[Section]:
     headers: list[tuple[str, list[str], int]] = []
-    for line in _lines_that_start_with(source, grammar.keywords):
-        text = source.lines[line]
-        keyword, *words = text.partition(" $")[0].partition("\t$")[0].split()
+    keywords = set(grammar.keywords)
+    for line in source.that_may_start_with(keywords, 0, source.count):
+        text = source[line]
+        keyword, *words = text.partition(" $")[0].partition("\t$")[0].split() or [""]
         keyword = keyword.upper()
+        if keyword not in keywords:
+            continue
         opens_file = not headers or headers[-1][0] == "ENDATA"
         if _is_header(grammar, keyword, words, text[0].isspace(), opens_file):
             if keyword in grammar.refused:
                 raise source.error(line, f"{grammar.refused[keyword]} ({keyword}) are not supported")
             headers.append((keyword, words, line))
 
-    stops = [line for _, _, line in headers] + [len(source.lines)]
+    stops = [line for _, _, line in headers] + [source.count]
     for line, fields in Section(source, grammar, False, "", [], -1, stops[0]).records():
         raise source.error(line, _not_this_kind(fields[0], grammar))
     if not headers:
@@ -118,17 +119,6 @@ def _split(source: Source, grammar: Grammar) -> list[Section]:
         Section(source, grammar, False, *header, stop)
         for header, stop in zip(headers, stops[1:], strict=True)
     ]
-
-
-def _lines_that_start_with(source: Source, keywords: list[str]) -> Iterator[int]:
-    initials = "".join({word[0] for word in keywords})
-    pattern = rf"\n[^\S\n]*+(?=[{initials}])(?a:{'|'.join(keywords)})(?!\S)"
-    text = "\n" + source.text
-    line = position = 0
-    for match in re.finditer(pattern, text, re.IGNORECASE):
-        line += text.count("\n", position, match.start())
-        position = match.start()
-        yield line
 
 
 def _is_header(
@@ -160,4 +150,4 @@ def _fixed_fields(text: str) -> list[str]:
 
 
 def _has_blanks_in_fields(source: Source) -> bool:
-    return any(" " in field for text in source.lines for field in _fixed_fields(text))
+    return any(" " in field for _, text in source.between(0, source.count) for field in _fixed_fields(text))

@@ -9,6 +9,7 @@ from pathlib import Path
 from smpsolve.model.errors import InputError, Location
 from smpsolve.smps import limits
 from smpsolve.smps.decoding import load_text, long_line
+from smpsolve.smps.lines import Lines
 
 INFINITE = 1e20
 
@@ -38,17 +39,15 @@ class Warnings:
         ]
 
 
-class Source:
+class Source(Lines):
     """Lines are indexed from 0 here, and from 1 in messages."""
 
     def __init__(self, name: str, text: str) -> None:
+        super().__init__(text)
         self.name = name
-        self.text = text
-        self.lines = text.split("\n")
         self.warnings = Warnings()
-        if max(map(len, self.lines)) > limits.LINE_LENGTH:
-            lengths = enumerate(map(len, self.lines), start=1)
-            raise long_line(name, next(n for n, size in lengths if size > limits.LINE_LENGTH))
+        for line in self.longer_than(limits.LINE_LENGTH)[:1]:
+            raise long_line(name, line + 1)
 
     @staticmethod
     def load(path: Path) -> "Source":
@@ -57,7 +56,7 @@ class Source:
     def location(self, line: int | None) -> Location:
         if line is None:
             return Location(self.name)
-        return Location(self.name, int(line) + 1, self.lines[line].rstrip())
+        return Location(self.name, int(line) + 1, self[line].rstrip())
 
     def error(self, line: int | None, message: str) -> InputError:
         return InputError(message, self.location(line))
@@ -80,6 +79,11 @@ class Source:
 
     def number(self, line: int, field: str) -> float:
         """A finite number."""
+        try:
+            if -INFINITE < (value := float(field)) < INFINITE and "_" not in field:
+                return value
+        except ValueError:
+            pass
         value = self.limit(line, field)
         if math.isinf(value):
             raise self.error(line, f"{quote(field)} counts as infinite; a finite number is needed")

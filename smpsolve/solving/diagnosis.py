@@ -55,6 +55,8 @@ def crossed_limits(problem: Problem, program: Program) -> dict[str, Any] | None:
             ("columns", stage.lower, stage.upper, problem.column_names),
             ("rows", stage.row_lower, stage.row_upper, problem.row_names),
         ):
+            if not _leaves_no_room(lower.greatest(), upper.least()).any():
+                continue
             crossed = Field.combine(_leaves_no_room, lower, upper)
             if crossed.greatest().any():
                 position = np.flatnonzero(crossed.greatest())[:1]

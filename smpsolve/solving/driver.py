@@ -16,7 +16,7 @@ from smpsolve.solving.conclusion import Conclusion, conclude
 from smpsolve.solving.diagnosis import conflicting_rows, crossed_limits, improving_columns
 from smpsolve.solving.monitor import Monitor
 from smpsolve.solving.preparation import Prepared, prepare
-from smpsolve.solving.referee import Run
+from smpsolve.solving.referee import OverBudget, Run
 from smpsolve.solving.selection import Choice, rank_engines
 
 
@@ -71,12 +71,16 @@ def _first_to_succeed(
     setback = ""
     for choice in choices:
         if setback:
-            run.warn(f"{setback}; falling back on {choice.method}")
-            choice = Choice(choice.method, setback)
-        run.monitor.method_chosen(*choice)
+            run.warn(f"{setback}; switching to {choice.method}")
+            choice = choice._replace(reason=setback)
+        run.monitor.method_chosen(choice.method, choice.reason)
+        run.budget = choice.budget
         try:
             sign = prepared.problem.sign
             conclusion = conclude(run, choice.method, prepared.program, prepared.carried, sign)
+        except OverBudget:
+            setback = f"{choice.method} was converging slowly"
+            continue
         except (TooLargeError, MemoryError) as error:
             cause = TooLargeError(f"the problem is too large: {choice.method} ran out of memory")
             refusals.append(error if isinstance(error, TooLargeError) else cause)

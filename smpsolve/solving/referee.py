@@ -25,6 +25,10 @@ class Stopped(Exception):
         self.status = status
 
 
+class OverBudget(Exception):
+    """An engine on trial has used up its node solves."""
+
+
 @dataclass
 class Run:
     """What all the engines of one solve share."""
@@ -36,6 +40,8 @@ class Run:
     statistics: Statistics = field(default_factory=Statistics)
     warnings: list[str] = field(default_factory=list)
     iterations: int = 0
+    #: The node solves that the engine now running is allowed, if it is on trial.
+    budget: int | None = None
 
     @property
     def seconds(self) -> float:
@@ -46,6 +52,8 @@ class Run:
             raise Stopped(Status.INTERRUPTED)
         if self.options.time_limit is not None and self.seconds >= self.options.time_limit:
             raise Stopped(Status.LIMIT)
+        if self.budget is not None and sum(list(self.statistics.nodal_solves.values())) > self.budget:
+            raise OverBudget
 
     def warn(self, text: str) -> None:
         self.warnings.append(text)

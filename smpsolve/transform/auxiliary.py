@@ -55,7 +55,7 @@ def _linear(stage: Stage) -> Stage:
 
 
 def _cone(side: Field, reach: float) -> Field:
-    return Field.combine(lambda v: np.where(np.isinf(v), np.copysign(reach, v), 0.0), side)
+    return side.with_infinities_as(lambda values: np.copysign(reach, values), finite=0.0)
 
 
 def expected_value(program: Program) -> Program:

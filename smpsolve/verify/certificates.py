@@ -54,7 +54,7 @@ def _without_objective(stage: Stage) -> Stage:
 
 def _homogeneous(stage: Stage) -> Stage:
     sides = {
-        name: Field.combine(lambda side: np.where(np.isinf(side), side, 0.0), getattr(stage, name))
+        name: getattr(stage, name).with_infinities_as(np.positive, finite=0.0)
         for name in ("lower", "upper", "row_lower", "row_upper")
     }
     return replace(stage, constant=Field.full(1, 0.0), **sides)  # type: ignore[arg-type]

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smpsolve.model.arrays import Floats, Indices, dot_rows, sum_runs
+from smpsolve.model.arrays import Floats, Indices, column_extremes, dot_rows, sum_runs
 from smpsolve.model.matrix import Matrix
 from smpsolve.model.policy import Block, Policy
 from smpsolve.model.program import Program, Stage
@@ -99,7 +99,7 @@ class _Check:
         linear = dot_rows(stage.cost.at(branch), x) if stage.cost.is_random else x @ stage.cost.base
         curvature = weight @ _quadratic(stage, branch, state, x)
         lost = weight @ _quadratic(stage, branch, anchor_state, anchor)
-        extremes = np.array([x.min(axis=0), x.max(axis=0)])
+        extremes = column_extremes(x)
         measurement = Measurement(
             objective=constant + weight @ linear + curvature,
             bound=constant + (weight @ pressure).sum() - lost,
@@ -145,7 +145,7 @@ class _Check:
         stage = self.program.stages[t]
         activity = _Sum(branch, [(stage.recourse, x), (stage.technology, state)])
         excess = self.rows[t].excess(branch, activity.value())
-        at_most = (excess.max(axis=0) / self.row_floor[t]).max(initial=0.0)
+        at_most = (column_extremes(excess)[1] / self.row_floor[t]).max(initial=0.0)
         if at_most <= _PLAINLY_SMALL:
             return float(at_most)
         return float((excess / _scale(activity.size(), self.row_floor[t], self.largest_side)).max())

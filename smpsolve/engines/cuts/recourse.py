@@ -61,6 +61,14 @@ class Layer:
         return float(self.nodes.weight @ self.table.cost) if self.solved.all() else np.inf
 
 
+def snapshot(layers: list[Layer], spare: list[Floats] | None) -> list[Floats]:
+    """A copy of the layers' decisions, made in the arrays of an earlier one if there is any."""
+    copies = spare or [np.empty_like(layer.table.x) for layer in layers]
+    for copy, layer in zip(copies, layers, strict=True):
+        copy[:] = layer.table.x
+    return copies
+
+
 class Recourse:
     """The root has a theta for each child, or for each of ``most_thetas`` runs of them.
 
@@ -159,11 +167,8 @@ class Recourse:
     def follow(self, parents: Layer, children: Layer) -> None:
         """Give children their parents' decisions as their states."""
         stage = self.program.stages[parents.nodes.stage]
-        self.set_states(children, parents.table.x[:, stage.links])
-        children.live[:] = parents.solved[children.nodes.parent]
-
-    def set_states(self, children: Layer, by_parent: Floats) -> None:
-        parent = children.nodes.parent
+        by_parent, parent = parents.table.x[:, stage.links], children.nodes.parent
+        children.live[:] = parents.solved[parent]
         first = run_starts(parent)
         moved = np.zeros(len(by_parent), bool)
         moved[parent[first]] = (children.table.state[first] != by_parent[parent[first]]).any(axis=1)

@@ -17,7 +17,7 @@ _MOST_CORRECTORS = int(os.environ.get("GC", 2))
 _LONG_ENOUGH = 0.8
 _MOST_REFINEMENTS = 3
 #: The residual, in scaled units, at which a point is first put to the check.
-_FIRST_TOLERANCE = 3e-8
+_FIRST_TOLERANCE = float(os.environ.get('FT',3e-8))
 #: Once kappa exceeds tau by this factor, the point is tried as a certificate.
 _VANISHED = 1e5
 _PATIENCE = 8
@@ -87,7 +87,6 @@ class _Judge:
         bound = system.constant + point.dual / tau - curvature
         primal, dual = point.primal_residual / tau, point.dual_residual / tau
         observer.iteration(bound, value, primal=primal, dual=dual, step=length)
-        if os.environ.get("D"): print("      ref", system.refinements, "mu %.1e tau %.1e kappa %.1e" % (point.mu, tau, system.kappa))
 
         gap = abs(value - bound) / (0.5 * observer.allowed_gap(value))
         distance = max(gap, primal / _FIRST_TOLERANCE, dual / _FIRST_TOLERANCE)

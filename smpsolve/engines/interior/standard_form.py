@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smpsolve.model.arrays import Floats, Indices
+from smpsolve.model.arrays import Indices
 from smpsolve.model.field import Field
 from smpsolve.model.matrix import Matrix
 from smpsolve.model.program import Stage
@@ -66,11 +66,7 @@ def standard_form(stage: Stage) -> StandardForm:
         upper=upper,
         bound_column=np.concatenate([below, above]),
         bound_sign=Field.combine(lambda v, s: np.where(np.isinf(v), 0.0, s), value, sign),
-        bound_value=Field.combine(_finite, value),
+        bound_value=value.with_infinities_as(lambda _: -1.0),
         constraints=Matrix.overlay((stage.rows, size + stage.states), parts).shifted(columns, 0),
         hessian=stage.hessian,
     )
-
-
-def _finite(value: Floats) -> Floats:
-    return np.where(np.isinf(value), -1.0, value)

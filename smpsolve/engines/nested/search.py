@@ -6,7 +6,7 @@ from smpsolve.engines.contract import Claim, Finding, Observer
 from smpsolve.engines.cuts.certificate import CertifiedPolicy
 from smpsolve.engines.cuts.master import Master
 from smpsolve.engines.cuts.opening import cut_along, expected_path
-from smpsolve.engines.cuts.recourse import NodeFailure, Recourse, UnboundedSuspicion
+from smpsolve.engines.cuts.recourse import NodeFailure, Recourse, UnboundedSuspicion, snapshot
 from smpsolve.engines.nested.aggregation import MeanScenarios, can_aggregate
 from smpsolve.engines.nested.sampling import PathSampler, shares_cuts
 from smpsolve.engines.nested.streaming import StreamedPolicy
@@ -77,7 +77,7 @@ class _Search:
             predicted = master.total(layers[0].table.value[0])
             value = recourse.forward(layers)
             if improved := value < self.best_value:
-                self.best_value, self.best_x = value, [layer.table.x.copy() for layer in layers]
+                self.best_value, self.best_x = value, snapshot(layers, self.best_x)
             self.region.update(x, predicted, value)
             added = 0 if self._is_closed() else recourse.backward(layers, self._threshold())
             self._update_bound(self.sampler is not None and added > 0)

@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from smpsolve.engines.cuts.recourse import Layer, Recourse
+from smpsolve.engines.cuts.recourse import Layer, Recourse, snapshot
 from smpsolve.engines.newton.pieces import Pieces
 from smpsolve.kernels.simplex.records import NodeTable
 from smpsolve.model.arrays import Floats, dot_rows, run_starts
@@ -84,7 +84,6 @@ class Subtrees:
             if value == np.inf:
                 return None
             evaluation = self.ascend(root, value, threshold)
-            if __import__('os').environ.get('D'): print('      sweep',value,evaluation.error,[p.size for p in self.recourse.pools])
             if evaluation.error <= tolerance or self.is_cycling:
                 break
         return evaluation
@@ -105,7 +104,7 @@ class Subtrees:
             if self._pass_infeasibility_up(layers):
                 return np.inf
         if value < self.best_value:
-            self.best_value, self.best_x = value, [layer.table.x.copy() for layer in layers]
+            self.best_value, self.best_x = value, snapshot(layers, self.best_x)
         if not self.uses_bundle:
             self._measure_residual()
         return value

@@ -11,7 +11,7 @@ from smpsolve.smps.stoch.outcomes import read_outcomes, require_room
 
 def read_blocks(sections: list[Section], factors: Factors) -> None:
     table = factors.table
-    outcomes = read_outcomes(sections, table, ["BL"])
+    outcomes = read_outcomes(sections, table, "BL")
     blocks: dict[str, int] = {}
     block_of, probability = [], []
     stated: list[tuple[int, str | None]] = []

@@ -110,6 +110,8 @@ class EntryTable:
             key = self._identify(line, first, second)
             if key is None:
                 return []
+            if first[0] in "*!":  # in column 1 it would be a comment, so it is never read whole
+                return [self._entry(*key)]
             self.known[first, second] = self._entry(*key)
         return [self.known[first, second]]
 

@@ -20,7 +20,7 @@ def read_nodes(sections: list[Section], table: EntryTable, checks: Probabilities
             if fields[0].upper() == "MK" and fields[0] not in table.file:
                 cause = "MK nodes, which bring their own matrices, are not supported"
                 raise table.source.error(line, cause)
-    outcomes = read_outcomes(sections, table, ["CP"])
+    outcomes = read_outcomes(sections, table, "CP")
     if not outcomes.openers:
         return None
     # Node 0 stands for ROOT as a parent and for the core as a source.

@@ -1,12 +1,13 @@
 """The form that BLOCKS, SCENARIOS and NODES share: a line opens an outcome, and entries follow."""
 
+import math
 from array import array
-from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from smpsolve.model.arrays import Floats, Indices
+from smpsolve.model.arrays import Floats, Indices, spread
 from smpsolve.smps import limits
 from smpsolve.smps.records import Record, Section
 from smpsolve.smps.source import INFINITE, Source, looks_numeric
@@ -24,9 +25,9 @@ class Outcomes:
     line: Indices
 
 
-def read_outcomes(sections: list[Section], table: EntryTable, codes: Collection[str]) -> Outcomes:
+def read_outcomes(sections: list[Section], table: EntryTable, code: str) -> Outcomes:
     openers: list[Record] = []
-    parts = [_read_section(section, table, codes, openers) for section in sections]
+    parts = [_SectionReader(section, table).read(code, openers) for section in sections]
     entry, value, line = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     outcome = np.searchsorted([opener for opener, _ in openers], line) - 1
     outcomes = Outcomes(openers, outcome, entry, value, line)
@@ -34,44 +35,66 @@ def read_outcomes(sections: list[Section], table: EntryTable, codes: Collection[
     return outcomes
 
 
-def _read_section(
-    section: Section, table: EntryTable, codes: Collection[str], openers: list[Record]
-) -> tuple[Indices, Floats, Indices]:
-    mode = mode_of(section)
-    entries, values, lines = array("q"), array("d"), array("q")
-    known, opened = table.known, False
-    texts = section.source.lines[section.line + 1 : section.stop]
-    # Nearly every line repeats a pair of names met before. That path is kept free of calls, and
-    # anything at all unusual falls through to the general one.
-    quick = not section.fixed
-    for line, text in enumerate(texts, start=section.line + 1):
-        if opened and quick:
-            try:
-                first, second, field = text.split()
-                entry, value = known[first, second], float(field)
-            except (ValueError, KeyError):
-                pass
-            else:
-                if -INFINITE < value < INFINITE and "_" not in field and text[0] not in "*!":
-                    entries.append(entry)
-                    values.append(value)
-                    lines.append(line)
-                    continue
-        fields = section.fields(line, table.file)
-        if not fields:
-            continue
-        if fields[0].upper() in codes and not _is_entry(fields, table):
-            openers.append((line, fields))
-            opened = True
-        elif not opened:
-            raise section.malformed(line, f"a line that starts with {next(iter(codes))} first")
-        else:
-            for entry, value in table.assignments(section, line, fields):
-                entries.append(entry)
-                values.append(value)
-                lines.append(line)
-    stated, where = np.array(entries), np.array(lines)
-    return stated, table.in_core_terms(mode, stated, np.array(values), where), where
+class _SectionReader:
+    """Outcomes mostly repeat the names of an earlier one, and those are read whole, not by line."""
+
+    def __init__(self, section: Section, table: EntryTable) -> None:
+        self.section, self.table = section, table
+        self.entries, self.values = array("q"), array("d")
+        #: Each run of values from consecutive lines: its first line, and its length.
+        self.runs = array("q")
+        #: By their number and first pair: lists of plain lines' names, and their entries.
+        self.patterns: dict[tuple[int, str, str], tuple[list[str], array[int]]] = {}
+
+    def read(self, code: str, openers: list[Record]) -> tuple[Indices, Floats, Indices]:
+        section, table, source = self.section, self.table, self.section.source
+        mode, own = mode_of(section), []
+        for line in source.that_may_start_with([code], section.line + 1, section.stop):
+            fields = section.fields(source[line], table.file)
+            if fields and fields[0].upper() == code and not _is_entry(fields, table):
+                own.append((line, fields))
+        ends = [line for line, _ in own] + [section.stop]
+        for line, text in source.between(section.line + 1, ends[0]):
+            if section.fields(text):
+                raise section.malformed(line, f"a line that starts with {code} first")
+        for opener, stop in pairwise(ends):
+            if not self._read_whole(opener + 1, stop):
+                self._read_by_line(opener + 1, stop)
+
+        openers += own
+        entries, runs = np.array(self.entries), np.array(self.runs)
+        lines = spread(runs[0::2], runs[1::2])[1]
+        return entries, table.in_core_terms(mode, entries, np.array(self.values), lines), lines
+
+    def _read_whole(self, start: int, stop: int) -> bool:
+        """Read lines that each have two names met before and a plain number, if that is all."""
+        names = self.section.source.span(start, stop).split()
+        if self.section.fixed or not names or len(names) != 3 * (stop - start):
+            return False
+        numbers = names[2::3]
+        del names[2::3]
+        key = len(names), names[0], names[1]
+        try:
+            if key not in self.patterns or self.patterns[key][0] != names:
+                pairs = zip(names[0::2], names[1::2], strict=True)
+                self.patterns[key] = names, array("q", map(self.table.known.__getitem__, pairs))
+            values = list(map(float, numbers))
+        except (KeyError, ValueError):
+            return False
+        if not math.hypot(*values) < INFINITE or "_" in "".join(numbers):
+            return False
+        self.entries += self.patterns[key][1]
+        self.values.fromlist(values)
+        self.runs.extend((start, len(values)))
+        return True
+
+    def _read_by_line(self, start: int, stop: int) -> None:
+        for line, text in self.section.source.between(start, stop):
+            if fields := self.section.fields(text, self.table.file):
+                for entry, value in self.table.assignments(self.section, line, fields):
+                    self.entries.append(entry)
+                    self.values.append(value)
+                    self.runs.extend((line, 1))
 
 
 def _is_entry(fields: list[str], table: EntryTable) -> bool:

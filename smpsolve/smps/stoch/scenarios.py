@@ -27,7 +27,7 @@ class _Paths:
 
 
 def read_scenarios(sections: list[Section], table: EntryTable, checks: Probabilities) -> Listed | None:
-    outcomes = read_outcomes(sections, table, ["SC"])
+    outcomes = read_outcomes(sections, table, "SC")
     if not outcomes.openers:
         return None
     paths = _read_paths(sections[0], outcomes, table, checks)
