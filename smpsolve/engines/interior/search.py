@@ -1,7 +1,6 @@
 """The main loop: Mehrotra's predictor and corrector, with Gondzio's where the step is short."""
 
 import math
-import os
 
 import numpy as np
 
@@ -12,20 +11,19 @@ from smpsolve.model.program import Program
 
 _MOST_ITERATIONS = 300
 _STEP_FRACTION = 0.99
-_REGULARISATION = float(os.environ.get("RP", 1e-9)), float(os.environ.get("RD", 1e-9))
-_MOST_CORRECTORS = int(os.environ.get("GC", 2))
+_REGULARISATION = 1e-9
+_MOST_CORRECTORS = 2
 _LONG_ENOUGH = 0.8
 _MOST_REFINEMENTS = 3
 #: The residual, in scaled units, at which a point is first put to the check.
-_FIRST_TOLERANCE = float(os.environ.get('FT',3e-8))
+_FIRST_TOLERANCE = 1e-8
 #: Once kappa exceeds tau by this factor, the point is tried as a certificate.
 _VANISHED = 1e5
 _PATIENCE = 8
 
 
 def solve(program: Program, options: Options, observer: Observer) -> Finding:
-    system = System(program, observer)
-    system.regularise(*_REGULARISATION)
+    system = System(program, observer, _REGULARISATION)
     judge = _Judge(system, observer)
     with np.errstate(all="ignore"):  # a breakdown shows as NaN, which ends the loop
         point = system.update()

@@ -45,7 +45,7 @@ class Direction:
 
 
 class System:
-    def __init__(self, program: Program, observer: Observer) -> None:
+    def __init__(self, program: Program, observer: Observer, regularisation: float) -> None:
         self.program, self.observer = program, observer
         tree = program.tree
         forms = [standard_form(stage) for stage in program.stages]
@@ -55,6 +55,7 @@ class System:
         library = native.load("smpsolve.kernels.interior", observer.announce, observer.poll)
 
         self._real, self._whole = np.zeros(r.REALS), np.zeros(3, np.int64)
+        self._real[[r.PRIMAL_SHIFT, r.DUAL_SHIFT]] = regularisation
         self._runs = lay_out(tree, forms, patterns, r.Orders(self._real, self._whole))
         self._sums = [run.sums for runs in self._runs for run in runs]
         packed = [[prepacked(run) for run in runs] for runs in self._runs]
@@ -73,9 +74,6 @@ class System:
         self.refinements = 0
         self._gap_residual = self._scaling_gap_change = 0.0
         self._everywhere(sweeps.advance)
-
-    def regularise(self, primal: float, dual: float) -> None:
-        self._real[r.PRIMAL_SHIFT], self._real[r.DUAL_SHIFT] = primal, dual
 
     def update(self) -> Measures:
         """Measure the point and factorise its Newton system, in one sweep up the tree."""

@@ -1,0 +1,106 @@
+"""What the benchmarks share: manifests, and timing whole processes."""
+
+import csv
+import json
+import os
+import platform
+import re
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from smpsolve.kernels import native
+from smpsolve.model.capacity import usable_cores
+
+SMPSOLVE = [sys.executable, "-m", "smpsolve"]
+
+
+@dataclass(frozen=True)
+class Instance:
+    name: str
+    files: list[str]
+    objective: float | None
+    tolerance: float
+
+    def is_right(self, objective: float | None) -> bool:
+        if objective is None or self.objective is None:
+            return objective is not None
+        return abs(objective - self.objective) <= self.tolerance * max(1, abs(self.objective))
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    megabytes: float
+    #: The JSON that the process printed; empty if it was stopped or printed none.
+    answer: dict[str, Any]
+    stopped: bool
+
+
+def read_manifest(path: Path, names: list[str], where: str = "") -> list[Instance]:
+    """The named rows, or all; ``where`` is a pattern that "group size" must match."""
+    with path.open(newline="") as file:
+        rows = {row.get("name") or row["core"]: row for row in csv.DictReader(file)}
+    for unknown in set(names) - set(rows):
+        sys.exit(f"{path} has no row named {unknown}")
+    return [
+        Instance(
+            name,
+            [str(path.parent / row[key]) for key in ("core", "time", "stoch") if row.get(key)],
+            float(row["objective"]) if row.get("objective") else None,
+            float(row.get("tolerance") or 1e-6),
+        )
+        for name in names or rows
+        if re.search(where, f"{(row := rows[name]).get('group')} {row.get('size')}")
+    ]
+
+
+def time_process(command: list[str], limit: float = 1e6) -> Timing:
+    with tempfile.TemporaryFile() as output:
+        started = time.perf_counter()
+        process = subprocess.Popen(command, stdout=output, stderr=subprocess.DEVNULL)
+        timer = threading.Timer(limit, process.kill)
+        timer.start()
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - started
+        timer.cancel()
+        process.returncode = os.waitstatus_to_exitcode(status)
+        output.seek(0)
+        text = output.read().decode()
+    # HiGHS's HiPO prints a banner first.
+    answer = json.loads(text[text.index("{") :]) if text.rstrip().endswith("}") else {}
+    kilobytes = usage.ru_maxrss / (1024 if sys.platform == "darwin" else 1)
+    return Timing(min(seconds, limit), kilobytes / 1024, answer, seconds >= limit)
+
+
+def time_smpsolve(files: list[str], *options: str, limit: float = 1e6, repeats: int = 1) -> Timing:
+    """The median of some runs."""
+    runs = [time_process([*SMPSOLVE, *files, "--json", "-q", *options], limit) for _ in range(repeats)]
+    return sorted(runs, key=lambda run: run.seconds)[repeats // 2]
+
+
+def compile_kernels() -> None:
+    """In another process, so that this one stays small and its children's peak memory true."""
+    load = f"from {native.__name__} import load; import sys; load(sys.argv[1], print, lambda: None)"
+    for package in ("simplex", "interior"):
+        subprocess.run([sys.executable, "-c", load, f"smpsolve.kernels.{package}"], check=True)
+
+
+def describe_machine() -> str:
+    processor = platform.processor()
+    if (cpuinfo := Path("/proc/cpuinfo")).exists():
+        processor = next(iter(re.findall(r"model name\s*: (.*)", cpuinfo.read_text())), processor)
+    wanted = ("smpsolve", "numpy", "scipy", "numba", "highspy", "osqp", "piqp", "clarabel")
+    versions = {d.name: d.version for d in metadata.distributions() if d.name in wanted}
+    listed = ", ".join(f"{name} {versions[name]}" for name in wanted if name in versions)
+    return f"{processor}, {usable_cores()} cores; Python {platform.python_version()}, {listed}"
+
+
+def print_row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
