@@ -1,0 +1,106 @@
+"""The paths that nested decomposition takes on particular kinds of tree."""
+
+import numpy as np
+import pytest
+
+import smpsolve
+from smpsolve.engines.cuts import pool
+from smpsolve.engines.nested import sampling, search
+from smpsolve.generation.portfolio import portfolio
+from smpsolve.model.building import Stage, build
+from smpsolve.model.staging import stage_program
+from smpsolve.parallel import walk
+
+
+def inventory(periods=5, outcomes=5, backlog=True):
+    """Make up to 6 a period at 1, hold at 0.3, and lose unmet demand at 5 if that is allowed."""
+    demand = np.linspace(1, 8, outcomes)[:, None]
+    first = Stage([1.0, 0.3, 5.0], upper=[20, 0, 0])
+    later = Stage(
+        [1.0, 0.3, 5.0],
+        matrix=[[0, -1, 1]],
+        technology=[[1, 1, 0]],
+        row_lower=demand,
+        row_upper=demand,
+        upper=[6, np.inf, np.inf if backlog else 0],
+        probability=np.full(outcomes, 1 / outcomes),
+    )
+    return build([first] + [later] * periods)
+
+
+def newsvendor(outcomes, cost=1.0):
+    """With demand 1, 2, ..., n and a price of 3, it is best to buy the 2/3 quantile."""
+    demand = np.arange(1.0, outcomes + 1)
+    sides = np.column_stack([0 * demand, demand])
+    odds = np.full(outcomes, 1 / outcomes)
+    sell = Stage([-3.0], matrix=[[1], [1]], technology=[[-1], [0]], row_upper=sides, probability=odds)
+    return build([Stage([cost]), sell]), min(cost * x - 3 * np.minimum(x, demand).mean() for x in demand)
+
+
+@pytest.mark.parametrize("backlog", [True, False])
+@pytest.mark.parametrize("mode", ["stored", "streamed", "streamed with poor samples"])
+def test_shared_cuts(monkeypatch, mode, backlog):
+    problem = inventory(backlog=backlog)
+    expected = smpsolve.solve(problem, "extensive").objective
+    if mode != "stored":
+        monkeypatch.setattr(search, "_MOST_STORED_VALUES", 0)
+        monkeypatch.setattr(walk, "_BLOCK_VALUES", 2000)
+    if "poor" in mode:
+        monkeypatch.setattr(search, "_SAMPLING_SHARE", 0.001)
+        monkeypatch.setattr(sampling, "_MOST_PATHS", 2)
+    result = smpsolve.solve(problem, "nested")
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(expected, rel=1e-7)
+    assert result.statistics["sampled_passes"] > 0
+    assert (result.statistics["feasibility_cuts"] > 0) != backlog
+    assert result.iterations > 1 or "poor" not in mode
+
+
+def test_a_listed_tree_with_equal_futures_has_one_pool_a_stage():
+    first = Stage([1.0])
+    second = Stage([1.0], lower=[[1], [2]], probability=[0.5, 0.5], parent=[0, 0])
+    third = Stage([1.0], lower=[[1], [3], [1], [3]], probability=[0.5] * 4, parent=[0, 0, 1, 1])
+    tree = stage_program(build([first, second, third])).tree
+    assert (tree.node_counts, [len(branching) for branching in tree.stages]) == ([1, 2, 4], [1, 2, 2])
+
+
+def test_mean_scenarios_give_valid_cuts():
+    problem, value = newsvendor(900)
+    result = smpsolve.solve(problem, "nested")
+    assert result.objective == pytest.approx(value, rel=1e-7)
+    assert result.statistics["aggregated_cuts"] > 0
+
+
+def test_pruning_keeps_the_answer(monkeypatch):
+    monkeypatch.setattr(pool, "_IDLE_PASSES", 0)
+    problem = portfolio([6, 6], assets=3, seed=1)
+    result = smpsolve.solve(problem, "nested")
+    assert result.objective == pytest.approx(smpsolve.solve(problem, "interior").objective, rel=1e-6)
+    assert result.statistics["pruned_cuts"] > 0
+
+
+@pytest.mark.parametrize("method", ["nested", "newton"])
+@pytest.mark.parametrize("far", [1.0, 1e6])
+def test_a_master_that_is_unbounded_for_want_of_cuts(method, far):
+    # x earns 1, and in one outcome of two costs 3 a unit beyond a point that may be far out.
+    entries = [[[0.0], [0.0]], [[-1.0], [0.0]]]
+    pay = Stage([3.0], matrix=[[1], [1]], technology=entries, row_lower=[-far, -1], probability=[0.5] * 2)
+    result = smpsolve.solve(build([Stage([-1.0], lower=-np.inf), Stage([0.0], matrix=[[1]], technology=[[-1]], row_lower=0, row_upper=0, lower=-np.inf), pay]), method)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-far))
+
+
+@pytest.mark.parametrize("method", ["nested", "newton", "interior"])
+def test_any_number_of_workers_gives_the_same_answer(method):
+    problem = inventory(outcomes=7)
+    one, three = (smpsolve.solve(problem, method, workers=count) for count in (1, 3))
+    assert one.status == "optimal"
+    assert (one.objective, one.bound, one.first_stage) == (three.objective, three.bound, three.first_stage)
+
+
+def test_an_iteration_limit_reports_the_best_policy_and_a_true_bound():
+    problem, value = newsvendor(50)
+    result = smpsolve.solve(problem, "nested", max_iterations=1)
+    assert (result.status, result.iterations) == ("limit", 1)
+    assert result.objective > value
+    assert result.bound is None or result.bound <= value
+    assert result.first_stage["X1_1"] == pytest.approx(25.5)

@@ -1,0 +1,38 @@
+"""The public test problems, where they are at hand. The benchmark scripts run the large ones."""
+
+import pytest
+
+import smpsolve
+from smpsolve.solving.description import describe
+from tests.samples import files_of, reference_rows
+
+
+def assert_right(row, method):
+    result = smpsolve.solve(smpsolve.read(*files_of(row)), method, workers=1)
+    assert result.status == "optimal"
+    if row["objective"]:
+        tolerance = float(row["tolerance"])
+        assert result.objective == pytest.approx(float(row["objective"]), rel=tolerance, abs=tolerance)
+
+
+@pytest.mark.parametrize("method", ["auto", "nested", "interior", "extensive"])
+@pytest.mark.parametrize("row", reference_rows("posts", "library", "quadratic", names=["sgpf5y6"]))
+def test_small_problems(row, method):
+    assert_right(row, method)
+
+
+@pytest.mark.parametrize("row", reference_rows("quadratic", names=["pltexpA3_6", "sgpf5y4"]))
+def test_newton(row):
+    assert_right(row, "newton")
+
+
+@pytest.mark.parametrize("row", reference_rows("dialect", "core"))
+def test_other_programs_files(row):
+    assert_right(row, "auto")
+
+
+@pytest.mark.parametrize("row", reference_rows(names=["storm", "ssn", "pltexpA7_16", "sizes10"]))
+def test_info_needs_no_expansion(row):
+    scenarios = {"storm": 5**117, "pltexpA7_16": 16**6, "sizes10": 10}
+    found = describe(smpsolve.read(*files_of(row)))["scenarios"]
+    assert found == scenarios[row["name"]] if row["name"] in scenarios else 1e70 < found < 2e70
