@@ -35,7 +35,9 @@ def main() -> None:
                     winners.append(f"{engine} {rival['seconds']:.2f}")
         close += is_right and not winners
         verdict = "right" if is_right else "WRONG"
-        print_row(instance.name, verdict, auto["method"], f"{auto['seconds']:.2f}", ", ".join(winners))
+        print_row(
+            instance.name, verdict, auto["method"], f"{auto['seconds']:.2f}", ", ".join(winners)
+        )
     print(f"auto is right and near the fastest on {close} of {len(instances)}")
 
 

@@ -66,11 +66,13 @@ def main() -> None:
     compile_kernels()
     print(describe_machine(), end="\n\n")
     print_row("Problem", "Engine", "Seconds", "MB", "Best peer", "Seconds", "MB", "Speed-up")
-    print_row(*"--- --- --: --: --- --: --: --:".split())
+    print_row("---", "---", "--:", "--:", "---", "--:", "--:", "--:")
     pairs = []
     for instance in read_manifest(arguments.manifest, list(chosen)):
         ours = time_smpsolve(instance.files, "--method", arguments.method, repeats=3)
-        if ours.answer.get("status") != "optimal" or not instance.is_right(ours.answer["objective"]):
+        if ours.answer.get("status") != "optimal" or not instance.is_right(
+            ours.answer["objective"]
+        ):
             sys.exit(f"smpsolve is not right on {instance.name}: {ours.answer.get('status')}")
         peers = chosen[instance.name].split(",") if chosen.get(instance.name) else list(PEERS)
         name, theirs = best_peer(instance, peers, arguments.limit)

@@ -1,6 +1,6 @@
 """Measure how smpsolve scales: with cores, with nodes, and from an empty start.
 
-    python scripts/scaling.py MANIFEST [startup] [workers] [nodes] [newton] [node-call]
+python scripts/scaling.py MANIFEST [startup] [workers] [nodes] [newton] [node-call]
 """
 
 import subprocess
@@ -21,10 +21,14 @@ def files_of(manifest: Path, name: str) -> list[str]:
     return read_manifest(manifest, [name])[0].files
 
 
-def least_seconds(problem: smpsolve.Problem, *settings: dict, repeats: int = 3) -> list[smpsolve.Result]:
+def least_seconds(
+    problem: smpsolve.Problem, *settings: dict, repeats: int = 3
+) -> list[smpsolve.Result]:
     """For each setting its quickest solve, in one warm process and taking turns."""
     rounds = [[smpsolve.solve(problem, **each) for each in settings] for _ in range(repeats)]
-    return [min(results, key=lambda result: result.seconds) for results in zip(*rounds, strict=True)]
+    return [
+        min(results, key=lambda result: result.seconds) for results in zip(*rounds, strict=True)
+    ]
 
 
 def startup(manifest: Path) -> None:
@@ -32,7 +36,9 @@ def startup(manifest: Path) -> None:
         [*SMPSOLVE, str(DATA / "farmer.cor")],
         [sys.executable, "-c", "import numpy, scipy.sparse, highspy, click"],
     )
-    ours, imports = np.median([[time_process(c).seconds for c in commands] for _ in range(9)], axis=0)
+    ours, imports = np.median(
+        [[time_process(c).seconds for c in commands] for _ in range(9)], axis=0
+    )
     print(f"farmer {ours:.2f} s, imports alone {imports:.2f} s, ratio {ours / imports:.2f}")
 
 
@@ -46,9 +52,16 @@ def workers(manifest: Path) -> None:
         problem = smpsolve.read(*files_of(manifest, name))
         settings = ({"method": method, "workers": count} for count in (1, 2))
         one, two = least_seconds(problem, *settings, repeats=repeats)
-        same = "the same" if one.first_stage == two.first_stage and one.objective == two.objective else "ANOTHER"
+        same = (
+            "the same"
+            if one.first_stage == two.first_stage and one.objective == two.objective
+            else "ANOTHER"
+        )
         ratio = one.seconds / two.seconds
-        print(f"{name}, {method}: {one.seconds:.2f} s on one, {two.seconds:.2f} s on two, {ratio:.2f} times, {same} answer")
+        print(
+            f"{name}, {method}: {one.seconds:.2f} s on one, {two.seconds:.2f} s on two, "
+            f"{ratio:.2f} times, {same} answer"
+        )
 
 
 def nodes(manifest: Path) -> None:
@@ -60,11 +73,16 @@ def nodes(manifest: Path) -> None:
         for branching in trees:
             with tempfile.TemporaryDirectory() as folder:
                 stem = f"{folder}/tree"
-                subprocess.run([*SMPSOLVE, "generate", kind, stem, "-q", "--branching", branching], check=True)
+                subprocess.run(
+                    [*SMPSOLVE, "generate", kind, stem, "-q", "--branching", branching], check=True
+                )
                 megabytes = time_smpsolve([stem], "--method", method).megabytes
                 (result,) = least_seconds(smpsolve.read(stem), {"method": method}, repeats=2)
             figures.append((result.seconds, result.seconds / result.iterations, megabytes))
-            print(f"{method}, {branching}: {result.status}, {result.iterations} iterations, {result.seconds:.2f} s, {megabytes:.0f} MB")
+            print(
+                f"{method}, {branching}: {result.status}, {result.iterations} iterations, "
+                f"{result.seconds:.2f} s, {megabytes:.0f} MB"
+            )
         growth = np.divide(figures[1], figures[0])
         print("  growth: time {:.1f}, time an iteration {:.1f}, memory {:.1f}".format(*growth))
 
@@ -72,7 +90,10 @@ def nodes(manifest: Path) -> None:
 def newton(manifest: Path) -> None:
     problem = smpsolve.read(*files_of(manifest, "strict-7x5x3x3"))
     ours, cuts = least_seconds(problem, {"method": "newton"}, {"method": "nested"})
-    print(f"strict-7x5x3x3: newton {ours.seconds:.2f} s, nested {cuts.seconds:.2f} s, {cuts.seconds / ours.seconds:.1f} times")
+    print(
+        f"strict-7x5x3x3: newton {ours.seconds:.2f} s, nested {cuts.seconds:.2f} s, "
+        f"{cuts.seconds / ours.seconds:.1f} times"
+    )
 
 
 def node_call(manifest: Path) -> None:
@@ -83,14 +104,16 @@ def node_call(manifest: Path) -> None:
 
     stage = prepare(smpsolve.read(*files_of(manifest, "pltexpA7_16"))).program.stages[-1]
     branches = np.random.default_rng(0).integers(len(stage.row_lower.draws), size=3000)
-    batch = Batch(stage, new_nodes(stage, 0, branches), NO_CUTS, Box.around(np.zeros(stage.columns), np.inf))
+    batch = Batch(
+        stage, new_nodes(stage, 0, branches), NO_CUTS, Box.around(np.zeros(stage.columns), np.inf)
+    )
     lp, seconds = LinearProgram(batch.program(0), presolve="off"), 0.0
     for sides in zip(*batch.row_bounds(np.arange(len(branches))), strict=True):
         started = time.perf_counter()
         lp.set_row_bounds(np.arange(stage.rows), *sides)
         lp.solve_once()
         seconds += time.perf_counter() - started
-    print(f"pltexpA7_16: one hot-started HiGHS call takes {1e6 * seconds / len(branches):.0f} microseconds")
+    print(f"pltexpA7_16: a hot HiGHS call takes {1e6 * seconds / len(branches):.0f} microseconds")
 
 
 if __name__ == "__main__":

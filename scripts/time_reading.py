@@ -31,7 +31,10 @@ def report(files: Files) -> None:
     def read() -> None:
         read_files(files, normalize=True)
 
-    runs = [[timeit.timeit(f, number=1) for f in (read, lambda: split_and_convert(files))] for _ in range(9)]
+    runs = [
+        [timeit.timeit(f, number=1) for f in (read, lambda: split_and_convert(files))]
+        for _ in range(9)
+    ]
     ours, plain = map(min, zip(*runs, strict=True))
     tracemalloc.start()
     read()

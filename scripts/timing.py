@@ -2,23 +2,28 @@
 
 import csv
 import json
-import os
 import platform
 import re
 import subprocess
 import sys
-import tempfile
-import threading
-import time
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from smpsolve.kernels import native
 from smpsolve.model.capacity import usable_cores
 
 SMPSOLVE = [sys.executable, "-m", "smpsolve"]
+# A child's peak memory starts from its parent's, so commands are launched by this small process.
+STOPWATCH = """
+import os, signal, sys, time
+started = time.perf_counter()
+child = os.posix_spawn(sys.argv[2], sys.argv[2:], os.environ)
+signal.signal(signal.SIGALRM, lambda *_: os.kill(child, signal.SIGKILL))
+signal.setitimer(signal.ITIMER_REAL, float(sys.argv[1]))
+usage = os.wait4(child, 0)[2]
+print(f"\\n{time.perf_counter() - started} {usage.ru_maxrss}")
+"""
 
 
 @dataclass(frozen=True)
@@ -62,34 +67,28 @@ def read_manifest(path: Path, names: list[str], where: str = "") -> list[Instanc
 
 
 def time_process(command: list[str], limit: float = 1e6) -> Timing:
-    with tempfile.TemporaryFile() as output:
-        started = time.perf_counter()
-        process = subprocess.Popen(command, stdout=output, stderr=subprocess.DEVNULL)
-        timer = threading.Timer(limit, process.kill)
-        timer.start()
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - started
-        timer.cancel()
-        process.returncode = os.waitstatus_to_exitcode(status)
-        output.seek(0)
-        text = output.read().decode()
+    launch = [sys.executable, "-S", "-c", STOPWATCH, str(limit), *command]
+    *printed, figures = subprocess.run(
+        launch, capture_output=True, text=True, check=True
+    ).stdout.splitlines()
+    seconds, peak = map(float, figures.split())
+    text = "".join(printed)
     # HiGHS's HiPO prints a banner first.
-    answer = json.loads(text[text.index("{") :]) if text.rstrip().endswith("}") else {}
-    kilobytes = usage.ru_maxrss / (1024 if sys.platform == "darwin" else 1)
-    return Timing(min(seconds, limit), kilobytes / 1024, answer, seconds >= limit)
+    answer = json.loads(text[text.index("{") :]) if text.endswith("}") else {}
+    megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
+    return Timing(min(seconds, limit), megabytes, answer, seconds >= limit)
 
 
 def time_smpsolve(files: list[str], *options: str, limit: float = 1e6, repeats: int = 1) -> Timing:
     """The median of some runs."""
-    runs = [time_process([*SMPSOLVE, *files, "--json", "-q", *options], limit) for _ in range(repeats)]
+    runs = [
+        time_process([*SMPSOLVE, *files, "--json", "-q", *options], limit) for _ in range(repeats)
+    ]
     return sorted(runs, key=lambda run: run.seconds)[repeats // 2]
 
 
 def compile_kernels() -> None:
-    """In another process, so that this one stays small and its children's peak memory true."""
-    load = f"from {native.__name__} import load; import sys; load(sys.argv[1], print, lambda: None)"
-    for package in ("simplex", "interior"):
-        subprocess.run([sys.executable, "-c", load, f"smpsolve.kernels.{package}"], check=True)
+    subprocess.run([*SMPSOLVE, "compile"], check=True)
 
 
 def describe_machine() -> str:

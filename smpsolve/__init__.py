@@ -11,23 +11,45 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from smpsolve.library import solve, write
+    from smpsolve.model.building import Stage, build
     from smpsolve.model.errors import InputError
     from smpsolve.model.problem import Problem
     from smpsolve.model.result import Result, Status
+    from smpsolve.model.solution import Decisions, Solution
     from smpsolve.smps.reading import read
-    from smpsolve.solving.driver import solve
+    from smpsolve.solving.monitor import Iteration
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Problem", "Result", "Status", "read", "solve"]
+__all__ = [
+    "Decisions",
+    "InputError",
+    "Iteration",
+    "Problem",
+    "Result",
+    "Solution",
+    "Stage",
+    "Status",
+    "build",
+    "read",
+    "solve",
+    "write",
+]
 
 # Loaded on first use, so that the command can configure NumPy's threads before importing it.
 _HOMES = {
+    "Decisions": "model.solution",
     "InputError": "model.errors",
+    "Iteration": "solving.monitor",
     "Problem": "model.problem",
     "Result": "model.result",
+    "Solution": "model.solution",
+    "Stage": "model.building",
     "Status": "model.result",
+    "build": "model.building",
     "read": "smps.reading",
-    "solve": "solving.driver",
+    "solve": "library",
+    "write": "library",
 }
 
 

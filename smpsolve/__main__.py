@@ -6,7 +6,7 @@ import sys
 
 
 def main() -> None:
-    # The work is shared among our own threads. BLAS's would cost time to start, then get in the way.
+    # Work is shared among our own threads. BLAS's would take time to start, then be in the way.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     _keep_freed_memory()
     gc.disable()  # importing makes many objects and no garbage

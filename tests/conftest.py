@@ -8,18 +8,19 @@ import smpsolve
 from tests.samples import CORE, STOCH, TIME
 
 settings.register_profile(
-    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    """Compile the kernels side by side and once, before the tests are shared among processes."""
+    """Compile the kernels once, before the tests are shared among processes."""
     if not hasattr(config, "workerinput"):
-        load = "import sys, smpsolve.kernels.native as n; n.load(sys.argv[1], print, lambda: None)"
-        packages = ("smpsolve.kernels.simplex", "smpsolve.kernels.interior")
-        for process in [subprocess.Popen([sys.executable, "-c", load, p]) for p in packages]:
-            process.wait()
+        subprocess.run([sys.executable, "-m", "smpsolve", "compile"], check=True)
 
 
 @pytest.fixture

@@ -84,12 +84,15 @@ def random_tree(seed, quadratic=False, most_children=3):
 
     for t in range(random.integers(1, 5)):
         columns, rows = random.integers(1, 5), random.integers(0 if t else 1, 4)
-        counts = random.integers(1, most_children + 1, nodes if listed else 1) if t else np.ones(1, int)
+        counts = (
+            random.integers(1, most_children + 1, nodes if listed else 1) if t else np.ones(1, int)
+        )
         parent = np.repeat(np.arange(len(counts)), counts)
         odds = random.integers(1, 5, len(parent))
         nodes = len(parent) if listed else nodes * len(parent)
 
-        def draw(low, high, *shape, varies=0.3, outcomes=len(parent)):
+        def draw(low, high, *shape, varies=0.3, parent=parent):
+            outcomes = len(parent)
             values = random.integers(low, high + 1, (outcomes, *shape)).astype(float)
             return values if random.random() < varies else values[[0] * outcomes]
 
@@ -112,7 +115,9 @@ def random_tree(seed, quadratic=False, most_children=3):
                 technology=technology,
                 row_lower=activity - below,
                 row_upper=activity + above,
-                lower=np.where(random.random(columns) < loose, -np.inf, point - draw(0, 3, columns)),
+                lower=np.where(
+                    random.random(columns) < loose, -np.inf, point - draw(0, 3, columns)
+                ),
                 upper=np.where(random.random(columns) < loose, np.inf, point + draw(0, 4, columns)),
                 quadratic=sign * root @ root.mT,
                 probability=odds / np.bincount(parent, odds)[parent],

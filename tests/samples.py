@@ -73,7 +73,18 @@ LADDER_TIME = "TIME\nPERIODS\n W FIRST T1\n X A T2\n Z C T3\nENDATA\n"
 
 def stoch(*lines):
     """A stoch file; lines that are not section headers are indented."""
-    headers = ("INDEP", "BLOCKS", "SCENARIOS", "NODES", "ROBUST", "PLINQUAD", "SIMPLE", "CHANCE", "ICC", "DISTRIB")
+    headers = (
+        "INDEP",
+        "BLOCKS",
+        "SCENARIOS",
+        "NODES",
+        "ROBUST",
+        "PLINQUAD",
+        "SIMPLE",
+        "CHANCE",
+        "ICC",
+        "DISTRIB",
+    )
     body = (line if line.startswith(headers) else f" {line}" for line in lines)
     return "\n".join(["STOCH", *body, "ENDATA\n"])
 

@@ -18,7 +18,9 @@ INTERIOR = "smpsolve.kernels.interior"
 
 
 def python(code, **environment):
-    run = subprocess.run([sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True)
+    run = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True
+    )
     assert run.returncode == 0, run.stderr
     return run.stdout
 
@@ -37,7 +39,9 @@ def test_the_factorisation_uses_vector_instructions():
 )
 def test_nothing_heavy_is_imported_without_need(name, method, unwanted):
     solve = f"smpsolve.solve(smpsolve.read({str(DATA / name)!r}), {method!r})"
-    loaded = python(f"import smpsolve, sys; assert {solve}.status == 'optimal'; print(*sys.modules)")
+    loaded = python(
+        f"import smpsolve, sys; assert {solve}.status == 'optimal'; print(*sys.modules)"
+    )
     assert not set(loaded.split()) & set(unwanted.split())
 
 
@@ -83,10 +87,14 @@ def test_the_kernels_give_the_same_answer_as_plain_python(monkeypatch, method, n
     compiled = smpsolve.solve(smpsolve.read(DATA / name), method)
     monkeypatch.setattr(native, "load", lambda *_: Interpreted())
     monkeypatch.setattr(layout, "Packed", lambda owner, values: values)
-    assert smpsolve.solve(smpsolve.read(DATA / name), method).objective == pytest.approx(compiled.objective)
+    assert smpsolve.solve(smpsolve.read(DATA / name), method).objective == pytest.approx(
+        compiled.objective
+    )
 
 
-@pytest.mark.parametrize("slope", [np.zeros((2, 4))[:, ::2], np.zeros((2, 2), np.float32), np.zeros(2)])
+@pytest.mark.parametrize(
+    "slope", [np.zeros((2, 4))[:, ::2], np.zeros((2, 2), np.float32), np.zeros(2)]
+)
 def test_an_array_of_the_wrong_layout_never_reaches_machine_code(slope):
     with pytest.raises(TypeError, match="slope must be a contiguous"):
         Packed(CutTable, (slope, np.zeros(2), np.zeros(2, np.int64), np.zeros(2, np.int64)))

@@ -30,7 +30,9 @@ def test_a_walk_over_right_hand_sides(seed, size, uses_kernel):
     matrix = random.integers(-3, 4, (size, 2 * size)) * (random.random((size, 2 * size)) < 0.2)
     cost, upper = random.integers(-2, 5, 2 * size), random.choice([3, np.inf], 2 * size)
     rhs = random.integers(0, 3, (12, 2 * size)) @ matrix.T + (random.random((12, size)) < 0.05) * 9
-    given = Stage(cost, matrix=matrix, row_lower=rhs, row_upper=rhs, upper=upper, probability=[1 / 12] * 12)
+    given = Stage(
+        cost, matrix=matrix, row_lower=rhs, row_upper=rhs, upper=upper, probability=[1 / 12] * 12
+    )
     stage = stage_program(build([Stage([0.0]), given])).stages[1]
     library = native.load("smpsolve.kernels.simplex", print, lambda: None) if uses_kernel else None
     resources = stage_solver.Resources(Workers(), lambda *_: None, Counter(), Counter(), library)
@@ -40,7 +42,9 @@ def test_a_walk_over_right_hand_sides(seed, size, uses_kernel):
     outcomes = {0: Outcome.SOLVED, 2: Outcome.INFEASIBLE, 3: Outcome.UNBOUNDED}
     for k, sides in enumerate(rhs):
         bounds = np.column_stack([np.zeros(2 * size), upper])
-        truth = optimize.linprog(cost, A_eq=matrix, b_eq=sides, bounds=bounds, options={"presolve": False})
+        truth = optimize.linprog(
+            cost, A_eq=matrix, b_eq=sides, bounds=bounds, options={"presolve": False}
+        )
         assert nodes.outcome[k] == outcomes.get(truth.status, nodes.outcome[k])
         if truth.status == 0:
             assert nodes.value[k] == pytest.approx(truth.fun, abs=1e-7)
@@ -50,7 +54,8 @@ def test_a_walk_over_right_hand_sides(seed, size, uses_kernel):
 
 
 @pytest.mark.parametrize(
-    ("name", "value", "back_end"), [("aircraft", 1566.042189, "highs"), ("louveaux", -8.583333, "piqp")]
+    ("name", "value", "back_end"),
+    [("aircraft", 1566.042189, "highs"), ("louveaux", -8.583333, "piqp")],
 )
 def test_nodes_that_the_kernel_doubts_go_to_another_solver(monkeypatch, name, value, back_end):
     honest = compiled.CompiledSimplex.solve
@@ -72,7 +77,9 @@ def one_entry(value):
 
 
 # Minimise x + x²/2, the square being for OSQP alone, with x >= 2.
-SIMPLE = FlatProgram(*np.array([[1.0], [0], [np.inf], [2], [np.inf]]), one_entry(1.0), one_entry(1.0))
+SIMPLE = FlatProgram(
+    *np.array([[1.0], [0], [np.inf], [2], [np.inf]]), one_entry(1.0), one_entry(1.0)
+)
 
 
 def test_highs_raises_on_a_rejected_option():

@@ -12,7 +12,9 @@ def assert_right(row, method):
     assert result.status == "optimal"
     if row["objective"]:
         tolerance = float(row["tolerance"])
-        assert result.objective == pytest.approx(float(row["objective"]), rel=tolerance, abs=tolerance)
+        assert result.objective == pytest.approx(
+            float(row["objective"]), rel=tolerance, abs=tolerance
+        )
 
 
 @pytest.mark.parametrize("method", ["auto", "nested", "interior", "extensive"])

@@ -40,7 +40,12 @@ def test_the_true_solution_passes(check):
 
 @pytest.mark.parametrize(
     "x",
-    [[[[6]], [[2.001], [6]]], [[[5.999]], [[2], [6]]], [[[6]], [[-1], [6]]], [[[np.nan]], [[2], [6]]]],
+    [
+        [[[6]], [[2.001], [6]]],
+        [[[5.999]], [[2], [6]]],
+        [[[6]], [[-1], [6]]],
+        [[[np.nan]], [[2], [6]]],
+    ],
     ids=["row", "linking row", "bound", "NaN"],
 )
 def test_an_infeasible_solution_fails(check, x):
@@ -59,7 +64,12 @@ def test_a_weaker_bound_is_valid_but_fails(check):
 
 @pytest.mark.parametrize(
     "y",
-    [[[[0]], [[0, -3], [-3, 0]]], [[[0]], [[0, -2], [-2, -1]]], [[[1]], [[0, -3], [-4, 1]]], [[[np.nan]], Y[1]]],
+    [
+        [[[0]], [[0, -3], [-3, 0]]],
+        [[[0]], [[0, -2], [-2, -1]]],
+        [[[1]], [[0, -3], [-4, 1]]],
+        [[[np.nan]], Y[1]],
+    ],
     ids=["parent", "leaf", "signs", "NaN"],
 )
 def test_an_inflated_bound_fails(check, y):
@@ -104,7 +114,11 @@ def test_a_named_engines_false_claim_is_inaccurate(lying_engine):
 
 def test_auto_falls_back_and_says_so(lying_engine):
     result = smpsolve.solve(smpsolve.read(DATA / "farmer"))
-    assert (result.status, result.method, result.objective) == ("optimal", "nested", pytest.approx(-108390))
+    assert (result.status, result.method, result.objective) == (
+        "optimal",
+        "nested",
+        pytest.approx(-108390),
+    )
     assert "extensive did not pass the check" in result.warnings[0]
 
 

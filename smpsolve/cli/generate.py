@@ -29,15 +29,21 @@ _COUNT = click.IntRange(min=1)
 @click.command("generate")
 @click.argument("kind", type=click.Choice(list(_KINDS)))
 @click.argument("out", type=FILE)
-@click.option("--branching", default="3x3", show_default=True, help="Children a node, stage by stage.")
+@click.option(
+    "--branching", default="3x3", show_default=True, help="Children a node, stage by stage."
+)
 @click.option("--rows", type=_COUNT, help="Rows a node.  [random: 10, dense: 6]")
 @click.option("--columns", type=_COUNT, help="Columns a node.  [random: 50, dense: 8]")
 @click.option("--density", type=click.FloatRange(0, 1), help="Share of nonzeros.  [random: 0.2]")
-@click.option("--zero-eigenvalues", type=click.IntRange(min=0), help="In each Hessian.  [random: 0]")
+@click.option(
+    "--zero-eigenvalues", type=click.IntRange(min=0), help="In each Hessian.  [random: 0]"
+)
 @click.option("--assets", type=_COUNT, help="Risky assets.  [portfolio: 3]")
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
 @with_display
-def command(kind: str, out: Path, branching: str, seed: int, display: Display, **sizes: float | None) -> int:
+def command(
+    kind: str, out: Path, branching: str, seed: int, display: Display, **sizes: float | None
+) -> int:
     """Write a seeded problem as SMPS files with the stem OUT.
 
     random is a sparse quadratic program with random right-hand sides; dense has random recourse

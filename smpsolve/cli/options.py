@@ -11,7 +11,10 @@ import click
 from smpsolve.model.errors import InputError
 from smpsolve.model.options import DEFAULT_GAP, METHODS, Options
 from smpsolve.model.problem import Problem
+from smpsolve.model.result import Result
 from smpsolve.report.display import NORMAL, QUIET, VERBOSE, Display
+from smpsolve.report.summary import result_lines
+from smpsolve.report.text import as_json
 from smpsolve.smps.locating import Files
 from smpsolve.smps.reading import find_files, read_files
 
@@ -53,13 +56,20 @@ def with_input(command: Command) -> Command:
 
     @wraps(command)
     def gather(
-        paths: tuple[Path, ...], time: Path | None, stoch: Path | None, maximize: bool, normalize: bool, **rest: Any
+        paths: tuple[Path, ...],
+        time: Path | None,
+        stoch: Path | None,
+        maximize: bool,
+        normalize: bool,
+        **rest: Any,
     ) -> int:
         if len(paths) == 3 and not (time or stoch):
             time, stoch = paths[1:]
         elif len(paths) != 1:
             raise InputError("name one file of the problem, or all three as CORE TIME STOCH")
-        return command(source=Input(find_files(paths[0], time, stoch), paths, maximize, normalize), **rest)
+        return command(
+            source=Input(find_files(paths[0], time, stoch), paths, maximize, normalize), **rest
+        )
 
     return _decorated(
         gather,
@@ -72,7 +82,9 @@ def with_input(command: Command) -> Command:
 
 
 maximize_option = click.option("--maximize", is_flag=True, help="Maximise, whatever the file says.")
-normalize_option = click.option("--normalize", is_flag=True, help="Rescale probabilities to sum to 1.")
+normalize_option = click.option(
+    "--normalize", is_flag=True, help="Rescale probabilities to sum to 1."
+)
 
 
 def with_options(command: Command) -> Command:
@@ -85,11 +97,28 @@ def with_options(command: Command) -> Command:
 
     return _decorated(
         gather,
-        click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True, help="The engine."),
-        click.option("--gap", type=float, default=DEFAULT_GAP, show_default=True, help="The relative gap to reach."),
+        click.option(
+            "--method",
+            type=click.Choice(METHODS),
+            default="auto",
+            show_default=True,
+            help="The engine.",
+        ),
+        click.option(
+            "--gap",
+            type=float,
+            default=DEFAULT_GAP,
+            show_default=True,
+            help="The relative gap to reach.",
+        ),
         click.option("--time-limit", type=float, metavar="SECONDS", help="Stop after this long."),
         click.option("--max-iterations", type=int, help="Stop after this many iterations."),
         click.option("--workers", type=int, help="Cores to use.  [default: all]"),
+        click.option(
+            "--analyze",
+            is_flag=True,
+            help="Add EV, EEV, WS, EVPI, VSS and the cost's distribution.",
+        ),
     )
 
 
@@ -107,5 +136,17 @@ def with_display(command: Command) -> Command:
     return _decorated(
         gather,
         click.option("-q", "--quiet", is_flag=True, help="Print only errors on standard error."),
-        click.option("-v", "--verbose", count=True, help="Print every iteration, value and counter."),
+        click.option(
+            "-v", "--verbose", count=True, help="Print every iteration, value and counter."
+        ),
     )
+
+
+def print_result(result: Result, wants_json: bool, display: Display) -> int:
+    """Print a result, and return its exit code."""
+    display.close()
+    if wants_json:
+        print(as_json(result.to_dict(), indent=2))
+    else:
+        print(*result_lines(result, display.verbosity == VERBOSE), sep="\n")
+    return result.status.exit_code

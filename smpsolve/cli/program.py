@@ -12,7 +12,7 @@ from smpsolve.model.errors import InputError, TooLargeError
 from smpsolve.model.result import Result, Status
 from smpsolve.report.text import as_json, error_lines, printable
 
-_COMMANDS = ("solve", "info", "convert", "generate")
+_COMMANDS = ("solve", "batch", "info", "convert", "generate", "verify", "evaluate", "compile")
 _CLOSED_PIPE = 141
 
 

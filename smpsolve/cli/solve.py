@@ -2,29 +2,42 @@
 
 import time
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 
 import click
 
 from smpsolve.cli.interruption import stopping_gently
-from smpsolve.cli.options import FILE, Input, json_option, with_display, with_input, with_options
+from smpsolve.cli.options import (
+    FILE,
+    Input,
+    json_option,
+    print_result,
+    with_display,
+    with_input,
+    with_options,
+)
+from smpsolve.library import solve_watched
+from smpsolve.model.errors import InputError
 from smpsolve.model.options import Options
 from smpsolve.model.result import Result
 from smpsolve.report.display import QUIET, VERBOSE, Display
 from smpsolve.report.solution_file import solution_format, write_solution
-from smpsolve.report.summary import headline, ranges_line, result_lines
+from smpsolve.report.summary import headline, ranges_line
 from smpsolve.report.text import as_json
 from smpsolve.smps.atomic import atomic_text, check_outputs
 from smpsolve.solving.description import coefficient_ranges
-from smpsolve.solving.driver import solve_watched
 
 
 @click.command("solve")
 @with_input
 @with_options
 @json_option
-@click.option("--solution", type=FILE, help="Write every node's values and duals, as .csv or .json.")
+@click.option(
+    "--solution", type=FILE, help="Write every node's values and duals, as .csv or .json."
+)
 @click.option("--log", type=FILE, help="Write the iteration log, as JSON Lines.")
+@click.option("--report", type=FILE, help="Write a self-contained HTML page with plots.")
 @with_display
 def command(
     source: Input,
@@ -33,6 +46,7 @@ def command(
     wants_json: bool,
     solution: Path | None,
     log: Path | None,
+    report: Path | None,
 ) -> int:
     """Solve a problem.
 
@@ -46,7 +60,9 @@ def command(
     started = time.perf_counter()
     if solution:
         solution_format(solution)
-    check_outputs(filter(None, (solution, log)), source.paths)
+    if report and not find_spec("matplotlib"):
+        raise InputError("--report needs matplotlib: install smpsolve with its plot extra")
+    check_outputs(filter(None, (solution, log, report)), source.paths)
     problem = source.read(display)
     if display.verbosity > QUIET:
         display.say(headline(problem.summary()))
@@ -58,14 +74,16 @@ def command(
         display.say(f"statistics: {as_json(result.statistics)}")
 
     result = _write_files(result, display, solution, log)
-    if wants_json:
-        print(as_json(result.to_dict(), indent=2))
-    else:
-        print(*result_lines(result, display.verbosity == VERBOSE), sep="\n")
-    return result.status.exit_code
+    if report:
+        from smpsolve.report.page import write_page
+
+        write_page(result, display.history, report)
+    return print_result(result, wants_json, display)
 
 
-def _write_files(result: Result, display: Display, solution: Path | None, log: Path | None) -> Result:
+def _write_files(
+    result: Result, display: Display, solution: Path | None, log: Path | None
+) -> Result:
     if log:
         with atomic_text(log) as file:
             file.writelines(display.log_lines())

@@ -22,11 +22,15 @@ def portfolio(branching: Sequence[int], assets: int, seed: int) -> Problem:
     volatility = np.linspace(0.04, 0.2, assets)
     returns = []
     for outcomes in branching:
-        shocks = 0.6 * random.normal(size=(outcomes, 1)) + 0.8 * random.normal(size=(outcomes, assets))
+        shocks = 0.6 * random.normal(size=(outcomes, 1)) + 0.8 * random.normal(
+            size=(outcomes, assets)
+        )
         returns.append(_CASH_RETURN + volatility * (0.25 + shocks - shocks.mean(axis=0)))
     probabilities = [np.full(outcomes, 1 / outcomes) for outcomes in branching]
     names = [f"A{k + 1}" for k in range(assets)]
-    return rebalancing(names, [np.maximum(r, 0.05) for r in returns], probabilities, f"portfolio-{seed}")
+    return rebalancing(
+        names, [np.maximum(r, 0.05) for r in returns], probabilities, f"portfolio-{seed}"
+    )
 
 
 def rebalancing(
@@ -36,7 +40,9 @@ def rebalancing(
     count = len(assets)
     one, none = np.eye(count), np.zeros((count, 1))
     # The columns are holdings, cash, purchases and sales; the rows balance the first two.
-    fees = np.repeat([0.0, 1.0, 1 + _TRANSACTION_COST, _TRANSACTION_COST - 1], [count, 1, count, count])
+    fees = np.repeat(
+        [0.0, 1.0, 1 + _TRANSACTION_COST, _TRANSACTION_COST - 1], [count, 1, count, count]
+    )
     balance = np.vstack([np.hstack([one, none, -one, one]), fees])
     growth = [np.column_stack([r, np.full(len(r), _CASH_RETURN)]) for r in returns]
     carried = [g[:, :, None] * np.eye(count + 1, 3 * count + 1) for g in growth]

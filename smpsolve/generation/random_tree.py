@@ -13,7 +13,12 @@ _ROWS_PER_EQUATION = 5
 
 
 def random_tree(
-    branching: Sequence[int], rows: int, columns: int, density: float, zero_eigenvalues: int, seed: int
+    branching: Sequence[int],
+    rows: int,
+    columns: int,
+    density: float,
+    zero_eigenvalues: int,
+    seed: int,
 ) -> Problem:
     """Sparse stages with bounded columns, whose right-hand sides are h, h ± v, h ± 2v, ..."""
     if zero_eigenvalues > columns:

@@ -18,7 +18,9 @@ LANES = 8
 WORDS_PER_FIELD = 2
 
 Record = TypeVar("Record", bound=tuple[Any, ...])
-_DTYPES = {name: np.dtype(name) for name in ("float64", "int64", "int8")} | {"lanes": np.dtype(float)}
+_DTYPES = {name: np.dtype(name) for name in ("float64", "int64", "int8")} | {
+    "lanes": np.dtype(float)
+}
 
 
 class Layout(NamedTuple):

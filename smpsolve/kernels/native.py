@@ -17,6 +17,7 @@ from smpsolve.kernels.layout import Packed
 Parameters = ParamSpec("Parameters")
 
 _HOME = Path(__file__).parent
+PACKAGES = ("smpsolve.kernels.simplex", "smpsolve.kernels.interior")
 _CHECKSUM_BYTES = 4
 # Numba's convention: a status is returned, and the result and any exception go through pointers.
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
@@ -65,13 +66,20 @@ def load(package: str, announce: Callable[[str], None], poll: Callable[[], None]
     """``poll`` is called while compiling, and whatever it raises ends the compilation."""
     with _loading:
         if package not in _loaded:
-            machine_code = _read_cache(_cache_name(package))
-            if machine_code is None:
-                announce("compiling the numerical kernels; once this has finished, it is not repeated")
-                machine_code = _compile(package, poll)
-                _write_cache(_cache_name(package), machine_code)
-            _loaded[package] = Library(package, machine_code)
+            _loaded[package] = Library(package, machine_code_of(package, announce, poll))
         return _loaded[package]
+
+
+def machine_code_of(
+    package: str, announce: Callable[[str], None], poll: Callable[[], None]
+) -> bytes:
+    machine_code = _read_cache(_cache_name(package))
+    if machine_code is None:
+        name = package.rpartition(".")[2]
+        announce(f"compiling the {name} kernels; once this has finished, it is not repeated")
+        machine_code = _compile(package, poll)
+        _write_cache(_cache_name(package), machine_code)
+    return machine_code
 
 
 def is_compiled(package: str) -> bool:

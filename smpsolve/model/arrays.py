@@ -36,6 +36,11 @@ def sum_runs(keys: Indices, rows: Floats) -> tuple[Indices, Floats]:
     return keys[starts], np.add.reduceat(rows, starts, axis=0)
 
 
+def sum_by(group: Indices, values: Floats, groups: int = 0) -> Floats:
+    """The total of the values in each group."""
+    return np.bincount(group, values, groups).astype(float, copy=False)
+
+
 def members(group: Indices, groups: int) -> list[Indices]:
     """For each group, the positions that belong to it, in order."""
     order = np.argsort(group, kind="stable")
@@ -49,7 +54,7 @@ def distinct(values: Indices) -> Indices:
 
 
 def column_extremes(table: Floats) -> Floats:
-    """Each column's least value, and its greatest. NumPy is slow down short rows, so they are folded."""
+    """Each column's least and greatest values. Short rows are folded, as NumPy is slow on them."""
     count, width = table.shape
     fold = max(_WIDE_ENOUGH // max(width, 1), 1)
     if fold > 1 and count > 4 * fold and width:

@@ -63,8 +63,10 @@ def build(stages: Sequence[Stage], *, maximize: bool = False, name: str = "probl
 
     def core_matrix(kind: Kind) -> Triplets:
         tables = (part.tables[kind] for part in parts)
-        stated = join_triplets([Triplets(table.row, table.column, table.values[0]) for table in tables])
-        return Triplets(*(array[stated.value != 0] for array in stated))  # type: ignore[arg-type]
+        stated = join_triplets(
+            [Triplets(table.row, table.column, table.values[0]) for table in tables]
+        )
+        return Triplets(*(array[stated.value != 0] for array in stated))
 
     columns = _distinct_names("column", [name for part in parts for name in part.column_names])
     rows = _distinct_names("row", [name for part in parts for name in part.row_names])
@@ -130,22 +132,33 @@ class _Part:
         self.tables = {
             Kind.RHS: _Table(rows, np.full_like(rows, -1), rhs),
             Kind.RANGE: _Table(rows, np.full_like(rows, -1), ranges),
-            Kind.COST: _Table(none, columns, self._vector("cost", stage.cost, self.columns, finite=True)),
+            Kind.COST: _Table(
+                none, columns, self._vector("cost", stage.cost, self.columns, finite=True)
+            ),
             Kind.LOWER: _Table(none, columns, self._vector("lower", stage.lower, self.columns)),
             Kind.UPPER: _Table(none, columns, self._vector("upper", stage.upper, self.columns)),
         }
-        reach = first if linking and linking[0].shape[1] == first else sum(p.columns for p in earlier[-1:])
+        reach = (
+            first
+            if linking and linking[0].shape[1] == first
+            else sum(p.columns for p in earlier[-1:])
+        )
         parts = (
             self._entries("matrix", own, rows, columns),
             self._entries("technology", linking, rows, np.arange(first - reach, first)),
         )
         self.tables[Kind.COEFFICIENT] = _Table(
-            *(np.concatenate([getattr(part, key) for part in parts], axis=-1) for key in vars(parts[0]))
+            *(
+                np.concatenate([getattr(part, key) for part in parts], axis=-1)
+                for key in vars(parts[0])
+            )
         )
         squares = [(q + q.T) / 2 for q in self._matrices(stage.quadratic)]
         whole = self._entries("quadratic", squares, columns, columns)
         kept = whole.row >= whole.column
-        self.tables[Kind.QUADRATIC] = _Table(whole.row[kept], whole.column[kept], whole.values[:, kept])
+        self.tables[Kind.QUADRATIC] = _Table(
+            whole.row[kept], whole.column[kept], whole.values[:, kept]
+        )
         self.column_names = self._names("column", stage.column_names, self.columns)
         self.row_names = self._names("row", stage.row_names, self.rows)
 
@@ -168,8 +181,13 @@ class _Part:
             raise ValueError("probability must be a list of positive numbers")
         if self.t == 0 and self.outcomes != 1:
             raise ValueError("the first stage must have exactly one outcome")
-        if parent.shape != (self.outcomes,) or (np.diff(parent, prepend=0, append=families - 1) < 0).any():
-            raise ValueError(f"parent must give each outcome one of nodes 0 to {families - 1}, in order")
+        if (
+            parent.shape != (self.outcomes,)
+            or (np.diff(parent, prepend=0, append=families - 1) < 0).any()
+        ):
+            raise ValueError(
+                f"parent must give each outcome one of nodes 0 to {families - 1}, in order"
+            )
         totals = np.bincount(parent, self.probability, families)
         for total in totals[np.abs(totals - 1) > _PROBABILITY_TOLERANCE][:1]:
             raise ValueError(f"the probabilities of a node's children add up to {total:.8g}, not 1")
@@ -177,7 +195,9 @@ class _Part:
     def _vector(self, what: str, given: Any, size: int, finite: bool = False) -> Floats:
         values = np.array(given, float)
         if values.shape not in ((), (size,), (1, size), (self.outcomes, size)):
-            raise ValueError(f"{what} has shape {values.shape}, not ({size},) or ({self.outcomes}, {size})")
+            raise ValueError(
+                f"{what} has shape {values.shape}, not ({size},) or ({self.outcomes}, {size})"
+            )
         if np.isnan(values).any() or (finite and np.isinf(values).any()):
             raise ValueError(f"{what} has a value that is not {'finite' if finite else 'a number'}")
         return np.broadcast_to(values, (self.outcomes, size))
@@ -188,7 +208,11 @@ class _Part:
 
         if given is None:
             return []
-        is_one = is_sparse(given) or not len(given) or (not is_sparse(given[0]) and np.ndim(given[0]) < 2)
+        is_one = (
+            is_sparse(given)
+            or not len(given)
+            or (not is_sparse(given[0]) and np.ndim(given[0]) < 2)
+        )
         listed = [given] if is_one else given
         matrices = [m.tocsr() if is_sparse(m) else np.array(m, float, ndmin=2) for m in listed]
         if len(matrices) not in (1, self.outcomes):
@@ -199,7 +223,11 @@ class _Part:
         for matrix in matrices:
             if matrix.shape != (len(rows), len(columns)):
                 raise ValueError(f"{what} has shape {matrix.shape}, not {len(rows), len(columns)}")
-        row, column = sum(map(abs, matrices[1:]), abs(matrices[0])).nonzero() if matrices else (rows[:0], rows[:0])
+        row, column = (
+            sum(map(abs, matrices[1:]), abs(matrices[0])).nonzero()
+            if matrices
+            else (rows[:0], rows[:0])
+        )
         values = np.zeros((self.outcomes, len(row)))
         if len(row):
             values[:] = [np.asarray(matrix[row, column]).ravel() for matrix in matrices]

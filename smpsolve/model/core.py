@@ -56,7 +56,10 @@ class Core:
 def as_mps_rows(lower: Floats, upper: Floats) -> tuple[Indices, Floats, Floats]:
     """From limits, one row an outcome: each row's one type, and its right-hand sides and ranges."""
     has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
-    from_lower, from_upper = (has_lower | ~has_upper).all(axis=0), (has_upper | ~has_lower).all(axis=0)
+    from_lower, from_upper = (
+        (has_lower | ~has_upper).all(axis=0),
+        (has_upper | ~has_lower).all(axis=0),
+    )
     if not (from_lower | from_upper).all():
         raise ValueError("a row has only a lower limit in one outcome and only an upper in another")
     kind = np.select([(lower == upper).all(axis=0), from_lower], [RowKind.E, RowKind.G], RowKind.L)

@@ -79,7 +79,9 @@ class Field:
         return self.at(np.arange(len(self.draws)))
 
     def _columns(self, positions: Indices) -> Floats:
-        return self.draws if np.array_equal(positions, self.random) else self.take(positions).table()
+        return (
+            self.draws if np.array_equal(positions, self.random) else self.take(positions).table()
+        )
 
     def take(self, positions: Indices) -> "Field":
         slot = np.full(len(self), -1)
@@ -115,8 +117,10 @@ class Field:
     def has_infinite_draws(self) -> bool:
         return bool(np.isinf(self._extremes[:, self.random]).any())
 
-    def with_infinities_as(self, replace: Callable[[Floats], Floats | float], finite: float | None = None) -> "Field":
-        """Map each infinite value by ``replace``; the finite ones stay, or all become ``finite``."""
+    def with_infinities_as(
+        self, replace: Callable[[Floats], Floats | float], finite: float | None = None
+    ) -> "Field":
+        """Map the infinite values by ``replace``. The others stay, or all become ``finite``."""
 
         def mapped(values: Floats) -> Floats:
             return np.where(np.isinf(values), replace(values), values if finite is None else finite)

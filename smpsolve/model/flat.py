@@ -52,5 +52,7 @@ def compressed(major: Indices, minor: Indices, size: int) -> tuple[Indices, Indi
 
 
 def join_triplets(parts: list[Triplets]) -> Triplets:
-    row, column, value = (np.concatenate([a.ravel() for a in same]) for same in zip(*parts, strict=True))
+    row, column, value = (
+        np.concatenate([a.ravel() for a in same]) for same in zip(*parts, strict=True)
+    )
     return Triplets(row, column, value)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from smpsolve.model.arrays import NO_INDICES, Floats, Indices, run_starts
+from smpsolve.model.arrays import NO_INDICES, Floats, Indices, run_starts, sum_by
 from smpsolve.model.field import Field
 
 # Up to this many cells a dense product beats importing SciPy to do a sparse one.
@@ -99,7 +99,7 @@ class Matrix:
 
     def times(self, vector: Floats) -> Field:
         """The product with one vector, in every branch."""
-        base = np.bincount(self.row, self.values.base * vector[self.column], self.shape[0])
+        base = sum_by(self.row, self.values.base * vector[self.column], self.shape[0])
         if not self.values.is_random:
             return Field.fixed(base)
         rows, starts, columns, draws = self._random_part
@@ -113,7 +113,7 @@ class Matrix:
 
     @cached_property
     def _diagonal(self) -> Floats:
-        return np.bincount(self.row, self.values.base, self.shape[0])
+        return sum_by(self.row, self.values.base, self.shape[0])
 
     @cached_property
     def _fixed_transpose(self) -> Any:

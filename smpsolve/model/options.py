@@ -17,6 +17,7 @@ class Options:
     time_limit: float | None = None
     max_iterations: int | None = None
     workers: int | None = None
+    analyze: bool = False
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:

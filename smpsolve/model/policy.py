@@ -37,8 +37,14 @@ class StoredPolicy:
 
     x: Sequence[Floats]
     y: Sequence[Floats]
+    anchor: Sequence[Floats] | None = None
 
     def decide(self, nodes: Nodes, above: Block | None) -> Block:
         span = slice(nodes.number[0], nodes.number[-1] + 1)
         x = self.x[nodes.stage][span]
-        return Block(nodes, x, self.y[nodes.stage][span], x)
+        return Block(
+            nodes,
+            x,
+            self.y[nodes.stage][span],
+            self.anchor[nodes.stage][span] if self.anchor else x,
+        )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate
+from pathlib import Path
 from typing import NamedTuple
 
 from smpsolve.model.arrays import Indices, members
@@ -55,6 +56,8 @@ class Problem:
     entries: Entries = field(default_factory=no_entries)
     penalties: tuple[Penalty, ...] = ()
     warnings: tuple[str, ...] = ()
+    #: The files that it was read from.
+    files: tuple[Path, ...] = ()
     #: How many of the core's last columns a transform has added.
     added_columns: int = 0
 
@@ -99,7 +102,9 @@ class Problem:
         return [0, *accumulate(self.node_counts)]
 
     def summary(self) -> dict[str, str | int]:
-        return {key: getattr(self, key) for key in ("name", "sense", "stages", "scenarios", "nodes")}
+        return {
+            key: getattr(self, key) for key in ("name", "sense", "stages", "scenarios", "nodes")
+        }
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: {self.sense}, {self.stages} stages>"

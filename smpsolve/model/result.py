@@ -61,6 +61,7 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     error: dict[str, Any] | None = None
     diagnosis: dict[str, Any] | None = None
+    analysis: dict[str, Any] | None = None
     #: Not in the JSON: the decisions at every node, where there are any.
     solution: Solution | None = field(default=None, repr=False, compare=False)
 

@@ -55,7 +55,9 @@ def stage_program(problem: Problem) -> Program:
         draws = _Draws(entries, tabulated.tables[t])
         matrix = draws.matrix(Kind.COEFFICIENT, core.matrix, coefficients[t], (height, width))
         triangle = draws.matrix(Kind.QUADRATIC, core.quadratic, terms[t], (width, width))
-        stage, state = _cut_stage(problem, t, draws, matrix, _mirrored(triangle, problem.sign), state)
+        stage, state = _cut_stage(
+            problem, t, draws, matrix, _mirrored(triangle, problem.sign), state
+        )
         stages.append(stage)
 
     constant_is_random = (problem.entries.kind == Kind.CONSTANT).any()

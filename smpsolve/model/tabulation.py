@@ -63,7 +63,9 @@ def _multiply_out(
             stride //= count
             outcome = np.tile(np.repeat(np.arange(count), stride), size // (stride * count))
             own = period[factor.entries] == t
-            table[:, np.searchsorted(entries[t], factor.entries[own])] = factor.values[:, own][outcome]
+            table[:, np.searchsorted(entries[t], factor.entries[own])] = factor.values[:, own][
+                outcome
+            ]
             if factor.period == t:
                 probability *= factor.probability[outcome]
             if last_effect[factor] > t:

@@ -55,7 +55,7 @@ def new_nodes(stage: Stage, thetas: int, branch: Indices) -> NodeTable:
 
 
 def take_nodes(nodes: NodeTable, chosen: Indices) -> NodeTable:
-    return NodeTable(*(array[chosen] for array in nodes))
+    return NodeTable._make(array[chosen] for array in nodes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,9 @@ class Batch:
         bounding = np.flatnonzero(theta >= 0)
         on_links = Triplets(first_row + row, self.stage.links[link], -slope[row, link])
         columns = self.stage.columns + theta[bounding]
-        return join_triplets([on_links, Triplets(first_row + bounding, columns, np.ones(len(columns)))])
+        return join_triplets(
+            [on_links, Triplets(first_row + bounding, columns, np.ones(len(columns)))]
+        )
 
     def program(self, node: int) -> FlatProgram:
         """One node with all its cuts. Its rows and columns are followed by its cuts and thetas."""
@@ -129,7 +131,7 @@ class Batch:
         )
 
     def record(self, node: int, answer: FlatAnswer, cuts: Indices) -> None:
-        """Store an outside solver's answer, whose last rows are ``cuts``. Then call ``complete``."""
+        """Store an outside solver's answer, whose last rows are ``cuts``; ``complete`` follows."""
         nodes, rows, y = self.nodes, self.stage.rows, answer.y
         nodes.outcome[node] = answer.outcome
         if answer.outcome == Outcome.SOLVED:
@@ -164,7 +166,7 @@ class Batch:
             nodes.value[solved] += dot_rows(average, links)
 
     def _proved_violation(self, node: int, ray: Floats, cuts: Indices) -> float:
-        """By how much a Farkas ray shows the node to be infeasible; it is no proof unless positive."""
+        """By how much a Farkas ray shows the node to be infeasible, if that is positive."""
         stage, branch = self.stage, self.nodes.branch[node : node + 1]
         own, on_cuts = ray[: stage.rows], ray[stage.rows :]
         reduced = -stage.recourse.transposed.apply(branch, own[None])[0]

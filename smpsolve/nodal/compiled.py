@@ -40,7 +40,9 @@ class CompiledSimplex:
         work.state[:] = 0
         arguments = *batch.packed, chosen, len(chosen), seed
         self._library.bind(solve_nodes, packed, *arguments)()
-        return Effort(*work.state[[records.PIVOTS, records.FACTORISATIONS, records.SHARED]].tolist())
+        return Effort(
+            *work.state[[records.PIVOTS, records.FACTORISATIONS, records.SHARED]].tolist()
+        )
 
     def _work(self, has_piece: bool) -> tuple[Work, Work]:
         spaces = vars(self._local)
@@ -51,7 +53,14 @@ class CompiledSimplex:
 
 
 def _template(stage: Stage, thetas: int, is_quadratic: bool) -> Template:
-    fields = [stage.cost, stage.lower, stage.upper, stage.row_lower, stage.row_upper, stage.constant]
+    fields = [
+        stage.cost,
+        stage.lower,
+        stage.upper,
+        stage.row_lower,
+        stage.row_upper,
+        stage.constant,
+    ]
     end = sum(map(len, fields))
     starts, row_of = [], [np.zeros(end, np.int64)]
     for matrix in (stage.recourse, stage.technology, stage.hessian):

@@ -1,5 +1,9 @@
 """The adapter to HiGHS."""
 
+import ctypes
+import os
+import sys
+from importlib.util import find_spec
 from typing import Any
 
 import highspy
@@ -24,6 +28,25 @@ _DEFAULTS = {
     # Entries up to this size are dropped without an error. It is the least that HiGHS allows.
     "small_matrix_value": 1e-12,
 }
+
+
+def _swallow_banner() -> None:
+    """With highspy-extras installed, the first Highs object prints to the process's own stdout."""
+    sys.stdout.flush()
+    saved, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    try:
+        os.dup2(nowhere, 1)
+        highspy.Highs()
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+        os.close(nowhere)
+
+
+if find_spec("highspy_extras"):
+    _swallow_banner()
 
 
 class HighsError(RuntimeError):

@@ -48,7 +48,9 @@ class Resources:
 class StageSolver:
     """``curved`` is for stages whose nodes may get quadratic pieces or be asked for Hessians."""
 
-    def __init__(self, stage: Stage, thetas: int, resources: Resources, curved: bool = False) -> None:
+    def __init__(
+        self, stage: Stage, thetas: int, resources: Resources, curved: bool = False
+    ) -> None:
         self.stage, self.thetas, self.resources = stage, thetas, resources
         self.is_quadratic = curved or stage.is_quadratic
         self._open = Box.around(np.zeros(stage.columns), np.inf)
@@ -154,4 +156,6 @@ def _with_own_totals(batch: Batch, chunk: Indices) -> Batch:
         return batch
     first, last = curvature.family[chunk[[0, -1]]]
     total = np.zeros((last - first + 1, curvature.total.shape[1]))
-    return replace(batch, curvature=curvature._replace(family=curvature.family - first, total=total))
+    return replace(
+        batch, curvature=curvature._replace(family=curvature.family - first, total=total)
+    )

@@ -1,5 +1,6 @@
 """Run a call that cannot be interrupted in a process that can be ended."""
 
+import ctypes
 import signal
 import sys
 import warnings
@@ -23,7 +24,7 @@ def interruptibly(call: Callable[[], Value], poll: Callable[[], None]) -> Value:
     def serve() -> None:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        _end_with_parent()
+        end_with_parent()
         sender.send(call())
 
     if multiprocessing.current_process().daemon:
@@ -44,8 +45,8 @@ def interruptibly(call: Callable[[], Value], poll: Callable[[], None]) -> Value:
         receiver.close()
 
 
-def _end_with_parent() -> None:
-    import ctypes
-
+def end_with_parent() -> None:
+    """Have this process killed if its parent dies, where the system can do that."""
     set_parent_death_signal = 1
-    ctypes.CDLL(None).prctl(set_parent_death_signal, signal.SIGKILL)
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(set_parent_death_signal, signal.SIGKILL)

@@ -1,6 +1,6 @@
 """Visit a policy depth first, a block of nodes at a time, in memory that the depth bounds."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Generic, Protocol, TypeVar
@@ -13,8 +13,10 @@ from smpsolve.parallel.workers import Workers
 Context = TypeVar("Context")
 Summary = TypeVar("Summary")
 
-_BLOCK_VALUES = 1 << 18
-_SPANS_PER_WORKER = 4
+_BLOCK_VALUES = 1 << 19
+_SPANS_PER_WORKER = 2
+# Blocks come in multiples of this, so that common numbers of cores finish together.
+_EVEN_SHARES = 4
 
 
 class Visitor(Protocol[Context, Summary]):
@@ -61,7 +63,9 @@ class _Walk(Generic[Context, Summary]):
                 return summary
             stack[-1].below.append(summary)
 
-    def _open(self, above: _Frame[Context, Summary] | None, nodes: Nodes) -> _Frame[Context, Summary]:
+    def _open(
+        self, above: _Frame[Context, Summary] | None, nodes: Nodes
+    ) -> _Frame[Context, Summary]:
         block = self.policy.decide(nodes, above.block if above else None)
         context = self.visitor.enter(block, above.context if above else None)
         frame: _Frame[Context, Summary] = _Frame(block, context)
@@ -85,6 +89,22 @@ class _Walk(Generic[Context, Summary]):
         counts = self.program.tree.child_counts(nodes)
         random = len(stage.recourse.values.random) + len(stage.technology.values.random)
         size = max(16, _BLOCK_VALUES // (1 + stage.rows + stage.columns + stage.states + random))
-        if counts[0] <= size:
-            size -= size % int(counts[0])
-        return [slice(start, start + size) for start in range(0, int(counts.sum()), size)]
+        total, family = int(counts.sum()), int(counts[0]) if counts[0] <= size else 1
+        blocks = -(-total // size)
+        blocks += -blocks % _EVEN_SHARES if blocks > 2 else 0
+        size = family * -(-total // (blocks * family))
+        return [slice(start, start + size) for start in range(0, total, size)]
+
+
+def for_each_block(program: Program, policy: Policy, visit: Callable[[Block], None]) -> None:
+    """Walk on this thread alone. Each stage's blocks come in order, and after their parents'."""
+
+    class InOrder:
+        def enter(self, block: Block, above: None) -> None:
+            visit(block)
+
+        def leave(self, context: None, below: list[None]) -> None:
+            pass
+
+    with Workers(1) as workers:
+        walk(program, policy, InOrder(), workers)

@@ -1,5 +1,6 @@
 """The running commentary on standard error: the iteration table, and progress within a pass."""
 
+import os
 import sys
 import threading
 import time
@@ -14,6 +15,7 @@ QUIET, NORMAL, VERBOSE = range(3)
 _BAR_AFTER = 0.5
 _LINE_AFTER = 10.0
 _ALWAYS_SHOWN = 30
+_LEADING_WIDTH, _CELL_WIDTH = 39, 9
 
 
 class Display(Monitor):
@@ -58,7 +60,9 @@ class Display(Monitor):
         if self._is_terminal:
             with self._lock:
                 self._bar = self._bar or _start_bar()
-                self._bar.update(self._bar.task_ids[0], description=task, completed=done, total=total)
+                self._bar.update(
+                    self._bar.task_ids[0], description=task, completed=done, total=total
+                )
         elif waited > _LINE_AFTER:
             self.say(f"      {task}: {done:,} of {total:,}")
 
@@ -69,7 +73,9 @@ class Display(Monitor):
 
     def log_lines(self) -> list[str]:
         """The iterations as JSON Lines."""
-        records = ({"schema": 1, **vars(iteration), **iteration.details} for iteration in self.history)
+        records = (
+            {"schema": 1, **vars(iteration), **iteration.details} for iteration in self.history
+        )
         return [as_json({k: v for k, v in r.items() if k != "details"}) + "\n" for r in records]
 
     def _show_withheld(self) -> None:
@@ -78,10 +84,20 @@ class Display(Monitor):
             return
         if self._columns != list(line.details):
             self._columns = list(line.details)
-            self.say(_row("iter", "bound", "value", "gap", "time", *self._columns))
-        details = (figure(value, 5 if value == round(value, 0) else 2) for value in line.details.values())
+            self._say_row(_row("iter", "bound", "value", "gap", "time", *self._columns))
+        details = (
+            figure(value, 5 if value == round(value, 0) else 2) for value in line.details.values()
+        )
         values = figure(line.bound), figure(line.objective), figure(line.gap, 2)
-        self.say(_row(str(line.iteration), *values, f"{line.seconds:.2f}", *details))
+        self._say_row(_row(str(line.iteration), *values, f"{line.seconds:.2f}", *details))
+
+    def _say_row(self, row: str) -> None:
+        """On a narrow terminal the last columns are left out, so that lines never wrap."""
+        if self._is_terminal:
+            width = os.get_terminal_size(sys.stderr.fileno()).columns or len(row)
+            if len(row) > width:
+                row = row[: max(width - (width - _LEADING_WIDTH) % _CELL_WIDTH, _LEADING_WIDTH)]
+        self.say(row)
 
     def _remove_bar(self) -> None:
         if self._bar:
@@ -90,14 +106,18 @@ class Display(Monitor):
 
 
 def _row(iteration: str, bound: str, value: str, *rest: str) -> str:
-    return f"{iteration:>5}{bound:>17}{value:>17}" + "".join(f"{cell:>9}" for cell in rest)
+    return f"{iteration:>5}{bound:>17}{value:>17}" + "".join(
+        f"{cell:>{_CELL_WIDTH}}" for cell in rest
+    )
 
 
 def _start_bar() -> Any:
     from rich.console import Console
     from rich.progress import Progress
 
-    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False)
+    bar = Progress(
+        console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False
+    )
     bar.add_task("")
     bar.start()
     return bar

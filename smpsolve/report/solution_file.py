@@ -9,16 +9,24 @@ from smpsolve.model.errors import InputError, Location
 from smpsolve.model.policy import Block
 from smpsolve.model.result import Result
 from smpsolve.model.solution import Solution
-from smpsolve.parallel.walk import walk
-from smpsolve.parallel.workers import Workers
+from smpsolve.report.spreadsheet import as_cell
 from smpsolve.report.text import as_json
 from smpsolve.smps.atomic import atomic_text
 
 #: The version of both formats. Files of every released version must stay readable.
 FORMAT_VERSION = 1
-CSV_HEADER = ("stage", "node", "parent", "probability", "kind", "name", "value", "dual", "anchor", "schema")
-# A spreadsheet would run a cell that starts with one of these, or drop its apostrophe.
-_NEEDS_APOSTROPHE = tuple("=+-@'\t\r")
+CSV_HEADER = (
+    "stage",
+    "node",
+    "parent",
+    "probability",
+    "kind",
+    "name",
+    "value",
+    "dual",
+    "anchor",
+    "schema",
+)
 
 
 def solution_format(path: Path) -> str:
@@ -27,21 +35,16 @@ def solution_format(path: Path) -> str:
     return path.suffix.lower()
 
 
-def write_solution(result: Result, path: Path, poll: Callable[[], None] = lambda: None) -> None:
+def write_solution(result: Result, path: Path) -> None:
     assert result.solution is not None
     with atomic_text(path) as file:
         if solution_format(path) == ".csv":
-            _write_csv(result.solution, file, poll)
+            _write_csv(result.solution, file)
         else:
-            _write_json(result, result.solution, file, poll)
+            _write_json(result, result.solution, file)
 
 
-def as_cell(name: str) -> str:
-    """A name that a spreadsheet shows as text."""
-    return f"'{name}" if name.startswith(_NEEDS_APOSTROPHE) else name
-
-
-def _write_csv(solution: Solution, file: TextIO, poll: Callable[[], None]) -> None:
+def _write_csv(solution: Solution, file: TextIO) -> None:
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(CSV_HEADER)
 
@@ -57,31 +60,27 @@ def _write_csv(solution: Solution, file: TextIO, poll: Callable[[], None]) -> No
             for name, dual in node.get("duals", {}).items()
         )
 
-    _for_each_node(solution, write, poll)
+    _for_each_node(solution, write)
 
 
-def _write_json(result: Result, solution: Solution, file: TextIO, poll: Callable[[], None]) -> None:
+def _write_json(result: Result, solution: Solution, file: TextIO) -> None:
     document = result.to_dict()
-    head = {key: document[key] for key in ("status", "objective", "bound", "problem", "first_stage")}
+    head = {
+        key: document[key] for key in ("status", "objective", "bound", "problem", "first_stage")
+    }
     file.write(as_json({"schema": FORMAT_VERSION, **head}).removesuffix("}") + ', "nodes": [')
-    _for_each_node(solution, lambda node: file.write(f"{',' * bool(node['node'])}\n{as_json(node)}"), poll)
+    _for_each_node(
+        solution, lambda node: file.write(f"{',' * bool(node['node'])}\n{as_json(node)}")
+    )
     file.write("\n]}\n")
 
 
-def _for_each_node(
-    solution: Solution, write: Callable[[dict[str, Any]], object], poll: Callable[[], None]
-) -> None:
-    class Writer:
-        def enter(self, block: Block, above: object) -> None:
-            poll()
-            for node in _records(solution, block):
-                write(node)
+def _for_each_node(solution: Solution, write: Callable[[dict[str, Any]], object]) -> None:
+    def write_block(block: Block) -> None:
+        for node in _records(solution, block):
+            write(node)
 
-        def leave(self, context: None, below: list[None]) -> None:
-            pass
-
-    with Workers(1) as workers:
-        walk(solution.program, solution.policy, Writer(), workers)
+    solution.for_each_block(write_block)
 
 
 def _records(solution: Solution, block: Block) -> Iterator[dict[str, Any]]:
@@ -93,11 +92,16 @@ def _records(solution: Solution, block: Block) -> Iterator[dict[str, Any]]:
         if (block.anchor != block.x).any():
             tables["anchors"] = columns, block.anchor + 0.0
     parents = (problem.first_nodes[t - 1] + solution.program.tree.parent_numbers(nodes)).tolist()
-    for k, (number, weight) in enumerate(zip(nodes.number.tolist(), nodes.weight.tolist(), strict=True)):
+    for k, (number, weight) in enumerate(
+        zip(nodes.number.tolist(), nodes.weight.tolist(), strict=True)
+    ):
         yield {
             "node": problem.first_nodes[t] + number,
             "stage": t + 1,
             "parent": parents[k] if t else None,
             "probability": weight,
-            **{key: dict(zip(names, table[k].tolist(), strict=True)) for key, (names, table) in tables.items()},
+            **{
+                key: dict(zip(names, table[k].tolist(), strict=True))
+                for key, (names, table) in tables.items()
+            },
         }

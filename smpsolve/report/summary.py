@@ -8,10 +8,19 @@ from smpsolve.report.text import figure, plural, printable, table
 
 _SHOWN = 30
 _SHOWN_CULPRITS = 15
+_MEASURES = {
+    "ev": "the optimum with every random value at its mean",
+    "eev": "the expected result of that problem's first stage",
+    "ws": "the expected optimum with the future known",
+    "evpi": "what perfect information is worth",
+    "vss": "what the stochastic solution gains over EEV",
+}
 
 
 def headline(problem: dict[str, Any]) -> str:
-    counts = (plural(spell_count(problem[f"{noun}s"]), noun) for noun in ("stage", "scenario", "node"))
+    counts = (
+        plural(spell_count(problem[f"{noun}s"]), noun) for noun in ("stage", "scenario", "node")
+    )
     return printable(f"{problem['name']}: {problem['sense']}, {', '.join(counts)}")
 
 
@@ -20,7 +29,7 @@ def ranges_line(ranges: dict[str, list[float]]) -> str:
     return f"ranges: {', '.join(spans)}"
 
 
-def result_lines(result: Result, verbose: bool = False) -> list[str]:
+def result_facts(result: Result) -> list[tuple[str, str]]:
     facts = [("status", result.status.value)]
     for key, digits in (("objective", 10), ("bound", 10), ("gap", 2)):
         if getattr(result, key) is not None:
@@ -29,36 +38,126 @@ def result_lines(result: Result, verbose: bool = False) -> list[str]:
         residuals = (f"{side} {figure(size, 2)}" for side, size in result.residuals.items())
         facts.append(("residuals", ", ".join(residuals)))
     effort = f"{plural(str(result.iterations), 'iteration')}, {result.seconds:.2f} s"
-    facts.append(("method", f"{result.method}, {effort}"))
-    lines = table(facts, "<<", indent="")
+    return [*facts, ("method", f"{result.method}, {effort}")]
+
+
+def result_lines(result: Result, verbose: bool = False) -> list[str]:
+    lines = table(result_facts(result), "<<", indent="")
     if result.first_stage:
         lines += ["", *decision_lines(result.first_stage, verbose)]
     if result.diagnosis:
-        lines += ["", *_diagnosis_lines(result.diagnosis, result.status.value, verbose)]
+        lines += ["", *diagnosis_lines(result.diagnosis, result.status.value, verbose)]
+    if result.analysis:
+        lines += ["", *_analysis_lines(result.analysis)]
     return lines
 
 
+def analysis_facts(analysis: dict[str, Any]) -> list[tuple[str, str, str]]:
+    """Each measure's name, value and meaning."""
+    widths = analysis.get("half_widths", {})
+    return [
+        (
+            key.upper(),
+            figure(analysis[key]) + f" ± {figure(widths.get(key), 2)}" * (key in widths),
+            meaning,
+        )
+        for key, meaning in _MEASURES.items()
+        if key in analysis
+    ]
+
+
+def distribution_facts(distribution: dict[str, Any]) -> list[tuple[str, str]]:
+    facts = [(key, distribution[key]) for key in ("mean", "deviation")]
+    facts += [
+        (f"{float(level):.0%} quantile", value)
+        for level, value in distribution["quantiles"].items()
+    ]
+    facts += [(f"worst: {case['scenario']}", case["objective"]) for case in distribution["worst"]]
+    return [(label, figure(value, 8)) for label, value in facts]
+
+
+def _analysis_lines(analysis: dict[str, Any]) -> list[str]:
+    lines = ["analysis", *table(analysis_facts(analysis), "<><")] * ("ev" in analysis)
+    lines += [f"  {printable(note)}" for note in analysis.get("notes", [])]
+    if analysis.get("distribution"):
+        lines += [""] * bool(lines)
+        lines += [
+            "objective by scenario",
+            *table(distribution_facts(analysis["distribution"]), "<>"),
+        ]
+    return lines
+
+
+def worth_showing(decision: dict[str, float]) -> dict[str, float]:
+    """A short decision in full; of a long one, the values that are not zero."""
+    rounding = 1e-9 * max(1.0, *map(abs, decision.values()))
+    return {name: x for name, x in decision.items() if abs(x) > rounding or len(decision) <= _SHOWN}
+
+
 def decision_lines(decision: dict[str, float], everything: bool) -> list[str]:
-    """A short decision in full; of a long one, the first values that are not zero."""
-    shown, title = list(decision.items()), "first stage"
-    if len(shown) > _SHOWN and not everything:
-        rounding = 1e-9 * max(1.0, *map(abs, decision.values()))
-        shown = [(name, value) for name, value in shown if abs(value) > rounding]
+    shown = decision if everything else worth_showing(decision)
+    title = "first stage"
+    if len(shown) < len(decision):
         title += f" ({len(shown):,} of {len(decision):,} columns are not zero)"
-    rows = [(name, figure(value, 8)) for name, value in shown]
+    rows = [(name, figure(value, 8)) for name, value in shown.items()]
     return [title, *_first_rows(rows, "<>", len(rows) if everything else _SHOWN)]
 
 
-def _diagnosis_lines(diagnosis: dict[str, Any], status: str, everything: bool) -> list[str]:
+def audit_lines(audit: dict[str, Any], everything: bool) -> list[str]:
+    facts = [("status", audit["status"])]
+    facts += [
+        (key, figure(audit[key])) for key in ("objective", "bound", "gap") if audit[key] is not None
+    ]
+    facts += [(f"{side} residual", figure(size, 2)) for side, size in audit["residuals"].items()]
+    lines = table(facts + [("fault", fault) for fault in audit["faults"]], "<<", indent="")
+    keys = ("kind", "name", "stage", "node", "scenario")
+    rows = [
+        (*(str(item[key]) for key in keys), figure(item["violation"], 3))
+        for item in audit["violations"]
+    ]
+    if rows:
+        most = 1 + (len(rows) if everything else _SHOWN_CULPRITS)
+        lines += [
+            "",
+            "worst relative violations",
+            *_first_rows([(*keys, "violation"), *rows], "<<>><>", most),
+        ]
+    return lines
+
+
+def diagnosis_lines(diagnosis: dict[str, Any], status: str, everything: bool) -> list[str]:
     title, last = "these limits conflict, heaviest first", "weight"
     if status == "unbounded":
         title, last = "the objective improves without end along this ray", "direction"
-    rows = [("name", "stage", "node", "scenario", last)] + [
-        (item["name"], str(item["stage"]), str(item["node"]), item["scenario"], figure(item[last], 4))
-        for items in diagnosis.values()
-        for item in items
+    rows: list[tuple[str, ...]] = [("name", "stage", "node", "scenario", last)] + [
+        (
+            item["name"],
+            str(item["stage"]),
+            str(item["node"]),
+            item["scenario"],
+            figure(item[last], 4),
+        )
+        for item in diagnosis.get("rows", []) + diagnosis.get("columns", [])
     ]
-    return [title, *_first_rows(rows, "<>><>", len(rows) if everything else 1 + _SHOWN_CULPRITS)]
+    most = 1 + (10**9 if everything else _SHOWN_CULPRITS)
+    lines = [title, *_first_rows(rows, "<>><>", most)] * (len(rows) > 1)
+    if failing := diagnosis.get("scenarios"):
+        rows = [("scenario", "node", "probability", "violation")] + [
+            (
+                case["scenario"],
+                str(case["node"]),
+                figure(case["probability"], 4),
+                figure(case["violation"], 6),
+            )
+            for case in failing
+        ]
+        count, chance = diagnosis["infeasible_scenarios"], diagnosis["infeasible_probability"]
+        lines += [""] * bool(lines)
+        lines += [
+            f"the decision fails in {plural(f'{count:,}', 'scenario')}, of probability {chance:.4g}"
+        ]
+        lines += _first_rows(rows, "<>>>", most)
+    return lines
 
 
 def _first_rows(rows: list[Any], alignment: str, most: int) -> list[str]:
@@ -68,24 +167,29 @@ def _first_rows(rows: list[Any], alignment: str, most: int) -> list[str]:
 
 def description_lines(problem: dict[str, Any]) -> list[str]:
     sizes = ("rows", "columns", "nonzeros", "nodes")
-    rows = [("stage", "period", *sizes, "random entries")]
+    rows: list[tuple[str, ...]] = [("stage", "period", *sizes, "random entries")]
     for t, period in enumerate(problem["periods"], start=1):
         if t <= _SHOWN or t == problem["stages"]:
             random = ", ".join(f"{count} {part}" for part, count in period["random"].items())
             counts = (spell_count(period[size]) for size in sizes)
-            rows.append((str(t), period["name"], *counts, random or "-"))  # type: ignore[arg-type]
+            rows.append((str(t), period["name"], *counts, random or "-"))
         elif t == _SHOWN + 1:
-            rows.append(("...", *[""] * 6))  # type: ignore[arg-type]
+            rows.append(("...", *[""] * 6))
     kinds = ["quadratic" if problem["quadratic"] else "linear"]
     for key, noun in (("integer_columns", "integer column"), ("penalties", "penalised side")):
         kinds += [plural(str(problem[key]), noun)] * bool(problem[key])
-    extensive = (f"{spell_count(count)} {size}" for size, count in problem["extensive_form"].items())
+    extensive = (
+        f"{spell_count(count)} {size}" for size, count in problem["extensive_form"].items()
+    )
     facts = [
         ("model", ", ".join(kinds)),
         ("scenarios", spell_exactly(problem["scenarios"])),
         ("tree", "independent outcomes" if problem["tree"] == "independent" else "listed nodes"),
         ("extensive form", ", ".join(extensive)),
-        *((f"{part} range", f"{low:.3g} to {high:.3g}") for part, (low, high) in problem["ranges"].items()),
+        *(
+            (f"{part} range", f"{low:.3g} to {high:.3g}")
+            for part, (low, high) in problem["ranges"].items()
+        ),
         ("auto would use", f"{problem['method']}: {problem['method_reason']}"),
     ]
     return [headline(problem), "", *table(rows, "><>>>><"), "", *table(facts, "<<", indent="")]

@@ -32,7 +32,8 @@ def table(rows: Iterable[Sequence[str]], alignment: str, indent: str = "  ") -> 
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return [
-        (indent + "  ".join(map("{:{}{}}".format, row, alignment, widths))).rstrip() for row in cells
+        (indent + "  ".join(map("{:{}{}}".format, row, alignment, widths))).rstrip()
+        for row in cells
     ]
 
 

@@ -180,7 +180,9 @@ class _CoreReader:
         for line, fields in section.records(self, declares=1):
             if len(fields) > 1 and fields[-2] not in rows and _bare(fields[-2]) == "MARKER":
                 if _bare(fields[-1]) not in ("INTORG", "INTEND"):
-                    raise source.error(line, "only INTORG and INTEND markers are supported, not SOS")
+                    raise source.error(
+                        line, "only INTORG and INTEND markers are supported, not SOS"
+                    )
                 integer = _bare(fields[-1]) == "INTORG"
                 continue
             if len(fields) not in (3, 5):
@@ -190,7 +192,9 @@ class _CoreReader:
                 self.integer_origin[column] = source.location(line)
             for k in range(1, len(fields), 2):
                 row = rows.get(fields[k])
-                self.entry_rows.append(self.rows.require(source, line, fields[k]) if row is None else row)
+                self.entry_rows.append(
+                    self.rows.require(source, line, fields[k]) if row is None else row
+                )
                 self.entry_columns.append(column)
                 self.entry_values.append(source.number(line, fields[k + 1]))
                 self.entry_lines.append(line)
@@ -213,7 +217,9 @@ class _CoreReader:
         kept = (row >= 0) & (value != 0)
         return cost, Triplets(row[kept], column[kept], value[kept]), lines[kept].tolist()
 
-    def _read_row_values(self, sections: list[Section], chosen: FirstSet, default: float) -> list[float]:
+    def _read_row_values(
+        self, sections: list[Section], chosen: FirstSet, default: float
+    ) -> list[float]:
         values = [default] * len(self.rows)
         given: dict[int, int] = {}
         for section in sections:

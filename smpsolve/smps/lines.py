@@ -24,7 +24,10 @@ class Lines:
                 break
             first += indented
         self._is_unclear = indented | (initial == _NOT_ASCII)
-        self._initials = characters[first] | _LOWER_CASE_BIT, characters[first + 1] | _LOWER_CASE_BIT
+        self._initials = (
+            characters[first] | _LOWER_CASE_BIT,
+            characters[first + 1] | _LOWER_CASE_BIT,
+        )
 
     @property
     def count(self) -> int:

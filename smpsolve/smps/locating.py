@@ -58,6 +58,29 @@ def locate(path: Path, time: Path | None, stoch: Path | None, fit: Fit) -> Files
     return folder.complete(core, time, stoch, fit)
 
 
+def problems_in(folder: Path) -> list[Path]:
+    """One file for each problem under a folder: its stoch files, and MPS files that stand alone."""
+    found = []
+    for place in sorted([folder, *(path for path in folder.rglob("*") if path.is_dir())]):
+        if any(part.startswith(".") for part in place.relative_to(folder).parts):
+            continue
+        beside = _Folder(place / "any", None).files
+        found += _plainest(beside["stoch"])
+        if not beside["time"]:
+            found += [
+                path for path in _plainest(beside["core"]) if _split(path)[1] in _STANDS_ALONE
+            ]
+    return found
+
+
+def is_problem_file(path: Path) -> bool:
+    return _kind_by_extension(path) is not None and _exists(path)
+
+
+def plain_stem(path: Path) -> str:
+    return path.name[: len(_stem(path))]
+
+
 class _Folder:
     """The candidates beside the file that the user named."""
 
@@ -67,7 +90,9 @@ class _Folder:
         for path in _listing(named.parent):
             self.files[_kind_by_extension(path)].append(path)
         if stoch and not self.files["time"]:
-            self.files["time"] = [p for p in _listing(stoch.parent) if _kind_by_extension(p) == "time"]
+            self.files["time"] = [
+                p for p in _listing(stoch.parent) if _kind_by_extension(p) == "time"
+            ]
 
     def with_stem(self, kind: str, stem: str) -> list[Path]:
         return _plainest([path for path in self.files[kind] if _stem(path) == stem])

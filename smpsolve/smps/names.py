@@ -22,17 +22,19 @@ class Names:
         matches = self._without_case(name)
         return matches[0] if len(matches) == 1 else None
 
-    def require(self, source: Source, line: int, name: str) -> int:
+    def require(self, source: Source, line: int | None, name: str) -> int:
         number = self.find(name)
         if number is None:
             raise self.unknown(source, line, name)
         return number
 
-    def unknown(self, source: Source, line: int, name: str) -> InputError:
+    def unknown(self, source: Source, line: int | None, name: str) -> InputError:
         if len(self._without_case(name)) > 1:
             cause = f"{quote(name)} matches several {self.kind}s that differ only in letter case"
             return source.error(line, cause)
-        return source.error(line, f"unknown {self.kind} {quote(name)}{suggestion(name, self.index)}")
+        return source.error(
+            line, f"unknown {self.kind} {quote(name)}{suggestion(name, self.index)}"
+        )
 
     def _without_case(self, name: str) -> list[int]:
         if self._folded_size < len(self.index):

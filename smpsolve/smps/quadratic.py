@@ -53,7 +53,9 @@ def _read_entries(section: Section, columns: Names, given: _Given) -> _Given:
     return own
 
 
-def _check_mirror(section: Section, line: int, value: float, mirror: tuple[float, int] | None) -> None:
+def _check_mirror(
+    section: Section, line: int, value: float, mirror: tuple[float, int] | None
+) -> None:
     source, whole = section.source, section.keyword == "QMATRIX"
     if mirror is None:
         if whole and value:

@@ -36,7 +36,9 @@ def read(
     return read_files(find_files(path, time, stoch), maximize=maximize, normalize=normalize)
 
 
-def find_files(path: PathName, time: PathName | None = None, stoch: PathName | None = None) -> Files:
+def find_files(
+    path: PathName, time: PathName | None = None, stoch: PathName | None = None
+) -> Files:
     @cache
     def core_of(path: Path) -> CoreFile:
         return read_core(Source.load(path))
@@ -48,7 +50,7 @@ def find_files(path: PathName, time: PathName | None = None, stoch: PathName | N
         except InputError:
             return None
         periods = problem.entries.period
-        return int(periods.max()) - problem.stages if len(periods) else 0
+        return int(periods.max()) - problem.stages if len(periods) else -problem.stages
 
     return locate(Path(path), Path(time) if time else None, Path(stoch) if stoch else None, fit)
 
@@ -60,7 +62,7 @@ def read_files(files: Files, *, maximize: bool = False, normalize: bool = False)
         raise InputError(f"there is not enough memory to read {files.paths()[-1]}") from None
     name = problem.name or files.core.name.partition(".")[0]
     core = replace(problem.core, name=name, maximize=maximize or problem.core.maximize)
-    return replace(problem, core=core)
+    return replace(problem, core=core, files=tuple(path.absolute() for path in files.paths()))
 
 
 def assemble(core: CoreFile, time: Source | None, stoch: Source | None, normalize: bool) -> Problem:

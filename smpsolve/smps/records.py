@@ -107,7 +107,9 @@ def _split(source: Source, grammar: Grammar) -> list[Section]:
         opens_file = not headers or headers[-1][0] == "ENDATA"
         if _is_header(grammar, keyword, words, text[0].isspace(), opens_file):
             if keyword in grammar.refused:
-                raise source.error(line, f"{grammar.refused[keyword]} ({keyword}) are not supported")
+                raise source.error(
+                    line, f"{grammar.refused[keyword]} ({keyword}) are not supported"
+                )
             headers.append((keyword, words, line))
 
     stops = [line for _, _, line in headers] + [source.count]
@@ -150,4 +152,6 @@ def _fixed_fields(text: str) -> list[str]:
 
 
 def _has_blanks_in_fields(source: Source) -> bool:
-    return any(" " in field for _, text in source.between(0, source.count) for field in _fixed_fields(text))
+    return any(
+        " " in field for _, text in source.between(0, source.count) for field in _fixed_fields(text)
+    )

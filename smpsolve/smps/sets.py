@@ -19,6 +19,8 @@ class FirstSet:
             return True
         if name not in self.ignored:
             self.ignored.add(name)
-            message = f"{self.section} set {quote(name)} is ignored; only {quote(self.name)} is used"
+            message = (
+                f"{self.section} set {quote(name)} is ignored; only {quote(self.name)} is used"
+            )
             source.warn(line, self.section, message)
         return False

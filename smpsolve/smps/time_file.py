@@ -133,7 +133,9 @@ def _assign_explicitly(
     of_row = np.full(len(core.rows), -1)
     of_column = np.full(len(core.columns), -1)
     for section in sections:
-        names, assigned = (core.rows, of_row) if section.keyword == "ROWS" else (core.columns, of_column)
+        names, assigned = (
+            (core.rows, of_row) if section.keyword == "ROWS" else (core.columns, of_column)
+        )
         for line, fields in section.records(core):
             if len(fields) != 2:
                 raise section.malformed(line, f"a {names.kind} and its period")

@@ -8,7 +8,8 @@ from smpsolve.engines.contract import Claim, Engine, Finding
 from smpsolve.model.policy import Policy
 from smpsolve.model.program import Program
 from smpsolve.model.result import Status
-from smpsolve.solving.referee import Referee, Run, Stopped
+from smpsolve.solving.referee import Referee
+from smpsolve.solving.run import Run, Stopped
 from smpsolve.transform.auxiliary import elastic, recession
 from smpsolve.transform.presolve import pass_tenders, remove_fixed_columns, remove_redundant_bounds
 from smpsolve.transform.reformulation import Reformulation

@@ -38,7 +38,9 @@ def describe(problem: Problem) -> dict[str, Any]:
                 "columns": shape.columns,
                 "nonzeros": shape.nonzeros,
                 "nodes": shape.nodes,
-                "random": dict(Counter(_PARTS[kind] for kind in problem.entries.kind[own].tolist())),
+                "random": dict(
+                    Counter(_PARTS[kind] for kind in problem.entries.kind[own].tolist())
+                ),
             }
             for name, shape, own in zip(problem.periods.names, shapes, entries, strict=True)
         ],
@@ -81,4 +83,6 @@ def coefficient_ranges(problem: Problem) -> dict[str, list[float]]:
     del parts["constant"]
     sizes = {part: np.abs(np.concatenate(arrays)) for part, arrays in parts.items()}
     sizes = {part: size[(size > 0) & (size < np.inf)] for part, size in sizes.items()}
-    return {part: [float(size.min()), float(size.max())] for part, size in sizes.items() if len(size)}
+    return {
+        part: [float(size.min()), float(size.max())] for part, size in sizes.items() if len(size)
+    }

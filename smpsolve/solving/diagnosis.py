@@ -1,6 +1,7 @@
 """Explain an infeasible or unbounded problem in the user's names."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,9 @@ from smpsolve.model.problem import Problem
 from smpsolve.model.program import Program
 from smpsolve.parallel.walk import walk
 from smpsolve.parallel.workers import Workers
+from smpsolve.verify.measurement import TOLERANCE
 from smpsolve.verify.sides import row_sizes
+from smpsolve.verify.violations import WithStates, bound_excess, row_excess
 
 _MOST_LISTED = 100
 _NEGLIGIBLE = 1e-6
@@ -46,6 +49,23 @@ def improving_columns(
     culprits = walk(program, ray, _Heaviest(lambda block: block.x), workers)
     columns = _describe(problem, culprits, problem.column_names)
     return {"columns": [column | {"direction": value} for column, value in columns]}
+
+
+def worst_violations(
+    problem: Problem, program: Program, policy: Policy, workers: Workers
+) -> list[dict[str, Any]]:
+    """The rows and bounds that a policy misses by most, relative to their own sizes."""
+    found: list[dict[str, Any]] = []
+    for kind, names, excess in (
+        ("row", problem.row_names, partial(row_excess, program)),
+        ("column", problem.column_names, partial(bound_excess, program)),
+    ):
+        culprits = walk(program, WithStates(program, policy), _Heaviest(excess), workers)
+        culprits = [culprit for culprit in culprits if culprit.value > TOLERANCE]
+        for (item, _), culprit in zip(_describe(problem, culprits, names), culprits, strict=False):
+            del item["weight"]
+            found.append(item | {"kind": kind, "violation": culprit.value})
+    return sorted(found, key=lambda item: -item["violation"])[:_MOST_LISTED]
 
 
 def crossed_limits(problem: Problem, program: Program) -> dict[str, Any] | None:

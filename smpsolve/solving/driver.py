@@ -1,66 +1,33 @@
-"""Solve a problem: prepare it, try engines until one's answer is proved, and report."""
+"""Solve a problem exactly: try engines until one's answer is proved, and report."""
 
 import math
-import time
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from smpsolve.model.capacity import usable_cores
 from smpsolve.model.errors import TooLargeError
-from smpsolve.model.options import DEFAULT_GAP, Options
 from smpsolve.model.problem import Problem
 from smpsolve.model.result import Result, Status, relative_gap
 from smpsolve.model.solution import Solution
-from smpsolve.parallel.workers import Workers
+from smpsolve.parallel.walk import for_each_block
 from smpsolve.solving.conclusion import Conclusion, conclude
 from smpsolve.solving.diagnosis import conflicting_rows, crossed_limits, improving_columns
-from smpsolve.solving.monitor import Monitor
-from smpsolve.solving.preparation import Prepared, prepare
-from smpsolve.solving.referee import OverBudget, Run
+from smpsolve.solving.preparation import Prepared
+from smpsolve.solving.run import OverBudget, Run
 from smpsolve.solving.selection import Choice, rank_engines
 
 
-def solve(
-    problem: Problem,
-    method: str = "auto",
-    *,
-    gap: float = DEFAULT_GAP,
-    time_limit: float | None = None,
-    max_iterations: int | None = None,
-    workers: int | None = None,
-) -> Result:
-    """Solve a problem, and check the answer against its data.
-
-    The arguments are the command's options of the same names. Raises ``InputError`` for a bad
-    option, or a problem that the method cannot solve; every other outcome is a ``Result``.
-    """
-    return solve_watched(problem, Options(method, gap, time_limit, max_iterations, workers), Monitor())
-
-
-def solve_watched(problem: Problem, options: Options, monitor: Monitor, started: float | None = None) -> Result:
-    """``started`` is the ``perf_counter`` reading from which time counts; by default, now."""
-    with Workers(options.workers or usable_cores()) as workers:
-        run = Run(options, monitor, workers, started or time.perf_counter())
-        prepared = prepare(problem)
-        choices = [Choice(options.method, "as asked")]
-        if options.method == "auto":
-            choices = rank_engines(prepared.problem)
-        if diagnosis := crossed_limits(prepared.problem, prepared.program):
-            result = Result(status=Status.INFEASIBLE, diagnosis=diagnosis)
-            choice = choices[0]
-        else:
-            choice, conclusion = _first_to_succeed(run, prepared, choices)
-            result = _report(run, prepared, conclusion)
-    return replace(
-        result,
-        method=choice.method,
-        method_reason=choice.reason,
-        problem=problem.summary(),
-        iterations=run.iterations,
-        seconds=run.seconds,
-        statistics=run.statistics.to_dict(),
-        warnings=[*problem.warnings, *run.warnings],
-    )
+def solve_exactly(run: Run, prepared: Prepared, choices: list[Choice] | None = None) -> Result:
+    """Solve with the given engines, or else with the one named in the options or chosen by auto."""
+    if choices is None and run.options.method == "auto":
+        choices = rank_engines(prepared.problem)
+    choices = choices or [Choice(run.options.method, "as asked")]
+    if diagnosis := crossed_limits(prepared.problem, prepared.program):
+        choice, result = choices[0], Result(status=Status.INFEASIBLE, diagnosis=diagnosis)
+    else:
+        choice, conclusion = _first_to_succeed(run, prepared, choices)
+        result = _report(run, prepared, conclusion)
+    return replace(result, method=choice.method, method_reason=choice.reason)
 
 
 def _first_to_succeed(
@@ -117,7 +84,9 @@ def _report(run: Run, prepared: Prepared, conclusion: Conclusion) -> Result:
         figures["first_stage"] = _first_stage(problem, policy.decide(program.tree.root(), None).x)
     if policy and found and "first_stage" in figures:
         figures["objective"] = problem.sign * found.objective + 0.0
-        figures["solution"] = Solution(problem, program, policy, found.has_bound)
+        figures["solution"] = Solution(
+            problem, program, policy, found.has_bound, partial(for_each_block, program, policy)
+        )
         if "bound" in figures:
             figures["gap"] = relative_gap(found.objective, conclusion.bound)
     return Result(status=status, **figures)
@@ -127,4 +96,6 @@ def _first_stage(problem: Problem, x: Any) -> dict[str, float]:
     stated = len(problem.core.column_names) - problem.added_columns
     columns = problem.periods.columns[0].tolist()
     names = problem.core.column_names
-    return {names[j]: value + 0.0 for j, value in zip(columns, x[0].tolist(), strict=True) if j < stated}
+    return {
+        names[j]: value + 0.0 for j, value in zip(columns, x[0].tolist(), strict=True) if j < stated
+    }

@@ -34,3 +34,16 @@ class Monitor:
 
     def announce(self, text: str) -> None:
         pass
+
+
+class Aside(Monitor):
+    """Passes on everything but the methods and iterations of a side problem."""
+
+    def __init__(self, main: Monitor) -> None:
+        self.main, self.interrupt = main, main.interrupt
+
+    def progress(self, task: str, done: int, total: int) -> None:
+        self.main.progress(task, done, total)
+
+    def announce(self, text: str) -> None:
+        self.main.announce(text)

@@ -23,6 +23,10 @@ class Prepared:
     #: What the engines start from.
     carried: Reformulation
 
+    def changed_to(self, program: Program) -> "Prepared":
+        """Another program under the same names."""
+        return Prepared(self.problem, program, carry_forward(program))
+
 
 def prepare(problem: Problem) -> Prepared:
     _refuse_integers(problem)

@@ -1,63 +1,18 @@
 """The observer that engines run under: it keeps the clock, and submits findings to the check."""
 
 import math
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
-from smpsolve.engines.contract import Claim, Finding, Statistics
-from smpsolve.model.options import Options
+from smpsolve.engines.contract import Claim, Finding
 from smpsolve.model.policy import Policy
 from smpsolve.model.program import Program
 from smpsolve.model.result import Status, relative_gap
-from smpsolve.parallel.workers import Workers
-from smpsolve.solving.monitor import Iteration, Monitor
+from smpsolve.solving.monitor import Iteration
+from smpsolve.solving.run import Run, Stopped
 from smpsolve.transform.reformulation import Reformulation
 from smpsolve.verify.certificates import proves_improving, proves_infeasible
 from smpsolve.verify.measurement import LEAST_GAP, Measurement
 from smpsolve.verify.optimality import measure
-
-
-class Stopped(Exception):
-    """A limit was reached, or the user interrupted."""
-
-    def __init__(self, status: Status) -> None:
-        self.status = status
-
-
-class OverBudget(Exception):
-    """An engine on trial has used up its node solves."""
-
-
-@dataclass
-class Run:
-    """What all the engines of one solve share."""
-
-    options: Options
-    monitor: Monitor
-    workers: Workers
-    started: float
-    statistics: Statistics = field(default_factory=Statistics)
-    warnings: list[str] = field(default_factory=list)
-    iterations: int = 0
-    #: The node solves that the engine now running is allowed, if it is on trial.
-    budget: int | None = None
-
-    @property
-    def seconds(self) -> float:
-        return time.perf_counter() - self.started
-
-    def poll(self) -> None:
-        if self.monitor.interrupt.is_set():
-            raise Stopped(Status.INTERRUPTED)
-        if self.options.time_limit is not None and self.seconds >= self.options.time_limit:
-            raise Stopped(Status.LIMIT)
-        if self.budget is not None and sum(list(self.statistics.nodal_solves.values())) > self.budget:
-            raise OverBudget
-
-    def warn(self, text: str) -> None:
-        self.warnings.append(text)
-        self.monitor.announce(text)
 
 
 class Referee:
@@ -70,7 +25,13 @@ class Referee:
     def __init__(
         self, run: Run, method: str, original: Program, form: Reformulation, sign: float | None
     ) -> None:
-        self.run, self.method, self.original, self.form, self.sign = run, method, original, form, sign
+        self.run, self.method, self.original, self.form, self.sign = (
+            run,
+            method,
+            original,
+            form,
+            sign,
+        )
         self.workers, self.statistics = run.workers, run.statistics
         self.gap = run.options.gap
         self.best: Callable[[], Policy] | None = None

@@ -38,9 +38,18 @@ def rank_engines(problem: Problem) -> list[Choice]:
     extensive = [Choice("extensive", "")] * (size <= _LARGEST_EXTENSIVE)
 
     if size <= (_TINY_QUADRATIC if is_quadratic else _TINY_LINEAR):
-        return [Choice("extensive", "the whole problem is tiny"), Choice(cuts, ""), Choice("interior", "")]
-    if problem.scenarios == 1 or (problem.nodes <= _FEW_NODES and size > _LARGE_STAGE * problem.stages):
-        return [Choice("extensive", "there are too few scenarios to gain from splitting"), Choice(cuts, "")]
+        return [
+            Choice("extensive", "the whole problem is tiny"),
+            Choice(cuts, ""),
+            Choice("interior", ""),
+        ]
+    if problem.scenarios == 1 or (
+        problem.nodes <= _FEW_NODES and size > _LARGE_STAGE * problem.stages
+    ):
+        return [
+            Choice("extensive", "there are too few scenarios to gain from splitting"),
+            Choice(cuts, ""),
+        ]
     if _interior_bytes(shapes) > usable_memory() / 2:
         return [Choice("nested", "the tree is too large to factorise, but cuts can sweep it")]
     if reason := _reason_against_cuts(problem, shapes):
@@ -59,7 +68,9 @@ def _reason_against_cuts(problem: Problem, shapes: list[StageShape]) -> str | No
         return "the objective is curved, which cuts model poorly"
     entries = problem.entries
     coefficients = entries.kind == Kind.COEFFICIENT
-    in_recourse = problem.periods.of_column[entries.column[coefficients]] == entries.period[coefficients]
+    in_recourse = (
+        problem.periods.of_column[entries.column[coefficients]] == entries.period[coefficients]
+    )
     cells = sum(shape.rows * shape.columns for shape in shapes[1:])
     if problem.stages > 2 and 4 * np.count_nonzero(in_recourse) > cells > 0:
         return "the recourse matrices are dense and random, so nodes have little in common"
@@ -73,6 +84,8 @@ def _node_size(shape: StageShape) -> int:
 def _interior_bytes(shapes: list[StageShape]) -> int:
     """A rough figure, with some fill. The engine works out its own before it allocates."""
     return sum(
-        8 * shape.nodes * (15 * (shape.rows + shape.columns) + 4 * _node_size(shape) + shape.states**2)
+        8
+        * shape.nodes
+        * (15 * (shape.rows + shape.columns) + 4 * _node_size(shape) + shape.states**2)
         for shape in shapes
     )

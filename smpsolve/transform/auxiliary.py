@@ -1,10 +1,11 @@
 """Programs that always have an optimum, and whose optimum tells why another has none."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from smpsolve.model.arrays import Floats, distinct
+from smpsolve.model.arrays import Floats, distinct, sum_by
 from smpsolve.model.field import Field
 from smpsolve.model.matrix import Matrix
 from smpsolve.model.program import Program, Stage
@@ -50,8 +51,8 @@ def recession(program: Program) -> Reformulation:
 
 
 def _linear(stage: Stage) -> Stage:
-    hessian = Matrix.zero(stage.columns, stage.columns)
-    return replace(stage, constant=Field.full(1, 0.0), hessian=hessian)
+    hessian, coupling = Matrix.zero(*stage.hessian.shape), Matrix.zero(*stage.coupling.shape)
+    return replace(stage, constant=Field.full(1, 0.0), hessian=hessian, coupling=coupling)
 
 
 def _cone(side: Field, reach: float) -> Field:
@@ -61,23 +62,19 @@ def _cone(side: Field, reach: float) -> Field:
 def expected_value(program: Program) -> Program:
     """One scenario, in which every random value is replaced by its mean."""
     stages, weights = [], []
-    reach = np.ones(1)
+    reach: Floats = np.ones(1)
     for stage, branching in zip(program.stages, program.tree.stages, strict=True):
         weight = np.repeat(reach, branching.counts) * branching.probability
-
-        def mean(draws: Floats, share: Floats = weight / weight.sum()) -> Floats:
-            return (share @ draws)[None]
-
-        stages.append(stage.regrouped(mean))
+        stages.append(stage.regrouped(partial(np.matmul, weight[None] / weight.sum())))
         weights.append(weight.sum() / reach.sum())
-        reach = np.bincount(branching.future, weight)
+        reach = sum_by(branching.future, weight)
     return Program(Tree.chain(np.array(weights)), tuple(stages), program.offset)
 
 
 def representative_tree(program: Program, branching_stages: int = 3) -> Program:
     """The expected-value problem, but with two outcomes in each of the first random stages.
 
-    They are the branches at the quartiles of the direction in which the right-hand side varies most.
+    They are the branches at the quartiles of the right-hand side that varies most.
     """
     mean = expected_value(program)
     stages, branchings, counts = list(mean.stages), list(mean.tree.stages), [1]
@@ -88,7 +85,7 @@ def representative_tree(program: Program, branching_stages: int = 3) -> Program:
         if t <= branching_stages and draws.shape[1]:
             order = np.argsort(draws[:, draws.std(axis=0).argmax()], kind="stable")
             chosen = order[[len(order) // 4, 3 * len(order) // 4]]
-            stages[t] = stage.regrouped(lambda table, rows=chosen: table[rows])  # type: ignore[misc]
+            stages[t] = stage.regrouped(partial(np.take, indices=chosen, axis=0))
             branchings[t] = Branching.single(np.repeat(branchings[t].probability / 2, 2))
         counts.append(counts[-1] * len(branchings[t]))
     return Program(Tree(tuple(branchings), counts), tuple(stages), program.offset)

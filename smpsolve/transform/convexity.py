@@ -88,7 +88,9 @@ def _complete_square(
     values, vectors = _spectrum(t, joint[:, :n, :n], unit, own)
     cross = vectors.mT @ (unit[:, :, None] * joint[:, :n, n:])
     flat = (values <= _ZERO)[:, :, None]
-    scale = np.abs(unit[:, :, None] * (np.abs(joint) + np.abs(debt))[:, :n, n:]).sum(1, keepdims=True)
+    scale = np.abs(unit[:, :, None] * (np.abs(joint) + np.abs(debt))[:, :n, n:]).sum(
+        1, keepdims=True
+    )
     for branch, k, _ in np.argwhere(flat & (np.abs(cross) > _NEGATIVE * scale))[:1]:
         raise NotConvexError(t, _heaviest(own, vectors[branch, :, k]))
     feedback = unit[:, :, None] * (vectors @ (cross / np.where(flat, np.inf, values[:, :, None])))

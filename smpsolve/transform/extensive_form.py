@@ -44,7 +44,9 @@ class ExtensiveForm:
 def extensive_size(program: Program) -> int:
     """Rows, columns and nonzeros together: what time and memory go by."""
     return program.total(
-        lambda s: s.rows + s.columns + s.recourse.nonzeros + s.technology.nonzeros + s.hessian.nonzeros
+        lambda s: (
+            s.rows + s.columns + s.recourse.nonzeros + s.technology.nonzeros + s.hessian.nonzeros
+        )
     )
 
 
@@ -63,7 +65,7 @@ def extensive_form(program: Program, magnified: float = 1.0) -> ExtensiveForm:
 
         sides = (stage.lower, stage.upper, stage.row_lower, stage.row_upper)
         vectors.append([weight * stage.cost.at(branch), *(side.at(branch) for side in sides)])
-        constant += nodes.weight @ stage.constant.at(branch)[:, 0]
+        constant += float(nodes.weight @ stage.constant.at(branch)[:, 0])
         matrix += [
             _copies(stage.recourse, branch, rows, columns),
             _copies(stage.technology, branch, rows, state),
@@ -90,4 +92,6 @@ def _copies(
 ) -> Triplets:
     values = weight * matrix.values.at(branch)
     present = values != 0
-    return Triplets(rows[:, matrix.row][present], columns[:, matrix.column][present], values[present])
+    return Triplets(
+        rows[:, matrix.row][present], columns[:, matrix.column][present], values[present]
+    )

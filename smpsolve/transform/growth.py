@@ -43,6 +43,8 @@ def add_equations(
         stage,
         row_lower=Field.join([stage.row_lower, rhs]),
         row_upper=Field.join([stage.row_upper, rhs]),
-        recourse=Matrix.overlay((height, stage.columns), [stage.recourse, own.shifted(stage.rows, 0)]),
+        recourse=Matrix.overlay(
+            (height, stage.columns), [stage.recourse, own.shifted(stage.rows, 0)]
+        ),
         technology=Matrix.overlay((height, stage.states), linking),
     )

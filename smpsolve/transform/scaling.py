@@ -70,7 +70,11 @@ def _equilibrate(program: Program) -> tuple[list[Floats], list[Floats]]:
         column_parts += [first_column[t] + stage.recourse.column, state[stage.technology.column]]
         sizes += [stage.recourse.values.magnitude(), stage.technology.values.magnitude()]
         state = first_column[t] + stage.links
-    row, column, size = np.concatenate(row_parts), np.concatenate(column_parts), np.concatenate(sizes)
+    row, column, size = (
+        np.concatenate(row_parts),
+        np.concatenate(column_parts),
+        np.concatenate(sizes),
+    )
     bits = np.log2(np.where(size > 0, size, 1.0))
 
     row_bits, column_bits = np.zeros(first_row[-1]), np.zeros(first_column[-1])

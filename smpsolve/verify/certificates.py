@@ -57,7 +57,7 @@ def _homogeneous(stage: Stage) -> Stage:
         name: getattr(stage, name).with_infinities_as(np.positive, finite=0.0)
         for name in ("lower", "upper", "row_lower", "row_upper")
     }
-    return replace(stage, constant=Field.full(1, 0.0), **sides)  # type: ignore[arg-type]
+    return replace(stage, constant=Field.full(1, 0.0), **sides)
 
 
 @dataclass(frozen=True)

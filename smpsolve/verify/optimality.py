@@ -97,11 +97,11 @@ class _Check:
         pressure = rows.pressure(branch, y[:, rows.priced])
         constant = weight @ stage.constant.at(branch)[:, 0]
         linear = dot_rows(stage.cost.at(branch), x) if stage.cost.is_random else x @ stage.cost.base
-        curvature = weight @ _quadratic(stage, branch, state, x)
+        curvature = float(weight @ _quadratic(stage, branch, state, x))
         lost = weight @ _quadratic(stage, branch, anchor_state, anchor)
         extremes = column_extremes(x)
         measurement = Measurement(
-            objective=constant + weight @ linear + curvature,
+            objective=float(constant + weight @ linear + curvature),
             bound=constant + (weight @ pressure).sum() - lost,
             primal=np.maximum(
                 self._row_violation(t, branch, state, x),
@@ -132,13 +132,20 @@ class _Check:
             (stage.coupling, entered.anchor_state),
         ]
         on_x = _Sum(nodes.branch, products, stage.links[own], pull[:, own], pull_size[:, own])
-        products = [(stage.technology.transposed, negated), (stage.coupling.transposed, block.anchor)]
-        on_state = _Sum(nodes.branch, products, stage.passed[~own], pull[:, ~own], pull_size[:, ~own])
+        products = [
+            (stage.technology.transposed, negated),
+            (stage.coupling.transposed, block.anchor),
+        ]
+        on_state = _Sum(
+            nodes.branch, products, stage.passed[~own], pull[:, ~own], pull_size[:, ~own]
+        )
         measurement += self._price_bounds(block, on_x)
 
         probability = self.program.tree.probability(nodes)[:, None]
         parents, pull = sum_runs(nodes.parent, probability * on_state.value())
-        return _Left(measurement, parents, pull, sum_runs(nodes.parent, probability * on_state.size())[1])
+        return _Left(
+            measurement, parents, pull, sum_runs(nodes.parent, probability * on_state.size())[1]
+        )
 
     def _row_violation(self, t: int, branch: Indices, state: Floats, x: Floats) -> float:
         """The largest violation, relative to the size of the terms that it is the difference of."""
@@ -165,7 +172,7 @@ class _Check:
         if len(bounds.priced) or not (residual <= _PLAINLY_SMALL and self.has_cost):
             terms = on_x.size() + np.abs(cost.at(branch))
             significant = np.abs(reduced) > _ROUNDING * terms
-            leak = weight @ dot_rows(np.abs(loose), significant)
+            leak = float(weight @ np.abs(loose).sum(axis=1, where=significant))
             loose = np.where(significant, loose, reduced)
             pressure = bounds.pressure(branch, (reduced - loose)[:, bounds.priced])
             relative = np.abs(loose) / _scale(terms, self.cost_floor, self.largest_cost)
@@ -174,7 +181,9 @@ class _Check:
             residual = (emphasis * relative.max(axis=1, initial=0.0)).max()
         # What presses on no bound is priced at the policy's own value, and counted as a residual.
         bound = (weight @ pressure).sum() + weight @ dot_rows(loose, block.x)
-        return Measurement(bound=bound, dual=residual, bound_terms=(weight @ np.abs(pressure)).sum(), leak=leak)
+        return Measurement(
+            bound=bound, dual=residual, bound_terms=(weight @ np.abs(pressure)).sum(), leak=leak
+        )
 
 
 @dataclass(frozen=True)
@@ -216,8 +225,17 @@ def _scale(terms: Floats, floor: Floats | float, data: float) -> Floats:
     return np.maximum(terms, floor, out=terms)
 
 
+def node_costs(stage: Stage, branch: Indices, state: Floats, x: Floats) -> Floats:
+    linear = dot_rows(stage.cost.at(branch), x)
+    return stage.constant.at(branch)[:, 0] + linear + _quadratic(stage, branch, state, x)
+
+
 def _quadratic(stage: Stage, branch: Indices, state: Floats, x: Floats) -> Floats:
     if not stage.is_quadratic:
         return np.zeros(len(x))
     value = dot_rows(x, stage.hessian.apply(branch, x)) / 2
-    return value + dot_rows(x, stage.coupling.apply(branch, state)) if stage.coupling.nonzeros else value
+    return (
+        value + dot_rows(x, stage.coupling.apply(branch, state))
+        if stage.coupling.nonzeros
+        else value
+    )

@@ -15,7 +15,9 @@ class Sides:
         self.is_random = lower.is_random or upper.is_random
         #: The places with a limit other than 0 or infinity, which alone can add to a bound.
         self.priced = np.flatnonzero(lower.magnitude() + upper.magnitude())
-        self._finite = [side.take(self.priced).with_infinities_as(lambda _: 0.0) for side in self._sides]
+        self._finite = [
+            side.take(self.priced).with_infinities_as(lambda _: 0.0) for side in self._sides
+        ]
         self._wrong = [side.with_infinities_as(np.negative, finite=0.0) for side in (upper, lower)]
 
     def excess(self, branch: Indices, values: Floats) -> Floats:

@@ -12,10 +12,22 @@ def test_info(cli):
     info = cli("info", DATA / "farmer.cor", "--json").json
     assert info["problem"] == {key: info[key] for key in info["problem"]}
     assert (info["scenarios"], info["nodes"], info["method"]) == (3, 4, "extensive")
-    second = {"name": "STAGE2", "rows": 3, "columns": 6, "nonzeros": 9, "nodes": 3, "random": {"matrix": 3}}
+    second = {
+        "name": "STAGE2",
+        "rows": 3,
+        "columns": 6,
+        "nonzeros": 9,
+        "nodes": 3,
+        "random": {"matrix": 3},
+    }
     assert info["periods"][1] == second
     assert info["extensive_form"] == {"rows": 1 + 9, "columns": 3 + 18, "nonzeros": 3 + 27}
-    assert info["ranges"] == {"matrix": [1, 24], "cost": [10, 260], "rhs": [200, 500], "bound": [6000] * 2}
+    assert info["ranges"] == {
+        "matrix": [1, 24],
+        "cost": [10, 260],
+        "rhs": [200, 500],
+        "bound": [6000] * 2,
+    }
     assert "10 rows, 21 columns, 30 nonzeros" in cli("info", DATA / "farmer.cor").out
 
 
@@ -37,7 +49,9 @@ def test_info_tells_what_auto_would_pick(cli, arguments, method):
 @pytest.mark.parametrize("name", ["aircraft", "portfolio"])
 def test_convert_keeps_the_optimum(cli, name, out):
     assert cli("convert", DATA / name, out).code == 0
-    assert cli(out, "--json").json["objective"] == pytest.approx(cli(DATA / name, "--json").json["objective"])
+    assert cli(out, "--json").json["objective"] == pytest.approx(
+        cli(DATA / name, "--json").json["objective"]
+    )
 
 
 def test_convert_never_overwrites_its_input(cli, write):
@@ -56,13 +70,27 @@ def test_generated_problems_are_seeded_and_solvable(cli, tmp_path, kind):
 
 
 def test_a_random_tree_has_the_sizes_asked_for(cli):
-    cli("generate", "random", "g", "--rows", 4, "--columns", 20, "--density", 0.5, "--zero-eigenvalues", 6)
+    cli(
+        "generate",
+        "random",
+        "g",
+        "--rows",
+        4,
+        "--columns",
+        20,
+        "--density",
+        0.5,
+        "--zero-eigenvalues",
+        6,
+    )
     stage = stage_program(smpsolve.read("g")).stages[1]
     hessian = stage.hessian.dense(np.zeros(1, np.int64))[0]
     assert (stage.rows, stage.columns, np.linalg.matrix_rank(hessian)) == (4, 20, 14)
     assert 200 <= np.count_nonzero(hessian) < 260
 
 
-@pytest.mark.parametrize("options", [["--branching", "3x0"], ["--assets", "2"], ["--zero-eigenvalues", "99"]])
+@pytest.mark.parametrize(
+    "options", [["--branching", "3x0"], ["--assets", "2"], ["--zero-eigenvalues", "99"]]
+)
 def test_generate_refuses_bad_sizes(cli, options):
     assert cli("generate", "random", "g", *options).code == 2

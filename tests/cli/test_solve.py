@@ -28,7 +28,9 @@ def test_results_go_to_standard_output_and_progress_to_standard_error(cli):
 
 @pytest.mark.parametrize("verbosity", [[], ["-q"], ["-v"]])
 def test_json(cli, write, verbosity):
-    outcome = cli("solve", *(write().with_suffix(s) for s in (".cor", ".tim", ".sto")), "--json", *verbosity)
+    outcome = cli(
+        "solve", *(write().with_suffix(s) for s in (".cor", ".tim", ".sto")), "--json", *verbosity
+    )
     assert (outcome.err == "") == (verbosity == ["-q"])
     expected = {
         "schema": 1,
@@ -81,11 +83,22 @@ def test_bad_input_gets_one_message_with_its_line(cli, write):
 
 @pytest.mark.parametrize(
     "options",
-    [["--gap", "-1"], ["--gap", "nan"], ["--workers", "0"], ["--method", "guess"], ["--nonsense"], ["extra"]],
+    [
+        ["--gap", "-1"],
+        ["--gap", "nan"],
+        ["--workers", "0"],
+        ["--method", "guess"],
+        ["--nonsense"],
+        ["extra"],
+    ],
 )
 def test_bad_options_also_give_a_document(cli, options):
     outcome = cli(DATA / "farmer.cor", "--json", *options)
-    assert (outcome.code, outcome.json["status"], len(outcome.err.splitlines())) == (2, "input_error", 1)
+    assert (outcome.code, outcome.json["status"], len(outcome.err.splitlines())) == (
+        2,
+        "input_error",
+        1,
+    )
 
 
 @pytest.mark.parametrize("method", ENGINES)
@@ -101,9 +114,13 @@ def test_the_solution_file_has_every_nodes_values_and_duals(cli, write, method, 
     expected.append({"SELL": 6, "STOCK": -2 * sign, "DEMAND": -sign})
     for k, (node, numbers) in enumerate(zip(document["nodes"], expected, strict=True)):
         own = [row for row in rows if row["node"] == str(k)]
-        assert {r["name"]: float(r["value"] or r["dual"]) for r in own} == pytest.approx(numbers, abs=1e-6)
+        assert {r["name"]: float(r["value"] or r["dual"]) for r in own} == pytest.approx(
+            numbers, abs=1e-6
+        )
         assert node["values"] | node["duals"] == pytest.approx(numbers, abs=1e-6)
-        assert (node["stage"], node["parent"], node["probability"]) == ((2, 0, 0.5) if k else (1, None, 1))
+        assert (node["stage"], node["parent"], node["probability"]) == (
+            (2, 0, 0.5) if k else (1, None, 1)
+        )
     assert (document["schema"], rows[0]["schema"]) == (1, "1")
 
 
@@ -111,7 +128,9 @@ def test_the_log_has_a_line_an_iteration(cli, tmp_path):
     result = cli(DATA / "louveaux", "--method", "newton", "--log", "log", "--json").json
     lines = [json.loads(line) for line in (tmp_path / "log").read_text().splitlines()]
     assert [line["iteration"] for line in lines] == list(range(1, result["iterations"] + 1))
-    assert {"bound", "objective", "gap", "seconds", "step", "radius", "pieces", "residual"} <= set(lines[0])
+    assert {"bound", "objective", "gap", "seconds", "step", "radius", "pieces", "residual"} <= set(
+        lines[0]
+    )
 
 
 @pytest.mark.parametrize(
@@ -141,7 +160,9 @@ def test_an_old_solution_file_survives_a_solve_without_one(cli, write, tmp_path)
 
 def test_names_stay_text(cli, write, tmp_path):
     name = "=[red]\x1b[2J"
-    outcome = cli(write(CORE.replace("BUY", name), TIME.replace("BUY", name)), "--solution", "s.csv")
+    outcome = cli(
+        write(CORE.replace("BUY", name), TIME.replace("BUY", name)), "--solution", "s.csv"
+    )
     assert "=[red]\\x1b[2J" in outcome.out
     assert f",'{name}," in (tmp_path / "s.csv").read_text()
 
@@ -149,7 +170,9 @@ def test_names_stay_text(cli, write, tmp_path):
 def test_a_closed_pipe_ends_the_program_quietly():
     reading, writing = os.pipe()
     os.close(reading)
-    run = subprocess.run([*COMMAND, DATA / "farmer.cor", "-q", "--json"], stdout=writing, stderr=subprocess.PIPE)
+    run = subprocess.run(
+        [*COMMAND, DATA / "farmer.cor", "-q", "--json"], stdout=writing, stderr=subprocess.PIPE
+    )
     os.close(writing)
     assert (run.returncode, run.stderr) == (141, b"")
 

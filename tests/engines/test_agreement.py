@@ -19,7 +19,9 @@ PUBLISHED = [
 
 
 @pytest.mark.parametrize("method", [*ENGINES, "auto"])
-@pytest.mark.parametrize(("name", "objective", "decision"), PUBLISHED, ids=[p[0] for p in PUBLISHED])
+@pytest.mark.parametrize(
+    ("name", "objective", "decision"), PUBLISHED, ids=[p[0] for p in PUBLISHED]
+)
 def test_published_examples(name, objective, decision, method):
     result = smpsolve.solve(smpsolve.read(DATA / name), method, gap=1e-9)
     assert result.status == "optimal"

@@ -29,7 +29,9 @@ def test_dependent_rows_free_columns_and_an_empty_stage():
 def test_many_runs_of_blocks_agree_with_the_extensive_form():
     problem = dense_tree([5, 9, 7, 11], 4, 6, seed=0)
     result = smpsolve.solve(problem, "interior")
-    assert result.objective == pytest.approx(smpsolve.solve(problem, "extensive").objective, rel=1e-6)
+    assert result.objective == pytest.approx(
+        smpsolve.solve(problem, "extensive").objective, rel=1e-6
+    )
     assert result.iterations < 40
 
 
@@ -43,8 +45,12 @@ def test_what_will_not_fit_is_refused_before_it_is_allocated(monkeypatch, method
 @pytest.mark.parametrize("method", ENGINES)
 def test_an_impossible_guarantee_is_diagnosed(tmp_path, method):
     core = tmp_path / "high.cor"
-    core.write_text((DATA / "guarantee.cor").read_text().replace("RHS       GUARANTEE  1", "RHS GUARANTEE 1.05"))
-    result = smpsolve.solve(smpsolve.read(core, DATA / "guarantee.tim", DATA / "guarantee.sto"), method)
+    core.write_text(
+        (DATA / "guarantee.cor").read_text().replace("RHS       GUARANTEE  1", "RHS GUARANTEE 1.05")
+    )
+    result = smpsolve.solve(
+        smpsolve.read(core, DATA / "guarantee.tim", DATA / "guarantee.sto"), method
+    )
     assert (result.status, result.objective) == ("infeasible", None)
     rows = result.diagnosis["rows"]
     assert [row["weight"] for row in rows] == sorted((row["weight"] for row in rows), reverse=True)
@@ -55,9 +61,18 @@ def test_an_impossible_guarantee_is_diagnosed(tmp_path, method):
 @pytest.mark.parametrize("method", ENGINES)
 def test_an_arbitrage_is_shown(method):
     # The stock never does worse than the bond, and both may be sold short.
-    invest = Stage([0, 0], matrix=[[1, 1]], row_lower=1, row_upper=1, lower=-np.inf, column_names=["STOCK", "BOND"])
+    invest = Stage(
+        [0, 0],
+        matrix=[[1, 1]],
+        row_lower=1,
+        row_upper=1,
+        lower=-np.inf,
+        column_names=["STOCK", "BOND"],
+    )
     returns = [[[-1.1, -1.02]], [[-1.03, -1.02]]]
-    value = Stage([1], matrix=[[1]], technology=returns, row_lower=0, row_upper=0, probability=[0.5] * 2)
+    value = Stage(
+        [1], matrix=[[1]], technology=returns, row_lower=0, row_upper=0, probability=[0.5] * 2
+    )
     result = smpsolve.solve(build([invest, value], maximize=True), method)
     assert result.status == "unbounded"
     ray = {column["name"]: column["direction"] for column in result.diagnosis["columns"]}
@@ -68,4 +83,6 @@ def test_crossed_bounds_name_their_node():
     second = Stage([1.0], lower=[[1], [5]], upper=3, probability=[0.5] * 2, column_names=["Y"])
     result = smpsolve.solve(build([Stage([1.0]), second]))
     assert result.status == "infeasible"
-    assert [(c["name"], c["stage"], c["node"]) for c in result.diagnosis["columns"]] == [("Y", 2, 2)]
+    assert [(c["name"], c["stage"], c["node"]) for c in result.diagnosis["columns"]] == [
+        ("Y", 2, 2)
+    ]

@@ -11,7 +11,9 @@ def upper_envelope(*quadratics):
     """Sample the greatest of some quadratics, each (curvature, slope, value) at 0."""
 
     def sample(step):
-        pieces = (Sample(step, c + b * step + a * step**2 / 2, b + a * step, a) for a, b, c in quadratics)
+        pieces = (
+            Sample(step, c + b * step + a * step**2 / 2, b + a * step, a) for a, b, c in quadratics
+        )
         return max(pieces, key=lambda piece: piece.value)
 
     return sample

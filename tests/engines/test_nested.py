@@ -33,8 +33,12 @@ def newsvendor(outcomes, cost=1.0):
     demand = np.arange(1.0, outcomes + 1)
     sides = np.column_stack([0 * demand, demand])
     odds = np.full(outcomes, 1 / outcomes)
-    sell = Stage([-3.0], matrix=[[1], [1]], technology=[[-1], [0]], row_upper=sides, probability=odds)
-    return build([Stage([cost]), sell]), min(cost * x - 3 * np.minimum(x, demand).mean() for x in demand)
+    sell = Stage(
+        [-3.0], matrix=[[1], [1]], technology=[[-1], [0]], row_upper=sides, probability=odds
+    )
+    return build([Stage([cost]), sell]), min(
+        cost * x - 3 * np.minimum(x, demand).mean() for x in demand
+    )
 
 
 @pytest.mark.parametrize("backlog", [True, False])
@@ -61,7 +65,10 @@ def test_a_listed_tree_with_equal_futures_has_one_pool_a_stage():
     second = Stage([1.0], lower=[[1], [2]], probability=[0.5, 0.5], parent=[0, 0])
     third = Stage([1.0], lower=[[1], [3], [1], [3]], probability=[0.5] * 4, parent=[0, 0, 1, 1])
     tree = stage_program(build([first, second, third])).tree
-    assert (tree.node_counts, [len(branching) for branching in tree.stages]) == ([1, 2, 4], [1, 2, 2])
+    assert (tree.node_counts, [len(branching) for branching in tree.stages]) == (
+        [1, 2, 4],
+        [1, 2, 2],
+    )
 
 
 def test_mean_scenarios_give_valid_cuts():
@@ -75,7 +82,9 @@ def test_pruning_keeps_the_answer(monkeypatch):
     monkeypatch.setattr(pool, "_IDLE_PASSES", 0)
     problem = portfolio([6, 6], assets=3, seed=1)
     result = smpsolve.solve(problem, "nested")
-    assert result.objective == pytest.approx(smpsolve.solve(problem, "interior").objective, rel=1e-6)
+    assert result.objective == pytest.approx(
+        smpsolve.solve(problem, "interior").objective, rel=1e-6
+    )
     assert result.statistics["pruned_cuts"] > 0
 
 
@@ -84,8 +93,21 @@ def test_pruning_keeps_the_answer(monkeypatch):
 def test_a_master_that_is_unbounded_for_want_of_cuts(method, far):
     # x earns 1, and in one outcome of two costs 3 a unit beyond a point that may be far out.
     entries = [[[0.0], [0.0]], [[-1.0], [0.0]]]
-    pay = Stage([3.0], matrix=[[1], [1]], technology=entries, row_lower=[-far, -1], probability=[0.5] * 2)
-    result = smpsolve.solve(build([Stage([-1.0], lower=-np.inf), Stage([0.0], matrix=[[1]], technology=[[-1]], row_lower=0, row_upper=0, lower=-np.inf), pay]), method)
+    pay = Stage(
+        [3.0], matrix=[[1], [1]], technology=entries, row_lower=[-far, -1], probability=[0.5] * 2
+    )
+    result = smpsolve.solve(
+        build(
+            [
+                Stage([-1.0], lower=-np.inf),
+                Stage(
+                    [0.0], matrix=[[1]], technology=[[-1]], row_lower=0, row_upper=0, lower=-np.inf
+                ),
+                pay,
+            ]
+        ),
+        method,
+    )
     assert (result.status, result.objective) == ("optimal", pytest.approx(-far))
 
 
@@ -94,7 +116,11 @@ def test_any_number_of_workers_gives_the_same_answer(method):
     problem = inventory(outcomes=7)
     one, three = (smpsolve.solve(problem, method, workers=count) for count in (1, 3))
     assert one.status == "optimal"
-    assert (one.objective, one.bound, one.first_stage) == (three.objective, three.bound, three.first_stage)
+    assert (one.objective, one.bound, one.first_stage) == (
+        three.objective,
+        three.bound,
+        three.first_stage,
+    )
 
 
 def test_an_iteration_limit_reports_the_best_policy_and_a_true_bound():

@@ -17,7 +17,7 @@ from smpsolve.parallel.workers import Workers
 
 
 def recourse_at(stage, *states):
-    """The value, gradient and Hessian of a node's optimum at each state, and the solver's counts."""
+    """The value, gradient and Hessian of a node's optimum at each state, and the counts."""
     library = native.load("smpsolve.kernels.simplex", print, lambda: None)
     resources = Resources(Workers(), lambda *_: None, Counter(), Counter(), library)
     count, size = np.shape(states)
@@ -99,7 +99,9 @@ def test_against_finite_differences(seed, zero_eigenvalues):
     first, stage = stage_program(random_tree([1], 6, 14, 0.4, zero_eigenvalues, seed)).stages
     state = (first.lower.base + first.upper.base)[first.links] / 2
     steps = 1e-5 * np.eye(len(state))
-    value, gradient, hessian, resources = recourse_at(stage, state, *(state + steps), *(state - steps))
+    value, gradient, hessian, resources = recourse_at(
+        stage, state, *(state + steps), *(state - steps)
+    )
     for function, derivative in ((value, gradient[0]), (gradient, hessian[0])):
         ahead, behind = np.split(function[1:], 2)
         np.testing.assert_allclose((ahead - behind) / 2e-5, derivative, atol=1e-6)
@@ -113,7 +115,9 @@ def test_strictly_convex_trees_converge_finitely(seed):
     assert result.status == "optimal"
     assert result.iterations <= 8
     assert max(result.residuals.values()) < 1e-10
-    assert result.objective == pytest.approx(smpsolve.solve(problem, "interior", gap=1e-10).objective, rel=1e-9)
+    assert result.objective == pytest.approx(
+        smpsolve.solve(problem, "interior", gap=1e-10).objective, rel=1e-9
+    )
     assert result.statistics["nodal_solves"]["osqp"] > 0
     assert result.statistics["serious_steps"] + result.statistics["null_steps"] == result.iterations
 
@@ -123,13 +127,17 @@ def test_singular_hessians(seed):
     problem = random_tree([3, 3], 10, 50, 0.2, 10, seed)
     result = smpsolve.solve(problem, "newton")
     assert result.status == "optimal"
-    assert result.objective == pytest.approx(smpsolve.solve(problem, "interior", gap=1e-9).objective, rel=1e-7)
+    assert result.objective == pytest.approx(
+        smpsolve.solve(problem, "interior", gap=1e-9).objective, rel=1e-7
+    )
 
 
 def test_kinks_and_incomplete_recourse():
     problem = dense_tree([4, 4, 4, 4], 6, 8, seed=2)
     result = smpsolve.solve(problem, "newton")
-    assert result.objective == pytest.approx(smpsolve.solve(problem, "extensive").objective, rel=1e-6)
+    assert result.objective == pytest.approx(
+        smpsolve.solve(problem, "extensive").objective, rel=1e-6
+    )
     assert min(result.statistics["optimality_cuts"], result.statistics["feasibility_cuts"]) > 0
 
 

@@ -53,7 +53,8 @@ def test_set_names_may_be_blank(lone):
 
 
 @pytest.mark.parametrize(
-    "more", [("RHS", " B2 R 50"), ("RANGES", " G1 R 9", " G2 R -1"), ("BOUNDS", " LO A X 1", " LO B X 7")]
+    "more",
+    [("RHS", " B2 R 50"), ("RANGES", " G1 R 9", " G2 R -1"), ("BOUNDS", " LO A X 1", " LO B X 7")],
 )
 def test_only_the_first_set_is_used(lone, more):
     result = lone(*one_column(1, *more, rhs=2))
@@ -74,7 +75,14 @@ def test_the_same_entry_twice_is_refused_with_both_lines(refusal):
 
 @pytest.mark.parametrize(
     ("kind", "size", "least", "most"),
-    [("L", 3, 7, 10), ("L", -3, 7, 10), ("G", 3, 10, 13), ("G", -3, 10, 13), ("E", 3, 10, 13), ("E", -3, 7, 10)],
+    [
+        ("L", 3, 7, 10),
+        ("L", -3, 7, 10),
+        ("G", 3, 10, 13),
+        ("G", -3, 10, 13),
+        ("E", 3, 10, 13),
+        ("E", -3, 7, 10),
+    ],
 )
 def test_ranges(lone, kind, size, least, most):
     ends = [lone(*one_column(c, "RANGES", f" G R {size}", kind=kind, rhs=10)) for c in (1, -1)]
@@ -108,7 +116,8 @@ def test_a_negative_upper_bound_frees_the_lower(lone):
 
 
 @pytest.mark.parametrize(
-    ("bound", "lower", "upper"), [("BV B X", 0, 1), ("LI B X 2", 2, float("inf")), ("UI B X 5", 0, 5)]
+    ("bound", "lower", "upper"),
+    [("BV B X", 0, 1), ("LI B X 2", 2, float("inf")), ("UI B X 5", 0, 5)],
 )
 def test_integer_bounds(lone, bound, lower, upper):
     core = lone(*one_column(1, "BOUNDS", f" {bound}"), solve=False).core
@@ -148,7 +157,10 @@ def test_quadratic_spellings(lone, section, warned):
         (("QMATRIX", " X X 2", " X Y 1", " Y Y 2"), "both triangles"),
         (("QUADOBJ", " X X 2", " X Y 1", " Y X 0.5", " Y Y 2"), "not symmetric"),
         (("QUADOBJ", " X X 2", " X X 2"), "already given on line 7"),
-        (("QUADOBJ", " X X 1", " X Y 2", " Y Y 1"), "not convex: it curves the wrong way along 'X', 'Y'"),
+        (
+            ("QUADOBJ", " X X 1", " X Y 2", " Y Y 1"),
+            "not convex: it curves the wrong way along 'X', 'Y'",
+        ),
         (("QUADOBJ", " X Y 1e-9", " Y Y 1"), "not convex"),
         (("QUADOBJ", " Y Y -1"), "along 'Y'"),
         (("QUADOBJ", " Y Y 1", "OBJSENSE MAX"), "not concave"),
@@ -187,7 +199,9 @@ def test_q_that_links_periods_must_be_convex_as_a_whole(refusal):
 
 
 def test_lp_format_is_refused_by_name(refusal):
-    assert "LP-format" in refusal("Minimize\n obj: x\nSubject To\n c: x >= 1\nBounds\nEnd\n").message
+    assert (
+        "LP-format" in refusal("Minimize\n obj: x\nSubject To\n c: x >= 1\nBounds\nEnd\n").message
+    )
 
 
 def test_a_core_without_endata_is_cut_short(refusal):

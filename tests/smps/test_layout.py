@@ -9,7 +9,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import smpsolve
 from tests.samples import CORE, OPTIMUM, STOCH, TIME, stoch
 
 BLOCKS = stoch("BLOCKS", "BL K SECOND 0.5", "RHS DEMAND 2", "BL K SECOND 0.5", "RHS DEMAND 6")
@@ -67,12 +66,16 @@ def test_changes_together_and_differently_in_each_file(optimum, data):
 
 
 @pytest.mark.parametrize(
-    "name", ["A$B", "$A", "A*", "7UP", ".X", "1e5", "RHS", "ROWS", "ENDATA", "NAME", "UP", "BL", "é" * 300]
+    "name",
+    ["A$B", "$A", "A*", "7UP", ".X", "1e5", "RHS", "ROWS", "ENDATA", "NAME", "UP", "BL", "é" * 300],
 )
 @pytest.mark.parametrize("renamed", ["DEMAND", "SELL"])
 def test_awkward_names(optimum, renamed, name):
     random = BLOCKS.replace(" RHS DEMAND 6\n", " RHS DEMAND 6\n SELL DEMAND 1\n")
-    texts = (text.replace("    RHS ", "    B ").replace(" RHS D", " B D") for text in (CORE, TIME, random))
+    texts = (
+        text.replace("    RHS ", "    B ").replace(" RHS D", " B D")
+        for text in (CORE, TIME, random)
+    )
     assert optimum(*(text.replace(renamed, name) for text in texts)) == OPTIMUM
 
 

@@ -12,7 +12,15 @@ from smpsolve.smps import limits
 from tests.samples import CORE, ENGINES, LADDER, LADDER_TIME, STOCH, TIME, stoch
 
 SCENARIOS = stoch("SCENARIOS", "SC S1 ROOT 0.5 T2", "RHS A 2 C 2", "SC S2 S1 0.5 T2", "LO B X 3")
-NODES = stoch("NODES", "CP N ROOT 1 CORFIL", "CP L N 0.5 CORFIL", "Z C 2", "CP M N 0.5 L", "PLINQUAD", "S A 1 2")
+NODES = stoch(
+    "NODES",
+    "CP N ROOT 1 CORFIL",
+    "CP L N 0.5 CORFIL",
+    "Z C 2",
+    "CP M N 0.5 L",
+    "PLINQUAD",
+    "S A 1 2",
+)
 
 
 @pytest.mark.parametrize("which", ["core", "time", "stoch"])

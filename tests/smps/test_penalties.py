@@ -10,7 +10,8 @@ TIME = "TIME\nPERIODS\n T1\n T2\nROWS\n R T2\nCOLUMNS\n X T1\nENDATA\n"
 
 
 def core(kind, x, sense="MIN"):
-    return f"OBJSENSE {sense}\nROWS\n N C\n {kind} R\nCOLUMNS\n X R 1\nRHS\n B R 10\nBOUNDS\n FX B X {x}\nENDATA\n"
+    rows = f"OBJSENSE {sense}\nROWS\n N C\n {kind} R\n"
+    return f"{rows}COLUMNS\n X R 1\nRHS\n B R 10\nBOUNDS\n FX B X {x}\nENDATA\n"
 
 
 CASES = [

@@ -48,8 +48,10 @@ def test_both_ends_of_a_ranged_row_move_and_ranges_may_be_random(ladder):
 
 @pytest.mark.parametrize("method", ENGINES)
 def test_random_q_that_links_periods(optimum, method):
-    # With y free, y²/2 + qxy is least at -q²x²/2. E[q²] = 5 leaves (7 - 5) x²/2 - 4x, least at x = 2.
-    core = "ROWS\n N C\nCOLUMNS\n X C -4\n V C 0\n Y C 0\nBOUNDS\n FR B Y\nQUADOBJ\n X X 7\n Y Y 1\nENDATA\n"
+    # With y free, y²/2 + qxy is least at -q²x²/2. E[q²] = 5 leaves (7 - 5) x²/2 - 4x,
+    # which is least at x = 2.
+    core = "ROWS\n N C\nCOLUMNS\n X C -4\n V C 0\n Y C 0\nBOUNDS\n FR B Y\n"
+    core += "QUADOBJ\n X X 7\n Y Y 1\nENDATA\n"
     time = "TIME\nPERIODS\n X C T1\n V C T2\n Y C T3\nENDATA\n"
     assert optimum(core, time, stoch("INDEP", "X Y 1 0.5", "X Y 3 0.5"), method=method) == -4
 
@@ -73,14 +75,25 @@ def test_a_later_realisation_differs_from_the_blocks_first(ladder):
 
 
 def test_indep_and_blocks_mix(write):
-    lines = "INDEP", "RHS C 1 0.5", "RHS C 3 0.5", "BLOCKS", "BL K T2 0.5", "RHS A 3", "BL K T2 0.5", "RHS A 5"
+    lines = (
+        "INDEP",
+        "RHS C 1 0.5",
+        "RHS C 3 0.5",
+        "BLOCKS",
+        "BL K T2 0.5",
+        "RHS A 3",
+        "BL K T2 0.5",
+        "RHS A 5",
+    )
     problem = smpsolve.read(write(LADDER, LADDER_TIME, stoch(*lines)))
     assert (problem.scenarios, problem.nodes) == (4, 7)
     assert smpsolve.solve(problem).objective == 4 + 10 + 200
 
 
 @pytest.mark.parametrize("method", ENGINES)
-@pytest.mark.parametrize(("period", "value"), [("T2", 1 + 120), ("T3", 1 + 160), ("", 1 + 160), ("T9", 1 + 160)])
+@pytest.mark.parametrize(
+    ("period", "value"), [("T2", 1 + 120), ("T3", 1 + 160), ("", 1 + 160), ("T9", 1 + 160)]
+)
 def test_a_value_may_be_known_before_its_period(ladder, period, value, method):
     # Y costs 60 and Z 100 a unit of C. Known early, Y meets it all; otherwise only the sure unit.
     core = LADDER.replace(" Y COST 10 B 1", " Y COST 60 B 1\n Y C 1")
@@ -189,8 +202,16 @@ def test_counts_are_exact_however_large(write):
         (("SCENARIOS", "SC S1 S0 1 T2"), 3, "unknown parent scenario"),
         (("SCENARIOS", "SC S1 ROOT 1 T7"), 3, "unknown period"),
         (("SCENARIOS", "SC S1 ROOT 0.5 T2", "SC S1 ROOT 0.5 T2"), 4, "declared twice"),
-        (("SCENARIOS", "SC S1 ROOT 0.5 T2", "SC S2 S1 0.5 T3", "RHS A 9"), 5, "still shares a node"),
-        (("SCENARIOS", "SC S1 ROOT 0.5 T1", "W COST 1", "SC S2 ROOT 0.5 T1", "W COST 2"), 6, "shares"),
+        (
+            ("SCENARIOS", "SC S1 ROOT 0.5 T2", "SC S2 S1 0.5 T3", "RHS A 9"),
+            5,
+            "still shares a node",
+        ),
+        (
+            ("SCENARIOS", "SC S1 ROOT 0.5 T1", "W COST 1", "SC S2 ROOT 0.5 T1", "W COST 2"),
+            6,
+            "shares",
+        ),
         (("NODES", "MK N1 ROOT 1"), 3, "MK nodes"),
         (("NODES", "CP N1 ROOT 0.5 CORFIL", "CP N2 ROOT 0.5 N1"), 3, "no children"),
         (("NODES", "CP N1 ROOT 1 CORFIL", "CP N2 N1 1 N1"), 4, "another period"),

@@ -21,7 +21,9 @@ def test_the_first_header_may_be_name(optimum):
 
 @pytest.mark.parametrize("sections", [(ROWS, COLUMNS), (COLUMNS, ROWS)])
 def test_explicit_periods_need_no_order_in_the_core(optimum, sections):
-    core = CORE.replace(" L  BUDGET\n", "").replace("COLUMNS\n", " L  BUDGET\nCOLUMNS\n SELL BUDGET 0\n")
+    core = CORE.replace(" L  BUDGET\n", "").replace(
+        "COLUMNS\n", " L  BUDGET\nCOLUMNS\n SELL BUDGET 0\n"
+    )
     assert optimum(core, EXPLICIT.format(*sections)) == OPTIMUM
 
 

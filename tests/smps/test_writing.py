@@ -42,10 +42,16 @@ def test_write_then_read(tmp_path, seed, quadratic):
 
 
 @settings(max_examples=40)
-@given(st.lists(st.text(max_size=6) | st.sampled_from(["RHS", "ROWS", "OBJ", "SC"]), min_size=5, max_size=5))
+@given(
+    st.lists(
+        st.text(max_size=6) | st.sampled_from(["RHS", "ROWS", "OBJ", "SC"]), min_size=5, max_size=5
+    )
+)
 def test_any_names_survive(write, tmp_path, names):
     problem = smpsolve.read(write(stoch=stoch("INDEP", "SELL SELL 1 0.5", "SELL SELL 2 0.5")))
-    renamed = replace(problem, core=replace(problem.core, row_names=names[:3], column_names=names[3:]))
+    renamed = replace(
+        problem, core=replace(problem.core, row_names=names[:3], column_names=names[3:])
+    )
     assert_same_problem(problem, smpsolve.read(write_smps(renamed, tmp_path / "out")[0]))
 
 
@@ -53,7 +59,15 @@ def test_any_names_survive(write, tmp_path, names):
     "lines",
     [
         ("INDEP", "RHS C 0.1234567890123456789 T2 0.3", "RHS C 1e-300 T2 0.69"),
-        ("BLOCKS", "BL K T2 0.5", "RHS COST 4 A 2", "FX B Z 3", "BL K T2 0.5", "RANGES B 2", "RHS COST 1"),
+        (
+            "BLOCKS",
+            "BL K T2 0.5",
+            "RHS COST 4 A 2",
+            "FX B Z 3",
+            "BL K T2 0.5",
+            "RANGES B 2",
+            "RHS COST 1",
+        ),
         ("SCENARIOS", "SC S ROOT 0.5 T1", "W COST 3", "SC U S 0.48 T3", "Z Z 2", "X Z 0.5"),
         ("NODES", "CP N ROOT 1 CORFIL", "CP L N 0.5 CORFIL", "Z C 2", "CP M N 0.49 CORFIL"),
     ],
@@ -76,6 +90,8 @@ def test_highs_reads_the_extensive_form(tmp_path, name, value):
 
 def test_the_extensive_form_keeps_constants_ranges_and_linking_q(write, tmp_path):
     terms = "QUADOBJ", " BUY BUY 0.5", " BUY SELL 0.1", " SELL SELL 0.3"
-    problem = smpsolve.read(write(before_end(CORE, " RHS COST 7", "RANGES", " R STOCK 0.5", *terms)))
+    problem = smpsolve.read(
+        write(before_end(CORE, " RHS COST 7", "RANGES", " R STOCK 0.5", *terms))
+    )
     write_mps(deterministic_equivalent(problem), tmp_path / "whole.mps")
     assert highs_optimum(tmp_path / "whole.mps") == pytest.approx(smpsolve.solve(problem).objective)

@@ -13,7 +13,15 @@ import numpy as np
 
 from smpsolve.engines.cuts.pool import CutPool
 from smpsolve.kernels.simplex.records import NodeTable
-from smpsolve.model.arrays import NO_INDICES, Floats, Indices, distinct, run_starts, spread, sum_runs
+from smpsolve.model.arrays import (
+    NO_INDICES,
+    Floats,
+    Indices,
+    distinct,
+    run_starts,
+    spread,
+    sum_runs,
+)
 from smpsolve.model.policy import Block
 from smpsolve.model.program import Program
 from smpsolve.model.tree import Nodes
@@ -40,13 +48,17 @@ class CutCertificate:
     pools: Sequence[CutPool]
     root: NodeTable | None
 
-    def block(self, nodes: Nodes, x: Floats, above: Mixture | None) -> tuple[Floats, Floats, Mixture]:
+    def block(
+        self, nodes: Nodes, x: Floats, above: Mixture | None
+    ) -> tuple[Floats, Floats, Mixture]:
         """The multipliers, anchors and mixture of some nodes, given their parents' mixture."""
         stage = self.program.stages[nodes.stage]
         if self.root is None:
             return np.zeros((len(nodes), stage.rows)), x, _EMPTY
         if above is None:
-            mixture = _merged([_weigh(np.zeros(1, np.int64), np.ones(1), self.root.cut, self.root.weight)])
+            mixture = _merged(
+                [_weigh(np.zeros(1, np.int64), np.ones(1), self.root.cut, self.root.weight)]
+            )
             return self.root.y, self.root.x if stage.is_quadratic else x, mixture
 
         pool = self.pools[nodes.stage - 1]
@@ -102,9 +114,17 @@ class CertifiedPolicy:
 def _inherit(nodes: Nodes, above: Mixture, pool: CutPool) -> Mixture:
     """For each node, those of its parent's cuts that its branch has a part in."""
     first, last = np.searchsorted(above.node, [nodes.parent[0], nodes.parent[-1] + 1])
-    parent, cut, weight = (array[first:last] for array in above)
+    parent, cut, weight = above.node[first:last], above.cut[first:last], above.weight[first:last]
     # Nodes are ordered by parent and then branch, so each cut covers a run of them.
-    stride = int(max(nodes.branch.max(), (pool.cuts.first_branch[cut] + pool.cuts.branches[cut]).max(initial=0))) + 1
+    stride = (
+        int(
+            max(
+                nodes.branch.max(),
+                (pool.cuts.first_branch[cut] + pool.cuts.branches[cut]).max(initial=0),
+            )
+        )
+        + 1
+    )
     keys, low = nodes.parent * stride + nodes.branch, parent * stride + pool.cuts.first_branch[cut]
     start = np.searchsorted(keys, low)
     entry, node = spread(start, np.searchsorted(keys, low + pool.cuts.branches[cut]) - start)

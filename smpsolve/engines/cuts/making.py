@@ -47,7 +47,9 @@ class Families:
         return np.where(proved, self.expectation(self.children.value) - self.estimate, 0.0)
 
 
-def add_optimality_cuts(pool: CutPool, families: Families, threshold: float, quadratic: bool) -> int:
+def add_optimality_cuts(
+    pool: CutPool, families: Families, threshold: float, quadratic: bool
+) -> int:
     """Cut off the estimates that are too low by more than ``threshold``; return how many."""
     children, shortfall = families.children, families.shortfall()
     useful = np.flatnonzero(shortfall > threshold)
@@ -110,7 +112,9 @@ def add_feasibility_cuts(pool: CutPool, families: Families, live: Flags) -> int:
 def _cleaned(slope: Floats) -> Floats:
     """Without the entries that are only rounding, which would make a cut needlessly dense."""
     size = np.abs(slope)
-    return np.where(size > _NEGLIGIBLE_SLOPE * np.minimum(size.max(1, initial=0.0), 1.0)[:, None], slope, 0.0)
+    return np.where(
+        size > _NEGLIGIBLE_SLOPE * np.minimum(size.max(1, initial=0.0), 1.0)[:, None], slope, 0.0
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpsolve.kernels.simplex.records import FEASIBILITY_CUT, PRIMAL_TOLERANCE, WITHDRAWN, CutTable, NodeTable
+from smpsolve.kernels.simplex.records import (
+    FEASIBILITY_CUT,
+    PRIMAL_TOLERANCE,
+    WITHDRAWN,
+    CutTable,
+    NodeTable,
+)
 from smpsolve.model.arrays import Flags, Floats, Indices, distinct, dot_rows, offsets, spread
 
 _IDLE_PASSES = 12
@@ -66,7 +72,7 @@ class CutPool:
         #: The size of the pool when each owner last got a cut.
         self.version = np.zeros(futures, np.int64)
         #: Whether every theta of an owner has a cut, without which a node's value is no bound.
-        self.is_complete = np.full(futures, thetas == 0)
+        self.is_complete: Flags = np.full(futures, thetas == 0)
         self.evidence: dict[int, Evidence] = {}
         whole, real = np.zeros(0, np.int64), np.zeros(0)
         self.cuts = Cuts(whole, whole, real, np.zeros((0, links)), whole, whole, whole, real)
@@ -88,13 +94,17 @@ class CutPool:
         self.version[cuts.owner] = self.size
         bounding = cuts.theta != FEASIBILITY_CUT
         self._bounded[cuts.owner[bounding], cuts.theta[bounding]] = True
-        self.is_complete = self._bounded.all(axis=1)
+        self.is_complete = np.asarray(self._bounded.all(axis=1))
         self._index()
 
     def assign(
-        self, nodes: NodeTable, future: Indices, owner: Indices | None = None, tangents: bool = False
+        self,
+        nodes: NodeTable,
+        future: Indices,
+        owner: Indices | None = None,
+        tangents: bool = False,
     ) -> CutTable:
-        """Point each node at the cuts of its future, at any of its own, and perhaps its tangents."""
+        """Point each node at its future's cuts, any of its own, and perhaps its tangents."""
         if not self.thetas:
             return self.table
         order, start, counts = self.table.order, self._start, np.diff(self._start)
@@ -117,7 +127,7 @@ class CutPool:
         """Set aside the slots for ``set_tangents``, before any cut is made."""
         count = self.tangents = nodes * self.thetas
         blank = (np.zeros((count, *array.shape[1:]), array.dtype) for array in self.cuts)
-        self.cuts = Cuts(*blank)._replace(theta=np.tile(np.arange(self.thetas), nodes))
+        self.cuts = Cuts._make(blank)._replace(theta=np.tile(np.arange(self.thetas), nodes))
         self.source, self._last_used = np.zeros(count, np.int64), np.zeros(count, np.int64)
         self.size = count
         self._index()
@@ -175,7 +185,9 @@ class CutPool:
         return len(withdrawn)
 
     def _index(self) -> None:
-        live = self.tangents + np.flatnonzero(self.cuts.theta[self.tangents : self.size] != WITHDRAWN)
+        live = self.tangents + np.flatnonzero(
+            self.cuts.theta[self.tangents : self.size] != WITHDRAWN
+        )
         owner = self.cuts.owner[live]
         order = live[np.argsort(owner, kind="stable")]
         self.table = CutTable(self.cuts.slope, self.cuts.intercept, self.cuts.theta, order)

@@ -134,8 +134,20 @@ class Recourse:
         stage, count = self.program.stages[nodes.stage], len(nodes)
         table = new_nodes(stage, self.pools[nodes.stage].thetas, nodes.branch)
         future = self.tree.futures(nodes)
-        owner = self.pools[nodes.stage].futures + nodes.number if self._private[nodes.stage] else future.copy()
-        return Layer(nodes, future, owner, table, np.full(count, -1), np.ones(count, bool), np.zeros(count, bool))
+        owner = (
+            self.pools[nodes.stage].futures + nodes.number
+            if self._private[nodes.stage]
+            else future.copy()
+        )
+        return Layer(
+            nodes,
+            future,
+            owner,
+            table,
+            np.full(count, -1),
+            np.ones(count, bool),
+            np.zeros(count, bool),
+        )
 
     def every_branch(self, t: int, x: Floats) -> Layer:
         """One node for each branch into stage t, below a decision x in each future before it."""
@@ -175,7 +187,9 @@ class Recourse:
         np.take(by_parent, parent, axis=0, out=children.table.state, mode="clip")
         children.version[moved[parent]] = -1
 
-    def refresh(self, layer: Layer, curvature: Curvature = NO_CURVATURE, tangents: bool = False) -> None:
+    def refresh(
+        self, layer: Layer, curvature: Curvature = NO_CURVATURE, tangents: bool = False
+    ) -> None:
         """Solve the live nodes whose state or cuts have changed since they were last solved."""
         t, table = layer.nodes.stage, layer.table
         pool = self.pools[t]
@@ -195,7 +209,7 @@ class Recourse:
         pool.note_use(table)
 
     def _stale(self, layer: Layer) -> Indices:
-        """The live nodes that have a new state, or a new cut that may well cut off their solution."""
+        """The live nodes with a new state, or a new cut that may cut off their solution."""
         t, seen = layer.nodes.stage, layer.version
         pool = self.pools[t]
         stale = seen < pool.version[layer.future]
@@ -204,7 +218,9 @@ class Recourse:
             tested = np.flatnonzero(stale & (seen >= 0) & layer.solved & had_thetas)
             if len(tested):
                 links = layer.table.x[tested][:, self.program.stages[t].links]
-                stale[tested] = pool.is_violated(links, layer.table.theta[tested], seen[tested].min())
+                stale[tested] = pool.is_violated(
+                    links, layer.table.theta[tested], seen[tested].min()
+                )
         if self._private[t]:
             stale |= (layer.owner != layer.future) & (seen < pool.version[layer.owner])
         return np.flatnonzero(stale & layer.live)
@@ -219,7 +235,9 @@ class Recourse:
             return chosen
         return chosen[np.argsort(layer.nodes.branch[chosen], kind="stable")]
 
-    def look_afar(self, t: int, solver: StageSolver, table: NodeTable, unbounded: Indices, cuts: CutTable) -> None:
+    def look_afar(
+        self, t: int, solver: StageSolver, table: NodeTable, unbounded: Indices, cuts: CutTable
+    ) -> None:
         """Find trial points for unbounded nodes within a box, which grows until it tells.
 
         The box only proposes where to make the next cuts. No cut or bound ever rests on it.
@@ -240,7 +258,9 @@ class Recourse:
         start = self.groups if t == 0 else run_starts(parent)
         theta = np.arange(len(start)) if t == 0 else np.zeros_like(start)
         head = parent[start]
-        estimate = np.where(self._is_complete(parents, head), parents.table.theta[head, theta], -np.inf)
+        estimate = np.where(
+            self._is_complete(parents, head), parents.table.theta[head, theta], -np.inf
+        )
         return Families(
             children.table,
             self.tree.probability(children.nodes),

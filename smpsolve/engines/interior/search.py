@@ -32,7 +32,9 @@ def solve(program: Program, options: Options, observer: Observer) -> Finding:
             affine = system.affine_direction()
             reach = min(affine.longest, 1.0)
             centring = (1 - reach) ** 3
-            direction = system.mehrotra_direction(affine, centring, point.mu, 1.0 if reach > 0.1 else reach)
+            direction = system.mehrotra_direction(
+                affine, centring, point.mu, 1.0 if reach > 0.1 else reach
+            )
             direction = _recentred(system, direction, centring * point.mu)
             length = min(_STEP_FRACTION * direction.longest, 1.0)
             if not length > 0:
@@ -50,7 +52,9 @@ def _recentred(system: System, direction: Direction, target: float) -> Direction
     for _ in range(_MOST_CORRECTORS):
         if direction.longest >= _LONG_ENOUGH:
             break
-        corrected = system.gondzio_direction(direction, target, min(1.5 * direction.longest + 0.1, 1.0))
+        corrected = system.gondzio_direction(
+            direction, target, min(1.5 * direction.longest + 0.1, 1.0)
+        )
         if not corrected.longest > 1.01 * direction.longest:
             break
         direction = corrected

@@ -35,10 +35,14 @@ def lay_out(
 ) -> list[list[Run]]:
     """The runs of each stage, with every node at its starting point."""
     counts = tree.node_counts
-    lanes = [np.minimum(np.arange(-(-n // LANES) * LANES), n - 1).reshape(-1, LANES) for n in counts]
+    lanes = [
+        np.minimum(np.arange(-(-n // LANES) * LANES), n - 1).reshape(-1, LANES) for n in counts
+    ]
     edges = [_run_edges(len(own), p) for own, p in zip(lanes, patterns, strict=True)]
     posts = [np.zeros((1, 0))]
-    posts += [np.zeros((own.size, (SLOTS + 1) * p.links)) for own, p in zip(lanes, patterns, strict=True)]
+    posts += [
+        np.zeros((own.size, (SLOTS + 1) * p.links)) for own, p in zip(lanes, patterns, strict=True)
+    ]
     sums = [
         np.zeros((parents + len(edge), _sum_width(p)))
         for parents, edge, p in zip([1, *counts], edges, patterns, strict=False)
@@ -87,7 +91,7 @@ def _sum_width(p: Pattern) -> int:
 
 
 def _run_edges(blocks: int, p: Pattern) -> Indices:
-    runs = min(blocks, _MOST_RUNS, blocks * len(p.index) // _LEAST_RUN_ENTRIES)
+    runs = min(blocks, _MOST_RUNS, blocks * len(p.unknown) // _LEAST_RUN_ENTRIES)
     runs = max(runs - runs % 2, 1)
     return np.arange(runs + 1) * blocks // runs
 
@@ -137,5 +141,7 @@ def _starting_point(
     tables = []
     for field in (Field.join([x, Field.full(form.rows, 0.0)]), s, Field.combine(np.reciprocal, s)):
         tables.append(aligned_zeros(len(data_row), len(field)))
-        tables[-1][:] = _in_lanes(field, branches)[data_row] if field.is_random else field.base[:, None]
+        tables[-1][:] = (
+            _in_lanes(field, branches)[data_row] if field.is_random else field.base[:, None]
+        )
     return tables[0], tables[1], tables[2]

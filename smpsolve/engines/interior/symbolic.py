@@ -21,7 +21,7 @@ def analyse(forms: Sequence[StandardForm]) -> list[Pattern]:
     below = NO_INDICES, NO_INDICES
     for form in reversed(forms):
         patterns.append(_analyse_stage(form, form.links[below[0]], form.links[below[1]]))
-        start, index = patterns[-1].start[form.size :], patterns[-1].index
+        start, index = patterns[-1].start[form.size :], patterns[-1].unknown
         below = index[start[0] :] - form.size, np.repeat(np.arange(form.states), np.diff(start))
     _eliminate.cache_clear()
     return patterns[::-1]
@@ -64,7 +64,7 @@ def _analyse_stage(form: StandardForm, child_row: Indices, child_column: Indices
         entry_column=np.concatenate([padding, column]),
         entry_place=np.concatenate([padding, np.where(is_mirror, -1, place(row, column))]),
         start=start,
-        index=order[later],
+        unknown=order[later],
         diagonal_place=start[position],
         update_start=offsets(np.bincount(later[update], minlength=unknowns)),
         update=update,
@@ -75,8 +75,10 @@ def _analyse_stage(form: StandardForm, child_row: Indices, child_column: Indices
 
 
 @lru_cache(maxsize=4)  # neighbouring stages often have the same pattern
-def _eliminate(columns: int, size: int, unknowns: int, edges: bytes) -> tuple[Indices, Indices, Indices]:
-    """The order, and the entries of L with its diagonal: their columns' positions, their unknowns."""
+def _eliminate(
+    columns: int, size: int, unknowns: int, edges: bytes
+) -> tuple[Indices, Indices, Indices]:
+    """The order; and for each entry of L and its diagonal, the column and the unknown."""
     neighbours: list[set[int]] = [set() for _ in range(unknowns)]
     for i, j in np.frombuffer(edges, np.int64).reshape(2, -1).T.tolist():
         if i != j:

@@ -1,4 +1,4 @@
-"""The embedded problem's point and Newton system, behind the few operations that the method needs."""
+"""The embedded problem's point and Newton system, behind the operations the method needs."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -59,12 +59,14 @@ class System:
         self._runs = lay_out(tree, forms, patterns, r.Orders(self._real, self._whole))
         self._sums = [run.sums for runs in self._runs for run in runs]
         packed = [[prepacked(run) for run in runs] for runs in self._runs]
-        self._calls = {
+        self._calls: dict[object, list[list[Callable[[], None]]]] = {
             kernel: [[library.bind(kernel, run) for run in runs] for runs in packed]
             for kernel in ENTRY_POINTS
         }
         weights = [tree.nodes(t) for t in range(len(tree))]
-        self._pairs = 1 + sum(n.weight.sum() * p.bounds for n, p in zip(weights, patterns, strict=True))
+        self._pairs = 1 + sum(
+            n.weight.sum() * p.bounds for n, p in zip(weights, patterns, strict=True)
+        )
         self.constant = program.offset + sum(
             float(nodes.weight @ stage.constant.at(nodes.branch)[:, 0])
             for nodes, stage in zip(weights, program.stages, strict=True)
@@ -95,7 +97,9 @@ class System:
             self._scaling_gap_change = self._refined(r.SCALING, 1.0)
         return self._completed(r.FIRST, 1.0, -self.tau * self.kappa, sums[r.GAP_CHANGE])
 
-    def mehrotra_direction(self, affine: Direction, centring: float, mu: float, trust: float) -> Direction:
+    def mehrotra_direction(
+        self, affine: Direction, centring: float, mu: float, trust: float
+    ) -> Direction:
         """Aim at the products ``centring`` times mu, less ``trust`` times the second-order term."""
         second_order = self.tau * affine.growth * affine.kappa_change
         aim = centring * mu - self.tau * self.kappa - trust * second_order
@@ -119,14 +123,22 @@ class System:
     def policy(self, scale: float) -> StoredPolicy:
         """The point times ``scale``."""
         x, y = [], []
-        for stage, count, runs in zip(self.program.stages, self.program.tree.node_counts, self._runs, strict=True):
+        for stage, count, runs in zip(
+            self.program.stages, self.program.tree.node_counts, self._runs, strict=True
+        ):
             point, first_row = runs[0].blocks.point, runs[0].pattern.columns
             x.append(_by_node(point[:, : stage.columns], scale)[:count])
             y.append(_by_node(point[:, first_row:], -scale)[:count])
         return StoredPolicy(x, y)
 
     def _corrected(
-        self, task: int, source: Direction, reduction: float, target: float, length: float, aim: float
+        self,
+        task: int,
+        source: Direction,
+        reduction: float,
+        target: float,
+        length: float,
+        aim: float,
     ) -> Direction:
         slot = r.FIRST + r.SECOND - source.slot
         self._order(task, slot, reduction)
@@ -146,7 +158,9 @@ class System:
         self._order(r.PREDICT, slot, reduction + growth)
         self._real[[r.GROWTH, r.MIXING]] = growth
         self._everywhere(sweeps.combine)
-        steepest = np.max([self._totals()[r.INVERSE_STEP], -growth, -kappa_change / self.kappa, 1e-3])
+        steepest = np.max(
+            [self._totals()[r.INVERSE_STEP], -growth, -kappa_change / self.kappa, 1e-3]
+        )
         return Direction(slot, reduction, growth, kappa_change, 1 / steepest)
 
     def _refined(self, slot: int, reduction: float) -> float:

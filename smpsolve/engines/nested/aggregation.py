@@ -79,5 +79,7 @@ class MeanScenarios:
             scale=scale,
         )
         evidence = Evidence.of(table, groups, self.recourse.is_quadratic and not is_ray)
-        self.recourse.pools[0].add(cuts, replace(evidence, record=np.repeat(evidence.record, sizes)))
+        self.recourse.pools[0].add(
+            cuts, replace(evidence, record=np.repeat(evidence.record, sizes))
+        )
         self.recourse.observer.statistics.counters["aggregated_cuts"] += len(groups)

@@ -101,7 +101,7 @@ class _Search:
                 return self._infeasible()
             root = master.at(master.any_point())
             policy = StreamedPolicy(self.recourse, root, master.certificate(), self._threshold())
-            observer.offer(lambda policy=policy: policy, master.bound)  # type: ignore[misc]
+            observer.offer(policy.itself, master.bound)
             accepted = observer.accepts(Finding(Claim.OPTIMAL, policy))
             self.best_value = min(self.best_value, policy.value)
             observer.iteration(master.bound, self.best_value)
@@ -138,7 +138,9 @@ class _Search:
                 value = master.total(self.means.evaluate(root, self._threshold()))
                 region.update(x, master.total(root.table.value[0]), value)
             master.solve()
-            is_near = region.value - master.bound <= _ROUGH * self.observer.allowed_gap(region.value)
+            is_near = region.value - master.bound <= _ROUGH * self.observer.allowed_gap(
+                region.value
+            )
             if is_near or master.outcome == Outcome.INFEASIBLE:
                 break
             self.recourse.prune()

@@ -34,7 +34,9 @@ class _Lesson:
 class StreamedPolicy:
     """Reading it also finds where the cuts fall shortest, for ``teach`` to mend."""
 
-    def __init__(self, recourse: Recourse, root: Layer, certificate: CutCertificate, threshold: float) -> None:
+    def __init__(
+        self, recourse: Recourse, root: Layer, certificate: CutCertificate, threshold: float
+    ) -> None:
         self.recourse, self.root, self.certificate = recourse, root, certificate
         self.threshold = threshold
         self._costs: dict[tuple[int, int], float] = {}
@@ -45,6 +47,9 @@ class StreamedPolicy:
     def value(self) -> float:
         """The policy's cost, once it has all been read."""
         return self.recourse.program.offset + math.fsum(self._costs.values())
+
+    def itself(self) -> "StreamedPolicy":
+        return self
 
     def decide(self, nodes: Nodes, above: Block | None) -> Block:
         parents, mixture = above.memo if above else (None, None)
@@ -75,7 +80,9 @@ class StreamedPolicy:
         recourse.follow(parents, layer)
         pool.assign(layer.table, layer.future)
         solver = recourse.solvers[nodes.stage]
-        solver.solve_in_isolation(layer.table, recourse.in_solving_order(layer, np.flatnonzero(layer.live)), pool.table)
+        solver.solve_in_isolation(
+            layer.table, recourse.in_solving_order(layer, np.flatnonzero(layer.live)), pool.table
+        )
         layer.is_bound[:] = layer.solved & pool.is_complete[layer.future]
         return layer
 
@@ -94,7 +101,9 @@ class StreamedPolicy:
             if importance[k] > 0:
                 number = int(children.nodes.number[families.start[k]])
                 with self._lock:
-                    heapq.heappush(self._lessons[t], _Lesson(importance[k], number, _one(families, k)))
+                    heapq.heappush(
+                        self._lessons[t], _Lesson(importance[k], number, _one(families, k))
+                    )
                     if len(self._lessons[t]) > _LESSONS_PER_STAGE:
                         heapq.heappop(self._lessons[t])
 

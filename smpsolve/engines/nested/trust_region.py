@@ -47,7 +47,9 @@ class TrustRegion:
                 self.recentre(x, value)
             return
         promised, step = self.value - predicted, self._distance(x)
-        ratio = (self.value - value) / promised if 0 < promised < np.inf else float(value < self.value)
+        ratio = (
+            (self.value - value) / promised if 0 < promised < np.inf else float(value < self.value)
+        )
         if ratio >= _SUFFICIENT:
             if ratio >= 0.5 and step >= 0.99 * self.radius:
                 self.radius *= 10 if ratio > 0.999 else 2

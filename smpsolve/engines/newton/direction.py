@@ -39,7 +39,9 @@ class DirectionFinder:
         radius = np.full(self.stage.columns, np.inf)
         radius[links] = radii
         cuts = self.master.pool.assign(table, self.master.layer.future, tangents=model.has_tangent)
-        self._solver.solve(table, ONLY_NODE, cuts, Box.around(centre.x, radius), model.as_curvature())
+        self._solver.solve(
+            table, ONLY_NODE, cuts, Box.around(centre.x, radius), model.as_curvature()
+        )
         if table.outcome[0] != Outcome.SOLVED:
             return None
         self.master.pool.note_use(table)

@@ -63,7 +63,9 @@ def search_line(
 
 def interpolate(left: Sample, right: Sample) -> float:
     """The lowest of the two quadratics' minima and crossings that the tangents do not rule out."""
-    candidates = [(end.step - end.slope / end.curvature, end) for end in (left, right) if end.curvature > 0]
+    candidates = [
+        (end.step - end.slope / end.curvature, end) for end in (left, right) if end.curvature > 0
+    ]
     crossings = np.roots(left.coefficients() - right.coefficients())
     candidates += [(float(root.real), left) for root in crossings if not root.imag]
     margin = _MARGIN * (right.step - left.step)

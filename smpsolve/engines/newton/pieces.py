@@ -21,14 +21,20 @@ class Pieces:
     has_tangent: bool = False
 
     def take(self, chosen: Indices) -> "Pieces":
-        return Pieces(self.centre[chosen], self.value[chosen], self.gradient[chosen], self.hessian[chosen])
+        return Pieces(
+            self.centre[chosen], self.value[chosen], self.gradient[chosen], self.hessian[chosen]
+        )
 
     def gradient_at(self, links: Floats) -> Floats:
         return self.gradient + self._bend(links - self.centre)
 
     def constant(self) -> Floats:
         square = dot_rows(self._bend(self.centre), self.centre) / 2
-        return square if self.has_tangent else square + self.value - dot_rows(self.gradient, self.centre)
+        return (
+            square
+            if self.has_tangent
+            else square + self.value - dot_rows(self.gradient, self.centre)
+        )
 
     def as_curvature(self) -> Curvature:
         """The pieces as the node solvers take them, which leaves out ``constant``."""

@@ -28,7 +28,9 @@ _INEXACTNESS = 0.1
 
 
 def solve(program: Program, options: Options, observer: Observer) -> Finding:
-    values = program.total(lambda s: 4 * (s.rows + s.columns + 2 * s.states) + 3 * len(s.passed) ** 2)
+    values = program.total(
+        lambda s: 4 * (s.rows + s.columns + 2 * s.states) + 3 * len(s.passed) ** 2
+    )
     require_memory(24 * values, f"the Newton method on {spell_count(program.nodes)} nodes")
     try:
         return _Search(Recourse(program, observer, _MOST_THETAS, curved=True)).run()
@@ -45,24 +47,22 @@ class _Search:
         self.master = Master(recourse)
         self.finder, self.subtrees = DirectionFinder(self.master), Subtrees(recourse)
         self.links = recourse.program.stages[0].links
-        self.path = expected_path(recourse.program, self.observer)
         self.counters = self.observer.statistics.counters
         self.counters.update(serious_steps=0, null_steps=0)
+        #: Shrinks when the check finds wanting a gap that looked closed.
         self.strictness = 1.0
-        self.setbacks = 0
-        self.least_residual = np.inf
+        self._setbacks = self._fruitless = self._last_cuts = 0
+        self._least_residual = self._last_value = np.inf
 
     def run(self) -> Finding:
         subtrees, master, observer = self.subtrees, self.master, self.observer
         centre = self._start()
         if centre is None:
-            return self._infeasible()
+            return Finding(Claim.INFEASIBLE, CertifiedPolicy(None, master.certificate()))
         radii = first_radii(centre.x[self.links])
-        fruitless = 0
-        while fruitless < _FRUITLESS_ITERATIONS:
+        while not self._has_stalled():
             observer.proceed()
-            before = subtrees.best_value, master.bound
-            proposal = self._propose(centre, radii)
+            proposal = self.finder.propose(centre, radii) or self._point_by_cuts_alone(centre)
             direction, promised = proposal.x - centre.x, centre.value - proposal.predicted
             step, trial = self._search_line(centre, direction, promised)
             self.counters["serious_steps" if step else "null_steps"] += 1
@@ -73,31 +73,27 @@ class _Search:
                 centre = trial
 
             residual = self._residual(proposal, step, direction)
-            self._update_bound()
-            details = {"step": step, "radius": radii.max(initial=0.0), "pieces": proposal.active_pieces}
-            observer.iteration(master.bound, subtrees.best_value, **details, residual=residual)
+            self._report(step, radii, proposal, residual)
             if finding := self._accepted(proposal, residual):
                 return finding
-            if not subtrees.uses_bundle and trial and self._has_kinks(step, residual):
+            if trial and not subtrees.uses_bundle and self._has_kinks(step, residual):
                 centre = self._switch_to_bundle(centre, trial)
-            gained = max(before[0] - subtrees.best_value, master.bound - before[1] if master.bound > -np.inf else 0)
-            fruitless = 0 if gained > 1e-3 * self._allowed() or not trial or master.bound == -np.inf else fruitless + 1
             if np.abs(centre.x).max(initial=0.0) > FARTHEST:
                 raise UnboundedSuspicion
             self.recourse.prune()
         return Finding(Claim.STALLED, self._bundle_policy())
 
     def _start(self) -> Evaluation | None:
-        """Evaluate the expected-value decision, or else a small tree's, or else any feasible one."""
+        """Evaluate the expected-value decision, or a small tree's, or any that is feasible."""
         program, master = self.recourse.program, self.master
-        if self.path:
-            self.recourse.centres = self.path
+        path = expected_path(program, self.observer)
+        self.recourse.centres = path or self.recourse.centres
         if not program.is_quadratic or not self.subtrees.layers:
             self.subtrees.switch_to_bundle()
-            cut_along(self.recourse, self.path or [])
-        elif self.path:
-            self.subtrees.start_from(self.path)
-        if self.path and (centre := self._evaluate(self.path[0], np.inf)):
+            cut_along(self.recourse, path or [])
+        elif path:
+            self.subtrees.start_from(path)
+        if path and (centre := self._evaluate(path[0], np.inf)):
             return centre
         small = solve_small(representative_tree(program), self.observer)
         if small and (centre := self._evaluate(small.x[0][0], np.inf)):
@@ -109,73 +105,90 @@ class _Search:
             if centre := self._evaluate(master.any_point(), np.inf):
                 return centre
 
-    def _propose(self, centre: Evaluation, radii: Floats) -> Proposal:
-        if proposal := self.finder.propose(centre, radii):
-            return proposal
+    def _point_by_cuts_alone(self, centre: Evaluation) -> Proposal:
         self.master.solve()
         x = self.master.any_point()
-        return Proposal(x, self.master.total(self.master.at(x).table.value[0]), centre.piece, None, 0)
+        return Proposal(
+            x, self.master.total(self.master.at(x).table.value[0]), centre.piece, None, 0
+        )
 
-    def _search_line(self, centre: Evaluation, direction: Floats, promised: float) -> tuple[float, Evaluation | None]:
+    def _search_line(
+        self, centre: Evaluation, direction: Floats, promised: float
+    ) -> tuple[float, Evaluation | None]:
         """The step, which is 0 for a null step, and the last point evaluated if it was feasible."""
         tolerance = max(_INEXACTNESS * (promised - centre.error), self._allowed() / 4)
         trials: list[Evaluation | None] = []
 
         def sample(step: float) -> Sample | None:
             trials.append(trial := self._evaluate(centre.x + step * direction, tolerance))
-            return trial and self.finder.along(trial, direction, step)
+            return self.finder.along(trial, direction, step) if trial else None
 
-        start = self.finder.along(centre, direction, 0.0)
-        if promised <= 2 * centre.error + self._allowed():
-            # Too small to tell from the subtrees' own error, so there is no line to search.
+        noise = centre.error + self._allowed()
+        if promised <= centre.error + noise:  # too little to tell from the subtrees' own error
             full = sample(1.0)
-            return float(bool(full and full.value <= centre.value + centre.error + self._allowed())), trials[-1]
-        longest = self.finder.longest_step(centre.x, direction)
-        return search_line(start, promised, longest, sample), trials[-1]
+            return float(full is not None and full.value <= centre.value + noise), trials[-1]
+        start = self.finder.along(centre, direction, 0.0)
+        step = search_line(start, promised, self.finder.longest_step(centre.x, direction), sample)
+        return step, trials[-1]
 
     def _evaluate(self, x: Floats, tolerance: float) -> Evaluation | None:
         self.observer.poll()
         return self.subtrees.evaluate(self.master.at(x), tolerance, self._threshold())
 
     def _residual(self, proposal: Proposal, step: float, direction: Floats) -> float:
-        """Smooth: how far the models' gradients miss the children's. With kinks: the step's size."""
+        """How far the models' gradients miss the children's; with kinks, the direction's size."""
         subtrees = self.subtrees
         if subtrees.uses_bundle or step != 1:
             return float(np.abs(direction).max(initial=0.0))
         return max(subtrees.residual, subtrees.root_mismatch(proposal.model))
 
     def _has_kinks(self, step: float, residual: float) -> bool:
-        self.setbacks += residual > self.least_residual / 2
-        self.least_residual = min(self.least_residual, residual)
-        return step == 0 or self.subtrees.is_cycling or self.setbacks > _SMOOTH_SETBACKS
+        self._setbacks += residual >= self._least_residual / 2
+        self._least_residual = min(self._least_residual, residual)
+        return step == 0 or self.subtrees.is_cycling or self._setbacks > _SMOOTH_SETBACKS
 
     def _switch_to_bundle(self, centre: Evaluation, latest: Evaluation) -> Evaluation:
         """Make the first cuts where the subtrees now stand, and then return to the centre."""
         self.subtrees.switch_to_bundle()
-        threshold = self._threshold()
-        restated = self.subtrees.ascend(self.master.at(latest.x), latest.value, threshold)
+        restated = self.subtrees.ascend(self.master.at(latest.x), latest.value, self._threshold())
         return restated if latest is centre else self._evaluate(centre.x, np.inf) or restated
 
-    def _update_bound(self) -> None:
+    def _report(self, step: float, radii: Floats, proposal: Proposal, residual: float) -> None:
         if self.subtrees.uses_bundle:
             self.master.solve()
         self.observer.offer(self._bundle_policy, self.master.bound)
+        self.observer.iteration(
+            self.master.bound,
+            self.subtrees.best_value,
+            step=step,
+            radius=float(radii.max(initial=0.0)),
+            pieces=proposal.active_pieces,
+            residual=residual,
+        )
 
     def _accepted(self, proposal: Proposal, residual: float) -> Finding | None:
         subtrees, recourse, root = self.subtrees, self.recourse, proposal.free_solution
-        if subtrees.uses_bundle:
-            if subtrees.best_value - self.master.bound > self._allowed():
-                return None
+        if subtrees.uses_bundle and subtrees.best_value - self.master.bound <= self._allowed():
             finding = Finding(Claim.OPTIMAL, self._bundle_policy())
-        elif residual <= _STATIONARY and root and subtrees.stationary:
+        elif not subtrees.uses_bundle and residual <= _STATIONARY and root and subtrees.stationary:
             certificate = CutCertificate(recourse.program, recourse.pools, root)
-            finding = Finding(Claim.OPTIMAL, StationaryPolicy([root, *subtrees.stationary], certificate))
+            finding = Finding(
+                Claim.OPTIMAL, StationaryPolicy([root, *subtrees.stationary], certificate)
+            )
         else:
             return None
         if self.observer.accepts(finding):
             return finding
         self.strictness /= 10
         return None
+
+    def _has_stalled(self) -> bool:
+        """Whether many iterations in a row have found no better value and no new cut."""
+        value, cuts = self.subtrees.best_value, sum(pool.size for pool in self.recourse.pools)
+        has_gained = value < self._last_value - self._threshold() or cuts > self._last_cuts
+        self._last_value, self._last_cuts = value, cuts
+        self._fruitless = 0 if has_gained else self._fruitless + 1
+        return self._fruitless >= _FRUITLESS_ITERATIONS
 
     def _allowed(self) -> float:
         return 0.9 * self.strictness * self.observer.allowed_gap(self.subtrees.best_value)
@@ -185,6 +198,3 @@ class _Search:
 
     def _bundle_policy(self) -> CertifiedPolicy:
         return CertifiedPolicy(self.subtrees.best_x, self.master.certificate())
-
-    def _infeasible(self) -> Finding:
-        return Finding(Claim.INFEASIBLE, CertifiedPolicy(None, self.master.certificate()))

@@ -17,7 +17,7 @@ from smpsolve.engines.newton.pieces import Pieces
 from smpsolve.kernels.simplex.records import NodeTable
 from smpsolve.model.arrays import Floats, dot_rows, run_starts
 from smpsolve.model.tree import Nodes
-from smpsolve.nodal.batch import NO_CURVATURE
+from smpsolve.nodal.batch import NO_CURVATURE, take_nodes
 
 _MOST_SWEEPS = 4
 # A sweep that leaves more than this share of the subtrees' gap is a sign of kinks.
@@ -77,7 +77,7 @@ class Subtrees:
         self._bounding += self.layers[-1:]
 
     def evaluate(self, root: Layer, tolerance: float, threshold: float) -> Evaluation | None:
-        """Sweep until the subtrees are within ``tolerance``; None if a cut rules the decision out."""
+        """Sweep until the subtrees are within ``tolerance``; None if the root is cut off."""
         self._last_error = np.inf if not self.uses_bundle else self._last_error
         for _ in range(_MOST_SWEEPS):
             value = self._descend(root)
@@ -137,9 +137,13 @@ class Subtrees:
         self.is_cycling = not self.uses_bundle and error > max(_SLOW * self._last_error, threshold)
         self._last_error = error
         piece = replace(piece, has_tangent=self.uses_bundle)
-        return Evaluation(root.table.x[0], value, error, piece, tangents if self.uses_bundle else None)
+        return Evaluation(
+            root.table.x[0], value, error, piece, tangents if self.uses_bundle else None
+        )
 
-    def _cut(self, parents: Layer, children: Layer, model: Pieces | None, threshold: float) -> tuple[Floats, Floats]:
+    def _cut(
+        self, parents: Layer, children: Layer, model: Pieces | None, threshold: float
+    ) -> tuple[Floats, Floats]:
         """Give the parents their pieces' tangents, and true cuts from the children's cuts alone.
 
         Returns the tangents' slopes and intercepts.
@@ -157,7 +161,9 @@ class Subtrees:
             bounding.version[:] = -1
             recourse.refresh(bounding)
         families = recourse.families(parents, bounding)
-        known = recourse.pools[t].heights(parents.future, parents.owner, bounding.table.state[run_starts(bounding.nodes.parent)])
+        known = recourse.pools[t].heights(
+            parents.future, parents.owner, bounding.table.state[run_starts(bounding.nodes.parent)]
+        )
         recourse.learn(t, replace(families, estimate=known.ravel()), bounding.live, threshold)
         return tangents
 
@@ -177,7 +183,9 @@ class Subtrees:
         table, nodes = children.table, children.nodes
         value = _values(children, model)
         centre = table.state[run_starts(nodes.parent)]
-        return Pieces(centre, self._expected(nodes, value), self._expected(nodes, table.slope), hessians)
+        return Pieces(
+            centre, self._expected(nodes, value), self._expected(nodes, table.slope), hessians
+        )
 
     def _expected(self, nodes: Nodes, values: Floats) -> Floats:
         probability = self.recourse.tree.probability(nodes).reshape(-1, *[1] * (values.ndim - 1))
@@ -189,7 +197,10 @@ class Subtrees:
 
     def _measure_residual(self) -> None:
         given = [
-            (layer.table.state[run_starts(layer.nodes.parent)], self._expected(layer.nodes, layer.table.slope))
+            (
+                layer.table.state[run_starts(layer.nodes.parent)],
+                self._expected(layer.nodes, layer.table.slope),
+            )
             for layer in self.layers
         ]
         self._root_gradient = given[0]
@@ -197,7 +208,7 @@ class Subtrees:
         self.residual = max((_mismatch(model, *gradient) for model, gradient in pairs), default=0.0)
         self.stationary = None
         if self.residual < _WORTH_KEEPING:
-            self.stationary = [NodeTable(*map(np.copy, layer.table)) for layer in self.layers]
+            self.stationary = [take_nodes(layer.table, layer.nodes.number) for layer in self.layers]
 
 
 def _mismatch(model: Pieces | None, state: Floats, gradient: Floats) -> float:
@@ -211,6 +222,6 @@ def _values(layer: Layer, model: Pieces | None) -> Floats:
 
 def _copy_without_tangents(source: NodeTable, target: NodeTable, tangents: int) -> None:
     for copy, original in zip(target, source, strict=True):
-        copy[:] = original
+        np.copyto(copy, original)  # type: ignore[arg-type]
     proved = np.where(source.cut >= tangents, source.cut, -1)
     target.cut[:] = -np.sort(-proved, axis=1)

@@ -64,7 +64,10 @@ def as_lanes(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 
 
 def _define_lanewise(
-    function: Any, matches: list[tuple[Any, ...]], emit: Callable[..., Any], result: Any = LANES_TYPE
+    function: Any,
+    matches: list[tuple[Any, ...]],
+    emit: Callable[..., Any],
+    result: Any = LANES_TYPE,
 ) -> None:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(signature.args, values, strict=True)
@@ -100,7 +103,9 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
 _define_lanewise(operator.neg, [(LanesType,)], lambda builder, a: builder.fneg(a))
 _define_lanewise(abs, [(LanesType,)], _absolute)
 _define_lanewise(lanes.splat, [(types.Number,)], lambda builder, a: a)
-_define_lanewise(lanes.greater_of, _PAIRS[:1], lambda builder, a, b: _if_greater(builder, a, b, a, b))
+_define_lanewise(
+    lanes.greater_of, _PAIRS[:1], lambda builder, a, b: _if_greater(builder, a, b, a, b)
+)
 _define_lanewise(lanes.lane_sum, [(LanesType,)], _sum, types.float64)
 define(
     operator.getitem,

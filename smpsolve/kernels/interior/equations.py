@@ -22,7 +22,9 @@ from smpsolve.kernels.layout import LaneVector
 from smpsolve.model.arrays import Floats
 
 
-def multiply(run: Run, block: int, v: LaneVector, product: LaneVector, on_state: LaneVector) -> Floats:
+def multiply(
+    run: Run, block: int, v: LaneVector, product: LaneVector, on_state: LaneVector
+) -> Floats:
     """Add [[H, W'], [W, 0]] v to ``product``, and return v'Hv.
 
     T joins the state in ``work`` to the rows; its transpose's part is added to ``on_state``.
@@ -45,7 +47,9 @@ def multiply(run: Run, block: int, v: LaneVector, product: LaneVector, on_state:
     return curvature
 
 
-def update_residuals(run: Run, block: int, from_children: LaneVector, to_parent: LaneVector) -> None:
+def update_residuals(
+    run: Run, block: int, from_children: LaneVector, to_parent: LaneVector
+) -> None:
     p, b, tau = run.pattern, run.blocks, run.orders.real[TAU]
     data, point, residual = b.data[b.data_row[block]], b.point[block], b.residual[block]
     size = p.columns + p.rows

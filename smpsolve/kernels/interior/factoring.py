@@ -17,8 +17,8 @@ def factorise(run: Run, block: int, from_children: LaneVector, schur: LaneVector
     for k in range(size):
         first, last = p.start[k], p.start[k + 1]
         for q in range(first, last):
-            work[p.index[q]] = factors[q]
-        unknown = p.index[first]
+            work[p.unknown[q]] = factors[q]
+        unknown = p.unknown[first]
         noise = _ROUNDING * (abs(factors[first]) + _update_column(run, factors, k))
         if unknown < p.columns:
             pivot = greater_of(work[unknown], noise) + run.orders.real[PRIMAL_SHIFT]
@@ -27,14 +27,14 @@ def factorise(run: Run, block: int, from_children: LaneVector, schur: LaneVector
         inverse = 1.0 / pivot
         run.pivot[k], factors[first] = pivot, inverse
         for q in range(first + 1, last):
-            factors[q] = work[p.index[q]] * inverse
+            factors[q] = work[p.unknown[q]] * inverse
 
     for k in range(size, size + p.states):
         for q in range(p.start[k], p.start[k + 1]):
-            work[p.index[q]] = splat(0.0)
+            work[p.unknown[q]] = splat(0.0)
         _update_column(run, factors, k)
         for q in range(p.start[k], p.start[k + 1]):
-            schur[q - p.start[size]] = work[p.index[q]]
+            schur[q - p.start[size]] = work[p.unknown[q]]
 
 
 def _assemble(run: Run, block: int, from_children: LaneVector) -> None:
@@ -47,7 +47,9 @@ def _assemble(run: Run, block: int, from_children: LaneVector) -> None:
             factors[p.entry_place[e]] = data[e]
     signs = data[p.columns + p.rows + p.bounds :]
     for k in range(p.bounds):
-        factors[p.diagonal_place[p.bound_column[k]]] += abs(signs[k]) * b.z[block, k] / b.s[block, k]
+        factors[p.diagonal_place[p.bound_column[k]]] += (
+            abs(signs[k]) * b.z[block, k] / b.s[block, k]
+        )
     for e in range(p.child_entries):
         factors[p.child_place[e]] += from_children[e]
 
@@ -61,7 +63,7 @@ def _update_column(run: Run, factors: LaneVector, k: int) -> Floats:
         multiple = factors[first] * run.pivot[column]
         terms += abs(multiple * factors[first])
         for q in range(first, p.start[column + 1]):
-            work[p.index[q]] -= factors[q] * multiple
+            work[p.unknown[q]] -= factors[q] * multiple
     return terms
 
 
@@ -71,10 +73,10 @@ def substitute_forward(run: Run, block: int, result: LaneVector, to_parent: Lane
     size = p.columns + p.rows
     for k in range(size):
         first = p.start[k]
-        value = work[p.index[first]]
+        value = work[p.unknown[first]]
         for q in range(first + 1, p.start[k + 1]):
-            work[p.index[q]] -= factors[q] * value
-        result[p.index[first]] = value * factors[first]
+            work[p.unknown[q]] -= factors[q] * value
+        result[p.unknown[first]] = value * factors[first]
     for a in range(p.states):
         to_parent[a] = work[size + a]
 
@@ -84,7 +86,7 @@ def substitute_backward(run: Run, block: int, values: LaneVector) -> None:
     p, work, factors = run.pattern, run.work, run.blocks.factors[block]
     for k in range(p.columns + p.rows - 1, -1, -1):
         first = p.start[k]
-        value = values[p.index[first]]
+        value = values[p.unknown[first]]
         for q in range(first + 1, p.start[k + 1]):
-            value -= factors[q] * work[p.index[q]]
-        work[p.index[first]] = values[p.index[first]] = value
+            value -= factors[q] * work[p.unknown[q]]
+        work[p.unknown[first]] = values[p.unknown[first]] = value

@@ -1,4 +1,4 @@
-"""The data of the interior-point kernels. A node's unknowns are dx, then -dy, then its state's dx."""
+"""The data of the interior-point kernels. A node's unknowns are dx, -dy and its state's dx."""
 
 from typing import NamedTuple
 
@@ -56,10 +56,10 @@ class Pattern(NamedTuple):
     entry_row: IndexVector
     entry_column: IndexVector
     entry_place: IndexVector
-    #: Column k of L is unknown ``index[start[k]]``, and holds 1/D there. The last ``states``
+    #: Column k of L is unknown ``unknown[start[k]]``, and holds 1/D there. The last ``states``
     #: columns are the Schur complement, which is passed to the parent and never stored.
     start: IndexVector
-    index: IndexVector
+    unknown: IndexVector
     diagonal_place: IndexVector
     #: Column k is updated by the entries ``update[update_start[k]:update_start[k + 1]]``.
     update_start: IndexVector

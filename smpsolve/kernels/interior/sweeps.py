@@ -55,7 +55,9 @@ def factor_upward(run: Run) -> None:
             b.aim[block, FIRST * p.bounds + k] = -product
         for slot in range(SCALING, FIRST + 1):
             build_rhs(run, block, slot, 1.0, run.incoming[slot * p.links :])
-            substitute_forward(run, block, b.move[block][slot * size :], run.outgoing[slot * p.states :])
+            substitute_forward(
+                run, block, b.move[block][slot * size :], run.outgoing[slot * p.states :]
+            )
         send_up(run, block, width)
 
 
@@ -123,7 +125,9 @@ def advance(run: Run) -> None:
                 b.s[block, k] = scale * b.s[block, k] + length * ds
                 b.z[block, k] = scale * b.z[block, k] + length * dz
             for i in range(size):
-                b.point[block, i] = scale * b.point[block, i] + length * b.move[block, slot * size + i]
+                b.point[block, i] = (
+                    scale * b.point[block, i] + length * b.move[block, slot * size + i]
+                )
         post_links(run, block, POINT, b.point[block])
 
 
@@ -150,7 +154,9 @@ def _aim_corrector(run: Run, block: int) -> None:
         if whole[TASK] == GONDZIO:
             reached = (s + real[LENGTH] * ds) * (z + real[LENGTH] * dz)
             raised = greater_of(target / _CENTRAL - reached, splat(0.0))
-            lowered = greater_of(-greater_of(reached - _CENTRAL * target, splat(0.0)), splat(-_CENTRAL * target))
+            lowered = greater_of(
+                -greater_of(reached - _CENTRAL * target, splat(0.0)), splat(-_CENTRAL * target)
+            )
             aim = z * ds + s * dz + raised + lowered
         else:
             aim = target - s * z - real[LENGTH] * ds * dz

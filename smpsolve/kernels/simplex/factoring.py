@@ -214,7 +214,11 @@ def _choose_pivot(w: Work, size: int) -> int:
     enough = max(_THRESHOLD * largest, PIVOT_TOLERANCE)
     for k in range(size):
         i = w.listed[k]
-        if w.head[i] < 0 and abs(w.column[i]) >= enough and (chosen < 0 or w.row_count[i] < w.row_count[chosen]):
+        if (
+            w.head[i] < 0
+            and abs(w.column[i]) >= enough
+            and (chosen < 0 or w.row_count[i] < w.row_count[chosen])
+        ):
             chosen = i
     return chosen
 

@@ -82,7 +82,7 @@ def restore_optimality(w: Work) -> int:
 
 
 def try_last_active_set(w: Work) -> None:
-    """Take the Newton step with no regard for bounds. If the active set holds, that is the answer."""
+    """Take the Newton step, feasible or not. If the active set still holds, that is the answer."""
     rebuild_subspace(w)
     update_gradient(w)
     if not _is_stationary(w):
@@ -97,7 +97,7 @@ def try_last_active_set(w: Work) -> None:
 
 
 def _is_stationary(w: Work) -> bool:
-    """Whether the superbasic variables have nothing to gain. Leaves their projection in ``step``."""
+    """Whether the superbasics have nothing to gain. Their projection goes to ``step``."""
     if not w.template.is_quadratic:
         return True
     rebuild_subspace(w)

@@ -50,7 +50,7 @@ def solve_nodes(
     count: int,
     seed: NodeTable,
 ) -> None:
-    """Solve the chosen nodes, in order. The one node of ``seed``, if solved, lends a first basis."""
+    """Solve the chosen nodes, in order. The node in ``seed``, if solved, lends a first basis."""
     begin(w)
     for k in range(count):
         node = chosen[k]
@@ -76,7 +76,9 @@ def solve_nodes(
             add_multiple(total, curvature.share[node], w.recourse_hessian, size)
 
 
-def _choose_start(w: Work, cuts: CutTable, nodes: NodeTable, node: int, seed: NodeTable, is_first: bool) -> None:
+def _choose_start(
+    w: Work, cuts: CutTable, nodes: NodeTable, node: int, seed: NodeTable, is_first: bool
+) -> None:
     has_own = nodes.status[node, 0] != UNSET
     if has_own and w.state[ASSEMBLED]:
         if w.template.is_quadratic:

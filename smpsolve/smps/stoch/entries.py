@@ -48,7 +48,9 @@ class EntryTable:
             return self._split_bound(line, fields)
         return self._resolve(line, fields[0], fields[1]), fields[2:]
 
-    def assignments(self, section: Section, line: int, fields: list[str]) -> Iterator[tuple[int, float]]:
+    def assignments(
+        self, section: Section, line: int, fields: list[str]
+    ) -> Iterator[tuple[int, float]]:
         """The entries and values on a line of a block, scenario or node."""
         expected = "two names and a value, with perhaps a second name and value,"
         if len(fields) < 3:
@@ -88,7 +90,9 @@ class EntryTable:
         names = [quote(first[row])] if row >= 0 else []
         names += [quote(core.column_names[column])] if column >= 0 else []
         what = {Kind.RHS: "right-hand side", Kind.LOWER: "lower bound", Kind.UPPER: "upper bound"}
-        return f"the {what.get(kind, kind.name.lower())} of {' and '.join(names) or 'the objective'}"
+        return (
+            f"the {what.get(kind, kind.name.lower())} of {' and '.join(names) or 'the objective'}"
+        )
 
     def refuse_doubtful_rhs_name(self) -> None:
         """An unknown first name is a right-hand side only if the file has no other name for it."""
@@ -98,7 +102,9 @@ class EntryTable:
     def _split_bound(self, line: int, fields: list[str]) -> tuple[list[int], list[str]]:
         """A line with a bound's code, whose set may be blank."""
         columns, bounds = self.file.columns, self.file.bound_set
-        has_set = len(fields) > 3 and (bounds.is_named(fields[1]) or columns.find(fields[1]) is None)
+        has_set = len(fields) > 3 and (
+            bounds.is_named(fields[1]) or columns.find(fields[1]) is None
+        )
         name, *rest = fields[1 + has_set :]
         column = columns.require(self.source, line, name)
         if has_set and fields[1] in bounds.ignored:
@@ -143,7 +149,9 @@ class EntryTable:
     def _guess_rhs(self, line: int, name: str, row: int) -> None:
         if self._guessed_rhs and self._guessed_rhs[1] == name and row != OBJECTIVE:
             return
-        like_a_column = not name.upper().startswith("RHS") and suggestion(name, self.file.columns.index)
+        like_a_column = not name.upper().startswith("RHS") and suggestion(
+            name, self.file.columns.index
+        )
         if like_a_column or row == OBJECTIVE or self._guessed_rhs:
             raise self.file.columns.unknown(self.source, line, name)
         self._guessed_rhs = line, name

@@ -40,7 +40,9 @@ class Factors:
         if period == 0 and possible.sum() > 1:
             cause = f"{what} is random in the first period, whose data must be certain"
             raise source.error(line, cause)
-        self._factors.append((line, Factor(period, entries, probability[possible], values[possible])))
+        self._factors.append(
+            (line, Factor(period, entries, probability[possible], values[possible]))
+        )
 
     def _reveal(self, what: str, stated: list[tuple[int, str | None]], entries: Indices) -> int:
         """The period in which a factor becomes known."""

@@ -18,14 +18,18 @@ def read_penalties(sections: list[Section], file: CoreFile) -> tuple[Penalty, ..
     for section in sections:
         source = section.source
         for line, fields in section.records(file):
-            coded = section.keyword == "PLINQUAD" and len(fields) > 3 and fields[0].upper() in _SIDES
+            coded = (
+                section.keyword == "PLINQUAD" and len(fields) > 3 and fields[0].upper() in _SIDES
+            )
             side = _SIDES[fields.pop(0).upper()] if coded else None
             if len(fields) not in (3, 4):
                 raise section.malformed(line, "a set, a row and two numbers")
             row = file.constraint[file.rows.require(source, line, fields[-3])]
             if row < 0:
                 raise source.error(line, f"{quote(fields[-3])} is an N row, which cannot be missed")
-            if not sets[section.keyword].admits(source, line, fields[0] if len(fields) == 4 else ""):
+            if not sets[section.keyword].admits(
+                source, line, fields[0] if len(fields) == 4 else ""
+            ):
                 continue
             numbers = source.number(line, fields[-2]), source.number(line, fields[-1])
             if section.keyword == "ROBUST":

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smpsolve.model.arrays import Floats, Indices, members
+from smpsolve.model.arrays import Floats, Indices, members, sum_by
 from smpsolve.model.randomness import Listed, ListedNodes
 from smpsolve.smps import limits
 from smpsolve.smps.names import Names
@@ -26,7 +26,9 @@ class _Paths:
     leaves: Indices
 
 
-def read_scenarios(sections: list[Section], table: EntryTable, checks: Probabilities) -> Listed | None:
+def read_scenarios(
+    sections: list[Section], table: EntryTable, checks: Probabilities
+) -> Listed | None:
     outcomes = read_outcomes(sections, table, "SC")
     if not outcomes.openers:
         return None
@@ -39,7 +41,8 @@ def read_scenarios(sections: list[Section], table: EntryTable, checks: Probabili
     entries = members(entry_period, periods)
     listings = members(entry_period[outcomes.entry], periods)
     levels = []
-    node_above, weight_above, size = np.zeros_like(paths.parent), np.ones(1), 0
+    node_above, size = np.zeros_like(paths.parent), 0
+    weight_above: Floats = np.ones(1)
     for t, (own, listed) in enumerate(zip(entries, listings, strict=True)):
         owners = np.flatnonzero((paths.leaves <= t) & (t > 0) | (np.arange(len(paths.parent)) == 0))
         node = np.searchsorted(owners, _nearest_owner(paths, owners))
@@ -60,7 +63,7 @@ def read_scenarios(sections: list[Section], table: EntryTable, checks: Probabili
                 "where this scenario still shares a node that has another value",
             )
 
-        weight = np.bincount(node, paths.probability, len(owners))
+        weight = sum_by(node, paths.probability, len(owners))
         above = weight_above[node_above[owners]]
         conditional = np.divide(weight, above, out=np.zeros_like(weight), where=above > 0)
         levels.append(ListedNodes(node_above[owners], conditional, values, owners))
@@ -68,7 +71,9 @@ def read_scenarios(sections: list[Section], table: EntryTable, checks: Probabili
     return arrange(levels, (fields[1] for _, fields in outcomes.openers))
 
 
-def _read_paths(section: Section, outcomes: Outcomes, table: EntryTable, checks: Probabilities) -> _Paths:
+def _read_paths(
+    section: Section, outcomes: Outcomes, table: EntryTable, checks: Probabilities
+) -> _Paths:
     source, names = table.source, Names("parent scenario")
     parent, probability, leaves = [0], [0.0], [0]
     for line, fields in outcomes.openers:

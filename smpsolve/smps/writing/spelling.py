@@ -30,7 +30,9 @@ def plain_names(names: Iterable[str], taken: set[str]) -> list[str]:
     names = list(names)
     keep = []
     for name in names:
-        keep.append(bool(name) and not (_AWKWARD.search(name) or name.upper() in _RESERVED or name in taken))
+        keep.append(
+            bool(name) and not (_AWKWARD.search(name) or name.upper() in _RESERVED or name in taken)
+        )
         if keep[-1]:
             taken.add(name)
     for k in (k for k, kept in enumerate(keep) if not kept):

@@ -87,7 +87,9 @@ class StochText:
                 a, b = (-1 if math.isinf(v) else v for v in (penalty.curvature, penalty.slope))
                 yield line("PENALTY", name, number(a), number(b), code="PL" if above else "MI")
             elif above:
-                yield line("PENALTY", name, number(sides[row, False].curvature), number(penalty.curvature))
+                yield line(
+                    "PENALTY", name, number(sides[row, False].curvature), number(penalty.curvature)
+                )
 
     def _entries(self, entries: Indices, values: Floats) -> Iterator[str]:
         return map(self._entry, entries.tolist(), values.tolist())

@@ -1,0 +1,51 @@
+"""Check a saved solution against its problem."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from smpsolve.model.policy import StoredPolicy
+from smpsolve.model.result import SCHEMA, relative_gap
+from smpsolve.parallel.workers import Workers
+from smpsolve.solving.diagnosis import worst_violations
+from smpsolve.solving.preparation import Prepared
+from smpsolve.verify.measurement import TOLERANCE
+from smpsolve.verify.optimality import measure
+
+
+@dataclass(frozen=True)
+class Saved:
+    """What a solution file holds. Without duals, the policy's are all 0."""
+
+    policy: StoredPolicy
+    has_duals: bool
+    objective: float | None
+
+
+def audit(prepared: Prepared, saved: Saved, gap: float, workers: Workers) -> dict[str, Any]:
+    """A document whose status is optimal, feasible (there are no duals to go by), or inaccurate."""
+    problem, program = prepared.problem, prepared.program
+    found = measure(program, saved.policy, workers)
+    objective = problem.sign * found.objective + 0.0
+    has_bound = saved.has_duals and found.has_bound
+    faults = []
+    if not found.is_feasible:
+        faults.append(f"the values are infeasible, by {found.primal:.3g}")
+    if saved.has_duals and not has_bound:
+        faults.append(f"the duals are infeasible, by {found.dual:.3g}")
+    if has_bound and found.is_feasible and not found.is_optimal(gap):
+        faults.append(f"the duals leave a gap of {found.gap:.3g}, more than {gap:g}")
+    if saved.objective is not None and relative_gap(objective, saved.objective) > TOLERANCE:
+        faults.append(f"the file states the objective {saved.objective:.10g}")
+    return {
+        "schema": SCHEMA,
+        "status": "inaccurate" if faults else "optimal" if has_bound else "feasible",
+        "objective": objective,
+        "bound": problem.sign * found.bound + 0.0 if has_bound else None,
+        "gap": found.gap if has_bound else None,
+        "problem": problem.summary(),
+        "residuals": {"primal": found.primal, "dual": found.dual if saved.has_duals else None},
+        "faults": faults,
+        "violations": []
+        if found.is_feasible
+        else worst_violations(problem, program, saved.policy, workers),
+    }

@@ -1,0 +1,84 @@
+"""The objective scenario by scenario."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from smpsolve.model.arrays import Floats
+from smpsolve.model.capacity import require_memory
+from smpsolve.model.policy import Block
+from smpsolve.model.solution import Solution
+from smpsolve.parallel.walk import walk
+from smpsolve.parallel.workers import Workers
+from smpsolve.verify.optimality import node_costs
+from smpsolve.verify.violations import WithStates
+
+LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+_WORST_LISTED = 5
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioCosts:
+    """The total cost of each scenario, as a minimisation, and its probability."""
+
+    cost: Floats
+    probability: Floats
+
+
+def scenario_costs(solution: Solution, workers: Workers) -> ScenarioCosts:
+    program, last = solution.program, len(solution.program.stages) - 1
+    scenarios = program.tree.node_counts[-1]
+    require_memory(64 * scenarios, "the distribution over scenarios")
+    costs = ScenarioCosts(np.empty(scenarios), np.empty(scenarios))
+
+    class AddUp:
+        def enter(self, block: Block, above: Floats | None) -> Floats:
+            nodes = block.nodes
+            total = node_costs(
+                program.stages[nodes.stage], nodes.branch, block.memo.received, block.x
+            )
+            total += program.offset if above is None else above[nodes.parent]
+            if nodes.stage == last:
+                costs.cost[nodes.number], costs.probability[nodes.number] = total, nodes.weight
+            return total
+
+        def leave(self, total: Floats, below: list[None]) -> None:
+            pass
+
+    walk(program, WithStates(program, solution.policy), AddUp(), workers)
+    return costs
+
+
+def quantiles(values: Floats, weights: Floats, levels: tuple[float, ...]) -> Floats:
+    """For each level, the least value at or below which that share of the weight lies."""
+    order = np.argsort(values, kind="stable")
+    reached = np.cumsum(weights[order]) / weights.sum()
+    return values[order[np.searchsorted(reached, np.array(levels) - 1e-12)]]
+
+
+def summarise(solution: Solution, costs: ScenarioCosts) -> dict[str, Any]:
+    """In the user's sense, with the probabilities scaled to add up to 1."""
+    problem, share = solution.problem, costs.probability / costs.probability.sum()
+    objective = problem.sign * costs.cost
+    mean = float(share @ objective)
+    worst = np.argsort(-costs.cost, kind="stable")[:_WORST_LISTED].tolist()
+    return {
+        "mean": mean,
+        "deviation": float(np.sqrt(share @ (objective - mean) ** 2)),
+        "quantiles": dict(
+            zip(map(str, LEVELS), quantiles(objective, share, LEVELS).tolist(), strict=True)
+        ),
+        "worst": [
+            name_scenario(solution, costs, k) | {"objective": float(objective[k])} for k in worst
+        ],
+    }
+
+
+def name_scenario(solution: Solution, costs: ScenarioCosts, number: int) -> dict[str, Any]:
+    problem = solution.problem
+    return {
+        "scenario": problem.randomness.node_name(problem.stages - 1, number),
+        "node": problem.first_nodes[-2] + number,
+        "probability": float(costs.probability[number]),
+    }

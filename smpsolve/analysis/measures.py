@@ -1,0 +1,73 @@
+"""The classical measures of what uncertainty costs: EV, EEV, WS, EVPI and VSS.
+
+With many stages, EEV holds only the first stage at the mean-value problem's decision, and lets the
+later stages react as well as they can. WS knows each whole scenario from the start.
+"""
+
+from typing import Any
+
+from smpsolve.analysis.distribution import scenario_costs, summarise
+from smpsolve.analysis.evaluation import as_vector, evaluate
+from smpsolve.model.errors import InputError
+from smpsolve.model.result import Result, Status
+from smpsolve.solving.driver import solve_exactly
+from smpsolve.solving.preparation import Prepared, prepare
+from smpsolve.solving.run import Run
+from smpsolve.solving.selection import Choice
+from smpsolve.transform.auxiliary import expected_value
+from smpsolve.transform.foresight import with_foresight
+
+ONE_SCENARIO = [Choice("extensive", "one scenario"), Choice("interior", "")]
+
+
+def analyse(run: Run, prepared: Prepared, optimum: Result, is_optimum: bool) -> dict[str, Any]:
+    """Of a decision that is not the optimum, only the distribution means anything."""
+    assert optimum.solution is not None and optimum.objective is not None
+    notes: list[str] = []
+    distribution = summarise(optimum.solution, scenario_costs(optimum.solution, run.workers))
+    if not is_optimum:
+        return {"distribution": distribution, "notes": notes}
+    mean = solve_exactly(
+        run.aside(), prepared.changed_to(expected_value(prepared.program)), ONE_SCENARIO
+    )
+    ev, eev = value_of(mean, "the mean-value problem", notes), None
+    if ev is not None and mean.first_stage is not None:
+        priced = evaluate(run.aside(), prepared, as_vector(prepared.problem, mean.first_stage))
+        eev = value_of(priced, "the mean-value decision", notes)
+    try:
+        foreseen = solve_exactly(run.aside(), prepare(with_foresight(prepared.problem)))
+        ws = value_of(foreseen, "with the future known, the problem", notes)
+    except InputError as error:
+        ws = None
+        notes.append(f"WS is unknown: {error.message}")
+
+    sign = prepared.problem.sign
+    return {
+        "ev": ev,
+        "eev": eev,
+        "ws": ws,
+        "evpi": None if ws is None else sign * (optimum.objective - ws) + 0.0,
+        "vss": None if eev is None else sign * (eev - optimum.objective) + 0.0,
+        "distribution": distribution,
+        "notes": notes,
+    }
+
+
+def value_of(result: Result, subject: str, notes: list[str]) -> float | None:
+    """The objective; or else None, and a note on why there is none."""
+    if result.status == Status.OPTIMAL:
+        return result.objective
+    if failing := (result.diagnosis or {}).get("scenarios"):
+        assert result.diagnosis is not None
+        count, chance = (
+            result.diagnosis[f"infeasible_{key}"] for key in ("scenarios", "probability")
+        )
+        notes.append(
+            f"{subject} is infeasible in {count:,} scenario(s) of probability {chance:.4g}, "
+            f"worst in {failing[0]['scenario']}; so EEV and VSS are infinite"
+        )
+    elif result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        notes.append(f"{subject} is {result.status}")
+    else:
+        notes.append(f"{subject} was not solved: {result.status}")
+    return None

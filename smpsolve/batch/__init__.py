@@ -1,0 +1,1 @@
+"""Solve many problems, each in a process of its own."""

@@ -1,0 +1,91 @@
+"""Which problems a batch is to solve."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from smpsolve.model.errors import InputError, Location
+from smpsolve.report.spreadsheet import Sheet, from_cell
+from smpsolve.smps.locating import plain_stem, problems_in
+
+_DEFAULT_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    path: Path
+    time: Path | None = None
+    stoch: Path | None = None
+    expected: float | None = None
+    tolerance: float = _DEFAULT_TOLERANCE
+    #: Its row of the manifest, if it has one.
+    cells: dict[str, str] = field(default_factory=dict)
+
+    def arguments(self) -> list[str]:
+        named = (("--time", self.time), ("--stoch", self.stoch))
+        options = [f"{option}={path.absolute()}" for option, path in named if path]
+        return [str(self.path.absolute()), *options]
+
+    def matches(self, objective: float | None) -> bool | None:
+        if self.expected is None:
+            return None
+        allowed = self.tolerance * max(1.0, abs(self.expected))
+        return objective is not None and abs(objective - self.expected) <= allowed
+
+
+def find_jobs(
+    targets: Sequence[Path], patterns: Sequence[str], conditions: Sequence[str]
+) -> list[Job]:
+    jobs = [job for target in targets for job in _jobs_of(target)]
+    for condition in conditions:
+        column, equals, wanted = (part.strip().casefold() for part in condition.partition("="))
+        if not equals or not any(column in job.cells for job in jobs):
+            raise InputError(
+                f"--where takes COLUMN=VALUE for a column of the manifest, not {condition!r}"
+            )
+        jobs = [job for job in jobs if job.cells.get(column, "").casefold() in wanted.split(",")]
+    globs = [p.casefold() if set(p) & set("*?[") else f"*{p.casefold()}*" for p in patterns] or [
+        "*"
+    ]
+    jobs = [job for job in jobs if any(fnmatchcase(job.name.casefold(), glob) for glob in globs)]
+    if not jobs:
+        raise InputError("no problems were found")
+    return list(_with_distinct_names(jobs))
+
+
+def _jobs_of(target: Path) -> list[Job]:
+    if target.is_dir():
+        paths = problems_in(target)
+        return [Job((p.parent.relative_to(target) / plain_stem(p)).as_posix(), p) for p in paths]
+    if target.suffix.lower() in (".csv", ".tsv"):
+        return list(_read_manifest(target))
+    if not target.parent.is_dir():
+        raise InputError("no such file or folder", Location(str(target)))
+    return [Job(plain_stem(target), target)]
+
+
+def _read_manifest(path: Path) -> Iterator[Job]:
+    sheet = Sheet(path, ("core",))
+    for line, row in sheet.rows():
+        core, time, stoch = (
+            path.parent / from_cell(row[key]).replace("\\", "/") if row.get(key) else None
+            for key in ("core", "time", "stoch")
+        )
+        if core is None:
+            raise sheet.source.error(line, "this row has no core")
+        expected = sheet.number(line, row["objective"]) if row.get("objective") else None
+        tolerance = (
+            sheet.number(line, row["tolerance"]) if row.get("tolerance") else _DEFAULT_TOLERANCE
+        )
+        name = from_cell(row.get("name", "")) or plain_stem(stoch or core)
+        yield Job(name, core, time, stoch, expected, tolerance, row)
+
+
+def _with_distinct_names(jobs: list[Job]) -> Iterator[Job]:
+    seen: Counter[str] = Counter()
+    for job in jobs:
+        seen[job.name] += 1
+        yield job if seen[job.name] == 1 else replace(job, name=f"{job.name} ({seen[job.name]})")

@@ -1,0 +1,57 @@
+"""The finished rows of a batch, kept so that an interrupted run can resume."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from smpsolve.model.errors import InputError, Location
+from smpsolve.model.result import SCHEMA
+from smpsolve.report.text import as_json
+
+_OPENING = b'{"schema": %d, "request": [' % SCHEMA
+
+
+class Journal:
+    """JSON Lines, only ever appended to. Each row has the ``request`` that it answers."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._rows: dict[str, dict[str, Any]] = {}
+        stored = path.read_bytes() if path.is_file() else b""
+        *lines, torn = stored.split(b"\n")
+        for number, line in enumerate(lines, start=1):
+            if line.strip():
+                row = self._parse(number, line)
+                self._rows[as_json(row["request"])] = row
+        # A last line without its end is a row that was being written when the batch was killed.
+        if not _OPENING.startswith(torn[: len(_OPENING)]):
+            raise self._foreign(len(lines) + 1)
+        self._whole_size: int | None = len(stored) - len(torn)
+
+    def find(self, request: list[str]) -> dict[str, Any] | None:
+        return self._rows.get(as_json(request))
+
+    def add(self, request: list[str], row: dict[str, Any]) -> None:
+        with self.path.open("ab") as file:
+            if self._whole_size is not None:
+                file.truncate(self._whole_size)
+                self._whole_size = None
+            file.write(f"{as_json({'schema': SCHEMA, 'request': request} | row)}\n".encode())
+            file.flush()
+            os.fsync(file.fileno())
+
+    def _parse(self, number: int, line: bytes) -> dict[str, Any]:
+        try:
+            row = json.loads(line)
+            if row["schema"] == SCHEMA and row["request"] and row["status"]:
+                return dict(row)
+        except (ValueError, TypeError, KeyError):
+            pass
+        raise self._foreign(number)
+
+    def _foreign(self, number: int) -> InputError:
+        where = Location(str(self.path), number)
+        return InputError(
+            "this is not a row of a batch's journal, so the file is left alone", where
+        )

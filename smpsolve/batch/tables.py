@@ -1,0 +1,77 @@
+"""A batch's rows as a table for people, and as CSV."""
+
+import csv
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from smpsolve.model.result import SCHEMA, Status
+from smpsolve.report.spreadsheet import as_cell
+from smpsolve.report.text import figure, table
+from smpsolve.smps.atomic import atomic_text
+
+Row = dict[str, Any]
+
+_COPIED = (
+    "name",
+    "status",
+    "method",
+    "objective",
+    "bound",
+    "gap",
+    "expected",
+    "matches",
+    "iterations",
+    "seconds",
+)
+_SIZES = ("stages", "scenarios", "nodes")
+_MEASURES = ("ev", "eev", "ws", "evpi", "vss")
+_MATCH = {True: "yes", False: "NO", None: "-"}
+
+
+def has_succeeded(row: Row) -> bool:
+    return Status(row["status"]).exit_code == 0 and row["matches"] is not False
+
+
+def progress_line(row: Row, done: int, total: int) -> str:
+    mismatch = f", but {figure(row['expected'])} was expected" * (row["matches"] is False)
+    outcome = row["error"]["message"] if row["error"] else figure(row["objective"]) + mismatch
+    place = f"[{done:>{len(str(total))}}/{total}]"
+    return f"{place} {row['name']}: {row['status']}, {outcome} ({row['seconds']:.1f} s)"
+
+
+def summary_lines(rows: Sequence[Row], total: int) -> list[str]:
+    cells = [("name", "status", "method", "objective", "matches", "seconds")] + [
+        (
+            r["name"],
+            r["status"],
+            r["method"] or "-",
+            figure(r["objective"]),
+            _MATCH[r["matches"]],
+            f"{r['seconds']:.2f}",
+        )
+        for r in rows
+    ]
+    counts = Counter(row["status"] for row in rows)
+    counts["not matching"] = sum(row["matches"] is False for row in rows)
+    counts["not run"] = total - len(rows)
+    tally = ", ".join(f"{count} {what}" for what, count in counts.items() if count)
+    return [*table(cells, "<<<>>>", indent=""), "", f"{total} in all: {tally}"]
+
+
+def write_csv(rows: Sequence[Row], path: Path) -> None:
+    with atomic_text(path) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow((*_COPIED, *_SIZES, *_MEASURES, "error", "schema"))
+        for row in rows:
+            cells = [row[key] for key in _COPIED]
+            for part, keys in (
+                ("problem", _SIZES),
+                ("analysis", _MEASURES),
+                ("error", ("message",)),
+            ):
+                cells += [(row.get(part) or {}).get(key) for key in keys]
+            writer.writerow(
+                [*(as_cell(cell) if isinstance(cell, str) else cell for cell in cells), SCHEMA]
+            )

@@ -1,0 +1,147 @@
+"""``smpsolve batch``."""
+
+import re
+from contextlib import closing, suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import click
+
+from smpsolve.batch.children import Limits, run_jobs
+from smpsolve.batch.jobs import Job, find_jobs
+from smpsolve.batch.journal import Journal
+from smpsolve.batch.tables import Row, has_succeeded, progress_line, summary_lines, write_csv
+from smpsolve.cli.interruption import stopping_gently
+from smpsolve.cli.options import FILE, maximize_option, normalize_option, with_display, with_options
+from smpsolve.model.capacity import usable_cores
+from smpsolve.model.errors import InputError
+from smpsolve.model.options import Options
+from smpsolve.model.result import Status
+from smpsolve.report.display import Display
+from smpsolve.report.text import as_json
+from smpsolve.smps.atomic import check_outputs
+from smpsolve.smps.locating import is_problem_file
+
+_UNITS = {"K": 2**10, "": 2**20, "M": 2**20, "G": 2**30, "T": 2**40}
+
+
+@click.command("batch")
+@click.argument("targets", nargs=-1, required=True, type=FILE, metavar="TARGET...")
+@click.option(
+    "--filter",
+    "patterns",
+    multiple=True,
+    metavar="NAME",
+    help="Only names that contain this, or match this glob.",
+)
+@click.option(
+    "--where",
+    "conditions",
+    multiple=True,
+    metavar="COLUMN=A,B",
+    help="Only such rows of a manifest.",
+)
+@click.option(
+    "--jobs",
+    type=click.IntRange(min=1),
+    default=1,
+    show_default=True,
+    help="Problems to solve at once.",
+)
+@click.option("--memory-limit", metavar="SIZE", help="For each problem, such as 500M or 2G.")
+@click.option("--csv", "csv_path", type=FILE, help="Write the table there.")
+@click.option("--resume", type=FILE, help="Keep finished rows there, and do not solve those again.")
+@click.option(
+    "--json", "wants_json", is_flag=True, help="Print one JSON line a problem, as it ends."
+)
+@with_options
+@maximize_option
+@normalize_option
+@with_display
+def command(
+    targets: tuple[Path, ...],
+    patterns: tuple[str, ...],
+    conditions: tuple[str, ...],
+    jobs: int,
+    memory_limit: str | None,
+    csv_path: Path | None,
+    resume: Path | None,
+    wants_json: bool,
+    options: Options,
+    display: Display,
+    **reading: bool,
+) -> int:
+    """Solve many problems: folders, files, or a CSV manifest.
+
+    In a folder and those below it, each stoch file is one problem. A manifest has the column core,
+    and may have name, time, stoch, objective and tolerance. Limits apply to each problem.
+
+    \b
+    Examples:
+      smpsolve batch library --jobs 2 --time-limit 60 --csv results.csv
+      smpsolve batch manifest.csv --filter 'pltexp*' --resume progress.jsonl
+    """
+    chosen = find_jobs(targets, patterns, conditions)
+    limits = Limits(options.time_limit, _bytes(memory_limit) if memory_limit else None)
+    _check_outputs([path for path in (csv_path, resume) if path], targets, chosen)
+    journal = Journal(resume) if resume else None
+    rows: dict[str, Row] = {}
+
+    def request(job: Job) -> list[str]:
+        return [
+            job.name,
+            *job.arguments(),
+            *_flags(asdict(replace(options, workers=None)) | reading),
+        ]
+
+    def record(job: Job, document: Row) -> None:
+        answer = {key: value for key, value in document.items() if key != "request"}
+        matches = job.matches(answer["objective"])
+        rows[job.name] = answer | {"name": job.name, "expected": job.expected, "matches": matches}
+        display.say(progress_line(rows[job.name], len(rows), len(chosen)))
+        if wants_json:
+            print(as_json(rows[job.name]), flush=True)
+
+    for job in chosen:
+        if journal and (finished := journal.find(request(job))):
+            record(job, finished)
+    workers = options.workers or max(usable_cores() // jobs, 1)
+    flags = _flags(asdict(replace(options, workers=workers)) | reading)
+    waiting = [job for job in chosen if job.name not in rows]
+    ending = run_jobs(waiting, flags, limits, jobs, display.interrupt.is_set)
+    try:
+        with suppress(KeyboardInterrupt), stopping_gently(display.interrupt), closing(ending):
+            for job, document in ending:
+                if journal and document["status"] != Status.INTERRUPTED:
+                    journal.add(request(job), document | {"name": job.name})
+                record(job, document)
+    finally:
+        ordered = [rows[job.name] for job in chosen if job.name in rows]
+        if csv_path:
+            write_csv(ordered, csv_path)
+
+    for line in summary_lines(ordered, len(chosen)):
+        (display.say if wants_json else print)(line)
+    if len(ordered) < len(chosen):
+        return Status.INTERRUPTED.exit_code
+    return 0 if all(map(has_succeeded, ordered)) else 1
+
+
+def _flags(settings: dict[str, object]) -> list[str]:
+    """The command-line options that give these settings, leaving out the defaults."""
+    defaults = asdict(Options())
+    changed = {k: v for k, v in settings.items() if v is not False and v != defaults.get(k)}
+    return [f"--{k.replace('_', '-')}" + f"={v}" * (v is not True) for k, v in changed.items()]
+
+
+def _bytes(size: str) -> int:
+    match = re.fullmatch(r"(\d{1,9}(?:\.\d*)?) *([KMGT]?)(?:I?B)?", size.upper())
+    if not match or not float(match[1]):
+        raise InputError(f"--memory-limit takes a size such as 500M or 2G, not {size!r}")
+    return min(int(float(match[1]) * _UNITS[match[2]]), 2**62)
+
+
+def _check_outputs(outputs: list[Path], targets: tuple[Path, ...], jobs: list[Job]) -> None:
+    # Each child finds its own other files, so any SMPS file may be an input.
+    named = [path for job in jobs for path in (job.path, job.time, job.stoch) if path]
+    check_outputs(outputs, [*targets, *named, *filter(is_problem_file, outputs)])

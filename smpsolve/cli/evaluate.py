@@ -1,0 +1,43 @@
+"""``smpsolve evaluate``."""
+
+from pathlib import Path
+
+import click
+
+from smpsolve.cli.interruption import stopping_gently
+from smpsolve.cli.options import (
+    FILE,
+    Input,
+    json_option,
+    print_result,
+    with_display,
+    with_input,
+    with_options,
+)
+from smpsolve.library import solve_watched
+from smpsolve.model.options import Options
+from smpsolve.report.display import Display
+from smpsolve.report.saved_files import read_decision
+from smpsolve.transform.penalties import expand_penalties
+
+
+@click.command("evaluate")
+@with_input
+@click.option("--first-stage", type=FILE, required=True, help="A JSON result, or a name,value CSV.")
+@with_options
+@json_option
+@with_display
+def command(
+    source: Input, first_stage: Path, options: Options, wants_json: bool, display: Display
+) -> int:
+    """Price a first-stage decision, or name the scenarios in which it is infeasible.
+
+    \b
+    Example:
+      smpsolve evaluate farmer.cor --first-stage mine.csv
+    """
+    problem = source.read(display)
+    decision = read_decision(first_stage, expand_penalties(problem))
+    with stopping_gently(display.interrupt):
+        result = solve_watched(problem, options, display, decision=decision)
+    return print_result(result, wants_json, display)

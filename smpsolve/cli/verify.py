@@ -1,0 +1,47 @@
+"""``smpsolve verify``."""
+
+from pathlib import Path
+
+import click
+
+from smpsolve.analysis.audit import audit
+from smpsolve.cli.options import FILE, Input, json_option, with_display, with_input
+from smpsolve.model.capacity import usable_cores
+from smpsolve.model.options import DEFAULT_GAP
+from smpsolve.parallel.workers import Workers
+from smpsolve.report.display import VERBOSE, Display
+from smpsolve.report.saved_files import read_solution
+from smpsolve.report.summary import audit_lines
+from smpsolve.report.text import as_json
+from smpsolve.solving.preparation import prepare
+
+
+@click.command("verify")
+@with_input
+@click.option("--solution", type=FILE, required=True, help="The file to check, CSV or JSON.")
+@click.option(
+    "--gap",
+    type=click.FloatRange(min=0),
+    default=DEFAULT_GAP,
+    show_default=True,
+    help="The relative gap that its duals must prove.",
+)
+@json_option
+@with_display
+def command(source: Input, solution: Path, gap: float, wants_json: bool, display: Display) -> int:
+    """Check a saved solution against a problem, and exit 1 if it fails.
+
+    Its values must be feasible. If it has duals, they must prove it optimal.
+
+    \b
+    Example:
+      smpsolve verify farmer.cor --solution plan.csv
+    """
+    prepared = prepare(source.read(display))
+    with Workers(usable_cores()) as workers:
+        found = audit(prepared, read_solution(solution, prepared.problem), gap, workers)
+    if wants_json:
+        print(as_json(found, indent=2))
+    else:
+        print(*audit_lines(found, display.verbosity == VERBOSE), sep="\n")
+    return int(bool(found["faults"]))

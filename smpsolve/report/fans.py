@@ -1,0 +1,103 @@
+"""Follow decisions from stage to stage, for fan charts."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from smpsolve.analysis.distribution import quantiles
+from smpsolve.model.arrays import Floats
+from smpsolve.model.policy import Block
+from smpsolve.model.solution import Solution
+
+BANDS = (0.05, 0.25, 0.5, 0.75, 0.95)
+_MOST_NODES = 5000
+_MOST_VALUES = 4_000_000
+
+#: For each stage that a decision appears in, its position there.
+_Series = dict[int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Fan:
+    label: str
+    stages: list[int]
+    #: One row a stage, one column for each of BANDS.
+    levels: Floats
+
+
+def decision_fans(solution: Solution, most: int) -> list[Fan]:
+    """The decisions that differ most between scenarios, preferring those that span more stages."""
+    names = [solution.problem.column_names(t) for t in range(solution.problem.stages)]
+    levels = _quantiles_by_column(solution)
+    fans = [
+        Fan(label, [t + 1 for t in series], np.array([levels[t][j] for t, j in series.items()]))
+        for label, series in _series(names).items()
+    ]
+
+    def interest(fan: Fan) -> float:
+        return float((fan.levels[:, -1] - fan.levels[:, 0]).sum() + 1e-3 * np.abs(fan.levels).sum())
+
+    return sorted(fans, key=interest, reverse=True)[:most]
+
+
+def _quantiles_by_column(solution: Solution) -> list[Floats]:
+    """From every node of a small stage, and from a seeded sample of a large one's."""
+    program, random = solution.program, np.random.default_rng(0)
+    values: list[list[Floats]] = [[] for _ in program.stages]
+    weights: list[list[Floats]] = [[] for _ in program.stages]
+
+    def keep(block: Block) -> None:
+        t, weight = block.nodes.stage, block.nodes.weight
+        room = min(_MOST_NODES, _MOST_VALUES // max(program.stages[t].columns, 1))
+        chance = np.minimum(room * (weight + 1 / program.tree.node_counts[t]), 1.0)
+        kept = random.random(len(weight)) < chance
+        values[t].append(block.x[kept])
+        weights[t].append((weight / chance)[kept])
+
+    solution.for_each_block(keep)
+    pairs = zip(map(np.concatenate, values), map(np.concatenate, weights), strict=True)
+    return [np.array([quantiles(column, weight, BANDS) for column in x.T]) for x, weight in pairs]
+
+
+def _series(names: list[list[str]]) -> dict[str, _Series]:
+    """Group columns whose names differ only in the digits that stand for the period.
+
+    Which digits those are is a guess: the choice that links the most columns across stages.
+    """
+    rules: dict[tuple[int, int], dict[str, list[tuple[int, int]]]] = defaultdict(
+        lambda: defaultdict(list)
+    )
+    for t, own in enumerate(names):
+        for j, name in enumerate(own):
+            for rule, label in _masks(name):
+                rules[rule][label].append((t, j))
+    candidates = [
+        {
+            label: dict(group)
+            for label, group in groups.items()
+            if 1 < len(group) == len(dict(group))
+        }
+        for groups in rules.values()
+    ]
+    linked = max(candidates, key=lambda series: sum(map(len, series.values())), default={})
+    used = {place for series in linked.values() for place in series.items()}
+    alone = {
+        name: {t: j}
+        for t, own in enumerate(names)
+        for j, name in enumerate(own)
+        if (t, j) not in used
+    }
+    return linked | alone
+
+
+def _masks(name: str) -> Iterator[tuple[tuple[int, int], str]]:
+    """The name with each run of digits, and each single digit, starred; keyed by where it is."""
+    runs = list(re.finditer(r"\d+", name))[:8]
+    for k, run in enumerate(runs):
+        for rule in ((0, k), (0, k - len(runs))):
+            yield rule, f"{name[: run.start()]}*{name[run.end() :]}"
+        for position in range(run.start(), min(run.end(), run.start() + 12)):
+            yield (1, position), f"{name[:position]}*{name[position + 1 :]}"

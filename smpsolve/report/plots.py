@@ -1,0 +1,135 @@
+"""The report's figures, each as an image that a page can hold."""
+
+import base64
+import io
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from smpsolve.analysis.distribution import ScenarioCosts
+from smpsolve.model.arrays import Floats
+from smpsolve.model.tree import Nodes, Tree
+from smpsolve.report.fans import Fan
+from smpsolve.report.text import printable
+from smpsolve.solving.monitor import Iteration
+
+_INK, _ACCENT = "#1f5f8b", "#c8553d"
+_DRAWN_LEAVES = 150
+_DRAWN_STAGES = 40
+_DISTINCT_BARS = 30
+
+
+def convergence(history: Sequence[Iteration]) -> str:
+    figure = Figure(figsize=(9, 3), layout="constrained")
+    values, gaps = figure.subplots(1, 2)
+    steps = [line.iteration for line in history]
+    for key, colour in (("objective", _INK), ("bound", _ACCENT)):
+        values.plot(
+            steps, _finite([getattr(line, key) for line in history]), ".-", color=colour, label=key
+        )
+    values.legend(frameon=False)
+    gaps.plot(steps, np.maximum(_finite([line.gap for line in history]), 1e-16), ".-", color=_INK)
+    gaps.set(yscale="log", ylim=(1e-17, 1e2), ylabel="relative gap")
+    for axes in (values, gaps):
+        axes.set(xlabel="iteration", xlim=(steps[0] - 0.5, steps[-1] + 0.5))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return _image(figure)
+
+
+def distribution(costs: ScenarioCosts, sign: float) -> str:
+    figure = Figure(figsize=(5.6, 3.2), layout="constrained")
+    axes = figure.subplots()
+    objective, share = sign * costs.cost, costs.probability / costs.probability.sum()
+    if len(objective) <= _DISTINCT_BARS or np.ptp(objective) < 1e-9 * max(1, abs(objective[0])):
+        distinct, which = np.unique(objective.round(9), return_inverse=True)
+        axes.vlines(distinct, 0, np.bincount(which, share), color=_INK, linewidth=5)
+    else:
+        axes.hist(objective, bins=40, weights=share, color=_INK)
+    axes.axvline(share @ objective, color=_ACCENT, linestyle="--", label="mean")
+    axes.set(xlabel="objective", ylabel="probability", ylim=(0, None))
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.legend(frameon=False)
+    return _image(figure)
+
+
+def tree(shape: Tree) -> tuple[str, bool]:
+    """The figure, and whether it shows every node. A large tree is thinned, level by level."""
+    figure = Figure(figsize=(9, 4), layout="constrained")
+    axes = figure.subplots()
+    levels = [shape.root()]
+    for _ in range(min(len(shape), _DRAWN_STAGES) - 1):
+        levels.append(_some_children(shape, levels[-1]))
+    height = np.linspace(1, 0, len(levels[-1]) + 2)[1:-1]
+    for nodes in reversed(levels):
+        t = nodes.stage
+        axes.scatter(
+            np.full(len(nodes), t + 1), height, s=4 + 50 * nodes.weight, color=_INK, zorder=2
+        )
+        above = np.bincount(nodes.parent, height) / np.bincount(nodes.parent)
+        if t:
+            edges = [[(t, above[k]), (t + 1, h)] for k, h in zip(nodes.parent, height, strict=True)]
+            axes.add_collection(
+                LineCollection(edges, color=_INK, alpha=0.4, linewidths=0.4 + 4 * nodes.weight)
+            )
+        height = above
+    shown = range(0, len(levels), 1 + len(levels) // 11)
+    labels = [
+        f"stage {t + 1}\n{shape.node_counts[t]:,} node{'s' * (shape.node_counts[t] > 1)}"
+        for t in shown
+    ]
+    axes.set_xticks([t + 1 for t in shown], labels, fontsize=8)
+    axes.set_yticks([])
+    axes.spines["left"].set_visible(False)
+    return _image(figure), sum(map(len, levels)) == sum(shape.node_counts)
+
+
+def _some_children(shape: Tree, parents: Nodes) -> Nodes:
+    """The same few of each node's children, spread through its family."""
+    counts, kept = shape.child_counts(parents), _DRAWN_LEAVES // len(parents)
+    if counts.sum() <= _DRAWN_LEAVES:
+        return shape.children(parents)
+    first = np.cumsum(counts) - counts
+    ranks = [np.linspace(0, count - 1, min(count, kept)).astype(int) for count in counts]
+    places = np.concatenate([start + rank for start, rank in zip(first, ranks, strict=True)])
+    each = [shape.children(parents, slice(place, place + 1)) for place in places]
+    fields = ("number", "branch", "parent", "weight")
+    return Nodes(
+        parents.stage + 1, *(np.concatenate([getattr(n, f) for n in each]) for f in fields)
+    )
+
+
+def fans(chosen: Sequence[Fan], stages: int) -> str:
+    rows = -(-len(chosen) // 3)
+    figure = Figure(figsize=(9, 2.3 * rows), layout="constrained")
+    for k, fan in enumerate(chosen, start=1):
+        axes = figure.add_subplot(rows, 3, k)
+        # A decision of one stage is drawn as a bar.
+        at = fan.stages if len(fan.stages) > 1 else [fan.stages[0] - 0.15, fan.stages[0] + 0.15]
+        levels = np.broadcast_to(fan.levels, (len(at), fan.levels.shape[1]))
+        for band, opacity in ((0, 0.2), (1, 0.35)):
+            axes.fill_between(
+                at, levels[:, band], levels[:, -1 - band], color=_INK, alpha=opacity, linewidth=0
+            )
+        axes.plot(at, levels[:, 2], color=_INK)
+        axes.set_title(printable(fan.label)[:36], fontsize=10, parse_math=False)
+        axes.set(xlim=(0.7, stages + 0.3), xlabel="stage")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return _image(figure)
+
+
+def _finite(values: list[float]) -> Floats:
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _image(figure: Figure) -> str:
+    """A data URL. As an image, an SVG can run no script and clashes with no other's names."""
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+    drawing = io.BytesIO()
+    with warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
+        figure.savefig(drawing, format="svg", metadata={"Date": None, "Creator": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"

@@ -1,0 +1,83 @@
+"""What all the engines of one solve share: its options, clock, workers and counts."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from smpsolve.engines.contract import Statistics
+from smpsolve.model.capacity import usable_cores
+from smpsolve.model.options import Options
+from smpsolve.model.problem import Problem
+from smpsolve.model.result import Result, Status
+from smpsolve.parallel.workers import Workers
+from smpsolve.solving.monitor import Aside, Monitor
+
+
+class Stopped(Exception):
+    """A limit was reached, or the user interrupted."""
+
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+class OverBudget(Exception):
+    """An engine on trial has used up its node solves."""
+
+
+@dataclass
+class Run:
+    """What all the engines of one solve share."""
+
+    options: Options
+    monitor: Monitor
+    workers: Workers
+    started: float
+    statistics: Statistics = field(default_factory=Statistics)
+    warnings: list[str] = field(default_factory=list)
+    iterations: int = 0
+    #: The node solves that the engine now running is allowed, if it is on trial.
+    budget: int | None = None
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started
+
+    def poll(self) -> None:
+        if self.monitor.interrupt.is_set():
+            raise Stopped(Status.INTERRUPTED)
+        if self.options.time_limit is not None and self.seconds >= self.options.time_limit:
+            raise Stopped(Status.LIMIT)
+        if (
+            self.budget is not None
+            and sum(list(self.statistics.nodal_solves.values())) > self.budget
+        ):
+            raise OverBudget
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
+        self.monitor.announce(text)
+
+    def aside(self, **changes: Any) -> "Run":
+        """A run for a side problem: on the same clock, with no iterations shown or limited."""
+        options = replace(replace(self.options, method="auto", max_iterations=None), **changes)
+        return Run(options, Aside(self.monitor), self.workers, self.started, warnings=self.warnings)
+
+    def finish(self, result: Result, problem: Problem) -> Result:
+        """Add to a result what only the whole run knows."""
+        return replace(
+            result,
+            problem=problem.summary(),
+            iterations=self.iterations,
+            seconds=self.seconds,
+            statistics=self.statistics.to_dict(),
+            warnings=list(dict.fromkeys([*problem.warnings, *self.warnings])),
+        )
+
+
+@contextmanager
+def running(options: Options, monitor: Monitor, started: float | None = None) -> Iterator[Run]:
+    """``started`` is the ``perf_counter`` reading from which time counts; by default, now."""
+    with Workers(options.workers or usable_cores()) as workers:
+        yield Run(options, monitor, workers, started or time.perf_counter())

@@ -1,0 +1,35 @@
+"""The wait-and-see problem, in which each whole scenario is known before anything is decided."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from smpsolve.model.arrays import members
+from smpsolve.model.problem import Periods, Problem
+from smpsolve.model.randomness import Independent, Listed, ListedNodes
+
+
+def with_foresight(problem: Problem) -> Problem:
+    """An empty first stage, and then all the others as one."""
+    randomness, old = problem.randomness, problem.periods
+    periods = Periods(["BEFORE", "KNOWN"], np.ones_like(old.of_row), np.ones_like(old.of_column))
+    entries = problem.entries._replace(period=np.ones_like(problem.entries.period))
+    if isinstance(randomness, Independent):
+        at_once = Independent(2, tuple(replace(factor, period=1) for factor in randomness.factors))
+        return replace(problem, periods=periods, entries=entries, randomness=at_once)
+
+    values = np.empty((problem.scenarios, len(entries.kind)))
+    probability, node = np.ones(problem.scenarios), np.arange(problem.scenarios)
+    own = members(problem.entries.period, problem.stages)
+    for level, positions in reversed(list(zip(randomness.levels, own, strict=True))):
+        values[:, positions] = level.values[node]
+        probability *= level.probability[node]
+        node = level.parent[node]
+    root = ListedNodes(node[:1], np.ones(1), np.empty((1, 0)), node[:1])
+    scenarios = ListedNodes(node, probability, values, randomness.levels[-1].name)
+    return replace(
+        problem,
+        periods=periods,
+        entries=entries,
+        randomness=Listed((root, scenarios), randomness.names),
+    )

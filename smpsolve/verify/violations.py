@@ -1,0 +1,48 @@
+"""Each row's and column's own violation, for telling a user where a solution fails."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from smpsolve.model.arrays import Floats
+from smpsolve.model.policy import Block, Policy
+from smpsolve.model.program import Program
+from smpsolve.model.tree import Nodes
+from smpsolve.verify.sides import Sides, row_sizes
+
+
+class States(NamedTuple):
+    inner: Block
+    #: What the nodes were left, and what they leave.
+    received: Floats
+    passed: Floats
+
+
+@dataclass(frozen=True)
+class WithStates:
+    """A policy whose blocks have their ``States`` as their memo."""
+
+    program: Program
+    policy: Policy
+
+    def decide(self, nodes: Nodes, above: Block | None) -> Block:
+        block = self.policy.decide(nodes, above.memo.inner if above else None)
+        state = above.memo.passed[nodes.parent] if above else np.zeros((1, 0))
+        passed = self.program.stages[nodes.stage].pass_on(state, block.x)
+        return replace(block, memo=States(block, state, passed))
+
+
+def row_excess(program: Program, block: Block) -> Floats:
+    stage, branch = program.stages[block.nodes.stage], block.nodes.branch
+    parts = (stage.recourse, block.x), (stage.technology, block.memo.received)
+    activity = sum(matrix.apply(branch, values) for matrix, values in parts)
+    terms = sum(matrix.absolute.apply(branch, np.abs(values)) for matrix, values in parts)
+    excess = Sides(stage.row_lower, stage.row_upper).excess(branch, np.asarray(activity))
+    return np.maximum(excess, 0.0) / np.maximum(terms, np.minimum(row_sizes(stage), 1.0))
+
+
+def bound_excess(program: Program, block: Block) -> Floats:
+    stage = program.stages[block.nodes.stage]
+    excess = Sides(stage.lower, stage.upper).excess(block.nodes.branch, block.x)
+    return np.maximum(excess, 0.0) / np.maximum(np.abs(block.x), 1.0)
