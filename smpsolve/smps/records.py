@@ -11,7 +11,7 @@ Parsed = TypeVar("Parsed")
 Record = tuple[int, list[str]]
 
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
-_FIXED_GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49))
+_FIXED_GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, 62))
 _TITLES = ("NAME", "TIME", "STOCH")
 
 
@@ -54,7 +54,7 @@ class Section:
         A field that starts with $ begins a comment, unless it is one of the known ``names`` or
         among the first ``declares`` fields, where the section introduces new ones.
         """
-        fields = _fixed_fields(text) if self.fixed else text.split()
+        fields = (self.fixed and _fixed_fields(text)) or text.split()
         if not fields or text[0] in "*!" or (fields[0][0] in "*!" and not fields[0].strip("*!")):
             return []
         if "$" in text:
@@ -89,7 +89,7 @@ def in_either_layout(
             return parse([replace(section, fixed=fixed) for section in sections])
         except InputError as error:
             errors.append(error.with_traceback(None))
-            if not _has_blanks_in_fields(source):
+            if not _needs_fixed_columns(sections):
                 break
     # The layout that got further is the one that the author meant.
     raise max(errors, key=lambda error: error.line or source.count)
@@ -145,13 +145,21 @@ def _not_this_kind(word: str, grammar: Grammar) -> str:
     return f"this is not a {grammar.kind} file: it starts with {quote(word)}, not a header{hint}"
 
 
-def _fixed_fields(text: str) -> list[str]:
-    if "\t" in text or any(text[a:b].strip() for a, b in _FIXED_GAPS) or text[61:62].strip():
-        return text.split()
+def _fixed_fields(text: str) -> list[str] | None:
+    """The fields in the fixed columns, or None if the line does not keep to them."""
+    if "\t" in text or any(text[a:b].strip() for a, b in _FIXED_GAPS):
+        return None
     return [field for a, b in _FIXED_FIELDS if (field := text[a:b].strip())]
 
 
-def _has_blanks_in_fields(source: Source) -> bool:
-    return any(
-        " " in field for _, text in source.between(0, source.count) for field in _fixed_fields(text)
-    )
+def _needs_fixed_columns(sections: list[Section]) -> bool:
+    """Whether the data keep to the fixed columns, and some field there has a blank in it."""
+    has_blank = False
+    for section in sections:
+        for _, text in section.source.between(section.line + 1, section.stop):
+            if len(section.fields(text)) > 1:
+                fields = _fixed_fields(text.partition(" $")[0])
+                if fields is None:
+                    return False
+                has_blank = has_blank or any(" " in field for field in fields)
+    return has_blank

@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 
 from smpsolve.engines.contract import Claim, Engine, Finding
+from smpsolve.model.options import DEFAULT_GAP
 from smpsolve.model.policy import Policy
 from smpsolve.model.program import Program
 from smpsolve.model.result import Status
@@ -18,6 +20,7 @@ from smpsolve.verify.certificates import proves_improving, proves_infeasible
 from smpsolve.verify.measurement import Measurement
 from smpsolve.verify.optimality import measure
 
+_FINER = 256
 _AUXILIARY_GAP = 1e-10
 # After a stop, a policy with more values than this is reported without being walked again.
 _CHECKED_AFTER_STOP = 50_000_000
@@ -41,9 +44,21 @@ def conclude(
     form = carried.then(remove_fixed_columns).then(remove_redundant_bounds)
     if method != "extensive":
         form = form.then(pass_tenders)
-    referee = Referee(run, method, original, form.then(scale), sign)
+    # Cuts hold only to an absolute tolerance, so a tight gap needs a smaller unit of cost.
+    uses_cuts = method in ("nested", "newton")
+    is_tight = uses_cuts and run.options.gap < DEFAULT_GAP / 10
+    scaled = form.then(partial(scale, finer=_FINER if is_tight else 1))
+    conclusion = _attempt(Referee(run, method, original, scaled, sign), carried)
+    if uses_cuts and not is_tight and conclusion.status == Status.INACCURATE:
+        run.warn(f"{method} stalled, and starts again with tighter tolerances")
+        scaled = form.then(partial(scale, finer=_FINER))
+        return _attempt(Referee(run, method, original, scaled, sign), carried)
+    return conclusion
+
+
+def _attempt(referee: Referee, carried: Reformulation) -> Conclusion:
     try:
-        finding = _engine(method)(referee.form.program, run.options, referee)
+        finding = _engine(referee.method)(referee.form.program, referee.run.options, referee)
         return _judge(referee, finding, carried)
     except Stopped as stop:
         return _salvage(referee, stop.status)

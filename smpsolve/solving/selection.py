@@ -18,6 +18,7 @@ _LARGE_STAGE = 20_000
 _FEW_NODES = 8
 # Cuts are abandoned once they have cost this many solves a node, about two interior-point runs.
 _PROBE_SOLVES = 60
+_CURVED_PROBE_SOLVES = 6
 _PROBE_ALLOWANCE = 3_000
 _MANY_NODES = 2_000
 
@@ -57,14 +58,15 @@ def rank_engines(problem: Problem) -> list[Choice]:
     reason = "the objective is linear, which cuts model exactly"
     if is_quadratic:
         reason = "little of the objective is curved, and many nodes can share their cuts"
-    budget = _PROBE_SOLVES * problem.nodes + _PROBE_ALLOWANCE
+    budget = (_CURVED_PROBE_SOLVES if is_quadratic else _PROBE_SOLVES) * problem.nodes + _PROBE_ALLOWANCE
     return [Choice("nested", reason, budget), Choice("interior", ""), Choice(cuts, ""), *extensive]
 
 
 def _reason_against_cuts(problem: Problem, shapes: list[StageShape]) -> str | None:
     curved, columns = (sum(getattr(s, key) for s in shapes) for key in ("quadratic", "columns"))
     shares_cuts = isinstance(problem.randomness, Independent) and problem.nodes >= _MANY_NODES
-    if curved and not (shares_cuts and 2 * curved < columns):
+    only_rhs = (problem.entries.kind == Kind.RHS).all()
+    if curved and not (shares_cuts and only_rhs and 2 * curved < columns):
         return "the objective is curved, which cuts model poorly"
     entries = problem.entries
     coefficients = entries.kind == Kind.COEFFICIENT

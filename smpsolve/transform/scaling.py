@@ -18,7 +18,8 @@ _PASSES = 6
 _OUTLIER_BITS = 20
 
 
-def scale(program: Program) -> Reformulation:
+def scale(program: Program, finer: int = 1) -> Reformulation:
+    """``finer``, a power of two, makes the objective's unit that many times smaller."""
     rows, columns = _equilibrate(program)
     pairs = list(zip(program.stages, rows, columns, strict=True))
     sides = [f.magnitude() * row for s, row, _ in pairs for f in (s.row_lower, s.row_upper)]
@@ -29,7 +30,7 @@ def scale(program: Program) -> Reformulation:
     pairs = list(zip(program.stages, rows, columns, strict=True))
     costs = [stage.cost.magnitude() * column for stage, _, column in pairs]
     curvatures = [s.hessian.scaled(c, c).values.magnitude() for s, _, c in pairs]
-    unit = max(_typical(costs), _typical(curvatures)) or 1.0
+    unit = (max(_typical(costs), _typical(curvatures)) or 1.0) / finer
 
     states = [np.zeros(0)] + [column[stage.links] for stage, _, column in pairs]
     stages = [_scaled(*pair, state, unit) for pair, state in zip(pairs, states, strict=False)]

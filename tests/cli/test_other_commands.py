@@ -37,7 +37,7 @@ def test_info(cli):
         (["random", "--branching", "5x5x5"], "interior"),
         (["dense", "--branching", "10x10x10x10x10x10x10x10x10"], "nested"),
         (["portfolio", "--branching", "2x2"], "extensive"),
-        (["portfolio", "--branching", "10x10x10x10"], "nested"),
+        (["portfolio", "--branching", "10x10x10x10"], "interior"),
     ],
 )
 def test_info_tells_what_auto_would_pick(cli, arguments, method):

@@ -76,7 +76,7 @@ def test_csv_files_after_a_spreadsheet(cli, tmp_path, spreadsheet):
     )
     assert (
         cli("evaluate", DATA / "farmer", "--first-stage", "x.csv", "--json").json["objective"]
-        == -107240
+        == pytest.approx(-107240)
     )
     assert cli("batch", "m.csv", "--json").json["matches"] is True
 

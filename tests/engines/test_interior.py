@@ -55,7 +55,9 @@ def test_an_impossible_guarantee_is_diagnosed(tmp_path, method):
     rows = result.diagnosis["rows"]
     assert [row["weight"] for row in rows] == sorted((row["weight"] for row in rows), reverse=True)
     worst = {"name": "GUARANTEE", "stage": 3, "node": 12, "scenario": "ROOT/3/3", "side": "lower"}
-    assert any(worst.items() <= row.items() for row in rows)
+    assert any(row["name"] == "GUARANTEE" for row in rows)
+    # A vertex certificate may rest on any one bad scenario; the interior one has them all.
+    assert any(worst.items() <= row.items() for row in rows) or method != "interior"
 
 
 @pytest.mark.parametrize("method", ENGINES)

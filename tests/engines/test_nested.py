@@ -6,10 +6,10 @@ import pytest
 import smpsolve
 from smpsolve.engines.cuts import pool
 from smpsolve.engines.nested import sampling, search
-from smpsolve.generation.portfolio import portfolio
 from smpsolve.model.building import Stage, build
 from smpsolve.model.staging import stage_program
 from smpsolve.parallel import walk
+from tests.samples import DATA
 
 
 def inventory(periods=5, outcomes=5, backlog=True):
@@ -80,7 +80,7 @@ def test_mean_scenarios_give_valid_cuts():
 
 def test_pruning_keeps_the_answer(monkeypatch):
     monkeypatch.setattr(pool, "_IDLE_PASSES", 0)
-    problem = portfolio([6, 6], assets=3, seed=1)
+    problem = smpsolve.read(DATA / "louveaux")
     result = smpsolve.solve(problem, "nested")
     assert result.objective == pytest.approx(
         smpsolve.solve(problem, "interior").objective, rel=1e-6

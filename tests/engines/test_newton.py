@@ -51,7 +51,8 @@ TABLE_3_1 = [
     ((5, 0.5), lambda a, b: (0, 1 - b, 2 - b), [[0, 0], [0, 2]]),
     ((5, -1), lambda a, b: (0, 1 - 2 * b, 2 - b), [[0, 0], [0, 3]]),
     ((-1, -0.4), lambda a, b: (1 - 2 * a + 2 * b, 0, 1 + 2 * a - 3 * b), [[2, -2], [-2, 3]]),
-    ((-3, -1.2), lambda a, b: (2 - a + b, a - 3 * b, 0), [[1, -1], [-1, 3]]),
+    # The table omits the -1 in the second multiplier, which stationarity in y1 requires.
+    ((-3, -1.4), lambda a, b: (2 - a + b, a - 3 * b - 1, 0), [[1, -1], [-1, 3]]),
     ((0, 2), lambda a, b: ((5 - 2 * a) / 3, 0, 0), [[2 / 3, 0], [0, 0]]),
 ]
 

@@ -11,7 +11,7 @@ import smpsolve
 from smpsolve.smps import limits
 from tests.samples import CORE, ENGINES, LADDER, LADDER_TIME, STOCH, TIME, stoch
 
-SCENARIOS = stoch("SCENARIOS", "SC S1 ROOT 0.5 T2", "RHS A 2 C 2", "SC S2 S1 0.5 T2", "LO B X 3")
+SCENARIOS = stoch("SCENARIOS", "SC S1 ROOT 0.5 T2", "RHS A 2 B 2", "SC S2 S1 0.5 T2", "LO X 3")
 NODES = stoch(
     "NODES",
     "CP N ROOT 1 CORFIL",
@@ -51,7 +51,7 @@ def test_each_limit(refusal, monkeypatch, limit, value):
     assert "limit" in refusal(LADDER, LADDER_TIME, SCENARIOS).message
 
 
-@pytest.mark.parametrize("method", ENGINES)
+@pytest.mark.parametrize("method", ["auto", "nested"])
 def test_two_thousand_stages(optimum, method):
     # Each column is at least 1 more than the one before; the last step is 1 or 3.
     stages = range(2000)

@@ -25,6 +25,8 @@ _SMOOTH_SETBACKS = 2
 _FRUITLESS_ITERATIONS = 6
 # The subtrees are solved to this share of the decrease that the root's step promises.
 _INEXACTNESS = 0.1
+# A step is worth taking if it promises this share of the gap.
+_WORTHWHILE = 0.01
 
 
 def solve(program: Program, options: Options, observer: Observer) -> Finding:
@@ -62,7 +64,7 @@ class _Search:
         radii = first_radii(centre.x[self.links])
         while not self._has_stalled():
             observer.proceed()
-            proposal = self.finder.propose(centre, radii) or self._point_by_cuts_alone(centre)
+            proposal = self._propose(centre, radii)
             direction, promised = proposal.x - centre.x, centre.value - proposal.predicted
             step, trial = self._search_line(centre, direction, promised)
             self.counters["serious_steps" if step else "null_steps"] += 1
@@ -105,7 +107,16 @@ class _Search:
             if centre := self._evaluate(master.any_point(), np.inf):
                 return centre
 
-    def _point_by_cuts_alone(self, centre: Evaluation) -> Proposal:
+    def _propose(self, centre: Evaluation, radii: Floats) -> Proposal:
+        """The Newton step, unless it has nothing to offer and the bound lacks cuts further out."""
+        master, proposal = self.master, self.finder.propose(centre, radii)
+        if proposal and self.subtrees.uses_bundle:
+            by_cuts = master.total(master.at(centre.x).table.value[0])
+            to_gain, gap = centre.value - min(proposal.predicted, by_cuts), centre.value - master.bound
+            if to_gain >= (_WORTHWHILE * gap if gap < np.inf else self._allowed()):
+                return proposal
+        elif proposal:
+            return proposal
         self.master.solve()
         x = self.master.any_point()
         return Proposal(
