@@ -168,17 +168,17 @@ class _Check:
         reduced += cost.at(branch)
         loose = bounds.unopposed(branch, reduced)
         residual = np.maximum(loose.max(initial=0.0), -loose.min(initial=0.0)) / self.cost_floor
-        pressure, leak = np.zeros((len(nodes), 0)), 0.0
-        if len(bounds.priced) or not (residual <= _PLAINLY_SMALL and self.has_cost):
+        leak = 0.0
+        if bounds.is_far.any() or not (residual <= _PLAINLY_SMALL and self.has_cost):
             terms = on_x.size() + np.abs(cost.at(branch))
             significant = np.abs(reduced) > _ROUNDING * terms
             leak = float(weight @ np.abs(loose).sum(axis=1, where=significant))
-            loose = np.where(significant, loose, reduced)
-            pressure = bounds.pressure(branch, (reduced - loose)[:, bounds.priced])
+            loose = np.where(bounds.is_far & ~significant, reduced, loose)
             relative = np.abs(loose) / _scale(terms, self.cost_floor, self.largest_cost)
             likelihood = weight * float(self.program.tree.node_counts[nodes.stage])
             emphasis = np.clip(likelihood, self.least_emphasis, 1.0)
             residual = (emphasis * relative.max(axis=1, initial=0.0)).max()
+        pressure = bounds.pressure(branch, reduced[:, bounds.priced] - loose[:, bounds.priced])
         # What presses on no bound is priced at the policy's own value, and counted as a residual.
         bound = (weight @ pressure).sum() + weight @ dot_rows(loose, block.x)
         return Measurement(

@@ -6,6 +6,9 @@ from smpsolve.model.arrays import Floats, Indices
 from smpsolve.model.field import Field
 from smpsolve.model.program import Program, Stage
 
+# Rounding in a multiplier, times a limit this large, could spoil a bound.
+_FAR = 1e5
+
 
 class Sides:
     """The limits of one stage."""
@@ -15,6 +18,7 @@ class Sides:
         self.is_random = lower.is_random or upper.is_random
         #: The places with a limit other than 0 or infinity, which alone can add to a bound.
         self.priced = np.flatnonzero(lower.magnitude() + upper.magnitude())
+        self.is_far = np.maximum(lower.magnitude(), upper.magnitude()) > _FAR
         self._finite = [
             side.take(self.priced).with_infinities_as(lambda _: 0.0) for side in self._sides
         ]

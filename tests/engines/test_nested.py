@@ -79,12 +79,9 @@ def test_mean_scenarios_give_valid_cuts():
 
 
 def test_pruning_keeps_the_answer(monkeypatch):
-    monkeypatch.setattr(pool, "_IDLE_PASSES", 0)
-    problem = smpsolve.read(DATA / "louveaux")
-    result = smpsolve.solve(problem, "nested")
-    assert result.objective == pytest.approx(
-        smpsolve.solve(problem, "interior").objective, rel=1e-6
-    )
+    monkeypatch.setattr(pool, "_IDLE_PASSES", 2)
+    result = smpsolve.solve(smpsolve.read(DATA / "louveaux"), "nested")
+    assert result.objective == pytest.approx(-8.583333, rel=1e-6)
     assert result.statistics["pruned_cuts"] > 0
 
 

@@ -98,6 +98,9 @@ def _count_entries(w: Work) -> None:
     """Pivot the basic logicals, and count what is left. A column not to be pivoted counts -1."""
     structurals = w.template.structurals
     for i in range(w.state[ROWS]):
+        # A slack row's logical is the best pivot there is; two near-parallel cuts make the worst.
+        if w.status[structurals + i] == SUPERBASIC:
+            w.status[structurals + i] = BASIC
         w.head[i] = structurals + i if w.status[structurals + i] == BASIC else -1
         w.row_count[i] = 0
         w.column_count[structurals + i] = -1

@@ -14,6 +14,7 @@ from smpsolve.kernels.simplex.records import (
     PRIMAL_TOLERANCE,
     ROWS,
     SUPERBASIC,
+    SUPERS,
     Work,
 )
 
@@ -141,7 +142,7 @@ def dual_tolerance(w: Work) -> float:
 
 
 def is_accurate(w: Work) -> bool:
-    """Whether x satisfies the rows, and y prices the basic columns at zero, as they should."""
+    """Whether x satisfies the rows, and y prices every moving variable at zero."""
     tolerance = 10 * dual_tolerance(w)
     for i in range(w.state[ROWS]):
         total = size = 0.0
@@ -153,5 +154,8 @@ def is_accurate(w: Work) -> bool:
             k += 1
         primal_holds = abs(total) <= 0.1 * PRIMAL_TOLERANCE + 10 * _ROUNDING * size
         if not (primal_holds and abs(w.reduced_cost[w.head[i]]) <= tolerance):
+            return False
+    for k in range(w.state[SUPERS] if w.template.is_quadratic else 0):
+        if abs(w.reduced_cost[w.superbasic[k]]) > tolerance:
             return False
     return True
