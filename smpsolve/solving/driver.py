@@ -97,5 +97,7 @@ def _first_stage(problem: Problem, x: Any) -> dict[str, float]:
     columns = problem.periods.columns[0].tolist()
     names = problem.core.column_names
     return {
-        names[j]: value + 0.0 for j, value in zip(columns, x[0].tolist(), strict=False) if j < stated
+        names[j]: value + 0.0
+        for j, value in zip(columns, x[0].tolist(), strict=False)
+        if j < stated
     }

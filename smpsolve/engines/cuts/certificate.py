@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsolve.engines.cuts.pool import CutPool
-from smpsolve.kernels.simplex.records import NodeTable
+from smpsolve.kernels.simplex.records import FEASIBILITY_CUT, NodeTable
 from smpsolve.model.arrays import (
     NO_INDICES,
     Floats,
@@ -20,6 +20,7 @@ from smpsolve.model.arrays import (
     distinct,
     run_starts,
     spread,
+    sum_by,
     sum_runs,
 )
 from smpsolve.model.policy import Block
@@ -27,6 +28,7 @@ from smpsolve.model.program import Program
 from smpsolve.model.tree import Nodes
 
 _NEGLIGIBLE_WEIGHT = 1e-16
+_NEARLY_ONE = 1e-3
 
 
 class Mixture(NamedTuple):
@@ -57,7 +59,15 @@ class CutCertificate:
             return np.zeros((len(nodes), stage.rows)), x, _EMPTY
         if above is None:
             mixture = _merged(
-                [_weigh(np.zeros(1, np.int64), np.ones(1), self.root.cut, self.root.weight)]
+                [
+                    _weigh(
+                        self.pools[0],
+                        np.zeros(1, np.int64),
+                        np.ones(1),
+                        self.root.cut,
+                        self.root.weight,
+                    )
+                ]
             )
             return self.root.y, self.root.x if stage.is_quadratic else x, mixture
 
@@ -75,7 +85,15 @@ class CutCertificate:
             if stage.is_quadratic and evidence.anchor.shape[1]:
                 _add_rows(anchor, owner, share, evidence.anchor[record])
             if evidence.cut.shape[1]:
-                mixtures.append(_weigh(owner, share, evidence.cut[record], evidence.weight[record]))
+                mixtures.append(
+                    _weigh(
+                        self.pools[nodes.stage],
+                        owner,
+                        share,
+                        evidence.cut[record],
+                        evidence.weight[record],
+                    )
+                )
         return y, anchor, _merged(mixtures)
 
 
@@ -92,7 +110,13 @@ class StationaryPolicy:
         y, _, inherited = self.certificate.block(nodes, x, above.memo if above else None)
         if above is None:
             return Block(nodes, x, y, x, inherited)
-        own = _weigh(np.arange(count), np.ones(count), table.cut[span], table.weight[span])
+        own = _weigh(
+            self.certificate.pools[nodes.stage],
+            np.arange(count),
+            np.ones(count),
+            table.cut[span],
+            table.weight[span],
+        )
         return Block(nodes, x, y + table.y[span], x, _merged([inherited, own]))
 
 
@@ -142,10 +166,20 @@ def _add_rows(total: Floats, owner: Indices, share: Floats, rows: Floats) -> Non
         total[owners] += sums
 
 
-def _weigh(owner: Indices, share: Floats, cut: Indices, weight: Floats) -> Mixture:
-    weight = share[:, None] * weight
-    row, column = np.nonzero((cut >= 0) & (weight > _NEGLIGIBLE_WEIGHT))
-    return Mixture(owner[row], cut[row, column], weight[row, column])
+def _weigh(pool: CutPool, owner: Indices, share: Floats, cut: Indices, weight: Floats) -> Mixture:
+    """The cuts that some solutions lean on, given each solution's owner and share."""
+    row, column = np.nonzero((cut >= 0) & (weight > 0))
+    cut, weight = cut[row, column], weight[row, column]
+    # The weights of a theta's cuts add up to 1. Solvers leave them a tolerance off, which a steep
+    # cut would magnify.
+    theta = pool.cuts.theta[cut]
+    bounding, key = theta != FEASIBILITY_CUT, row * pool.thetas + np.maximum(theta, 0)
+    total = sum_by(key, weight * bounding)[key]
+    weight = (
+        share[row] * weight / np.where(bounding & (np.abs(total - 1) < _NEARLY_ONE), total, 1.0)
+    )
+    kept = weight > _NEGLIGIBLE_WEIGHT
+    return Mixture(owner[row][kept], cut[kept], weight[kept])
 
 
 def _merged(mixtures: list[Mixture]) -> Mixture:

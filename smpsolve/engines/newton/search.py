@@ -112,7 +112,10 @@ class _Search:
         master, proposal = self.master, self.finder.propose(centre, radii)
         if proposal and self.subtrees.uses_bundle:
             by_cuts = master.total(master.at(centre.x).table.value[0])
-            to_gain, gap = centre.value - min(proposal.predicted, by_cuts), centre.value - master.bound
+            to_gain, gap = (
+                centre.value - min(proposal.predicted, by_cuts),
+                centre.value - master.bound,
+            )
             if to_gain >= (_WORTHWHILE * gap if gap < np.inf else self._allowed()):
                 return proposal
         elif proposal:
