@@ -104,7 +104,7 @@ if __name__ == "__main__":
         for sample, texts in enumerate(SAMPLES):
             for which, text in enumerate(texts):
                 Path(corpus, f"{sample}-{which}").write_bytes(bytes([3 * sample + which]) + text)
-        atheris.Setup(
-            [*sys.argv, "-timeout=10", "-rss_limit_mb=2048", corpus], read, custom_mutator=mutate
-        )
+        # The fuzzer's own memory grows with each run, so only single allocations are limited.
+        limits = ["-timeout=10", "-rss_limit_mb=0", "-malloc_limit_mb=2048"]
+        atheris.Setup([*sys.argv, *limits, corpus], read, custom_mutator=mutate)
         atheris.Fuzz()

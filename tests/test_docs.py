@@ -16,7 +16,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda p: p.name
+)
 def test_examples(page, tmp_path, monkeypatch):
     shutil.copytree(DATA, tmp_path / "data")
     monkeypatch.chdir(tmp_path)
@@ -26,7 +28,9 @@ def test_examples(page, tmp_path, monkeypatch):
         if language == "python":
             exec(code, names)
         else:
-            run = subprocess.run(["bash", "-euo", "pipefail", "-c", code], capture_output=True, text=True)
+            run = subprocess.run(
+                ["bash", "-euo", "pipefail", "-c", code], capture_output=True, text=True
+            )
             assert run.returncode == 0, run.stderr
 
 

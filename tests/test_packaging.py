@@ -13,10 +13,21 @@ from tests.samples import DATA, ROOT
 
 def test_the_wheel_is_complete(tmp_path):
     source, target = tmp_path / "source", tmp_path / "installed"
-    shutil.copytree(ROOT / "smpsolve", source / "smpsolve", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(
+        ROOT / "smpsolve", source / "smpsolve", ignore=shutil.ignore_patterns("__pycache__")
+    )
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, source)
-    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--no-index"]
+    pip = [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--no-deps",
+        "--no-build-isolation",
+        "--no-index",
+    ]
     subprocess.run([*pip, "--target", target, source], check=True)
 
     def files(package):

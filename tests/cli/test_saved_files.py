@@ -74,10 +74,9 @@ def test_csv_files_after_a_spreadsheet(cli, tmp_path, spreadsheet):
     assert (
         cli("verify", DATA / "farmer", "--solution", "s.csv", "--json").json["status"] == "optimal"
     )
-    assert (
-        cli("evaluate", DATA / "farmer", "--first-stage", "x.csv", "--json").json["objective"]
-        == pytest.approx(-107240)
-    )
+    assert cli("evaluate", DATA / "farmer", "--first-stage", "x.csv", "--json").json[
+        "objective"
+    ] == pytest.approx(-107240)
     assert cli("batch", "m.csv", "--json").json["matches"] is True
 
 

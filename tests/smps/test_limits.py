@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import smpsolve
 from smpsolve.smps import limits
-from tests.samples import CORE, ENGINES, LADDER, LADDER_TIME, STOCH, TIME, stoch
+from tests.samples import CORE, LADDER, LADDER_TIME, STOCH, TIME, stoch
 
 SCENARIOS = stoch("SCENARIOS", "SC S1 ROOT 0.5 T2", "RHS A 2 B 2", "SC S2 S1 0.5 T2", "LO X 3")
 NODES = stoch(
