@@ -17,7 +17,7 @@ def main() -> None:
     parser.add_argument("manifest", type=Path)
     parser.add_argument("names", nargs="*")
     parser.add_argument("--where", default="", help='a pattern that "group size" must match')
-    arguments = parser.parse_args()
+    arguments = parser.parse_intermixed_args()
 
     compile_kernels()
     close = 0

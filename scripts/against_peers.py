@@ -60,7 +60,7 @@ def main() -> None:
     parser.add_argument("--method", default="auto")
     parser.add_argument("--limit", type=float, default=120, help="seconds (default: 120)")
     parser.add_argument("--plot", type=Path, help="write a performance profile there")
-    arguments = parser.parse_args()
+    arguments = parser.parse_intermixed_args()
     chosen = dict(name.partition(":")[::2] for name in arguments.names)
 
     compile_kernels()

@@ -57,22 +57,23 @@ def quantiles(values: Floats, weights: Floats, levels: tuple[float, ...]) -> Flo
     return values[order[np.searchsorted(reached, np.array(levels) - 1e-12)]]
 
 
-def summarise(solution: Solution, costs: ScenarioCosts) -> dict[str, Any]:
-    """In the user's sense, with the probabilities scaled to add up to 1."""
-    problem, share = solution.problem, costs.probability / costs.probability.sum()
-    objective = problem.sign * costs.cost
+def spread_of(objective: Floats, weights: Floats) -> dict[str, Any]:
+    share = weights / weights.sum()
     mean = float(share @ objective)
-    worst = np.argsort(-costs.cost, kind="stable")[:_WORST_LISTED].tolist()
+    levels = quantiles(objective, share, LEVELS).tolist()
     return {
         "mean": mean,
         "deviation": float(np.sqrt(share @ (objective - mean) ** 2)),
-        "quantiles": dict(
-            zip(map(str, LEVELS), quantiles(objective, share, LEVELS).tolist(), strict=True)
-        ),
-        "worst": [
-            name_scenario(solution, costs, k) | {"objective": float(objective[k])} for k in worst
-        ],
+        "quantiles": dict(zip(map(str, LEVELS), levels, strict=True)),
     }
+
+
+def summarise(solution: Solution, costs: ScenarioCosts) -> dict[str, Any]:
+    """In the user's sense, with the probabilities scaled to add up to 1."""
+    objective = solution.problem.sign * costs.cost
+    worst = np.argsort(-costs.cost, kind="stable")[:_WORST_LISTED].tolist()
+    cases = [name_scenario(solution, costs, k) | {"objective": float(objective[k])} for k in worst]
+    return spread_of(objective, costs.probability) | {"worst": cases}
 
 
 def name_scenario(solution: Solution, costs: ScenarioCosts, number: int) -> dict[str, Any]:

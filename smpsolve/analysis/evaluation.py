@@ -28,10 +28,10 @@ def as_vector(problem: Problem, decision: dict[str, float]) -> Floats:
 
 def evaluate(run: Run, prepared: Prepared, x: Floats) -> Result:
     """The best that the later stages can make of x."""
-    result = solve_exactly(run, _holding(prepared, x, 0.0))
+    result = solve_exactly(run, holding(prepared, x, 0.0))
     if result.status not in (Status.INFEASIBLE, Status.FAILED, Status.INACCURATE):
         return result
-    nearby = _holding(prepared, x, ROUNDING)
+    nearby = holding(prepared, x, ROUNDING)
     result = solve_exactly(run, nearby)
     if result.status == Status.OPTIMAL:
         run.warn(f"the decision is feasible only to within rounding ({ROUNDING:g} of each value)")
@@ -40,7 +40,7 @@ def evaluate(run: Run, prepared: Prepared, x: Floats) -> Result:
     return result
 
 
-def _holding(prepared: Prepared, x: Floats, play: float) -> Prepared:
+def holding(prepared: Prepared, x: Floats, play: float) -> Prepared:
     root, *later = prepared.program.stages
     room = play * np.maximum(np.abs(x), 1.0)
     lower, upper = np.fmax(root.lower.base, x - room), np.fmin(root.upper.base, x + room)

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from smpsolve.model.errors import InputError
-from smpsolve.model.options import DEFAULT_GAP, METHODS, Options
+from smpsolve.model.options import METHODS, Options
 from smpsolve.model.problem import Problem
 from smpsolve.model.result import Result
 from smpsolve.report.display import NORMAL, QUIET, VERBOSE, Display
@@ -87,6 +87,14 @@ normalize_option = click.option(
 )
 
 
+samples_option = click.option(
+    "--samples", type=click.IntRange(min=1), help="Outcomes a stage in each sample."
+)
+seed_option = click.option(
+    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="For sampling."
+)
+
+
 def with_options(command: Command) -> Command:
     """Pass the command its solver ``options``."""
 
@@ -105,11 +113,7 @@ def with_options(command: Command) -> Command:
             help="The engine.",
         ),
         click.option(
-            "--gap",
-            type=float,
-            default=DEFAULT_GAP,
-            show_default=True,
-            help="The relative gap to reach.",
+            "--gap", type=float, help="The relative gap to reach.  [default: 1e-7; sampled: 0.01]"
         ),
         click.option("--time-limit", type=float, metavar="SECONDS", help="Stop after this long."),
         click.option("--max-iterations", type=int, help="Stop after this many iterations."),
@@ -119,6 +123,9 @@ def with_options(command: Command) -> Command:
             is_flag=True,
             help="Add EV, EEV, WS, EVPI, VSS and the cost's distribution.",
         ),
+        samples_option,
+        click.option("--replications", type=int, help="Samples solved for the lower bound."),
+        seed_option,
     )
 
 

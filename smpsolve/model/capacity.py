@@ -1,5 +1,6 @@
 """What this process may use, and refusing work that exceeds it."""
 
+import math
 import os
 import sys
 from contextlib import suppress
@@ -43,6 +44,8 @@ def require_memory(needed: int, purpose: str) -> None:
         )
 
 
-def spell_count(count: int) -> str:
+def spell_count(count: float) -> str:
     """A count as people read it: in full while it is short."""
+    if count == math.inf:
+        return "infinitely many"
     return f"{count:,}" if count < 10**15 else f"{Decimal(count):.3g}"

@@ -1,5 +1,6 @@
 """A stochastic program as its files state it."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate
@@ -74,12 +75,17 @@ class Problem:
         return len(self.periods)
 
     @property
-    def scenarios(self) -> int:
-        return self.node_counts[-1]
+    def scenarios(self) -> float:
+        """An exact integer, or infinity if some distribution is continuous. So is ``nodes``."""
+        return self.node_counts[-1] if self.is_finite else math.inf
 
     @property
-    def nodes(self) -> int:
-        return sum(self.node_counts)
+    def nodes(self) -> float:
+        return sum(self.node_counts) if self.is_finite else math.inf
+
+    @property
+    def is_finite(self) -> bool:
+        return not (isinstance(self.randomness, Independent) and self.randomness.linear)
 
     @cached_property
     def node_counts(self) -> list[int]:
@@ -101,7 +107,7 @@ class Problem:
         """Users see nodes numbered from 0, stage after stage. This is where each stage starts."""
         return [0, *accumulate(self.node_counts)]
 
-    def summary(self) -> dict[str, str | int]:
+    def summary(self) -> dict[str, str | float]:
         return {
             key: getattr(self, key) for key in ("name", "sense", "stages", "scenarios", "nodes")
         }

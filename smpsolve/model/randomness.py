@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsolve.model.arrays import Floats, Indices
+from smpsolve.model.laws import LinearFactor
 
 
 class Kind(IntEnum):
@@ -52,6 +53,8 @@ class Independent:
 
     periods: int
     factors: tuple[Factor, ...] = ()
+    #: Those with a continuous distribution. The counts below leave them out.
+    linear: tuple[LinearFactor, ...] = ()
 
     def branch_counts(self) -> list[int]:
         """For each period, the number of children of a node in the period before."""

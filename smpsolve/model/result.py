@@ -15,6 +15,7 @@ class Status(StrEnum):
     """How a solve ended. Each member equals its name in the JSON."""
 
     OPTIMAL = "optimal"
+    ESTIMATED = "estimated"
     INACCURATE = "inaccurate"
     FAILED = "failed"
     INPUT_ERROR = "input_error"
@@ -30,6 +31,7 @@ class Status(StrEnum):
 
 _EXIT_CODES = {
     Status.OPTIMAL: 0,
+    Status.ESTIMATED: 0,
     Status.INACCURATE: 1,
     Status.FAILED: 1,
     Status.INPUT_ERROR: 2,
@@ -62,6 +64,7 @@ class Result:
     error: dict[str, Any] | None = None
     diagnosis: dict[str, Any] | None = None
     analysis: dict[str, Any] | None = None
+    estimate: dict[str, Any] | None = None
     #: Not in the JSON: the decisions at every node, where there are any.
     solution: Solution | None = field(default=None, repr=False, compare=False)
 

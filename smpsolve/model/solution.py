@@ -39,12 +39,23 @@ class Solution:
     """
 
     problem: Problem
-    program: Program
-    policy: Policy
+    #: Called only when the nodes are wanted, since listing them may be most of the work.
+    _listed: Callable[[], tuple[Program, Policy]]
     #: Whether the multipliers passed the check, and so mean something.
     has_duals: bool
-    for_each_block: Callable[[Callable[[Block], None]], None]
+    _walk: Callable[[Program, Policy, Callable[[Block], None]], None]
     _gathered: dict[int, Decisions] = field(default_factory=dict)
+
+    @property
+    def program(self) -> Program:
+        return self._listed()[0]
+
+    @property
+    def policy(self) -> Policy:
+        return self._listed()[1]
+
+    def for_each_block(self, visit: Callable[[Block], None]) -> None:
+        self._walk(*self._listed(), visit)
 
     def stage(self, stage: int) -> Decisions:
         if not 1 <= stage <= self.problem.stages:

@@ -7,6 +7,7 @@ import numpy as np
 
 from smpsolve.model.arrays import Floats, Indices, members, offsets
 from smpsolve.model.capacity import require_memory, spell_count
+from smpsolve.model.errors import InputError
 from smpsolve.model.problem import Problem
 from smpsolve.model.randomness import Factor, Independent, Listed, ListedNodes
 from smpsolve.model.tree import Branching, Tree
@@ -26,6 +27,10 @@ class Tabulated:
 
 
 def tabulate(problem: Problem) -> Tabulated:
+    if not problem.is_finite:
+        raise InputError(
+            "continuous distributions can only be sampled: use --method saa, or convert --samples"
+        )
     entries = members(problem.entries.period, problem.stages)
     if isinstance(problem.randomness, Listed):
         stages = _merge_equal_futures(problem.randomness)

@@ -34,6 +34,10 @@ def result_facts(result: Result) -> list[tuple[str, str]]:
     for key, digits in (("objective", 10), ("bound", 10), ("gap", 2)):
         if getattr(result, key) is not None:
             facts.append((key, figure(getattr(result, key), digits)))
+    for end in ("lower", "upper"):
+        if result.estimate and (interval := result.estimate[end]):
+            width = f"{figure(interval['half_width'], 3)} ({result.estimate['confidence']:.0%})"
+            facts.append((f"{end} estimate", f"{figure(interval['mean'], 8)} ± {width}"))
     if result.residuals["primal"] is not None:
         residuals = (f"{side} {figure(size, 2)}" for side, size in result.residuals.items())
         facts.append(("residuals", ", ".join(residuals)))
@@ -176,6 +180,7 @@ def description_lines(problem: dict[str, Any]) -> list[str]:
         elif t == _SHOWN + 1:
             rows.append(("...", *[""] * 6))
     kinds = ["quadratic" if problem["quadratic"] else "linear"]
+    kinds += ["simple recourse"] * problem["simple_recourse"]
     for key, noun in (("integer_columns", "integer column"), ("penalties", "penalised side")):
         kinds += [plural(str(problem[key]), noun)] * bool(problem[key])
     extensive = (
@@ -195,5 +200,5 @@ def description_lines(problem: dict[str, Any]) -> list[str]:
     return [headline(problem), "", *table(rows, "><>>>><"), "", *table(facts, "<<", indent="")]
 
 
-def spell_exactly(count: int) -> str:
+def spell_exactly(count: float) -> str:
     return f"{count:,}" if count < 10**1000 else spell_count(count)

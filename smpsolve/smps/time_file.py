@@ -76,7 +76,13 @@ def _assign_by_first_names(listing: Section, core: CoreFile) -> tuple[Indices, I
     first_rows: list[int | None] = []
     first_columns: list[int | None] = []
     for t, (line, fields) in enumerate(listing.records(core)):
-        first_columns.append(core.columns.require(listing.source, line, fields[0]))
+        is_absent = fields[0] not in core.columns.index and fields[0].upper() in (
+            "RHS",
+            core.rhs_set.name.upper(),
+        )
+        first_columns.append(
+            None if is_absent else core.columns.require(listing.source, line, fields[0])
+        )
         row = core.rows.find(fields[1])
         if row is not None and constraint[row] == OBJECTIVE:
             # The objective opens the first period, and elsewhere stands in for a missing row.

@@ -46,7 +46,7 @@ def conclude(
         form = form.then(pass_tenders)
     # Cuts hold only to an absolute tolerance, so a tight gap needs a smaller unit of cost.
     uses_cuts = method in ("nested", "newton")
-    is_tight = uses_cuts and run.options.gap < DEFAULT_GAP / 10
+    is_tight = uses_cuts and run.gap < DEFAULT_GAP / 10
     scaled = form.then(partial(scale, finer=_FINER if is_tight else 1))
     conclusion = _attempt(Referee(run, method, original, scaled, sign), carried)
     if uses_cuts and not is_tight and conclusion.status == Status.INACCURATE:

@@ -1,5 +1,6 @@
 """Describe a problem without expanding it."""
 
+import math
 from collections import Counter
 from typing import Any
 
@@ -9,8 +10,10 @@ from smpsolve.model.arrays import Floats, members
 from smpsolve.model.problem import Problem
 from smpsolve.model.randomness import Independent, Kind
 from smpsolve.model.shape import stage_shapes
+from smpsolve.solving.routing import sampling_choice
 from smpsolve.solving.selection import rank_engines
 from smpsolve.transform.penalties import expand_penalties
+from smpsolve.transform.simple_recourse import split_rows
 
 _PARTS = {
     Kind.RHS: "rhs",
@@ -29,7 +32,14 @@ def describe(problem: Problem) -> dict[str, Any]:
     shapes = stage_shapes(problem)
     solved = expand_penalties(problem)
     entries = members(problem.entries.period, problem.stages)
-    choice = rank_engines(solved)[0]
+    split = split_rows(solved)
+    choice = (not split and sampling_choice(solved)) or rank_engines(
+        split.problem if split else solved
+    )[0]
+    # A stage has infinitely many nodes from the first continuous distribution on.
+    linear = problem.randomness.linear if isinstance(problem.randomness, Independent) else ()
+    finite = min((factor.period for factor in linear), default=problem.stages)
+    nodes = problem.node_counts[:finite] + [math.inf] * (problem.stages - finite)
     return problem.summary() | {
         "periods": [
             {
@@ -37,19 +47,24 @@ def describe(problem: Problem) -> dict[str, Any]:
                 "rows": shape.rows,
                 "columns": shape.columns,
                 "nonzeros": shape.nonzeros,
-                "nodes": shape.nodes,
+                "nodes": count,
                 "random": dict(
                     Counter(_PARTS[kind] for kind in problem.entries.kind[own].tolist())
                 ),
             }
-            for name, shape, own in zip(problem.periods.names, shapes, entries, strict=True)
+            for name, shape, count, own in zip(
+                problem.periods.names, shapes, nodes, entries, strict=True
+            )
         ],
         "tree": "independent" if isinstance(problem.randomness, Independent) else "listed",
         "quadratic": any(shape.quadratic for shape in stage_shapes(solved)),
         "integer_columns": int(problem.core.integer.sum()),
+        "simple_recourse": split is not None,
         "penalties": len(problem.penalties),
         "extensive_form": {
             key: sum(shape.nodes * getattr(shape, key) for shape in stage_shapes(solved))
+            if problem.is_finite
+            else math.inf
             for key in ("rows", "columns", "nonzeros")
         },
         "ranges": coefficient_ranges(problem),
@@ -74,6 +89,7 @@ def coefficient_ranges(problem: Problem) -> dict[str, list[float]]:
     randomness = problem.randomness
     if isinstance(randomness, Independent):
         tables = [(factor.entries, factor.values) for factor in randomness.factors]
+        tables += [(factor.entries, factor.mean[None]) for factor in randomness.linear]
     else:
         own = members(problem.entries.period, problem.stages)
         tables = [(e, level.values) for e, level in zip(own, randomness.levels, strict=True)]

@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
+from smpsolve.model.arrays import Floats
 from smpsolve.model.errors import TooLargeError
 from smpsolve.model.problem import Problem
 from smpsolve.model.result import Result, Status, relative_gap
@@ -26,6 +26,7 @@ def solve_exactly(run: Run, prepared: Prepared, choices: list[Choice] | None = N
         choice, result = choices[0], Result(status=Status.INFEASIBLE, diagnosis=diagnosis)
     else:
         choice, conclusion = _first_to_succeed(run, prepared, choices)
+        run.budget = None
         result = _report(run, prepared, conclusion)
     return replace(result, method=choice.method, method_reason=choice.reason)
 
@@ -41,7 +42,7 @@ def _first_to_succeed(
             run.warn(f"{setback}; switching to {choice.method}")
             choice = choice._replace(reason=setback)
         run.monitor.method_chosen(choice.method, choice.reason)
-        run.budget = choice.budget
+        run.budget = None if choice.budget is None else run.nodal_solves + choice.budget
         try:
             sign = prepared.problem.sign
             conclusion = conclude(run, choice.method, prepared.program, prepared.carried, sign)
@@ -81,23 +82,24 @@ def _report(run: Run, prepared: Prepared, conclusion: Conclusion) -> Result:
     if found:
         figures["residuals"] = {"primal": found.primal, "dual": found.dual}
     if policy and (found is None or found.is_feasible or status == Status.INACCURATE):
-        figures["first_stage"] = _first_stage(problem, policy.decide(program.tree.root(), None).x)
+        figures["first_stage"] = named_first_stage(
+            problem, policy.decide(program.tree.root(), None).x[0]
+        )
     if policy and found and "first_stage" in figures:
         figures["objective"] = problem.sign * found.objective + 0.0
         figures["solution"] = Solution(
-            problem, program, policy, found.has_bound, partial(for_each_block, program, policy)
+            problem, lambda: (program, policy), found.has_bound, for_each_block
         )
         if "bound" in figures:
             figures["gap"] = relative_gap(found.objective, conclusion.bound)
     return Result(status=status, **figures)
 
 
-def _first_stage(problem: Problem, x: Any) -> dict[str, float]:
+def named_first_stage(problem: Problem, x: Floats) -> dict[str, float]:
+    """Without the columns that transforms have added."""
     stated = len(problem.core.column_names) - problem.added_columns
     columns = problem.periods.columns[0].tolist()
     names = problem.core.column_names
     return {
-        names[j]: value + 0.0
-        for j, value in zip(columns, x[0].tolist(), strict=False)
-        if j < stated
+        names[j]: value + 0.0 for j, value in zip(columns, x.tolist(), strict=False) if j < stated
     }

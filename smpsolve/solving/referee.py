@@ -6,9 +6,9 @@ from collections.abc import Callable
 from smpsolve.engines.contract import Claim, Finding
 from smpsolve.model.policy import Policy
 from smpsolve.model.program import Program
-from smpsolve.model.result import Status, relative_gap
+from smpsolve.model.result import relative_gap
 from smpsolve.solving.monitor import Iteration
-from smpsolve.solving.run import Run, Stopped
+from smpsolve.solving.run import Run
 from smpsolve.transform.reformulation import Reformulation
 from smpsolve.verify.certificates import proves_improving, proves_infeasible
 from smpsolve.verify.measurement import LEAST_GAP, Measurement
@@ -33,7 +33,7 @@ class Referee:
             sign,
         )
         self.workers, self.statistics = run.workers, run.statistics
-        self.gap = run.options.gap
+        self.gap = run.gap
         self.best: Callable[[], Policy] | None = None
         self.bound = -math.inf
         self._measured: tuple[Policy, Measurement] | None = None
@@ -48,10 +48,10 @@ class Referee:
         self.run.monitor.iteration(Iteration(self.method, self.run.iterations, *figures, details))
 
     def proceed(self) -> None:
-        self.poll()
-        limit = self.run.options.max_iterations
-        if self.sign is not None and limit is not None and self.run.iterations >= limit:
-            raise Stopped(Status.LIMIT)
+        if self.sign is None:
+            self.poll()
+        else:
+            self.run.proceed()
 
     def poll(self) -> None:
         self.run.poll()

@@ -8,7 +8,7 @@ from typing import Any
 
 from smpsolve.engines.contract import Statistics
 from smpsolve.model.capacity import usable_cores
-from smpsolve.model.options import Options
+from smpsolve.model.options import DEFAULT_GAP, Options
 from smpsolve.model.problem import Problem
 from smpsolve.model.result import Result, Status
 from smpsolve.parallel.workers import Workers
@@ -37,32 +37,48 @@ class Run:
     statistics: Statistics = field(default_factory=Statistics)
     warnings: list[str] = field(default_factory=list)
     iterations: int = 0
-    #: The node solves that the engine now running is allowed, if it is on trial.
+    default_gap: float = DEFAULT_GAP
+    #: The count of node solves at which the engine now running gives way, if it is on trial.
     budget: int | None = None
+
+    @property
+    def gap(self) -> float:
+        return self.default_gap if self.options.gap is None else self.options.gap
 
     @property
     def seconds(self) -> float:
         return time.perf_counter() - self.started
+
+    @property
+    def nodal_solves(self) -> int:
+        return sum(list(self.statistics.nodal_solves.values()))  # copied, as other threads add keys
 
     def poll(self) -> None:
         if self.monitor.interrupt.is_set():
             raise Stopped(Status.INTERRUPTED)
         if self.options.time_limit is not None and self.seconds >= self.options.time_limit:
             raise Stopped(Status.LIMIT)
-        if (
-            self.budget is not None
-            and sum(list(self.statistics.nodal_solves.values())) > self.budget
-        ):
+        if self.budget is not None and self.nodal_solves > self.budget:
             raise OverBudget
 
+    def proceed(self) -> None:
+        """Ask to begin another iteration."""
+        self.poll()
+        limit = self.options.max_iterations
+        if limit is not None and self.iterations >= limit:
+            raise Stopped(Status.LIMIT)
+
     def warn(self, text: str) -> None:
-        self.warnings.append(text)
-        self.monitor.announce(text)
+        if text not in self.warnings:
+            self.warnings.append(text)
+            self.monitor.announce(text)
 
     def aside(self, **changes: Any) -> "Run":
         """A run for a side problem: on the same clock, with no iterations shown or limited."""
         options = replace(replace(self.options, method="auto", max_iterations=None), **changes)
-        return Run(options, Aside(self.monitor), self.workers, self.started, warnings=self.warnings)
+        return replace(
+            self, options=options, monitor=Aside(self.monitor), iterations=0, budget=None
+        )
 
     def finish(self, result: Result, problem: Problem) -> Result:
         """Add to a result what only the whole run knows."""

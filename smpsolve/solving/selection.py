@@ -58,9 +58,9 @@ def rank_engines(problem: Problem) -> list[Choice]:
     reason = "the objective is linear, which cuts model exactly"
     if is_quadratic:
         reason = "little of the objective is curved, and many nodes can share their cuts"
-    budget = (
-        _CURVED_PROBE_SOLVES if is_quadratic else _PROBE_SOLVES
-    ) * problem.nodes + _PROBE_ALLOWANCE
+    budget = (_CURVED_PROBE_SOLVES if is_quadratic else _PROBE_SOLVES) * sum(
+        problem.node_counts
+    ) + _PROBE_ALLOWANCE
     return [Choice("nested", reason, budget), Choice("interior", ""), Choice(cuts, ""), *extensive]
 
 

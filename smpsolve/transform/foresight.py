@@ -16,10 +16,13 @@ def with_foresight(problem: Problem) -> Problem:
     entries = problem.entries._replace(period=np.ones_like(problem.entries.period))
     if isinstance(randomness, Independent):
         at_once = Independent(2, tuple(replace(factor, period=1) for factor in randomness.factors))
-        return replace(problem, periods=periods, entries=entries, randomness=at_once)
+        linear = tuple(replace(factor, period=1) for factor in randomness.linear)
+        return replace(
+            problem, periods=periods, entries=entries, randomness=replace(at_once, linear=linear)
+        )
 
-    values = np.empty((problem.scenarios, len(entries.kind)))
-    probability, node = np.ones(problem.scenarios), np.arange(problem.scenarios)
+    values = np.empty((problem.node_counts[-1], len(entries.kind)))
+    probability, node = np.ones(problem.node_counts[-1]), np.arange(problem.node_counts[-1])
     own = members(problem.entries.period, problem.stages)
     for level, positions in reversed(list(zip(randomness.levels, own, strict=True))):
         values[:, positions] = level.values[node]

@@ -61,6 +61,16 @@ class Layer:
         return float(self.nodes.weight @ self.table.cost) if self.solved.all() else np.inf
 
 
+def node_resources(observer: Observer, compiled: bool) -> Resources:
+    return Resources(
+        observer.workers,
+        lambda done, total: observer.progress("solving nodes", done, total),
+        observer.statistics.nodal_solves,
+        observer.statistics.counters,
+        native.load(_KERNEL, observer.announce, observer.poll) if compiled else None,
+    )
+
+
 def snapshot(layers: list[Layer], spare: list[Floats] | None) -> list[Floats]:
     """A copy of the layers' decisions, made in the arrays of an earlier one if there is any."""
     copies = spare or [np.empty_like(layer.table.x) for layer in layers]
@@ -73,11 +83,17 @@ class Recourse:
     """The root has a theta for each child, or for each of ``most_thetas`` runs of them.
 
     A ``curved`` recourse is the Newton method's: its nodes take quadratic pieces, and where many
-    share a future, each keeps its optimality cuts to itself.
+    share a future, each keeps its optimality cuts to itself. A ``busy`` one will solve many
+    more nodes than its tree has.
     """
 
     def __init__(
-        self, program: Program, observer: Observer, most_thetas: int, curved: bool = False
+        self,
+        program: Program,
+        observer: Observer,
+        most_thetas: int,
+        curved: bool = False,
+        busy: bool = False,
     ) -> None:
         self.program, self.tree, self.observer = program, program.tree, observer
         children = sum(self.tree.node_counts[1:2])
@@ -96,7 +112,9 @@ class Recourse:
         self.pools = list(map(CutPool, futures, links, thetas, self._private))
         for pool, count in zip(self.pools, self.tree.node_counts, strict=True):
             pool.reserve_tangents(count if curved else 0)
-        self.resources = self._resources(curved)
+        self.resources = node_resources(
+            observer, curved or self.is_quadratic or self._kernel_pays(busy)
+        )
         self.solvers = [
             StageSolver(stage, count, self.resources, curved)
             for stage, count in zip(program.stages, thetas, strict=True)
@@ -106,21 +124,10 @@ class Recourse:
         self._reach = [_FIRST_REACH] * len(program.stages)
         self._cuts_at_last_look = [-1] * len(program.stages)
 
-    def _resources(self, curved: bool) -> Resources:
-        observer, library = self.observer, None
-        nodes = self.program.nodes
-        can_wait = nodes >= _WORTH_COMPILING and observer.seconds_left() > _TIME_TO_COMPILE
-        pays = can_wait or (nodes >= _WORTH_LOADING and native.is_compiled(_KERNEL))
-        if curved or self.is_quadratic or pays:
-            library = native.load(_KERNEL, observer.announce, observer.poll)
-        statistics = observer.statistics
-        return Resources(
-            observer.workers,
-            lambda done, total: observer.progress("solving nodes", done, total),
-            statistics.nodal_solves,
-            statistics.counters,
-            library,
-        )
+    def _kernel_pays(self, busy: bool) -> bool:
+        nodes = _WORTH_COMPILING if busy else self.program.nodes
+        can_wait = nodes >= _WORTH_COMPILING and self.observer.seconds_left() > _TIME_TO_COMPILE
+        return can_wait or (nodes >= _WORTH_LOADING and native.is_compiled(_KERNEL))
 
     def root_solver(self, curved: bool = False) -> StageSolver:
         """A linear root goes to HiGHS, which is better with its many dense cuts."""

@@ -28,20 +28,25 @@ class PathSampler:
 
     def learn(self, budget: int) -> None:
         """Make passes until they find next to nothing, or have visited ``budget`` nodes."""
-        recourse, master = self.recourse, self.master
         quiet = 0
         while budget > 0 and quiet < _QUIET_PASSES:
-            master.solve()
-            if master.outcome == Outcome.INFEASIBLE:
+            self.master.solve()
+            if self.master.outcome == Outcome.INFEASIBLE:
                 return
-            layers = self._sample(master.at(master.any_point()))
-            threshold = recourse.observer.allowed_gap(master.bound) / (4 * len(layers))
-            added = recourse.backward(layers, threshold)
-            recourse.observer.statistics.counters["sampled_passes"] += 1
-            budget -= sum(len(layer.nodes) for layer in layers)
+            added, visited = self.make_pass()
+            budget -= visited
             quiet = 0 if added else quiet + 1
-            if added <= self._paths:
-                self._paths = min(2 * self._paths, _MOST_PATHS)
+
+    def make_pass(self) -> tuple[int, int]:
+        """Go down from the master's solution and back. Returns the cuts added and nodes visited."""
+        recourse, master = self.recourse, self.master
+        layers = self._sample(master.at(master.any_point()))
+        threshold = recourse.observer.allowed_gap(master.bound) / (4 * len(layers))
+        added = recourse.backward(layers, threshold)
+        recourse.observer.statistics.counters["sampled_passes"] += 1
+        if added <= self._paths:
+            self._paths = min(2 * self._paths, _MOST_PATHS)
+        return added, sum(len(layer.nodes) for layer in layers)
 
     def _sample(self, root: Layer) -> list[Layer]:
         """Solve all the children of a few nodes a stage, chosen among the last stage's."""

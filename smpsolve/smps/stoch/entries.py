@@ -1,6 +1,7 @@
 """Which entry of the core a line of the stoch file refers to."""
 
 import math
+from array import array
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -19,8 +20,6 @@ from smpsolve.smps.time_file import anticipation
 _BOUND_CODES = {"UP": (Kind.UPPER,), "LO": (Kind.LOWER,), "FX": (Kind.LOWER, Kind.UPPER)}
 _BOUND_ROWS = {"BDU": Kind.UPPER, "BDL": Kind.LOWER}
 _MAY_BE_INFINITE = (Kind.RHS, Kind.RANGE, Kind.LOWER, Kind.UPPER)
-_MODES = ("REPLACE", "ADD", "MULTIPLY")
-_LAWS = ("UNIFORM", "NORMAL", "LOGNORM", "GAMMA", "BETA", "MVNORMAL", "LINTR", "SUB")
 
 
 class EntryTable:
@@ -34,6 +33,7 @@ class EntryTable:
         #: Pairs of names that stand for exactly one entry, so that most lines cost one look-up.
         self.known: dict[tuple[str, str], int] = {}
         self._number: dict[tuple[Kind, int, int], int] = {}
+        self._core_values = array("d")
         self._rhs_names: set[str] = set()
         self._guessed_rhs: tuple[int, str] | None = None
 
@@ -70,7 +70,7 @@ class EntryTable:
 
     def in_core_terms(self, mode: str, entries: Indices, stated: Floats, lines: Indices) -> Floats:
         """The values that the entries take, given what the file states and the section's mode."""
-        is_constant = np.array([key[0] == Kind.CONSTANT for key in self.keys], bool)[entries]
+        is_constant = entries == self._number.get((Kind.CONSTANT, -1, -1), -1)
         values = np.where(is_constant, -stated, stated)
         if mode != "REPLACE":
             core = self.core_values()[entries]
@@ -80,8 +80,25 @@ class EntryTable:
             raise self.source.error(lines[k], f"{mode} cannot be applied to the core's value here")
         return values
 
+    def affine_in_core_terms(
+        self, mode: str, entries: Indices, stated: Floats, line: int
+    ) -> tuple[Floats, Floats]:
+        """As ``in_core_terms``, together with the change for each unit more of what is stated."""
+        values = self.in_core_terms(mode, entries, stated, np.full(len(entries), line))
+        if np.isinf(values).any():
+            raise self.source.error(
+                line, f"{mode} cannot be applied to an infinite value in the core"
+            )
+        is_constant = entries == self._number.get((Kind.CONSTANT, -1, -1), -1)
+        return values, self.core_values()[entries] if mode == "MULTIPLY" else np.where(
+            is_constant, -1.0, 1.0
+        )
+
     def core_values(self) -> Floats:
-        return np.array([self._core_value(*key) for key in self.keys], float)
+        self._core_values.extend(
+            self._core_value(*key) for key in self.keys[len(self._core_values) :]
+        )
+        return np.array(self._core_values)
 
     def describe(self, entry: int) -> str:
         kind, row, column = self.keys[entry]
@@ -208,19 +225,3 @@ class EntryTable:
 
         core = self.file.core
         return {Kind.COEFFICIENT: by_place(core.matrix), Kind.QUADRATIC: by_place(core.quadratic)}
-
-
-def mode_of(section: Section) -> str:
-    """REPLACE, ADD or MULTIPLY, from a header whose distribution must be discrete."""
-    words = [word.upper() for word in section.words]
-    for word in words:
-        if word in _LAWS:
-            cause = f"{section.keyword} {word} is not supported: distributions must be DISCRETE"
-            raise section.source.error(section.line, cause)
-        if word not in ("DISCRETE", *_MODES):
-            hint = suggestion(word, ("DISCRETE", *_MODES, *_LAWS))
-            raise section.source.error(section.line, f"unknown distribution {quote(word)}{hint}")
-    modes = {word for word in words if word in _MODES}
-    if len(modes) > 1:
-        raise section.source.error(section.line, "give only one of REPLACE, ADD and MULTIPLY")
-    return modes.pop() if modes else "REPLACE"

@@ -1,10 +1,17 @@
 """What INDEP and BLOCKS have in common: each gives independent factors."""
 
+import math
+
+import numpy as np
+
 from smpsolve.model.arrays import Floats, Indices
+from smpsolve.model.laws import DiscreteLaw, LinearFactor
 from smpsolve.model.randomness import Factor
 from smpsolve.smps.source import quote
 from smpsolve.smps.stoch.entries import EntryTable
 from smpsolve.smps.stoch.probabilities import Probabilities
+
+_MOST_LISTED_VALUES = 1_000_000
 
 
 class Factors:
@@ -13,6 +20,7 @@ class Factors:
     def __init__(self, table: EntryTable, probabilities: Probabilities) -> None:
         self.table, self.probabilities = table, probabilities
         self._factors: list[tuple[int, Factor]] = []
+        self.linear: list[LinearFactor] = []
         self._owner_line: dict[int, int] = {}
 
     def in_file_order(self) -> tuple[Factor, ...]:
@@ -27,22 +35,49 @@ class Factors:
         values: Floats,
     ) -> None:
         """Add a factor; ``stated`` has each outcome's line and the period named on it."""
-        line, source = stated[0][0], self.table.source
+        line = stated[0][0]
         probability = probability / self.probabilities.divisor(line, probability.sum(), what)
         if not len(entries):
             return
+        possible = probability > 0
+        period = self.claim(what, stated, entries, is_certain=possible.sum() == 1)
+        self._factors.append(
+            (line, Factor(period, entries, probability[possible], values[possible]))
+        )
+
+    def add_linear(self, line: int, factor: LinearFactor) -> None:
+        """Add a factor whose entries have been claimed. One with few outcomes has them listed."""
+        laws = [law for law in factor.laws if isinstance(law, DiscreteLaw)]
+        sizes = [len(law.values) for law in laws]
+        if (
+            len(laws) < len(factor.laws)
+            or math.prod(sizes) * len(factor.entries) > _MOST_LISTED_VALUES
+            or len(laws) > 30
+        ):
+            self.linear.append(factor)
+            return
+        u, probability = np.ones((math.prod(sizes), len(laws))), np.ones(math.prod(sizes))
+        for k, outcome in enumerate(np.indices(sizes).reshape(len(laws), len(u))):
+            u[:, k] = laws[k].values[outcome]
+            probability *= laws[k].probability[outcome]
+        values = factor.shift + u @ factor.loading.T
+        self._factors.append((line, Factor(factor.period, factor.entries, probability, values)))
+
+    def claim(
+        self, what: str, stated: list[tuple[int, str | None]], entries: Indices, is_certain: bool
+    ) -> int:
+        """Reserve entries for one distribution, and return the period in which it becomes known."""
+        line, source = stated[0][0], self.table.source
         for entry in entries.tolist():
             if self._owner_line.setdefault(entry, line) != line:
                 cause = f"{self.table.describe(entry)} is already random"
                 raise source.error(line, f"{cause}, on line {self._owner_line[entry] + 1}")
-        possible = probability > 0
         period = self._reveal(what, stated, entries)
-        if period == 0 and possible.sum() > 1:
-            cause = f"{what} is random in the first period, whose data must be certain"
-            raise source.error(line, cause)
-        self._factors.append(
-            (line, Factor(period, entries, probability[possible], values[possible]))
-        )
+        if period == 0 and not is_certain:
+            raise source.error(
+                line, f"{what} is random in the first period, whose data must be certain"
+            )
+        return period
 
     def _reveal(self, what: str, stated: list[tuple[int, str | None]], entries: Indices) -> int:
         """The period in which a factor becomes known."""

@@ -4,8 +4,8 @@ import numpy as np
 
 from smpsolve.model.arrays import members
 from smpsolve.smps.records import Section
-from smpsolve.smps.stoch.entries import mode_of
 from smpsolve.smps.stoch.factors import Factors
+from smpsolve.smps.stoch.headers import mode_of
 
 _EXPECTED = "two names, a value, perhaps a period, and a probability"
 

@@ -11,7 +11,8 @@ from smpsolve.model.arrays import Floats, Indices, spread
 from smpsolve.smps import limits
 from smpsolve.smps.records import Record, Section
 from smpsolve.smps.source import INFINITE, Source, looks_numeric
-from smpsolve.smps.stoch.entries import EntryTable, mode_of
+from smpsolve.smps.stoch.entries import EntryTable
+from smpsolve.smps.stoch.headers import mode_of
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class _SectionReader:
         mode, own = mode_of(section), []
         for line in source.that_may_start_with([code], section.line + 1, section.stop):
             fields = section.fields(source[line], table.file)
-            if fields and fields[0].upper() == code and not _is_entry(fields, table):
+            if fields and opens(fields, code, table):
                 own.append((line, fields))
         ends = [line for line, _ in own] + [section.stop]
         for line, text in source.between(section.line + 1, ends[0]):
@@ -97,9 +98,9 @@ class _SectionReader:
                     self.runs.extend((line, 1))
 
 
-def _is_entry(fields: list[str], table: EntryTable) -> bool:
-    """Whether a line that starts with an opener's code is about a column of that name."""
-    return (
+def opens(fields: list[str], code: str, table: EntryTable) -> bool:
+    """Whether a line starts with a code, and is not about a column of that name."""
+    return fields[0].upper() == code and not (
         fields[0] in table.file.columns.index
         and len(fields) in (3, 5)
         and fields[1] in table.file

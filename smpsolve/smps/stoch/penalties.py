@@ -1,4 +1,4 @@
-"""ROBUST and PLINQUAD: rows that may be missed, at a price."""
+"""SIMPLE, ROBUST and PLINQUAD: rows that may be missed, at a price."""
 
 import math
 
@@ -14,7 +14,7 @@ _SIDES = {"PL": True, "MI": False}
 
 def read_penalties(sections: list[Section], file: CoreFile) -> tuple[Penalty, ...]:
     penalties: dict[tuple[int, bool], tuple[int, Penalty]] = {}
-    sets = {"ROBUST": FirstSet("ROBUST"), "PLINQUAD": FirstSet("PLINQUAD")}
+    sets = {section.keyword: FirstSet(section.keyword) for section in sections}
     for section in sections:
         source = section.source
         for line, fields in section.records(file):
@@ -32,8 +32,8 @@ def read_penalties(sections: list[Section], file: CoreFile) -> tuple[Penalty, ..
             ):
                 continue
             numbers = source.number(line, fields[-2]), source.number(line, fields[-1])
-            if section.keyword == "ROBUST":
-                new = _robust(section, line, file, row, *numbers)
+            if section.keyword != "PLINQUAD":
+                new = _two_sided(section, line, file, row, *numbers)
             else:
                 new = [_linear_quadratic(section, line, file, row, side, *numbers)]
             for penalty in new:
@@ -44,14 +44,18 @@ def read_penalties(sections: list[Section], file: CoreFile) -> tuple[Penalty, ..
     return tuple(penalty for _, penalty in penalties.values())
 
 
-def _robust(
+def _two_sided(
     section: Section, line: int, file: CoreFile, row: int, below: float, above: float
 ) -> list[Penalty]:
-    if min(below, above) < 0:
-        raise section.source.error(line, "a negative quadratic penalty is not convex")
+    is_linear = section.keyword == "SIMPLE"
+    if (below + above if is_linear else min(below, above)) < 0:
+        raise section.source.error(
+            line, "these penalties are not convex: they reward missing the row"
+        )
     if not math.isnan(file.core.row_range[row]):
-        raise section.source.error(line, "ROBUST cannot apply to a row with a range")
-    return [Penalty(row, False, below, math.inf), Penalty(row, True, above, math.inf)]
+        raise section.source.error(line, f"{section.keyword} cannot apply to a row with a range")
+    shapes = ((math.inf, price) if is_linear else (price, math.inf) for price in (below, above))
+    return [Penalty(row, side, *shape) for side, shape in zip((False, True), shapes, strict=True)]
 
 
 def _linear_quadratic(

@@ -6,8 +6,10 @@ from smpsolve.smps.core_file import CoreFile
 from smpsolve.smps.records import Grammar, Section, in_either_layout
 from smpsolve.smps.source import Source
 from smpsolve.smps.stoch.blocks import read_blocks
+from smpsolve.smps.stoch.continuous import ContinuousReader
 from smpsolve.smps.stoch.entries import EntryTable
 from smpsolve.smps.stoch.factors import Factors
+from smpsolve.smps.stoch.headers import law_of
 from smpsolve.smps.stoch.indep import read_indep
 from smpsolve.smps.stoch.nodes import read_nodes
 from smpsolve.smps.stoch.penalties import read_penalties
@@ -15,15 +17,14 @@ from smpsolve.smps.stoch.probabilities import Probabilities
 from smpsolve.smps.stoch.scenarios import read_scenarios
 
 _TREES = {"INDEP": "factors", "BLOCKS": "factors", "SCENARIOS": "scenarios", "NODES": "nodes"}
+_TREES["DISTRIB"] = "factors"
 _GRAMMAR = Grammar(
     "stoch",
-    bare=("ROBUST", "PLINQUAD", "ENDATA"),
+    bare=("SIMPLE", "ROBUST", "PLINQUAD", "ENDATA"),
     worded=("STOCH", "NAME", *_TREES),
     refused={
-        "SIMPLE": "simple-recourse sections",
         "CHANCE": "chance constraints",
         "ICC": "integrated chance constraints",
-        "DISTRIB": "named distributions",
     },
 )
 
@@ -49,17 +50,26 @@ def _read(sections: list[Section], core: CoreFile, periods: Periods, normalize: 
     elif named("NODES"):
         randomness = read_nodes(named("NODES"), table, checks)
     else:
-        factors = Factors(table, checks)
-        read_indep(named("INDEP"), factors)
-        if named("BLOCKS"):
-            read_blocks(named("BLOCKS"), factors)
-        randomness = Independent(len(periods), factors.in_file_order())
+        randomness = _read_factors(named("INDEP", "BLOCKS", "DISTRIB"), Factors(table, checks))
     table.refuse_doubtful_rhs_name()
-    penalties = read_penalties(named("ROBUST", "PLINQUAD"), core)
+    penalties = read_penalties(named("SIMPLE", "ROBUST", "PLINQUAD"), core)
     if checks.unfinished and not table.keys and not penalties:
         raise source.error(source.last_line(), "no data and no ENDATA: the file is cut short")
     randomness = randomness or Independent(len(periods))
     return Problem(core.core, periods, randomness, table.arrays(), penalties)
+
+
+def _read_factors(sections: list[Section], factors: Factors) -> Independent:
+    def discrete(keyword: str) -> list[Section]:
+        return [s for s in sections if s.keyword == keyword and law_of(s) == "DISCRETE"]
+
+    read_indep(discrete("INDEP"), factors)
+    if discrete("BLOCKS"):
+        read_blocks(discrete("BLOCKS"), factors)
+    ContinuousReader(factors).read(
+        [s for s in sections if s.keyword == "DISTRIB" or law_of(s) != "DISCRETE"]
+    )
+    return Independent(len(factors.table.periods), factors.in_file_order(), tuple(factors.linear))
 
 
 def _check_outline(sections: list[Section]) -> None:
@@ -73,6 +83,7 @@ def _check_outline(sections: list[Section]) -> None:
         if section.keyword in ("STOCH", "NAME", "ENDATA"):
             section.require_empty()
         if section.keyword in _TREES:
+            law_of(section)
             first_tree = first_tree or section.keyword
             if _TREES[section.keyword] != _TREES[first_tree]:
                 cause = f"{section.keyword} and {first_tree} cannot be mixed in one file"

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from smpsolve.model.arrays import Floats, Indices, members, run_starts
+from smpsolve.model.laws import DiscreteLaw
 from smpsolve.model.problem import Problem
 from smpsolve.model.randomness import Independent, Kind, Listed
 from smpsolve.smps.writing.spelling import Spelling, line, number, plain_names
@@ -20,6 +21,7 @@ class StochText:
         randomness = self.problem.randomness
         if isinstance(randomness, Independent):
             yield from self._factors(randomness)
+            yield from self._linear_factors(randomness)
         elif _has_exact_totals(randomness):
             yield from self._scenarios(randomness)
         else:
@@ -76,20 +78,41 @@ class StochText:
 
     def _penalties(self) -> Iterator[str]:
         sides = {(penalty.row, penalty.above): penalty for penalty in self.problem.penalties}
-        both = {row for row, above in sides if (row, not above) in sides}
-        robust = {row for row in both if self.problem.core.row_kind[row]}
         section = ""
         for (row, above), penalty in sides.items():
-            wanted = "ROBUST" if row in robust else "PLINQUAD"
+            pair = sides.get((row, False)), sides.get((row, True))
+            wanted, numbers = "PLINQUAD", [-1 if math.isinf(v) else v for v in penalty[2:]]
+            if pair[0] and pair[1] and math.isnan(self.problem.core.row_range[row]):
+                if math.isinf(pair[0].curvature) and math.isinf(pair[1].curvature):
+                    wanted, numbers = "SIMPLE", [pair[0].slope, pair[1].slope]
+                elif math.isinf(pair[0].slope) and math.isinf(pair[1].slope):
+                    wanted, numbers = "ROBUST", [pair[0].curvature, pair[1].curvature]
             yield f"{wanted}\n" * (wanted != section)
-            section, name = wanted, self.names.rows[row]
-            if section == "PLINQUAD":
-                a, b = (-1 if math.isinf(v) else v for v in (penalty.curvature, penalty.slope))
-                yield line("PENALTY", name, number(a), number(b), code="PL" if above else "MI")
-            elif above:
-                yield line(
-                    "PENALTY", name, number(sides[row, False].curvature), number(penalty.curvature)
+            section, code = wanted, ("PL" if above else "MI") * (wanted == "PLINQUAD")
+            if code or above:
+                yield line("PENALTY", self.names.rows[row], *map(number, numbers), code=code)
+
+    def _linear_factors(self, distribution: Independent) -> Iterator[str]:
+        """Each as a LINTR block, after a DISTRIB section for its discrete components."""
+        for k, factor in enumerate(distribution.linear, start=1):
+            names = [f"U{k}_{j}" for j in range(1, len(factor.laws) + 1)]
+            for name, law in zip(names, factor.laws, strict=True):
+                if isinstance(law, DiscreteLaw):
+                    yield "DISTRIB       DISCRETE\n"
+                    pairs = zip(law.values, law.probability, strict=True)
+                    yield from (line(name, "", number(value), "", number(p)) for value, p in pairs)
+            yield "BLOCKS        LINTR\n" + line(
+                f"LINEAR{k}", self.periods[factor.period], code="BL"
+            )
+            yield from self._entries(factor.entries, factor.shift)
+            for name, law, column in zip(names, factor.laws, factor.loading.T, strict=True):
+                stated = (
+                    ()
+                    if isinstance(law, DiscreteLaw)
+                    else (law.name, number(law.first), "", number(law.second))
                 )
+                yield line(name, *stated, code="RV")
+                yield from self._entries(factor.entries[column != 0], column[column != 0])
 
     def _entries(self, entries: Indices, values: Floats) -> Iterator[str]:
         return map(self._entry, entries.tolist(), values.tolist())

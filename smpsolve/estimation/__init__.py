@@ -1,0 +1,1 @@
+"""Decisions with confidence intervals, for problems with too many outcomes to list."""

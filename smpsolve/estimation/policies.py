@@ -1,0 +1,184 @@
+"""A policy made of cuts: learnt on one set of outcomes, and played on paths it has not seen."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from smpsolve.analysis.evaluation import ROUNDING, holding
+from smpsolve.engines.cuts.master import Master
+from smpsolve.engines.cuts.opening import cut_along, expected_path
+from smpsolve.engines.cuts.recourse import Recourse
+from smpsolve.engines.nested.sampling import PathSampler
+from smpsolve.model.arrays import Floats
+from smpsolve.model.errors import InputError
+from smpsolve.model.flat import Outcome
+from smpsolve.model.policy import StoredPolicy
+from smpsolve.model.problem import Problem
+from smpsolve.model.program import Program
+from smpsolve.model.randomness import Factor, Independent
+from smpsolve.model.tabulation import tabulate
+from smpsolve.nodal.batch import new_nodes
+from smpsolve.nodal.stage_solver import StageSolver
+from smpsolve.solving.preparation import prepare
+from smpsolve.solving.referee import Referee
+from smpsolve.solving.run import Run
+from smpsolve.transform.presolve import remove_fixed_columns
+from smpsolve.transform.sampling import reveals
+from smpsolve.transform.scaling import scale
+
+_MOST_THETAS = 64
+_MOST_PASSES = 400
+# Learning ends when this many passes together raise the bound by under this share of the gap.
+_PATIENCE = 8
+_LITTLE = 1e-3
+_CUT_GAP = 1e-8
+
+
+class NoPolicy(Exception):
+    """The outcomes that a policy was to be learnt on leave the first stage no decision."""
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """The total cost of each path, as a minimisation: one row a batch. Infinite if it fails."""
+
+    cost: Floats
+
+    @property
+    def failed_share(self) -> float:
+        return float((self.cost == np.inf).mean())
+
+    def batch_means(self) -> Floats:
+        """Over the paths that do not fail."""
+        feasible = self.cost < np.inf
+        counts = feasible.sum(axis=1)
+        return np.where(feasible, self.cost, 0.0).sum(axis=1)[counts > 0] / counts[counts > 0]
+
+
+def require_stagewise(problem: Problem) -> None:
+    for reveal in reveals(problem):
+        if (problem.entries.period[reveal.entries] != reveal.period).any():
+            raise InputError(
+                "sampling needs independent stages, and here a value is known before its period"
+            )
+
+
+class CutPolicy:
+    """``learning`` is ``problem`` with finitely many outcomes; ``held`` fixes first-stage columns.
+
+    The paths to be played are drawn here, since they must be scaled together with the rest. They
+    have no weight in the tree that the cuts are learnt on.
+    """
+
+    def __init__(
+        self,
+        run: Run,
+        problem: Problem,
+        learning: Problem,
+        held: Floats | None,
+        shape: tuple[int, int],
+        random: np.random.Generator,
+    ) -> None:
+        self.run, self.shape = run, shape
+        known, (batches, size) = tabulate(learning), shape
+        factors = []
+        for reveal in reveals(problem):
+            t = reveal.period
+            table = known.tables[t][:, np.searchsorted(known.entries[t], reveal.entries)]
+            fresh = [reveal.draw(size, random) for _ in range(batches if t else 0)]
+            values = np.vstack([table, *fresh])
+            factors.append(Factor(t, reveal.entries, np.full(len(values), 1 / len(values)), values))
+        self._joint = prepare(
+            replace(problem, randomness=Independent(problem.stages, tuple(factors)))
+        )
+        self._known = known.tree
+        self._start(held, 0.0)
+        if held is not None and self.master.outcome == Outcome.INFEASIBLE:
+            self._start(held, ROUNDING)
+
+    def _start(self, held: Floats | None, play: float) -> None:
+        prepared = self._joint if held is None else holding(self._joint, held, play)
+        self._form = prepared.carried.then(remove_fixed_columns).then(scale)
+        stages = zip(self._form.program.stages, self._known.stages, strict=True)
+        learnt_on = (stage.regrouped(partial(_first_rows, len(own))) for stage, own in stages)
+        program = Program(self._known, tuple(learnt_on), self._form.program.offset)
+        self._referee = Referee(self.run, "sddp", prepared.program, self._form, sign=None)
+        self._referee.gap = _CUT_GAP
+        self.recourse = Recourse(program, self._referee, _MOST_THETAS, busy=True)
+        self.master = Master(self.recourse)
+        self.master.solve()
+
+    @property
+    def bound(self) -> float:
+        """A lower bound on the optimum of the problem that was learnt on."""
+        return self._form.objective_unit * self.master.bound
+
+    def learn(self, gap: float, on_pass: Callable[[float], None] = lambda bound: None) -> None:
+        """Stochastic dual dynamic programming: cut along sampled paths until the bound settles."""
+        recourse, master, sampler = self.recourse, self.master, PathSampler(self.master)
+        if path := expected_path(recourse.program, self._referee):
+            recourse.centres = path
+            cut_along(recourse, path)
+        bounds: list[float] = []
+        for _ in range(_MOST_PASSES):
+            master.solve()
+            if master.outcome == Outcome.INFEASIBLE:
+                raise NoPolicy
+            bounds.append(self.bound)
+            on_pass(self.bound)
+            is_known = len(bounds) > _PATIENCE and bounds[-1 - _PATIENCE] > -np.inf
+            if is_known and bounds[-1] - bounds[-1 - _PATIENCE] <= _LITTLE * gap * max(
+                1.0, abs(bounds[-1])
+            ):
+                return
+            sampler.make_pass()
+            recourse.prune()
+        master.solve()
+
+    def first_stage(self) -> Floats:
+        """In the user's units."""
+        stage = self._form.program.stages[0]
+        root = StoredPolicy([self._decision()[None]], [np.zeros((1, stage.rows))])
+        return self._form.restore(root).decide(self._known.root(), None).x[0]
+
+    def play(self) -> Paths:
+        """Follow the policy along each fresh path, deciding at each stage from the past alone."""
+        (batches, size), program = self.shape, self._form.program
+        root = self.master.at(self._decision()).table
+        weights = np.cumprod([branching.probability.sum() for branching in self._known.stages])
+        cost = np.full(self.shape, program.offset + weights[0] * root.cost[0])
+        pools, resources = self.recourse.pools, self.recourse.resources
+        solvers = [
+            StageSolver(stage, pool.thetas, resources)
+            for stage, pool in zip(program.stages, pools, strict=True)
+        ]
+        for batch in range(batches):
+            state = np.tile(root.x[0, program.stages[0].links], (size, 1))
+            for t, stage in list(enumerate(program.stages))[1:]:
+                branch = len(self._known.stages[t]) + batch * size + np.arange(size)
+                nodes = new_nodes(
+                    stage, pools[t].thetas, np.minimum(branch, len(program.tree.stages[t]) - 1)
+                )
+                nodes.state[:] = state
+                alive = np.flatnonzero(np.isfinite(cost[batch]))
+                solvers[t].solve(nodes, alive, pools[t].assign(nodes, np.zeros(size, np.int64)))
+                unbounded = alive[nodes.outcome[alive] == Outcome.UNBOUNDED]
+                if len(unbounded):
+                    self.recourse.look_afar(t, solvers[t], nodes, unbounded, pools[t].table)
+                cost[batch] += np.where(
+                    nodes.outcome == Outcome.SOLVED, weights[t] * nodes.cost, np.inf
+                )
+                state = nodes.x[:, stage.links]
+            self._referee.progress("simulating", batch + 1, batches)
+        return Paths(self._form.objective_unit * cost)
+
+    def _decision(self) -> Floats:
+        if self.master.outcome == Outcome.INFEASIBLE:
+            raise NoPolicy
+        return self.master.any_point()
+
+
+def _first_rows(count: int, table: Floats) -> Floats:
+    return table[:count]

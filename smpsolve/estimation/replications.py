@@ -1,0 +1,85 @@
+"""Solve samples of a problem: each gives a decision, and a bound that is right on average."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from smpsolve.analysis.evaluation import as_vector
+from smpsolve.estimation.decomposition import Decomposition
+from smpsolve.estimation.intervals import Purpose, stream
+from smpsolve.estimation.policies import CutPolicy
+from smpsolve.model.arrays import Floats
+from smpsolve.model.problem import Problem
+from smpsolve.model.result import Result, Status
+from smpsolve.solving.driver import solve_exactly
+from smpsolve.solving.preparation import prepare
+from smpsolve.solving.run import Run, Stopped
+from smpsolve.solving.selection import Choice, rank_engines
+from smpsolve.transform.sampling import at_the_mean, sampled
+
+# A sample is solved to this share of the gap asked for.
+_ACCURACY = 1e-3
+
+
+class Unsolved(Exception):
+    """A sampled problem has no optimum."""
+
+    def __init__(self, result: Result) -> None:
+        self.result = result
+
+
+class Replication(NamedTuple):
+    x: Floats
+    #: On the sampled problem's optimum, as a minimisation.
+    bound: float
+
+
+@dataclass
+class Replicator:
+    run: Run
+    problem: Problem
+    method: str
+    #: The engine that solved the last sample, so that none is put on trial twice.
+    _winner: tuple[int, str] | None = None
+    _start: Floats | None = None
+
+    def replicate(self, samples: int, number: int) -> Replication:
+        options = self.run.options
+        random = stream(options.seed, Purpose.REPLICATION, samples, number)
+        if self.method == "sd":
+            if self._start is None:
+                self._start = self.solved(at_the_mean(self.problem)).x
+            return Replication(
+                *Decomposition(self.run, self.problem, samples, random).solve(
+                    self._start, self.run.gap
+                )
+            )
+        sample = sampled(self.problem, samples, random)
+        if self.problem.stages <= 2 and self.method == "saa":
+            return self.solved(sample, samples)
+        policy = CutPolicy(self.run, self.problem, sample, None, (0, 0), random)
+        policy.learn(self.run.gap)
+        return Replication(policy.first_stage(), policy.bound)
+
+    def solved(self, sample: Problem, samples: int = 1) -> Replication:
+        prepared = prepare(sample)
+        choices = rank_engines(prepared.problem)
+        if self._winner and self._winner[0] == samples:
+            choices = [Choice(self._winner[1], ""), *choices]
+        aside = self.run.aside(gap=min(_ACCURACY * self.run.gap, 1e-5))
+        result = solve_exactly(aside, prepared, choices)
+        if result.status in (Status.LIMIT, Status.INTERRUPTED):
+            raise Stopped(result.status)
+        if result.status != Status.OPTIMAL:
+            raise Unsolved(result)
+        assert result.method and result.first_stage is not None and result.bound is not None
+        self._winner = samples, result.method
+        return Replication(
+            as_vector(prepared.problem, result.first_stage), sample.sign * result.bound
+        )
+
+
+def compromise(replications: list[Replication]) -> Floats:
+    """The mean decision. By convexity it costs no more than the replications' do on average."""
+    return np.mean([replication.x for replication in replications], axis=0)

@@ -1,0 +1,105 @@
+"""From a distribution to a sample of it, or to its mean."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from smpsolve.model.arrays import Floats
+from smpsolve.model.capacity import require_memory
+from smpsolve.model.errors import InputError
+from smpsolve.model.laws import LinearFactor, outcome_at
+from smpsolve.model.problem import Problem
+from smpsolve.model.randomness import Factor, Independent
+from smpsolve.model.tabulation import tabulate
+
+# Levels stay this far inside the unit interval, where every quantile is finite.
+_EDGE = 1e-15
+
+
+class Reveal:
+    """All that becomes known in one period."""
+
+    def __init__(self, period: int, discrete: list[Factor], linear: list[LinearFactor]) -> None:
+        self.period, self.discrete, self.linear = period, discrete, linear
+        self.entries = np.concatenate([f.entries for f in discrete] + [f.entries for f in linear])
+        #: Probabilities are used as written, so a sample weighs what they add up to.
+        self.mass = float(np.prod([factor.probability.sum() for factor in discrete]))
+
+    def mean(self) -> Floats:
+        means = [f.probability @ f.values / f.probability.sum() for f in self.discrete]
+        return np.concatenate([*means, *(factor.mean for factor in self.linear)])
+
+    def draw(self, count: int, random: np.random.Generator) -> Floats:
+        """A Latin hypercube sample: one row an outcome, one column an entry."""
+        require_memory(64 * count * len(self.entries), f"a sample of {count:,}")
+
+        def levels(dimensions: int) -> Floats:
+            strata = random.permuted(np.tile(np.arange(count), (dimensions, 1)), axis=1).T
+            return np.clip((strata + random.random(strata.shape)) / count, _EDGE, 1 - _EDGE)
+
+        parts = []
+        for factor in self.discrete:
+            # Strata should follow the values, in whatever order the file lists them.
+            order = np.argsort(
+                np.nan_to_num(factor.values, posinf=1e20, neginf=-1e20).sum(axis=1), kind="stable"
+            )
+            parts.append(
+                factor.values[order[outcome_at(factor.probability[order], levels(1)[:, 0])]]
+            )
+        return np.hstack([*parts, *(factor.at(levels(len(factor.laws))) for factor in self.linear)])
+
+    def as_factor(self, values: Floats, weight: Floats | None = None) -> Factor:
+        weight = np.ones(len(values)) if weight is None else weight
+        return Factor(self.period, self.entries, self.mass * weight / weight.sum(), values)
+
+    def sampled(self, count: int, random: np.random.Generator) -> Factor:
+        """A sample with its equal outcomes merged, in an order that keeps similar ones together."""
+        values, repeats = np.unique(self.draw(count, random), axis=0, return_counts=True)
+        return self.as_factor(values, repeats.astype(float))
+
+
+def reveals(problem: Problem) -> list[Reveal]:
+    """The periods in which something becomes known. Refuses a tree whose stages are dependent."""
+    distribution = as_independent(problem)
+    periods = sorted(
+        {f.period for f in distribution.factors} | {f.period for f in distribution.linear}
+    )
+    return [
+        Reveal(
+            t,
+            [f for f in distribution.factors if f.period == t],
+            [f for f in distribution.linear if f.period == t],
+        )
+        for t in periods
+    ]
+
+
+def as_independent(problem: Problem) -> Independent:
+    if isinstance(problem.randomness, Independent):
+        return problem.randomness
+    listed = tabulate(problem)
+    if any(len(branching.counts) > 1 for branching in listed.tree.stages):
+        raise InputError("sampling needs stages that are independent, and this tree's are not")
+    stages = zip(listed.entries, listed.tree.stages, listed.tables, strict=True)
+    factors = (
+        Factor(t, entries, branching.probability, table)
+        for t, (entries, branching, table) in enumerate(stages)
+        if len(entries)
+    )
+    return Independent(problem.stages, tuple(factors))
+
+
+def with_outcomes(problem: Problem, outcomes: Callable[[Reveal], Factor]) -> Problem:
+    """The problem with one new distribution for each period."""
+    return replace(
+        problem, randomness=Independent(problem.stages, tuple(map(outcomes, reveals(problem))))
+    )
+
+
+def sampled(problem: Problem, count: int, random: np.random.Generator) -> Problem:
+    return with_outcomes(problem, lambda reveal: reveal.sampled(count, random))
+
+
+def at_the_mean(problem: Problem) -> Problem:
+    return with_outcomes(problem, lambda reveal: reveal.as_factor(reveal.mean()[None]))

@@ -1,0 +1,145 @@
+"""The sampling methods, against closed forms and exact solves."""
+
+import math
+from statistics import NormalDist
+
+import pytest
+
+import smpsolve
+from smpsolve.library import solve_watched
+from smpsolve.model.options import Options
+from smpsolve.solving.monitor import Monitor
+from tests.samples import CORE, DATA, LADDER, LADDER_TIME, TIME, before_end, stoch
+
+NORMAL = NormalDist()
+BEST_ORDER = 100 + 20 * NORMAL.inv_cdf(2 / 3)
+
+
+def newsvendor_cost(order):
+    z = (order - 100) / 20
+    unmet = 20 * (NORMAL.pdf(z) - z * (1 - NORMAL.cdf(z)))
+    return order - 3 * (100 - unmet)
+
+
+def covers(result, value, widened=2.0):
+    """Twice the 95% width, so that no seed is needed to pass."""
+    lower, upper = result.estimate["lower"], result.estimate["upper"]
+    slack = 1e-6 * abs(value)
+    least = lower["mean"] - widened * lower["half_width"] - slack
+    return least <= value <= upper["mean"] + widened * upper["half_width"] + slack
+
+
+@pytest.fixture(scope="module")
+def newsvendor():
+    return smpsolve.read(DATA / "newsvendor.cor")
+
+
+@pytest.mark.parametrize("method", ["auto", "saa", "sd", "sddp"])
+def test_newsvendor(newsvendor, method):
+    result = smpsolve.solve(newsvendor, method)
+    assert (result.status, result.method) == ("estimated", method.replace("auto", "saa"))
+    assert covers(result, newsvendor_cost(BEST_ORDER))
+    assert result.gap <= 0.01
+    assert newsvendor_cost(result.first_stage["BUY"]) < newsvendor_cost(BEST_ORDER) + 0.2
+
+
+@pytest.mark.parametrize("method", ["saa", "sd"])
+def test_the_seed_alone_decides_the_answer(newsvendor, method):
+    def estimate(seed, workers):
+        settings = {"samples": 50, "replications": 3, "seed": seed, "workers": workers}
+        return smpsolve.solve(newsvendor, method, **settings).estimate
+
+    assert estimate(1, 1) == estimate(1, 2) != estimate(2, 1)
+
+
+@pytest.mark.parametrize("method", ["saa", "sd", "sddp"])
+@pytest.mark.parametrize(("name", "optimum"), [("farmer", -108390), ("electricity", 381.853333)])
+def test_listed_problems_can_be_sampled(method, name, optimum):
+    result = smpsolve.solve(smpsolve.read(DATA / f"{name}.cor"), method)
+    assert covers(result, optimum)
+    assert result.objective == pytest.approx(optimum, rel=0.01)
+
+
+def test_the_ends_keep_their_order_in_a_maximisation(write):
+    core = CORE.replace("COST      1 ", "COST      -1").replace("-3", "3 ")
+    problem = smpsolve.read(
+        write(core, TIME, stoch("INDEP UNIFORM", "RHS DEMAND 0 9")), maximize=True
+    )
+    result = smpsolve.solve(problem)
+    assert covers(result, 6)  # buy 6, and sell 4 on average
+    assert result.objective == result.estimate["lower"]["mean"]
+
+
+@pytest.mark.parametrize("method", ["saa", "sddp"])
+def test_three_stages(write, method):
+    lines = "INDEP UNIFORM", "RHS A 0 T2 4", "RHS C 1 T3 5"
+    result = smpsolve.solve(smpsolve.read(write(LADDER, LADDER_TIME, stoch(*lines))), method)
+    assert covers(result, 2 + 10 + 300)
+
+
+def test_sddp_on_a_finite_tree_gives_a_true_bound():
+    problem = smpsolve.read(DATA / "portfolio.cor")
+    exact, result = smpsolve.solve(problem), smpsolve.solve(problem, "sddp", gap=1e-4)
+    assert problem.sign * (exact.objective - result.bound) >= -1e-6
+    assert result.bound == pytest.approx(exact.objective, rel=1e-4)
+    assert covers(result, exact.objective)
+
+
+def test_sd_refuses_random_costs(write):
+    problem = smpsolve.read(write(stoch=stoch("INDEP UNIFORM", "SELL COST -4 -2")))
+    with pytest.raises(smpsolve.InputError, match="fixed second-stage costs"):
+        smpsolve.solve(problem, "sd")
+
+
+def test_a_decision_that_fresh_outcomes_break_is_reported_so(write):
+    """All the demand must be met, so any sample's largest is sometimes exceeded."""
+    core = CORE.replace(" L  DEMAND", " E  DEMAND")
+    problem = smpsolve.read(write(core, TIME, stoch("INDEP UNIFORM", "RHS DEMAND 0 8")))
+    result = smpsolve.solve(problem, samples=10)
+    expected = 1 - result.first_stage["BUY"] / 8
+    assert result.estimate["infeasible_probability"] == pytest.approx(expected, abs=0.005)
+    assert any("infeasible" in warning for warning in result.warnings)
+
+
+def test_an_infeasible_sample_makes_the_problem_infeasible(write):
+    core = CORE.replace(" L  DEMAND", " E  DEMAND")
+    problem = smpsolve.read(write(core, TIME, stoch("INDEP UNIFORM", "RHS DEMAND 0 20")))
+    assert smpsolve.solve(problem).status == "infeasible"
+
+
+def test_pricing_a_decision(newsvendor):
+    result = solve_watched(newsvendor, Options(), Monitor(), decision={"BUY": 80})
+    width = result.estimate["upper"]["half_width"]
+    assert result.objective == pytest.approx(newsvendor_cost(80), abs=2 * width)
+
+
+def test_measures_have_intervals(newsvendor):
+    analysis = smpsolve.solve(newsvendor, analyze=True).analysis
+    optimum, eev = newsvendor_cost(BEST_ORDER), newsvendor_cost(100)
+    expected = {"ev": -200, "eev": eev, "ws": -200, "evpi": optimum + 200, "vss": eev - optimum}
+    assert {key: analysis[key] for key in expected} == pytest.approx(expected, abs=0.1)
+    assert all(0 < width < 0.1 for width in analysis["half_widths"].values())
+
+
+def test_auto_samples_a_finite_tree_only_if_it_must(write):
+    count = 60
+    rows, demands = "".join(f" G D{k}\n" for k in range(count)), []
+    columns = " W COST 1\n" + "".join(f" Y D{k} 1\n" for k in range(count)) + " Y COST 1\n"
+    for k in range(count):
+        demands += [f"RHS D{k} 0 0.99", f"RHS D{k} 1 0.01"]
+    time = "TIME\nPERIODS\n W COST T1\n Y D0 T2\nENDATA\n"
+    core = f"ROWS\n N COST\n{rows}COLUMNS\n{columns}ENDATA\n"
+    result = smpsolve.solve(smpsolve.read(write(core, time, stoch("INDEP", *demands))), samples=300)
+    assert (result.status, result.problem["scenarios"]) == ("estimated", 2**count)
+    assert covers(result, 1 - 0.99**count)
+
+
+def test_a_quadratic_second_stage(write):
+    """Selling y earns 3y - y²/2. With the demand uniform on [0, 4], the best stock x solves
+    (3 - x)(1 - x/4) = 1."""
+    core = before_end(CORE, "QUADOBJ", " SELL SELL 1")
+    result = smpsolve.solve(
+        smpsolve.read(write(core, TIME, stoch("INDEP UNIFORM", "RHS DEMAND 0 4")))
+    )
+    x = (7 - math.sqrt(17)) / 2
+    assert covers(result, x - (3 * x - 7 * x**2 / 8 + x**3 / 12))
