@@ -62,6 +62,10 @@ STOCHS = (
     b" SC S3 S2 0.25 T2\n X BDU 3\nPLINQUAD\n PL S A 1 2\nENDATA\n",
     b"STOCH\nNODES\n CP N0 'ROOT' 1 'CORFIL'\n CP N1 N0 1 'CORFIL'\n RHS A 3\n"
     b" CP L1 N1 0.5 'CORFIL'\n Z C 2\n CP L2 N1 0.5 L1\nENDATA\n",
+    b"STOCH\nINDEP NORMAL\n RHS C 1 T3 2\nBLOCKS MVNORMAL\n BL K T2\n RHS A 1 4 U\n RHS B 2 9 V\n"
+    b" CR\n U V 0.5\nCHANCE\n JG S J 0.9\n A\n FIRST\n L S C 0.5\nICC\n L S B 1\nENDATA\n",
+    b"STOCH\nDISTRIB DISCRETE\n D 1 0.5\n D 2 0.5\nDISTRIB GAMMA\n G 1 2\nBLOCKS LINTR ADD\n"
+    b" BL K T2\n RHS A 1\n RV D\n RHS A 2\n RV U BETA 1 2\n Y B 1\nSIMPLE\n S C 1 2\nENDATA\n",
 )
 SAMPLES = [(CORE, time, stoch) for time in TIMES for stoch in STOCHS]
 WORDS = sorted(

@@ -7,7 +7,10 @@ and costs near 1, and the objective magnified so that small probabilities stay a
 """
 
 import json
+import shutil
 import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -66,7 +69,40 @@ PEERS = {
 }
 
 
+def highs_mip(*files: str) -> float | None:
+    from smpsolve.nodal.highs import IntegerProgram
+    from smpsolve.transform.budgets import with_budgets
+
+    prepared = prepare(smpsolve.read(*files))
+    form = extensive_form(prepared.program)
+    answer = IntegerProgram(*with_budgets(prepared.problem, form), form.constant).search()
+    is_solved = answer.outcome == Outcome.SOLVED
+    return prepared.problem.sign * form.objective(answer.x) if is_solved else None
+
+
+def scip(*files: str) -> float | None:
+    """SCIP reads the three files itself."""
+    from pyscipopt import Model
+
+    model = Model()
+    model.hideOutput()
+    model.setParam("limits/gap", 1e-4)
+    with TemporaryDirectory() as folder:
+        copies = [Path(shutil.copy(file, folder)).name for file in files]
+        Path(folder, "problem.smps").write_text("\n".join(copies) + "\n")
+        model.readProblem(f"{folder}/problem.smps")
+    model.optimize()
+    return model.getObjVal() if model.getNSols() else None
+
+
+#: These are tried only if they are named.
+INTEGER_PEERS = {"highs-mip": highs_mip, "scip": scip}
+
+
 def main(peer: str, *files: str) -> None:
+    if peer in INTEGER_PEERS:
+        print(json.dumps({"objective": INTEGER_PEERS[peer](*files)}))
+        return
     prepared = prepare(smpsolve.read(*files))
     scaled = prepared.carried.then(scale)
     form = extensive_form(scaled.program, magnified=prepared.problem.scenarios)

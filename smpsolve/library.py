@@ -7,20 +7,22 @@ from pathlib import Path
 
 import numpy as np
 
+from smpsolve.analysis.aversion import with_risk_figures
+from smpsolve.analysis.chances import describe_chances
 from smpsolve.analysis.evaluation import as_vector, evaluate
 from smpsolve.analysis.measures import analyse
 from smpsolve.model.arrays import Floats
-from smpsolve.model.options import SAMPLING_GAP, Options
+from smpsolve.model.options import SAMPLING_GAP, SEARCH_GAP, Options
 from smpsolve.model.problem import Problem
 from smpsolve.model.result import Result, Status
 from smpsolve.solving.driver import solve_exactly
 from smpsolve.solving.monitor import Iteration, Monitor
-from smpsolve.solving.preparation import prepare
-from smpsolve.solving.routing import SAMPLING_METHODS, sampling_choice
+from smpsolve.solving.preparation import prepare, relaxation, restated
+from smpsolve.solving.routing import SAMPLING_METHODS, require_searchable, sampling_choice
 from smpsolve.solving.row_by_row import solve_row_by_row
 from smpsolve.solving.run import Run, running
 from smpsolve.solving.selection import Choice
-from smpsolve.transform.penalties import expand_penalties
+from smpsolve.transform.risk import with_cvar
 from smpsolve.transform.simple_recourse import split_rows
 
 
@@ -36,6 +38,9 @@ def solve(
     samples: int | None = None,
     replications: int | None = None,
     seed: int = 0,
+    relax: bool = False,
+    cvar: float | None = None,
+    risk_weight: float | None = None,
     callback: Callable[[Iteration], object] | None = None,
 ) -> Result:
     """Solve a problem, and check the answer against its data.
@@ -45,7 +50,18 @@ def solve(
     or a problem that the method cannot solve; every other outcome is a ``Result``.
     """
     options = Options(
-        method, gap, time_limit, max_iterations, workers, analyze, samples, replications, seed
+        method,
+        gap,
+        time_limit,
+        max_iterations,
+        workers,
+        analyze,
+        samples,
+        replications,
+        seed,
+        relax,
+        cvar,
+        risk_weight,
     )
     return solve_watched(problem, options, _Calling(callback) if callback else Monitor())
 
@@ -68,11 +84,16 @@ def solve_watched(
 ) -> Result:
     """Solve, or with a ``decision`` solve all but the first-stage columns that it gives."""
     with running(options, monitor, started) as run:
-        expanded, held = expand_penalties(problem), None
+        solved = restated(relaxation(problem) if options.relax else problem)
+        is_relaxed = options.relax and bool(problem.core.integer.any())
+        if is_relaxed:
+            run.warn("integrality is dropped, so this is the answer of the relaxation")
         if decision is not None:
             _warn_of_missing_columns(run, problem, decision)
-            held = as_vector(expanded, decision)
-        return run.finish(_by_the_right_route(run, expanded, held), problem)
+        solver = _risk_neutrally if options.cvar is None else _against_risk
+        result = solver(run, solved, decision)
+        result = replace(result, relaxed=is_relaxed, chances=describe_chances(solved, result))
+        return run.finish(result, problem)
 
 
 def _warn_of_missing_columns(run: Run, problem: Problem, decision: dict[str, float]) -> None:
@@ -81,8 +102,30 @@ def _warn_of_missing_columns(run: Run, problem: Problem, decision: dict[str, flo
         run.warn(f"{columns} are not given and are optimised")
 
 
-def _by_the_right_route(run: Run, problem: Problem, held: Floats | None) -> Result:
-    method, analyze = run.options.method, run.options.analyze
+def _against_risk(run: Run, problem: Problem, decision: dict[str, float] | None) -> Result:
+    options = run.options
+    assert options.cvar is not None
+    averse = with_cvar(problem, options.cvar, options.cvar_weight)
+    result = with_risk_figures(run, problem, _solve(run, averse, decision, analyze=False))
+    if result.status == Status.ESTIMATED:
+        from smpsolve.estimation.measures import estimate_risk
+
+        result = replace(result, risk=estimate_risk(run, problem, result))
+    if options.analyze and result.solution:
+        return replace(result, analysis=analyse(run, prepare(problem), result, is_optimum=False))
+    return result
+
+
+def _risk_neutrally(run: Run, problem: Problem, decision: dict[str, float] | None) -> Result:
+    return _solve(run, problem, decision, run.options.analyze)
+
+
+def _solve(run: Run, problem: Problem, decision: dict[str, float] | None, analyze: bool) -> Result:
+    method, held = run.options.method, None if decision is None else as_vector(problem, decision)
+    if problem.needs_search:
+        require_searchable(problem, method)
+        if problem.core.integer.any() or not all(c.is_integrated for c in problem.chances):
+            run.default_gap = SEARCH_GAP
     sampling = Choice(method, "as asked") if method in SAMPLING_METHODS else None
     if not sampling:
         sampling = sampling_choice(problem) if method == "auto" else None
@@ -90,15 +133,18 @@ def _by_the_right_route(run: Run, problem: Problem, held: Floats | None) -> Resu
         if held is None and not analyze and (split := split_rows(problem)):
             return solve_row_by_row(run, split)
     if sampling:
-        return _by_sampling(run, problem, held, sampling)
+        return _by_sampling(run, problem, held, sampling, analyze)
     prepared = prepare(problem)
     result = solve_exactly(run, prepared) if held is None else evaluate(run, prepared, held)
     if analyze and result.solution and result.status == Status.OPTIMAL:
-        return replace(result, analysis=analyse(run, prepared, result, is_optimum=held is None))
+        is_optimum = held is None and not (problem.chances or problem.thresholds)
+        return replace(result, analysis=analyse(run, prepared, result, is_optimum))
     return result
 
 
-def _by_sampling(run: Run, problem: Problem, held: Floats | None, choice: Choice) -> Result:
+def _by_sampling(
+    run: Run, problem: Problem, held: Floats | None, choice: Choice, analyze: bool
+) -> Result:
     from smpsolve.estimation.estimates import Estimator
     from smpsolve.estimation.measures import estimate_measures
 
@@ -106,7 +152,7 @@ def _by_sampling(run: Run, problem: Problem, held: Floats | None, choice: Choice
     run.monitor.method_chosen(choice.method, choice.reason)
     estimator = Estimator(run, problem, choice.method)
     result = replace(estimator.result(held), method=choice.method, method_reason=choice.reason)
-    if run.options.analyze and estimator.latest and result.status == Status.ESTIMATED:
+    if analyze and estimator.latest and result.status == Status.ESTIMATED:
         return replace(
             result, analysis=estimate_measures(run, problem, estimator.latest, held is None)
         )

@@ -1,9 +1,11 @@
 """The public test problems, where they are at hand. The benchmark scripts run the large ones."""
 
+import numpy as np
 import pytest
 
 import smpsolve
 from smpsolve.solving.description import describe
+from smpsolve.transform.sampling import sampled
 from tests.samples import files_of, reference_rows
 
 
@@ -28,9 +30,17 @@ def test_newton(row):
     assert_right(row, "newton")
 
 
-@pytest.mark.parametrize("row", reference_rows("dialect", "core"))
+@pytest.mark.parametrize("row", reference_rows("dialect", "core", "chance", "integer"))
 def test_other_programs_files(row):
     assert_right(row, "auto")
+
+
+@pytest.mark.parametrize("row", reference_rows(names=["usc-retail"]))
+def test_demands_that_differ_by_a_hair(row):
+    """In this sample, bases are feasible to the kernel's tolerance but not to the check's."""
+    sample = sampled(smpsolve.read(*files_of(row)), 100, np.random.default_rng([0, 0, 100, 1]))
+    ours, other = (smpsolve.solve(sample, method) for method in ("nested", "extensive"))
+    assert (ours.status, ours.objective) == ("optimal", pytest.approx(other.objective, 1e-6))
 
 
 @pytest.mark.parametrize("row", reference_rows(names=["storm", "ssn", "pltexpA7_16", "sizes10"]))

@@ -1,6 +1,6 @@
 """Check a saved solution against its problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from smpsolve.model.policy import StoredPolicy
@@ -10,6 +10,7 @@ from smpsolve.solving.diagnosis import worst_violations
 from smpsolve.solving.preparation import Prepared
 from smpsolve.verify.measurement import TOLERANCE
 from smpsolve.verify.optimality import measure
+from smpsolve.verify.restrictions import restriction_faults, with_hard_rows_only
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,14 @@ class Saved:
 def audit(prepared: Prepared, saved: Saved, gap: float, workers: Workers) -> dict[str, Any]:
     """A document whose status is optimal, feasible (there are no duals to go by), or inaccurate."""
     problem, program = prepared.problem, prepared.program
+    saved = replace(saved, has_duals=saved.has_duals and not problem.needs_search)
+    program = with_hard_rows_only(problem, program) if problem.chances else program
     found = measure(program, saved.policy, workers)
     objective = problem.sign * found.objective + 0.0
     has_bound = saved.has_duals and found.has_bound
     faults = []
+    if problem.needs_search:
+        faults += restriction_faults(problem, prepared.program, saved.policy)
     if not found.is_feasible:
         faults.append(f"the values are infeasible, by {found.primal:.3g}")
     if saved.has_duals and not has_bound:

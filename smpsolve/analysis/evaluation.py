@@ -50,6 +50,8 @@ def holding(prepared: Prepared, x: Floats, play: float) -> Prepared:
 
 def _failing_scenarios(run: Run, held: Prepared) -> dict[str, Any]:
     """Those along which the policy that misses the rows by least, on average, still misses them."""
+    if held.problem.chances or held.problem.has_joint_threshold:
+        return {}
     relaxed = held.changed_to(elastic(held.program).program)
     solution = solve_exactly(run.aside(gap=1e-9), relaxed).solution
     if solution is None:

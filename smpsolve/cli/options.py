@@ -90,6 +90,7 @@ normalize_option = click.option(
 samples_option = click.option(
     "--samples", type=click.IntRange(min=1), help="Outcomes a stage in each sample."
 )
+relax_option = click.option("--relax", is_flag=True, help="Drop integrality.")
 seed_option = click.option(
     "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="For sampling."
 )
@@ -113,7 +114,9 @@ def with_options(command: Command) -> Command:
             help="The engine.",
         ),
         click.option(
-            "--gap", type=float, help="The relative gap to reach.  [default: 1e-7; sampled: 0.01]"
+            "--gap",
+            type=float,
+            help="The relative gap to reach.  [default: 1e-7; integer: 1e-4; sampled: 0.01]",
         ),
         click.option("--time-limit", type=float, metavar="SECONDS", help="Stop after this long."),
         click.option("--max-iterations", type=int, help="Stop after this many iterations."),
@@ -126,6 +129,16 @@ def with_options(command: Command) -> Command:
         samples_option,
         click.option("--replications", type=int, help="Samples solved for the lower bound."),
         seed_option,
+        relax_option,
+        click.option(
+            "--cvar", type=float, metavar="ALPHA", help="Weigh the mean of the worst 1 - ALPHA."
+        ),
+        click.option(
+            "--risk-weight",
+            type=float,
+            metavar="W",
+            help="CVaR's share of the objective.  [default: 1]",
+        ),
     )
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from smpsolve.analysis.audit import audit
-from smpsolve.cli.options import FILE, Input, json_option, with_display, with_input
+from smpsolve.cli.options import FILE, Input, json_option, relax_option, with_display, with_input
 from smpsolve.model.capacity import usable_cores
 from smpsolve.model.options import DEFAULT_GAP
 from smpsolve.parallel.workers import Workers
@@ -13,7 +13,7 @@ from smpsolve.report.display import VERBOSE, Display
 from smpsolve.report.saved_files import read_solution
 from smpsolve.report.summary import audit_lines
 from smpsolve.report.text import as_json
-from smpsolve.solving.preparation import prepare
+from smpsolve.solving.preparation import prepare, relaxation
 
 
 @click.command("verify")
@@ -26,9 +26,12 @@ from smpsolve.solving.preparation import prepare
     show_default=True,
     help="The relative gap that its duals must prove.",
 )
+@relax_option
 @json_option
 @with_display
-def command(source: Input, solution: Path, gap: float, wants_json: bool, display: Display) -> int:
+def command(
+    source: Input, solution: Path, gap: float, relax: bool, wants_json: bool, display: Display
+) -> int:
     """Check a saved solution against a problem, and exit 1 if it fails.
 
     Its values must be feasible. If it has duals, they must prove it optimal.
@@ -37,7 +40,8 @@ def command(source: Input, solution: Path, gap: float, wants_json: bool, display
     Example:
       smpsolve verify farmer.cor --solution plan.csv
     """
-    prepared = prepare(source.read(display))
+    problem = source.read(display)
+    prepared = prepare(relaxation(problem) if relax else problem)
     with Workers(usable_cores()) as workers:
         found = audit(prepared, read_solution(solution, prepared.problem), gap, workers)
     if wants_json:

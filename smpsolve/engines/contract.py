@@ -68,8 +68,8 @@ class Observer(Protocol):
     def allowed_gap(self, value: float) -> float:
         """The distance between a value and its bound that the user's gap allows."""
 
-    def offer(self, policy: Callable[[], Policy], bound: float) -> None:
-        """Leave a way to make the best policy so far, and a valid bound, in case of a stop."""
+    def offer(self, policy: Callable[[], Policy] | None, bound: float) -> None:
+        """Leave a valid bound, and a way to make any better policy, in case of a stop."""
 
     def accepts(self, finding: Finding) -> bool:
         """Put a finding to the independent check."""

@@ -45,12 +45,12 @@ class Estimate:
 
     @property
     def gap(self) -> float:
-        """From the far end of one interval to the far end of the other."""
+        """The means' distance, if they are in the expected order, plus both half-widths."""
         upper = self.upper
         if self.lower is None or not math.isfinite(upper.half_width + self.lower.half_width):
             return math.inf
-        width = upper.mean + upper.half_width - self.lower.mean + self.lower.half_width
-        return max(width, 0.0) / max(1.0, abs(upper.mean))
+        width = max(upper.mean - self.lower.mean, 0.0) + upper.half_width + self.lower.half_width
+        return width / max(1.0, abs(upper.mean))
 
 
 class Estimator:

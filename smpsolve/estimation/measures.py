@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from smpsolve.analysis.aversion import risk_figures
 from smpsolve.analysis.distribution import spread_of
+from smpsolve.analysis.evaluation import as_vector
 from smpsolve.engines.cuts.recourse import NodeFailure, UnboundedSuspicion
 from smpsolve.estimation.estimates import Estimate
 from smpsolve.estimation.intervals import Interval, Purpose
@@ -14,6 +16,7 @@ from smpsolve.estimation.pricing import price
 from smpsolve.estimation.replications import Replicator, Unsolved
 from smpsolve.model.arrays import Floats
 from smpsolve.model.problem import Problem
+from smpsolve.model.result import Result
 from smpsolve.solving.run import Run, Stopped
 from smpsolve.transform.foresight import with_foresight
 from smpsolve.transform.sampling import as_independent, at_the_mean
@@ -67,3 +70,15 @@ def estimate_measures(
     return analysis | {
         "half_widths": {key: interval.half_width for key, interval in intervals.items()}
     }
+
+
+def estimate_risk(run: Run, problem: Problem, averse: Result) -> dict[str, Any] | None:
+    """Only with two stages does the first decide the costs, whatever the attitude to risk."""
+    if problem.stages > 2 or not (averse.first_stage and averse.estimate):
+        return None
+    x, samples = as_vector(problem, averse.first_stage), averse.estimate["samples"] or 0
+    costs = price(
+        run.aside(cvar=None, risk_weight=None), problem, x, samples, Purpose.REPORTING
+    ).paths.cost
+    costs = costs[np.isfinite(costs)]
+    return risk_figures(run.options, problem.sign, costs.mean(), costs, np.ones(len(costs)))

@@ -46,7 +46,7 @@ def price(run: Run, problem: Problem, x: Floats, samples: int, purpose: Purpose)
     """Play x, and after it a policy learnt on a sample of its own if there is anything to learn."""
     stated = len(problem.core.column_names) - problem.added_columns
     seed, free = run.options.seed, np.isnan(x[problem.periods.columns[0] < stated])
-    must_learn = problem.stages > 2 or free.any()
+    must_learn = problem.stages > 2 or free.any() or run.options.cvar is not None
     if not must_learn:
         learning = at_the_mean(problem)
     elif is_listable(problem):

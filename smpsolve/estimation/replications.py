@@ -66,7 +66,8 @@ class Replicator:
         prepared = prepare(sample)
         choices = rank_engines(prepared.problem)
         if self._winner and self._winner[0] == samples:
-            choices = [Choice(self._winner[1], ""), *choices]
+            winner = self._winner[1]
+            choices = [Choice(winner, ""), *(c for c in choices if c.method != winner)]
         aside = self.run.aside(gap=min(_ACCURACY * self.run.gap, 1e-5))
         result = solve_exactly(aside, prepared, choices)
         if result.status in (Status.LIMIT, Status.INTERRUPTED):

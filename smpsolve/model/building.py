@@ -22,7 +22,7 @@ class Stage:
 
         objective   cost'x + x'(quadratic x)/2
         rows        row_lower <= matrix x + technology p <= row_upper
-        bounds      lower <= x <= upper
+        bounds      lower <= x <= upper, and whole numbers where ``integer`` is true
 
     ``probability`` lists the stage's outcomes. A vector is random if it has one row an outcome, and
     a matrix if it is a sequence of one matrix an outcome. Matrices may be dense or SciPy sparse.
@@ -40,6 +40,7 @@ class Stage:
     row_upper: Any = np.inf
     lower: Any = 0.0
     upper: Any = np.inf
+    integer: Any = False
     quadratic: Any = None
     probability: Any = (1.0,)
     parent: Any = None
@@ -80,7 +81,7 @@ def build(stages: Sequence[Stage], *, maximize: bool = False, name: str = "probl
         cost=core_vector(Kind.COST),
         lower=core_vector(Kind.LOWER),
         upper=core_vector(Kind.UPPER),
-        integer=np.zeros(len(columns), bool),
+        integer=np.concatenate([part.integer for part in parts]),
         row_kind=np.concatenate([part.row_kind for part in parts]),
         rhs=core_vector(Kind.RHS),
         row_range=core_vector(Kind.RANGE),
@@ -128,6 +129,7 @@ class _Part:
         if (lower > upper).any():
             raise ValueError("row_lower exceeds row_upper")
         self.row_kind, rhs, ranges = as_mps_rows(lower, upper)
+        self.integer = self._vector("integer", stage.integer, self.columns)[0] != 0
         none = np.full(self.columns, -1)
         self.tables = {
             Kind.RHS: _Table(rows, np.full_like(rows, -1), rhs),

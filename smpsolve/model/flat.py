@@ -1,6 +1,6 @@
 """One ordinary linear or quadratic program, as outside solvers take it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -26,6 +26,25 @@ class FlatProgram:
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.row_lower), len(self.cost)
+
+    def with_columns(self, cost: Floats, lower: float, upper: float) -> "FlatProgram":
+        return replace(
+            self,
+            cost=np.concatenate([self.cost, cost]),
+            lower=np.concatenate([self.lower, np.full(len(cost), lower)]),
+            upper=np.concatenate([self.upper, np.full(len(cost), upper)]),
+        )
+
+    def with_entries(self, entries: Triplets) -> "FlatProgram":
+        return replace(self, matrix=join_triplets([self.matrix, entries]))
+
+    def with_rows(self, entries: Triplets, lower: Floats) -> "FlatProgram":
+        """Add rows of the form a'x >= lower; ``entries`` numbers them from 0."""
+        return replace(
+            self.with_entries(entries._replace(row=self.shape[0] + entries.row)),
+            row_lower=np.concatenate([self.row_lower, lower]),
+            row_upper=np.concatenate([self.row_upper, np.full(len(lower), np.inf)]),
+        )
 
 
 class Outcome(IntEnum):

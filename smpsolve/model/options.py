@@ -8,6 +8,7 @@ from smpsolve.model.errors import InputError
 
 METHODS = ("auto", "nested", "newton", "interior", "extensive", "saa", "sd", "sddp")
 DEFAULT_GAP = 1e-7
+SEARCH_GAP = 1e-4
 SAMPLING_GAP = 1e-2
 
 
@@ -23,6 +24,13 @@ class Options:
     samples: int | None = None
     replications: int | None = None
     seed: int = 0
+    relax: bool = False
+    cvar: float | None = None
+    risk_weight: float | None = None
+
+    @property
+    def cvar_weight(self) -> float:
+        return 1.0 if self.risk_weight is None else self.risk_weight
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -37,6 +45,12 @@ class Options:
         _require_count("the sample size", self.samples, 1)
         _require_count("the number of replications", self.replications, 2)
         _require_count("the seed", self.seed, 0)
+        if self.cvar is not None and not (isinstance(self.cvar, Real) and 0 <= self.cvar < 1):
+            raise InputError(f"the CVaR level must be at least 0 and below 1, not {self.cvar!r}")
+        if not (isinstance(self.cvar_weight, Real) and 0 <= self.cvar_weight <= 1):
+            raise InputError(f"the risk weight must be from 0 to 1, not {self.risk_weight!r}")
+        if self.cvar is None and self.risk_weight is not None:
+            raise InputError("a risk weight needs a CVaR level: add --cvar")
 
 
 def _require_count(what: str, count: object, least: int) -> None:

@@ -7,8 +7,12 @@ from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
 
-from smpsolve.model.arrays import Indices, members
+import numpy as np
+
+from smpsolve.model.arrays import Flags, Indices, members
+from smpsolve.model.chances import Chance, Threshold
 from smpsolve.model.core import Core
+from smpsolve.model.program import Program
 from smpsolve.model.randomness import Entries, Independent, Listed, no_entries
 
 
@@ -61,6 +65,9 @@ class Problem:
     files: tuple[Path, ...] = ()
     #: How many of the core's last columns a transform has added.
     added_columns: int = 0
+    chances: tuple[Chance, ...] = ()
+    #: Chance constraints that a transform has restated; their rows are now at their quantiles.
+    thresholds: tuple[Threshold, ...] = ()
 
     @property
     def name(self) -> str:
@@ -86,6 +93,22 @@ class Problem:
     @property
     def is_finite(self) -> bool:
         return not (isinstance(self.randomness, Independent) and self.randomness.linear)
+
+    @property
+    def has_joint_threshold(self) -> bool:
+        return any(threshold.is_joint for threshold in self.thresholds)
+
+    @property
+    def needs_search(self) -> bool:
+        """Whether it is more than a convex program that separates on its tree."""
+        return bool(self.core.integer.any() or self.chances or self.has_joint_threshold)
+
+    def integer_columns(self, program: Program) -> list[Flags]:
+        """For each stage of a program, which may have more columns after the problem's own."""
+        pairs = zip(self.periods.columns, program.stages, strict=True)
+        return [
+            np.pad(self.core.integer[own], (0, stage.columns - len(own))) for own, stage in pairs
+        ]
 
     @cached_property
     def node_counts(self) -> list[int]:

@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from smpsolve.model.arrays import Floats, Indices
+from smpsolve.model.arrays import NO_INDICES, Floats, Indices
+from smpsolve.model.core import Triplets
 from smpsolve.model.field import Field
+from smpsolve.model.flat import FlatProgram
 from smpsolve.model.matrix import Matrix
 from smpsolve.model.tree import Tree
 
@@ -88,6 +90,26 @@ class Program:
     tree: Tree
     stages: tuple[Stage, ...]
     offset: float = 0.0
+
+    @staticmethod
+    def of_one_stage(flat: FlatProgram, offset: float) -> "Program":
+        rows, columns = flat.shape
+
+        def matrix(height: int, entries: Triplets) -> Matrix:
+            return Matrix(
+                (height, columns), entries.row, entries.column, Field.fixed(entries.value)
+            )
+
+        stage = Stage(
+            constant=Field.full(1, 0.0),
+            **{name: Field.fixed(getattr(flat, name)) for name in VECTORS[1:]},
+            recourse=matrix(rows, flat.matrix),
+            technology=Matrix.zero(rows, 0),
+            hessian=matrix(columns, flat.hessian),
+            coupling=Matrix.zero(columns, 0),
+            passed=NO_INDICES,
+        )
+        return Program(Tree.chain(np.ones(1)), (stage,), offset)
 
     @property
     def is_quadratic(self) -> bool:

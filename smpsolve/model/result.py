@@ -65,6 +65,9 @@ class Result:
     diagnosis: dict[str, Any] | None = None
     analysis: dict[str, Any] | None = None
     estimate: dict[str, Any] | None = None
+    relaxed: bool = False
+    chances: list[dict[str, Any]] | None = None
+    risk: dict[str, Any] | None = None
     #: Not in the JSON: the decisions at every node, where there are any.
     solution: Solution | None = field(default=None, repr=False, compare=False)
 

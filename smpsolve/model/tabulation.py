@@ -48,7 +48,7 @@ def _multiply_out(
     revealed: list[list[Factor]] = [[] for _ in entries]
     for factor in distribution.factors:
         revealed[factor.period].append(factor)
-    last_effect = {factor: period[factor.entries].max() for factor in distribution.factors}
+    last_effect = {factor: period[factor.entries].max(initial=0) for factor in distribution.factors}
 
     pending: list[list[Factor]] = [[]]
     for t, new in enumerate(revealed):

@@ -3,13 +3,15 @@
 import ctypes
 import os
 import sys
+from collections.abc import Callable
+from dataclasses import replace
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
-from smpsolve.model.arrays import Floats, Indices
+from smpsolve.model.arrays import Flags, Floats, Indices
 from smpsolve.model.core import Triplets
 from smpsolve.model.flat import FlatAnswer, FlatProgram, Outcome, compressed
 
@@ -28,6 +30,7 @@ _DEFAULTS = {
     # Entries up to this size are dropped without an error. It is the least that HiGHS allows.
     "small_matrix_value": 1e-12,
 }
+_COSTLY_HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 
 
 def _swallow_banner() -> None:
@@ -168,6 +171,94 @@ class LinearProgram:
     def iterations(self) -> int:
         info = self._highs.getInfo()
         return max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0)
+
+
+class IntegerAnswer(NamedTuple):
+    outcome: Outcome
+    x: Floats
+    bound: float
+    nodes: int
+
+
+#: Told a better solution or None, and the bound. Whatever it raises ends the search.
+Watcher = Callable[[Floats | None, float], None]
+
+
+class IntegerProgram(LinearProgram):
+    """On a program that ``is_small``, the heuristics would cost more than the search."""
+
+    def __init__(
+        self,
+        program: FlatProgram,
+        integer: Flags,
+        constant: float,
+        is_small: bool = False,
+        **options: Any,
+    ) -> None:
+        usual = {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7}
+        skipped = {f"mip_heuristic_run_{name}": False for name in _COSTLY_HEURISTICS if is_small}
+        super().__init__(program, **(usual | skipped | options))
+        columns = np.flatnonzero(integer)
+        kinds = np.full(len(columns), int(highspy.HighsVarType.kInteger), np.uint8)
+        _checked(self._highs.changeColsIntegrality(len(columns), _ints(columns), kinds))
+        _checked(self._highs.changeObjectiveOffset(float(constant)))
+        self._is_linear = not len(columns)
+
+    def search(self, watch: Watcher | None = None) -> IntegerAnswer:
+        """Infeasibility is confirmed without presolve, and unboundedness by a feasible point."""
+        raised = self._subscribe(watch) if watch else []
+
+        def run() -> Any:
+            self._highs.run()
+            for error in raised:
+                raise error
+            return self._highs.getModelStatus()
+
+        status = run()
+        if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
+            self._highs.clearSolver()
+            self.configure(presolve="off")
+            status = run()
+        outcome, info = _OUTCOMES.get(status, Outcome.UNSOLVED), self._highs.getInfo()
+        bound = info.objective_function_value if self._is_linear else info.mip_dual_bound
+        x = np.array(self._highs.getSolution().col_value)
+        if status in (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible):
+            self._highs.clearCallbacks()
+            self.set_costs(np.arange(self.columns), np.zeros(self.columns))
+            outcome = _OUTCOMES.get(run(), Outcome.UNSOLVED)
+            outcome, bound = Outcome.UNBOUNDED if outcome == Outcome.SOLVED else outcome, -np.inf
+        is_bound = outcome == Outcome.SOLVED or status == _STATUS.kTimeLimit
+        return IntegerAnswer(
+            outcome, x, bound if is_bound else -np.inf, max(info.mip_node_count, 0)
+        )
+
+    def _subscribe(self, watch: Watcher) -> list[BaseException]:
+        """An exception cannot pass through HiGHS, so it waits in the list that is returned."""
+        raised: list[BaseException] = []
+
+        def report(event: Any, better: Floats | None) -> None:
+            try:
+                if not raised:
+                    watch(better, event.data_out.mip_dual_bound)
+            except BaseException as error:
+                raised.append(error)
+
+        def check_in(event: Any) -> None:
+            report(event, None)
+            event.interrupt(bool(raised))
+
+        self._highs.cbMipInterrupt.subscribe(check_in)
+        self._highs.cbMipImprovingSolution.subscribe(
+            lambda event: report(event, np.array(event.data_out.mip_solution))
+        )
+        return raised
+
+
+def polish(program: FlatProgram, integer: Flags, x: Floats) -> Floats | None:
+    """Round the integer columns and solve for the rest, to an LP's accuracy. None if that fails."""
+    lower, upper = (np.where(integer, x.round(), side) for side in (program.lower, program.upper))
+    answer = LinearProgram(replace(program, lower=lower, upper=upper)).solve_once()
+    return np.where(integer, lower, answer.x) + 0.0 if answer.outcome == Outcome.SOLVED else None
 
 
 def _checked(status: Any) -> None:

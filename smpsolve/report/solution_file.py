@@ -68,6 +68,8 @@ def _write_json(result: Result, solution: Solution, file: TextIO) -> None:
     head = {
         key: document[key] for key in ("status", "objective", "bound", "problem", "first_stage")
     }
+    if result.risk:  # the file's objective is always the plain expectation of its values
+        head |= {"objective": result.risk["expectation"], "bound": None, "risk": result.risk}
     file.write(as_json({"schema": FORMAT_VERSION, **head}).removesuffix("}") + ', "nodes": [')
     _for_each_node(
         solution, lambda node: file.write(f"{',' * bool(node['node'])}\n{as_json(node)}")

@@ -30,7 +30,7 @@ def ranges_line(ranges: dict[str, list[float]]) -> str:
 
 
 def result_facts(result: Result) -> list[tuple[str, str]]:
-    facts = [("status", result.status.value)]
+    facts = [("status", result.status.value + " (the relaxation)" * result.relaxed)]
     for key, digits in (("objective", 10), ("bound", 10), ("gap", 2)):
         if getattr(result, key) is not None:
             facts.append((key, figure(getattr(result, key), digits)))
@@ -38,8 +38,15 @@ def result_facts(result: Result) -> list[tuple[str, str]]:
         if result.estimate and (interval := result.estimate[end]):
             width = f"{figure(interval['half_width'], 3)} ({result.estimate['confidence']:.0%})"
             facts.append((f"{end} estimate", f"{figure(interval['mean'], 8)} ± {width}"))
+    if result.risk:
+        names = {"expectation": "expectation", "var": "VaR", "cvar": "CVaR"}
+        facts += [(name, figure(result.risk[key], 10)) for key, name in names.items()]
+    for chance in result.chances or []:
+        reached = f"{chance['kind'].replace('_', ' ')} {chance['achieved']:.6g}"
+        facts.append((chance["name"], f"{reached} (limit {chance['level']:g})"))
     if result.residuals["primal"] is not None:
-        residuals = (f"{side} {figure(size, 2)}" for side, size in result.residuals.items())
+        known = {side: size for side, size in result.residuals.items() if size is not None}
+        residuals = (f"{side} {figure(size, 2)}" for side, size in known.items())
         facts.append(("residuals", ", ".join(residuals)))
     effort = f"{plural(str(result.iterations), 'iteration')}, {result.seconds:.2f} s"
     return [*facts, ("method", f"{result.method}, {effort}")]
@@ -181,7 +188,11 @@ def description_lines(problem: dict[str, Any]) -> list[str]:
             rows.append(("...", *[""] * 6))
     kinds = ["quadratic" if problem["quadratic"] else "linear"]
     kinds += ["simple recourse"] * problem["simple_recourse"]
-    for key, noun in (("integer_columns", "integer column"), ("penalties", "penalised side")):
+    for key, noun in (
+        ("integer_columns", "integer column"),
+        ("chance_constraints", "chance constraint"),
+        ("penalties", "penalised side"),
+    ):
         kinds += [plural(str(problem[key]), noun)] * bool(problem[key])
     extensive = (
         f"{spell_count(count)} {size}" for size, count in problem["extensive_form"].items()

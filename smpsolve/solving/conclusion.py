@@ -51,7 +51,9 @@ def conclude(
     conclusion = _attempt(Referee(run, method, original, scaled, sign), carried)
     if uses_cuts and not is_tight and conclusion.status == Status.INACCURATE:
         run.warn(f"{method} stalled, and starts again with tighter tolerances")
-        scaled = form.then(partial(scale, finer=_FINER))
+        # A row of small terms among large ones is held too loosely in the large ones' unit.
+        is_loose = conclusion.measurement and not conclusion.measurement.is_feasible
+        scaled = form.then(partial(scale, **{"finer_values" if is_loose else "finer": _FINER}))
         return _attempt(Referee(run, method, original, scaled, sign), carried)
     return conclusion
 

@@ -10,9 +10,9 @@ from smpsolve.model.arrays import Floats, members
 from smpsolve.model.problem import Problem
 from smpsolve.model.randomness import Independent, Kind
 from smpsolve.model.shape import stage_shapes
+from smpsolve.solving.preparation import restated
 from smpsolve.solving.routing import sampling_choice
 from smpsolve.solving.selection import rank_engines
-from smpsolve.transform.penalties import expand_penalties
 from smpsolve.transform.simple_recourse import split_rows
 
 _PARTS = {
@@ -30,7 +30,7 @@ _PARTS = {
 def describe(problem: Problem) -> dict[str, Any]:
     """The result's ``problem`` object, with more keys."""
     shapes = stage_shapes(problem)
-    solved = expand_penalties(problem)
+    solved = restated(problem)
     entries = members(problem.entries.period, problem.stages)
     split = split_rows(solved)
     choice = (not split and sampling_choice(solved)) or rank_engines(
@@ -60,10 +60,11 @@ def describe(problem: Problem) -> dict[str, Any]:
         "quadratic": any(shape.quadratic for shape in stage_shapes(solved)),
         "integer_columns": int(problem.core.integer.sum()),
         "simple_recourse": split is not None,
+        "chance_constraints": len(problem.chances),
         "penalties": len(problem.penalties),
         "extensive_form": {
             key: sum(shape.nodes * getattr(shape, key) for shape in stage_shapes(solved))
-            if problem.is_finite
+            if solved.is_finite
             else math.inf
             for key in ("rows", "columns", "nonzeros")
         },

@@ -19,7 +19,8 @@ from smpsolve.solving.selection import Choice, rank_engines
 
 def solve_exactly(run: Run, prepared: Prepared, choices: list[Choice] | None = None) -> Result:
     """Solve with the given engines, or else with the one named in the options or chosen by auto."""
-    if choices is None and run.options.method == "auto":
+    is_special = prepared.problem.needs_search
+    if (choices is None or is_special) and run.options.method == "auto":
         choices = rank_engines(prepared.problem)
     choices = choices or [Choice(run.options.method, "as asked")]
     if diagnosis := crossed_limits(prepared.problem, prepared.program):
@@ -44,8 +45,7 @@ def _first_to_succeed(
         run.monitor.method_chosen(choice.method, choice.reason)
         run.budget = None if choice.budget is None else run.nodal_solves + choice.budget
         try:
-            sign = prepared.problem.sign
-            conclusion = conclude(run, choice.method, prepared.program, prepared.carried, sign)
+            conclusion = _conclude(run, choice.method, prepared)
         except OverBudget:
             setback = f"{choice.method} was converging slowly"
             continue
@@ -63,6 +63,14 @@ def _first_to_succeed(
     return min(failures, key=lambda failure: _shortfall(failure[1]))
 
 
+def _conclude(run: Run, method: str, prepared: Prepared) -> Conclusion:
+    if prepared.problem.needs_search:
+        from smpsolve.solving.search import search
+
+        return search(run, method, prepared)
+    return conclude(run, method, prepared.program, prepared.carried, prepared.problem.sign)
+
+
 def _shortfall(conclusion: Conclusion) -> float:
     found = conclusion.measurement
     shortfall = found.primal + found.dual + found.gap if found else math.nan
@@ -75,12 +83,19 @@ def _report(run: Run, prepared: Prepared, conclusion: Conclusion) -> Result:
     if policy and status in (Status.INFEASIBLE, Status.UNBOUNDED):
         explain = conflicting_rows if status == Status.INFEASIBLE else improving_columns
         return Result(status=status, diagnosis=explain(problem, program, policy, run.workers))
+    if status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        return Result(
+            status=status, diagnosis={"rows" if status == Status.INFEASIBLE else "columns": []}
+        )
 
     figures: dict[str, Any] = {}
     if math.isfinite(conclusion.bound):
         figures["bound"] = problem.sign * conclusion.bound + 0.0
     if found:
-        figures["residuals"] = {"primal": found.primal, "dual": found.dual}
+        figures["residuals"] = {
+            "primal": found.primal,
+            "dual": None if problem.needs_search else found.dual,
+        }
     if policy and (found is None or found.is_feasible or status == Status.INACCURATE):
         figures["first_stage"] = named_first_stage(
             problem, policy.decide(program.tree.root(), None).x[0]

@@ -1,8 +1,6 @@
 """From a problem as read to a program that the engines can take, or to the reason why not."""
 
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from smpsolve.model.errors import InputError, Location
 from smpsolve.model.problem import Problem
@@ -11,12 +9,13 @@ from smpsolve.model.staging import stage_program
 from smpsolve.transform.carrying import carry_forward
 from smpsolve.transform.convexity import NotConvexError
 from smpsolve.transform.penalties import expand_penalties
+from smpsolve.transform.quantiles import to_quantiles
 from smpsolve.transform.reformulation import Reformulation
 
 
 @dataclass(frozen=True)
 class Prepared:
-    #: With its penalties as columns.
+    #: As ``restated``.
     problem: Problem
     #: What solutions are checked against.
     program: Program
@@ -28,21 +27,22 @@ class Prepared:
         return Prepared(self.problem, program, carry_forward(program))
 
 
+def restated(problem: Problem) -> Problem:
+    """With penalties as columns, and chance constraints as quantiles where they can be."""
+    return to_quantiles(expand_penalties(problem))
+
+
+def relaxation(problem: Problem) -> Problem:
+    return replace(problem, core=replace(problem.core, integer=problem.core.integer & False))
+
+
 def prepare(problem: Problem) -> Prepared:
-    _refuse_integers(problem)
-    problem = expand_penalties(problem)
+    problem = restated(problem)
     program = stage_program(problem)
     try:
         return Prepared(problem, program, carry_forward(program))
     except NotConvexError as error:
         raise _not_convex(problem, error) from None
-
-
-def _refuse_integers(problem: Problem) -> None:
-    core = problem.core
-    for column in np.flatnonzero(core.integer)[:1].tolist():
-        message = f"integer columns, such as '{core.column_names[column]}', are not supported"
-        raise InputError(message, core.integer_origin.get(column))
 
 
 def _not_convex(problem: Problem, error: NotConvexError) -> InputError:

@@ -71,8 +71,8 @@ class Referee:
         size = abs(value) if math.isfinite(value) else 0.0
         return max(self.gap, LEAST_GAP) * max(1 / self.form.objective_unit, size)
 
-    def offer(self, policy: Callable[[], Policy], bound: float) -> None:
-        self.best = policy
+    def offer(self, policy: Callable[[], Policy] | None, bound: float) -> None:
+        self.best = policy or self.best
         self.bound = max(self.bound, self.form.objective_unit * bound)
 
     def accepts(self, finding: Finding) -> bool:

@@ -21,6 +21,7 @@ _PROBE_SOLVES = 60
 _CURVED_PROBE_SOLVES = 6
 _PROBE_ALLOWANCE = 3_000
 _MANY_NODES = 2_000
+_TINY_INTEGER = 2_000
 
 
 class Choice(NamedTuple):
@@ -34,6 +35,8 @@ def rank_engines(problem: Problem) -> list[Choice]:
     """The engines that ``auto`` tries, in order, until one's answer passes the check."""
     shapes = stage_shapes(problem)
     size = sum(shape.nodes * _node_size(shape) for shape in shapes)
+    if problem.needs_search:
+        return _rank_searches(problem, size)
     is_quadratic = any(shape.quadratic for shape in shapes)
     cuts = "newton" if is_quadratic else "nested"
     extensive = [Choice("extensive", "")] * (size <= _LARGEST_EXTENSIVE)
@@ -62,6 +65,28 @@ def rank_engines(problem: Problem) -> list[Choice]:
         problem.node_counts
     ) + _PROBE_ALLOWANCE
     return [Choice("nested", reason, budget), Choice("interior", ""), Choice(cuts, ""), *extensive]
+
+
+def _rank_searches(problem: Problem, size: int) -> list[Choice]:
+    if obstacle := obstacle_to_benders(problem):
+        return [Choice("extensive", obstacle)]
+    if size <= _TINY_INTEGER or problem.nodes <= _FEW_NODES:
+        return [Choice("extensive", "there are too few scenarios to gain from splitting")]
+    return [Choice("nested", "the search can keep to the first stage"), Choice("extensive", "")]
+
+
+def obstacle_to_benders(problem: Problem) -> str | None:
+    core, of_column, entries = problem.core, problem.periods.of_column, problem.entries
+    if problem.chances or problem.has_joint_threshold:
+        return "a chance constraint ties the scenarios together"
+    if problem.stages != 2:
+        return "integer columns are decomposed only with two stages"
+    later = core.matrix.column[problem.periods.of_row[core.matrix.row] == 1]
+    used = np.concatenate([later, entries.column[entries.kind == Kind.COEFFICIENT]])
+    is_binary = core.integer & (core.lower > -1) & (core.upper < 2)
+    if core.integer[of_column == 1].any() and not is_binary[used[of_column[used] == 0]].all():
+        return "integer recourse is decomposed only if the first stage acts on it through binaries"
+    return None
 
 
 def _reason_against_cuts(problem: Problem, shapes: list[StageShape]) -> str | None:

@@ -5,22 +5,28 @@ import numpy as np
 from smpsolve.model.arrays import sum_runs
 from smpsolve.model.capacity import require_memory, spell_count
 from smpsolve.model.core import Core, Triplets, as_mps_rows
+from smpsolve.model.errors import InputError
 from smpsolve.model.problem import Problem
 from smpsolve.model.staging import stage_program
+from smpsolve.transform.budgets import with_budgets
 from smpsolve.transform.extensive_form import extensive_form, extensive_size
 from smpsolve.transform.penalties import expand_penalties
+from smpsolve.transform.quantiles import to_quantiles
 
 _BYTES_PER_ITEM = 200
 
 
 def deterministic_equivalent(problem: Problem) -> Core:
     """Rows and columns below the root are named ``name@node``."""
-    problem = expand_penalties(problem)
+    problem = to_quantiles(expand_penalties(problem))
+    for chance in (threshold.chance for threshold in problem.thresholds if threshold.is_joint):
+        raise InputError(f"'{chance.name}' is not linear, so it has no MPS form", chance.origin)
     program = stage_program(problem)
     purpose = f"the extensive form of {spell_count(program.variables)} columns"
     require_memory(extensive_size(program) * _BYTES_PER_ITEM, purpose)
     form = extensive_form(program)
-    flat, first = form.flat, problem.first_nodes
+    (flat, integer), first = with_budgets(problem, form), problem.first_nodes
+    added = [range(1, 1 + more) for more in np.subtract(flat.shape, form.flat.shape)]
 
     def copies(names: list[list[str]]) -> list[str]:
         return [
@@ -32,18 +38,19 @@ def deterministic_equivalent(problem: Problem) -> Core:
 
     stages = range(problem.stages)
     kind, (rhs,), (row_range,) = as_mps_rows(flat.row_lower[None], flat.row_upper[None])
-    own = zip(problem.periods.columns, problem.node_counts, strict=True)
     return Core(
         name=problem.name,
         maximize=problem.core.maximize,
         objective_name=problem.core.objective_name,
-        row_names=copies([problem.row_names(t) for t in stages]),
-        column_names=copies([problem.column_names(t) for t in stages]),
+        row_names=copies([problem.row_names(t) for t in stages])
+        + [f"CHANCE.R{k}" for k in added[0]],
+        column_names=copies([problem.column_names(t) for t in stages])
+        + [f"CHANCE.C{k}" for k in added[1]],
         constant=problem.sign * form.constant,
         cost=problem.sign * flat.cost,
         lower=flat.lower,
         upper=flat.upper,
-        integer=np.concatenate([np.tile(problem.core.integer[j], count) for j, count in own]),
+        integer=integer,
         row_kind=kind,
         rhs=rhs,
         row_range=row_range,

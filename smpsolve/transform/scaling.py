@@ -18,13 +18,13 @@ _PASSES = 6
 _OUTLIER_BITS = 20
 
 
-def scale(program: Program, finer: int = 1) -> Reformulation:
-    """``finer``, a power of two, makes the objective's unit that many times smaller."""
+def scale(program: Program, finer: int = 1, finer_values: int = 1) -> Reformulation:
+    """The two powers of two make the objective's unit, and the values', that much smaller."""
     rows, columns = _equilibrate(program)
     pairs = list(zip(program.stages, rows, columns, strict=True))
     sides = [f.magnitude() * row for s, row, _ in pairs for f in (s.row_lower, s.row_upper)]
     bounds = [f.magnitude() / column for s, _, column in pairs for f in (s.lower, s.upper)]
-    size = _typical(sides) or _typical(bounds) or 1.0
+    size = (_typical(sides) or _typical(bounds) or 1.0) / finer_values
     rows, columns = [row / size for row in rows], [column * size for column in columns]
 
     pairs = list(zip(program.stages, rows, columns, strict=True))

@@ -44,7 +44,7 @@ class Split:
 
 def split_rows(problem: Problem) -> Split | None:
     """The split, if the problem has simple recourse and finitely many outcomes, and gains by it."""
-    rows = _separable_rows(problem)
+    rows = None if problem.chances or problem.has_joint_threshold else _separable_rows(problem)
     if not rows:
         return None
     children = sum(row.outcomes for row in rows)

@@ -7,7 +7,7 @@ import re
 
 import pytest
 
-from tests.samples import CORE, DATA, ENGINES, ROOT, STOCH, TIME
+from tests.samples import CORE, DATA, ENGINES, ROOT, STOCH, TIME, before_end, stoch
 
 
 def resave(text, delimiter=",", quoting=csv.QUOTE_MINIMAL, number=str):
@@ -180,3 +180,31 @@ def test_evaluate_says_when_it_fills_in_columns(cli, tmp_path):
     (tmp_path / "x.csv").write_text("WHEAT,170\n")
     result = cli("evaluate", DATA / "farmer", "--first-stage", "x.csv", "--json").json
     assert (result["objective"], "2 first-stage column" in result["warnings"][0]) == (-108390, True)
+
+
+def test_verify_checks_integrality(cli, write):
+    halves = stoch("INDEP", "RHS DEMAND 2.5 0.5", "RHS DEMAND 5.5 0.5")
+    core = write(before_end(CORE, "BOUNDS", " UI B BUY 10"), stoch=halves)
+    cli(core, "--solution", "whole.csv")
+    cli(core, "--relax", "--solution", "relaxed.csv")
+    assert cli("verify", core, "--solution", "whole.csv", "--json").json["status"] == "feasible"
+    assert cli("verify", core, "--solution", "relaxed.csv", "--relax").code == 0
+    faults = cli("verify", core, "--solution", "relaxed.csv", "--json").json["faults"]
+    assert faults == ["'BUY' is not a whole number"]
+
+
+def test_verify_checks_chance_levels(cli, write):
+    def stated(level):
+        lines = "INDEP", "RHS DEMAND 2 0.5", "RHS DEMAND 6 0.5", "CHANCE", f"G S DEMAND {level}"
+        return write(stoch=stoch(*lines))
+
+    assert "probability 0.5" in cli(stated(0.5), "--solution", "plan.json").out
+    assert cli("verify", stated(0.5), "--solution", "plan.json").code == 0
+    assert "probability of only 0.5" in cli("verify", stated(0.6), "--solution", "plan.json").out
+
+
+def test_a_risk_averse_solution_can_be_verified(cli, write):
+    assert (
+        "CVaR" in cli(write(), "--cvar", 0.5, "--risk-weight", 0.2, "--solution", "plan.json").out
+    )
+    assert cli("verify", write(), "--solution", "plan.json", "--json").json["status"] == "feasible"

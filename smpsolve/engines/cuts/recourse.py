@@ -71,6 +71,11 @@ def node_resources(observer: Observer, compiled: bool) -> Resources:
     )
 
 
+def worth_compiling(nodes: int, observer: Observer) -> bool:
+    can_wait = nodes >= _WORTH_COMPILING and observer.seconds_left() > _TIME_TO_COMPILE
+    return can_wait or (nodes >= _WORTH_LOADING and native.is_compiled(_KERNEL))
+
+
 def snapshot(layers: list[Layer], spare: list[Floats] | None) -> list[Floats]:
     """A copy of the layers' decisions, made in the arrays of an earlier one if there is any."""
     copies = spare or [np.empty_like(layer.table.x) for layer in layers]
@@ -113,7 +118,10 @@ class Recourse:
         for pool, count in zip(self.pools, self.tree.node_counts, strict=True):
             pool.reserve_tangents(count if curved else 0)
         self.resources = node_resources(
-            observer, curved or self.is_quadratic or self._kernel_pays(busy)
+            observer,
+            curved
+            or self.is_quadratic
+            or worth_compiling(_WORTH_COMPILING if busy else program.nodes, observer),
         )
         self.solvers = [
             StageSolver(stage, count, self.resources, curved)
@@ -123,11 +131,6 @@ class Recourse:
         self.centres: list[Floats] = [np.zeros(stage.columns) for stage in program.stages]
         self._reach = [_FIRST_REACH] * len(program.stages)
         self._cuts_at_last_look = [-1] * len(program.stages)
-
-    def _kernel_pays(self, busy: bool) -> bool:
-        nodes = _WORTH_COMPILING if busy else self.program.nodes
-        can_wait = nodes >= _WORTH_COMPILING and self.observer.seconds_left() > _TIME_TO_COMPILE
-        return can_wait or (nodes >= _WORTH_LOADING and native.is_compiled(_KERNEL))
 
     def root_solver(self, curved: bool = False) -> StageSolver:
         """A linear root goes to HiGHS, which is better with its many dense cuts."""

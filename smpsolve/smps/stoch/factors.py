@@ -15,9 +15,15 @@ _MOST_LISTED_VALUES = 1_000_000
 
 
 class Factors:
-    """Collects factors, and checks each against the periods and against the others."""
+    """Collects factors, and checks each against the periods and against the others.
 
-    def __init__(self, table: EntryTable, probabilities: Probabilities) -> None:
+    The ``deferred`` rows were moved out of the first period, which the file may still name.
+    """
+
+    def __init__(
+        self, table: EntryTable, probabilities: Probabilities, deferred: list[int]
+    ) -> None:
+        self._deferred = deferred
         self.table, self.probabilities = table, probabilities
         self._factors: list[tuple[int, Factor]] = []
         self.linear: list[LinearFactor] = []
@@ -73,6 +79,8 @@ class Factors:
                 cause = f"{self.table.describe(entry)} is already random"
                 raise source.error(line, f"{cause}, on line {self._owner_line[entry] + 1}")
         period = self._reveal(what, stated, entries)
+        if period == 0 and np.isin(self.table.arrays().row[entries], self._deferred).all():
+            return 1
         if period == 0 and not is_certain:
             raise source.error(
                 line, f"{what} is random in the first period, whose data must be certain"

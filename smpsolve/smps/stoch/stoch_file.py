@@ -6,6 +6,7 @@ from smpsolve.smps.core_file import CoreFile
 from smpsolve.smps.records import Grammar, Section, in_either_layout
 from smpsolve.smps.source import Source
 from smpsolve.smps.stoch.blocks import read_blocks
+from smpsolve.smps.stoch.chances import ChanceReader
 from smpsolve.smps.stoch.continuous import ContinuousReader
 from smpsolve.smps.stoch.entries import EntryTable
 from smpsolve.smps.stoch.factors import Factors
@@ -20,12 +21,9 @@ _TREES = {"INDEP": "factors", "BLOCKS": "factors", "SCENARIOS": "scenarios", "NO
 _TREES["DISTRIB"] = "factors"
 _GRAMMAR = Grammar(
     "stoch",
-    bare=("SIMPLE", "ROBUST", "PLINQUAD", "ENDATA"),
+    bare=("SIMPLE", "ROBUST", "PLINQUAD", "CHANCE", "ICC", "ENDATA"),
     worded=("STOCH", "NAME", *_TREES),
-    refused={
-        "CHANCE": "chance constraints",
-        "ICC": "integrated chance constraints",
-    },
+    refused={},
 )
 
 
@@ -41,6 +39,8 @@ def _read(sections: list[Section], core: CoreFile, periods: Periods, normalize: 
 
     source = sections[0].source
     _check_outline(sections)
+    chances = ChanceReader(named("CHANCE", "ICC"), core)
+    deferred, periods = chances.deferred_rows(periods), chances.periods(periods)
     table = EntryTable(source, core, periods)
     checks = Probabilities(source, normalize, unfinished=not named("ENDATA"))
 
@@ -50,13 +50,17 @@ def _read(sections: list[Section], core: CoreFile, periods: Periods, normalize: 
     elif named("NODES"):
         randomness = read_nodes(named("NODES"), table, checks)
     else:
-        randomness = _read_factors(named("INDEP", "BLOCKS", "DISTRIB"), Factors(table, checks))
+        randomness = _read_factors(
+            named("INDEP", "BLOCKS", "DISTRIB"), Factors(table, checks, deferred)
+        )
     table.refuse_doubtful_rhs_name()
     penalties = read_penalties(named("SIMPLE", "ROBUST", "PLINQUAD"), core)
-    if checks.unfinished and not table.keys and not penalties:
+    if checks.unfinished and not table.keys and not (penalties or chances.chances):
         raise source.error(source.last_line(), "no data and no ENDATA: the file is cut short")
     randomness = randomness or Independent(len(periods))
-    return Problem(core.core, periods, randomness, table.arrays(), penalties)
+    return Problem(
+        chances.core(), periods, randomness, table.arrays(), penalties, chances=chances.chances
+    )
 
 
 def _read_factors(sections: list[Section], factors: Factors) -> Independent:

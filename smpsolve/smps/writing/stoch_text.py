@@ -27,6 +27,7 @@ class StochText:
         else:
             yield from self._nodes(randomness)
         yield from self._penalties()
+        yield from self._chances()
         yield "ENDATA\n"
 
     def _factors(self, distribution: Independent) -> Iterator[str]:
@@ -91,6 +92,18 @@ class StochText:
             section, code = wanted, ("PL" if above else "MI") * (wanted == "PLINQUAD")
             if code or above:
                 yield line("PENALTY", self.names.rows[row], *map(number, numbers), code=code)
+
+    def _chances(self) -> Iterator[str]:
+        for keyword, code in (("CHANCE", "G"), ("ICC", "L")):
+            own = [c for c in self.problem.chances if c.is_integrated == (keyword == "ICC")]
+            yield f"{keyword}\n" * bool(own)
+            for chance, name in zip(own, plain_names((c.name for c in own), set()), strict=True):
+                rows = [self.names.rows[row] for row in chance.rows]
+                if len(rows) == 1:
+                    yield line("LEVEL", rows[0], number(chance.level), code=code)
+                else:
+                    yield line("LEVEL", name, number(chance.level), code="JG")
+                    yield from map(line, rows)
 
     def _linear_factors(self, distribution: Independent) -> Iterator[str]:
         """Each as a LINTR block, after a DISTRIB section for its discrete components."""

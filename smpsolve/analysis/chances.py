@@ -1,0 +1,30 @@
+"""What a result achieves on each chance constraint."""
+
+from typing import Any
+
+import numpy as np
+
+from smpsolve.analysis.evaluation import as_vector
+from smpsolve.model.problem import Problem
+from smpsolve.model.result import Result
+from smpsolve.verify.restrictions import achieved
+
+
+def describe_chances(problem: Problem, result: Result) -> list[dict[str, Any]] | None:
+    if problem.chances and result.solution:
+        values = achieved(problem, result.solution.program, result.solution.policy)
+    elif problem.thresholds and result.first_stage is not None:
+        x = np.nan_to_num(as_vector(problem, result.first_stage))
+        values = [(threshold.chance, threshold.probability(x)) for threshold in problem.thresholds]
+    else:
+        return None
+    return [
+        {
+            "name": chance.name,
+            "rows": [problem.core.row_names[row] for row in chance.rows],
+            "kind": "expected_violation" if chance.is_integrated else "probability",
+            "level": chance.level,
+            "achieved": value,
+        }
+        for chance, value in sorted(values, key=lambda pair: pair[0].rows)
+    ]

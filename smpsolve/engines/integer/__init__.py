@@ -1,0 +1,1 @@
+"""Searches for programs with integer columns. Each offers its observer policies and bounds."""

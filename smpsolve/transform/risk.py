@@ -1,0 +1,123 @@
+"""Conditional value at risk of the total cost, as an expectation (Rockafellar and Uryasev).
+
+CVaR is the least, over a threshold, of the threshold plus E[(cost - threshold)+] / (1 - alpha). The
+threshold is a first-stage column. Each stage passes on one more number, the cost so far less the
+threshold, and the last pays for any excess. So the tree and its independence are kept.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from smpsolve.model.arrays import Floats, Indices, members
+from smpsolve.model.core import RowKind, Triplets
+from smpsolve.model.errors import InputError
+from smpsolve.model.flat import join_triplets
+from smpsolve.model.problem import Periods, Problem
+from smpsolve.model.randomness import Entries, Independent, Kind, Listed
+from smpsolve.transform.penalties import unused_name
+
+
+def with_cvar(problem: Problem, alpha: float, weight: float) -> Problem:
+    """Minimise (1 - weight) E[cost] + weight CVaR. What is added comes last in each stage."""
+    core, periods, sign = problem.core, problem.periods, problem.sign
+    if len(core.quadratic.value) or (problem.entries.kind == Kind.QUADRATIC).any():
+        origin = next(iter(core.quadratic_origin.values()), None)
+        raise InputError("--cvar needs a linear objective, and this one is quadratic", origin)
+    if weight == 0 or problem.stages == 1:
+        return problem
+
+    each = np.arange(problem.stages)
+    rows, totals = len(core.row_names) + each, len(core.column_names) + each
+    threshold, priced = totals[-1:] + 1, np.flatnonzero(core.cost)
+    matrix = [
+        core.matrix,
+        Triplets(rows, totals, np.ones(len(each))),
+        Triplets(rows[1:], totals[:-1], -np.ones(len(each) - 1)),
+        Triplets(rows[:1], threshold, np.ones(1)),
+        Triplets(rows[periods.of_column[priced]], priced, -sign * core.cost[priced]),
+    ]
+    is_last, (root_mass, leaf_mass) = each == each[-1], _masses(problem)
+    prices = np.append(is_last / ((1 - alpha) * leaf_mass), 1 / root_mass)
+    constant = 0.0 if (problem.entries.kind == Kind.CONSTANT).any() else sign * core.constant
+    taken = {*core.column_names, *core.row_names}
+
+    def named(*names: str) -> list[str]:
+        return [unused_name(f"CVAR.{name}", taken) for name in names]
+
+    averse = replace(
+        core,
+        row_names=core.row_names + named(*(f"sum.{t + 1}" for t in each)),
+        column_names=core.column_names + named(*(f"total.{t + 1}" for t in each), "threshold"),
+        constant=(1 - weight) * core.constant,
+        cost=np.concatenate([(1 - weight) * core.cost, sign * weight * prices]),
+        lower=np.concatenate([core.lower, np.where(is_last, 0.0, -np.inf), [-np.inf]]),
+        upper=np.concatenate([core.upper, np.full(len(prices), np.inf)]),
+        integer=np.concatenate([core.integer, np.zeros(len(prices), bool)]),
+        row_kind=np.concatenate([core.row_kind, np.where(is_last, RowKind.G, RowKind.E)]),
+        rhs=np.concatenate([core.rhs, constant * (each == 0)]),
+        row_range=np.concatenate([core.row_range, np.full(len(each), np.nan)]),
+        matrix=join_triplets(matrix),
+    )
+    of_column = np.concatenate([periods.of_column, each, [0]])
+    return replace(
+        _with_random_costs_in(rows, problem, weight),
+        core=averse,
+        periods=Periods(periods.names, np.concatenate([periods.of_row, each]), of_column),
+        added_columns=problem.added_columns + len(prices),
+    )
+
+
+def _masses(problem: Problem) -> tuple[float, float]:
+    """The weight of the root and of all the leaves, which files do not always make 1."""
+    if isinstance(problem.randomness, Independent):
+        totals = [(f.period, f.probability.sum()) for f in problem.randomness.factors]
+        return math.prod(p for t, p in totals if t == 0), math.prod(p for _, p in totals)
+    weight = np.ones(1)
+    for level in problem.randomness.levels:
+        weight = weight[level.parent] * level.probability
+    return problem.randomness.levels[0].probability[0], weight.sum()
+
+
+def _with_random_costs_in(rows: Indices, problem: Problem, weight: float) -> Problem:
+    """Each random cost or constant gets a twin in the row of its stage."""
+    old = problem.entries
+    is_priced = np.isin(old.kind, (Kind.COST, Kind.CONSTANT))
+    twins = np.flatnonzero(is_priced)
+    is_cost = old.kind[twins] == Kind.COST
+    kind = np.where(is_cost, Kind.COEFFICIENT, Kind.RHS)
+    new = kind, rows[old.period[twins]], old.column[twins], old.period[twins]
+    twin_of = np.full(len(old.kind), -1)
+    twin_of[twins] = len(old.kind) + np.arange(len(twins))
+    scale = np.append(np.where(is_priced, 1 - weight, 1.0), problem.sign * np.where(is_cost, -1, 1))
+
+    def grown(entries: Indices) -> Indices:
+        return np.concatenate([entries, twin_of[entries[is_priced[entries]]]])
+
+    def values(entries: Indices, table: Floats) -> Floats:
+        twinned = np.concatenate([table, table[..., is_priced[entries]]], axis=-1)
+        return twinned * scale[grown(entries)]
+
+    randomness = problem.randomness
+    if isinstance(randomness, Listed):
+        pairs = zip(members(old.period, problem.stages), randomness.levels, strict=True)
+        levels = (replace(level, values=values(own, level.values)) for own, level in pairs)
+        randomness = replace(randomness, levels=tuple(levels))
+    else:
+        factors = (
+            replace(f, entries=grown(f.entries), values=values(f.entries, f.values))
+            for f in randomness.factors
+        )
+        linear = (
+            replace(
+                f,
+                entries=grown(f.entries),
+                shift=values(f.entries, f.shift),
+                loading=values(f.entries, f.loading.T).T,
+            )
+            for f in randomness.linear
+        )
+        randomness = Independent(problem.stages, tuple(factors), tuple(linear))
+    entries = Entries(*map(np.concatenate, zip(old, new, strict=True)))
+    return replace(problem, entries=entries, randomness=randomness)

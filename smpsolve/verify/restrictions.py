@@ -1,0 +1,105 @@
+"""Check what multipliers cannot speak for: integrality, and chance constraints."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from smpsolve.model.arrays import Flags, Floats
+from smpsolve.model.chances import INTEGRAL_TOLERANCE, SUM_TOLERANCE, Chance
+from smpsolve.model.field import Field
+from smpsolve.model.policy import Block, Policy
+from smpsolve.model.problem import Problem
+from smpsolve.model.program import Program, Stage
+from smpsolve.parallel.workers import Workers
+from smpsolve.verify.measurement import TOLERANCE, Measurement
+from smpsolve.verify.optimality import measure
+from smpsolve.verify.sides import Sides
+from smpsolve.verify.violations import WithStates, row_excess
+
+
+def measure_restricted(
+    problem: Problem, program: Program, policy: Policy, workers: Workers
+) -> Measurement:
+    """The cost, and the worst violation of anything. There is no bound and no dual residual."""
+    found = measure(with_hard_rows_only(problem, program), policy, workers)
+    worst = np.max([found.primal, *restriction_faults(problem, program, policy).values()])
+    return replace(found, primal=float(worst), bound=-np.inf, dual=np.nan)
+
+
+def restriction_faults(problem: Problem, program: Program, policy: Policy) -> dict[str, float]:
+    """Each restriction that is broken, in words, and by how much."""
+    faults = {}
+    levels = zip(_levels(program, policy), problem.integer_columns(program), strict=True)
+    for t, (block, integer) in enumerate(levels):
+        distance = (np.abs(block.x - block.x.round()) * integer).max(axis=0)
+        for j in np.argsort(-distance)[:1]:
+            name = problem.column_names(t)[j] if integer[j] else ""
+            faults[f"'{name}' is not a whole number"] = float(distance[j])
+    for chance, value in achieved(problem, program, policy):
+        if chance.is_integrated:
+            excess = (value - chance.level) / max(1.0, chance.level)
+            faults[f"'{chance.name}' is missed by {value:.6g} on average"] = excess
+            continue
+        allowed = SUM_TOLERANCE if chance in problem.chances else INTEGRAL_TOLERANCE
+        if value < chance.level - allowed:
+            shortfall = max(chance.level - value, 2 * TOLERANCE)
+            faults[f"'{chance.name}' holds with a probability of only {value:.6g}"] = shortfall
+    return {fault: size for fault, size in faults.items() if not size <= TOLERANCE}
+
+
+def achieved(problem: Problem, program: Program, policy: Policy) -> list[tuple[Chance, float]]:
+    """Each chance constraint's probability, or expected violation."""
+    x = policy.decide(program.tree.root(), None).x[0]
+    values = [(t.chance, t.probability(x)) for t in problem.thresholds]
+    levels = _levels(program, policy) if problem.chances else []
+    for chance in problem.chances:
+        measured = _expected_violation if chance.is_integrated else _probability
+        values.append((chance, measured(problem, program, levels, chance)))
+    return values
+
+
+def with_hard_rows_only(problem: Problem, program: Program) -> Program:
+    soft = [row for chance in problem.chances for row in chance.rows]
+
+    def freed(t: int, stage: Stage) -> Stage:
+        is_soft = np.zeros(stage.rows, bool)
+        is_soft[: len(problem.periods.rows[t])] = np.isin(problem.periods.rows[t], soft)
+        lower = Field.combine(partial(_where, -np.inf), is_soft, stage.row_lower)
+        upper = Field.combine(partial(_where, np.inf), is_soft, stage.row_upper)
+        return replace(stage, row_lower=lower, row_upper=upper)
+
+    return program.with_stages(freed(*pair) for pair in enumerate(program.stages))
+
+
+def _where(value: float, chosen: Floats, others: Floats) -> Floats:
+    return np.where(chosen > 0, value, others)
+
+
+def _levels(program: Program, policy: Policy) -> list[Block]:
+    blocks: list[Block] = []
+    for t in range(len(program.stages)):
+        above = blocks[-1] if blocks else None
+        blocks.append(WithStates(program, policy).decide(program.tree.nodes(t), above))
+    return blocks
+
+
+def _probability(problem: Problem, program: Program, levels: list[Block], chance: Chance) -> float:
+    holds: Flags = np.ones(1, bool)
+    last = problem.periods.of_row[list(chance.rows)].max()
+    for block, rows in zip(levels[: last + 1], problem.periods.rows, strict=False):
+        own = np.flatnonzero(np.isin(rows, chance.rows))
+        holds = holds[block.nodes.parent] & (row_excess(program, block)[:, own] <= TOLERANCE).all(1)
+    return float(np.average(holds, weights=levels[last].nodes.weight))
+
+
+def _expected_violation(
+    problem: Problem, program: Program, levels: list[Block], chance: Chance
+) -> float:
+    t = problem.periods.of_row[chance.rows[0]]
+    stage, block, branch = program.stages[t], levels[t], levels[t].nodes.branch
+    activity = stage.recourse.apply(branch, block.x)
+    activity += stage.technology.apply(branch, block.memo.received)
+    excess = Sides(stage.row_lower, stage.row_upper).excess(branch, activity)
+    own = excess[:, np.searchsorted(problem.periods.rows[t], chance.rows[0])]
+    return float(np.average(own.clip(0), weights=block.nodes.weight))
