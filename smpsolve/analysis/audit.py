@@ -30,7 +30,7 @@ def audit(prepared: Prepared, saved: Saved, gap: float, workers: Workers) -> dic
     found = measure(program, saved.policy, workers)
     objective = problem.sign * found.objective + 0.0
     has_bound = saved.has_duals and found.has_bound
-    faults = []
+    faults: list[str] = []
     if problem.needs_search:
         faults += restriction_faults(problem, prepared.program, saved.policy)
     if not found.is_feasible:

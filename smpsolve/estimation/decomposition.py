@@ -35,6 +35,7 @@ _TEST_EVERY = 20
 _TEST_SHARE = 0.1
 # The candidate becomes the incumbent if this share of its promised decrease survives.
 _ACCEPTANCE = 0.2
+_NOISE = 0.1
 _WEIGHTS = 1e-3, 1e4
 _BOUNDING_STEP = 0.15
 
@@ -51,19 +52,15 @@ class _Cut:
 def require_assumptions(problem: Problem) -> None:
     """``problem`` is any sample with more than one outcome."""
     stages = prepare(problem).program.stages
-    faults = {
-        "two stages": lambda: len(stages) != 2,
-        "a linear second stage": lambda: stages[1].is_quadratic,
-        "fixed second-stage costs and a fixed recourse matrix": lambda: (
-            not stages[1].has_fixed_dual
-        ),
-        "fixed bounds on the columns": lambda: (
-            stages[1].lower.is_random or stages[1].upper.is_random
-        ),
+    second = stages[-1]
+    holds = {
+        "two stages": len(stages) == 2,
+        "a linear second stage": not second.is_quadratic,
+        "fixed second-stage costs and a fixed recourse matrix": second.has_fixed_dual,
+        "fixed bounds on the columns": not (second.lower.is_random or second.upper.is_random),
     }
-    for needed, is_lacking in faults.items():
-        if is_lacking():
-            raise InputError(f"stochastic decomposition needs {needed}; use --method saa")
+    for needed in (assumption for assumption, is_met in holds.items() if not is_met):
+        raise InputError(f"stochastic decomposition needs {needed}; use --method saa")
 
 
 class Decomposition:
@@ -102,20 +99,20 @@ class Decomposition:
             else start / self._restored(np.ones(self.first.columns))
         )
         incumbent = candidate = self._proximal_point(centre)
-        promised = 0.0
+        promised = tolerance = 0.0
         for k in range(1, STRETCH * self.least + 1):
             self.referee.poll()
             self._observe(k, candidate, incumbent)
-            achieved = self._model(incumbent) - self._model(candidate)
-            if achieved > _ACCEPTANCE * promised > 0:
-                incumbent, self.weight = candidate, max(self.weight * 0.6, _WEIGHTS[0])
-            else:
-                self.weight = min(self.weight * 1.05, _WEIGHTS[1])
-            candidate = self._proximal_point(incumbent)
-            promised = self._model(incumbent) - self._model(candidate)
-            tolerance = (
-                _TEST_SHARE * gap * max(abs(self._model(incumbent)), 1 / self.form.objective_unit)
+            is_better = self._model(incumbent) - self._model(candidate) > _ACCEPTANCE * promised > 0
+            incumbent = candidate if is_better else incumbent
+            # Gains within the noise must not lengthen the steps, or the test could never pass.
+            is_progress = is_better and promised > _NOISE * tolerance
+            self.weight = min(
+                max(self.weight * (0.6 if is_progress else 1.05), _WEIGHTS[0]), _WEIGHTS[1]
             )
+            candidate, value = self._proximal_point(incumbent), self._model(incumbent)
+            promised = value - self._model(candidate)
+            tolerance = _TEST_SHARE * gap * max(abs(value), 1 / self.form.objective_unit)
             is_due = (
                 k >= self.least and (k - self.least) % _TEST_EVERY == 0 and promised <= tolerance
             )

@@ -197,6 +197,7 @@ class IntegerProgram(LinearProgram):
     ) -> None:
         usual = {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7}
         skipped = {f"mip_heuristic_run_{name}": False for name in _COSTLY_HEURISTICS if is_small}
+        usual |= {"mip_allow_restart": not is_small}
         super().__init__(program, **(usual | skipped | options))
         columns = np.flatnonzero(integer)
         kinds = np.full(len(columns), int(highspy.HighsVarType.kInteger), np.uint8)

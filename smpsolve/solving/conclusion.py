@@ -53,7 +53,8 @@ def conclude(
         run.warn(f"{method} stalled, and starts again with tighter tolerances")
         # A row of small terms among large ones is held too loosely in the large ones' unit.
         is_loose = conclusion.measurement and not conclusion.measurement.is_feasible
-        scaled = form.then(partial(scale, **{"finer_values" if is_loose else "finer": _FINER}))
+        finer = partial(scale, finer_values=_FINER) if is_loose else partial(scale, finer=_FINER)
+        scaled = form.then(finer)
         return _attempt(Referee(run, method, original, scaled, sign), carried)
     return conclusion
 

@@ -22,6 +22,7 @@ _CURVED_PROBE_SOLVES = 6
 _PROBE_ALLOWANCE = 3_000
 _MANY_NODES = 2_000
 _TINY_INTEGER = 2_000
+_WORTH_SPLITTING = 4
 
 
 class Choice(NamedTuple):
@@ -70,7 +71,7 @@ def rank_engines(problem: Problem) -> list[Choice]:
 def _rank_searches(problem: Problem, size: int) -> list[Choice]:
     if obstacle := obstacle_to_benders(problem):
         return [Choice("extensive", obstacle)]
-    if size <= _TINY_INTEGER or problem.nodes <= _FEW_NODES:
+    if size <= _TINY_INTEGER or problem.scenarios < _WORTH_SPLITTING:
         return [Choice("extensive", "there are too few scenarios to gain from splitting")]
     return [Choice("nested", "the search can keep to the first stage"), Choice("extensive", "")]
 

@@ -133,5 +133,6 @@ def _activity_range(flat: FlatProgram, soft: Indices) -> dict[float, Floats]:
             np.minimum.at(upper, column[a > 0], limit[a > 0])
             np.maximum.at(lower, column[a < 0], limit[a < 0])
     return {
-        sign: np.bincount(row, least_terms(sign * value), flat.shape[0]) * 1.0 for sign in sides
+        sign: np.bincount(row, least_terms(sign * value), flat.shape[0]).astype(float)
+        for sign in sides
     }

@@ -25,6 +25,7 @@ from smpsolve.nodal.stage_solver import StageSolver
 _MOST_GROUPS = 16
 _MOST_FEASIBILITY_CUTS = 16
 _MOST_WARMING_ROUNDS = 30
+_MOST_SIDE_POINTS = 10
 # The master's own gap, and what a cut must be violated by, as shares of the gap asked for.
 _GAP_SHARE = 0.25
 # After this many iterations a point is priced exactly anyway, so that a limit finds a policy.
@@ -50,6 +51,8 @@ class IntegerBenders:
         self.master = IntegerMaster(first, integer[0], self.first.links, groups, constant)
         self.value, self.bound = math.inf, -math.inf
         self._priced: set[bytes] = set()
+        #: The points that the master met on its way. Cuts there save solving it again.
+        self._passed: list[Floats] = []
 
     def solve(self, relaxed: Policy, relaxed_gap: float, gap: float) -> Claim:
         """``relaxed`` solves the relaxation, and its multipliers prove that to ``relaxed_gap``."""
@@ -57,7 +60,7 @@ class IntegerBenders:
         observer, iterations = self.observer, 0
         while True:
             observer.proceed()
-            answer = self.master.solve(_GAP_SHARE * gap, observer.seconds_left())
+            answer = self.master.solve(_GAP_SHARE * gap, observer.seconds_left(), self._watch)
             if answer.outcome != Outcome.SOLVED:
                 observer.poll()
                 is_empty = answer.outcome == Outcome.INFEASIBLE and self.value == math.inf
@@ -66,12 +69,19 @@ class IntegerBenders:
             iterations += 1
             if not self._is_closed():
                 self._examine(answer.x, iterations > _PATIENCE and self.value == math.inf)
+                for point in self._passed[-_MOST_SIDE_POINTS - 1 : -1]:
+                    self._cut_by_relaxation(point)
+            self._passed.clear()
             observer.offer(None, self.bound)
             observer.iteration(self.bound, self.value, cuts=self.master.cuts - cuts)
             if self._is_closed():
                 return Claim.OPTIMAL
             if self.master.cuts == cuts:
                 return Claim.STALLED
+
+    def _watch(self, better: Floats | None, bound: float) -> None:
+        self._passed += [] if better is None else [better]
+        self.observer.poll()
 
     def _is_closed(self) -> bool:
         return self.value - self.bound <= self.observer.allowed_gap(self.value)

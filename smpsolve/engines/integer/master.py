@@ -5,7 +5,7 @@ import numpy as np
 from smpsolve.model.arrays import Flags, Floats, Indices
 from smpsolve.model.core import Triplets
 from smpsolve.model.flat import FlatAnswer, FlatProgram, Outcome
-from smpsolve.nodal.highs import IntegerAnswer, IntegerProgram, LinearProgram, polish
+from smpsolve.nodal.highs import IntegerAnswer, IntegerProgram, LinearProgram, Watcher, polish
 
 #: In place of a group, for a cut that limits only the first stage.
 FEASIBILITY = -1
@@ -40,7 +40,7 @@ class IntegerMaster:
     def relaxed(self) -> FlatAnswer:
         return LinearProgram(self.flat).solve_once()
 
-    def solve(self, gap: float, seconds: float) -> IntegerAnswer:
+    def solve(self, gap: float, seconds: float, watch: Watcher) -> IntegerAnswer:
         answer = IntegerProgram(
             self.flat,
             self.integer,
@@ -50,7 +50,7 @@ class IntegerMaster:
             mip_abs_gap=gap,
             mip_feasibility_tolerance=float(np.clip(gap / 100, 1e-9, 1e-6)),
             time_limit=max(seconds, 0.0),
-        ).search()
+        ).search(watch)
         if answer.outcome != Outcome.SOLVED:
             return answer
         exact = polish(self.flat, self.integer, answer.x)

@@ -154,7 +154,7 @@ class ContinuousReader:
             if fields[0].upper() in ("CV", "CR") and len(fields) in (1, 4)
         )
         split = next(starts, len(body))
-        aliases, members, variances = Names("alias"), [], []
+        aliases, members, variances = Names("alias"), list[list[int]](), []
         for line, fields in body[:split]:
             entries, rest = self.table.split(line, fields) if len(fields) >= 4 else ([], [])
             words = [field for field in rest[1:] if not looks_numeric(field)]
