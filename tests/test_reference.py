@@ -43,6 +43,13 @@ def test_demands_that_differ_by_a_hair(row):
     assert (ours.status, ours.objective) == ("optimal", pytest.approx(other.objective, 1e-6))
 
 
+@pytest.mark.parametrize("row", reference_rows(names=["20term"]))
+def test_interior_recovers_from_a_breakdown(row):
+    sample = sampled(smpsolve.read(*files_of(row)), 100, np.random.default_rng([0, 0, 100, 6]))
+    ours, other = (smpsolve.solve(sample, method) for method in ("interior", "extensive"))
+    assert (ours.status, ours.objective) == ("optimal", pytest.approx(other.objective, 1e-6))
+
+
 @pytest.mark.parametrize("row", reference_rows(names=["storm", "ssn", "pltexpA7_16", "sizes10"]))
 def test_info_needs_no_expansion(row):
     scenarios = {"storm": 5**117, "pltexpA7_16": 16**6, "sizes10": 10}

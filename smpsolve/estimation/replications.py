@@ -20,6 +20,8 @@ from smpsolve.transform.sampling import at_the_mean, sampled
 
 # A sample is solved to this share of the gap asked for.
 _ACCURACY = 1e-3
+# An interior-point solve takes about as long as half this many pivots for each row.
+_MOST_PIVOTS_A_ROW = 6
 
 
 class Unsolved(Exception):
@@ -40,8 +42,8 @@ class Replicator:
     run: Run
     problem: Problem
     method: str
-    #: The engine that solved the last sample, so that none is put on trial twice.
-    _winner: tuple[int, str] | None = None
+    #: Set once cuts have lost their trial on one sample, so that it is not held again.
+    _preferred: str = ""
     _start: Floats | None = None
 
     def replicate(self, samples: int, number: int) -> Replication:
@@ -57,25 +59,31 @@ class Replicator:
             )
         sample = sampled(self.problem, samples, random)
         if self.problem.stages <= 2 and self.method == "saa":
-            return self.solved(sample, samples)
+            return self.solved(sample)
         policy = CutPolicy(self.run, self.problem, sample, None, (0, 0), random)
         policy.learn(self.run.gap)
         return Replication(policy.first_stage(), policy.bound)
 
-    def solved(self, sample: Problem, samples: int = 1) -> Replication:
+    def solved(self, sample: Problem) -> Replication:
         prepared = prepare(sample)
         choices = rank_engines(prepared.problem)
-        if self._winner and self._winner[0] == samples:
-            winner = self._winner[1]
-            choices = [Choice(winner, ""), *(c for c in choices if c.method != winner)]
+        if self._preferred in (choice.method for choice in choices) and choices[0].budget:
+            others = (choice for choice in choices if choice.method != self._preferred)
+            choices = [Choice(self._preferred, ""), *others]
         aside = self.run.aside(gap=min(_ACCURACY * self.run.gap, 1e-5))
+        pivots = -self.run.statistics.counters["pivots"]
         result = solve_exactly(aside, prepared, choices)
+        pivots += self.run.statistics.counters["pivots"]
         if result.status in (Status.LIMIT, Status.INTERRUPTED):
             raise Stopped(result.status)
         if result.status != Status.OPTIMAL:
             raise Unsolved(result)
         assert result.method and result.first_stage is not None and result.bound is not None
-        self._winner = samples, result.method
+        is_laborious = pivots > _MOST_PIVOTS_A_ROW * prepared.program.total(
+            lambda stage: stage.rows
+        )
+        if is_laborious or result.method == "interior":
+            self._preferred = "interior"
         return Replication(
             as_vector(prepared.problem, result.first_stage), sample.sign * result.bound
         )

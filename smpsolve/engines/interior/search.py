@@ -12,6 +12,8 @@ from smpsolve.model.program import Program
 _MOST_ITERATIONS = 300
 _STEP_FRACTION = 0.99
 _REGULARISATION = 1e-9
+_MOST_REGULARISATION = 9e-6
+_BREAKDOWN = 1e-8
 _MOST_CORRECTORS = 2
 _LONG_ENOUGH = 0.8
 _MOST_REFINEMENTS = 3
@@ -25,7 +27,7 @@ _PATIENCE = 8
 def solve(program: Program, options: Options, observer: Observer) -> Finding:
     system = System(program, observer, _REGULARISATION)
     judge = _Judge(system, observer)
-    with np.errstate(all="ignore"):  # a breakdown shows as NaN, which ends the loop
+    with np.errstate(all="ignore"):  # a breakdown shows as NaN, and is dealt with below
         point = system.update()
         for _ in range(_MOST_ITERATIONS):
             observer.proceed()
@@ -37,6 +39,10 @@ def solve(program: Program, options: Options, observer: Observer) -> Finding:
             )
             direction = _recentred(system, direction, centring * point.mu)
             length = min(_STEP_FRACTION * direction.longest, 1.0)
+            if not length > _BREAKDOWN and system.regularisation < _MOST_REGULARISATION:
+                system.regularise(100 * system.regularisation)  # rounding has swamped a pivot
+                point = system.update()
+                continue
             if not length > 0:
                 break
             system.advance(direction, length)

@@ -55,7 +55,7 @@ class System:
         library = native.load("smpsolve.kernels.interior", observer.announce, observer.poll)
 
         self._real, self._whole = np.zeros(r.REALS), np.zeros(3, np.int64)
-        self._real[[r.PRIMAL_SHIFT, r.DUAL_SHIFT]] = regularisation
+        self.regularise(regularisation)
         self._runs = lay_out(tree, forms, patterns, r.Orders(self._real, self._whole))
         self._sums = [run.sums for runs in self._runs for run in runs]
         packed = [[prepacked(run) for run in runs] for runs in self._runs]
@@ -76,6 +76,14 @@ class System:
         self.refinements = 0
         self._gap_residual = self._scaling_gap_change = 0.0
         self._everywhere(sweeps.advance)
+
+    @property
+    def regularisation(self) -> float:
+        return float(self._real[r.PRIMAL_SHIFT])
+
+    def regularise(self, shift: float) -> None:
+        """For the factorisations from now on."""
+        self._real[[r.PRIMAL_SHIFT, r.DUAL_SHIFT]] = shift
 
     def update(self) -> Measures:
         """Measure the point and factorise its Newton system, in one sweep up the tree."""
