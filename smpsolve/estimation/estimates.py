@@ -100,6 +100,8 @@ class Estimator:
         run, sizes = self.run, self.sample_sizes()
         count = run.options.replications or _REPLICATIONS[self.method]
         for samples in sizes:
+            if samples < sizes[-1] and self._is_out_of_reach(sizes[-1]):
+                continue
             run.proceed()
             replications = []
             for number in range(count):
@@ -120,6 +122,11 @@ class Estimator:
         if purpose == Purpose.STOPPING:  # that sample had a part in the choice to stop
             priced = price(run, self.problem, priced.x, samples, Purpose.REPORTING)
             self.latest = Estimate(lower, priced, samples, count)
+
+    def _is_out_of_reach(self, samples: int) -> bool:
+        """Whether even that size should miss the gap, which shrinks about as its square root."""
+        found = self.latest
+        return found is not None and found.gap * math.sqrt(found.samples / samples) > self.run.gap
 
     def _learn_on_the_tree(self) -> None:
         """With every outcome of every stage in the cuts, the bound has no sampling error."""

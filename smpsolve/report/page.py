@@ -58,6 +58,8 @@ def _page(result: Result, history: Sequence[Iteration]) -> Iterator[str]:
         )
     if result.solution:
         yield from _solution(result.solution)
+    elif spread := (result.analysis or {}).get("distribution"):
+        yield "<h2>Cost distribution</h2>" + _table(summary.distribution_facts(spread), "numbers")
     yield "</html>"
 
 
