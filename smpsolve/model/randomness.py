@@ -98,6 +98,13 @@ class Listed:
     def node_counts(self) -> list[int]:
         return [len(level.parent) for level in self.levels]
 
+    def weights(self, stage: int) -> Floats:
+        """For each node of a stage, the product of the probabilities from the root down."""
+        weight = np.ones(1)
+        for level in self.levels[: stage + 1]:
+            weight = weight[level.parent] * level.probability
+        return weight
+
     def node_name(self, stage: int, number: int) -> str:
         return self.names[self.levels[stage].name[number]]
 

@@ -50,10 +50,9 @@ def first_stage_demand(problem: Problem, row: int) -> Marginal | None:
         return Marginal(DiscreteLaw(sign * core.rhs[[row]], np.ones(1)))
     entry, randomness = int(own.argmax()), problem.randomness
     if isinstance(randomness, Listed):
-        weight = np.ones(1)
-        for level in randomness.levels[: entries.period[entry] + 1]:
-            weight = weight[level.parent] * level.probability
-        return Marginal(DiscreteLaw(sign * level.values[:, _slot(problem, entry)], weight))
+        period = int(entries.period[entry])
+        values = randomness.levels[period].values[:, _slot(problem, entry)]
+        return Marginal(DiscreteLaw(sign * values, randomness.weights(period)))
     for factor in randomness.factors:
         for k in np.flatnonzero(factor.entries == entry):
             return Marginal(DiscreteLaw(sign * factor.values[:, k], factor.probability))

@@ -74,10 +74,8 @@ def _masses(problem: Problem) -> tuple[float, float]:
     if isinstance(problem.randomness, Independent):
         totals = [(f.period, f.probability.sum()) for f in problem.randomness.factors]
         return math.prod(p for t, p in totals if t == 0), math.prod(p for _, p in totals)
-    weight = np.ones(1)
-    for level in problem.randomness.levels:
-        weight = weight[level.parent] * level.probability
-    return problem.randomness.levels[0].probability[0], weight.sum()
+    tree = problem.randomness
+    return tree.weights(0).sum(), tree.weights(problem.stages - 1).sum()
 
 
 def _with_random_costs_in(rows: Indices, problem: Problem, weight: float) -> Problem:

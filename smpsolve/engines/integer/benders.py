@@ -14,7 +14,7 @@ from smpsolve.engines.contract import Claim, Observer
 from smpsolve.engines.cuts.master import ONLY_NODE
 from smpsolve.engines.cuts.recourse import NodeFailure, node_resources, worth_compiling
 from smpsolve.engines.integer.master import FEASIBILITY, IntegerMaster
-from smpsolve.model.arrays import Flags, Floats, dot_rows
+from smpsolve.model.arrays import Flags, Floats, dot_rows, sum_runs
 from smpsolve.model.flat import Outcome
 from smpsolve.model.policy import Policy, StoredPolicy
 from smpsolve.model.program import Program
@@ -180,8 +180,7 @@ class IntegerBenders:
         return self.master.constant + float(self.master.flat.cost[: len(x)] @ x)
 
     def _by_group(self, values: Floats) -> Floats:
-        starts = np.flatnonzero(np.diff(self.group, prepend=-1))
-        return np.add.reduceat((values.T * self.children.weight).T, starts)
+        return sum_runs(self.group, (values.T * self.children.weight).T)[1]
 
 
 def _unlimited(columns: int) -> Box:
