@@ -14,6 +14,7 @@ from typing import Any
 from smpsolve.model.capacity import usable_cores
 
 SMPSOLVE = [sys.executable, "-m", "smpsolve"]
+MPIEXEC = str(Path(sys.executable).with_name("mpiexec"))
 # A child's peak memory starts from its parent's, so commands are launched by this small process.
 STOPWATCH = """
 import os, signal, sys, time

@@ -11,14 +11,21 @@ from smpsolve.analysis.aversion import with_risk_figures
 from smpsolve.analysis.chances import describe_chances
 from smpsolve.analysis.evaluation import as_vector, evaluate
 from smpsolve.analysis.measures import analyse
+from smpsolve.checkpoints.checkpoint import Checkpoint
 from smpsolve.model.arrays import Floats
 from smpsolve.model.options import SAMPLING_GAP, SEARCH_GAP, Options
 from smpsolve.model.problem import Problem
 from smpsolve.model.result import Result, Status
+from smpsolve.parallel.ranks import Ranks
 from smpsolve.solving.driver import solve_exactly
 from smpsolve.solving.monitor import Iteration, Monitor
 from smpsolve.solving.preparation import prepare, relaxation, restated
-from smpsolve.solving.routing import SAMPLING_METHODS, require_searchable, sampling_choice
+from smpsolve.solving.routing import (
+    SAMPLING_METHODS,
+    require_saving,
+    require_searchable,
+    sampling_choice,
+)
 from smpsolve.solving.row_by_row import solve_row_by_row
 from smpsolve.solving.run import Run, running
 from smpsolve.solving.selection import Choice
@@ -41,6 +48,7 @@ def solve(
     relax: bool = False,
     cvar: float | None = None,
     risk_weight: float | None = None,
+    checkpoint: str | PathLike[str] | None = None,
     callback: Callable[[Iteration], object] | None = None,
 ) -> Result:
     """Solve a problem, and check the answer against its data.
@@ -63,7 +71,10 @@ def solve(
         cvar,
         risk_weight,
     )
-    return solve_watched(problem, options, _Calling(callback) if callback else Monitor())
+    monitor = _Calling(callback) if callback else Monitor()
+    return solve_watched(
+        problem, options, monitor, checkpoint=Path(checkpoint) if checkpoint else None
+    )
 
 
 def write(problem: Problem, stem: str | PathLike[str]) -> list[Path]:
@@ -81,9 +92,14 @@ def solve_watched(
     monitor: Monitor,
     started: float | None = None,
     decision: dict[str, float] | None = None,
+    ranks: Ranks | None = None,
+    checkpoint: Path | None = None,
 ) -> Result:
     """Solve, or with a ``decision`` solve all but the first-stage columns that it gives."""
-    with running(options, monitor, started) as run:
+    with running(options, monitor, started, ranks) as run:
+        if checkpoint:
+            require_saving(options.method)
+            run.checkpoint = Checkpoint(checkpoint, problem, run.warn)
         solved = restated(relaxation(problem) if options.relax else problem)
         is_relaxed = options.relax and bool(problem.core.integer.any())
         if is_relaxed:

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ from smpsolve.batch.jobs import Job
 from smpsolve.model.errors import InputError
 from smpsolve.model.result import Result, Status
 from smpsolve.parallel.isolation import end_with_parent
+from smpsolve.parallel.ranks import Ranks
 
 COMMAND = [sys.executable, "-P", "-m", "smpsolve", "solve"]
 #: After its time limit a child has this long to report its best policy before it is killed.
@@ -89,9 +90,10 @@ def run_jobs(
     options: Sequence[str],
     limits: Limits,
     at_once: int,
-    should_stop: Callable[[], bool],
-) -> Generator[tuple[Job, dict[str, Any]], None, None]:
-    """Each job with its document, as it ends. No child outlives the iteration."""
+    should_stop: Callable[[], bool | None],
+    finish: Callable[[Job, dict[str, Any]], None],
+) -> None:
+    """``finish`` gets each job with its document, as it ends. No child outlives the call."""
     waiting, running = list(reversed(jobs)), list[_Child]()
     try:
         while (waiting or running) and not should_stop():
@@ -101,7 +103,30 @@ def run_jobs(
             for child in list(running):
                 if document := child.report():
                     running.remove(child)
-                    yield child.job, document
+                    finish(child.job, document)
     finally:
         for child in running:
             child.end()
+
+
+def deal_jobs(
+    jobs: Sequence[Job],
+    options: Sequence[str],
+    limits: Limits,
+    ranks: Ranks,
+    should_stop: Callable[[], bool],
+    finish: Callable[[Job, dict[str, Any]], None],
+) -> None:
+    """As ``run_jobs``, with one child at a time on each rank."""
+
+    def poll() -> None:
+        if should_stop():
+            raise KeyboardInterrupt
+        ranks.poll()
+
+    def run_one(own_poll: Callable[[], None], job: Job) -> dict[str, Any]:
+        document: dict[str, Any] = {}
+        run_jobs([job], options, limits, 1, own_poll, lambda _, ended: document.update(ended))
+        return document
+
+    ranks.host(poll, lambda workers: workers.ranks.poll).deal(run_one, jobs, finish, poll)

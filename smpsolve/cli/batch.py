@@ -1,22 +1,30 @@
 """``smpsolve batch``."""
 
 import re
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 
 import click
 
-from smpsolve.batch.children import Limits, run_jobs
+from smpsolve.batch.children import Limits, deal_jobs, run_jobs
 from smpsolve.batch.jobs import Job, find_jobs
 from smpsolve.batch.journal import Journal
 from smpsolve.batch.tables import Row, has_succeeded, progress_line, summary_lines, write_csv
 from smpsolve.cli.interruption import stopping_gently
-from smpsolve.cli.options import FILE, maximize_option, normalize_option, with_display, with_options
+from smpsolve.cli.options import (
+    FILE,
+    maximize_option,
+    normalize_option,
+    with_display,
+    with_options,
+    with_ranks,
+)
 from smpsolve.model.capacity import usable_cores
 from smpsolve.model.errors import InputError
 from smpsolve.model.options import Options
 from smpsolve.model.result import Status
+from smpsolve.parallel.ranks import Ranks
 from smpsolve.report.display import Display
 from smpsolve.report.text import as_json
 from smpsolve.smps.atomic import check_outputs
@@ -57,6 +65,7 @@ _UNITS = {"K": 2**10, "": 2**20, "M": 2**20, "G": 2**30, "T": 2**40}
 @with_options
 @maximize_option
 @normalize_option
+@with_ranks
 @with_display
 def command(
     targets: tuple[Path, ...],
@@ -68,6 +77,7 @@ def command(
     resume: Path | None,
     wants_json: bool,
     options: Options,
+    ranks: Ranks,
     display: Display,
     **reading: bool,
 ) -> int:
@@ -81,6 +91,10 @@ def command(
       smpsolve batch library --jobs 2 --time-limit 60 --csv results.csv
       smpsolve batch manifest.csv --filter 'pltexp*' --resume progress.jsonl
     """
+    if ranks.count > 1 and jobs > 1:
+        raise InputError(
+            "with --mpi each rank solves one problem at a time: use more ranks, not --jobs"
+        )
     chosen = find_jobs(targets, patterns, conditions)
     limits = Limits(options.time_limit, _bytes(memory_limit) if memory_limit else None)
     _check_outputs([path for path in (csv_path, resume) if path], targets, chosen)
@@ -105,16 +119,21 @@ def command(
     for job in chosen:
         if journal and (finished := journal.find(request(job))):
             record(job, finished)
-    workers = options.workers or max(usable_cores() // jobs, 1)
+    workers = options.workers or max((ranks.threads(None) or usable_cores()) // jobs, 1)
     flags = _flags(asdict(replace(options, workers=workers)) | reading)
     waiting = [job for job in chosen if job.name not in rows]
-    ending = run_jobs(waiting, flags, limits, jobs, display.interrupt.is_set)
+
+    def finish(job: Job, document: Row) -> None:
+        if journal and document["status"] != Status.INTERRUPTED:
+            journal.add(request(job), document | {"name": job.name})
+        record(job, document)
+
     try:
-        with suppress(KeyboardInterrupt), stopping_gently(display.interrupt), closing(ending):
-            for job, document in ending:
-                if journal and document["status"] != Status.INTERRUPTED:
-                    journal.add(request(job), document | {"name": job.name})
-                record(job, document)
+        with suppress(KeyboardInterrupt), stopping_gently(display.interrupt):
+            if ranks.count > 1:
+                deal_jobs(waiting, flags, limits, ranks, display.interrupt.is_set, finish)
+            else:
+                run_jobs(waiting, flags, limits, jobs, display.interrupt.is_set, finish)
     finally:
         ordered = [rows[job.name] for job in chosen if job.name in rows]
         if csv_path:

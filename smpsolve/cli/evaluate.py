@@ -13,9 +13,11 @@ from smpsolve.cli.options import (
     with_display,
     with_input,
     with_options,
+    with_ranks,
 )
 from smpsolve.library import solve_watched
 from smpsolve.model.options import Options
+from smpsolve.parallel.ranks import Ranks
 from smpsolve.report.display import Display
 from smpsolve.report.saved_files import read_decision
 from smpsolve.transform.penalties import expand_penalties
@@ -26,9 +28,15 @@ from smpsolve.transform.penalties import expand_penalties
 @click.option("--first-stage", type=FILE, required=True, help="A JSON result, or a name,value CSV.")
 @with_options
 @json_option
+@with_ranks
 @with_display
 def command(
-    source: Input, first_stage: Path, options: Options, wants_json: bool, display: Display
+    source: Input,
+    first_stage: Path,
+    options: Options,
+    wants_json: bool,
+    ranks: Ranks,
+    display: Display,
 ) -> int:
     """Price a first-stage decision, or name the scenarios in which it is infeasible.
 
@@ -39,5 +47,5 @@ def command(
     problem = source.read(display)
     decision = read_decision(first_stage, expand_penalties(problem))
     with stopping_gently(display.interrupt):
-        result = solve_watched(problem, options, display, decision=decision)
+        result = solve_watched(problem, options, display, decision=decision, ranks=ranks)
     return print_result(result, wants_json, display)

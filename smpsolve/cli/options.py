@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from smpsolve.cli.cluster import current_ranks
 from smpsolve.model.errors import InputError
 from smpsolve.model.options import METHODS, Options
 from smpsolve.model.problem import Problem
@@ -140,6 +141,16 @@ def with_options(command: Command) -> Command:
             help="CVaR's share of the objective.  [default: 1]",
         ),
     )
+
+
+def with_ranks(command: Command) -> Command:
+    """Pass the command its ``ranks``, which ``--mpi`` has by now started."""
+
+    @wraps(command)
+    def gather(mpi: bool, **rest: Any) -> int:
+        return command(ranks=current_ranks(), **rest)
+
+    return click.option("--mpi", is_flag=True, help="Run across the ranks of mpiexec.")(gather)
 
 
 def with_display(command: Command) -> Command:

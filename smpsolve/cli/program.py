@@ -3,11 +3,14 @@
 import io
 import os
 import sys
+from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 
 import click
 
 from smpsolve import __version__
+from smpsolve.cli.cluster import on_rank_zero
 from smpsolve.model.errors import InputError, TooLargeError
 from smpsolve.model.result import Result, Status
 from smpsolve.report.text import as_json, error_lines, printable
@@ -50,8 +53,11 @@ def run(arguments: list[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    command = partial(_reporting_errors, partial(_dispatch, arguments), arguments)
+    if "--mpi" in arguments:  # before parsing, so that even a mistake is reported only once
+        command = partial(_reporting_errors, partial(on_rank_zero, command), arguments)
     try:
-        code = _run_reporting_errors(arguments)
+        code = command()
         sys.stdout.flush()
     except BrokenPipeError:
         # Python would complain again when it flushes at exit.
@@ -61,13 +67,17 @@ def run(arguments: list[str] | None = None) -> int:
     return code
 
 
-def _run_reporting_errors(arguments: list[str]) -> int:
+def _dispatch(arguments: list[str]) -> int:
+    if "_SMPSOLVE_COMPLETE" in os.environ:
+        commands.main(arguments, "smpsolve")
+    with commands.make_context("smpsolve", list(arguments)) as context:
+        return commands.invoke(context) or 0
+
+
+def _reporting_errors(command: Callable[[], int], arguments: list[str]) -> int:
     status = Status.INPUT_ERROR
     try:
-        if "_SMPSOLVE_COMPLETE" in os.environ:
-            commands.main(arguments, "smpsolve")
-        with commands.make_context("smpsolve", list(arguments)) as context:
-            return commands.invoke(context) or 0
+        return command()
     except click.exceptions.Exit as request:
         return request.exit_code
     except click.exceptions.NoArgsIsHelpError as request:
@@ -77,8 +87,8 @@ def _run_reporting_errors(arguments: list[str]) -> int:
         error = InputError(f"{misuse.format_message()} See smpsolve --help.")
     except InputError as fault:
         error = fault
-    except MemoryError:
-        error = TooLargeError("the problem is too large: memory ran out")
+    except MemoryError as fault:
+        error = TooLargeError(f"the problem is too large: memory ran out{_where(fault)}")
     except KeyboardInterrupt:
         status, error = Status.INTERRUPTED, InputError("interrupted")
     except BrokenPipeError:
@@ -86,10 +96,16 @@ def _run_reporting_errors(arguments: list[str]) -> int:
     except Exception as fault:
         if os.environ.get("SMPSOLVE_DEBUG"):
             raise
-        cause = f"internal error ({printable(repr(fault))}); SMPSOLVE_DEBUG=1 shows where"
+        what = printable(repr(fault))
+        cause = f"internal error{_where(fault)} ({what}); SMPSOLVE_DEBUG=1 shows where"
         status, error = Status.FAILED, InputError(cause)
 
     print(*error_lines(error), sep="\n", file=sys.stderr)
     if "--json" in arguments:
         print(as_json(Result.of_error(error, status).to_dict(), indent=2))
     return status.exit_code
+
+
+def _where(fault: Exception) -> str:
+    """The rank, if it was not this one."""
+    return "".join(f" {note}" for note in getattr(fault, "__notes__", ()))

@@ -16,11 +16,13 @@ from smpsolve.cli.options import (
     with_display,
     with_input,
     with_options,
+    with_ranks,
 )
 from smpsolve.library import solve_watched
 from smpsolve.model.errors import InputError
 from smpsolve.model.options import Options
 from smpsolve.model.result import Result
+from smpsolve.parallel.ranks import Ranks
 from smpsolve.report.display import QUIET, VERBOSE, Display
 from smpsolve.report.solution_file import solution_format, write_solution
 from smpsolve.report.summary import headline, ranges_line
@@ -38,6 +40,8 @@ from smpsolve.solving.description import coefficient_ranges
 )
 @click.option("--log", type=FILE, help="Write the iteration log, as JSON Lines.")
 @click.option("--report", type=FILE, help="Write a self-contained HTML page with plots.")
+@click.option("--checkpoint", type=FILE, help="Save progress there, and resume from it.")
+@with_ranks
 @with_display
 def command(
     source: Input,
@@ -47,6 +51,8 @@ def command(
     solution: Path | None,
     log: Path | None,
     report: Path | None,
+    checkpoint: Path | None,
+    ranks: Ranks,
 ) -> int:
     """Solve a problem.
 
@@ -62,13 +68,15 @@ def command(
         solution_format(solution)
     if report and not find_spec("matplotlib"):
         raise InputError("--report needs matplotlib: install smpsolve with its plot extra")
-    check_outputs(filter(None, (solution, log, report)), source.paths)
+    check_outputs(filter(None, (solution, log, report, checkpoint)), source.paths)
     problem = source.read(display)
     if display.verbosity > QUIET:
         display.say(headline(problem.summary()))
         display.say(ranges_line(coefficient_ranges(problem)))
     with stopping_gently(display.interrupt):
-        result = solve_watched(problem, options, display, started)
+        result = solve_watched(
+            problem, options, display, started, ranks=ranks, checkpoint=checkpoint
+        )
     display.close()
     if display.verbosity == VERBOSE:
         display.say(f"statistics: {as_json(result.statistics)}")

@@ -1,14 +1,15 @@
 """What an engine is given, and what it gives back."""
 
-from collections import Counter
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
+from smpsolve.model.memory import Memory
 from smpsolve.model.options import Options
 from smpsolve.model.policy import Policy
 from smpsolve.model.program import Program
+from smpsolve.model.statistics import Statistics
 from smpsolve.parallel.workers import Workers
 
 
@@ -27,31 +28,15 @@ class Finding(NamedTuple):
     policy: Policy | None = None
 
 
-@dataclass
-class Statistics:
-    counters: Counter[str] = field(default_factory=Counter)
-    nodal_solves: Counter[str] = field(default_factory=Counter)
+class Workplace(Protocol):
+    """What solving nodes takes, on any rank.
 
-    def to_dict(self) -> dict[str, Any]:
-        solves = {name: int(count) for name, count in self.nodal_solves.items() if count}
-        return {"nodal_solves": solves, **{k: int(n) for k, n in self.counters.items()}}
-
-
-class Observer(Protocol):
-    """An engine's link to the world. Objective values are in the units of the engine's program.
-
-    ``iteration`` and ``poll`` raise when a limit is reached or the user interrupts; an engine
-    lets that pass, having offered its best policy beforehand.
+    ``poll`` raises when a limit is reached or the user interrupts; an engine lets that pass,
+    having offered its best policy beforehand.
     """
 
     workers: Workers
     statistics: Statistics
-
-    def iteration(self, bound: float, value: float, **details: float) -> None:
-        """Report a finished iteration: a bound, the best value, and the method's own columns."""
-
-    def proceed(self) -> None:
-        """Ask to begin another iteration."""
 
     def poll(self) -> None:
         """Give the time limit and Ctrl-C a chance."""
@@ -65,6 +50,38 @@ class Observer(Protocol):
     def seconds_left(self) -> float:
         """Until the time limit; infinite without one."""
 
+
+class Unwatched:
+    """The workplace of a rank other than 0, which has no clock and no user."""
+
+    def __init__(self, workers: Workers) -> None:
+        self.workers, self.statistics = workers, workers.ranks.statistics
+
+    def poll(self) -> None:
+        self.workers.ranks.poll()
+
+    def progress(self, task: str, done: int, total: int) -> None:
+        self.poll()
+
+    def announce(self, text: str) -> None:
+        pass
+
+    def seconds_left(self) -> float:
+        return math.inf
+
+
+class Observer(Workplace, Protocol):
+    """An engine's link to the world. Objective values are in the units of the engine's program."""
+
+    def memory(self, program: Program) -> Memory:
+        """Where progress on a program is saved."""
+
+    def iteration(self, bound: float, value: float, **details: float) -> None:
+        """Report a finished iteration: a bound, the best value, and the method's own columns."""
+
+    def proceed(self) -> None:
+        """Ask to begin another iteration."""
+
     def allowed_gap(self, value: float) -> float:
         """The distance between a value and its bound that the user's gap allows."""
 
@@ -73,6 +90,9 @@ class Observer(Protocol):
 
     def accepts(self, finding: Finding) -> bool:
         """Put a finding to the independent check."""
+
+    def value_of(self, policy: Policy) -> float:
+        """A policy's cost by that check; infinite if it is not feasible."""
 
 
 Engine = Callable[[Program, Options, Observer], Finding]

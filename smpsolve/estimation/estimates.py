@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from smpsolve.engines.cuts.recourse import NodeFailure, UnboundedSuspicion
+from smpsolve.engines.cuts.setbacks import NodeFailure, UnboundedSuspicion
 from smpsolve.estimation.decomposition import require_assumptions
 from smpsolve.estimation.intervals import CONFIDENCE, Interval, Purpose, stream
 from smpsolve.estimation.policies import CutPolicy, NoPolicy, require_stagewise
 from smpsolve.estimation.pricing import BATCHES, Priced, batch_size, is_listable, path_size, price
 from smpsolve.estimation.replications import Replicator, Unsolved, compromise
+from smpsolve.estimation.rounds import Rounds
 from smpsolve.model.arrays import Floats
 from smpsolve.model.errors import InputError
 from smpsolve.model.problem import Problem
@@ -76,7 +77,7 @@ class Estimator:
             ):
                 self._learn_on_the_tree()
             else:
-                self._replicate_and_grow()
+                self._replicate_and_grow(Rounds(run, problem, self._replicator))
         except Stopped as stop:
             return self._reported(stop.status)
         except Unsolved as failure:
@@ -96,20 +97,17 @@ class Estimator:
         )
         return [sizes[0], *(size for size in sizes[1:] if size <= most)]
 
-    def _replicate_and_grow(self) -> None:
+    def _replicate_and_grow(self, rounds: Rounds) -> None:
         run, sizes = self.run, self.sample_sizes()
         count = run.options.replications or _REPLICATIONS[self.method]
         for samples in sizes:
             if samples < sizes[-1] and self._is_out_of_reach(sizes[-1]):
                 continue
             run.proceed()
-            replications = []
-            for number in range(count):
-                replications.append(self._replicator.replicate(samples, number))
-                run.monitor.progress("replicating", number + 1, count)
+            replications = rounds.replications(samples, count)
             lower = Interval.of(np.array([replication.bound for replication in replications]))
             purpose = Purpose.REPORTING if samples == sizes[-1] else Purpose.STOPPING
-            priced = price(run, self.problem, compromise(replications), samples, purpose)
+            priced = rounds.priced(compromise(replications), samples, count, purpose)
             self.latest = Estimate(lower, priced, samples, count)
             self._log(lower.mean, self.latest.upper.mean, self.latest.gap, samples=samples)
             if self.latest.gap <= run.gap and not priced.paths.failed_share:
@@ -120,7 +118,7 @@ class Estimator:
                     "--samples sets more"
                 )
         if purpose == Purpose.STOPPING:  # that sample had a part in the choice to stop
-            priced = price(run, self.problem, priced.x, samples, Purpose.REPORTING)
+            priced = rounds.priced(priced.x, samples, count, Purpose.REPORTING)
             self.latest = Estimate(lower, priced, samples, count)
 
     def _is_out_of_reach(self, samples: int) -> bool:
@@ -141,7 +139,7 @@ class Estimator:
             self._log(bound, math.inf, math.inf)
             run.proceed()
 
-        policy.learn(run.gap, report)
+        policy.learn(run.gap, report, is_saved=True)
         self.latest = Estimate(
             Interval(policy.bound, 0.0), Priced(policy.first_stage(), policy.play()), 0, 0
         )

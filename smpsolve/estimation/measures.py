@@ -8,7 +8,7 @@ import numpy as np
 from smpsolve.analysis.aversion import risk_figures
 from smpsolve.analysis.distribution import spread_of
 from smpsolve.analysis.evaluation import as_vector
-from smpsolve.engines.cuts.recourse import NodeFailure, UnboundedSuspicion
+from smpsolve.engines.cuts.setbacks import NodeFailure, UnboundedSuspicion
 from smpsolve.estimation.estimates import Estimate
 from smpsolve.estimation.intervals import Interval, Purpose
 from smpsolve.estimation.policies import NoPolicy

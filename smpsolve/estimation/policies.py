@@ -1,5 +1,7 @@
 """A policy made of cuts: learnt on one set of outcomes, and played on paths it has not seen."""
 
+import itertools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,20 +9,23 @@ from functools import partial
 import numpy as np
 
 from smpsolve.analysis.evaluation import ROUNDING, holding
+from smpsolve.engines.contract import Unwatched
 from smpsolve.engines.cuts.master import Master
-from smpsolve.engines.cuts.opening import cut_along, expected_path
-from smpsolve.engines.cuts.recourse import Recourse
+from smpsolve.engines.cuts.opening import cut_along
+from smpsolve.engines.cuts.recourse import Recourse, node_resources, worth_compiling
 from smpsolve.engines.nested.sampling import PathSampler
+from smpsolve.engines.nested.team import Team
+from smpsolve.estimation.playing import Player
 from smpsolve.model.arrays import Floats
 from smpsolve.model.errors import InputError
 from smpsolve.model.flat import Outcome
+from smpsolve.model.memory import Memory, Saved
 from smpsolve.model.policy import StoredPolicy
 from smpsolve.model.problem import Problem
 from smpsolve.model.program import Program
 from smpsolve.model.randomness import Factor, Independent
 from smpsolve.model.tabulation import tabulate
-from smpsolve.nodal.batch import new_nodes
-from smpsolve.nodal.stage_solver import StageSolver
+from smpsolve.parallel.ranks import do_nothing
 from smpsolve.solving.preparation import prepare
 from smpsolve.solving.referee import Referee
 from smpsolve.solving.run import Run
@@ -106,7 +111,9 @@ class CutPolicy:
         program = Program(self._known, tuple(learnt_on), self._form.program.offset)
         self._referee = Referee(self.run, "sddp", prepared.program, self._form, sign=None)
         self._referee.gap = _CUT_GAP
-        self.recourse = Recourse(program, self._referee, _MOST_THETAS, busy=True)
+        self.recourse = Recourse(
+            program, self._referee, _MOST_THETAS, compiled=worth_compiling(math.inf, self._referee)
+        )
         self.master = Master(self.recourse)
         self.master.solve()
 
@@ -115,27 +122,36 @@ class CutPolicy:
         """A lower bound on the optimum of the problem that was learnt on."""
         return self._form.objective_unit * self.master.bound
 
-    def learn(self, gap: float, on_pass: Callable[[float], None] = lambda bound: None) -> None:
+    def learn(
+        self, gap: float, on_pass: Callable[[float], None] = do_nothing, is_saved: bool = False
+    ) -> None:
         """Stochastic dual dynamic programming: cut along sampled paths until the bound settles."""
-        recourse, master, sampler = self.recourse, self.master, PathSampler(self.master)
-        if path := expected_path(recourse.program, self._referee):
-            recourse.centres = path
+        recourse, master, team = self.recourse, self.master, Team(self.recourse)
+        sampler, bounds = PathSampler(master, team, self._referee), list[float]()
+        memory = self._referee.memory(recourse.program) if is_saved else Memory()
+
+        def progress() -> Saved:
+            return {"pools": team.saved(), "sampler": sampler.saved(), "bounds": bounds}
+
+        if memory.recalled:
+            team.restore(memory.recalled["pools"])
+            sampler.restore(memory.recalled["sampler"])
+            bounds += memory.recalled["bounds"]
+        if (path := team.centre_on_the_mean(self._referee)) and not memory.recalled:
             cut_along(recourse, path)
-        bounds: list[float] = []
-        for _ in range(_MOST_PASSES):
-            master.solve()
-            if master.outcome == Outcome.INFEASIBLE:
-                raise NoPolicy
-            bounds.append(self.bound)
-            on_pass(self.bound)
-            is_known = len(bounds) > _PATIENCE and bounds[-1 - _PATIENCE] > -np.inf
-            if is_known and bounds[-1] - bounds[-1 - _PATIENCE] <= _LITTLE * gap * max(
-                1.0, abs(bounds[-1])
-            ):
-                return
-            sampler.make_pass()
-            recourse.prune()
-        master.solve()
+        with memory.keeping(progress):
+            while True:
+                master.solve()
+                if master.outcome == Outcome.INFEASIBLE:
+                    raise NoPolicy
+                bound = self.bound
+                on_pass(bound)
+                if _has_settled([*bounds, bound], gap):
+                    return
+                sampler.make_pass()
+                team.prune()
+                bounds.append(bound)
+                memory.keep(progress)
 
     def first_stage(self) -> Floats:
         """In the user's units."""
@@ -145,39 +161,43 @@ class CutPolicy:
 
     def play(self) -> Paths:
         """Follow the policy along each fresh path, deciding at each stage from the past alone."""
-        (batches, size), program = self.shape, self._form.program
-        root = self.master.at(self._decision()).table
-        weights = np.cumprod([branching.probability.sum() for branching in self._known.stages])
-        cost = np.full(self.shape, program.offset + weights[0] * root.cost[0])
-        pools, resources = self.recourse.pools, self.recourse.resources
-        solvers = [
-            StageSolver(stage, pool.thetas, resources)
-            for stage, pool in zip(program.stages, pools, strict=True)
-        ]
-        for batch in range(batches):
-            state = np.tile(root.x[0, program.stages[0].links], (size, 1))
-            for t, stage in list(enumerate(program.stages))[1:]:
-                branch = len(self._known.stages[t]) + batch * size + np.arange(size)
-                nodes = new_nodes(
-                    stage, pools[t].thetas, np.minimum(branch, len(program.tree.stages[t]) - 1)
-                )
-                nodes.state[:] = state
-                alive = np.flatnonzero(np.isfinite(cost[batch]))
-                solvers[t].solve(nodes, alive, pools[t].assign(nodes, np.zeros(size, np.int64)))
-                unbounded = alive[nodes.outcome[alive] == Outcome.UNBOUNDED]
-                if len(unbounded):
-                    self.recourse.look_afar(t, solvers[t], nodes, unbounded, pools[t].table)
-                cost[batch] += np.where(
-                    nodes.outcome == Outcome.SOLVED, weights[t] * nodes.cost, np.inf
-                )
-                state = nodes.x[:, stage.links]
-            self._referee.progress("simulating", batch + 1, batches)
+        (batches, size), program, referee = self.shape, self._form.program, self._referee
+        pools = [pool.without_evidence() for pool in self.recourse.pools]
+        player = Player(
+            program,
+            self._known,
+            pools,
+            self.recourse.centres,
+            self.master.at(self._decision()).table,
+            size,
+        )
+        compiled = self.recourse.resources.library is not None
+        resources = referee.workers.ranks.host(
+            (player, self.recourse.resources),
+            lambda workers: (player, node_resources(Unwatched(workers), compiled)),
+        )
+        cost, played = np.empty(self.shape), itertools.count(1)
+
+        def receive(batch: int, costs: Floats) -> None:
+            cost[batch] = costs
+            referee.progress("simulating", next(played), batches)
+
+        resources.deal(
+            lambda own, batch: own[0].play(batch, own[1]), range(batches), receive, referee.poll
+        )
         return Paths(self._form.objective_unit * cost)
 
     def _decision(self) -> Floats:
         if self.master.outcome == Outcome.INFEASIBLE:
             raise NoPolicy
         return self.master.any_point()
+
+
+def _has_settled(bounds: list[float], gap: float) -> bool:
+    if len(bounds) <= _PATIENCE or bounds[-1 - _PATIENCE] == -np.inf:
+        return len(bounds) > _MOST_PASSES
+    rise = bounds[-1] - bounds[-1 - _PATIENCE]
+    return len(bounds) > _MOST_PASSES or rise <= _LITTLE * gap * max(1.0, abs(bounds[-1]))
 
 
 def _first_rows(count: int, table: Floats) -> Floats:

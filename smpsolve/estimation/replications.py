@@ -1,5 +1,6 @@
 """Solve samples of a problem: each gives a decision, and a bound that is right on average."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -35,6 +36,8 @@ class Replication(NamedTuple):
     x: Floats
     #: On the sampled problem's optimum, as a minimisation.
     bound: float
+    #: Whether cuts did badly on the sample.
+    was_laborious: bool = False
 
 
 @dataclass
@@ -42,9 +45,32 @@ class Replicator:
     run: Run
     problem: Problem
     method: str
-    #: Set once cuts have lost their trial on one sample, so that it is not held again.
-    _preferred: str = ""
+    #: Set once cuts have lost their trial on a sample, so that it is not held again.
+    prefers_interior: bool = False
     _start: Floats | None = None
+
+    def replicate_all(
+        self,
+        samples: int,
+        numbers: list[int],
+        receive: Callable[[int, Replication], None],
+    ) -> None:
+        """On all the ranks. A replication depends on its number, and not on the others' order."""
+        run, problem, method, deputy = self.run, self.problem, self.method, self.run.deputy()
+        prefers_interior = self.prefers_interior
+
+        def work(own: Replicator, number: int) -> tuple[Replication, list[str]]:
+            return own.replicate(samples, number), own.run.warnings
+
+        def on_answer(number: int, answer: tuple[Replication, list[str]]) -> None:
+            for warning in answer[1]:
+                run.warn(warning)
+            receive(number, answer[0])
+
+        hosted = run.workers.ranks.host(
+            self, lambda workers: Replicator(deputy(workers), problem, method, prefers_interior)
+        )
+        hosted.deal(work, numbers, on_answer, run.poll)
 
     def replicate(self, samples: int, number: int) -> Replication:
         options = self.run.options
@@ -52,24 +78,25 @@ class Replicator:
         if self.method == "sd":
             if self._start is None:
                 self._start = self.solved(at_the_mean(self.problem)).x
-            return Replication(
-                *Decomposition(self.run, self.problem, samples, random).solve(
-                    self._start, self.run.gap
-                )
-            )
+            decomposition = Decomposition(self.run, self.problem, samples, random)
+            return Replication(*decomposition.solve(self._start, self.run.gap))
         sample = sampled(self.problem, samples, random)
-        if self.problem.stages <= 2 and self.method == "saa":
+        if self.solves_exactly:
             return self.solved(sample)
         policy = CutPolicy(self.run, self.problem, sample, None, (0, 0), random)
         policy.learn(self.run.gap)
         return Replication(policy.first_stage(), policy.bound)
 
+    @property
+    def solves_exactly(self) -> bool:
+        return self.problem.stages <= 2 and self.method == "saa"
+
     def solved(self, sample: Problem) -> Replication:
         prepared = prepare(sample)
         choices = rank_engines(prepared.problem)
-        if self._preferred in (choice.method for choice in choices) and choices[0].budget:
-            others = (choice for choice in choices if choice.method != self._preferred)
-            choices = [Choice(self._preferred, ""), *others]
+        if self.prefers_interior and choices[0].budget:
+            others = (choice for choice in choices if choice.method != "interior")
+            choices = [Choice("interior", ""), *others]
         aside = self.run.aside(gap=min(_ACCURACY * self.run.gap, 1e-5))
         pivots = -self.run.statistics.counters["pivots"]
         result = solve_exactly(aside, prepared, choices)
@@ -79,14 +106,10 @@ class Replicator:
         if result.status != Status.OPTIMAL:
             raise Unsolved(result)
         assert result.method and result.first_stage is not None and result.bound is not None
-        is_laborious = pivots > _MOST_PIVOTS_A_ROW * prepared.program.total(
-            lambda stage: stage.rows
-        )
-        if is_laborious or result.method == "interior":
-            self._preferred = "interior"
-        return Replication(
-            as_vector(prepared.problem, result.first_stage), sample.sign * result.bound
-        )
+        rows = prepared.program.total(lambda stage: stage.rows)
+        was_laborious = pivots > _MOST_PIVOTS_A_ROW * rows or result.method == "interior"
+        x = as_vector(prepared.problem, result.first_stage)
+        return Replication(x, sample.sign * result.bound, was_laborious)
 
 
 def compromise(replications: list[Replication]) -> Floats:

@@ -74,6 +74,9 @@ class Tree:
         stages = tuple(Branching.single(np.array([weight])) for weight in weights)
         return Tree(stages, [1] * len(stages))
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return Tree, (self.stages, self.node_counts)  # another rank lists only the nodes it needs
+
     def __len__(self) -> int:
         return len(self.stages)
 

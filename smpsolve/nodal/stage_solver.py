@@ -1,5 +1,6 @@
 """Solve nodes of one stage, on all cores, with whichever back end suits them."""
 
+import copy
 import threading
 from collections import Counter
 from collections.abc import Callable
@@ -54,7 +55,9 @@ class StageSolver:
         self.stage, self.thetas, self.resources = stage, thetas, resources
         self.is_quadratic = curved or stage.is_quadratic
         self._open = Box.around(np.zeros(stage.columns), np.inf)
-        self._seed = prepacked(new_nodes(stage, thetas, np.zeros(1, np.int64)))
+        #: The solved node whose active set every chunk starts from.
+        self.seed = new_nodes(stage, thetas, np.zeros(1, np.int64))
+        self._seed = prepacked(self.seed)
         self._has_seed = False
         self._hot_starts: dict[int, HotStart] = {}
         self._kernel = None
@@ -90,6 +93,12 @@ class StageSolver:
             if curvature.wanted:
                 curvature.total[curvature.family[chunk[0]] :][: len(part.total)] += part.total
         self._remember(nodes, chosen[len(chosen) // 2 :][:1])
+
+    def starting_from(self, seed: NodeTable) -> "StageSolver":
+        """A solver that later solves by this one do not change."""
+        twin = copy.copy(self)
+        twin.seed, twin._seed = seed, prepacked(seed)
+        return twin
 
     def solve_in_isolation(self, nodes: NodeTable, chosen: Indices, cuts: CutTable) -> None:
         """Solve on this thread and remember nothing, so that a repeat gives the same answers."""
@@ -134,9 +143,9 @@ class StageSolver:
 
     def _remember(self, nodes: NodeTable, node: Indices) -> None:
         if nodes.outcome[node[0]] == Outcome.SOLVED and nodes.status[node[0], 0] != UNSET:
-            seed = take_nodes(nodes, node)
-            seed.cut[:] = -1  # they may belong to another future
-            self._seed, self._has_seed = prepacked(seed), True
+            self.seed = take_nodes(nodes, node)
+            self.seed.cut[:] = -1  # they may belong to another future
+            self._seed, self._has_seed = prepacked(self.seed), True
 
     def _chunks(self, chosen: Indices) -> list[Indices]:
         values = len(chosen) * (1 + self.stage.rows + self.stage.columns)

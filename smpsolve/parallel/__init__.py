@@ -1,1 +1,1 @@
-"""Running work on several cores. Work is divided the same way however many there are."""
+"""Running work on several cores and machines."""

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar, runtime_checkable
 
 from smpsolve.model.policy import Block, Policy
-from smpsolve.model.program import Program
+from smpsolve.model.program import Program, Stage
 from smpsolve.model.tree import Nodes
+from smpsolve.parallel.ranks import Hosted, do_nothing
 from smpsolve.parallel.workers import Workers
 
 Context = TypeVar("Context")
@@ -29,14 +30,8 @@ class Visitor(Protocol[Context, Summary]):
         ...
 
 
-def walk(
-    program: Program, policy: Policy, visitor: Visitor[Context, Summary], workers: Workers
-) -> Summary:
-    return _Walk(program, policy, visitor, workers).subtree(None, program.tree.root())
-
-
 @dataclass
-class _Frame(Generic[Context, Summary]):
+class Frame(Generic[Context, Summary]):
     block: Block
     context: Context
     waiting: Iterator[slice] = field(default_factory=lambda: iter(()))
@@ -44,13 +39,30 @@ class _Frame(Generic[Context, Summary]):
 
 
 @dataclass(frozen=True)
-class _Walk(Generic[Context, Summary]):
+class Walk(Generic[Context, Summary]):
     program: Program
     policy: Policy
     visitor: Visitor[Context, Summary]
     workers: Workers
+    #: Told the size of each block as it is reached. It may raise, to stop.
+    on_block: Callable[[int], None] = do_nothing
 
-    def subtree(self, above: _Frame[Context, Summary] | None, nodes: Nodes) -> Summary:
+    def whole(self) -> Summary:
+        return self.subtree(None, self.program.tree.root())
+
+    def on_every_rank(self) -> "Hosted[Walk[Context, Summary]]":
+        program, policy, visitor = self.program, self.policy, self.visitor
+
+        def make(workers: Workers) -> Walk[Context, Summary]:
+            return Walk(program, policy, visitor, workers, lambda _: workers.ranks.poll())
+
+        return self.workers.ranks.host(self, make)
+
+    def enter(self, above: Frame[Context, Summary] | None, nodes: Nodes) -> Frame[Context, Summary]:
+        block = self.policy.decide(nodes, above.block if above else None)
+        return Frame(block, self.visitor.enter(block, above.context if above else None))
+
+    def subtree(self, above: Frame[Context, Summary] | None, nodes: Nodes) -> Summary:
         # An explicit stack, since a tree may be deeper than Python's.
         stack = [self._open(above, nodes)]
         while True:
@@ -63,37 +75,49 @@ class _Walk(Generic[Context, Summary]):
                 return summary
             stack[-1].below.append(summary)
 
-    def _open(
-        self, above: _Frame[Context, Summary] | None, nodes: Nodes
-    ) -> _Frame[Context, Summary]:
-        block = self.policy.decide(nodes, above.block if above else None)
-        context = self.visitor.enter(block, above.context if above else None)
-        frame: _Frame[Context, Summary] = _Frame(block, context)
-        spans = self._spans(nodes)
-        are_leaves = nodes.stage + 2 == len(self.program.stages)
-        enough = 2 if are_leaves else _SPANS_PER_WORKER * self.workers.idle
-        if self.workers.idle > 1 and len(spans) >= enough:
-            frame.below = self.workers.map(partial(self._branch, frame), spans)
-        else:
-            frame.waiting = iter(spans)
-        return frame
-
-    def _branch(self, frame: _Frame[Context, Summary], span: slice) -> Summary:
+    def branch(self, frame: Frame[Context, Summary], span: slice) -> Summary:
         return self.subtree(frame, self.program.tree.children(frame.block.nodes, span))
 
-    def _spans(self, nodes: Nodes) -> list[slice]:
+    def spans(self, nodes: Nodes) -> list[slice]:
         """Divide the children into blocks, keeping siblings together where families are small."""
         if nodes.stage + 1 == len(self.program.stages):
             return []
-        stage = self.program.stages[nodes.stage + 1]
         counts = self.program.tree.child_counts(nodes)
-        random = len(stage.recourse.values.random) + len(stage.technology.values.random)
-        size = max(16, _BLOCK_VALUES // (1 + stage.rows + stage.columns + stage.states + random))
+        size = block_size(self.program.stages[nodes.stage + 1])
         total, family = int(counts.sum()), int(counts[0]) if counts[0] <= size else 1
         blocks = -(-total // size)
         blocks += -blocks % _EVEN_SHARES if blocks > 2 else 0
         size = family * -(-total // (blocks * family))
         return [slice(start, start + size) for start in range(0, total, size)]
+
+    def _open(self, above: Frame[Context, Summary] | None, nodes: Nodes) -> Frame[Context, Summary]:
+        self.on_block(len(nodes))
+        frame, spans = self.enter(above, nodes), self.spans(nodes)
+        are_leaves = nodes.stage + 2 == len(self.program.stages)
+        enough = 2 if are_leaves else _SPANS_PER_WORKER * self.workers.idle
+        if self.workers.idle > 1 and len(spans) >= enough:
+            frame.below = self.workers.map(partial(self.branch, frame), spans)
+        else:
+            frame.waiting = iter(spans)
+        return frame
+
+
+@runtime_checkable
+class Conductor(Protocol):
+    """A policy that knows a better way to be walked than whole, on one rank."""
+
+    def conduct(self, walk: Walk[Context, Summary]) -> Summary: ...
+
+
+def block_size(stage: Stage) -> int:
+    random = len(stage.recourse.values.random) + len(stage.technology.values.random)
+    return max(16, _BLOCK_VALUES // (1 + stage.rows + stage.columns + stage.states + random))
+
+
+def walk(
+    program: Program, policy: Policy, visitor: Visitor[Context, Summary], workers: Workers
+) -> Summary:
+    return Walk(program, policy, visitor, workers).whole()
 
 
 def for_each_block(program: Program, policy: Policy, visit: Callable[[Block], None]) -> None:

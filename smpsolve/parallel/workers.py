@@ -5,17 +5,19 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from queue import SimpleQueue
-from typing import Any, TypeVar
+from typing import Any
 
-Item = TypeVar("Item")
-Value = TypeVar("Value")
+from smpsolve.parallel.ranks import Item, Ranks, Value
 
 
 class Workers:
-    """Use as a context manager. The calling thread is one of the workers."""
+    """The threads of this process, the calling one among them, and the ``ranks`` beyond it.
 
-    def __init__(self, count: int = 1) -> None:
-        self.count = count
+    Use as a context manager.
+    """
+
+    def __init__(self, count: int = 1, ranks: Ranks | None = None) -> None:
+        self.count, self.ranks = count, ranks or Ranks()
         self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
         self._threads: list[threading.Thread] = []
         self._busy = False

@@ -1,10 +1,11 @@
 """Output files that appear whole or not at all, and never in the place of an input."""
 
+import glob
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import TextIO
+from typing import Any, BinaryIO, TextIO
 
 from smpsolve.model.errors import InputError, Location
 
@@ -26,17 +27,34 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path] = ()) -> None:
             draft.unlink()
 
 
-@contextmanager
-def atomic_text(path: Path) -> Iterator[TextIO]:
+def atomic_text(path: Path) -> AbstractContextManager[TextIO]:
     """A file that takes the place of ``path`` once the block has ended without an error."""
+    return _atomic(path, mode="w", encoding="utf-8", errors="backslashreplace", newline="")
+
+
+def atomic_bytes(path: Path) -> AbstractContextManager[BinaryIO]:
+    return _atomic(path, mode="wb")
+
+
+def remove_drafts(path: Path) -> None:
+    """Clear away what killed processes were writing for ``path``."""
+    target = path.resolve()
+    for draft in target.parent.glob(f".{glob.escape(target.name[:100])}.*.part"):
+        if draft.name.removeprefix(f".{target.name[:100]}.").removesuffix(".part").isdigit():
+            with suppress(OSError):
+                draft.unlink()
+
+
+@contextmanager
+def _atomic(path: Path, **how: Any) -> Iterator[Any]:
     with _failures_as_input_errors(path):
         if _is_stream(path):
-            with path.open("w", encoding="utf-8", newline="") as stream:
+            with path.open(**how) as stream:
                 yield stream
             return
         draft = _draft(path)
         try:
-            with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+            with draft.open(**how) as file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())

@@ -21,7 +21,8 @@ def solve_exactly(run: Run, prepared: Prepared, choices: list[Choice] | None = N
     """Solve with the given engines, or else with the one named in the options or chosen by auto."""
     is_special = prepared.problem.needs_search
     if (choices is None or is_special) and run.options.method == "auto":
-        choices = rank_engines(prepared.problem)
+        is_long = run.checkpoint is not None or run.workers.ranks.idle > 1
+        choices = rank_engines(prepared.problem, is_long and not run.is_aside)
     choices = choices or [Choice(run.options.method, "as asked")]
     if diagnosis := crossed_limits(prepared.problem, prepared.program):
         choice, result = choices[0], Result(status=Status.INFEASIBLE, diagnosis=diagnosis)
@@ -43,6 +44,8 @@ def _first_to_succeed(
             run.warn(f"{setback}; switching to {choice.method}")
             choice = choice._replace(reason=setback)
         run.monitor.method_chosen(choice.method, choice.reason)
+        if not run.is_aside and (choice.method != "nested" or prepared.problem.needs_search):
+            _warn_of_limits(run, "a search" if prepared.problem.needs_search else choice.method)
         run.budget = None if choice.budget is None else run.nodal_solves + choice.budget
         try:
             conclusion = _conclude(run, choice.method, prepared)
@@ -61,6 +64,13 @@ def _first_to_succeed(
     if not failures:
         raise refusals[0]
     return min(failures, key=lambda failure: _shortfall(failure[1]))
+
+
+def _warn_of_limits(run: Run, engine: str) -> None:
+    if run.workers.ranks.idle > 1:
+        run.warn(f"{engine} does not run across ranks, so rank 0 works alone")
+    if run.checkpoint:
+        run.warn(f"{engine} keeps no checkpoint, so its progress is not saved")
 
 
 def _conclude(run: Run, method: str, prepared: Prepared) -> Conclusion:

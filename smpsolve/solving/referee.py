@@ -3,10 +3,13 @@
 import math
 from collections.abc import Callable
 
+from smpsolve.checkpoints.fingerprints import outline_of
 from smpsolve.engines.contract import Claim, Finding
+from smpsolve.model.memory import Memory
 from smpsolve.model.policy import Policy
 from smpsolve.model.program import Program
 from smpsolve.model.result import relative_gap
+from smpsolve.parallel.walk import Conductor
 from smpsolve.solving.monitor import Iteration
 from smpsolve.solving.run import Run
 from smpsolve.transform.reformulation import Reformulation
@@ -38,6 +41,9 @@ class Referee:
         self.bound = -math.inf
         self._measured: tuple[Policy, Measurement] | None = None
         self._proved: Finding | None = None
+
+    def memory(self, program: Program) -> Memory:
+        return self.run.memory(self.method, program=outline_of(program))
 
     def iteration(self, bound: float, value: float, **details: float) -> None:
         if self.sign is None:
@@ -87,17 +93,25 @@ class Referee:
             self._proved = finding
         return True
 
+    def value_of(self, policy: Policy) -> float:
+        found = self.measure(policy)
+        return found.objective / self.form.objective_unit if found.is_feasible else math.inf
+
     def measure(self, policy: Policy, patient: bool = False) -> Measurement:
         """Check a policy of the engine's on the original data. A ``patient`` check never stops."""
         if self._measured is None or self._measured[0] is not policy:
             total, done = self.original.nodes, _Tally()
 
             def on_block(nodes: int) -> None:
-                if not patient:
+                if patient:
+                    self.workers.ranks.poll()
+                else:
                     self.progress("checking", done.add(nodes), total)
 
             restored = self.form.restore(policy)
-            self._measured = policy, measure(self.original, restored, self.workers, on_block)
+            conductor = policy if isinstance(policy, Conductor) else None
+            found = measure(self.original, restored, self.workers, on_block, conductor)
+            self._measured = policy, found
             self.statistics.counters["checks"] += 1
         return self._measured[1]
 

@@ -15,6 +15,11 @@ _MOST_SWEPT_VALUES = 5 * 10**10
 _BYTES_PER_BRANCH_VALUE = 32
 
 
+def require_saving(method: str) -> None:
+    if method not in ("auto", "nested", *SAMPLING_METHODS):
+        raise InputError(f"{method} keeps no checkpoint; use --method nested or a sampling method")
+
+
 def require_searchable(problem: Problem, method: str) -> None:
     """Refuse integer columns and chance constraints that the method would not honour."""
     core, chances = (

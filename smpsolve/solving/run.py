@@ -1,16 +1,19 @@
 """What all the engines of one solve share: its options, clock, workers and counts."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from smpsolve.engines.contract import Statistics
+from smpsolve.checkpoints.checkpoint import Checkpoint
 from smpsolve.model.capacity import usable_cores
+from smpsolve.model.memory import Memory
 from smpsolve.model.options import DEFAULT_GAP, Options
 from smpsolve.model.problem import Problem
 from smpsolve.model.result import Result, Status
+from smpsolve.model.statistics import Statistics
+from smpsolve.parallel.ranks import Ranks
 from smpsolve.parallel.workers import Workers
 from smpsolve.solving.monitor import Aside, Monitor
 
@@ -34,7 +37,7 @@ class Run:
     monitor: Monitor
     workers: Workers
     started: float
-    statistics: Statistics = field(default_factory=Statistics)
+    checkpoint: Checkpoint | None = None
     warnings: list[str] = field(default_factory=list)
     iterations: int = 0
     default_gap: float = DEFAULT_GAP
@@ -42,8 +45,16 @@ class Run:
     budget: int | None = None
 
     @property
+    def statistics(self) -> Statistics:
+        return self.workers.ranks.statistics
+
+    @property
     def gap(self) -> float:
         return self.default_gap if self.options.gap is None else self.options.gap
+
+    @property
+    def is_aside(self) -> bool:
+        return isinstance(self.monitor, Aside)
 
     @property
     def seconds(self) -> float:
@@ -54,6 +65,7 @@ class Run:
         return sum(list(self.statistics.nodal_solves.values()))  # copied, as other threads add keys
 
     def poll(self) -> None:
+        self.workers.ranks.poll()
         if self.monitor.interrupt.is_set():
             raise Stopped(Status.INTERRUPTED)
         if self.options.time_limit is not None and self.seconds >= self.options.time_limit:
@@ -74,11 +86,23 @@ class Run:
             self.monitor.announce(text)
 
     def aside(self, **changes: Any) -> "Run":
-        """A run for a side problem: on the same clock, with no iterations shown or limited."""
+        """A run for a side problem: on the same clock, with nothing shown, limited or saved."""
         options = replace(replace(self.options, method="auto", max_iterations=None), **changes)
+        monitor = Aside(self.monitor)
         return replace(
-            self, options=options, monitor=Aside(self.monitor), iterations=0, budget=None
+            self, options=options, monitor=monitor, checkpoint=None, iterations=0, budget=None
         )
+
+    def deputy(self) -> Callable[[Workers], "Run"]:
+        """Makes this run's like on another rank, which leaves the limits to this one."""
+        options = replace(self.options, gap=self.gap, time_limit=None)
+        return lambda workers: Run(options, Monitor(), workers, time.perf_counter())
+
+    def memory(self, method: str, **settings: object) -> Memory:
+        """Where a method saves its progress. What it saved under other settings is kept apart."""
+        if self.checkpoint is None:
+            return Memory()
+        return self.checkpoint.section(method, settings, self.monitor.announce)
 
     def finish(self, result: Result, problem: Problem) -> Result:
         """Add to a result what only the whole run knows."""
@@ -93,7 +117,10 @@ class Run:
 
 
 @contextmanager
-def running(options: Options, monitor: Monitor, started: float | None = None) -> Iterator[Run]:
+def running(
+    options: Options, monitor: Monitor, started: float | None = None, ranks: Ranks | None = None
+) -> Iterator[Run]:
     """``started`` is the ``perf_counter`` reading from which time counts; by default, now."""
-    with Workers(options.workers or usable_cores()) as workers:
+    ranks = ranks or Ranks()
+    with Workers(ranks.threads(options.workers) or usable_cores(), ranks) as workers:
         yield Run(options, monitor, workers, started or time.perf_counter())

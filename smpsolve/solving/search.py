@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from smpsolve.engines.contract import Claim
-from smpsolve.engines.cuts.recourse import NodeFailure
+from smpsolve.engines.cuts.setbacks import NodeFailure
 from smpsolve.engines.integer.benders import IntegerBenders
 from smpsolve.engines.integer.whole import WholeSearch
 from smpsolve.model.arrays import Flags

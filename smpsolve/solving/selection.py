@@ -32,7 +32,7 @@ class Choice(NamedTuple):
     budget: int | None = None
 
 
-def rank_engines(problem: Problem) -> list[Choice]:
+def rank_engines(problem: Problem, favours_nested: bool = False) -> list[Choice]:
     """The engines that ``auto`` tries, in order, until one's answer passes the check."""
     shapes = stage_shapes(problem)
     size = sum(shape.nodes * _node_size(shape) for shape in shapes)
@@ -42,6 +42,8 @@ def rank_engines(problem: Problem) -> list[Choice]:
     cuts = "newton" if is_quadratic else "nested"
     extensive = [Choice("extensive", "")] * (size <= _LARGEST_EXTENSIVE)
 
+    if favours_nested and not is_quadratic and size <= _TINY_LINEAR:
+        return [Choice("nested", "it can use ranks and checkpoints"), *extensive]
     if size <= (_TINY_QUADRATIC if is_quadratic else _TINY_LINEAR):
         return [
             Choice("extensive", "the whole problem is tiny"),

@@ -26,19 +26,20 @@ class Reformulation:
     @staticmethod
     def extended(program: Program, original: Program) -> "Reformulation":
         """For a program that only has rows and columns added at the end of each stage."""
+        kept = [(slice(stage.rows), slice(stage.columns)) for stage in original.stages]
 
         def trim(block: Block) -> tuple[Floats, Floats, Floats]:
-            stage = original.stages[block.nodes.stage]
-            columns = slice(stage.columns)
-            return block.x[:, columns], block.y[:, : stage.rows], block.anchor[:, columns]
+            rows, columns = kept[block.nodes.stage]
+            return block.x[:, columns], block.y[:, rows], block.anchor[:, columns]
 
         return Reformulation.blockwise(program, trim)
 
     def then(self, transform: Callable[[Program], "Reformulation"]) -> "Reformulation":
         after = transform(self.program)
+        outer, inner = self.restore, after.restore  # so that the way back holds no program
         return Reformulation(
             after.program,
-            lambda policy: self.restore(after.restore(policy)),
+            lambda policy: outer(inner(policy)),
             self.objective_unit * after.objective_unit,
         )
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from smpsolve.model.arrays import Floats
 from smpsolve.model.result import relative_gap
 
 #: The largest relative residual, primal or dual, of a solution that is called optimal.
@@ -26,6 +27,13 @@ class Measurement:
     bound_terms: float = 0.0
     leak: float = 0.0
     largest: float = 0.0
+
+    @staticmethod
+    def of(figures: Floats) -> "Measurement":
+        return Measurement(*figures.tolist())
+
+    def figures(self) -> Floats:
+        return np.array(list(vars(self).values()))
 
     def __add__(self, other: "Measurement") -> "Measurement":
         """The measurement of two parts of a tree together. NaN in either stays NaN."""

@@ -17,7 +17,8 @@ from smpsolve.model.arrays import Floats, Indices, column_extremes, dot_rows, su
 from smpsolve.model.matrix import Matrix
 from smpsolve.model.policy import Block, Policy
 from smpsolve.model.program import Program, Stage
-from smpsolve.parallel.walk import walk
+from smpsolve.parallel.ranks import do_nothing
+from smpsolve.parallel.walk import Conductor, Walk
 from smpsolve.parallel.workers import Workers
 from smpsolve.verify.measurement import Measurement
 from smpsolve.verify.sides import Sides, largest_side, row_sizes
@@ -37,12 +38,14 @@ def measure(
     program: Program,
     policy: Policy,
     workers: Workers,
-    on_block: Callable[[int], None] = lambda nodes: None,
+    on_block: Callable[[int], None] = do_nothing,
+    conductor: Conductor | None = None,
 ) -> Measurement:
     """Walk the whole tree once. ``on_block`` is told the size of each block as it is reached."""
-    total = walk(program, policy, _Check(program, on_block), workers).measurement
+    walk = Walk(program, policy, _Check(program), workers, on_block)
+    figures, *_ = conductor.conduct(walk) if conductor else walk.whole()
     with np.errstate(invalid="ignore"):
-        return total + Measurement(program.offset, program.offset)
+        return Measurement.of(figures) + Measurement(program.offset, program.offset)
 
 
 @dataclass(frozen=True)
@@ -57,20 +60,16 @@ class _Entered:
     passed_anchor: Floats
 
 
-@dataclass(frozen=True)
-class _Left:
-    measurement: Measurement
-    parents: Indices
-    #: What the block adds to the reduced costs of its parents' passed state, and its terms' size.
-    pull: Floats
-    pull_size: Floats
+#: A subtree's measurement; its top block's parents; what the block adds to the reduced costs of
+#: their passed state, and the size of those terms. Plain arrays, since checkpoints hold them.
+_Left = tuple[Floats, Indices, Floats, Floats]
 
 
 class _Check:
     """Rows and cost are measured on the way down; reduced costs need the children, so going up."""
 
-    def __init__(self, program: Program, on_block: Callable[[int], None]) -> None:
-        self.program, self.on_block = program, on_block
+    def __init__(self, program: Program) -> None:
+        self.program = program
         self.is_quadratic = program.is_quadratic
         self.rows = [Sides(stage.row_lower, stage.row_upper) for stage in program.stages]
         self.bounds = [Sides(stage.lower, stage.upper) for stage in program.stages]
@@ -86,7 +85,6 @@ class _Check:
 
     @np.errstate(all="ignore")  # a solution that is not finite measures as NaN, and fails
     def enter(self, block: Block, above: _Entered | None) -> _Entered:
-        self.on_block(len(block.nodes))
         nodes, x, anchor = block.nodes, block.x, block.anchor
         t, branch, weight = nodes.stage, nodes.branch, nodes.weight
         stage, rows = self.program.stages[t], self.rows[t]
@@ -118,11 +116,12 @@ class _Check:
     def leave(self, entered: _Entered, below: list[_Left]) -> _Left:
         block, nodes = entered.block, entered.block.nodes
         stage = self.program.stages[nodes.stage]
-        measurement = sum((child.measurement for child in below), entered.measurement)
+        measurement = entered.measurement
         pull, pull_size = np.zeros((2, len(nodes), len(stage.passed)))
-        for child in below:
-            pull[child.parents] += child.pull
-            pull_size[child.parents] += child.pull_size
+        for figures, parents, their_pull, their_size in below:
+            measurement += Measurement.of(figures)
+            pull[parents] += their_pull
+            pull_size[parents] += their_size
 
         own = stage.passed >= stage.states
         negated = -entered.y
@@ -143,9 +142,8 @@ class _Check:
 
         probability = self.program.tree.probability(nodes)[:, None]
         parents, pull = sum_runs(nodes.parent, probability * on_state.value())
-        return _Left(
-            measurement, parents, pull, sum_runs(nodes.parent, probability * on_state.size())[1]
-        )
+        pull_size = sum_runs(nodes.parent, probability * on_state.size())[1]
+        return measurement.figures(), parents, pull, pull_size
 
     def _row_violation(self, t: int, branch: Indices, state: Floats, x: Floats) -> float:
         """The largest violation, relative to the size of the terms that it is the difference of."""

@@ -80,7 +80,11 @@ class CutCertificate:
         source = pool.source[cut]
         for key in distinct(source).tolist():
             evidence, own = pool.evidence[key], np.flatnonzero(source == key)
-            record, owner, share = evidence.record[slot[own]], node[own], weight[own]
+            record, owner, share = (
+                evidence.rows_of(slot[own]),
+                node[own],
+                weight[own],
+            )
             _add_rows(y, owner, share, evidence.y[record])
             if stage.is_quadratic and evidence.anchor.shape[1]:
                 _add_rows(anchor, owner, share, evidence.anchor[record])

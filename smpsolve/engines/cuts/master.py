@@ -3,7 +3,9 @@
 import numpy as np
 
 from smpsolve.engines.cuts.certificate import CutCertificate
-from smpsolve.engines.cuts.recourse import Layer, NodeFailure, Recourse
+from smpsolve.engines.cuts.recourse import Layer, Recourse
+from smpsolve.engines.cuts.setbacks import NodeFailure
+from smpsolve.kernels.simplex.records import NodeTable
 from smpsolve.model.arrays import Floats
 from smpsolve.model.flat import Outcome
 from smpsolve.nodal.batch import Batch, Box, take_nodes
@@ -50,9 +52,12 @@ class Master:
         """The program's objective, given the root's conditional value."""
         return float(self.recourse.program.offset + self.weight * value)
 
+    def proof(self) -> NodeTable | None:
+        """The last solution, if it proves a bound or infeasibility."""
+        return take_nodes(self.layer.table, ONLY_NODE) if self._is_proof else None
+
     def certificate(self) -> CutCertificate:
-        root = take_nodes(self.layer.table, ONLY_NODE) if self._is_proof else None
-        return CutCertificate(self.recourse.program, self.recourse.pools, root)
+        return CutCertificate(self.recourse.program, self.recourse.pools, self.proof())
 
     def at(self, x: Floats) -> Layer:
         """The root with the decision x, and with the estimates that its cuts give there."""

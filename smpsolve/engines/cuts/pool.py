@@ -1,28 +1,28 @@
 """The cuts of one stage, each with the dual solutions that prove it."""
 
-from dataclasses import dataclass
+import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from smpsolve.kernels.simplex.records import (
-    FEASIBILITY_CUT,
     PRIMAL_TOLERANCE,
     WITHDRAWN,
     CutTable,
     NodeTable,
 )
 from smpsolve.model.arrays import Flags, Floats, Indices, distinct, dot_rows, offsets, spread
+from smpsolve.model.memory import Saved
 
 _IDLE_PASSES = 12
 _COMPARED_AT_ONCE = 1 << 21
 
 
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    """Dual solutions of children. Slot s uses row ``record[s]``, as neighbours often agree."""
+class Evidence(NamedTuple):
+    """Dual solutions of children, or those on one rank. Neighbours that agree share a row."""
 
-    record: Indices
+    #: The first slot that each row stands for.
+    slot: Indices
     y: Floats
     #: Where a quadratic objective was linearised; no columns for a linear one.
     anchor: Floats
@@ -31,17 +31,31 @@ class Evidence:
     weight: Floats
 
     @staticmethod
-    def of(children: NodeTable, slots: Indices, is_quadratic: bool) -> "Evidence":
-        y = children.y if len(slots) == len(children.y) and (np.diff(slots) == 1).all() else None
-        y = children.y[slots] if y is None else y
-        new = np.ones(len(slots), bool)
+    def of(children: NodeTable, chosen: Indices, slots: Indices, is_quadratic: bool) -> "Evidence":
+        """Each chosen child stands for the slots from its own to the next one's."""
+        is_whole = len(chosen) == len(children.y) and (np.diff(chosen) == 1).all()
+        y = children.y if is_whole else children.y[chosen]
+        new = np.ones(len(chosen), bool)
         if not is_quadratic and not children.cut.shape[1]:
             new[1:] = (y[1:] != y[:-1]).any(axis=1)
-        kept = slots[new]
+        kept = chosen[new]
         width = (children.cut[kept] >= 0).sum(axis=1).max()
         anchor = children.x[kept] if is_quadratic else np.zeros((len(kept), 0))
         cut, weight = children.cut[kept, :width], children.weight[kept, :width]
-        return Evidence(np.cumsum(new) - 1, y[new], anchor, cut, weight)
+        return Evidence(slots[new], y[new], anchor, cut, weight)
+
+    @staticmethod
+    def joined(parts: list["Evidence"]) -> "Evidence":
+        width = max(part.cut.shape[1] for part in parts)
+
+        def widened(table: np.ndarray, filler: int) -> np.ndarray:
+            return np.pad(table, ((0, 0), (0, width - table.shape[1])), constant_values=filler)
+
+        alike = (p._replace(cut=widened(p.cut, -1), weight=widened(p.weight, 0)) for p in parts)
+        return Evidence(*map(np.concatenate, zip(*alike, strict=True)))
+
+    def rows_of(self, slots: Indices) -> Indices:
+        return np.searchsorted(self.slot, slots, side="right") - 1
 
 
 class Cuts(NamedTuple):
@@ -84,15 +98,43 @@ class CutPool:
         self.tangents = 0
         self._index()
 
-    def add(self, cuts: Cuts, evidence: Evidence) -> None:
+    @property
+    def last_used(self) -> Indices:
+        return self._last_used[: self.size]
+
+    def add(self, cuts: Cuts, evidence: Evidence | None) -> None:
+        if evidence:
+            self.evidence[self.size] = evidence
+        self.extend(cuts, np.full(len(cuts.owner), self.size))
+
+    def since(self, size: int) -> tuple[Cuts, Indices]:
+        """What ``extend`` takes to bring a copy of that size up to date."""
+        new = slice(size, self.size)
+        return Cuts._make(array[new] for array in self.cuts), self.source[new]
+
+    def without_evidence(self) -> "CutPool":
+        """The cuts as they now stand, for deciding by and not for proving."""
+        twin = copy.copy(self)
+        twin.evidence = {}
+        return twin
+
+    def saved(self, evidence: dict[int, Evidence]) -> Saved:
+        cuts, source = self.since(0)
+        proofs = [[key, own._asdict()] for key, own in evidence.items()]
+        return {"cuts": cuts._asdict(), "source": source, "evidence": proofs}
+
+    def restore(self, saved: Saved) -> None:
+        self.extend(Cuts(**saved["cuts"]), saved["source"])
+        self.evidence.update((key, Evidence(**own)) for key, own in saved["evidence"])
+
+    def extend(self, cuts: Cuts, source: Indices) -> None:
         count = len(cuts.owner)
-        self.evidence[self.size] = evidence
         self.cuts = Cuts(*map(self._appended, self.cuts, cuts))
-        self.source = self._appended(self.source, np.full(count, self.size))
+        self.source = self._appended(self.source, source)
         self._last_used = self._appended(self._last_used, np.full(count, self._pass))
         self.size += count
         self.version[cuts.owner] = self.size
-        bounding = cuts.theta != FEASIBILITY_CUT
+        bounding = cuts.theta >= 0
         self._bounded[cuts.owner[bounding], cuts.theta[bounding]] = True
         self.is_complete = np.asarray(self._bounded.all(axis=1))
         self._index()
@@ -180,8 +222,8 @@ class CutPool:
             self.cuts.theta[withdrawn] = WITHDRAWN
             self._index()
             if forget:
-                cited = distinct(self.source[self.table.order]).tolist()
-                self.evidence = {key: self.evidence[key] for key in cited}
+                cited = set(distinct(self.source[self.table.order]).tolist())
+                self.evidence = {key: own for key, own in self.evidence.items() if key in cited}
         return len(withdrawn)
 
     def _index(self) -> None:

@@ -5,34 +5,25 @@ from itertools import pairwise
 
 import numpy as np
 
-from smpsolve.engines.contract import Observer
-from smpsolve.engines.cuts.making import Families, add_feasibility_cuts, add_optimality_cuts
+from smpsolve.engines.contract import Workplace
+from smpsolve.engines.cuts.lookout import Lookout
+from smpsolve.engines.cuts.making import Families, Offers, best_for_optimality
 from smpsolve.engines.cuts.pool import CutPool
+from smpsolve.engines.cuts.setbacks import NodeFailure
 from smpsolve.kernels import native
 from smpsolve.kernels.simplex.records import Curvature, CutTable, NodeTable
 from smpsolve.model.arrays import Flags, Floats, Indices, run_starts
 from smpsolve.model.flat import Outcome
 from smpsolve.model.program import Program
 from smpsolve.model.tree import Nodes
-from smpsolve.nodal.batch import NO_CURVATURE, Box, new_nodes
+from smpsolve.nodal.batch import NO_CURVATURE, new_nodes
 from smpsolve.nodal.stage_solver import Resources, StageSolver
 
-#: Beyond this distance, in scaled units, a program is suspected of being unbounded.
-FARTHEST = 1e9
-_FIRST_REACH = 1e2
 _KERNEL = "smpsolve.kernels.simplex"
 # The fewest nodes for which the kernel repays loading it, and for which a user would wait for it.
 _WORTH_LOADING = 16
 _WORTH_COMPILING = 1000
 _TIME_TO_COMPILE = 120.0
-
-
-class UnboundedSuspicion(Exception):
-    """Cuts from ever farther away have not bounded a node."""
-
-
-class NodeFailure(Exception):
-    """No back end could solve a node."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +52,7 @@ class Layer:
         return float(self.nodes.weight @ self.table.cost) if self.solved.all() else np.inf
 
 
-def node_resources(observer: Observer, compiled: bool) -> Resources:
+def node_resources(observer: Workplace, compiled: bool) -> Resources:
     return Resources(
         observer.workers,
         lambda done, total: observer.progress("solving nodes", done, total),
@@ -71,7 +62,7 @@ def node_resources(observer: Observer, compiled: bool) -> Resources:
     )
 
 
-def worth_compiling(nodes: int, observer: Observer) -> bool:
+def worth_compiling(nodes: float, observer: Workplace) -> bool:
     can_wait = nodes >= _WORTH_COMPILING and observer.seconds_left() > _TIME_TO_COMPILE
     return can_wait or (nodes >= _WORTH_LOADING and native.is_compiled(_KERNEL))
 
@@ -88,17 +79,17 @@ class Recourse:
     """The root has a theta for each child, or for each of ``most_thetas`` runs of them.
 
     A ``curved`` recourse is the Newton method's: its nodes take quadratic pieces, and where many
-    share a future, each keeps its optimality cuts to itself. A ``busy`` one will solve many
-    more nodes than its tree has.
+    share a future, each keeps its optimality cuts to itself. ``compiled`` says whether to use
+    the kernel, where the size of the tree is no guide.
     """
 
     def __init__(
         self,
         program: Program,
-        observer: Observer,
+        observer: Workplace,
         most_thetas: int,
         curved: bool = False,
-        busy: bool = False,
+        compiled: bool | None = None,
     ) -> None:
         self.program, self.tree, self.observer = program, program.tree, observer
         children = sum(self.tree.node_counts[1:2])
@@ -117,20 +108,15 @@ class Recourse:
         self.pools = list(map(CutPool, futures, links, thetas, self._private))
         for pool, count in zip(self.pools, self.tree.node_counts, strict=True):
             pool.reserve_tangents(count if curved else 0)
-        self.resources = node_resources(
-            observer,
-            curved
-            or self.is_quadratic
-            or worth_compiling(_WORTH_COMPILING if busy else program.nodes, observer),
-        )
+        compiled = worth_compiling(program.nodes, observer) if compiled is None else compiled
+        self.resources = node_resources(observer, compiled or curved or self.is_quadratic)
         self.solvers = [
             StageSolver(stage, count, self.resources, curved)
             for stage, count in zip(program.stages, thetas, strict=True)
         ]
-        #: Where to look, and how far, for a trial point of a node that its cuts leave unbounded.
+        #: Where to look for a trial point of a node that its cuts leave unbounded.
         self.centres: list[Floats] = [np.zeros(stage.columns) for stage in program.stages]
-        self._reach = [_FIRST_REACH] * len(program.stages)
-        self._cuts_at_last_look = [-1] * len(program.stages)
+        self.lookouts = list(map(Lookout, self.pools))
 
     def root_solver(self, curved: bool = False) -> StageSolver:
         """A linear root goes to HiGHS, which is better with its many dense cuts."""
@@ -178,6 +164,7 @@ class Recourse:
             branches.nodes.weight,
             branches.is_bound,
             start,
+            key=futures,
             future=futures,
             owner=futures,
             theta=np.zeros_like(futures),
@@ -248,55 +235,57 @@ class Recourse:
     def look_afar(
         self, t: int, solver: StageSolver, table: NodeTable, unbounded: Indices, cuts: CutTable
     ) -> None:
-        """Find trial points for unbounded nodes within a box, which grows until it tells.
-
-        The box only proposes where to make the next cuts. No cut or bound ever rests on it.
-        """
-        self._reach[t] *= 10 if self._cuts_at_last_look[t] == self.pools[t].size else 1.2
-        self._cuts_at_last_look[t] = self.pools[t].size
-        while len(unbounded):
-            if self._reach[t] > FARTHEST or not self.pools[t].thetas:
-                raise UnboundedSuspicion
-            box = Box.around(self.centres[t], self._reach[t])
-            solver.solve(table, unbounded, cuts, box)
-            unbounded = unbounded[table.outcome[unbounded] != Outcome.SOLVED]
-            self._reach[t] *= 10 if len(unbounded) else 1
+        self.lookouts[t].look(self.centres[t], solver, table, unbounded, cuts)
 
     def families(self, parents: Layer, children: Layer) -> Families:
         """Children by the theta that they are to improve, with the parents' estimates of them."""
-        t, parent = parents.nodes.stage, children.nodes.parent
-        start = self.groups if t == 0 else run_starts(parent)
-        theta = np.arange(len(start)) if t == 0 else np.zeros_like(start)
-        head = parent[start]
+        t, nodes = parents.nodes.stage, children.nodes
+        if t == 0:
+            first, last = np.searchsorted(self.groups, nodes.branch[[0, -1]], side="right")
+            theta = np.arange(first - 1, last)
+            start = np.maximum(self.groups[theta] - nodes.branch[0], 0)
+        else:
+            start = run_starts(nodes.parent)
+            theta = np.zeros_like(start)
+        head = nodes.parent[start]
         estimate = np.where(
             self._is_complete(parents, head), parents.table.theta[head, theta], -np.inf
         )
         return Families(
             children.table,
-            self.tree.probability(children.nodes),
+            self.tree.probability(nodes),
             children.is_bound & children.live,
             start,
-            parents.future[head],
-            parents.owner[head],
-            theta,
-            estimate,
-            parents.nodes.weight[head],
+            key=parents.nodes.number[head] + theta,
+            future=parents.future[head],
+            owner=parents.owner[head],
+            theta=theta,
+            estimate=estimate,
+            weight=parents.nodes.weight[head],
         )
 
     def learn(self, t: int, families: Families, live: Flags, threshold: float) -> int:
         """Add to stage t's pool the cuts that some children justify; return how many."""
-        pool, counters = self.pools[t], self.observer.statistics.counters
-        optimality = add_optimality_cuts(pool, families, threshold / pool.thetas, self.is_quadratic)
-        feasibility = add_feasibility_cuts(pool, families, live)
-        counters.update(optimality_cuts=optimality, feasibility_cuts=feasibility)
-        return optimality + feasibility
+        pool, each = self.pools[t], threshold / self.pools[t].thetas
+        optimality = best_for_optimality(families.optimality_offers(each), pool.thetas, each)
+        feasibility = families.feasibility_offers(live)
+        for offers in (optimality, feasibility):
+            if len(offers.owner):
+                pool.add(offers.as_cuts(), offers.evidence(families.children, 0, self.is_quadratic))
+        return self.count_cuts(optimality, feasibility)
 
-    def forward(self, layers: list[Layer]) -> float:
-        """Carry the first layer's decisions down, and return the cost of the policy."""
+    def count_cuts(self, optimality: Offers, feasibility: Offers) -> int:
+        counts = len(optimality.owner), len(feasibility.owner)
+        self.observer.statistics.counters.update(
+            optimality_cuts=counts[0], feasibility_cuts=counts[1]
+        )
+        return sum(counts)
+
+    def descend(self, layers: list[Layer]) -> None:
+        """Carry the first layer's decisions down."""
         for parents, children in pairwise(layers):
             self.follow(parents, children)
             self.refresh(children)
-        return self.program.offset + sum(layer.cost for layer in layers)
 
     def backward(self, layers: list[Layer], threshold: float) -> int:
         """Carry cuts up from the last layer to the first, and return how many were added."""
@@ -307,6 +296,6 @@ class Recourse:
             added += self.learn(parents.nodes.stage, families, children.live, threshold)
         return added
 
-    def prune(self) -> None:
-        withdrawn = sum(pool.prune(forget=t == 0) for t, pool in enumerate(self.pools[:-1]))
-        self.observer.statistics.counters["pruned_cuts"] += withdrawn
+    def prune(self) -> int:
+        """End a pass, and return how many cuts that withdraws."""
+        return sum(pool.prune(forget=t == 0) for t, pool in enumerate(self.pools[:-1]))

@@ -4,12 +4,11 @@ Where only right-hand sides, bounds and the technology are random, the mean scen
 are dual feasible for every member of its group, so its cut is valid for the group (Jensen).
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from smpsolve.engines.cuts.pool import Cuts, Evidence
-from smpsolve.engines.cuts.recourse import Layer, Recourse, UnboundedSuspicion
+from smpsolve.engines.cuts.recourse import Layer, Recourse
+from smpsolve.engines.cuts.setbacks import UnboundedSuspicion
 from smpsolve.model.arrays import Floats, dot_rows
 from smpsolve.model.flat import Outcome
 from smpsolve.nodal.batch import NO_CUTS, new_nodes
@@ -78,8 +77,6 @@ class MeanScenarios:
             first_slot=np.cumsum(sizes) - sizes,
             scale=scale,
         )
-        evidence = Evidence.of(table, groups, self.recourse.is_quadratic and not is_ray)
-        self.recourse.pools[0].add(
-            cuts, replace(evidence, record=np.repeat(evidence.record, sizes))
-        )
+        is_quadratic = self.recourse.is_quadratic and not is_ray
+        self.recourse.pools[0].add(cuts, Evidence.of(table, groups, cuts.first_slot, is_quadratic))
         self.recourse.observer.statistics.counters["aggregated_cuts"] += len(groups)

@@ -1,13 +1,18 @@
 """Learn cuts from a few sampled paths. Where a stage has one pool, they serve all its nodes."""
 
-import random
-from dataclasses import replace
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from smpsolve.engines.contract import Observer
 from smpsolve.engines.cuts.master import Master
-from smpsolve.engines.cuts.recourse import Layer, Recourse
+from smpsolve.engines.cuts.recourse import Recourse
+from smpsolve.engines.nested.heads import Broods, Heads
+from smpsolve.engines.nested.team import Level, Team
+from smpsolve.model.arrays import Floats
 from smpsolve.model.flat import Outcome
+from smpsolve.model.memory import Saved
 
 _FIRST_PATHS = 2
 _MOST_PATHS = 64
@@ -21,12 +26,12 @@ def shares_cuts(recourse: Recourse) -> bool:
 
 
 class PathSampler:
-    def __init__(self, master: Master) -> None:
-        self.master, self.recourse = master, master.recourse
-        self._random = random.Random(0)
-        self._paths = _FIRST_PATHS
+    def __init__(self, master: Master, team: Team, observer: Observer) -> None:
+        self.master, self.recourse, self.observer = master, master.recourse, observer
+        self._broods = Broods(team)
+        self._passes, self._paths = 0, _FIRST_PATHS
 
-    def learn(self, budget: int) -> None:
+    def learn(self, budget: int, after_pass: Callable[[], None]) -> None:
         """Make passes until they find next to nothing, or have visited ``budget`` nodes."""
         quiet = 0
         while budget > 0 and quiet < _QUIET_PASSES:
@@ -36,35 +41,51 @@ class PathSampler:
             added, visited = self.make_pass()
             budget -= visited
             quiet = 0 if added else quiet + 1
+            after_pass()
 
     def make_pass(self) -> tuple[int, int]:
         """Go down from the master's solution and back. Returns the cuts added and nodes visited."""
-        recourse, master = self.recourse, self.master
-        layers = self._sample(master.at(master.any_point()))
-        threshold = recourse.observer.allowed_gap(master.bound) / (4 * len(layers))
-        added = recourse.backward(layers, threshold)
-        recourse.observer.statistics.counters["sampled_passes"] += 1
+        master = self.master
+        sizes = self._descend(Heads.of(self.recourse, master.at(master.any_point())))
+        threshold = self.observer.allowed_gap(master.bound) / (4 * (1 + len(sizes)))
+        added = sum(self._broods.cut(t, threshold) for t in reversed(range(len(sizes))))
+        self.observer.statistics.counters["sampled_passes"] += 1
+        self._passes += 1
         if added <= self._paths:
             self._paths = min(2 * self._paths, _MOST_PATHS)
-        return added, sum(len(layer.nodes) for layer in layers)
+        return added, 1 + sum(sizes)
 
-    def _sample(self, root: Layer) -> list[Layer]:
+    def saved(self) -> Saved:
+        return {"passes": self._passes, "paths": self._paths}
+
+    def restore(self, saved: Saved) -> None:
+        self._passes, self._paths = saved["passes"], saved["paths"]
+
+    def _descend(self, heads: Heads) -> list[int]:
         """Solve all the children of a few nodes a stage, chosen among the last stage's."""
-        recourse, layers = self.recourse, [root]
-        for _ in recourse.program.stages[1:]:
-            parents = layers[-1]
-            chosen = self._choose(parents)
-            if not len(chosen):
+        sizes = []
+        for t in range(len(self.recourse.tree) - 1):
+            draw = partial(_draw, [self._passes, t], self._paths)
+            counts, clocks, drawn = zip(*self._broods.solve(t, heads, draw), strict=True)
+            sizes.append(sum(counts))
+            heads = Heads.joined(drawn).take(_earliest(np.concatenate(clocks), self._paths))
+            if not len(heads.number):
                 break
-            nodes = recourse.tree.children(parents.nodes.take(chosen))
-            layers.append(recourse.layer(replace(nodes, parent=chosen[nodes.parent])))
-            recourse.follow(parents, layers[-1])
-            recourse.refresh(layers[-1])
-        return layers
+        return sizes
 
-    def _choose(self, layer: Layer) -> np.ndarray:
-        """Draw without replacement, flattening the odds so that rare states get their cuts too."""
-        solved = np.flatnonzero(layer.solved)
-        odds = np.sqrt(self.recourse.tree.probability(layer.nodes)[solved])
-        clocks = np.array([self._random.expovariate(1.0) for _ in solved]) / odds
-        return np.sort(solved[np.argsort(clocks)[: self._paths]])
+
+def _draw(
+    seed: list[int], most: int, recourse: Recourse, level: Level
+) -> tuple[int, Floats, Heads]:
+    """Draw without replacement, flattening the odds so that rare states get their cuts too."""
+    layer = level.children
+    bits = np.random.PCG64(seed).advance(level.first)  # one number a child, on whichever rank
+    waits = -np.log1p(-np.random.Generator(bits).random(len(layer.nodes)))
+    clocks = waits / np.sqrt(recourse.tree.probability(layer.nodes))
+    solved = np.flatnonzero(layer.solved)
+    chosen = solved[_earliest(clocks[solved], most)]
+    return len(layer.nodes), clocks[chosen], Heads.of(recourse, layer, chosen)
+
+
+def _earliest(clocks: Floats, most: int) -> np.ndarray:
+    return np.sort(np.argsort(clocks)[:most])

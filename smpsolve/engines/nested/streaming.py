@@ -1,129 +1,175 @@
 """The policy of a tree too large to store: each block is solved from the cuts as it is read."""
 
-import heapq
-import math
+import copy
 import threading
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from smpsolve.engines.cuts.certificate import CutCertificate
-from smpsolve.engines.cuts.making import Families
 from smpsolve.engines.cuts.recourse import Layer, Recourse
+from smpsolve.engines.nested.heads import Broods, Heads
+from smpsolve.engines.nested.team import Team
 from smpsolve.kernels.simplex.records import NodeTable
-from smpsolve.model.arrays import offsets
+from smpsolve.model.arrays import Floats, run_starts
 from smpsolve.model.flat import Outcome
+from smpsolve.model.memory import Saved
 from smpsolve.model.policy import Block
 from smpsolve.model.tree import Nodes
-from smpsolve.nodal.batch import take_nodes
+from smpsolve.parallel.pieces import Finished, Ledger, walk_in_pieces
+from smpsolve.parallel.ranks import do_nothing
+from smpsolve.parallel.walk import Context, Summary, Walk
 
 _LESSONS_PER_STAGE = 400
 _LESSONS_PER_BLOCK = 8
-_BY_FAMILY = ("future", "owner", "theta", "estimate", "weight")
 
 
-@dataclass(order=True)
-class _Lesson:
-    """One family whose parent underestimated it."""
+class Recipe(NamedTuple):
+    """With the cuts, all that a streamed policy follows from, on any rank and in any run."""
 
-    importance: float
-    number: int
-    family: Families = field(compare=False)
+    x: Floats
+    #: The root's solution with its cuts, if that proves a bound.
+    proof: NodeTable | None
+    #: The node that each stage's solves start from.
+    seeds: list[NodeTable]
+    threshold: float
+
+    def saved(self) -> Saved:
+        proof, seeds = self.proof and self.proof._asdict(), [s._asdict() for s in self.seeds]
+        return {"x": self.x, "proof": proof, "seeds": seeds, "threshold": self.threshold}
+
+    @staticmethod
+    def of(saved: Saved) -> "Recipe":
+        proof = saved["proof"] and NodeTable(**saved["proof"])
+        seeds = [NodeTable(**seed) for seed in saved["seeds"]]
+        return Recipe(saved["x"], proof, seeds, saved["threshold"])
+
+
+class _Lessons:
+    """For each stage, the nodes that most underestimate their children."""
+
+    def __init__(self) -> None:
+        self.by_stage: dict[int, tuple[Floats, Heads]] = {}
+        self._lock = threading.Lock()
+
+    def add(self, t: int, importance: Floats, heads: Heads) -> None:
+        with self._lock:
+            if t in self.by_stage:
+                importance = np.concatenate([self.by_stage[t][0], importance])
+                heads = Heads.joined([self.by_stage[t][1], heads])
+            order = np.lexsort((heads.number, -importance))
+            order = order[run_starts(heads.number[order])][:_LESSONS_PER_STAGE]
+            self.by_stage[t] = importance[order], heads.take(order)
+
+    def merge(self, others: dict[int, tuple[Floats, Heads]]) -> None:
+        for t, lessons in others.items():
+            self.add(t, *lessons)
+
+    def taken(self) -> dict[int, tuple[Floats, Heads]]:
+        with self._lock:
+            lessons, self.by_stage = self.by_stage, {}
+        return lessons
 
 
 class StreamedPolicy:
     """Reading it also finds where the cuts fall shortest, for ``teach`` to mend."""
 
-    def __init__(
-        self, recourse: Recourse, root: Layer, certificate: CutCertificate, threshold: float
-    ) -> None:
-        self.recourse, self.root, self.certificate = recourse, root, certificate
-        self.threshold = threshold
-        self._costs: dict[tuple[int, int], float] = {}
-        self._lessons: list[list[_Lesson]] = [[] for _ in recourse.program.stages]
-        self._lock = threading.Lock()
+    def __init__(self, team: Team, recipe: Recipe, root: Layer) -> None:
+        team.share_evidence()
+        self.team, self.recipe = team, recipe
+        self._readers = team.host(lambda recourse, *_: _Reader(recourse, recipe, root))
+        self._ledger: Ledger = {}
+        self._lessons = _Lessons()
+        #: If set, the sweep goes in pieces, and calls this after each.
+        self.on_piece: Callable[[], None] | None = None
 
-    @property
-    def value(self) -> float:
-        """The policy's cost, once it has all been read."""
-        return self.recourse.program.offset + math.fsum(self._costs.values())
+    def __getstate__(self) -> Saved:
+        return {"_readers": self._readers}  # other ranks only read it
 
     def itself(self) -> "StreamedPolicy":
         return self
 
     def decide(self, nodes: Nodes, above: Block | None) -> Block:
+        return self._readers.own.decide(nodes, above)
+
+    def conduct(self, walk: Walk[Context, Summary]) -> Summary:
+        readers = self._readers
+        if readers.count == 1 and not self.on_piece:
+            return walk.whole()
+
+        def on_piece(lessons: dict[int, tuple[Floats, Heads]]) -> None:
+            self._lessons.merge(lessons)
+            (self.on_piece or do_nothing)()
+
+        return walk_in_pieces(walk, self._ledger, lambda: readers.own.lessons.taken(), on_piece)
+
+    def teach(self, broods: Broods) -> None:
+        """Solve the underestimated families again, from the last stage up, and cut by them."""
+        self._lessons.merge(self._readers.own.lessons.taken())
+        for t, (_, heads) in sorted(self._lessons.taken().items(), reverse=True):
+            broods.solve(t, heads.take(np.argsort(heads.number)), do_nothing)
+            broods.cut(t, self.recipe.threshold)
+
+    def saved(self) -> Saved:
+        lessons = [
+            [t, weights, heads._asdict()]
+            for t, (weights, heads) in list(self._lessons.by_stage.items())
+        ]
+        finished = [[path, *entry] for path, entry in self._ledger.items()]
+        return self.recipe.saved() | {"finished": finished, "lessons": lessons}
+
+    def restore(self, saved: Saved) -> None:
+        for path, *entry in saved["finished"]:
+            self._ledger[tuple(map(tuple, path))] = Finished(*entry)
+        self._lessons.merge(
+            {t: (weights, Heads(**heads)) for t, weights, heads in saved["lessons"]}
+        )
+        counters = self.team.recourse.observer.statistics.counters
+        counters["resumed_nodes"] += sum(entry.nodes for entry in self._ledger.values())
+
+
+class _Reader:
+    """One rank's copy of the policy. Later cuts do not change it."""
+
+    def __init__(self, recourse: Recourse, recipe: Recipe, root: Layer) -> None:
+        self.recourse, self.root, self.threshold = recourse, root, recipe.threshold
+        self.pools = list(map(copy.copy, recourse.pools))
+        self.solvers = [
+            s.starting_from(seed) for s, seed in zip(recourse.solvers, recipe.seeds, strict=True)
+        ]
+        self.certificate = CutCertificate(recourse.program, self.pools, recipe.proof)
+        self.lessons = _Lessons()
+
+    def decide(self, nodes: Nodes, above: Block | None) -> Block:
         parents, mixture = above.memo if above else (None, None)
         layer = self._solve(parents, nodes) if parents else self.root
-        key = nodes.stage, int(nodes.number[0])
-        if key not in self._costs:
-            self._costs[key] = layer.cost
-            if parents:
-                self._collect(parents, layer)
+        if parents and nodes.stage > 1:  # every sampled pass solves all the root's children anyway
+            self._find_lessons(parents, layer)
         x = layer.table.x
         x[~layer.solved] = np.nan
         y, anchor, mixture = self.certificate.block(nodes, x, mixture)
         return Block(nodes, x, y, anchor, (layer, mixture))
 
-    def teach(self) -> int:
-        """Add the cuts that reading has found, and return how many."""
-        added = 0
-        for t, lessons in enumerate(self._lessons):
-            if lessons:
-                families = _joined([lesson.family for lesson in sorted(lessons)])
-                live = np.ones(len(families.probability), bool)
-                added += self.recourse.learn(t, families, live, self.threshold)
-        return added
-
     def _solve(self, parents: Layer, nodes: Nodes) -> Layer:
         recourse = self.recourse
-        layer, pool = recourse.layer(nodes), recourse.pools[nodes.stage]
+        layer, pool = recourse.layer(nodes), self.pools[nodes.stage]
         recourse.follow(parents, layer)
         pool.assign(layer.table, layer.future)
-        solver = recourse.solvers[nodes.stage]
-        solver.solve_in_isolation(
-            layer.table, recourse.in_solving_order(layer, np.flatnonzero(layer.live)), pool.table
-        )
+        order = recourse.in_solving_order(layer, np.flatnonzero(layer.live))
+        self.solvers[nodes.stage].solve_in_isolation(layer.table, order, pool.table)
         layer.is_bound[:] = layer.solved & pool.is_complete[layer.future]
         return layer
 
-    def _collect(self, parents: Layer, children: Layer) -> None:
-        t, tree = parents.nodes.stage, self.recourse.tree
-        if t == 0:  # every sampled pass solves all the root's children anyway
-            return
+    def _find_lessons(self, parents: Layer, children: Layer) -> None:
         families = self.recourse.families(parents, children)
         owner = children.nodes.parent[families.start]
-        is_whole = families.sizes == tree.child_counts(parents.nodes)[owner]
+        is_whole = families.sizes == self.recourse.tree.child_counts(parents.nodes)[owner]
         shortfall = np.where(is_whole, families.shortfall(), 0.0)
         importance = np.where(shortfall > self.threshold, shortfall * families.weight, 0.0)
         infeasible = children.live & (children.table.outcome == Outcome.INFEASIBLE)
         importance[np.logical_or.reduceat(infeasible, families.start)] = np.inf
-        for k in np.argsort(-importance, kind="stable")[:_LESSONS_PER_BLOCK]:
-            if importance[k] > 0:
-                number = int(children.nodes.number[families.start[k]])
-                with self._lock:
-                    heapq.heappush(
-                        self._lessons[t], _Lesson(importance[k], number, _one(families, k))
-                    )
-                    if len(self._lessons[t]) > _LESSONS_PER_STAGE:
-                        heapq.heappop(self._lessons[t])
-
-
-def _one(families: Families, k: int) -> Families:
-    own, run = families.start[k] + np.arange(families.sizes[k]), [k]
-    return Families(
-        take_nodes(families.children, own),
-        families.probability[own],
-        families.is_bound[own],
-        np.zeros(1, np.int64),
-        *(getattr(families, name)[run] for name in _BY_FAMILY),
-    )
-
-
-def _joined(parts: list[Families]) -> Families:
-    def column(name: str) -> np.ndarray:
-        return np.concatenate([getattr(part, name) for part in parts])
-
-    children = NodeTable(*map(np.concatenate, zip(*(part.children for part in parts), strict=True)))
-    start = offsets(np.array([len(part.probability) for part in parts]))[:-1]
-    by_family = map(column, _BY_FAMILY)
-    return Families(children, column("probability"), column("is_bound"), start, *by_family)
+        worst = np.argsort(-importance, kind="stable")[:_LESSONS_PER_BLOCK]
+        if len(worst := worst[importance[worst] > 0]):
+            heads = Heads.of(self.recourse, parents, owner[worst])
+            self.lessons.add(parents.nodes.stage, importance[worst], heads)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from smpsolve.engines.cuts.lookout import FARTHEST
 from smpsolve.engines.cuts.master import ONLY_NODE, Master
-from smpsolve.engines.cuts.recourse import FARTHEST, UnboundedSuspicion
+from smpsolve.engines.cuts.setbacks import UnboundedSuspicion
 from smpsolve.model.arrays import Floats
 from smpsolve.model.flat import Outcome
 from smpsolve.nodal.batch import Box

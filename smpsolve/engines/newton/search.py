@@ -4,9 +4,11 @@ import numpy as np
 
 from smpsolve.engines.contract import Claim, Finding, Observer
 from smpsolve.engines.cuts.certificate import CertifiedPolicy, CutCertificate, StationaryPolicy
+from smpsolve.engines.cuts.lookout import FARTHEST
 from smpsolve.engines.cuts.master import Master
 from smpsolve.engines.cuts.opening import cut_along, expected_path, solve_small
-from smpsolve.engines.cuts.recourse import FARTHEST, NodeFailure, Recourse, UnboundedSuspicion
+from smpsolve.engines.cuts.recourse import Recourse
+from smpsolve.engines.cuts.setbacks import UnboundedSuspicion, despite_setbacks
 from smpsolve.engines.newton.direction import DirectionFinder, Proposal
 from smpsolve.engines.newton.line_search import Sample, search_line
 from smpsolve.engines.newton.radii import first_radii, updated_radii
@@ -34,18 +36,13 @@ def solve(program: Program, options: Options, observer: Observer) -> Finding:
         lambda s: 4 * (s.rows + s.columns + 2 * s.states) + 3 * len(s.passed) ** 2
     )
     require_memory(24 * values, f"the Newton method on {spell_count(program.nodes)} nodes")
-    try:
-        return _Search(Recourse(program, observer, _MOST_THETAS, curved=True)).run()
-    except UnboundedSuspicion:
-        return Finding(Claim.UNBOUNDED)
-    except NodeFailure as failure:
-        observer.announce(str(failure))
-        return Finding(Claim.STALLED)
+    recourse = Recourse(program, observer, _MOST_THETAS, curved=True)
+    return despite_setbacks(_Search(recourse, observer).run, observer)
 
 
 class _Search:
-    def __init__(self, recourse: Recourse) -> None:
-        self.recourse, self.observer = recourse, recourse.observer
+    def __init__(self, recourse: Recourse, observer: Observer) -> None:
+        self.recourse, self.observer = recourse, observer
         self.master = Master(recourse)
         self.finder, self.subtrees = DirectionFinder(self.master), Subtrees(recourse)
         self.links = recourse.program.stages[0].links
@@ -82,7 +79,7 @@ class _Search:
                 centre = self._switch_to_bundle(centre, trial)
             if np.abs(centre.x).max(initial=0.0) > FARTHEST:
                 raise UnboundedSuspicion
-            self.recourse.prune()
+            self.counters["pruned_cuts"] += self.recourse.prune()
         return Finding(Claim.STALLED, self._bundle_policy())
 
     def _start(self) -> Evaluation | None:

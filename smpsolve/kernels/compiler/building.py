@@ -13,6 +13,7 @@ from numba.extending import intrinsic, register_jitable
 
 from smpsolve.kernels.compiler.pointers import RecordType, load_field, numba_type
 from smpsolve.kernels.native import entry_name, host_features
+from smpsolve.parallel.isolation import end_with_parent
 
 # Sums may be reordered, so that they vectorise. Infinities and NaN keep their meaning.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
@@ -89,4 +90,5 @@ def _host_machine() -> Any:
 
 
 if __name__ == "__main__":
+    end_with_parent()
     sys.stdout.buffer.write(compile_package(sys.argv[1]))

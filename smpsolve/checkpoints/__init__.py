@@ -1,0 +1,1 @@
+"""Saving a solve's progress in a file, and resuming from it."""

@@ -1,0 +1,34 @@
+"""``--mpi``: rank 0 runs the command, and the others serve it in silence."""
+
+import contextvars
+from collections.abc import Callable
+from importlib import import_module
+
+from smpsolve.parallel.ranks import Ranks
+
+_ranks = contextvars.ContextVar[Ranks]("ranks")
+
+
+def current_ranks() -> Ranks:
+    return _ranks.get(None) or Ranks()
+
+
+def on_rank_zero(command: Callable[[], int]) -> int:
+    """The other ranks exit with 0, so that the launcher passes on the command's exit code."""
+    from smpsolve.parallel.mpi.channel import Channel
+    from smpsolve.parallel.mpi.follower import Follower
+    from smpsolve.parallel.mpi.leader import Leader
+
+    channel = Channel()
+    if channel.rank:
+        follower = Follower(channel)
+        import_module("smpsolve.engines.nested")  # now, while rank 0 is reading
+        follower.serve()
+        return 0
+    leader, code = Leader(channel), 1
+    token = _ranks.set(leader)
+    try:
+        return (code := command())
+    finally:
+        _ranks.reset(token)
+        leader.dismiss(code)

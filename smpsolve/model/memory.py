@@ -1,0 +1,32 @@
+"""How a method saves its progress, without knowing where or how often."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+#: Numbers, strings, None and arrays, in lists and in dictionaries with string keys. What a method
+#: puts here is part of the checkpoint format, and every later release must resume from it.
+Saved = dict[str, Any]
+
+
+class Memory:
+    """This one keeps nothing."""
+
+    is_lasting = False
+    #: What an earlier run left.
+    recalled: Saved | None = None
+
+    def keep(self, progress: Callable[[], Saved], now: bool = False) -> None:
+        """Save if it is time to. Cheap otherwise, so call it wherever progress is consistent."""
+
+    @contextmanager
+    def keeping(self, progress: Callable[[], Saved]) -> Iterator[None]:
+        """Save when the block ends: at its end, at a limit, or on a signal."""
+        try:
+            yield
+        except KeyboardInterrupt:  # it may have struck anywhere, so the last save is safer
+            raise
+        except Exception:
+            self.keep(progress, now=True)
+            raise
+        self.keep(progress, now=True)

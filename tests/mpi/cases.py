@@ -1,0 +1,139 @@
+"""Run under mpiexec: the named checks on rank 0, in one start of MPI. A failure is a traceback."""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import smpsolve
+from smpsolve.cli.cluster import current_ranks, on_rank_zero
+from smpsolve.engines.nested import sampling, search
+from smpsolve.library import solve_watched
+from smpsolve.model.options import Options
+from smpsolve.parallel import walk
+from smpsolve.solving.monitor import Monitor
+from tests.planning import inventory, newsvendor
+from tests.random_trees import random_tree
+from tests.samples import DATA
+
+SMALL_BLOCKS = 2000
+
+
+def on_ranks(problem, method="nested", checkpoint=None, **options):
+    """The result, and the counts of this solve alone."""
+    ranks = current_ranks()
+    ranks.statistics.counters.clear()
+    options = Options(method, workers=2, **options)
+    result = solve_watched(problem, options, Monitor(), ranks=ranks, checkpoint=checkpoint)
+    return result, ranks.statistics.counters.copy()
+
+
+def assert_shared(counts):
+    assert (counts["exchanges"] > 0) == (current_ranks().count > 1)
+
+
+def seeded_trees():
+    statuses = set()
+    for seed in range(40):
+        tree = random_tree(seed, quadratic=seed % 4 == 3, most_children=4)
+        status, value = tree.truth()
+        result, _ = on_ranks(tree.problem)
+        assert result.status == status, (seed, result.status, status)
+        if status == "optimal":
+            value = smpsolve.solve(tree.problem, "interior").objective if value is None else value
+            assert result.objective == pytest.approx(value, rel=1e-6, abs=1e-6), seed
+        else:
+            assert any(result.diagnosis.values()), seed
+        statuses.add(status)
+    assert statuses == {"optimal", "infeasible", "unbounded"}
+
+
+def two_stages():
+    problem, value = newsvendor(900)
+    result, counts = on_ranks(problem)
+    assert result.objective == pytest.approx(value, rel=1e-7)
+    assert_shared(counts)
+    sold = np.minimum(np.arange(1, 901), result.first_stage["X1_1"])
+    assert result.solution.stage(2).values[:, 0] == pytest.approx(sold)
+    analysis = on_ranks(smpsolve.read(DATA / "farmer"), analyze=True)[0].analysis
+    assert (analysis["evpi"], analysis["vss"]) == pytest.approx((7015.56, 1150), abs=0.01)
+
+
+def many_stages():
+    for backlog in (True, False):
+        problem = inventory(backlog=backlog)
+        value = smpsolve.solve(problem, "extensive").objective
+        assert on_ranks(problem)[0].objective == pytest.approx(value, rel=1e-7)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(search, "_MOST_STORED_VALUES", 0)
+            patch.setattr(search, "_SAMPLING_SHARE", 0.001)
+            patch.setattr(sampling, "_MOST_PATHS", 2)
+            result, counts = on_ranks(problem)
+        assert result.objective == pytest.approx(value, rel=1e-7)
+        assert result.iterations > 1 and counts["pieces_redone"] == 0
+        assert_shared(counts)
+
+
+def samples():
+    problem = smpsolve.read(DATA / "newsvendor")
+    for method in ("saa", "sd"):
+        result, counts = on_ranks(problem, method, samples=30, replications=6, seed=2)
+        alone = smpsolve.solve(problem, method, samples=30, replications=6, seed=2)
+        assert (result.estimate, result.first_stage) == (alone.estimate, alone.first_stage)
+        assert_shared(counts)
+    problem = inventory()
+    result, counts = on_ranks(problem, "sddp")
+    assert result.bound == pytest.approx(smpsolve.solve(problem, "extensive").objective, rel=1e-6)
+    assert result.objective == pytest.approx(smpsolve.solve(problem, "sddp").objective, rel=1e-3)
+    assert_shared(counts)
+
+
+def checkpoints():
+    """Each iteration in a run of its own, on one process and on all the ranks in turn."""
+    trees = [newsvendor(50)[0], *(random_tree(seed, most_children=4).problem for seed in range(12))]
+    most = 0
+    for k, problem in enumerate(trees):
+        expected, path = smpsolve.solve(problem, "extensive"), Path(f"{k}.checkpoint")
+        for turn in range(60):
+            if turn % 2:
+                result = smpsolve.solve(problem, "nested", max_iterations=1, checkpoint=path)
+            else:
+                result, _ = on_ranks(problem, checkpoint=path, max_iterations=1)
+            if result.status != "limit":
+                break
+        most = max(most, turn)
+        assert result.status == expected.status, k
+        if expected.status == "optimal":
+            assert result.objective == pytest.approx(expected.objective, rel=1e-6, abs=1e-6), k
+    assert most > 2
+
+
+def errors():
+    """An error on any rank stops the others, which would work for ever, and the ranks go on."""
+    ranks = current_ranks()
+    hosted = ranks.host(ranks, lambda workers: workers.ranks)
+    for failing in {0, ranks.count - 1}:
+
+        def work(own, failing=failing):
+            while hosted.rank != failing:
+                own.poll()
+                time.sleep(0.001)
+            raise smpsolve.InputError(f"fault on {hosted.rank}")
+
+        with pytest.raises(smpsolve.InputError, match=f"fault on {failing}"):
+            hosted.each(work)
+    assert hosted.each(lambda _: hosted.rank) == list(range(ranks.count))
+
+
+def main():
+    for name in sys.argv[1:]:
+        globals()[name]()
+        print(name)
+    return 0
+
+
+if __name__ == "__main__":
+    walk._BLOCK_VALUES = SMALL_BLOCKS
+    sys.exit(on_rank_zero(main))

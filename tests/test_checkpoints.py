@@ -1,0 +1,236 @@
+"""Saving progress, resuming from it, and refusing files that do not fit."""
+
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+import zlib
+from itertools import pairwise
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import smpsolve
+from smpsolve.checkpoints import checkpoint, container
+from smpsolve.engines.nested import sampling, search
+from smpsolve.library import solve_watched
+from smpsolve.model.options import Options
+from smpsolve.parallel import pieces, walk
+from smpsolve.solving.monitor import Monitor
+from tests.planning import inventory, long_inventory, newsvendor
+from tests.random_trees import random_tree
+from tests.samples import DATA
+
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "saved"
+
+
+@pytest.fixture
+def streamed(monkeypatch):
+    monkeypatch.setattr(search, "_MOST_STORED_VALUES", 0)
+    monkeypatch.setattr(walk, "_BLOCK_VALUES", 2000)
+
+
+class StopsAt(Monitor):
+    """Interrupts once a task has got a little further than it was when the run began."""
+
+    def __init__(self, task, share):
+        super().__init__()
+        self.task, self.share, self.first = task, share, None
+
+    def progress(self, task, done, total):
+        if task == self.task:
+            self.first = done if self.first is None else self.first
+            if self.share * total <= done - self.first and done < total:
+                self.interrupt.set()
+
+
+def stopped(problem, path, task, share, method="nested", **options):
+    return solve_watched(problem, Options(method, **options), StopsAt(task, share), checkpoint=path)
+
+
+@settings(max_examples=30)
+@given(st.integers(0, 10_000), st.booleans())
+def test_a_solve_of_one_iteration_a_run_ends_right(tmp_path_factory, seed, quadratic):
+    tree, path = random_tree(seed, quadratic), tmp_path_factory.mktemp("runs") / "saved"
+    status, value = tree.truth()
+    lines = []
+    for _ in range(200):
+        result = smpsolve.solve(
+            tree.problem, "nested", max_iterations=1, checkpoint=path, callback=lines.append
+        )
+        if result.status != "limit":
+            break
+    for before, after in pairwise(lines):
+        assert tree.problem.sign * after.bound >= tree.problem.sign * before.bound - 1e-7
+        assert tree.problem.sign * after.objective <= tree.problem.sign * before.objective
+    assert result.status == status
+    assert value is None or result.objective == pytest.approx(value, rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize("backlog", [True, False])
+@pytest.mark.parametrize("poor_samples", [False, True])
+def test_a_sweep_goes_on_where_it_was_stopped(streamed, monkeypatch, path, backlog, poor_samples):
+    if poor_samples:
+        monkeypatch.setattr(search, "_SAMPLING_SHARE", 0.001)
+        monkeypatch.setattr(sampling, "_MOST_PATHS", 2)
+    monkeypatch.setattr("smpsolve.solving.conclusion._CHECKED_AFTER_STOP", 0)
+    problem, resumed = inventory(backlog=backlog), []
+    for turn in range(100):
+        result = stopped(problem, path, "checking", 0.4, workers=1 + turn % 2)
+        resumed.append(result.statistics.get("resumed_nodes", 0))
+        if result.status != "interrupted":
+            break
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(
+        smpsolve.solve(problem, "extensive").objective, rel=1e-7
+    )
+    assert resumed[0] == 0 < 0.3 * problem.nodes < resumed[1] < resumed[2]
+    assert "pieces_redone" not in result.statistics
+
+
+def test_pieces_walked_below_other_decisions_are_redone(streamed, monkeypatch, path):
+    monkeypatch.setattr("smpsolve.solving.conclusion._CHECKED_AFTER_STOP", 0)
+    problem = inventory()
+    stopped(problem, path, "checking", 0.5)
+    monkeypatch.setattr(pieces.zlib, "crc32", zlib.adler32)
+    result = smpsolve.solve(problem, "nested", checkpoint=path)
+    assert result.statistics["pieces_redone"] > 0
+    assert result.objective == pytest.approx(
+        smpsolve.solve(problem, "extensive").objective, rel=1e-7
+    )
+
+
+@pytest.mark.parametrize("method", ["saa", "sd"])
+def test_replications_are_not_made_twice(path, method):
+    problem, options = smpsolve.read(DATA / "newsvendor"), {"samples": 30, "replications": 6}
+    assert stopped(problem, path, "replicating", 0.3, method, **options).status == "interrupted"
+    resumed = smpsolve.solve(problem, method, checkpoint=path, **options)
+    assert resumed.statistics["resumed_replications"] == 3
+    assert resumed.estimate == smpsolve.solve(problem, method, **options).estimate
+
+
+def test_sddp_keeps_its_bound(path):
+    problem = inventory()
+    early = smpsolve.solve(problem, "sddp", max_iterations=3, checkpoint=path)
+    bounds = []
+    resumed = smpsolve.solve(
+        problem, "sddp", checkpoint=path, callback=lambda line: bounds.append(line.bound)
+    )
+    assert (early.status, bounds[0]) == ("limit", pytest.approx(early.bound))
+    assert resumed.bound == pytest.approx(smpsolve.solve(problem, "extensive").objective, rel=1e-6)
+
+
+def test_other_settings_start_afresh_and_lose_nothing(path):
+    problem = smpsolve.read(DATA / "newsvendor")
+    smpsolve.solve(problem, "saa", samples=20, checkpoint=path)
+    other = smpsolve.solve(problem, "saa", samples=20, seed=1, checkpoint=path)
+    assert other.estimate == smpsolve.solve(problem, "saa", samples=20, seed=1).estimate
+    assert "other methods or settings" in other.warnings[0]
+    assert (
+        smpsolve.solve(problem, "saa", samples=20, checkpoint=path).statistics[
+            "resumed_replications"
+        ]
+        == 10
+    )
+
+
+def refused(problem, path):
+    before = path.read_bytes()
+    with pytest.raises(smpsolve.InputError) as caught:
+        smpsolve.solve(problem, checkpoint=path)
+    assert (path.read_bytes(), caught.value.file) == (before, str(path))
+    return caught.value.message
+
+
+def test_a_checkpoint_of_another_problem_is_refused(path):
+    smpsolve.solve(newsvendor(9)[0], checkpoint=path)
+    assert "another problem" in refused(newsvendor(9, cost=1 + 1e-12)[0], path)
+    assert "another problem" in refused(newsvendor(10)[0], path)
+
+
+def test_any_damage_is_refused(path):
+    problem = newsvendor(9)[0]
+    smpsolve.solve(problem, checkpoint=path)
+    whole = path.read_bytes()
+    for place in [*range(30), *range(30, len(whole), 97), len(whole) - 1]:
+        for damaged in (
+            whole[:place],
+            whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :],
+        ):
+            path.write_bytes(damaged)
+            assert "left alone" in refused(problem, path)
+
+
+def test_a_later_format_is_refused(path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(container, "FORMAT_VERSION", 99)
+        smpsolve.solve(newsvendor(9)[0], checkpoint=path)
+    assert "later release" in refused(newsvendor(9)[0], path)
+
+
+def test_an_input_or_a_method_without_checkpoints_is_refused(write, path):
+    problem = smpsolve.read(write())
+    assert "input file" in refused(problem, problem.files[0])
+    with pytest.raises(smpsolve.InputError, match="interior keeps no checkpoint"):
+        smpsolve.solve(problem, "interior", checkpoint=path)
+    assert (
+        "keeps no checkpoint"
+        in smpsolve.solve(smpsolve.read(DATA / "louveaux"), checkpoint=path).warnings[0]
+    )
+
+
+def test_a_failed_save_is_a_warning(path, monkeypatch):
+    def fail(*_):
+        raise smpsolve.InputError("the disk is full")
+
+    monkeypatch.setattr(checkpoint, "write_container", fail)
+    problem, value = newsvendor(9)
+    result = smpsolve.solve(problem, checkpoint=path)
+    assert result.objective == pytest.approx(value)
+    assert result.warnings == ["progress was not saved: the disk is full"]
+
+
+@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_within_a_sweep(tmp_path, path, blow):
+    smpsolve.write(long_inventory(), tmp_path / "p")
+    command = [sys.executable, "-m", "smpsolve", tmp_path / "p.cor", "--checkpoint", path, "--json"]
+    with subprocess.Popen([*command, "-q", "--workers=1"], stdout=subprocess.PIPE) as solve:
+        while not (path.exists() and b'"finished": [[' in path.read_bytes()):
+            assert solve.poll() is None
+            time.sleep(0.02)
+        solve.send_signal(blow)
+        printed = solve.stdout.read()
+    assert blow == signal.SIGKILL or json.loads(printed)["status"] == "interrupted"
+    resumed = smpsolve.solve(smpsolve.read(tmp_path / "p.cor"), checkpoint=path, max_iterations=0)
+    assert resumed.statistics["resumed_nodes"] > 0
+    assert not list(tmp_path.glob(".*.part"))
+
+
+@pytest.mark.parametrize(
+    ("name", "problem", "method", "kept"),
+    [
+        ("stored", lambda: smpsolve.read(DATA / "aircraft"), "nested", "resumed_cuts"),
+        ("streamed", inventory, "nested", "resumed_nodes"),
+        ("sddp", inventory, "sddp", "resumed_cuts"),
+        ("saa", lambda: smpsolve.read(DATA / "newsvendor"), "saa", "resumed_replications"),
+    ],
+)
+def test_files_of_released_formats_resume(request, path, name, problem, method, kept):
+    if name == "streamed":
+        request.getfixturevalue("streamed")
+    shutil.copy(STORED / f"{name}-1.checkpoint", path)
+    resumed, fresh = (
+        smpsolve.solve(problem(), method, checkpoint=path),
+        smpsolve.solve(problem(), method),
+    )
+    assert resumed.statistics[kept] > 0 and not resumed.warnings
+    assert resumed.bound == pytest.approx(fresh.bound, rel=1e-6)
