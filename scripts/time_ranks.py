@@ -54,7 +54,8 @@ def project(instance: Instance) -> None:
     pieces, trunk = counts["pieces"], counts["trunk_nodes"]
     a_node = 2 * (seconds - opening) / (nodes + trunk)
     print(
-        f"\n{instance.name} on 2 ranks: {seconds:.0f} s, {megabytes[0]:.0f} MB; opening {opening:.1f} s; "
+        f"\n{instance.name} on 2 ranks: {seconds:.0f} s, {megabytes[0]:.0f} MB; "
+        f"opening {opening:.1f} s; "
         f"{1e6 * a_node:.0f} microseconds a node; {nodes:,} nodes, {trunk:,} in the trunk; "
         f"{pieces:,} pieces; {counts['exchanges']} exchanges; "
         f"{counts['bytes_broadcast'] / 1e6:.1f} MB broadcast; "

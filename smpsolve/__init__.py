@@ -16,9 +16,11 @@ if TYPE_CHECKING:
     from smpsolve.model.errors import InputError
     from smpsolve.model.problem import Problem
     from smpsolve.model.result import Result, Status
+    from smpsolve.model.smooth import Smooth
     from smpsolve.model.solution import Decisions, Solution
     from smpsolve.smps.reading import read
     from smpsolve.solving.monitor import Iteration
+    from smpsolve.verify.derivatives import check_derivatives
 
 __version__ = "0.1.0"
 __all__ = [
@@ -27,10 +29,12 @@ __all__ = [
     "Iteration",
     "Problem",
     "Result",
+    "Smooth",
     "Solution",
     "Stage",
     "Status",
     "build",
+    "check_derivatives",
     "read",
     "solve",
     "write",
@@ -43,10 +47,12 @@ _HOMES = {
     "Iteration": "solving.monitor",
     "Problem": "model.problem",
     "Result": "model.result",
+    "Smooth": "model.smooth",
     "Solution": "model.solution",
     "Stage": "model.building",
     "Status": "model.result",
     "build": "model.building",
+    "check_derivatives": "verify.derivatives",
     "read": "smps.reading",
     "solve": "library",
     "write": "library",

@@ -19,6 +19,7 @@ from smpsolve.model.result import Result, Status
 from smpsolve.parallel.ranks import Ranks
 from smpsolve.solving.driver import solve_exactly
 from smpsolve.solving.monitor import Iteration, Monitor
+from smpsolve.solving.nonlinear import require_smooth_support
 from smpsolve.solving.preparation import prepare, relaxation, restated
 from smpsolve.solving.routing import (
     SAMPLING_METHODS,
@@ -48,6 +49,8 @@ def solve(
     relax: bool = False,
     cvar: float | None = None,
     risk_weight: float | None = None,
+    sqp_variant: str = "trust-region",
+    sqp_hessian: str = "exact",
     checkpoint: str | PathLike[str] | None = None,
     callback: Callable[[Iteration], object] | None = None,
 ) -> Result:
@@ -70,6 +73,8 @@ def solve(
         relax,
         cvar,
         risk_weight,
+        sqp_variant,
+        sqp_hessian,
     )
     monitor = _Calling(callback) if callback else Monitor()
     return solve_watched(
@@ -106,6 +111,7 @@ def solve_watched(
             run.warn("integrality is dropped, so this is the answer of the relaxation")
         if decision is not None:
             _warn_of_missing_columns(run, problem, decision)
+        require_smooth_support(solved, options)
         solver = _risk_neutrally if options.cvar is None else _against_risk
         result = solver(run, solved, decision)
         result = replace(result, relaxed=is_relaxed, chances=describe_chances(solved, result))
@@ -146,14 +152,15 @@ def _solve(run: Run, problem: Problem, decision: dict[str, float] | None, analyz
     if not sampling:
         sampling = sampling_choice(problem) if method == "auto" else None
         # Pricing and analysing need the joint outcomes, listed or sampled.
-        if held is None and not analyze and (split := split_rows(problem)):
+        if held is None and not analyze and method != "sqp" and (split := split_rows(problem)):
             return solve_row_by_row(run, split)
     if sampling:
         return _by_sampling(run, problem, held, sampling, analyze)
-    prepared = prepare(problem)
+    prepared = prepare(problem, allows_indefinite=method == "sqp")
     result = solve_exactly(run, prepared) if held is None else evaluate(run, prepared, held)
-    if analyze and result.solution and result.status == Status.OPTIMAL:
+    if analyze and result.solution and result.status in (Status.OPTIMAL, Status.LOCALLY_OPTIMAL):
         is_optimum = held is None and not (problem.chances or problem.thresholds)
+        is_optimum &= result.status == Status.OPTIMAL
         return replace(result, analysis=analyse(run, prepared, result, is_optimum))
     return result
 

@@ -15,13 +15,15 @@ class Tree:
 
     stages: list[Stage]
     maximize: bool = False
+    #: For each stage, the values that its rows were built around.
+    points: list | None = None
 
     @property
     def problem(self):
         return build(self.stages, maximize=self.maximize)
 
-    def flatten(self):
-        """The extensive form as dense arrays, built by plain recursion over the nodes."""
+    def nodes(self):
+        """Each node's stage, outcome, columns, ancestors' columns and weight."""
         nodes, level = [], [((), 1.0)]
         for stage in self.stages:
             outcomes = range(len(stage.probability))
@@ -35,6 +37,11 @@ class Tree:
                 own = tuple(range(first, first + stage.cost.shape[1]))
                 level.append((path + own, weight * stage.probability[k]))
                 nodes.append((stage, k, own, path, level[-1][1]))
+        return nodes
+
+    def flatten(self):
+        """The extensive form as dense arrays, built by plain recursion over the nodes."""
+        nodes = self.nodes()
         size = sum(len(node[2]) for node in nodes)
         cost, hessian, rows = np.zeros(size), np.zeros((size, size)), [np.zeros((0, size))]
         for stage, k, own, path, weight in nodes:
@@ -125,4 +132,4 @@ def random_tree(seed, quadratic=False, most_children=3):
             )
         )
         points.append(point)
-    return Tree(stages, maximize)
+    return Tree(stages, maximize, points)

@@ -35,9 +35,7 @@ def scenario_costs(solution: Solution, workers: Workers) -> ScenarioCosts:
     class AddUp:
         def enter(self, block: Block, above: Floats | None) -> Floats:
             nodes = block.nodes
-            total = node_costs(
-                program.stages[nodes.stage], nodes.branch, block.memo.received, block.x
-            )
+            total = node_costs(program.stages[nodes.stage], nodes, block.memo.received, block.x)
             total += program.offset if above is None else above[nodes.parent]
             if nodes.stage == last:
                 costs.cost[nodes.number], costs.probability[nodes.number] = total, nodes.weight

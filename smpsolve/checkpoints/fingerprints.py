@@ -24,6 +24,7 @@ def fingerprint_of(problem: Problem) -> str:
             *map(list, problem.penalties),
             *([chance.level, chance.is_integrated, *chance.rows] for chance in problem.chances),
             *_numbers_of(problem.randomness),
+            *(core.terms if len(core.terms.kind) else ()),
         ]
     )
 

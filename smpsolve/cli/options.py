@@ -10,7 +10,7 @@ import click
 
 from smpsolve.cli.cluster import current_ranks
 from smpsolve.model.errors import InputError
-from smpsolve.model.options import METHODS, Options
+from smpsolve.model.options import METHODS, SQP_HESSIANS, SQP_VARIANTS, Options
 from smpsolve.model.problem import Problem
 from smpsolve.model.result import Result
 from smpsolve.report.display import NORMAL, QUIET, VERBOSE, Display
@@ -139,6 +139,20 @@ def with_options(command: Command) -> Command:
             type=float,
             metavar="W",
             help="CVaR's share of the objective.  [default: 1]",
+        ),
+        click.option(
+            "--sqp-variant",
+            type=click.Choice(SQP_VARIANTS),
+            default=SQP_VARIANTS[0],
+            show_default=True,
+            help="How sqp decomposes its QPs.",
+        ),
+        click.option(
+            "--sqp-hessian",
+            type=click.Choice(SQP_HESSIANS),
+            default=SQP_HESSIANS[0],
+            show_default=True,
+            help="Where sqp gets its curvature.",
         ),
     )
 

@@ -41,7 +41,7 @@ def command(
       smpsolve verify farmer.cor --solution plan.csv
     """
     problem = source.read(display)
-    prepared = prepare(relaxation(problem) if relax else problem)
+    prepared = prepare(relaxation(problem) if relax else problem, allows_indefinite=True)
     with Workers(usable_cores()) as workers:
         found = audit(prepared, read_solution(solution, prepared.problem), gap, workers)
     if wants_json:

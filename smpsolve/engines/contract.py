@@ -79,6 +79,9 @@ class Observer(Workplace, Protocol):
     def iteration(self, bound: float, value: float, **details: float) -> None:
         """Report a finished iteration: a bound, the best value, and the method's own columns."""
 
+    def warn(self, text: str) -> None:
+        """Put a warning in the result."""
+
     def proceed(self) -> None:
         """Ask to begin another iteration."""
 

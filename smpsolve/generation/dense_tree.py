@@ -4,12 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from smpsolve.generation.objectives import with_convex_terms
 from smpsolve.model.building import Stage, build
 from smpsolve.model.problem import Problem
 
 
-def dense_tree(branching: Sequence[int], rows: int, columns: int, seed: int) -> Problem:
-    """Equations, nonnegative columns, and a diagonal Hessian."""
+def dense_tree(
+    branching: Sequence[int], rows: int, columns: int, seed: int, objective: str = "quadratic"
+) -> Problem:
+    """Equations, nonnegative columns, and a diagonal Hessian or one convex term a column."""
     random = np.random.default_rng(seed)
     stages: list[Stage] = []
     previous = np.zeros(0)
@@ -31,4 +34,5 @@ def dense_tree(branching: Sequence[int], rows: int, columns: int, seed: int) -> 
             )
         )
         previous = interior
-    return build(stages, name=f"dense-{rows}x{columns}-{seed}")
+    problem = build(stages, name=f"dense-{rows}x{columns}-{seed}")
+    return problem if objective == "quadratic" else with_convex_terms(problem, objective)

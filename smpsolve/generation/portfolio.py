@@ -1,4 +1,4 @@
-"""A multistage portfolio with transaction costs, which trades wealth against semi-variance."""
+"""A multistage portfolio with transaction costs, and a utility or a penalty on semi-variance."""
 
 import math
 from collections.abc import Sequence
@@ -6,17 +6,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from smpsolve.generation.objectives import with_terms
 from smpsolve.model.arrays import Floats
 from smpsolve.model.building import Stage, build
 from smpsolve.model.problem import Penalty, Problem
+from smpsolve.model.terms import OBJECTIVE, TermKind
 
 _CASH_RETURN = 1.01
 _TRANSACTION_COST = 0.005
 _TARGET_RETURN = 1.02
 _RISK_AVERSION = 40.0
+#: For each name: the term of final wealth, its coefficient and its parameter.
+UTILITIES = {
+    "log": (TermKind.LOG, 1.0, 0.0),
+    "power": (TermKind.POW, -0.5, -2.0),
+    "exp": (TermKind.EXP, -1.0, -3.0),
+}
 
 
-def portfolio(branching: Sequence[int], assets: int, seed: int) -> Problem:
+def portfolio(
+    branching: Sequence[int], assets: int, seed: int, objective: str = "quadratic"
+) -> Problem:
     """Riskier assets earn more on average, and all of them move partly with one market."""
     random = np.random.default_rng(seed)
     volatility = np.linspace(0.04, 0.2, assets)
@@ -29,12 +39,16 @@ def portfolio(branching: Sequence[int], assets: int, seed: int) -> Problem:
     probabilities = [np.full(outcomes, 1 / outcomes) for outcomes in branching]
     names = [f"A{k + 1}" for k in range(assets)]
     return rebalancing(
-        names, [np.maximum(r, 0.05) for r in returns], probabilities, f"portfolio-{seed}"
+        names, [np.maximum(r, 0.05) for r in returns], probabilities, f"portfolio-{seed}", objective
     )
 
 
 def rebalancing(
-    assets: Sequence[str], returns: Sequence[Floats], probabilities: Sequence[Floats], name: str
+    assets: Sequence[str],
+    returns: Sequence[Floats],
+    probabilities: Sequence[Floats],
+    name: str,
+    objective: str,
 ) -> Problem:
     """Invest one unit of cash, rebalance after each period's ``returns``, and value the end."""
     count = len(assets)
@@ -62,16 +76,21 @@ def rebalancing(
         )
 
     worth = carried[-1].sum(axis=1, keepdims=True)
+    has_target = objective not in UTILITIES
+    kept = slice(1 + has_target)
     valuation = Stage(
-        [1.0],
-        matrix=[[1.0], [1.0]],
-        technology=np.concatenate([-worth, 0 * worth], axis=1),
-        row_lower=[0.0, _TARGET_RETURN ** len(returns)],
-        row_upper=[0.0, np.inf],
+        [float(has_target)],
+        matrix=[[1.0], [1.0]][kept],
+        technology=np.concatenate([-worth, 0 * worth][kept], axis=1),
+        row_lower=[0.0, _TARGET_RETURN ** len(returns)][kept],
+        row_upper=[0.0, np.inf][kept],
         probability=probabilities[-1],
         column_names=["WEALTH"],
-        row_names=["VALUE", "TARGET"],
+        row_names=["VALUE", "TARGET"][kept],
     )
     problem = build([*map(trading, range(len(returns))), valuation], maximize=True, name=name)
-    target = len(problem.core.row_names) - 1
-    return replace(problem, penalties=(Penalty(target, False, _RISK_AVERSION, math.inf),))
+    if has_target:
+        target = len(problem.core.row_names) - 1
+        return replace(problem, penalties=(Penalty(target, False, _RISK_AVERSION, math.inf),))
+    (kind, *numbers), wealth = UTILITIES[objective], len(problem.core.column_names) - 1
+    return with_terms(problem, kind, np.array([wealth]), OBJECTIVE, *numbers)

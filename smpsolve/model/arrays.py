@@ -68,3 +68,16 @@ def column_extremes(table: Floats) -> Floats:
 def dot_rows(left: Floats, right: Floats) -> Floats:
     """The dot product of each pair of rows."""
     return np.einsum("ij,ij->i", left, right)
+
+
+def add_at(total: Floats, places: Indices, table: Floats) -> None:
+    """Add each column of ``table`` to the column of ``total`` at its place, unless that is -1."""
+    waiting = np.flatnonzero(places >= 0)
+    if np.array_equal(places, np.arange(total.shape[1])):
+        total += table
+    elif len(waiting):
+        order = waiting[np.argsort(places[waiting], kind="stable")]
+        starts = np.flatnonzero(np.diff(places[order], prepend=-1))
+        terms = table.take(order, axis=1)
+        sums = terms if len(starts) == len(order) else np.add.reduceat(terms, starts, axis=1)
+        total[:, places[order[starts]]] += sums

@@ -12,6 +12,8 @@ from smpsolve.model.errors import InputError
 from smpsolve.model.flat import join_triplets
 from smpsolve.model.problem import Periods, Problem
 from smpsolve.model.randomness import Entries, Factor, Independent, Kind, Listed, ListedNodes
+from smpsolve.model.smooth import Attached, Smooth
+from smpsolve.model.terms import OBJECTIVE
 
 _PROBABILITY_TOLERANCE = 1e-6
 
@@ -27,6 +29,8 @@ class Stage:
     ``probability`` lists the stage's outcomes. A vector is random if it has one row an outcome, and
     a matrix if it is a sequence of one matrix an outcome. Matrices may be dense or SciPy sparse.
     ``technology`` may instead span the columns of all the earlier stages, in order.
+
+    ``objective`` and ``constraints`` are ``Smooth`` functions, added to the objective and the rows.
 
     Every node of the stage before has all the outcomes as its children, unless ``parent`` gives
     each outcome its own parent among those nodes; the outcomes must then be ordered by parent.
@@ -46,6 +50,8 @@ class Stage:
     parent: Any = None
     column_names: Sequence[str] | None = None
     row_names: Sequence[str] | None = None
+    objective: Smooth | None = None
+    constraints: Smooth | None = None
 
 
 def build(stages: Sequence[Stage], *, maximize: bool = False, name: str = "problem") -> Problem:
@@ -87,6 +93,8 @@ def build(stages: Sequence[Stage], *, maximize: bool = False, name: str = "probl
         row_range=core_vector(Kind.RANGE),
         matrix=core_matrix(Kind.COEFFICIENT),
         quadratic=core_matrix(Kind.QUADRATIC),
+        functions=tuple(function for part in parts for function in part.functions),
+        data=core_vector(Kind.DATUM),
     )
     each = np.arange(len(parts))
     periods = Periods(
@@ -120,6 +128,10 @@ class _Part:
         self.columns = np.atleast_1d(np.array(stage.cost, float)).shape[-1]
         own, linking = self._matrices(stage.matrix), self._matrices(stage.technology)
         self.rows = (own or linking)[0].shape[0] if own or linking else 0
+        if stage.constraints and not self.rows:
+            self.rows = max(
+                np.atleast_1d(side).shape[-1] for side in (stage.row_lower, stage.row_upper)
+            )
         first_row = sum(part.rows for part in earlier)
         first = sum(part.columns for part in earlier)
         rows, columns = first_row + np.arange(self.rows), first + np.arange(self.columns)
@@ -161,6 +173,7 @@ class _Part:
         self.tables[Kind.QUADRATIC] = _Table(
             whole.row[kept], whole.column[kept], whole.values[:, kept]
         )
+        self._attach(stage, earlier, rows, columns)
         self.column_names = self._names("column", stage.column_names, self.columns)
         self.row_names = self._names("row", stage.row_names, self.rows)
 
@@ -174,6 +187,42 @@ class _Part:
             entries.append((kind * each, table.row[varies], table.column[varies], self.t * each))
             values.append(table.values[:, varies])
         return Entries(*map(np.concatenate, zip(*entries, strict=True))), np.hstack(values)
+
+    def _attach(
+        self, stage: Stage, earlier: list["_Part"], rows: Indices, columns: Indices
+    ) -> None:
+        """Make ``functions``, and the table of their data."""
+        self.functions: list[Attached] = []
+        first = sum(len(part.tables[Kind.DATUM].column) for part in earlier)
+        data = np.zeros((self.outcomes, 0))
+        for name, outputs in (("objective", np.array([OBJECTIVE])), ("constraints", rows)):
+            if (smooth := getattr(stage, name)) is None:
+                continue
+            if not (
+                isinstance(smooth, Smooth) and callable(smooth.value) and callable(smooth.gradient)
+            ):
+                raise ValueError(f"{name} must be a Smooth, with a callable value and gradient")
+            if not self.columns or (smooth.with_previous and not earlier):
+                raise ValueError(f"{name} has no such columns to be a function of")
+            own = (
+                np.zeros((self.outcomes, 0))
+                if smooth.data is None
+                else np.array(smooth.data, float)
+            )
+            if own.shape[:1] != (self.outcomes,) or not np.isfinite(own).all():
+                raise ValueError(f"the data of {name} must be finite, with one row an outcome")
+            previous = earlier[-1].columns if smooth.with_previous else 0
+            arguments = np.concatenate([columns, columns[0] - previous + np.arange(previous)])
+            start = np.full(len(arguments), np.nan)
+            if smooth.start is not None:
+                start = self._vector(
+                    f"the start of {name}", smooth.start, len(arguments), finite=True
+                )[0]
+            places = first + data.shape[1] + np.arange(own[0].size)
+            data = np.hstack([data, own.reshape(self.outcomes, -1)])
+            self.functions.append(Attached(smooth, arguments, outputs, places, start))
+        places = first + np.arange(data.shape[1])
+        self.tables[Kind.DATUM] = _Table(np.full_like(places, -1), places, data)
 
     def _check_outcomes(self, nodes_above: int) -> None:
         parent = np.zeros(self.outcomes, np.int64) if self.parent is None else self.parent

@@ -8,6 +8,8 @@ import numpy as np
 
 from smpsolve.model.arrays import Flags, Floats, Indices
 from smpsolve.model.errors import Location
+from smpsolve.model.smooth import Attached
+from smpsolve.model.terms import NO_TERMS, Terms
 
 
 class RowKind(IntEnum):
@@ -28,7 +30,7 @@ class Triplets(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Core:
-    """Optimise constant + cost'x + x'Qx/2 subject to rows and bounds."""
+    """Optimise constant + cost'x + x'Qx/2 subject to rows and bounds, with any smooth parts."""
 
     name: str
     maximize: bool
@@ -47,10 +49,20 @@ class Core:
     matrix: Triplets
     #: The lower triangle of Q.
     quadratic: Triplets
+    terms: Terms = NO_TERMS
+    #: Callables, and the numbers that are passed to them.
+    functions: tuple[Attached, ...] = ()
+    data: Floats = field(default_factory=lambda: np.zeros(0))
     file: str | None = None
     #: Where each column was declared integer, and first given a quadratic term, for messages.
     integer_origin: dict[int, Location] = field(default_factory=dict)
     quadratic_origin: dict[int, Location] = field(default_factory=dict)
+    term_origin: dict[int, Location] = field(default_factory=dict)
+
+    @property
+    def is_nonlinear(self) -> bool:
+        """Beyond a quadratic objective."""
+        return bool(len(self.terms.kind) or self.functions)
 
 
 def as_mps_rows(lower: Floats, upper: Floats) -> tuple[Indices, Floats, Floats]:

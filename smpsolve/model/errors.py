@@ -17,7 +17,7 @@ class InputError(Exception):
 
     def __init__(self, message: str, location: Location | None = None) -> None:
         super().__init__(message)
-        location = location or Location()
+        self.location = location = location or Location()
         self.message = message
         self.file = location.file
         self.line = location.line
@@ -30,3 +30,7 @@ class InputError(Exception):
 
 class TooLargeError(InputError):
     """The work asked for would not fit in memory."""
+
+
+class DomainError(InputError):
+    """A nonlinear function cannot be evaluated, or is not as it was stated to be, at some node."""

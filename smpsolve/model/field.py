@@ -6,7 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from smpsolve.model.arrays import NO_INDICES, Floats, Indices, column_extremes, distinct, offsets
+from smpsolve.model.arrays import (
+    NO_INDICES,
+    Flags,
+    Floats,
+    Indices,
+    column_extremes,
+    distinct,
+    offsets,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +44,10 @@ class Field:
             return Field.fixed(base)
         kept = draws if varies.all() else np.compress(varies, draws, axis=1)
         return Field(base, positions[varies], np.ascontiguousarray(kept))
+
+    @staticmethod
+    def by_branch(table: Floats) -> "Field":
+        return Field.of(table[0], np.arange(table.shape[1]), table)
 
     @staticmethod
     def join(fields: Sequence["Field"]) -> "Field":
@@ -93,6 +105,13 @@ class Field:
         is_whole = np.array_equal(slot[kept], np.arange(len(self.random)))
         draws = self.draws if is_whole else self.draws.take(slot[kept], axis=1)
         return Field(self.base[positions], kept, draws)
+
+    def overridden(self, chosen: Flags, value: float) -> "Field":
+        if not chosen.any():
+            return self
+        return Field.combine(
+            lambda own, is_chosen: np.where(is_chosen > 0, value, own), self, chosen.astype(float)
+        )
 
     def scaled(self, factor: Floats | float) -> "Field":
         factors = np.broadcast_to(factor, self.base.shape)

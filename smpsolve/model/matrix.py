@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from smpsolve.model.arrays import NO_INDICES, Floats, Indices, run_starts, sum_by
+from smpsolve.model.arrays import NO_INDICES, Floats, Indices, add_at, distinct, run_starts, sum_by
 from smpsolve.model.field import Field
 
 # Up to this many cells a dense product beats importing SciPy to do a sparse one.
@@ -42,6 +42,26 @@ class Matrix:
             np.concatenate([part.column for part in parts]),
             Field.join([part.values for part in parts]),
         )
+
+    @staticmethod
+    def summed(
+        shape: tuple[int, int], parts: Sequence[tuple[Indices, Indices, Floats]]
+    ) -> "Matrix":
+        """Entries with one row of values a branch, added up. Those at a place of -1 are dropped."""
+        keys = [
+            np.where((row < 0) | (column < 0), -1, row * shape[1] + column)
+            for row, column, _ in parts
+        ]
+        places = distinct(np.concatenate(keys))
+        places = places[places >= 0]
+        table = np.zeros((max(len(values) for *_, values in parts), len(places)))
+        for key, (*_, values) in zip(keys, parts, strict=True):
+            add_at(table, np.where(key < 0, -1, np.searchsorted(places, key)), values)
+        return Matrix(shape, *np.divmod(places, max(shape[1], 1)), Field.by_branch(table))
+
+    def entries(self, branches: Indices) -> tuple[Indices, Indices, Floats]:
+        """As ``summed`` takes them."""
+        return self.row, self.column, self.values.at(branches)
 
     @property
     def nonzeros(self) -> int:

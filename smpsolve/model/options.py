@@ -6,7 +6,9 @@ from numbers import Integral, Real
 
 from smpsolve.model.errors import InputError
 
-METHODS = ("auto", "nested", "newton", "interior", "extensive", "saa", "sd", "sddp")
+METHODS = ("auto", "nested", "newton", "interior", "extensive", "saa", "sd", "sddp", "sqp")
+SQP_VARIANTS = ("trust-region", "inexact")
+SQP_HESSIANS = ("exact", "bfgs")
 DEFAULT_GAP = 1e-7
 SEARCH_GAP = 1e-4
 SAMPLING_GAP = 1e-2
@@ -27,14 +29,17 @@ class Options:
     relax: bool = False
     cvar: float | None = None
     risk_weight: float | None = None
+    sqp_variant: str = SQP_VARIANTS[0]
+    sqp_hessian: str = SQP_HESSIANS[0]
 
     @property
     def cvar_weight(self) -> float:
         return 1.0 if self.risk_weight is None else self.risk_weight
 
     def __post_init__(self) -> None:
-        if self.method not in METHODS:
-            raise InputError(f"unknown method {self.method!r}; choose from {', '.join(METHODS)}")
+        _require_choice("method", self.method, METHODS)
+        _require_choice("variant of sqp", self.sqp_variant, SQP_VARIANTS)
+        _require_choice("kind of Hessian", self.sqp_hessian, SQP_HESSIANS)
         if self.gap is not None and not (isinstance(self.gap, Real) and 0 <= self.gap < math.inf):
             raise InputError(f"the gap must be a number of at least 0, not {self.gap!r}")
         seconds = self.time_limit
@@ -51,6 +56,11 @@ class Options:
             raise InputError(f"the risk weight must be from 0 to 1, not {self.risk_weight!r}")
         if self.cvar is None and self.risk_weight is not None:
             raise InputError("a risk weight needs a CVaR level: add --cvar")
+
+
+def _require_choice(what: str, chosen: object, choices: tuple[str, ...]) -> None:
+    if chosen not in choices:
+        raise InputError(f"unknown {what} {chosen!r}; choose from {', '.join(choices)}")
 
 
 def _require_count(what: str, count: object, least: int) -> None:

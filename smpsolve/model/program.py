@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from smpsolve.model.arrays import NO_INDICES, Floats, Indices
+from smpsolve.model.arrays import NO_INDICES, Flags, Floats, Indices
 from smpsolve.model.core import Triplets
+from smpsolve.model.curves import ELSEWHERE, Curve
 from smpsolve.model.field import Field
 from smpsolve.model.flat import FlatProgram
 from smpsolve.model.matrix import Matrix
+from smpsolve.model.terms import Separable
 from smpsolve.model.tree import Tree
 
 VECTORS = ("constant", "cost", "lower", "upper", "row_lower", "row_upper")
@@ -23,7 +26,8 @@ class Stage:
     minimise    constant + cost'x + x'(hessian x)/2 + x'(coupling s)
     subject to  row_lower <= recourse x + technology s <= row_upper,  lower <= x <= upper
 
-    The state holds the earlier columns that this stage or a later one uses.
+    The state holds the earlier columns that this stage or a later one uses. ``curves`` add to the
+    objective and the rows.
     """
 
     constant: Field
@@ -39,6 +43,7 @@ class Stage:
     coupling: Matrix
     #: The next stage's state, as positions in s followed by x.
     passed: Indices
+    curves: tuple[Curve, ...] = ()
 
     @property
     def rows(self) -> int:
@@ -64,9 +69,51 @@ class Stage:
     @property
     def has_fixed_dual(self) -> bool:
         """Whether the same multipliers are dual feasible in every branch."""
+        if self.curves:
+            return False
         fields = (self.cost, self.recourse.values, self.hessian.values, self.coupling.values)
         sides = (self.lower, self.upper, self.row_lower, self.row_upper)
         return not (any(f.is_random for f in fields) or any(s.has_infinite_draws for s in sides))
+
+    @property
+    def curved_rows(self) -> Flags:
+        return self._rows_with(lambda curve: np.ones(len(curve.row), bool))
+
+    @property
+    def nonconvex_rows(self) -> Flags:
+        """Those with a curve that is not known to bend away from each limit that they have."""
+        capped, floored = self.row_upper.least() < np.inf, self.row_lower.greatest() > -np.inf
+        return self._rows_with(
+            lambda c: (capped[c.row] & ~c.is_convex) | (floored[c.row] & ~c.is_concave)
+        )
+
+    def far_out(self) -> tuple["Stage", Flags]:
+        """A stage without curves whose rays are also this one's, and the columns along which a
+        term gains without end. Only whether its bounds are finite means anything."""
+        stops, unending = np.zeros((2, self.columns), bool), np.zeros(self.columns, bool)
+        for curve in self.curves:
+            own = curve.column != ELSEWHERE
+            left = right = own
+            if isinstance(curve.function, Separable) and not curve.is_in_rows:
+                left, right, slowly = curve.function.growth()
+                right = right | (slowly & (curve.factor > 0))
+                unending[curve.column[own & slowly & (curve.factor < 0)]] = True
+            stops[0, curve.column[own & left]] = stops[1, curve.column[own & right]] = True
+        lower, upper = self.lower.overridden(stops[0], 0.0), self.upper.overridden(stops[1], 0.0)
+        return replace(self, lower=lower, upper=upper, curves=()), unending
+
+    def start(self) -> Field:
+        """A point well inside the bounds: where the curves ask for, or else near 0."""
+        wanted = np.full(self.columns, np.nan)
+        for curve in self.curves:
+            columns, values = curve.in_columns(curve.start)
+            wanted[columns] = np.where(np.isnan(values), wanted[columns], values)
+
+        def start(wanted: Floats, lower: Floats, upper: Floats) -> Floats:
+            nearest = well_inside(np.nan_to_num(wanted), lower, upper)
+            return np.where((lower < wanted) & (wanted < upper), wanted, nearest)
+
+        return Field.combine(start, wanted, self.lower, self.upper)
 
     def pass_on(self, state: Floats, x: Floats) -> Floats:
         """The states that nodes leave to their children."""
@@ -76,11 +123,26 @@ class Stage:
 
     def regrouped(self, regroup: Callable[[Floats], Floats]) -> "Stage":
         """The stage over other branches, whose tables ``regroup`` makes from this one's."""
-        changes = {name: getattr(self, name).regrouped(regroup) for name in VECTORS}
+        changes: dict[str, Any] = {name: getattr(self, name).regrouped(regroup) for name in VECTORS}
         for name in MATRICES:
             matrix = getattr(self, name)
             changes[name] = replace(matrix, values=matrix.values.regrouped(regroup))
-        return replace(self, **changes)
+        return replace(self, **changes, curves=tuple(c.regrouped(regroup) for c in self.curves))
+
+    def _rows_with(self, is_marked: Callable[[Curve], Flags]) -> Flags:
+        marked = np.zeros(self.rows, bool)
+        for curve in self.curves:
+            if curve.is_in_rows:
+                marked[curve.row[is_marked(curve)]] = True
+        return marked
+
+
+def well_inside(
+    point: Floats | float, lower: Floats, upper: Floats, margin: Floats | float = 1.0
+) -> Floats:
+    """The nearest point that is a margin from both bounds, or else halfway between them."""
+    margin = np.minimum((upper - lower) / 2, margin)
+    return np.clip(point, lower + margin, upper - margin)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +152,8 @@ class Program:
     tree: Tree
     stages: tuple[Stage, ...]
     offset: float = 0.0
+    #: Whether its Q has been found not to be convex.
+    is_indefinite: bool = False
 
     @staticmethod
     def of_one_stage(flat: FlatProgram, offset: float) -> "Program":
@@ -108,12 +172,28 @@ class Program:
             hessian=matrix(columns, flat.hessian),
             coupling=Matrix.zero(columns, 0),
             passed=NO_INDICES,
+            curves=(),
         )
         return Program(Tree.chain(np.ones(1)), (stage,), offset)
 
     @property
     def is_quadratic(self) -> bool:
         return any(stage.is_quadratic for stage in self.stages)
+
+    @property
+    def is_nonlinear(self) -> bool:
+        """Beyond a convex quadratic objective."""
+        return self.is_indefinite or any(stage.curves for stage in self.stages)
+
+    @property
+    def is_convex(self) -> bool:
+        """As far as is known."""
+        curves = (curve for stage in self.stages for curve in stage.curves)
+        return (
+            not self.is_indefinite
+            and all(curve.is_in_rows or curve.is_convex.all() for curve in curves)
+            and not any(stage.curves and stage.nonconvex_rows.any() for stage in self.stages)
+        )
 
     @property
     def nodes(self) -> int:

@@ -24,6 +24,8 @@ class Kind(IntEnum):
     COEFFICIENT = 5
     QUADRATIC = 6
     CONSTANT = 7
+    #: One of the numbers that a callable is passed; its place among them stands as its column.
+    DATUM = 8
 
 
 class Entries(NamedTuple):

@@ -16,6 +16,7 @@ class Status(StrEnum):
 
     OPTIMAL = "optimal"
     ESTIMATED = "estimated"
+    LOCALLY_OPTIMAL = "locally_optimal"
     INACCURATE = "inaccurate"
     FAILED = "failed"
     INPUT_ERROR = "input_error"
@@ -32,6 +33,7 @@ class Status(StrEnum):
 _EXIT_CODES = {
     Status.OPTIMAL: 0,
     Status.ESTIMATED: 0,
+    Status.LOCALLY_OPTIMAL: 0,
     Status.INACCURATE: 1,
     Status.FAILED: 1,
     Status.INPUT_ERROR: 2,

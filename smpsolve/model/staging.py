@@ -12,6 +12,7 @@ from smpsolve.model.problem import Problem
 from smpsolve.model.program import Program, Stage
 from smpsolve.model.randomness import Entries, Kind
 from smpsolve.model.tabulation import tabulate
+from smpsolve.model.wiring import Wiring
 
 
 @dataclass(frozen=True)
@@ -49,29 +50,45 @@ def stage_program(problem: Problem) -> Program:
     terms = members(ends.max(axis=0), len(periods))
 
     stages: list[Stage] = []
-    state = NO_INDICES
+    state, wiring, states_and_data = NO_INDICES, Wiring(problem), []
     for t in reversed(range(len(periods))):
         entries = Entries(*(array[tabulated.entries[t]] for array in problem.entries))
         draws = _Draws(entries, tabulated.tables[t])
         matrix = draws.matrix(Kind.COEFFICIENT, core.matrix, coefficients[t], (height, width))
         triangle = draws.matrix(Kind.QUADRATIC, core.quadratic, terms[t], (width, width))
         stage, state = _cut_stage(
-            problem, t, draws, matrix, _mirrored(triangle, problem.sign), state
+            problem,
+            t,
+            draws,
+            matrix,
+            _mirrored(triangle, problem.sign),
+            state,
+            wiring.columns_used(t),
         )
         stages.append(stage)
+        states_and_data.append((state, draws.vector(Kind.DATUM, core.data, wiring.data_used(t))))
+    stages.reverse()
+    for t, own in enumerate(reversed(states_and_data)) if core.is_nonlinear else ():
+        stages[t] = wiring.wired(tabulated.tree, t, stages[t], *own)
 
     constant_is_random = (problem.entries.kind == Kind.CONSTANT).any()
     offset = 0.0 if constant_is_random else problem.sign * core.constant
-    return Program(tabulated.tree, tuple(reversed(stages)), offset)
+    return Program(tabulated.tree, tuple(stages), offset)
 
 
 def _cut_stage(
-    problem: Problem, t: int, draws: _Draws, matrix: Matrix, quadratic: Matrix, needed: Indices
+    problem: Problem,
+    t: int,
+    draws: _Draws,
+    matrix: Matrix,
+    quadratic: Matrix,
+    needed: Indices,
+    curved: Indices,
 ) -> tuple[Stage, Indices]:
     """Stage t, and the core's columns in its state, given those that later stages need."""
     core, periods = problem.core, problem.periods
     rows, columns = periods.rows[t], periods.columns[t]
-    used = distinct(np.concatenate([needed, matrix.column, quadratic.column]))
+    used = distinct(np.concatenate([needed, curved, matrix.column, quadratic.column]))
     state = used[periods.of_column[used] < t]
     passed = np.where(
         periods.of_column[needed] < t,

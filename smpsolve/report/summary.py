@@ -187,6 +187,9 @@ def description_lines(problem: dict[str, Any]) -> list[str]:
         elif t == _SHOWN + 1:
             rows.append(("...", *[""] * 6))
     kinds = ["quadratic" if problem["quadratic"] else "linear"]
+    kinds = (
+        [plural(str(count), "nonlinear term")] if (count := problem["nonlinear_terms"]) else kinds
+    )
     kinds += ["simple recourse"] * problem["simple_recourse"]
     for key, noun in (
         ("integer_columns", "integer column"),

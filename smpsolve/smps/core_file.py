@@ -1,4 +1,4 @@
-"""The core file: MPS, with a quadratic objective."""
+"""The core file: MPS, with a quadratic objective and nonlinear terms."""
 
 import math
 from array import array
@@ -8,20 +8,22 @@ import numpy as np
 
 from smpsolve.model.core import Core, RowKind, Triplets
 from smpsolve.model.errors import Location
+from smpsolve.model.terms import OBJECTIVE
 from smpsolve.smps.bounds import Bounds
 from smpsolve.smps.names import Names
+from smpsolve.smps.nonlinear import read_terms
 from smpsolve.smps.quadratic import read_quadratic
 from smpsolve.smps.records import Grammar, Section, in_either_layout
 from smpsolve.smps.sets import FirstSet
 from smpsolve.smps.source import Source, quote
 
-#: What a name in the ROWS section stands for, if not a constraint.
-OBJECTIVE, DROPPED = -1, -2
+#: What a name in the ROWS section stands for, if it is neither a constraint nor the OBJECTIVE.
+DROPPED = -2
 
 _QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QUADS", "HESSIAN")
 _GRAMMAR = Grammar(
     "core",
-    bare=("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"),
+    bare=("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "NONLINEAR", "ENDATA"),
     worded=("NAME", "OBJSENSE", "OBJSENS", "OBJNAME", *_QUADRATIC),
     refused={
         "SOS": "special ordered sets",
@@ -35,7 +37,6 @@ _GRAMMAR = Grammar(
         "PWLOBJ": "piecewise linear objectives",
         "NODES": "network sections",
         "ARCS": "network sections",
-        "NONLINEAR": "nonlinear terms",
     },
 )
 _SENSES = {"MAX": True, "MAXIMIZE": True, "MAXIMISE": True, "MAXIMUM": True}
@@ -98,6 +99,9 @@ class _CoreReader:
         bounds = Bounds(self.source, self.columns, self.integer_origin)
         bounds.read(named("BOUNDS"))
         quadratic, quadratic_origin = read_quadratic(named(*_QUADRATIC), self.columns, objective)
+        terms, term_origin = read_terms(
+            named("NONLINEAR"), self, self.columns, self.rows, self.constraint
+        )
 
         constraint = np.array(self.constraint, np.int64)
         kept = np.flatnonzero(constraint >= 0)
@@ -121,6 +125,8 @@ class _CoreReader:
             row_range=np.array(ranges)[kept],
             matrix=matrix,
             quadratic=quadratic,
+            terms=terms,
+            term_origin=term_origin,
             file=self.source.name,
             integer_origin=self.integer_origin,
             quadratic_origin=quadratic_origin,

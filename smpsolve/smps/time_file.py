@@ -3,9 +3,11 @@
 import numpy as np
 
 from smpsolve.model.arrays import Indices, offsets
+from smpsolve.model.errors import InputError
 from smpsolve.model.problem import Periods
+from smpsolve.model.terms import OBJECTIVE
 from smpsolve.smps import limits
-from smpsolve.smps.core_file import OBJECTIVE, CoreFile
+from smpsolve.smps.core_file import CoreFile
 from smpsolve.smps.names import Names
 from smpsolve.smps.records import Grammar, Section, in_either_layout
 from smpsolve.smps.source import Source, looks_numeric, quote
@@ -163,6 +165,12 @@ def _refuse_anticipation(periods: Periods, file: CoreFile) -> None:
     for k in np.flatnonzero(periods.of_column[column] > periods.of_row[row])[:1]:
         cause = anticipation(periods, file, int(row[k]), int(column[k]))
         raise file.source.error(file.matrix_lines[k], cause)
+    terms = file.core.terms
+    in_rows = np.flatnonzero(terms.row != OBJECTIVE)
+    is_early = periods.of_column[terms.column[in_rows]] > periods.of_row[terms.row[in_rows]]
+    for k in in_rows[is_early][:1].tolist():
+        cause = anticipation(periods, file, terms.row[k], terms.column[k])
+        raise InputError(cause, file.core.term_origin[k])
 
 
 def anticipation(periods: Periods, file: CoreFile, row: int, column: int) -> str:

@@ -19,6 +19,7 @@ from smpsolve.transform.scaling import scale
 from smpsolve.verify.certificates import proves_improving, proves_infeasible
 from smpsolve.verify.measurement import Measurement
 from smpsolve.verify.optimality import measure
+from smpsolve.verify.poles import require_clear_of_poles
 
 _FINER = 256
 _AUXILIARY_GAP = 1e-10
@@ -42,7 +43,7 @@ def conclude(
 ) -> Conclusion:
     """Solve ``original``, of which ``carried`` is the form with its old columns carried forward."""
     form = carried.then(remove_fixed_columns).then(remove_redundant_bounds)
-    if method != "extensive":
+    if method != "extensive" and not original.is_nonlinear:
         form = form.then(pass_tenders)
     # Cuts hold only to an absolute tolerance, so a tight gap needs a smaller unit of cost.
     uses_cuts = method in ("nested", "newton")
@@ -77,11 +78,12 @@ def _judge(referee: Referee, finding: Finding, carried: Reformulation) -> Conclu
     policy = referee.form.restore(finding.policy) if finding.policy else None
     if finding.policy and finding.claim in (Claim.OPTIMAL, Claim.STALLED):
         found = referee.measure(finding.policy)
-        bound = found.bound if found.has_bound else -math.inf
-        if found.is_optimal(referee.gap):
-            return Conclusion(Status.OPTIMAL, policy, found, bound)
+        bound = _proved_bound(referee, found)
+        if referee.passes(found):
+            status = Status.OPTIMAL if referee.original.is_convex else Status.LOCALLY_OPTIMAL
+            return Conclusion(status, policy, found, bound)
         doubtful = Conclusion(Status.INACCURATE, policy, found, bound)
-        if found.is_feasible and found.has_bound:
+        if found.is_feasible and found.has_bound and not referee.original.is_nonlinear:
             return doubtful
     else:
         doubtful = Conclusion(Status.FAILED)
@@ -90,7 +92,15 @@ def _judge(referee: Referee, finding: Finding, carried: Reformulation) -> Conclu
     if proved and finding.claim == Claim.INFEASIBLE:
         return Conclusion(Status.INFEASIBLE, policy)
     ray = policy if proved and finding.claim == Claim.UNBOUNDED else None
-    return _look_for_certificate(referee, carried, ray) or doubtful
+    if certified := _look_for_certificate(referee, carried, ray):
+        return certified
+    if policy and finding.claim == Claim.STALLED:
+        require_clear_of_poles(referee.original, policy)
+    return doubtful
+
+
+def _proved_bound(referee: Referee, found: Measurement) -> float:
+    return found.bound if found.has_bound and referee.original.is_convex else -math.inf
 
 
 def _look_for_certificate(
@@ -105,6 +115,8 @@ def _look_for_certificate(
         return Conclusion(Status.INFEASIBLE, nearest)
     if not measure(original, nearest, workers).is_feasible:
         return None
+    if referee.method == "interior":  # its point is at an edge only where every feasible one is
+        require_clear_of_poles(original, nearest)
     ray = ray or _solve_auxiliary(referee, carried.then(recession))
     if ray and proves_improving(original, ray, workers):
         return Conclusion(Status.UNBOUNDED, ray)
@@ -130,5 +142,5 @@ def _salvage(referee: Referee, status: Status) -> Conclusion:
     if referee.original.variables > _CHECKED_AFTER_STOP:
         return Conclusion(status, policy, bound=referee.bound)
     found = referee.measure(inner, patient=True)
-    bound = max(found.bound if found.has_bound else -math.inf, referee.bound)
+    bound = max(_proved_bound(referee, found), referee.bound)
     return Conclusion(status, policy, found, bound)

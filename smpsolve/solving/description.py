@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 
 from smpsolve.model.arrays import Floats, members
+from smpsolve.model.errors import InputError
+from smpsolve.model.options import Options
 from smpsolve.model.problem import Problem
 from smpsolve.model.randomness import Independent, Kind
 from smpsolve.model.shape import stage_shapes
+from smpsolve.model.staging import stage_program
+from smpsolve.solving.nonlinear import require_smooth_support, smooth_choice
 from smpsolve.solving.preparation import restated
 from smpsolve.solving.routing import sampling_choice
-from smpsolve.solving.selection import rank_engines
-from smpsolve.transform.simple_recourse import split_rows
+from smpsolve.solving.selection import Choice, rank_engines
+from smpsolve.transform.simple_recourse import Split, split_rows
 
 _PARTS = {
     Kind.RHS: "rhs",
@@ -33,9 +37,7 @@ def describe(problem: Problem) -> dict[str, Any]:
     solved = restated(problem)
     entries = members(problem.entries.period, problem.stages)
     split = split_rows(solved)
-    choice = (not split and sampling_choice(solved)) or rank_engines(
-        split.problem if split else solved
-    )[0]
+    choice = _choice(solved, split)
     # A stage has infinitely many nodes from the first continuous distribution on.
     linear = problem.randomness.linear if isinstance(problem.randomness, Independent) else ()
     finite = min((factor.period for factor in linear), default=problem.stages)
@@ -58,6 +60,7 @@ def describe(problem: Problem) -> dict[str, Any]:
         ],
         "tree": "independent" if isinstance(problem.randomness, Independent) else "listed",
         "quadratic": any(shape.quadratic for shape in stage_shapes(solved)),
+        "nonlinear_terms": len(problem.core.terms.kind),
         "integer_columns": int(problem.core.integer.sum()),
         "simple_recourse": split is not None,
         "chance_constraints": len(problem.chances),
@@ -73,6 +76,18 @@ def describe(problem: Problem) -> dict[str, Any]:
         "method_reason": choice.reason,
         "warnings": list(problem.warnings),
     }
+
+
+def _choice(problem: Problem, split: Split | None) -> Choice:
+    if problem.core.is_nonlinear:
+        try:
+            require_smooth_support(problem, Options())
+            return smooth_choice(problem, stage_program(problem), "auto")
+        except InputError as error:
+            return Choice("none", error.message)
+    if split:
+        return rank_engines(split.problem)[0]
+    return sampling_choice(problem) or rank_engines(problem)[0]
 
 
 def coefficient_ranges(problem: Problem) -> dict[str, list[float]]:

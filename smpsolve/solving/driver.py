@@ -12,6 +12,7 @@ from smpsolve.model.solution import Solution
 from smpsolve.parallel.walk import for_each_block
 from smpsolve.solving.conclusion import Conclusion, conclude
 from smpsolve.solving.diagnosis import conflicting_rows, crossed_limits, improving_columns
+from smpsolve.solving.nonlinear import smooth_choice
 from smpsolve.solving.preparation import Prepared
 from smpsolve.solving.run import OverBudget, Run
 from smpsolve.solving.selection import Choice, rank_engines
@@ -20,7 +21,9 @@ from smpsolve.solving.selection import Choice, rank_engines
 def solve_exactly(run: Run, prepared: Prepared, choices: list[Choice] | None = None) -> Result:
     """Solve with the given engines, or else with the one named in the options or chosen by auto."""
     is_special = prepared.problem.needs_search
-    if (choices is None or is_special) and run.options.method == "auto":
+    if prepared.program.is_nonlinear:
+        choices = [smooth_choice(prepared.problem, prepared.program, run.options.method)]
+    elif (choices is None or is_special) and run.options.method == "auto":
         is_long = run.checkpoint is not None or run.workers.ranks.idle > 1
         choices = rank_engines(prepared.problem, is_long and not run.is_aside)
     choices = choices or [Choice(run.options.method, "as asked")]
@@ -29,7 +32,7 @@ def solve_exactly(run: Run, prepared: Prepared, choices: list[Choice] | None = N
     else:
         choice, conclusion = _first_to_succeed(run, prepared, choices)
         run.budget = None
-        result = _report(run, prepared, conclusion)
+        result = _report(run, prepared, choice.method, conclusion)
     return replace(result, method=choice.method, method_reason=choice.reason)
 
 
@@ -87,7 +90,7 @@ def _shortfall(conclusion: Conclusion) -> float:
     return shortfall if shortfall == shortfall else math.inf
 
 
-def _report(run: Run, prepared: Prepared, conclusion: Conclusion) -> Result:
+def _report(run: Run, prepared: Prepared, method: str, conclusion: Conclusion) -> Result:
     problem, program, policy = prepared.problem, prepared.program, conclusion.policy
     status, found = conclusion.status, conclusion.measurement
     if policy and status in (Status.INFEASIBLE, Status.UNBOUNDED):
@@ -106,14 +109,17 @@ def _report(run: Run, prepared: Prepared, conclusion: Conclusion) -> Result:
             "primal": found.primal,
             "dual": None if problem.needs_search else found.dual,
         }
+        if method == "sqp" and program.is_nonlinear:
+            figures["residuals"]["kkt"] = found.kkt_residual
     if policy and (found is None or found.is_feasible or status == Status.INACCURATE):
         figures["first_stage"] = named_first_stage(
             problem, policy.decide(program.tree.root(), None).x[0]
         )
     if policy and found and "first_stage" in figures:
         figures["objective"] = problem.sign * found.objective + 0.0
+        has_duals = found.has_bound if program.is_convex else status == Status.LOCALLY_OPTIMAL
         figures["solution"] = Solution(
-            problem, lambda: (program, policy), found.has_bound, for_each_block
+            problem, lambda: (program, policy), has_duals, for_each_block
         )
         if "bound" in figures:
             figures["gap"] = relative_gap(found.objective, conclusion.bound)

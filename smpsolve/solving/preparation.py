@@ -36,13 +36,16 @@ def relaxation(problem: Problem) -> Problem:
     return replace(problem, core=replace(problem.core, integer=problem.core.integer & False))
 
 
-def prepare(problem: Problem) -> Prepared:
+def prepare(problem: Problem, allows_indefinite: bool = False) -> Prepared:
     problem = restated(problem)
     program = stage_program(problem)
     try:
         return Prepared(problem, program, carry_forward(program))
     except NotConvexError as error:
-        raise _not_convex(problem, error) from None
+        if not allows_indefinite:
+            raise _not_convex(problem, error) from None
+    program = replace(program, is_indefinite=True)
+    return Prepared(problem, program, carry_forward(program))
 
 
 def _not_convex(problem: Problem, error: NotConvexError) -> InputError:
@@ -52,4 +55,5 @@ def _not_convex(problem: Problem, error: NotConvexError) -> InputError:
     shape = "concave, as a maximisation needs" if core.maximize else "convex"
     places = (core.quadratic_origin[j] for j in columns if j in core.quadratic_origin)
     message = f"the quadratic objective is not {shape}: it curves the wrong way along {names}"
+    message += "; --method sqp finds a local optimum" * (problem.stages <= 2)
     return InputError(message, next(places, Location(core.file)))

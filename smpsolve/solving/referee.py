@@ -69,6 +69,10 @@ class Referee:
     def announce(self, text: str) -> None:
         self.run.monitor.announce(text)
 
+    def warn(self, text: str) -> None:
+        if self.sign is not None:
+            self.run.warn(text)
+
     def seconds_left(self) -> float:
         limit = self.run.options.time_limit
         return math.inf if limit is None else limit - self.run.seconds
@@ -85,13 +89,17 @@ class Referee:
         if finding.policy is None or finding.claim == Claim.STALLED:
             return False
         if finding.claim == Claim.OPTIMAL:
-            return self.measure(finding.policy).is_optimal(self.gap)
+            return self.passes(self.measure(finding.policy))
         if finding != self._proved:
             proves = proves_infeasible if finding.claim == Claim.INFEASIBLE else proves_improving
             if not proves(self.original, self.form.restore(finding.policy), self.workers):
                 return False
             self._proved = finding
         return True
+
+    def passes(self, found: Measurement) -> bool:
+        """Without convexity the gap is the tolerance on the KKT conditions."""
+        return (found.is_optimal if self.original.is_convex else found.is_stationary)(self.gap)
 
     def value_of(self, policy: Policy) -> float:
         found = self.measure(policy)

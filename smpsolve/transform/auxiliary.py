@@ -10,20 +10,18 @@ from smpsolve.model.field import Field
 from smpsolve.model.matrix import Matrix
 from smpsolve.model.program import Program, Stage
 from smpsolve.model.tree import Branching, Tree
-from smpsolve.transform.growth import add_columns, add_equations
+from smpsolve.transform.growth import add_elastics, add_equations
 from smpsolve.transform.reformulation import Reformulation
+
+# The gain that stands for a logarithm's, which is less than any line's.
+_TEMPTATION = 1e-4
 
 
 def elastic(program: Program) -> Reformulation:
     """Minimise the rows' violation. The optimum is feasible, or its duals prove nothing is."""
 
     def relax(stage: Stage) -> Stage:
-        rows = np.arange(stage.rows)
-        stage = replace(_linear(stage), cost=Field.full(stage.columns, 0.0))
-        for sign in (1.0, -1.0):
-            slack = Matrix.units((stage.rows, stage.rows), rows, rows, sign)
-            stage = add_columns(stage, stage.rows, cost=1.0, lower=0.0, entries=slack)
-        return stage
+        return add_elastics(replace(_linear(stage), cost=Field.full(stage.columns, 0.0)), 1.0)
 
     return Reformulation.extended(Program(program.tree, tuple(map(relax, program.stages))), program)
 
@@ -32,6 +30,10 @@ def recession(program: Program) -> Reformulation:
     """Find the steepest direction, within a unit box, that no row, bound or curvature opposes."""
 
     def homogeneous(stage: Stage) -> Stage:
+        stage, unending = stage.far_out()
+        stage = replace(
+            stage, cost=Field.combine(np.subtract, stage.cost, np.where(unending, _TEMPTATION, 0.0))
+        )
         flat = stage.hessian.submatrix(distinct(stage.hessian.row))
         return replace(
             add_equations(
@@ -51,8 +53,12 @@ def recession(program: Program) -> Reformulation:
 
 
 def _linear(stage: Stage) -> Stage:
+    """With only the linear part of its objective."""
     hessian, coupling = Matrix.zero(*stage.hessian.shape), Matrix.zero(*stage.coupling.shape)
-    return replace(stage, constant=Field.full(1, 0.0), hessian=hessian, coupling=coupling)
+    curves = tuple(curve for curve in stage.curves if curve.is_in_rows)
+    return replace(
+        stage, constant=Field.full(1, 0.0), hessian=hessian, coupling=coupling, curves=curves
+    )
 
 
 def _cone(side: Field, reach: float) -> Field:
@@ -68,7 +74,7 @@ def expected_value(program: Program) -> Program:
         stages.append(stage.regrouped(partial(np.matmul, weight[None] / weight.sum())))
         weights.append(weight.sum() / reach.sum())
         reach = sum_by(branching.future, weight)
-    return Program(Tree.chain(np.array(weights)), tuple(stages), program.offset)
+    return replace(program, tree=Tree.chain(np.array(weights)), stages=tuple(stages))
 
 
 def representative_tree(program: Program, branching_stages: int = 3) -> Program:

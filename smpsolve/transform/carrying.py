@@ -6,18 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smpsolve.model.arrays import Indices, distinct
+from smpsolve.model.curves import ELSEWHERE, Curve
+from smpsolve.model.field import Field
 from smpsolve.model.matrix import Matrix
 from smpsolve.model.policy import Block, Policy
 from smpsolve.model.program import Program, Stage
 from smpsolve.model.tree import Nodes
-from smpsolve.transform.convexity import ConvexStage, share_curvature
+from smpsolve.transform.convexity import ConvexStage, as_stated, share_curvature
 from smpsolve.transform.growth import add_columns, add_equations
 from smpsolve.transform.reformulation import Reformulation
 
 
 def carry_forward(program: Program) -> Reformulation:
-    """Give each stage a copy of the state that it passes on or has a quadratic term in."""
-    shares = share_curvature(program)
+    """Give each stage a copy of the state that it passes on or has a nonlinear term in."""
+    shares = (
+        list(map(as_stated, program.stages)) if program.is_indefinite else share_curvature(program)
+    )
     copied = [_to_copy(*pair) for pair in zip(program.stages, shares, strict=True)]
     if not any(map(len, copied)):
         return Reformulation(program)
@@ -28,12 +32,13 @@ def carry_forward(program: Program) -> Reformulation:
 
 def _to_copy(stage: Stage, share: ConvexStage) -> Indices:
     curved = share.hessian.row[share.hessian.row >= stage.columns] - stage.columns
-    return distinct(np.concatenate([stage.passed[stage.passed < stage.states], curved]))
+    arguments = (curve.state[curve.state != ELSEWHERE] for curve in stage.curves)
+    return distinct(np.concatenate([stage.passed[stage.passed < stage.states], curved, *arguments]))
 
 
 def _with_copies(stage: Stage, share: ConvexStage, copied: Indices) -> Stage:
     count, each = len(copied), np.arange(len(copied))
-    wider = add_columns(stage, count)
+    wider = add_columns(stage, count, 0.0, *_domains(stage, copied))
     columns = np.concatenate([np.arange(stage.columns), stage.columns + copied])
     copy = stage.states + stage.columns + np.searchsorted(copied, stage.passed)
     return replace(
@@ -45,7 +50,24 @@ def _with_copies(stage: Stage, share: ConvexStage, copied: Indices) -> Stage:
         hessian=share.hessian.submatrix(columns, columns),
         coupling=Matrix.zero(wider.columns, stage.states),
         passed=np.where(stage.passed < stage.states, copy, stage.passed),
+        curves=tuple(_on_copies(curve, stage.columns, copied) for curve in stage.curves),
     )
+
+
+def _domains(stage: Stage, copied: Indices) -> tuple[Field, Field]:
+    """A copy is free, unless a curve is evaluated at it."""
+    lower, upper = np.full(stage.states, -np.inf), np.full(stage.states, np.inf)
+    for curve in stage.curves:
+        own = curve.state != ELSEWHERE
+        lower[curve.state[own]], upper[curve.state[own]] = curve.low[own], curve.high[own]
+    return Field.fixed(lower[copied]), Field.fixed(upper[copied])
+
+
+def _on_copies(curve: Curve, first: int, copied: Indices) -> Curve:
+    column = np.where(
+        curve.state == ELSEWHERE, curve.column, first + np.searchsorted(copied, curve.state)
+    )
+    return replace(curve, column=column, state=np.full_like(column, ELSEWHERE))
 
 
 @dataclass(frozen=True, eq=False)

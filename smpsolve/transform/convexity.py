@@ -57,18 +57,22 @@ def share_curvature(program: Program) -> list[ConvexStage]:
             owed = _expected(loan, program.tree.stages[t])
         else:
             _require_semidefinite(t, stage.hessian)
-            size = stage.columns + stage.states
-            share = ConvexStage(Matrix.overlay((size, size), [stage.hessian]), stage.coupling)
+            share = as_stated(stage)
         shares.append(share)
     return shares[::-1]
+
+
+def as_stated(stage: Stage) -> ConvexStage:
+    """The stage's own part of the objective, convex or not."""
+    size, coupling = stage.columns + stage.states, stage.coupling.shifted(0, stage.columns)
+    stated = Matrix.overlay((size, size), [stage.hessian, coupling, coupling.transposed])
+    return ConvexStage(stated, Matrix.zero(*stage.coupling.shape))
 
 
 def _complete_square(
     t: int, stage: Stage, owed: _Loan, branching: Branching
 ) -> tuple[ConvexStage, _Loan]:
-    size = stage.columns + stage.states
-    coupling = stage.coupling.shifted(0, stage.columns)
-    stated = Matrix.overlay((size, size), [stage.hessian, coupling, coupling.transposed])
+    size, stated = stage.columns + stage.states, as_stated(stage).hessian
     lent = (stage.passed[owed.places] - stage.states) % size
     involved = distinct(np.concatenate([stated.row, lent]))
     own, state = involved[involved < stage.columns], involved[involved >= stage.columns]

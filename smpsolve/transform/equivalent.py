@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from smpsolve.model.arrays import sum_runs
+from smpsolve.model.arrays import Indices, sum_runs
 from smpsolve.model.capacity import require_memory, spell_count
 from smpsolve.model.core import Core, Triplets, as_mps_rows
 from smpsolve.model.errors import InputError
 from smpsolve.model.problem import Problem
+from smpsolve.model.program import Program
 from smpsolve.model.staging import stage_program
+from smpsolve.model.terms import NO_TERMS, OBJECTIVE, Terms
 from smpsolve.transform.budgets import with_budgets
 from smpsolve.transform.extensive_form import extensive_form, extensive_size
 from smpsolve.transform.penalties import expand_penalties
@@ -56,7 +58,36 @@ def deterministic_equivalent(problem: Problem) -> Core:
         row_range=row_range,
         matrix=flat.matrix,
         quadratic=_lower_triangle(flat.hessian, len(flat.cost), problem.sign),
+        terms=_copied_terms(problem, program),
     )
+
+
+def _copied_terms(problem: Problem, program: Program) -> Terms:
+    """Each term once for each node of its period, where rows and columns go by stage and node."""
+    terms, periods, tree = problem.core.terms, problem.periods, program.tree
+
+    def flat(own: list[Indices], t: int, index: int, number: Indices) -> Indices:
+        before = sum(
+            count * len(each) for count, each in zip(tree.node_counts[:t], own, strict=False)
+        )
+        return before + number * len(own[t]) + np.searchsorted(own[t], index)
+
+    copies = [NO_TERMS]
+    for k, (column, row) in enumerate(zip(terms.column.tolist(), terms.row.tolist(), strict=True)):
+        early = periods.of_column[column]
+        t = early if row == OBJECTIVE else periods.of_row[row]
+        nodes = tree.nodes(t)
+        ancestor = nodes.number
+        for later in range(t, early, -1):
+            ancestor = tree.nodes(later).parent[ancestor]
+        copy = terms.take(np.full(len(nodes), k))._replace(
+            column=flat(periods.columns, early, column, ancestor)
+        )
+        if row == OBJECTIVE:
+            copies.append(copy._replace(coefficient=copy.coefficient * nodes.weight))
+        else:
+            copies.append(copy._replace(row=flat(periods.rows, t, row, nodes.number)))
+    return Terms(*map(np.concatenate, zip(*copies, strict=True)))
 
 
 def _lower_triangle(hessian: Triplets, size: int, sign: float) -> Triplets:

@@ -13,22 +13,45 @@ def add_columns(
     stage: Stage,
     count: int,
     cost: float = 0.0,
-    lower: float = -np.inf,
-    upper: float = np.inf,
+    lower: Field | float = -np.inf,
+    upper: Field | float = np.inf,
     entries: Matrix | None = None,
 ) -> Stage:
     """Add ``count`` columns; ``entries`` are theirs in the stage's rows."""
     width = stage.columns + count
+    lower, upper = (s if isinstance(s, Field) else Field.full(count, s) for s in (lower, upper))
     parts = [stage.recourse] + ([entries.shifted(0, stage.columns)] if entries else [])
     return replace(
         stage,
         cost=Field.join([stage.cost, Field.full(count, cost)]),
-        lower=Field.join([stage.lower, Field.full(count, lower)]),
-        upper=Field.join([stage.upper, Field.full(count, upper)]),
+        lower=Field.join([stage.lower, lower]),
+        upper=Field.join([stage.upper, upper]),
         recourse=Matrix.overlay((stage.rows, width), parts),
         hessian=replace(stage.hessian, shape=(width, width)),
         coupling=replace(stage.coupling, shape=(width, stage.states)),
     )
+
+
+def add_slacks(stage: Stage) -> Stage:
+    """Make every row an equation: each other one gets a column that carries its limits."""
+    with np.errstate(invalid="ignore"):
+        width = Field.combine(np.subtract, stage.row_upper, stage.row_lower).greatest()
+    rows = np.flatnonzero(width > 0)
+    entries = Matrix.units((stage.rows, len(rows)), rows, np.arange(len(rows)), -1.0)
+    limits = stage.row_lower.take(rows), stage.row_upper.take(rows)
+    rhs = Field.combine(lambda side, w: np.where(w > 0, 0.0, side), stage.row_lower, width)
+    return replace(
+        add_columns(stage, len(rows), 0.0, *limits, entries), row_lower=rhs, row_upper=rhs
+    )
+
+
+def add_elastics(stage: Stage, price: float) -> Stage:
+    """Let every row be missed either way, at a price, by two columns for each."""
+    rows = np.arange(stage.rows)
+    for sign in (1.0, -1.0):
+        entries = Matrix.units((stage.rows, stage.rows), rows, rows, sign)
+        stage = add_columns(stage, stage.rows, cost=price, lower=0.0, entries=entries)
+    return stage
 
 
 def add_equations(

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from smpsolve.model.arrays import Flags, Floats, Indices, distinct
+from smpsolve.model.curves import ELSEWHERE, Curve
 from smpsolve.model.field import Field
 from smpsolve.model.matrix import Matrix
 from smpsolve.model.policy import Block
@@ -63,7 +64,14 @@ def _substitute(stage: Stage, fixed: Flags, x: Floats, state_fixed: Flags, state
         hessian=stage.hessian.submatrix(kept, kept),
         coupling=Matrix.zero(len(kept), len(kept_state)),
         passed=len(kept_state) + np.searchsorted(kept, stage.links[~fixed[stage.links]]),
+        curves=tuple(_with_constants(curve, fixed, x) for curve in stage.curves),
     )
+
+
+def _with_constants(curve: Curve, fixed: Flags, x: Floats) -> Curve:
+    renumbered = np.append(np.where(fixed, ELSEWHERE, np.cumsum(~fixed) - 1), ELSEWHERE)
+    shift = curve.shift + curve.scale * np.append(x, 0.0)[curve.column]
+    return replace(curve, column=renumbered[curve.column], shift=shift)
 
 
 def remove_redundant_bounds(program: Program) -> Reformulation:
@@ -73,7 +81,7 @@ def remove_redundant_bounds(program: Program) -> Reformulation:
 
 def _without_implied_bounds(stage: Stage) -> Stage:
     upper = stage.upper.least()
-    if np.isinf(upper).all():
+    if np.isinf(upper).all() or stage.curves:
         return stage
     matrix, lower = stage.recourse, stage.lower.least()
     implied = np.full(stage.columns, np.inf)

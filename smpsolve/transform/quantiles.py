@@ -41,6 +41,7 @@ def first_stage_demand(problem: Problem, row: int) -> Marginal | None:
     own = (entries.row == row) & (entries.kind != Kind.QUADRATIC)
     if (
         sign == RowKind.E
+        or row in core.terms.row
         or not np.isnan(core.row_range[row])
         or problem.periods.of_column[core.matrix.column[core.matrix.row == row]].any()
         or (entries.kind[own] != Kind.RHS).any()

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from smpsolve.model.arrays import Floats, Indices, offsets
+from smpsolve.model.curves import ELSEWHERE, Curve
 from smpsolve.model.policy import Block
 from smpsolve.model.program import Program, Stage
 from smpsolve.transform.reformulation import Reformulation
@@ -22,13 +23,23 @@ def scale(program: Program, finer: int = 1, finer_values: int = 1) -> Reformulat
     """The two powers of two make the objective's unit, and the values', that much smaller."""
     rows, columns = _equilibrate(program)
     pairs = list(zip(program.stages, rows, columns, strict=True))
-    sides = [f.magnitude() * row for s, row, _ in pairs for f in (s.row_lower, s.row_upper)]
+    sides = [
+        (f.magnitude() * row)[~s.curved_rows]
+        for s, row, _ in pairs
+        for f in (s.row_lower, s.row_upper)
+    ]
     bounds = [f.magnitude() / column for s, _, column in pairs for f in (s.lower, s.upper)]
     size = (_typical(sides) or _typical(bounds) or 1.0) / finer_values
     rows, columns = [row / size for row in rows], [column * size for column in columns]
+    slopes = [_slopes(program, t, column) for t, column in enumerate(columns)]
+    rows = [
+        np.minimum(row, 2.0 ** -np.log2(np.maximum(own, 1e-30)).round())
+        for row, (own, _) in zip(rows, slopes, strict=True)
+    ]
 
     pairs = list(zip(program.stages, rows, columns, strict=True))
     costs = [stage.cost.magnitude() * column for stage, _, column in pairs]
+    costs += [gradient for _, gradient in slopes]
     curvatures = [s.hessian.scaled(c, c).values.magnitude() for s, _, c in pairs]
     unit = (max(_typical(costs), _typical(curvatures)) or 1.0) / finer
 
@@ -41,7 +52,7 @@ def scale(program: Program, finer: int = 1, finer_values: int = 1) -> Reformulat
         anchor = x if block.anchor is block.x else block.anchor * columns[t]
         return x, block.y * (rows[t] * unit), anchor
 
-    scaled = Program(program.tree, tuple(stages), program.offset / unit)
+    scaled = replace(program, stages=tuple(stages), offset=program.offset / unit)
     return Reformulation.blockwise(scaled, unscale, unit)
 
 
@@ -57,7 +68,32 @@ def _scaled(stage: Stage, row: Floats, column: Floats, state: Floats, unit: floa
         recourse=stage.recourse.scaled(row, column),
         technology=stage.technology.scaled(row, state),
         hessian=stage.hessian.scaled(column / unit, column),
+        curves=tuple(_scaled_curve(curve, row, column, unit) for curve in stage.curves),
     )
+
+
+def _scaled_curve(curve: Curve, row: Floats, column: Floats, unit: float) -> Curve:
+    """The last entry appended serves a constant argument, or the objective."""
+    scale = curve.scale * np.append(column, 1.0)[curve.column]
+    return replace(curve, scale=scale, factor=curve.factor * np.append(row, 1 / unit)[curve.row])
+
+
+def _slopes(program: Program, t: int, column: Floats) -> tuple[Floats, Floats]:
+    """At one node's start, in the new columns: the curves' steepest slope in each row, and the
+    sizes of their slopes in the objective."""
+    stage = program.stages[t]
+    in_rows, in_objective = np.zeros(stage.rows), [np.zeros(0)]
+    if stage.curves:
+        stage = _scaled(stage, np.ones(stage.rows), column, np.ones(stage.states), 1.0)
+        node = program.tree.nodes(t).take(slice(1))
+        for curve in stage.curves:
+            slopes = np.abs(curve.at(node, stage.start().at(node.branch)).slopes()[0])
+            slopes[~np.isfinite(slopes) | (curve.slope_places[1] == ELSEWHERE)] = 0.0
+            if curve.is_in_rows:
+                np.maximum.at(in_rows, curve.slope_places[0], slopes)
+            else:
+                in_objective.append(slopes)
+    return in_rows, np.concatenate(in_objective)
 
 
 def _equilibrate(program: Program) -> tuple[list[Floats], list[Floats]]:

@@ -44,7 +44,8 @@ class Split:
 
 def split_rows(problem: Problem) -> Split | None:
     """The split, if the problem has simple recourse and finitely many outcomes, and gains by it."""
-    rows = None if problem.chances or problem.has_joint_threshold else _separable_rows(problem)
+    is_tied = problem.chances or problem.has_joint_threshold or problem.core.is_nonlinear
+    rows = None if is_tied else _separable_rows(problem)
     if not rows:
         return None
     children = sum(row.outcomes for row in rows)

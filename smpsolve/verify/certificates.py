@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from smpsolve.model.curves import ELSEWHERE
 from smpsolve.model.field import Field
 from smpsolve.model.matrix import Matrix
 from smpsolve.model.policy import Block, Policy
@@ -23,13 +24,17 @@ _FLAT = 1e-12
 def proves_infeasible(program: Program, certificate: Policy, workers: Workers) -> bool:
     """Whether the multipliers y bound a zero objective from below by a positive number."""
     costless = Program(program.tree, tuple(map(_without_objective, program.stages)))
-    found = measure(costless, _Rescaled(certificate, 0.0, 1.0), workers)
+    # Convex rows are replaced by their tangents, which needs the point.
+    found = measure(costless, _Rescaled(certificate, float(costless.is_nonlinear), 1.0), workers)
     return found.bound > _MARGIN * found.bound_terms + _REACH * largest_side(program) * found.leak
 
 
 def proves_improving(program: Program, ray: Policy, workers: Workers) -> bool:
     """Whether x is a direction that lowers the cost, and that no constraint or curvature stops."""
-    cone = Program(program.tree, tuple(map(_homogeneous, program.stages)))
+    if any((curve.state != ELSEWHERE).any() for stage in program.stages for curve in stage.curves):
+        return False
+    far_out, unending = zip(*(stage.far_out() for stage in program.stages), strict=True)
+    cone = Program(program.tree, tuple(map(_homogeneous, far_out)))
     size = measure(cone, ray, workers).largest
     if not 0 < size < np.inf:
         return False
@@ -39,12 +44,29 @@ def proves_improving(program: Program, ray: Policy, workers: Workers) -> bool:
     # The gain must stand well clear of anything that the ray's small violations could buy.
     noise = cost * max(100 * found.primal, _FLAT)
     is_flat = abs(found.curvature) <= _FLAT * bend
-    return found.primal <= TOLERANCE and is_flat and found.objective < -noise
+    if not found.primal <= TOLERANCE:
+        return False
+    if not is_flat:
+        return program.is_indefinite and found.curvature < -bend * max(100 * found.primal, _MARGIN)
+    if found.objective < -noise or not any(map(np.any, unending)):
+        return found.objective < -noise
+    # A logarithm or a root gains without end along a ray that costs nothing.
+    gains = (
+        replace(_without_objective(s), cost=Field.fixed(1.0 * own))
+        for s, own in zip(cone.stages, unending, strict=True)
+    )
+    moved = measure(cone.with_stages(gains), _Rescaled(ray, 1 / size, 0.0), workers).objective
+    return found.objective <= _FLAT * cost * moved and moved > max(_REACH * found.primal, _MARGIN)
 
 
 def _without_objective(stage: Stage) -> Stage:
+    """And without the rows that are not known to be convex, which can prove nothing."""
+    is_freed = stage.nonconvex_rows
     return replace(
         stage,
+        row_lower=stage.row_lower.overridden(is_freed, -np.inf),
+        row_upper=stage.row_upper.overridden(is_freed, np.inf),
+        curves=tuple(curve for curve in stage.curves if curve.is_in_rows),
         constant=Field.full(1, 0.0),
         cost=Field.full(stage.columns, 0.0),
         hessian=Matrix.zero(*stage.hessian.shape),

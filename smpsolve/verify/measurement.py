@@ -12,7 +12,7 @@ TOLERANCE = 1e-7
 #: A gap this small is rounding, and is accepted even if less was asked for.
 LEAST_GAP = 1e-13
 
-_WORST_COUNTS = ("primal", "dual", "largest")
+_WORST_COUNTS = ("primal", "dual", "largest", "kkt")
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ class Measurement:
     bound_terms: float = 0.0
     leak: float = 0.0
     largest: float = 0.0
+    #: For a nonlinear program: the worst failure of stationarity or complementarity at any node.
+    kkt: float = 0.0
 
     @staticmethod
     def of(figures: Floats) -> "Measurement":
@@ -54,6 +56,14 @@ class Measurement:
     @property
     def has_bound(self) -> bool:
         return self.dual <= TOLERANCE
+
+    @property
+    def kkt_residual(self) -> float:
+        return float(np.maximum(self.primal, self.kkt))
+
+    def is_stationary(self, tolerance: float) -> bool:
+        is_finite = np.isfinite(self.objective)
+        return bool(self.is_feasible and is_finite and self.kkt <= max(tolerance, LEAST_GAP))
 
     def is_optimal(self, gap: float) -> bool:
         return self.is_feasible and self.has_bound and self.gap <= max(gap, LEAST_GAP)

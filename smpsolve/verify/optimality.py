@@ -5,11 +5,12 @@ is at least
 
     - a'Qa/2 + sum of y times the row side it presses on + sum of d times the bound it presses on,
 
-where d = c + Qa - A'y. A d that presses on no bound is a dual residual.
+where d = c + Qa - A'y. A d that presses on no bound is a dual residual. Convex curves
+are replaced by their tangents at a in the same way.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,9 +18,11 @@ from smpsolve.model.arrays import Floats, Indices, column_extremes, dot_rows, su
 from smpsolve.model.matrix import Matrix
 from smpsolve.model.policy import Block, Policy
 from smpsolve.model.program import Program, Stage
+from smpsolve.model.tree import Nodes
 from smpsolve.parallel.ranks import do_nothing
 from smpsolve.parallel.walk import Conductor, Walk
 from smpsolve.parallel.workers import Workers
+from smpsolve.verify.curvature import Sized, Tangent, curved_parts, tangent
 from smpsolve.verify.measurement import Measurement
 from smpsolve.verify.sides import Sides, largest_side, row_sizes
 
@@ -58,6 +61,7 @@ class _Entered:
     anchor_state: Floats
     passed: Floats
     passed_anchor: Floats
+    tangent: Tangent | None
 
 
 #: A subtree's measurement; its top block's parents; what the block adds to the reduced costs of
@@ -70,12 +74,17 @@ class _Check:
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        self.is_quadratic = program.is_quadratic
+        self.is_nonlinear = program.is_nonlinear
+        self.has_anchors = program.is_quadratic or self.is_nonlinear
         self.rows = [Sides(stage.row_lower, stage.row_upper) for stage in program.stages]
         self.bounds = [Sides(stage.lower, stage.upper) for stage in program.stages]
         self.row_floor = [np.minimum(row_sizes(stage), 1.0) for stage in program.stages]
         self.largest_side = largest_side(program)
         costs = np.concatenate([stage.cost.magnitude() for stage in program.stages])
+        factors = [
+            np.abs(c.factor) for stage in program.stages for c in stage.curves if not c.is_in_rows
+        ]
+        costs = np.concatenate([costs, *factors])
         self.has_cost = bool(costs.any())
         costs = costs[costs > 0] if self.has_cost else np.ones(1)
         self.cost_floor = min(1.0, float(np.exp(np.log(costs).mean())))
@@ -89,7 +98,7 @@ class _Check:
         t, branch, weight = nodes.stage, nodes.branch, nodes.weight
         stage, rows = self.program.stages[t], self.rows[t]
         state = above.passed[nodes.parent] if above else np.zeros((1, 0))
-        anchor_state = above.passed_anchor[nodes.parent] if above and self.is_quadratic else state
+        anchor_state = above.passed_anchor[nodes.parent] if above and self.has_anchors else state
 
         y = block.y - rows.unopposed(branch, block.y)
         pressure = rows.pressure(branch, y[:, rows.priced])
@@ -98,19 +107,26 @@ class _Check:
         curvature = float(weight @ _quadratic(stage, branch, state, x))
         lost = weight @ _quadratic(stage, branch, anchor_state, anchor)
         extremes = column_extremes(x)
+        activity, touching = _Sum(branch, [(stage.recourse, x), (stage.technology, state)]), None
+        if stage.curves:
+            cost, in_rows = curved_parts(stage, nodes, state, x)
+            touching = tangent(stage, nodes, anchor_state, anchor, y)
+            linear, lost = linear + cost, lost - weight @ touching.intercept
+            activity = replace(activity, curved=in_rows)
         measurement = Measurement(
             objective=float(constant + weight @ linear + curvature),
             bound=constant + (weight @ pressure).sum() - lost,
             primal=np.maximum(
-                self._row_violation(t, branch, state, x),
+                self._row_violation(t, activity),
                 self._bound_violation(t, branch, x if self.bounds[t].is_random else extremes),
             ),
             curvature=curvature,
             bound_terms=(weight @ np.abs(pressure)).sum(),
             largest=np.abs(extremes).max(initial=0.0),
+            kkt=self._row_complementarity(t, activity, y) if self.is_nonlinear else 0.0,
         )
         passed = stage.pass_on(state, x), stage.pass_on(anchor_state, anchor)
-        return _Entered(block, measurement, y, anchor_state, *passed)
+        return _Entered(block, measurement, y, anchor_state, *passed, touching)
 
     @np.errstate(all="ignore")
     def leave(self, entered: _Entered, below: list[_Left]) -> _Left:
@@ -138,6 +154,9 @@ class _Check:
         on_state = _Sum(
             nodes.branch, products, stage.passed[~own], pull[:, ~own], pull_size[:, ~own]
         )
+        if entered.tangent:
+            on_x = replace(on_x, curved=entered.tangent.on_x)
+            on_state = replace(on_state, curved=entered.tangent.on_state)
         measurement += self._price_bounds(block, on_x)
 
         probability = self.program.tree.probability(nodes)[:, None]
@@ -145,15 +164,19 @@ class _Check:
         pull_size = sum_runs(nodes.parent, probability * on_state.size())[1]
         return measurement.figures(), parents, pull, pull_size
 
-    def _row_violation(self, t: int, branch: Indices, state: Floats, x: Floats) -> float:
+    def _row_violation(self, t: int, activity: "_Sum") -> float:
         """The largest violation, relative to the size of the terms that it is the difference of."""
-        stage = self.program.stages[t]
-        activity = _Sum(branch, [(stage.recourse, x), (stage.technology, state)])
-        excess = self.rows[t].excess(branch, activity.value())
+        excess = self.rows[t].excess(activity.branch, activity.value())
         at_most = (column_extremes(excess)[1] / self.row_floor[t]).max(initial=0.0)
         if at_most <= _PLAINLY_SMALL:
             return float(at_most)
         return float((excess / _scale(activity.size(), self.row_floor[t], self.largest_side)).max())
+
+    def _row_complementarity(self, t: int, activity: "_Sum", y: Floats) -> float:
+        """For each row the lesser of its multiplier and its room, each relative; the worst."""
+        size = _scale(activity.size(), 1.0, self.largest_side)
+        room = self.rows[t].room(activity.branch, activity.value(), y) / size
+        return float(np.minimum(room, np.abs(y) * size / self.cost_floor).max(initial=0.0))
 
     def _bound_violation(self, t: int, branch: Indices, x: Floats) -> float:
         excess = self.bounds[t].excess(branch, x)
@@ -179,27 +202,39 @@ class _Check:
         pressure = bounds.pressure(branch, reduced[:, bounds.priced] - loose[:, bounds.priced])
         # What presses on no bound is priced at the policy's own value, and counted as a residual.
         bound = (weight @ pressure).sum() + weight @ dot_rows(loose, block.x)
-        return Measurement(
-            bound=bound, dual=residual, bound_terms=(weight @ np.abs(pressure)).sum(), leak=leak
-        )
+        kkt = 0.0
+        if self.is_nonlinear:
+            # A logarithm's slope vanishes far out while its gain does not, so a residual there
+            # counts by what doubling the column would gain.
+            bound -= weight @ np.abs(loose * block.x).sum(axis=1)
+            size, terms = np.maximum(np.abs(block.x), 1.0), on_x.size() + np.abs(cost.at(branch))
+            relative = np.abs(reduced) / _scale(terms, self.cost_floor / size, self.largest_cost)
+            kkt = np.minimum(bounds.room(branch, block.x, reduced) / size, relative).max(
+                initial=0.0
+            )
+        bound_terms = (weight @ np.abs(pressure)).sum()
+        return Measurement(bound=bound, dual=residual, bound_terms=bound_terms, leak=leak, kkt=kkt)
 
 
 @dataclass(frozen=True)
 class _Sum:
-    """Some matrices times vectors, plus what the children add at some places."""
+    """Some matrices times vectors, plus what the children add at some places, and curves."""
 
     branch: Indices
     products: list[tuple[Matrix, Floats]]
     places: Indices | None = None
     added: Floats | float = 0.0
     added_size: Floats | float = 0.0
+    curved: Sized | None = None
 
     def value(self) -> Floats:
-        return self._total(self._present(), self.added)
+        total = self._total(self._present(), self.added)
+        return total + self.curved.value if self.curved else total
 
     def size(self) -> Floats:
         """The sum of the terms' absolute values."""
-        return self._total([(m.absolute, np.abs(v)) for m, v in self._present()], self.added_size)
+        total = self._total([(m.absolute, np.abs(v)) for m, v in self._present()], self.added_size)
+        return total + self.curved.size if self.curved else total
 
     def _present(self) -> list[tuple[Matrix, Floats]]:
         return [pair for pair in self.products if pair[0].nonzeros] or self.products[:1]
@@ -223,8 +258,11 @@ def _scale(terms: Floats, floor: Floats | float, data: float) -> Floats:
     return np.maximum(terms, floor, out=terms)
 
 
-def node_costs(stage: Stage, branch: Indices, state: Floats, x: Floats) -> Floats:
+def node_costs(stage: Stage, nodes: Nodes, state: Floats, x: Floats) -> Floats:
+    branch = nodes.branch
     linear = dot_rows(stage.cost.at(branch), x)
+    if stage.curves:
+        linear += curved_parts(stage, nodes, state, x)[0]
     return stage.constant.at(branch)[:, 0] + linear + _quadratic(stage, branch, state, x)
 
 

@@ -1,13 +1,11 @@
 """Check what multipliers cannot speak for: integrality, and chance constraints."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from smpsolve.model.arrays import Flags, Floats
+from smpsolve.model.arrays import Flags
 from smpsolve.model.chances import INTEGRAL_TOLERANCE, SUM_TOLERANCE, Chance
-from smpsolve.model.field import Field
 from smpsolve.model.policy import Block, Policy
 from smpsolve.model.problem import Problem
 from smpsolve.model.program import Program, Stage
@@ -30,13 +28,15 @@ def measure_restricted(
 def restriction_faults(problem: Problem, program: Program, policy: Policy) -> dict[str, float]:
     """Each restriction that is broken, in words, and by how much."""
     faults = {}
-    levels = zip(_levels(program, policy), problem.integer_columns(program), strict=True)
-    for t, (block, integer) in enumerate(levels):
+    levels = _levels(program, policy)
+    for t, (block, integer) in enumerate(
+        zip(levels, problem.integer_columns(program), strict=True)
+    ):
         distance = (np.abs(block.x - block.x.round()) * integer).max(axis=0)
         for j in np.argsort(-distance)[:1]:
             name = problem.column_names(t)[j] if integer[j] else ""
             faults[f"'{name}' is not a whole number"] = float(distance[j])
-    for chance, value in achieved(problem, program, policy):
+    for chance, value in _achieved(problem, program, levels):
         if chance.is_integrated:
             excess = (value - chance.level) / max(1.0, chance.level)
             faults[f"'{chance.name}' is missed by {value:.6g} on average"] = excess
@@ -50,9 +50,13 @@ def restriction_faults(problem: Problem, program: Program, policy: Policy) -> di
 
 def achieved(problem: Problem, program: Program, policy: Policy) -> list[tuple[Chance, float]]:
     """Each chance constraint's probability, or expected violation."""
-    x = policy.decide(program.tree.root(), None).x[0]
-    values = [(t.chance, t.probability(x)) for t in problem.thresholds]
-    levels = _levels(program, policy) if problem.chances else []
+    return _achieved(problem, program, _levels(program, policy))
+
+
+def _achieved(
+    problem: Problem, program: Program, levels: list[Block]
+) -> list[tuple[Chance, float]]:
+    values = [(t.chance, t.probability(levels[0].x[0])) for t in problem.thresholds]
     for chance in problem.chances:
         measured = _expected_violation if chance.is_integrated else _probability
         values.append((chance, measured(problem, program, levels, chance)))
@@ -65,15 +69,13 @@ def with_hard_rows_only(problem: Problem, program: Program) -> Program:
     def freed(t: int, stage: Stage) -> Stage:
         is_soft = np.zeros(stage.rows, bool)
         is_soft[: len(problem.periods.rows[t])] = np.isin(problem.periods.rows[t], soft)
-        lower = Field.combine(partial(_where, -np.inf), is_soft, stage.row_lower)
-        upper = Field.combine(partial(_where, np.inf), is_soft, stage.row_upper)
+        lower, upper = (
+            stage.row_lower.overridden(is_soft, -np.inf),
+            stage.row_upper.overridden(is_soft, np.inf),
+        )
         return replace(stage, row_lower=lower, row_upper=upper)
 
     return program.with_stages(freed(*pair) for pair in enumerate(program.stages))
-
-
-def _where(value: float, chosen: Floats, others: Floats) -> Floats:
-    return np.where(chosen > 0, value, others)
 
 
 def _levels(program: Program, policy: Policy) -> list[Block]:

@@ -30,6 +30,11 @@ class Sides:
         below = lower - values
         return np.maximum(below, values - upper, out=below)
 
+    def room(self, branch: Indices, values: Floats, multipliers: Floats) -> Floats:
+        """How far each value is from the side that its multiplier presses on."""
+        lower, upper = (_at(side, branch) for side in self._sides)
+        return np.where(multipliers > 0, values - lower, upper - values)
+
     def unopposed(self, branch: Indices, multipliers: Floats) -> Floats:
         """The multipliers that press on an infinite side, and 0 for the others."""
         least, most = (_at(side, branch) for side in self._wrong)

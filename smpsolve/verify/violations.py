@@ -9,6 +9,7 @@ from smpsolve.model.arrays import Floats
 from smpsolve.model.policy import Block, Policy
 from smpsolve.model.program import Program
 from smpsolve.model.tree import Nodes
+from smpsolve.verify.curvature import curved_parts
 from smpsolve.verify.sides import Sides, row_sizes
 
 
@@ -38,6 +39,9 @@ def row_excess(program: Program, block: Block) -> Floats:
     parts = (stage.recourse, block.x), (stage.technology, block.memo.received)
     activity = sum(matrix.apply(branch, values) for matrix, values in parts)
     terms = sum(matrix.absolute.apply(branch, np.abs(values)) for matrix, values in parts)
+    if stage.curves:
+        curved = curved_parts(stage, block.nodes, block.memo.received, block.x)[1]
+        activity, terms = activity + curved.value, terms + curved.size
     excess = Sides(stage.row_lower, stage.row_upper).excess(branch, np.asarray(activity))
     return np.maximum(excess, 0.0) / np.maximum(terms, np.minimum(row_sizes(stage), 1.0))
 

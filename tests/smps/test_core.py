@@ -168,7 +168,6 @@ def test_quadratic_spellings(lone, section, warned):
         (("QCMATRIX R", " X X 1"), "quadratic rows"),
         (("SOS", " S1 SOS s 1"), "special ordered sets"),
         (("ARCS",), "network sections"),
-        (("NONLINEAR", " LOG X C 1"), "NONLINEAR"),
         (("BOUNDS", " SC B X 4"), "semi-continuous"),
         (("BOUNDS", " XX B X 4"), "bound type"),
         (("BOUDNS",), "did you mean 'BOUNDS'"),

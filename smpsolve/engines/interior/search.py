@@ -8,6 +8,7 @@ from smpsolve.engines.contract import Claim, Finding, Observer
 from smpsolve.engines.interior.system import Direction, Measures, System
 from smpsolve.model.options import Options
 from smpsolve.model.program import Program
+from smpsolve.model.smooth import Supplied
 
 _MOST_ITERATIONS = 300
 _STEP_FRACTION = 0.99
@@ -22,6 +23,8 @@ _FIRST_TOLERANCE = 1e-8
 #: Once kappa exceeds tau by this factor, the point is tried as a certificate.
 _VANISHED = 1e5
 _PATIENCE = 8
+_RESIDUAL_PER_MU = 10.0
+_SUFFICIENT = 0.01
 
 
 def solve(program: Program, options: Options, observer: Observer) -> Finding:
@@ -39,6 +42,7 @@ def solve(program: Program, options: Options, observer: Observer) -> Finding:
             )
             direction = _recentred(system, direction, centring * point.mu)
             length = min(_STEP_FRACTION * direction.longest, 1.0)
+            length, foreseen = _within_merit(system, direction, point, length)
             if not length > _BREAKDOWN and system.regularisation < _MOST_REGULARISATION:
                 system.regularise(100 * system.regularisation)  # rounding has swamped a pivot
                 point = system.update()
@@ -48,7 +52,7 @@ def solve(program: Program, options: Options, observer: Observer) -> Finding:
             system.advance(direction, length)
 
             before, point = point, system.update()
-            _adapt_refinement(system, before, point, 1 - length * direction.reduction)
+            _adapt_refinement(system, before, point, 1 - length * direction.reduction, foreseen)
             if finding := judge.verdict(point, length):
                 return finding
     return judge.last_resort()
@@ -67,11 +71,41 @@ def _recentred(system: System, direction: Direction, target: float) -> Direction
     return direction
 
 
-def _adapt_refinement(system: System, before: Measures, after: Measures, shrink: float) -> None:
+def _within_merit(
+    system: System, direction: Direction, point: Measures, length: float
+) -> tuple[float, float]:
+    """Shorten a step until it lowers the greater of the true dual residual and a multiple of mu.
+
+    The bounds already keep x in the terms' domains; a callable's shows as a residual of NaN.
+    Returns the length, and the residual that the curves will leave.
+    """
+    if not system.smooth:
+        return length, 0.0
+    reached = math.inf
+    merit = max(system.curved_residual(), _RESIDUAL_PER_MU * point.mu)
+    while length > _BREAKDOWN:
+        reached = system.curved_residual(direction, length)
+        if (
+            reached
+            <= (1 - _SUFFICIENT * length * direction.reduction) * merit
+            + _FIRST_TOLERANCE * system.tau / 10
+        ):
+            break
+        system.observer.statistics.counters["backtracks"] += 1
+        length *= 0.7 if math.isfinite(reached) else 0.4
+    return length, reached
+
+
+def _adapt_refinement(
+    system: System, before: Measures, after: Measures, shrink: float, foreseen: float
+) -> None:
     """Exact directions shrink the residuals by a known factor; refine more once they do not."""
     for old, new in (
         (before.primal_residual, after.primal_residual),
-        (before.dual_residual, after.dual_residual),
+        (
+            before.dual_residual,
+            0.0 if foreseen > _FIRST_TOLERANCE * system.tau else after.dual_residual,
+        ),
     ):
         if new > (shrink + 0.3 * (1 - shrink)) * old and new > 0.1 * _FIRST_TOLERANCE * system.tau:
             system.refinements = min(system.refinements + 1, _MOST_REFINEMENTS)
@@ -117,6 +151,9 @@ class _Judge:
         return self.last_resort() if stalled else None
 
     def last_resort(self) -> Finding:
+        for point in (point for own in self.system.smooth for point in own.tried):
+            if isinstance(point.curve.function, Supplied) and (fault := point.fault()):
+                raise fault
         if self._nearest:
             return self._nearest._replace(claim=Claim.STALLED)
         return Finding(Claim.STALLED, self.system.policy(1 / self.system.tau))

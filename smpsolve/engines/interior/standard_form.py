@@ -8,6 +8,7 @@ from smpsolve.model.arrays import Indices
 from smpsolve.model.field import Field
 from smpsolve.model.matrix import Matrix
 from smpsolve.model.program import Stage
+from smpsolve.transform.growth import add_slacks
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,8 +21,8 @@ class StandardForm:
     links: Indices
     cost: Field
     rhs: Field
-    lower: Field
-    upper: Field
+    start: Field
+    is_curved: bool
     #: Bound k is sign x[column] >= value. Where a node lacks it, it reads 0 >= -1.
     bound_column: Indices
     bound_sign: Field
@@ -41,32 +42,36 @@ class StandardForm:
 
 
 def standard_form(stage: Stage) -> StandardForm:
-    with np.errstate(invalid="ignore"):
-        width = Field.combine(np.subtract, stage.row_upper, stage.row_lower).greatest()
-    slack = np.flatnonzero(width > 0)
-    columns = stage.columns + len(slack)
+    stage = add_slacks(stage)
+    columns, lower, upper = stage.columns, stage.lower, stage.upper
     size = columns + stage.rows
-    lower = Field.join([stage.lower, stage.row_lower.take(slack)])
-    upper = Field.join([stage.upper, stage.row_upper.take(slack)])
     below = np.flatnonzero(lower.greatest() > -np.inf)
     above = np.flatnonzero(upper.least() < np.inf)
     value = Field.join([lower.take(below), upper.take(above).scaled(-1.0)])
     sign = np.repeat([1.0, -1.0], [len(below), len(above)])
 
-    slacks = Matrix.units((stage.rows, columns), slack, np.arange(stage.columns, columns), -1.0)
-    parts = [stage.recourse, slacks, stage.technology.shifted(0, size)]
+    parts = [stage.recourse, stage.technology.shifted(0, size)]
     return StandardForm(
         columns=columns,
         rows=stage.rows,
         states=stage.states,
         links=stage.links,
-        cost=Field.join([stage.cost, Field.full(len(slack), 0.0)]),
-        rhs=Field.combine(lambda side, w: np.where(w > 0, 0.0, side), stage.row_lower, width),
-        lower=lower,
-        upper=upper,
+        cost=stage.cost,
+        rhs=stage.row_lower,
+        start=stage.start(),
+        is_curved=bool(stage.curves),
         bound_column=np.concatenate([below, above]),
         bound_sign=Field.combine(lambda v, s: np.where(np.isinf(v), 0.0, s), value, sign),
         bound_value=value.with_infinities_as(lambda _: -1.0),
         constraints=Matrix.overlay((stage.rows, size + stage.states), parts).shifted(columns, 0),
-        hessian=stage.hessian,
+        hessian=_with_room_for_curves(stage) if stage.curves else stage.hessian,
+    )
+
+
+def _with_room_for_curves(stage: Stage) -> Matrix:
+    """The stage's Hessian, with a zero wherever only a curve has an entry."""
+    hessian = stage.hessian
+    zeros = ((*c.bend_places, np.zeros((1, len(c.bend_places[0])))) for c in stage.curves)
+    return Matrix.summed(
+        hessian.shape, [(hessian.row, hessian.column, hessian.values.table()), *zeros]
     )

@@ -13,17 +13,24 @@ from smpsolve.model.field import Field
 from smpsolve.model.tree import Tree
 
 _MOST_RUNS = 16
+# Of a stage's columns and Hessian, while its curves are evaluated.
+_WORKING_COPIES = 8
 # Less work than this, in entries of the factors, is not worth handing to another thread.
 _LEAST_RUN_ENTRIES = 15_000
 
 
-def bytes_needed(tree: Tree, patterns: Sequence[Pattern]) -> int:
+def bytes_needed(tree: Tree, forms: Sequence[StandardForm], patterns: Sequence[Pattern]) -> int:
     total = 0
     parents = 1
-    for count, branching, p in zip(tree.node_counts, tree.stages, patterns, strict=True):
+    for count, branching, form, p in zip(
+        tree.node_counts, tree.stages, forms, patterns, strict=True
+    ):
         size = p.columns + p.rows
         per_node = int(p.start[size]) + (2 + SLOTS) * (size + p.bounds) + (1 + SLOTS) * p.links + 12
         distinct_data = min(count, LANES * len(branching)) + LANES
+        if form.is_curved:
+            distinct_data = count + LANES
+            per_node += _WORKING_COPIES * (p.columns + p.end - p.first_hessian)
         total += (count + LANES) * per_node + distinct_data * p.end
         total += (parents + _MOST_RUNS) * _sum_width(p)
         parents = count
@@ -52,7 +59,9 @@ def lay_out(
     for t, (form, p, own) in enumerate(zip(forms, patterns, lanes, strict=True)):
         nodes, count = tree.nodes(t), len(own)
         is_real = np.arange(own.size).reshape(own.shape) < counts[t]
-        branches, data_row = _distinct_rows(nodes.branch[own])
+        branches, data_row = nodes.branch[own], np.arange(count)
+        if not form.is_curved:
+            branches, data_row = _distinct_rows(branches)
         point, s, z = _starting_point(form, branches, data_row)
         first_sum, last_sum = own, own
         if t + 1 < len(forms):
@@ -83,6 +92,11 @@ def lay_out(
             for k in range(len(edges[t]) - 1)
         ])  # fmt: skip
     return stages
+
+
+def by_node(blocks: Floats, scale: float) -> Floats:
+    count, width, lanes = blocks.shape
+    return np.multiply(blocks.transpose(0, 2, 1), scale, order="C").reshape(count * lanes, width)
 
 
 def _sum_width(p: Pattern) -> int:
@@ -125,19 +139,17 @@ def _in_lanes(field: Field, branches: Indices) -> Floats:
 def _starting_point(
     form: StandardForm, branches: Indices, data_row: Indices
 ) -> tuple[Floats, Floats, Floats]:
-    """As near 0 as is well inside the bounds, with every product s z equal to 1."""
+    """Well inside the bounds, with every product s z equal to 1.
 
-    def inside(lower: Floats, upper: Floats) -> Floats:
-        margin = np.minimum((upper - lower) / 2, 1.0)
-        return np.clip(0.0, lower + margin, upper - margin)
+    Where there are curves s is the true distance, so that no step takes x out of their domains.
+    """
 
-    x = Field.combine(inside, form.lower, form.upper)
-    s = Field.combine(
-        lambda at, sign, value: np.maximum(sign * at - value, 1.0),
-        x.take(form.bound_column),
-        form.bound_sign,
-        form.bound_value,
-    )
+    def distance(at: Floats, sign: Floats, value: Floats) -> Floats:
+        room = sign * at - value
+        return np.where(room > (0.0 if form.is_curved else 1.0), room, 1.0)
+
+    x = form.start
+    s = Field.combine(distance, x.take(form.bound_column), form.bound_sign, form.bound_value)
     tables = []
     for field in (Field.join([x, Field.full(form.rows, 0.0)]), s, Field.combine(np.reciprocal, s)):
         tables.append(aligned_zeros(len(data_row), len(field)))

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from smpsolve.engines.contract import Observer
+from smpsolve.engines.interior.smooth import SmoothStage
 from smpsolve.engines.interior.standard_form import standard_form
-from smpsolve.engines.interior.storage import bytes_needed, lay_out
+from smpsolve.engines.interior.storage import by_node, bytes_needed, lay_out
 from smpsolve.engines.interior.symbolic import analyse
 from smpsolve.kernels import native
 from smpsolve.kernels.interior import ENTRY_POINTS, sweeps
@@ -51,7 +52,7 @@ class System:
         forms = [standard_form(stage) for stage in program.stages]
         patterns = analyse(forms)
         purpose = f"the interior-point method on {spell_count(program.nodes)} nodes"
-        require_memory(bytes_needed(tree, patterns), purpose)
+        require_memory(bytes_needed(tree, forms, patterns), purpose)
         library = native.load("smpsolve.kernels.interior", observer.announce, observer.poll)
 
         self._real, self._whole = np.zeros(r.REALS), np.zeros(3, np.int64)
@@ -67,10 +68,14 @@ class System:
         self._pairs = 1 + sum(
             n.weight.sum() * p.bounds for n, p in zip(weights, patterns, strict=True)
         )
-        self.constant = program.offset + sum(
+        self.constant = self._stated_constant = program.offset + sum(
             float(nodes.weight @ stage.constant.at(nodes.branch)[:, 0])
             for nodes, stage in zip(weights, program.stages, strict=True)
         )
+        stages = zip(program.stages, weights, forms, self._runs, strict=True)
+        self.smooth = [
+            SmoothStage(s, nodes, form, runs[0]) for s, nodes, form, runs in stages if s.curves
+        ]
         self.tau = self.kappa = 1.0
         #: How many times each direction is refined against the unregularised equations.
         self.refinements = 0
@@ -88,6 +93,7 @@ class System:
     def update(self) -> Measures:
         """Measure the point and factorise its Newton system, in one sweep up the tree."""
         self._real[r.TAU] = self.tau
+        self.constant = self._stated_constant + sum(own.remodel(self.tau) for own in self.smooth)
         self._in_turn(reversed(self._calls[sweeps.factor_upward]))
         self.observer.statistics.counters["factorisations"] += self.program.nodes
         sums = self._totals()
@@ -121,6 +127,14 @@ class System:
         aim += max(np.clip(reached, target / 10, 10 * target) - reached, -10 * target)
         return self._corrected(r.GONDZIO, source, source.reduction, target, length, aim)
 
+    def curved_residual(self, direction: Direction | None = None, length: float = 0.0) -> float:
+        """The norm of the true dual residual in the stages with curves, here or after a step."""
+        if direction is None:
+            return float(np.sqrt(sum(own.squared_residual() for own in self.smooth)))
+        tau, shrink = self.tau * (1 + length * direction.growth), 1 - length * direction.reduction
+        arguments = direction.slot, length / tau, shrink, tau
+        return float(np.sqrt(sum(own.squared_residual_after(*arguments) for own in self.smooth)))
+
     def advance(self, direction: Direction, length: float) -> None:
         self._order(r.PREDICT, direction.slot, direction.reduction + direction.growth)
         self._real[[r.GROWTH, r.LENGTH]] = direction.growth, length
@@ -135,8 +149,8 @@ class System:
             self.program.stages, self.program.tree.node_counts, self._runs, strict=True
         ):
             point, first_row = runs[0].blocks.point, runs[0].pattern.columns
-            x.append(_by_node(point[:, : stage.columns], scale)[:count])
-            y.append(_by_node(point[:, first_row:], -scale)[:count])
+            x.append(by_node(point[:, : stage.columns], scale)[:count])
+            y.append(by_node(point[:, first_row:], -scale)[:count])
         return StoredPolicy(x, y)
 
     def _corrected(
@@ -200,8 +214,3 @@ class System:
 
 def _call(kernel: Callable[[], None]) -> None:
     kernel()
-
-
-def _by_node(blocks: Floats, scale: float) -> Floats:
-    count, width, lanes = blocks.shape
-    return np.multiply(blocks.transpose(0, 2, 1), scale, order="C").reshape(count * lanes, width)

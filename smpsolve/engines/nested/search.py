@@ -10,13 +10,13 @@ from smpsolve.engines.cuts.master import Master
 from smpsolve.engines.cuts.opening import cut_along
 from smpsolve.engines.cuts.recourse import Recourse
 from smpsolve.engines.cuts.setbacks import despite_setbacks
+from smpsolve.engines.cuts.trust_region import TrustRegion
 from smpsolve.engines.nested.aggregation import MeanScenarios, can_aggregate
 from smpsolve.engines.nested.heads import Broods
 from smpsolve.engines.nested.sampling import PathSampler, shares_cuts
 from smpsolve.engines.nested.storing import DividedPolicy, StoredTree
 from smpsolve.engines.nested.streaming import Recipe, StreamedPolicy
 from smpsolve.engines.nested.team import Team
-from smpsolve.engines.nested.trust_region import TrustRegion
 from smpsolve.model.arrays import Floats
 from smpsolve.model.capacity import require_memory, spell_count
 from smpsolve.model.errors import TooLargeError

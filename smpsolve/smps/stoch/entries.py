@@ -11,7 +11,8 @@ from smpsolve.model.arrays import Floats, Indices
 from smpsolve.model.core import Triplets
 from smpsolve.model.problem import Periods
 from smpsolve.model.randomness import Entries, Kind
-from smpsolve.smps.core_file import DROPPED, OBJECTIVE, CoreFile
+from smpsolve.model.terms import OBJECTIVE
+from smpsolve.smps.core_file import DROPPED, CoreFile
 from smpsolve.smps.names import Names
 from smpsolve.smps.records import Section
 from smpsolve.smps.source import Source, quote, suggestion

@@ -6,6 +6,7 @@ import numpy as np
 
 from smpsolve.model.core import Core, RowKind
 from smpsolve.model.flat import compressed
+from smpsolve.model.terms import TermKind
 from smpsolve.smps.writing.spelling import Spelling, line, number
 
 
@@ -33,6 +34,11 @@ def core_lines(core: Core, names: Spelling) -> Iterator[str]:
     yield "QUADOBJ\n" * bool(len(value))
     for k in np.lexsort((row, column)):
         yield line(names.columns[column[k]], names.columns[row[k]], number(value[k]))
+    yield "NONLINEAR\n" * bool(len(core.terms.kind))
+    rows = [*names.rows, names.objective]
+    for kind, j, i, *numbers in zip(*(array.tolist() for array in core.terms), strict=True):
+        stated = numbers[:1] if kind == TermKind.ENT else numbers
+        yield line(TermKind(kind).name, names.columns[j], rows[i], *map(number, stated))
     yield "ENDATA\n"
 
 

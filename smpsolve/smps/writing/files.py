@@ -4,6 +4,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from smpsolve.model.core import Core
+from smpsolve.model.errors import InputError
 from smpsolve.model.problem import Problem
 from smpsolve.model.randomness import Kind
 from smpsolve.smps.atomic import atomic_text
@@ -22,6 +23,8 @@ def smps_paths(stem: Path) -> list[Path]:
 
 def write_smps(problem: Problem, stem: Path) -> list[Path]:
     """Write the core, time and stoch files. None is replaced until all three are complete."""
+    if problem.core.functions:
+        raise InputError("a problem with Python functions has no SMPS form")
     names = Spelling.of(problem.core, apart=bool((problem.entries.kind == Kind.QUADRATIC).any()))
     periods = plain_names(problem.periods.names, set())
     texts = (

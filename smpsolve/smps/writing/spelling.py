@@ -10,7 +10,7 @@ _AWKWARD = re.compile(r"[\s'\"\x00-\x1f\x7f-\x9f]|^[$*!]")
 # Words that some position in some section gives a meaning of its own.
 _RESERVED = {"RHS", "RIGHT", "RANGE", "RANGES", "BOUND", "MARKER", "ROOT", "CORFIL", "BDU", "BDL"}
 _RESERVED |= {"UP", "LO", "FX", "BL", "SC", "CP", "MK", "PL", "MI", "RV"}
-_RESERVED |= {"NAME", "TIME", "PERIODS", "ROWS", "COLUMNS", "ENDATA", "CHANCE", "ICC"}
+_RESERVED |= {"NAME", "TIME", "PERIODS", "ROWS", "COLUMNS", "ENDATA", "CHANCE", "ICC", "NONLINEAR"}
 
 
 def number(value: float) -> str:

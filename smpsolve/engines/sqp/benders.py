@@ -1,0 +1,115 @@
+"""The L-shaped method for a two-stage QP: in a trust region, or with inexact cuts."""
+
+import numpy as np
+
+from smpsolve.engines.contract import Claim, Finding, Observer
+from smpsolve.engines.cuts.certificate import CertifiedPolicy
+from smpsolve.engines.cuts.master import Master
+from smpsolve.engines.cuts.recourse import Layer, Recourse, snapshot
+from smpsolve.engines.cuts.trust_region import TrustRegion
+from smpsolve.engines.sqp.inexact import InexactScenarios
+from smpsolve.engines.sqp.subproblem import curvature_along
+from smpsolve.model.arrays import Floats
+from smpsolve.model.flat import Outcome
+from smpsolve.model.program import Program
+
+_MOST_THETAS = 16
+_MOST_PASSES = 1000
+_FRUITLESS_PASSES = 3
+_LEAST_GAP = 2e-8
+_ROUNDING = 1e-11
+# The scenarios are solved to this share of the gap that is left.
+_INEXACTNESS = 0.1
+
+
+class LShaped:
+    """The gap is closed to ``accuracy`` times p'Hp, and so p is right to about its square root.
+
+    The first stage's multipliers are recovered as the master's own. The scenarios' are those of
+    the cuts, weighed as the master weighs them, so that the two fit together even at a kink.
+    """
+
+    def __init__(
+        self, program: Program, observer: Observer, accuracy: float, last: "LShaped | None"
+    ) -> None:
+        self.program, self.observer, self.accuracy = program, observer, accuracy
+        self.recourse = recourse = Recourse(program, observer, _MOST_THETAS, compiled=True)
+        self.master = Master(recourse)
+        self.below = [recourse.layer(program.tree.nodes(t)) for t in range(1, len(program.tree))]
+        for own, old in zip(self.below, last.below if last else [], strict=False):
+            if own.table.status.shape == old.table.status.shape:
+                own.table.status[:] = old.table.status
+        self.passes = 0
+        self._best_value, self._allowed = np.inf, _LEAST_GAP
+        self._best: list[Floats] | None = None
+
+    def in_a_trust_region(self) -> Finding:
+        master, region, x = self.master, TrustRegion(self.master), self._first_point()
+        fruitless = 0
+        while x is not None and fruitless < _FRUITLESS_PASSES:
+            layers = [master.at(x), *self.below]
+            predicted = master.total(layers[0].table.value[0])
+            self.recourse.descend(layers)
+            improved = self._note(layers)
+            region.update(x, predicted, sum(layer.cost for layer in layers))
+            fruitless = 0 if self._cut(layers) or improved else fruitless + 1
+            x = None if self._is_over() else region.propose(self._allowed)
+        return self._finding()
+
+    def with_inexact_cuts(self) -> Finding:
+        master, x = self.master, self._first_point()
+        scenarios = [InexactScenarios(self.recourse, layer) for layer in self.below]
+        tolerance, is_exact = np.inf, True
+        while x is not None:
+            layers = [master.at(x), *self.below]
+            solved = [own.solve(layers[0], 0.0 if is_exact else tolerance) for own in scenarios]
+            if is_exact := all(solved):
+                self._note(layers)
+            estimate = layers[0].cost + sum(own.estimate for own in scenarios)
+            separates = self._cut(layers)
+            if self._is_over() or (is_exact and not separates):
+                break
+            # A cut that does not separate is made again, as is one that seems to close the gap.
+            is_exact = not separates or estimate - master.bound <= self._allowed
+            tolerance = min(tolerance / (1 + is_exact), _INEXACTNESS * abs(estimate - master.bound))
+            x = x if is_exact else master.any_point()
+        return self._finding()
+
+    def _first_point(self) -> Floats | None:
+        """No step, if the first stage's rows allow that."""
+        root = self.program.stages[0]
+        self.master.solve()
+        if self.master.outcome == Outcome.INFEASIBLE:
+            return None
+        is_met = np.abs(root.row_lower.base).max(initial=0.0) <= _LEAST_GAP / 20
+        return np.zeros(root.columns) if is_met and self.below else self.master.any_point()
+
+    def _note(self, layers: list[Layer]) -> bool:
+        """Keep the best step, and return whether this is it."""
+        value = sum(layer.cost for layer in layers)
+        if not value < self._best_value:
+            return False
+        self._best_value, self._best = value, snapshot(layers, self._best)
+        wanted = self.accuracy * curvature_along(self.program, self._best)
+        self._allowed = max(wanted, _LEAST_GAP, _ROUNDING * abs(value))
+        return True
+
+    def _cut(self, layers: list[Layer]) -> int:
+        self.observer.poll()
+        self.passes += 1
+        added = self.recourse.backward(layers, self._allowed / 4)
+        self.master.solve()
+        self.recourse.prune()
+        return added
+
+    def _is_over(self) -> bool:
+        is_closed = self._best_value - self.master.bound <= self._allowed
+        return is_closed or self.master.outcome == Outcome.INFEASIBLE or self.passes == _MOST_PASSES
+
+    def _finding(self) -> Finding:
+        master = self.master
+        if master.outcome == Outcome.INFEASIBLE:
+            return Finding(Claim.INFEASIBLE)
+        if self._best is None or master.proof() is None:
+            return Finding(Claim.STALLED)
+        return Finding(Claim.OPTIMAL, CertifiedPolicy(self._best, master.certificate()))

@@ -1,0 +1,75 @@
+"""The line search, in the point and its multipliers together, on an augmented Lagrangian."""
+
+import math
+
+import numpy as np
+
+from smpsolve.engines.sqp.points import Point
+from smpsolve.engines.sqp.subproblem import Step
+from smpsolve.model.arrays import Floats, dot_rows
+from smpsolve.model.errors import DomainError
+
+_SUFFICIENT = 1e-4
+_SHORTEST = 1e-9
+_ROUNDING = 1e-14
+_MOST_PENALTY = 1e12
+
+
+class Merit:
+    """The expectation of cost - y'c + penalty c'c / 2, where c is what the rows are missed by."""
+
+    def __init__(self) -> None:
+        self.penalty = 0.0
+        #: Where the last search found a function undefined, if it did.
+        self.fault: DomainError | None = None
+
+    def search(self, point: Point, step: Step) -> tuple[float, Point]:
+        """The length taken, and the point reached. The length is 0 if no step is a gain."""
+        slope, before = self._descent(point, step), self._by_node(point)
+        noise = _ROUNDING * (
+            1 + _expected(point, [_size(own.values[0], own.z, own.y) for own in point.levels])
+        )
+        length, self.fault = 1.0, None
+        while length > _SHORTEST:
+            trial = point.moved_to(
+                [own.z + length * move for own, move in zip(point.levels, step.z, strict=True)],
+                [own.y + length * move for own, move in zip(point.levels, step.y, strict=True)],
+            )
+            rise = _expected(point, list(map(np.subtract, self._by_node(trial), before)))
+            is_gain = rise <= _SUFFICIENT * length * min(slope, 0.0) + noise
+            if not math.isfinite(rise) or (is_gain and not math.isfinite(trial.residual)):
+                self.fault, length = trial.fault(), length / 2
+            elif is_gain:
+                return length, trial
+            else:  # to the least of a parabola through what is known
+                length *= np.clip(-slope * length / (2 * (rise - slope * length)), 0.1, 0.5)
+        return 0.0, point
+
+    def _descent(self, point: Point, step: Step) -> float:
+        """Set the penalty so that the slope is below half the curvature, and return the slope."""
+        missed = [level.values[1] for level in point.levels]
+        slope = _expected(point, list(map(dot_rows, point.reduced_costs, step.z)))
+        slope -= _expected(point, list(map(dot_rows, missed, step.y)))
+        squares = _expected(point, list(map(dot_rows, missed, missed)))
+        needed = max(slope + step.curvature / 2, 0.0) / squares if squares > _ROUNDING**2 else 0.0
+        if self.penalty < needed:
+            self.penalty = min(2 * needed, _MOST_PENALTY)
+        elif self.penalty > 4 * (needed + 1):  # a penalty that is too high keeps the steps short
+            self.penalty = math.sqrt(self.penalty * (needed + 1))
+        return slope - self.penalty * squares
+
+    def _by_node(self, point: Point) -> list[Floats]:
+        triples = ((*level.values, level.y) for level in point.levels)
+        return [
+            cost + dot_rows(self.penalty / 2 * missed - y, missed) for cost, missed, y in triples
+        ]
+
+
+def _size(cost: Floats, z: Floats, y: Floats) -> Floats:
+    return np.abs(cost) + (1 + np.abs(y).sum(axis=1)) * np.abs(z).max(axis=1, initial=0.0)
+
+
+def _expected(point: Point, by_node: list[Floats]) -> float:
+    return sum(
+        float(own.nodes.weight @ each) for own, each in zip(point.levels, by_node, strict=True)
+    )

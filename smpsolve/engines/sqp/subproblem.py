@@ -1,0 +1,74 @@
+"""The QP of one iteration, as a two-stage program in the step.
+
+Cuts find a QP's value far more exactly than its solution, which is why the method as published
+stalls near 1e-4. Here the QP is posed for the change in the point and in the multipliers, in a unit
+as small as the present KKT residual. A rough solution then gains digits at every iteration.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from smpsolve.engines.sqp.points import Level, Point
+from smpsolve.model.arrays import Floats, dot_rows
+from smpsolve.model.field import Field
+from smpsolve.model.matrix import Matrix
+from smpsolve.model.policy import Block, Policy
+from smpsolve.model.program import Program, Stage
+
+# In a smaller unit, the rounding in the point would exceed the node solvers' tolerances.
+_LEAST_UNIT = 1e-6
+# A step leaves at least this share of the way to the edge of a term's domain.
+_CLEARANCE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The changes in the point and in its multipliers, and the model's curvature along it."""
+
+    z: list[Floats]
+    y: list[Floats]
+    curvature: float
+
+
+class Subproblem:
+    def __init__(self, point: Point, hessians: list[Matrix]) -> None:
+        self.unit = min(max(point.residual, _LEAST_UNIT), 1.0)
+        parts = zip(point.levels, point.reduced_costs, hessians, strict=True)
+        self.program = Program(point.program.tree, tuple(self._stage(*part) for part in parts))
+
+    def step(self, solution: Policy) -> Step:
+        tree, blocks = self.program.tree, list[Block]()
+        for t in range(len(tree)):
+            blocks.append(solution.decide(tree.nodes(t), blocks[-1] if t else None))
+        z = [self.unit * block.x for block in blocks]
+        return Step(z, [self.unit * block.y for block in blocks], curvature_along(self.program, z))
+
+    def _stage(self, level: Level, reduced: Floats, hessian: Matrix) -> Stage:
+        lower, upper = (side - level.z for side in level.bounds())
+        for curve in level.stage.curves:
+            columns, edge = curve.in_columns(curve.edge)
+            for_each_term = (1 - _CLEARANCE) * np.minimum(edge - level.z[:, columns], 0.0)
+            np.maximum.at(lower.T, columns, for_each_term.T)
+        rhs = Field.by_branch(-level.values[1] / self.unit)
+        return replace(
+            level.stage,
+            constant=Field.full(1, 0.0),
+            cost=Field.by_branch(reduced / self.unit),
+            lower=Field.by_branch(lower / self.unit),
+            upper=Field.by_branch(upper / self.unit),
+            row_lower=rhs,
+            row_upper=rhs,
+            recourse=level.jacobian(),
+            hessian=hessian,
+            curves=(),
+        )
+
+
+def curvature_along(program: Program, steps: list[Floats]) -> float:
+    """The expectation of p'Hp."""
+    total = 0.0
+    for t, (stage, step) in enumerate(zip(program.stages, steps, strict=True)):
+        nodes = program.tree.nodes(t)
+        total += float(nodes.weight @ dot_rows(step, stage.hessian.apply(nodes.branch, step)))
+    return total
