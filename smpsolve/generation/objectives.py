@@ -1,7 +1,6 @@
 """Give a generated problem a nonlinear objective, in place of its quadratic one."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -44,6 +43,6 @@ def with_terms(
     parameter: float = 0.0,
 ) -> Problem:
     each = np.ones(len(column), np.int64)
-    added: Any = kind * each, column, row * each, coefficient * each, float(parameter) * each
-    terms = Terms(*map(np.concatenate, zip(problem.core.terms, added, strict=True)))
+    added = kind * each, column, row * each, coefficient * each, float(parameter) * each
+    terms = Terms._make(map(np.concatenate, zip(problem.core.terms, added, strict=True)))
     return replace(problem, core=replace(problem.core, terms=terms))

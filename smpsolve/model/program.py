@@ -87,6 +87,24 @@ class Stage:
             lambda c: (capped[c.row] & ~c.is_convex) | (floored[c.row] & ~c.is_concave)
         )
 
+    def without_rows(self, freed: Flags) -> "Stage":
+        """They keep their places, and lose their limits."""
+        lower, upper = (
+            self.row_lower.overridden(freed, -np.inf),
+            self.row_upper.overridden(freed, np.inf),
+        )
+        return replace(self, row_lower=lower, row_upper=upper)
+
+    def without_objective(self) -> "Stage":
+        return replace(
+            self,
+            constant=Field.full(1, 0.0),
+            cost=Field.full(self.columns, 0.0),
+            hessian=Matrix.zero(*self.hessian.shape),
+            coupling=Matrix.zero(*self.coupling.shape),
+            curves=tuple(curve for curve in self.curves if curve.is_in_rows),
+        )
+
     def far_out(self) -> tuple["Stage", Flags]:
         """A stage without curves whose rays are also this one's, and the columns along which a
         term gains without end. Only whether its bounds are finite means anything."""

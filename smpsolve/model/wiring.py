@@ -56,8 +56,11 @@ class Wiring:
             function = Separable(TermKind(own.kind[0]), own.parameter)
             low, high = self._low[own.column], self._high[own.column]
             start = np.full(len(chosen), np.nan)
-            if function.kind == TermKind.EXP:  # a start at 1 could overflow
-                start = well_inside(0.0, low, high, 1 / np.maximum(np.abs(own.parameter), 1e-12))
+            if function.kind == TermKind.EXP:  # a start of the size of the data could overflow
+                size = np.abs(np.nan_to_num(self.problem.core.rhs, posinf=0, neginf=0)).max(
+                    initial=1.0
+                )
+                start = well_inside(0.0, low, high, 1 / np.maximum(np.abs(own.parameter), 1 / size))
             convex, concave = function.shapes(low, high)
             factor = own.coefficient * np.where(own.row == OBJECTIVE, self.problem.sign, 1.0)
             yield self._curve(

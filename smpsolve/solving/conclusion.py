@@ -13,6 +13,7 @@ from smpsolve.model.result import Status
 from smpsolve.solving.referee import Referee
 from smpsolve.solving.run import Run, Stopped
 from smpsolve.transform.auxiliary import elastic, recession
+from smpsolve.transform.carrying import carry_forward
 from smpsolve.transform.presolve import pass_tenders, remove_fixed_columns, remove_redundant_bounds
 from smpsolve.transform.reformulation import Reformulation
 from smpsolve.transform.scaling import scale
@@ -108,7 +109,7 @@ def _look_for_certificate(
 ) -> Conclusion | None:
     """Settle infeasibility and unboundedness with the same engine, on programs that have optima."""
     original, workers = referee.original, referee.workers
-    nearest = _solve_auxiliary(referee, carried.then(elastic))
+    nearest = _solve_auxiliary(referee, elastic(original).then(carry_forward))
     if nearest is None:
         return None
     if proves_infeasible(original, nearest, workers):

@@ -7,7 +7,6 @@ import numpy as np
 
 from smpsolve.model.arrays import Floats, distinct, sum_by
 from smpsolve.model.field import Field
-from smpsolve.model.matrix import Matrix
 from smpsolve.model.program import Program, Stage
 from smpsolve.model.tree import Branching, Tree
 from smpsolve.transform.growth import add_elastics, add_equations
@@ -21,7 +20,7 @@ def elastic(program: Program) -> Reformulation:
     """Minimise the rows' violation. The optimum is feasible, or its duals prove nothing is."""
 
     def relax(stage: Stage) -> Stage:
-        return add_elastics(replace(_linear(stage), cost=Field.full(stage.columns, 0.0)), 1.0)
+        return add_elastics(stage.without_rows(stage.nonconvex_rows).without_objective(), 1.0)
 
     return Reformulation.extended(Program(program.tree, tuple(map(relax, program.stages))), program)
 
@@ -31,14 +30,13 @@ def recession(program: Program) -> Reformulation:
 
     def homogeneous(stage: Stage) -> Stage:
         stage, unending = stage.far_out()
-        stage = replace(
-            stage, cost=Field.combine(np.subtract, stage.cost, np.where(unending, _TEMPTATION, 0.0))
-        )
+        cost = Field.combine(np.subtract, stage.cost, np.where(unending, _TEMPTATION, 0.0))
         flat = stage.hessian.submatrix(distinct(stage.hessian.row))
         return replace(
             add_equations(
                 replace(
-                    _linear(stage),
+                    stage.without_objective(),
+                    cost=cost,
                     row_lower=_cone(stage.row_lower, np.inf),
                     row_upper=_cone(stage.row_upper, np.inf),
                 ),
@@ -50,15 +48,6 @@ def recession(program: Program) -> Reformulation:
 
     cone = Program(program.tree, tuple(map(homogeneous, program.stages)))
     return Reformulation.extended(cone, program)
-
-
-def _linear(stage: Stage) -> Stage:
-    """With only the linear part of its objective."""
-    hessian, coupling = Matrix.zero(*stage.hessian.shape), Matrix.zero(*stage.coupling.shape)
-    curves = tuple(curve for curve in stage.curves if curve.is_in_rows)
-    return replace(
-        stage, constant=Field.full(1, 0.0), hessian=hessian, coupling=coupling, curves=curves
-    )
 
 
 def _cone(side: Field, reach: float) -> Field:

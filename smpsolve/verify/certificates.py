@@ -6,7 +6,6 @@ import numpy as np
 
 from smpsolve.model.curves import ELSEWHERE
 from smpsolve.model.field import Field
-from smpsolve.model.matrix import Matrix
 from smpsolve.model.policy import Block, Policy
 from smpsolve.model.program import Program, Stage
 from smpsolve.model.tree import Nodes
@@ -23,7 +22,9 @@ _FLAT = 1e-12
 
 def proves_infeasible(program: Program, certificate: Policy, workers: Workers) -> bool:
     """Whether the multipliers y bound a zero objective from below by a positive number."""
-    costless = Program(program.tree, tuple(map(_without_objective, program.stages)))
+    # A row that is not known to be convex can prove nothing.
+    stages = (stage.without_rows(stage.nonconvex_rows) for stage in program.stages)
+    costless = Program(program.tree, tuple(stage.without_objective() for stage in stages))
     # Convex rows are replaced by their tangents, which needs the point.
     found = measure(costless, _Rescaled(certificate, float(costless.is_nonlinear), 1.0), workers)
     return found.bound > _MARGIN * found.bound_terms + _REACH * largest_side(program) * found.leak
@@ -52,26 +53,11 @@ def proves_improving(program: Program, ray: Policy, workers: Workers) -> bool:
         return found.objective < -noise
     # A logarithm or a root gains without end along a ray that costs nothing.
     gains = (
-        replace(_without_objective(s), cost=Field.fixed(1.0 * own))
+        replace(s.without_objective(), cost=Field.fixed(1.0 * own))
         for s, own in zip(cone.stages, unending, strict=True)
     )
     moved = measure(cone.with_stages(gains), _Rescaled(ray, 1 / size, 0.0), workers).objective
     return found.objective <= _FLAT * cost * moved and moved > max(_REACH * found.primal, _MARGIN)
-
-
-def _without_objective(stage: Stage) -> Stage:
-    """And without the rows that are not known to be convex, which can prove nothing."""
-    is_freed = stage.nonconvex_rows
-    return replace(
-        stage,
-        row_lower=stage.row_lower.overridden(is_freed, -np.inf),
-        row_upper=stage.row_upper.overridden(is_freed, np.inf),
-        curves=tuple(curve for curve in stage.curves if curve.is_in_rows),
-        constant=Field.full(1, 0.0),
-        cost=Field.full(stage.columns, 0.0),
-        hessian=Matrix.zero(*stage.hessian.shape),
-        coupling=Matrix.zero(*stage.coupling.shape),
-    )
 
 
 def _homogeneous(stage: Stage) -> Stage:

@@ -69,11 +69,7 @@ def with_hard_rows_only(problem: Problem, program: Program) -> Program:
     def freed(t: int, stage: Stage) -> Stage:
         is_soft = np.zeros(stage.rows, bool)
         is_soft[: len(problem.periods.rows[t])] = np.isin(problem.periods.rows[t], soft)
-        lower, upper = (
-            stage.row_lower.overridden(is_soft, -np.inf),
-            stage.row_upper.overridden(is_soft, np.inf),
-        )
-        return replace(stage, row_lower=lower, row_upper=upper)
+        return stage.without_rows(is_soft)
 
     return program.with_stages(freed(*pair) for pair in enumerate(program.stages))
 

@@ -26,13 +26,13 @@ class TrustRegion:
         self.radius = np.inf
         self._failures = 0
 
-    def propose(self, allowed_gap: float) -> Floats:
+    def propose(self, allowed_gap: float, worthwhile: float = _WORTHWHILE) -> Floats:
         """The best point by the cuts within the region. The master has just been solved."""
         master = self.master
         if self.centre is None:
             return master.any_point()
         gap = self.value - master.bound
-        needed = _WORTHWHILE * gap if np.isfinite(gap) else allowed_gap
+        needed = worthwhile * gap if worthwhile and np.isfinite(gap) else allowed_gap
         while not (master.outcome == Outcome.SOLVED and self._distance(master.x) <= self.radius):
             if self.radius > FARTHEST:
                 raise UnboundedSuspicion

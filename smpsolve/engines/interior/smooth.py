@@ -65,7 +65,11 @@ class SmoothStage:
             (gradient - pull, bends),
             strict=True,
         ):
-            np.add(stated, own.reshape(-1, LANES, own.shape[1]).mT, out=self.blocks.data[:, place])
+            np.add(
+                stated,
+                own.reshape(len(stated), LANES, own.shape[1]).mT,
+                out=self.blocks.data[:, place],
+            )
         return float(self.weight @ (value - dot_rows(gradient - pull / 2, x)))
 
     def squared_residual(self) -> float:

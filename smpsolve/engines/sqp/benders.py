@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smpsolve.engines.contract import Claim, Finding, Observer
+from smpsolve.engines.contract import Observer
 from smpsolve.engines.cuts.certificate import CertifiedPolicy
 from smpsolve.engines.cuts.master import Master
 from smpsolve.engines.cuts.recourse import Layer, Recourse, snapshot
@@ -11,6 +11,7 @@ from smpsolve.engines.sqp.inexact import InexactScenarios
 from smpsolve.engines.sqp.subproblem import curvature_along
 from smpsolve.model.arrays import Floats
 from smpsolve.model.flat import Outcome
+from smpsolve.model.policy import Policy
 from smpsolve.model.program import Program
 
 _MOST_THETAS = 16
@@ -43,7 +44,7 @@ class LShaped:
         self._best_value, self._allowed = np.inf, _LEAST_GAP
         self._best: list[Floats] | None = None
 
-    def in_a_trust_region(self) -> Finding:
+    def in_a_trust_region(self) -> Policy | None:
         master, region, x = self.master, TrustRegion(self.master), self._first_point()
         fruitless = 0
         while x is not None and fruitless < _FRUITLESS_PASSES:
@@ -53,10 +54,11 @@ class LShaped:
             improved = self._note(layers)
             region.update(x, predicted, sum(layer.cost for layer in layers))
             fruitless = 0 if self._cut(layers) or improved else fruitless + 1
-            x = None if self._is_over() else region.propose(self._allowed)
-        return self._finding()
+            # A nearly flat master has a vast gap, which says nothing of what a step should gain.
+            x = None if self._is_over() else region.propose(self._allowed, worthwhile=0.0)
+        return self._solution()
 
-    def with_inexact_cuts(self) -> Finding:
+    def with_inexact_cuts(self) -> Policy | None:
         master, x = self.master, self._first_point()
         scenarios = [InexactScenarios(self.recourse, layer) for layer in self.below]
         tolerance, is_exact = np.inf, True
@@ -73,7 +75,7 @@ class LShaped:
             is_exact = not separates or estimate - master.bound <= self._allowed
             tolerance = min(tolerance / (1 + is_exact), _INEXACTNESS * abs(estimate - master.bound))
             x = x if is_exact else master.any_point()
-        return self._finding()
+        return self._solution()
 
     def _first_point(self) -> Floats | None:
         """No step, if the first stage's rows allow that."""
@@ -106,10 +108,8 @@ class LShaped:
         is_closed = self._best_value - self.master.bound <= self._allowed
         return is_closed or self.master.outcome == Outcome.INFEASIBLE or self.passes == _MOST_PASSES
 
-    def _finding(self) -> Finding:
-        master = self.master
-        if master.outcome == Outcome.INFEASIBLE:
-            return Finding(Claim.INFEASIBLE)
-        if self._best is None or master.proof() is None:
-            return Finding(Claim.STALLED)
-        return Finding(Claim.OPTIMAL, CertifiedPolicy(self._best, master.certificate()))
+    def _solution(self) -> Policy | None:
+        """None if the QP is infeasible, or no feasible step has been found."""
+        if self._best is None or self.master.bound == -np.inf:
+            return None
+        return CertifiedPolicy(self._best, self.master.certificate())

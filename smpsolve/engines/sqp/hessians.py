@@ -25,7 +25,7 @@ class Exact:
         self._columns, self._is_convex = stage.columns, is_convex
 
     def at(self, level: Level, shift: float) -> Matrix:
-        """With ``shift`` added on the diagonal of the stage's own columns."""
+        """With ``shift``, relative to their sizes, on the diagonal of the stage's own columns."""
         parts = [level.stage.hessian.entries(level.nodes.branch)]
         parts += [(*point.curve.bend_places, point.bends(level.y)) for point in level.curves]
         if not all(np.isfinite(values).all() for *_, values in parts):
@@ -104,5 +104,6 @@ def _dense_entries(columns: Indices, matrices: Floats) -> _Entries:
 
 
 def _shifted(level: Level, parts: list[_Entries], columns: int, shift: float) -> Matrix:
-    diagonal = np.arange(columns), np.arange(columns), np.full((1, columns), shift)
+    size = np.abs(level.z[:, :columns]).max(axis=0, keepdims=True, initial=1.0)
+    diagonal = np.arange(columns), np.arange(columns), shift / size**2
     return Matrix.summed(level.stage.hessian.shape, [*parts, diagonal])

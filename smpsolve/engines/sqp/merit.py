@@ -10,15 +10,19 @@ from smpsolve.model.arrays import Floats, dot_rows
 from smpsolve.model.errors import DomainError
 
 _SUFFICIENT = 1e-4
-_SHORTEST = 1e-9
+_MOST_TRIALS = 15
+# Without convexity the merit may have no floor far away, so these keep a step to the vicinity.
+_MOST_GROWTH, _MOST_VIOLATION = 3.0, 10.0
 _ROUNDING = 1e-14
-_MOST_PENALTY = 1e12
+_MOST_PENALTY = 1e20
 
 
 class Merit:
     """The expectation of cost - y'c + penalty c'c / 2, where c is what the rows are missed by."""
 
-    def __init__(self) -> None:
+    def __init__(self, start: Point) -> None:
+        self._tolerable = _MOST_VIOLATION * max(start.violation, 1.0)
+        self._tolerable = math.inf if start.program.is_convex else self._tolerable
         self.penalty = 0.0
         #: Where the last search found a function undefined, if it did.
         self.fault: DomainError | None = None
@@ -29,8 +33,8 @@ class Merit:
         noise = _ROUNDING * (
             1 + _expected(point, [_size(own.values[0], own.z, own.y) for own in point.levels])
         )
-        length, self.fault = 1.0, None
-        while length > _SHORTEST:
+        length, self.fault = _longest(point, step), None
+        for _ in range(_MOST_TRIALS):
             trial = point.moved_to(
                 [own.z + length * move for own, move in zip(point.levels, step.z, strict=True)],
                 [own.y + length * move for own, move in zip(point.levels, step.y, strict=True)],
@@ -38,11 +42,13 @@ class Merit:
             rise = _expected(point, list(map(np.subtract, self._by_node(trial), before)))
             is_gain = rise <= _SUFFICIENT * length * min(slope, 0.0) + noise
             if not math.isfinite(rise) or (is_gain and not math.isfinite(trial.residual)):
-                self.fault, length = trial.fault(), length / 2
+                self.fault, length = trial.fault(), length / 4
+            elif trial.violation > max(self._tolerable, point.violation):
+                length /= 2
             elif is_gain:
                 return length, trial
             else:  # to the least of a parabola through what is known
-                length *= np.clip(-slope * length / (2 * (rise - slope * length)), 0.1, 0.5)
+                length *= float(np.clip(-slope * length / (2 * (rise - slope * length)), 0.1, 0.5))
         return 0.0, point
 
     def _descent(self, point: Point, step: Step) -> float:
@@ -63,6 +69,14 @@ class Merit:
         return [
             cost + dot_rows(self.penalty / 2 * missed - y, missed) for cost, missed, y in triples
         ]
+
+
+def _longest(point: Point, step: Step) -> float:
+    if point.program.is_convex:
+        return 1.0
+    parts = zip(point.levels, step.z, point.program.stages, strict=True)
+    moves = ((np.abs(move) / (1 + np.abs(own.z)))[:, : stage.columns] for own, move, stage in parts)
+    return _MOST_GROWTH / max(_MOST_GROWTH, *(float(each.max(initial=0.0)) for each in moves))
 
 
 def _size(cost: Floats, z: Floats, y: Floats) -> Floats:

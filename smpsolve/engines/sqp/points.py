@@ -134,12 +134,20 @@ class Point:
     @cached_property
     def residual(self) -> float:
         """The worst failure of the KKT conditions, at any node."""
-        worst = 0.0
+        worst = self.violation
         for level, reduced in zip(self.levels, self.reduced_costs, strict=True):
             lower, upper = level.bounds()
-            for misses in (level.values[1], np.clip(reduced, level.z - upper, level.z - lower)):
-                worst = np.maximum(worst, np.abs(misses).max(initial=0.0))
+            unopposed = np.clip(reduced, level.z - upper, level.z - lower)
+            worst = np.maximum(worst, np.abs(unopposed).max(initial=0.0))
         return float(worst)
+
+    @property
+    def violation(self) -> float:
+        return float(np.max([np.abs(level.values[1]).max(initial=0.0) for level in self.levels]))
+
+    @property
+    def size(self) -> float:
+        return max(np.abs(level.z).max(initial=0.0) for level in self.levels)
 
     @property
     def stretch(self) -> float:

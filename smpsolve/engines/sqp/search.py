@@ -1,7 +1,5 @@
 """The main loop: solve a QP, search along its step, and learn the curvature."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from smpsolve.engines.contract import Claim, Finding, Observer
@@ -18,17 +16,18 @@ from smpsolve.model.program import Program
 _MOST_ITERATIONS = 1000
 _PATIENCE = 25
 _MOST_SETBACKS = 5
-_FIRST_ACCURACY = 1e-3
+_CREEPING_STEPS = 6
+_WORTHWHILE_GAIN = 1e-6
+_FIRST_ACCURACY, _FINEST_ACCURACY = 1e-3, 1e-9
 #: Added to the Hessians' diagonals: at first, while progress is fast, at least, and at most.
 _FIRST_SHIFT, _HARMLESS_SHIFT, _LEAST_SHIFT, _MOST_SHIFT = 1e-1, 1e-3, 1e-10, 1e6
-_FIRST_PRICE, _MOST_PRICE = 1e1, 1e7
-_UNSTRETCHED = 1e-10
+# A low first price would let the objective pull the point to where the rows have no slope.
+_FIRST_PRICE, _MOST_PRICE = 1e4, 1e8
+_UNSTRETCHED, _BARELY_STRETCHED = 1e-10, 1e-6
 
 
 def solve(program: Program, options: Options, observer: Observer) -> Finding:
-    with np.errstate(
-        all="ignore"
-    ):  # a point outside a domain shows as NaN, and is stepped back from
+    with np.errstate(all="ignore"):  # a point outside a domain shows as NaN, and is backed off from
         return _Search(program, options, observer).run()
 
 
@@ -36,12 +35,11 @@ class _Search:
     def __init__(self, program: Program, options: Options, observer: Observer) -> None:
         self.program, self.options, self.observer = program, options, observer
         self.counters = observer.statistics.counters
-        self.point, self.merit = Point.first(program), Merit()
+        self.point, self.headway = Point.first(program), _Headway()
+        self.merit, self.wants_exact = Merit(self.point), options.sqp_hessian == "exact"
         self.hessians = self._new_hessians()
         self.shift, self.accuracy, self.price = _FIRST_SHIFT, _FIRST_ACCURACY, _FIRST_PRICE
         self._benders: LShaped | None = None
-        self._setbacks = self._since_progress = 0
-        self._least_residual = self._least_value = np.inf
 
     def run(self) -> Finding:
         observer = self.observer
@@ -49,56 +47,58 @@ class _Search:
             observer.proceed()
             step, before = self._direction(), self.point
             length, self.point = self.merit.search(before, step) if step else (0.0, before)
-            for hessian, *levels in zip(
+            for hessian, old, new in zip(
                 self.hessians, before.levels, self.point.levels, strict=True
             ):
-                hessian.learn(*levels)
+                hessian.learn(old, new)
             self._adapt(before, length)
             self._report(length)
             if self._is_worth_checking() and observer.accepts(
                 finding := self._claim(Claim.OPTIMAL)
             ):
                 return finding
-            if max(np.abs(level.z).max(initial=0.0) for level in self.point.levels) > FARTHEST:
-                observer.warn("sqp's iterates ran off: the problem may be unbounded")
+            if self.point.size > FARTHEST:
+                observer.warn("sqp's iterates ran off, so the problem may be unbounded")
                 return Finding(Claim.UNBOUNDED)
-            if not self._steer_elastics():
+            self._steer_elastics()
+            if self.price > _MOST_PRICE and self.point.stretch > _BARELY_STRETCHED:
                 observer.warn(
-                    "sqp ended at a point of least violation: there may be no feasible one"
+                    "sqp ended at a point of least violation, so there may be no feasible one"
                 )
                 return Finding(Claim.INFEASIBLE)
-            if self._has_stalled():
+            if self.price > _MOST_PRICE or self.headway.has_ceased:
                 break
         if self.merit.fault:
             raise self.merit.fault
         return self._claim(Claim.STALLED)
 
     def _direction(self) -> Step | None:
-        """If the rows' linearisation cannot be met, they become elastic."""
-        step, claim = self._solve_subproblem()
-        if claim != Claim.OPTIMAL and self.point.price is None:
+        """The rows become elastic if their linearisation cannot be met, or only at a vast price."""
+        step = self._solve_subproblem()
+        if self.point.price is None and (step is None or self._is_dear(step)):
             self.point = self.point.priced_at(self.price)
-            step, claim = self._solve_subproblem()
+            step = self._solve_subproblem()
         self.counters["elastic_iterations"] += self.point.price is not None
         return step
 
-    def _solve_subproblem(self) -> tuple[Step | None, Claim]:
+    def _is_dear(self, step: Step) -> bool:
+        pairs = zip(self.point.levels, step.y, strict=True)
+        curved = (np.abs(own.y + move)[:, own.stage.curved_rows] for own, move in pairs)
+        return any((sizes > 10 * self.price).any() for sizes in curved)
+
+    def _solve_subproblem(self) -> Step | None:
         pairs = zip(self.hessians, self.point.levels, strict=True)
         subproblem = Subproblem(self.point, [own.at(level, self.shift) for own, level in pairs])
         self._benders = benders = LShaped(
             subproblem.program, self.observer, self.accuracy, self._benders
         )
-        variants: dict[str, Callable[[], Finding]] = {
-            "trust-region": benders.in_a_trust_region,
-            "inexact": benders.with_inexact_cuts,
-        }
+        is_inexact = self.options.sqp_variant == "inexact"
         try:
-            claim, solution = variants[self.options.sqp_variant]()
+            solution = benders.with_inexact_cuts() if is_inexact else benders.in_a_trust_region()
         except (NodeFailure, UnboundedSuspicion):
-            return None, Claim.STALLED
-        finally:
-            self.counters["benders_passes"] += benders.passes
-        return subproblem.step(solution) if solution else None, claim
+            solution = None
+        self.counters["benders_passes"] += benders.passes
+        return subproblem.step(solution) if solution else None
 
     def _adapt(self, before: Point, length: float) -> None:
         """The shift acts as a trust region does. After a setback, everything is made safer."""
@@ -108,41 +108,36 @@ class _Search:
             self.shift = max(self.shift / 10, floor)
         elif length < 0.25:
             self.shift = min(max(10 * self.shift, _HARMLESS_SHIFT), _MOST_SHIFT)
-        self._setbacks = 0 if length else self._setbacks + 1
         if not length:
-            self.accuracy, self.hessians = max(self.accuracy / 100, 1e-9), self._new_hessians()
+            self.accuracy = max(self.accuracy / 100, _FINEST_ACCURACY)
+            self.hessians = self._new_hessians()
+        self.headway.note(self.point, length)
+        if (
+            self.headway.is_creeping
+            and not self.program.is_convex
+            and any(isinstance(h, Exact) for h in self.hessians)
+        ):
+            self.observer.warn(
+                "exact Hessians, once flattened, converged slowly; switching to BFGS"
+            )
+            self.wants_exact = False
+            self.hessians = self._new_hessians()
 
-    def _steer_elastics(self) -> bool:
-        """Leave the mode once no row is stretched, and raise the price if it is what allows that.
-
-        Returns False if even the highest price does not bring the rows together.
-        """
+    def _steer_elastics(self) -> None:
+        """Leave the mode once no row is stretched. Raise the price if the search settles before."""
         point = self.point
         if point.price is None:
-            return True
+            return
+        is_settled = point.residual <= 0.1 * min(point.stretch, 1.0) * point.price**0.5
         if point.stretch <= _UNSTRETCHED:
             self.point = point.priced_at(None)
-        elif (
-            point.residual <= 0.1 * min(point.stretch, 1.0) * point.price**0.5
-            or self._has_stalled()
-        ):
+        elif is_settled or self.headway.has_ceased:
             self.price *= 10
-            self.point = point.priced_at(self.price)
-            self._setbacks = self._since_progress = 0
-            self._least_residual = self._least_value = np.inf
-        return self.price <= _MOST_PRICE
+            self.point, self.headway = point.priced_at(self.price), _Headway()
 
     def _report(self, length: float) -> None:
-        point = self.point
-        is_progress = point.residual < 0.9 * self._least_residual
-        is_progress |= point.objective < self._least_value - self.observer.allowed_gap(
-            point.objective
-        )
-        self._since_progress = 0 if is_progress else self._since_progress + 1
-        self._least_residual = min(self._least_residual, point.residual)
-        self._least_value = point.objective
+        point, passes = self.point, self._benders.passes if self._benders else 0
         self.observer.offer(point.policy, -np.inf)
-        passes = self._benders.passes if self._benders else 0
         self.observer.iteration(
             -np.inf, point.objective, residual=point.residual, step=length, passes=passes
         )
@@ -151,17 +146,41 @@ class _Search:
         tolerance = DEFAULT_GAP if self.options.gap is None else self.options.gap
         return self.point.residual <= max(tolerance, 1e-10) and self.point.stretch <= tolerance
 
-    def _has_stalled(self) -> bool:
-        return self._setbacks >= _MOST_SETBACKS or self._since_progress >= _PATIENCE
-
     def _claim(self, claim: Claim) -> Finding:
         return Finding(claim, self.point.policy())
 
     def _new_hessians(self) -> list[Exact | DampedBfgs]:
-        program, wants_exact = self.program, self.options.sqp_hessian == "exact"
+        program = self.program
         return [
             Exact(stage, program.is_convex and not stage.curved_rows.any())
-            if wants_exact and all(curve.function.has_hessian for curve in stage.curves)
+            if self.wants_exact and all(curve.function.has_hessian for curve in stage.curves)
             else DampedBfgs(stage, nodes)
             for stage, nodes in zip(program.stages, program.tree.node_counts, strict=True)
         ]
+
+
+class _Headway:
+    """Progress is halving the residual; a gain in the objective also buys patience."""
+
+    def __init__(self) -> None:
+        self._residual = self._value = np.inf
+        self._setbacks = self._idle = self._full_steps = 0
+
+    @property
+    def has_ceased(self) -> bool:
+        return self._setbacks >= _MOST_SETBACKS or self._idle >= _PATIENCE
+
+    @property
+    def is_creeping(self) -> bool:
+        """Whole steps that gain little show that the model has too much curvature."""
+        return self._full_steps >= _CREEPING_STEPS
+
+    def note(self, point: Point, length: float) -> None:
+        value = point.objective
+        self._setbacks, self._idle = self._setbacks + (not length), self._idle + 1
+        self._full_steps = self._full_steps + 1 if length == 1 else 0
+        if point.residual < self._residual / 2:
+            self._full_steps = 0
+            self._residual, self._value, self._setbacks, self._idle = point.residual, value, 0, 0
+        elif abs(value - self._value) > _WORTHWHILE_GAIN * max(abs(value), 1.0):
+            self._value, self._idle = value, 0

@@ -85,11 +85,12 @@ class SmoothTree:
 
 
 def smooth_tree(seed, most_stages=4, curved_rows=False, convex=True):
-    """A bounded tree with terms. A row that gets one moves, to keep the point it was built around."""
+    """A bounded tree with terms. A row that gets one moves, so that its point stays in it."""
     tree = random_tree(seed, quadratic=seed % 2, most_children=2 + (most_stages == 2))
     random, stages, terms = np.random.default_rng([seed, 1]), tree.stages[:most_stages], []
     for t, stage in enumerate(stages):
         stage.lower[:], stage.upper[:] = stage.lower.clip(-6), stage.upper.clip(max=8)
+        stage.cost[:, 0] += random.random(len(stage.cost))  # so that no two outcomes are merged
         for j, least in enumerate(stage.lower.min(axis=0)):
             shapes = [("LOG", -1, 0.5 - least), ("EXP", 1, random.uniform(-1, 1)), ("POW", 0.1, 4)]
             shapes += [("ENT", 1, 0), ("POW", -1, 0.5), ("POW", 1, 1.5)] * 2 * int(least > 0)
@@ -105,6 +106,7 @@ def smooth_tree(seed, most_stages=4, curved_rows=False, convex=True):
                     a *= 0.3 if np.isinf(lower).all() else -0.3
                     terms.append((kind, (t, j), (later, i), a, p))
                     at_the_point = a * FUNCTIONS[kind](tree.points[t][j], p)
-                    lower += at_the_point
-                    upper += at_the_point
+                    room = 0.1 * (lower < upper)  # without any, there may be no multipliers
+                    lower += at_the_point - room
+                    upper += at_the_point + room
     return SmoothTree(Tree(stages, tree.maximize), terms)
