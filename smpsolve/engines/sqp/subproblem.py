@@ -1,8 +1,7 @@
 """The QP of one iteration, as a two-stage program in the step.
 
-Cuts find a QP's value far more exactly than its solution, which is why the method as published
-stalls near 1e-4. Here the QP is posed for the change in the point and in the multipliers, in a unit
-as small as the present KKT residual. A rough solution then gains digits at every iteration.
+Its costs are the Lagrangian's gradient, so its multipliers are a step too. Both are in a unit as
+small as the KKT residual, which keeps the tolerances of cuts and node solvers from ever mattering.
 """
 
 from dataclasses import dataclass, replace
