@@ -2,10 +2,15 @@
 
 import gc
 import os
+import signal
 import sys
 
 
 def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if "--mpi" in sys.argv and sys.platform != "win32":
+        # A rank that died before MPI had started would leave the others waiting for it.
+        signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGINT, signal.SIGTERM))
     # Work is shared among our own threads. BLAS's would take time to start, then be in the way.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     _keep_freed_memory()

@@ -1,6 +1,7 @@
 """Saving progress, resuming from it, and refusing files that do not fit."""
 
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -16,11 +17,14 @@ from hypothesis import strategies as st
 
 import smpsolve
 from smpsolve.checkpoints import checkpoint, container
+from smpsolve.checkpoints.fingerprints import outline_of
 from smpsolve.engines.nested import sampling, search
 from smpsolve.library import solve_watched
 from smpsolve.model.options import Options
+from smpsolve.model.staging import stage_program
 from smpsolve.parallel import pieces, walk
 from smpsolve.solving.monitor import Monitor
+from smpsolve.transform.scaling import scale
 from tests.planning import inventory, long_inventory, newsvendor
 from tests.random_trees import random_tree
 from tests.samples import DATA
@@ -120,12 +124,10 @@ def test_replications_are_not_made_twice(path, method):
 
 def test_sddp_keeps_its_bound(path):
     problem = inventory()
-    early = smpsolve.solve(problem, "sddp", max_iterations=3, checkpoint=path)
-    bounds = []
-    resumed = smpsolve.solve(
-        problem, "sddp", checkpoint=path, callback=lambda line: bounds.append(line.bound)
-    )
-    assert (early.status, bounds[0]) == ("limit", pytest.approx(early.bound))
+    runs = [smpsolve.solve(problem, "sddp", max_iterations=1, checkpoint=path) for _ in range(3)]
+    unbroken = smpsolve.solve(problem, "sddp", max_iterations=3)
+    assert runs[0].bound < runs[2].bound == pytest.approx(unbroken.bound, rel=1e-3)
+    resumed = smpsolve.solve(problem, "sddp", checkpoint=path)
     assert resumed.bound == pytest.approx(smpsolve.solve(problem, "extensive").objective, rel=1e-6)
 
 
@@ -186,6 +188,20 @@ def test_an_input_or_a_method_without_checkpoints_is_refused(write, path):
         "keeps no checkpoint"
         in smpsolve.solve(smpsolve.read(DATA / "louveaux"), checkpoint=path).warnings[0]
     )
+
+
+def test_odd_paths_are_refused(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    (tmp_path / "loop").symlink_to("loop")
+    for path in (tmp_path / "pipe", tmp_path / "loop", tmp_path, tmp_path / "no" / "such"):
+        with pytest.raises(smpsolve.InputError):
+            smpsolve.solve(newsvendor(9)[0], checkpoint=path)
+
+
+def test_a_retry_in_other_units_has_its_own_progress():
+    program = stage_program(smpsolve.read(DATA / "electricity"))
+    forms = scale(program), scale(program, finer=256), scale(program, finer_values=256)
+    assert len({outline_of(form.program) for form in forms}) == 3
 
 
 def test_a_failed_save_is_a_warning(path, monkeypatch):

@@ -4,6 +4,7 @@ With many stages, EEV holds only the first stage at the mean-value problem's dec
 later stages react as well as they can. WS knows each whole scenario from the start.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from smpsolve.analysis.distribution import scenario_costs, summarise
@@ -27,19 +28,29 @@ def analyse(run: Run, prepared: Prepared, optimum: Result, is_optimum: bool) -> 
     distribution = summarise(optimum.solution, scenario_costs(optimum.solution, run.workers))
     if not is_optimum:
         return {"distribution": distribution, "notes": notes}
-    mean = solve_exactly(
-        run.aside(), prepared.changed_to(expected_value(prepared.program)), ONE_SCENARIO
+
+    def attempt(
+        subject: str, solve: Callable[[], Result]
+    ) -> tuple[float | None, dict[str, float] | None]:
+        try:
+            result = solve()
+        except InputError as error:
+            notes.append(f"{subject} was not solved: {error.message}")
+            return None, None
+        return value_of(result, subject, notes), result.first_stage
+
+    problem, mean = prepared.problem, prepared.changed_to(expected_value(prepared.program))
+    ev, decision = attempt(
+        "the mean-value problem", lambda: solve_exactly(run.aside(), mean, ONE_SCENARIO)
     )
-    ev, eev = value_of(mean, "the mean-value problem", notes), None
-    if ev is not None and mean.first_stage is not None:
-        priced = evaluate(run.aside(), prepared, as_vector(prepared.problem, mean.first_stage))
-        eev = value_of(priced, "the mean-value decision", notes)
-    try:
-        foreseen = solve_exactly(run.aside(), prepare(with_foresight(prepared.problem)))
-        ws = value_of(foreseen, "with the future known, the problem", notes)
-    except InputError as error:
-        ws = None
-        notes.append(f"WS is unknown: {error.message}")
+    eev = None
+    if ev is not None and decision is not None:
+        x = as_vector(problem, decision)
+        eev, _ = attempt("the mean-value decision", lambda: evaluate(run.aside(), prepared, x))
+    ws, _ = attempt(
+        "with the future known, the problem",
+        lambda: solve_exactly(run.aside(), prepare(with_foresight(problem))),
+    )
 
     sign = prepared.problem.sign
     return {

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from smpsolve.checkpoints.container import read_container, refusal, write_container
 from smpsolve.checkpoints.fingerprints import fingerprint_of
-from smpsolve.model.errors import InputError
+from smpsolve.model.errors import InputError, Location
 from smpsolve.model.memory import Memory, Saved
 from smpsolve.model.problem import Problem
 from smpsolve.smps.atomic import check_outputs, remove_drafts
@@ -25,6 +25,8 @@ class Checkpoint:
         check_outputs([path], problem.files)
         self.path, self._warn = path, warn
         self._contents: Saved = {"problem": fingerprint_of(problem), "sections": {}}
+        if path.exists() and not path.is_file():
+            raise InputError("a checkpoint must be an ordinary file", Location(str(path)))
         if path.exists():
             found = read_container(path)
             if found.get("problem") != self._contents["problem"]:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from smpsolve.model.laws import Law
 from smpsolve.model.problem import Problem
-from smpsolve.model.program import Program
+from smpsolve.model.program import MATRICES, VECTORS, Program
 from smpsolve.model.randomness import Independent, Listed
 
 
@@ -33,9 +33,10 @@ def outline_of(program: Program) -> str:
     """Of the form and units that an engine has a problem in, whatever the processor's rounding."""
     parts: list[ArrayLike] = []
     for stage, branching in zip(program.stages, program.tree.stages, strict=True):
-        fields = (stage.cost, stage.lower, stage.upper, stage.recourse.values)
+        fields = [getattr(stage, name) for name in VECTORS]
+        fields += [getattr(stage, name).values for name in MATRICES]
         parts += [[len(branching), stage.rows], stage.passed]
-        parts += [field.base.astype(np.float32) for field in fields]
+        parts += [field.magnitude().astype(np.float32) for field in fields]
     return _digest(parts)[:16]
 
 

@@ -137,9 +137,8 @@ class Estimator:
         def report(bound: float) -> None:
             self._bound = bound
             self._log(bound, math.inf, math.inf)
-            run.proceed()
 
-        policy.learn(run.gap, report, is_saved=True)
+        policy.learn(run.gap, report)
         self.latest = Estimate(
             Interval(policy.bound, 0.0), Priced(policy.first_stage(), policy.play()), 0, 0
         )

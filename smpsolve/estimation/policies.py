@@ -122,13 +122,14 @@ class CutPolicy:
         """A lower bound on the optimum of the problem that was learnt on."""
         return self._form.objective_unit * self.master.bound
 
-    def learn(
-        self, gap: float, on_pass: Callable[[float], None] = do_nothing, is_saved: bool = False
-    ) -> None:
-        """Stochastic dual dynamic programming: cut along sampled paths until the bound settles."""
+    def learn(self, gap: float, on_pass: Callable[[float], None] | None = None) -> None:
+        """Stochastic dual dynamic programming: cut along sampled paths until the bound settles.
+
+        With ``on_pass`` this is the run's main loop, whose passes are limited and saved.
+        """
         recourse, master, team = self.recourse, self.master, Team(self.recourse)
         sampler, bounds = PathSampler(master, team, self._referee), list[float]()
-        memory = self._referee.memory(recourse.program) if is_saved else Memory()
+        memory = self._referee.memory(recourse.program) if on_pass else Memory()
 
         def progress() -> Saved:
             return {"pools": team.saved(), "sampler": sampler.saved(), "bounds": bounds}
@@ -140,18 +141,21 @@ class CutPolicy:
         if (path := team.centre_on_the_mean(self._referee)) and not memory.recalled:
             cut_along(recourse, path)
         with memory.keeping(progress):
-            while True:
-                master.solve()
-                if master.outcome == Outcome.INFEASIBLE:
-                    raise NoPolicy
-                bound = self.bound
-                on_pass(bound)
-                if _has_settled([*bounds, bound], gap):
-                    return
+            bound = self._new_bound()
+            while not _has_settled([*bounds, bound], gap):
+                (self.run.proceed if on_pass else self.run.poll)()
                 sampler.make_pass()
                 team.prune()
                 bounds.append(bound)
                 memory.keep(progress)
+                bound = self._new_bound()
+                (on_pass or do_nothing)(bound)
+
+    def _new_bound(self) -> float:
+        self.master.solve()
+        if self.master.outcome == Outcome.INFEASIBLE:
+            raise NoPolicy
+        return self.bound
 
     def first_stage(self) -> Floats:
         """In the user's units."""

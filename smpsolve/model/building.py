@@ -12,7 +12,7 @@ from smpsolve.model.errors import InputError
 from smpsolve.model.flat import join_triplets
 from smpsolve.model.problem import Periods, Problem
 from smpsolve.model.randomness import Entries, Factor, Independent, Kind, Listed, ListedNodes
-from smpsolve.model.smooth import Attached, Smooth
+from smpsolve.model.smooth import Attached, Smooth, checked_arrays
 from smpsolve.model.terms import OBJECTIVE
 
 _PROBABILITY_TOLERANCE = 1e-6
@@ -198,28 +198,15 @@ class _Part:
         for name, outputs in (("objective", np.array([OBJECTIVE])), ("constraints", rows)):
             if (smooth := getattr(stage, name)) is None:
                 continue
-            if not (
-                isinstance(smooth, Smooth) and callable(smooth.value) and callable(smooth.gradient)
-            ):
-                raise ValueError(f"{name} must be a Smooth, with a callable value and gradient")
+            if not isinstance(smooth, Smooth):
+                raise ValueError(f"{name} must be a Smooth")
             if not self.columns or (smooth.with_previous and not earlier):
                 raise ValueError(f"{name} has no such columns to be a function of")
-            own = (
-                np.zeros((self.outcomes, 0))
-                if smooth.data is None
-                else np.array(smooth.data, float)
-            )
-            if own.shape[:1] != (self.outcomes,) or not np.isfinite(own).all():
-                raise ValueError(f"the data of {name} must be finite, with one row an outcome")
             previous = earlier[-1].columns if smooth.with_previous else 0
             arguments = np.concatenate([columns, columns[0] - previous + np.arange(previous)])
-            start = np.full(len(arguments), np.nan)
-            if smooth.start is not None:
-                start = self._vector(
-                    f"the start of {name}", smooth.start, len(arguments), finite=True
-                )[0]
-            places = first + data.shape[1] + np.arange(own[0].size)
-            data = np.hstack([data, own.reshape(self.outcomes, -1)])
+            own, start = checked_arrays(smooth, name, self.outcomes, len(arguments))
+            places = first + data.shape[1] + np.arange(own.shape[1])
+            data = np.hstack([data, own])
             self.functions.append(Attached(smooth, arguments, outputs, places, start))
         places = first + np.arange(data.shape[1])
         self.tables[Kind.DATUM] = _Table(np.full_like(places, -1), places, data)

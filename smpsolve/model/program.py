@@ -12,7 +12,6 @@ from smpsolve.model.curves import ELSEWHERE, Curve
 from smpsolve.model.field import Field
 from smpsolve.model.flat import FlatProgram
 from smpsolve.model.matrix import Matrix
-from smpsolve.model.terms import Separable
 from smpsolve.model.tree import Tree
 
 VECTORS = ("constant", "cost", "lower", "upper", "row_lower", "row_upper")
@@ -105,20 +104,13 @@ class Stage:
             curves=tuple(curve for curve in self.curves if curve.is_in_rows),
         )
 
-    def far_out(self) -> tuple["Stage", Flags]:
-        """A stage without curves whose rays are also this one's, and the columns along which a
-        term gains without end. Only whether its bounds are finite means anything."""
-        stops, unending = np.zeros((2, self.columns), bool), np.zeros(self.columns, bool)
-        for curve in self.curves:
-            own = curve.column != ELSEWHERE
-            left = right = own
-            if isinstance(curve.function, Separable) and not curve.is_in_rows:
-                left, right, slowly = curve.function.growth()
-                right = right | (slowly & (curve.factor > 0))
-                unending[curve.column[own & slowly & (curve.factor < 0)]] = True
-            stops[0, curve.column[own & left]] = stops[1, curve.column[own & right]] = True
-        lower, upper = self.lower.overridden(stops[0], 0.0), self.upper.overridden(stops[1], 0.0)
-        return replace(self, lower=lower, upper=upper, curves=()), unending
+    def argument_bounds(self, curve: Curve, branches: Indices) -> tuple[Floats, Floats]:
+        """Of a curve that no transform has rewired: its arguments' bounds in each branch."""
+        own = np.flatnonzero(curve.column != ELSEWHERE)
+        low, high = (np.tile(side, (len(branches), 1)) for side in (curve.low, curve.high))
+        for table, side in ((low, self.lower), (high, self.upper)):
+            table[:, own] = side.take(curve.column[own]).at(branches)
+        return low, high
 
     def start(self) -> Field:
         """A point well inside the bounds: where the curves ask for, or else near 0."""
@@ -126,12 +118,7 @@ class Stage:
         for curve in self.curves:
             columns, values = curve.in_columns(curve.start)
             wanted[columns] = np.where(np.isnan(values), wanted[columns], values)
-
-        def start(wanted: Floats, lower: Floats, upper: Floats) -> Floats:
-            nearest = well_inside(np.nan_to_num(wanted), lower, upper)
-            return np.where((lower < wanted) & (wanted < upper), wanted, nearest)
-
-        return Field.combine(start, wanted, self.lower, self.upper)
+        return Field.combine(starting_near, wanted, self.lower, self.upper)
 
     def pass_on(self, state: Floats, x: Floats) -> Floats:
         """The states that nodes leave to their children."""
@@ -153,6 +140,15 @@ class Stage:
             if curve.is_in_rows:
                 marked[curve.row[is_marked(curve)]] = True
         return marked
+
+
+def starting_near(wanted: Floats, lower: Floats, upper: Floats) -> Floats:
+    """What is wanted if it is inside the bounds, or just inside them; for NaN, well inside."""
+    size = np.minimum(upper - lower, np.maximum(np.abs(wanted), 1.0))
+    nearest = well_inside(
+        np.nan_to_num(wanted), lower, upper, np.where(np.isnan(wanted), 1.0, size / 100)
+    )
+    return np.where((lower < wanted) & (wanted < upper), wanted, nearest)
 
 
 def well_inside(

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
@@ -34,6 +35,39 @@ class Smooth:
     convex: bool = False
     with_previous: bool = False
     start: Any = None
+
+
+def checked_arrays(
+    smooth: Smooth, name: str, outcomes: int, arguments: int
+) -> tuple[Floats, Floats]:
+    """Its data, one row an outcome, and its start or NaN. Raises ``ValueError`` for any fault."""
+
+    def numbers(what: str, given: Any, default: Floats) -> Floats:
+        with suppress(TypeError, ValueError):
+            if given is None or np.isfinite(default := np.array(given, float)).all():
+                return default
+        raise ValueError(f"the {what} of {name} must be an array of finite numbers")
+
+    if not all(
+        map(
+            callable,
+            (
+                smooth.value,
+                smooth.gradient,
+                smooth.value if smooth.hessian is None else smooth.hessian,
+            ),
+        )
+    ):
+        raise ValueError(f"the value and derivatives of {name} must be callables")
+    if not all(isinstance(flag, bool | np.bool_) for flag in (smooth.convex, smooth.with_previous)):
+        raise ValueError(f"convex and with_previous of {name} must each be True or False")
+    data = numbers("data", smooth.data, np.zeros((outcomes, 0)))
+    start = numbers("start", smooth.start, np.array(np.nan))
+    if data.shape[:1] != (outcomes,):
+        raise ValueError(f"the data of {name} must have one row for each of {outcomes} outcomes")
+    if start.shape not in ((), (arguments,)):
+        raise ValueError(f"the start of {name} has shape {start.shape}, not ({arguments},)")
+    return data.reshape(outcomes, data[0].size), np.broadcast_to(start, arguments)
 
 
 class Attached(NamedTuple):
@@ -92,7 +126,8 @@ class Supplied:
         own = None if stated is None else data.reshape(len(u), *np.shape(stated)[1:]).copy()
         try:
             with _one_at_a_time:
-                answer = np.asarray(getattr(self.smooth, name)(u.copy(), own), float)
+                answer = np.asarray(getattr(self.smooth, name)(u.copy(), own))
+            answer = answer.astype(float, casting="same_kind", copy=False)
         except Exception as error:
             raise CallFailure(f"its {name} raised {error!r}") from error
         shape = (len(u), self.outputs, *[self.arguments] * order)

@@ -5,8 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from smpsolve.kernels.simplex import records
-from smpsolve.model.flat import Outcome
+from smpsolve.model.flat import FlatProgram, Outcome
 from smpsolve.nodal.batch import Batch
+
+# Beyond these the outside solvers reject a program, some by printing on standard output.
+_LARGEST_ENTRY, _LARGEST_SIDE = 1e14, 1e20
 
 
 def guess_active_set(batch: Batch, node: int) -> bool:
@@ -14,6 +17,8 @@ def guess_active_set(batch: Batch, node: int) -> bool:
     from smpsolve.nodal.osqp import estimate_with_osqp
 
     program, nodes, rows = batch.program(node), batch.nodes, batch.stage.rows
+    if _is_vast(program):
+        return False
     answer = estimate_with_osqp(program)
     if answer.outcome != Outcome.SOLVED:
         return False
@@ -42,6 +47,9 @@ def solve_from_inside(batch: Batch, node: int) -> None:
     from smpsolve.nodal.piqp import solve_with_piqp
 
     program = batch.program(node)
+    if _is_vast(program):
+        batch.nodes.outcome[node] = Outcome.UNSOLVED
+        return
     answer = solve_with_piqp(program, tolerance=1e-10, careful=True)
     if answer.outcome != Outcome.SOLVED:
         feasibility = LinearProgram(replace(program, cost=np.zeros_like(program.cost))).solve()
@@ -52,3 +60,10 @@ def solve_from_inside(batch: Batch, node: int) -> None:
     batch.record(node, answer, batch.cuts_of(node))
     batch.complete(np.array([node]))
     batch.nodes.status[node] = records.UNSET
+
+
+def _is_vast(program: FlatProgram) -> bool:
+    sides = np.concatenate([program.row_lower, program.row_upper])
+    entries = np.concatenate([program.cost, program.matrix.value, program.hessian.value])
+    is_vast = not np.abs(entries).max(initial=0.0) <= _LARGEST_ENTRY
+    return is_vast or np.abs(sides[~np.isinf(sides)]).max(initial=0.0) > _LARGEST_SIDE

@@ -38,7 +38,7 @@ def atomic_bytes(path: Path) -> AbstractContextManager[BinaryIO]:
 
 def remove_drafts(path: Path) -> None:
     """Clear away what killed processes were writing for ``path``."""
-    target = path.resolve()
+    target = _target(path)
     for draft in target.parent.glob(f".{glob.escape(target.name[:100])}.*.part"):
         if draft.name.removeprefix(f".{target.name[:100]}.").removesuffix(".part").isdigit():
             with suppress(OSError):
@@ -58,13 +58,20 @@ def _atomic(path: Path, **how: Any) -> Iterator[Any]:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(path.resolve())
+            draft.replace(_target(path))
         finally:
             draft.unlink(missing_ok=True)
 
 
+def _target(path: Path) -> Path:
+    """Through any links. A loop of them is an ``OSError``."""
+    with suppress(FileNotFoundError):
+        path.stat()
+    return path.resolve()
+
+
 def _draft(path: Path) -> Path:
-    target = path.resolve()
+    target = _target(path)
     return target.with_name(f".{target.name[:100]}.{os.getpid()}.part")
 
 

@@ -20,12 +20,18 @@ from smpsolve.transform.scaling import scale
 from smpsolve.verify.certificates import proves_improving, proves_infeasible
 from smpsolve.verify.measurement import Measurement
 from smpsolve.verify.optimality import measure
-from smpsolve.verify.poles import require_clear_of_poles
+from smpsolve.verify.poles import pole_in
 
 _FINER = 256
 _AUXILIARY_GAP = 1e-10
 # After a stop, a policy with more values than this is reported without being walked again.
 _CHECKED_AFTER_STOP = 50_000_000
+_DOUBTS = {
+    Claim.INFEASIBLE: "ended at a point of least violation, so there may be no feasible one",
+    Claim.UNBOUNDED: "ran off to ever larger values, so the problem may be unbounded",
+    Claim.STALLED: "stopped making progress",
+    Claim.OPTIMAL: "stopped making progress",
+}
 
 
 @dataclass(frozen=True)
@@ -81,8 +87,11 @@ def _judge(referee: Referee, finding: Finding, carried: Reformulation) -> Conclu
         found = referee.measure(finding.policy)
         bound = _proved_bound(referee, found)
         if referee.passes(found):
-            status = Status.OPTIMAL if referee.original.is_convex else Status.LOCALLY_OPTIMAL
-            return Conclusion(status, policy, found, bound)
+            if referee.original.is_convex:
+                return Conclusion(Status.OPTIMAL, policy, found, bound)
+            if policy and (pole := pole_in(referee.original, policy, gains_only=True)):
+                raise pole
+            return Conclusion(Status.LOCALLY_OPTIMAL, policy, found, bound)
         doubtful = Conclusion(Status.INACCURATE, policy, found, bound)
         if found.is_feasible and found.has_bound and not referee.original.is_nonlinear:
             return doubtful
@@ -95,8 +104,10 @@ def _judge(referee: Referee, finding: Finding, carried: Reformulation) -> Conclu
     ray = policy if proved and finding.claim == Claim.UNBOUNDED else None
     if certified := _look_for_certificate(referee, carried, ray):
         return certified
-    if policy and finding.claim == Claim.STALLED:
-        require_clear_of_poles(referee.original, policy)
+    if policy and referee.method == "sqp" and (pole := pole_in(referee.original, policy)):
+        raise pole
+    if referee.original.is_nonlinear:
+        referee.warn(f"{referee.method} {_DOUBTS[finding.claim]}")
     return doubtful
 
 
@@ -116,8 +127,10 @@ def _look_for_certificate(
         return Conclusion(Status.INFEASIBLE, nearest)
     if not measure(original, nearest, workers).is_feasible:
         return None
-    if referee.method == "interior":  # its point is at an edge only where every feasible one is
-        require_clear_of_poles(original, nearest)
+    if pole := pole_in(original, nearest):
+        if referee.method == "interior":  # its point is at an edge only where every feasible one is
+            raise pole
+        return None
     ray = ray or _solve_auxiliary(referee, carried.then(recession))
     if ray and proves_improving(original, ray, workers):
         return Conclusion(Status.UNBOUNDED, ray)

@@ -13,7 +13,7 @@ from smpsolve.model.problem import Problem
 from smpsolve.model.randomness import Independent, Kind
 from smpsolve.model.shape import stage_shapes
 from smpsolve.model.staging import stage_program
-from smpsolve.solving.nonlinear import require_smooth_support, smooth_choice
+from smpsolve.solving.nonlinear import rank_smooth_engines, require_smooth_support
 from smpsolve.solving.preparation import restated
 from smpsolve.solving.routing import sampling_choice
 from smpsolve.solving.selection import Choice, rank_engines
@@ -82,7 +82,7 @@ def _choice(problem: Problem, split: Split | None) -> Choice:
     if problem.core.is_nonlinear:
         try:
             require_smooth_support(problem, Options())
-            return smooth_choice(problem, stage_program(problem), "auto")
+            return rank_smooth_engines(problem, stage_program(problem), "auto")[0]
         except InputError as error:
             return Choice("none", error.message)
     if split:

@@ -12,7 +12,7 @@ from smpsolve.model.solution import Solution
 from smpsolve.parallel.walk import for_each_block
 from smpsolve.solving.conclusion import Conclusion, conclude
 from smpsolve.solving.diagnosis import conflicting_rows, crossed_limits, improving_columns
-from smpsolve.solving.nonlinear import smooth_choice
+from smpsolve.solving.nonlinear import rank_smooth_engines
 from smpsolve.solving.preparation import Prepared
 from smpsolve.solving.run import OverBudget, Run
 from smpsolve.solving.selection import Choice, rank_engines
@@ -22,7 +22,7 @@ def solve_exactly(run: Run, prepared: Prepared, choices: list[Choice] | None = N
     """Solve with the given engines, or else with the one named in the options or chosen by auto."""
     is_special = prepared.problem.needs_search
     if prepared.program.is_nonlinear:
-        choices = [smooth_choice(prepared.problem, prepared.program, run.options.method)]
+        choices = rank_smooth_engines(prepared.problem, prepared.program, run.options.method)
     elif (choices is None or is_special) and run.options.method == "auto":
         is_long = run.checkpoint is not None or run.workers.ranks.idle > 1
         choices = rank_engines(prepared.problem, is_long and not run.is_aside)

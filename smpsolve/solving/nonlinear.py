@@ -26,18 +26,19 @@ def require_smooth_support(problem: Problem, options: Options) -> None:
         raise InputError(f"nonlinear terms cannot be solved with {obstacle}", origin)
 
 
-def smooth_choice(problem: Problem, program: Program, method: str) -> Choice:
+def rank_smooth_engines(problem: Problem, program: Program, method: str) -> list[Choice]:
     obstacle = _obstacle_to_interior(program)
     if method == "sqp" or (method == "interior" and not obstacle):
-        return Choice(method, "as asked")
+        return [Choice(method, "as asked")]
     if not obstacle:
-        return Choice("interior", "the objective is smooth and convex, and the rows are linear")
+        reason = "the objective is smooth and convex, and the rows are linear"
+        return [Choice("interior", reason)] + [Choice("sqp", "")] * (problem.stages <= 2)
     if problem.stages > 2:
         cause = f"{obstacle.message}, which only sqp allows, and sqp solves at most two stages"
     elif method == "interior":
         cause = f"interior cannot solve this: {obstacle.message}; use --method sqp"
     else:
-        return Choice("sqp", obstacle.message)
+        return [Choice("sqp", obstacle.message)]
     raise InputError(cause, obstacle.location)
 
 

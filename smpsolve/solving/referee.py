@@ -43,7 +43,9 @@ class Referee:
         self._proved: Finding | None = None
 
     def memory(self, program: Program) -> Memory:
-        return self.run.memory(self.method, program=outline_of(program))
+        return self.run.memory(
+            self.method, program=outline_of(program), unit=self.form.objective_unit
+        )
 
     def iteration(self, bound: float, value: float, **details: float) -> None:
         if self.sign is None:

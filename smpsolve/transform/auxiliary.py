@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import starmap
 
 import numpy as np
 
-from smpsolve.model.arrays import Floats, distinct, sum_by
+from smpsolve.model.arrays import Flags, Floats, distinct, sum_by
+from smpsolve.model.asymptotes import far_out
 from smpsolve.model.field import Field
 from smpsolve.model.program import Program, Stage
 from smpsolve.model.tree import Branching, Tree
@@ -28,8 +30,7 @@ def elastic(program: Program) -> Reformulation:
 def recession(program: Program) -> Reformulation:
     """Find the steepest direction, within a unit box, that no row, bound or curvature opposes."""
 
-    def homogeneous(stage: Stage) -> Stage:
-        stage, unending = stage.far_out()
+    def homogeneous(stage: Stage, unending: Flags) -> Stage:
         cost = Field.combine(np.subtract, stage.cost, np.where(unending, _TEMPTATION, 0.0))
         flat = stage.hessian.submatrix(distinct(stage.hessian.row))
         return replace(
@@ -46,7 +47,7 @@ def recession(program: Program) -> Reformulation:
             upper=_cone(stage.upper, 1.0),
         )
 
-    cone = Program(program.tree, tuple(map(homogeneous, program.stages)))
+    cone = Program(program.tree, tuple(starmap(homogeneous, far_out(program))))
     return Reformulation.extended(cone, program)
 
 

@@ -1,16 +1,17 @@
 """Check the proofs that a program has no feasible policy, or no bounded one."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from smpsolve.model.curves import ELSEWHERE
+from smpsolve.model.arrays import Flags
+from smpsolve.model.asymptotes import far_out
 from smpsolve.model.field import Field
 from smpsolve.model.policy import Block, Policy
 from smpsolve.model.program import Program, Stage
 from smpsolve.model.tree import Nodes
 from smpsolve.parallel.workers import Workers
-from smpsolve.verify.measurement import TOLERANCE
 from smpsolve.verify.optimality import measure
 from smpsolve.verify.sides import largest_side
 
@@ -18,6 +19,9 @@ from smpsolve.verify.sides import largest_side
 _REACH = 1e6
 _MARGIN = 1e-9
 _FLAT = 1e-12
+_NOISE = 1e-8
+# A row that a ray crosses so slowly would stop it only at ten billion times the data.
+_RAY_TOLERANCE = 1e-10
 
 
 def proves_infeasible(program: Program, certificate: Policy, workers: Workers) -> bool:
@@ -25,39 +29,52 @@ def proves_infeasible(program: Program, certificate: Policy, workers: Workers) -
     # A row that is not known to be convex can prove nothing.
     stages = (stage.without_rows(stage.nonconvex_rows) for stage in program.stages)
     costless = Program(program.tree, tuple(stage.without_objective() for stage in stages))
-    # Convex rows are replaced by their tangents, which needs the point.
-    found = measure(costless, _Rescaled(certificate, float(costless.is_nonlinear), 1.0), workers)
+    if costless.is_nonlinear:
+        # Convex rows are replaced by their tangents at the point. What meets them may lie
+        # exponentially far out, so nothing may leak.
+        found = measure(costless, _Rescaled(certificate, 1.0, 1.0, least_y=_NOISE), workers)
+        return found.bound > _MARGIN * found.bound_terms and found.leak == 0
+    found = measure(costless, _Rescaled(certificate, 0.0, 1.0), workers)
     return found.bound > _MARGIN * found.bound_terms + _REACH * largest_side(program) * found.leak
 
 
 def proves_improving(program: Program, ray: Policy, workers: Workers) -> bool:
     """Whether x is a direction that lowers the cost, and that no constraint or curvature stops."""
-    if any((curve.state != ELSEWHERE).any() for stage in program.stages for curve in stage.curves):
-        return False
-    far_out, unending = zip(*(stage.far_out() for stage in program.stages), strict=True)
-    cone = Program(program.tree, tuple(map(_homogeneous, far_out)))
+    stages, unending = zip(*far_out(program), strict=True)
+    cone = Program(program.tree, tuple(map(_homogeneous, stages)))
     size = measure(cone, ray, workers).largest
     if not 0 < size < np.inf:
         return False
     found = measure(cone, _Rescaled(ray, 1 / size, 0.0), workers)
     cost = max(stage.cost.magnitude().max(initial=0.0) for stage in program.stages)
     bend = max(stage.hessian.values.magnitude().max(initial=0.0) for stage in program.stages)
-    # The gain must stand well clear of anything that the ray's small violations could buy.
-    noise = cost * max(100 * found.primal, _FLAT)
-    is_flat = abs(found.curvature) <= _FLAT * bend
-    if not found.primal <= TOLERANCE:
+    if not found.primal <= _RAY_TOLERANCE:
         return False
-    if not is_flat:
+    if abs(found.curvature) > _FLAT * bend:
         return program.is_indefinite and found.curvature < -bend * max(100 * found.primal, _MARGIN)
-    if found.objective < -noise or not any(map(np.any, unending)):
-        return found.objective < -noise
-    # A logarithm or a root gains without end along a ray that costs nothing.
-    gains = (
-        replace(s.without_objective(), cost=Field.fixed(1.0 * own))
-        for s, own in zip(cone.stages, unending, strict=True)
+    # The gain must stand well clear of anything that the ray's small violations could buy.
+    if found.objective < -cost * max(100 * found.primal, _FLAT):
+        return True
+    clean = _Rescaled(ray, 1 / size, 0.0, least_x=_NOISE)
+    return any(map(np.any, unending)) and _gains_for_nothing(cone, unending, clean, workers)
+
+
+def _gains_for_nothing(
+    cone: Program, unending: Sequence[Flags], ray: Policy, workers: Workers
+) -> bool:
+    """A logarithm or a root gains without end, but any cost at all would overtake it."""
+
+    def along_the_ray(costs: Iterable[Field]) -> float:
+        pairs = zip(cone.stages, costs, strict=True)
+        priced = cone.with_stages(replace(s.without_objective(), cost=cost) for s, cost in pairs)
+        return measure(priced, ray, workers).objective
+
+    moved = along_the_ray(Field.fixed(own.astype(float)) for own in unending)
+    return (
+        moved > _MARGIN
+        and measure(cone, ray, workers).primal <= _RAY_TOLERANCE
+        and along_the_ray(stage.cost for stage in cone.stages) <= 0
     )
-    moved = measure(cone.with_stages(gains), _Rescaled(ray, 1 / size, 0.0), workers).objective
-    return found.objective <= _FLAT * cost * moved and moved > max(_REACH * found.primal, _MARGIN)
 
 
 def _homogeneous(stage: Stage) -> Stage:
@@ -73,8 +90,12 @@ class _Rescaled:
     policy: Policy
     on_x: float
     on_y: float
+    #: Values below these become 0.
+    least_x: float = 0.0
+    least_y: float = 0.0
 
     def decide(self, nodes: Nodes, above: Block | None) -> Block:
         inner = self.policy.decide(nodes, above.memo if above else None)
-        x = self.on_x * inner.x
-        return Block(nodes, x, self.on_y * inner.y, x, inner)
+        x, y = self.on_x * inner.x, self.on_y * inner.y
+        x[np.abs(x) < self.least_x], y[np.abs(y) < self.least_y] = 0.0, 0.0
+        return Block(nodes, x, y, x, inner)

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from numbers import Integral, Real
 
 import numpy as np
 
 from smpsolve.model.arrays import Floats
-from smpsolve.model.curves import Curve, CurvePoint
+from smpsolve.model.curves import CurvePoint
+from smpsolve.model.errors import InputError
 from smpsolve.model.problem import Problem
-from smpsolve.model.program import well_inside
+from smpsolve.model.program import starting_near
 from smpsolve.model.smooth import Supplied
 from smpsolve.model.staging import stage_program
 from smpsolve.model.tree import Nodes
@@ -25,6 +27,12 @@ def check_derivatives(problem: Problem, *, tolerance: float = 1e-5, seed: int = 
     Returns one line for each gradient or Hessian that is off by more than the relative
     ``tolerance``, and so nothing if all is well. A callable that fails raises ``InputError``.
     """
+    if not isinstance(problem, Problem):
+        raise InputError("check_derivatives takes a problem, as build returns it")
+    if not (
+        isinstance(seed, Integral) and seed >= 0 and isinstance(tolerance, Real) and tolerance > 0
+    ):
+        raise InputError("the tolerance must be above 0, and the seed a whole number of at least 0")
     program, random, faults = stage_program(problem), np.random.default_rng(seed), list[str]()
     for t, stage in enumerate(program.stages):
         branches = random.permutation(len(program.tree.stages[t]))[:_MOST_NODES]
@@ -32,27 +40,24 @@ def check_derivatives(problem: Problem, *, tolerance: float = 1e-5, seed: int = 
             if isinstance(curve.function, Supplied):
                 numbers = np.array([program.tree.first_node(t, branch) for branch in branches])
                 nodes = Nodes(t, numbers, branches, 0 * branches, np.ones(len(branches)))
-                point = CurvePoint(curve, nodes, _scattered(curve, len(nodes), random))
-                faults += _faults(curve.function, point, tolerance)
+                low, high = stage.argument_bounds(curve, branches)
+                centre = starting_near(curve.start, low, high)
+                room = np.minimum(
+                    np.minimum(centre - low, high - centre), np.abs(centre) + (centre == 0)
+                )
+                u = centre + _SCATTER * room * random.uniform(-1, 1, room.shape)
+                faults += _faults(curve.function, CurvePoint(curve, nodes, u), room, tolerance)
     return faults
 
 
-def _scattered(curve: Curve, count: int, random: np.random.Generator) -> Floats:
-    centre = np.where(np.isnan(curve.start), well_inside(0.0, curve.low, curve.high), curve.start)
-    room = np.minimum(
-        np.minimum(centre - curve.low, curve.high - centre), np.abs(centre) + (centre == 0)
-    )
-    return centre + _SCATTER * room * random.uniform(-1, 1, (count, len(centre)))
-
-
-def _faults(function: Supplied, point: CurvePoint, tolerance: float) -> Iterator[str]:
+def _faults(function: Supplied, point: CurvePoint, room: Floats, tolerance: float) -> Iterator[str]:
     if fault := point.fault():
         raise fault
     pairs = [("gradient", function.value, function.gradients)]
     pairs += [("Hessian", function.gradients, function.hessians)] * function.has_hessian
     for name, integral, derivative in pairs:
         given = point.evaluated(derivative)
-        estimate, noise = _differences(point, integral)
+        estimate, noise = _differences(point, room, integral)
         miss = np.abs(given - estimate) - noise
         miss = np.nan_to_num(
             miss / np.maximum(np.maximum(np.abs(given), np.abs(estimate)), tolerance)
@@ -65,16 +70,16 @@ def _faults(function: Supplied, point: CurvePoint, tolerance: float) -> Iterator
             yield point.curve.fault(point.nodes, int(worst[0]), 0, cause).message
 
 
-def _differences(point: CurvePoint, function: Callable[..., Floats]) -> tuple[Floats, Floats]:
+def _differences(
+    point: CurvePoint, room: Floats, function: Callable[..., Floats]
+) -> tuple[Floats, Floats]:
     """The derivatives along a new last axis, and what rounding may have done to them."""
-    curve, slopes, noise = point.curve, [], []
+    slopes, noise = [], []
     for j, unit in enumerate(np.eye(point.u.shape[1])):
-        step = (
-            _STEP * np.where(point.u[:, [j]] == 0, 1.0, np.abs(point.u[:, [j]])).clip(1e-2) * unit
-        )
-        ends = [np.clip(point.u + sign * step, curve.low, curve.high) for sign in (1, -1)]
+        step = _STEP * np.minimum(np.abs(point.u[:, j]).clip(1e-2), 100 * room[:, j])
+        ends = (point.u + sign * np.outer(step, unit) for sign in (1, -1))
         high, low = (replace(point, u=end).evaluated(function).T for end in ends)
-        width = np.where(ends[0][:, j] > ends[1][:, j], (ends[0] - ends[1])[:, j], np.nan)
+        width = np.where(step > 0, 2 * step, np.nan)
         slopes.append(((high - low) / width).T)
         noise.append((100 * np.finfo(float).eps * np.maximum(np.abs(high), np.abs(low)) / width).T)
     return np.stack(slopes, axis=-1), np.stack(noise, axis=-1)

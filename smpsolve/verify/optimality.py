@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smpsolve.model.arrays import Floats, Indices, column_extremes, dot_rows, sum_runs
+from smpsolve.model.asymptotes import slowest_gain
 from smpsolve.model.matrix import Matrix
 from smpsolve.model.policy import Block, Policy
 from smpsolve.model.program import Program, Stage
@@ -23,7 +24,7 @@ from smpsolve.parallel.ranks import do_nothing
 from smpsolve.parallel.walk import Conductor, Walk
 from smpsolve.parallel.workers import Workers
 from smpsolve.verify.curvature import Sized, Tangent, curved_parts, tangent
-from smpsolve.verify.measurement import Measurement
+from smpsolve.verify.measurement import TOLERANCE, Measurement
 from smpsolve.verify.sides import Sides, largest_side, row_sizes
 
 # A residual this small even against the least scale is reported so, without adding up its terms.
@@ -35,6 +36,7 @@ _MOST_GROWTH = 1e3
 _RUNAWAY_SHARE = 1e-6
 # Where a rare node could hide a ray that no likely node shares, it counts at least this much.
 _RARE_NODE_EMPHASIS = 1e-3
+_SHARE_OF_A_GAIN = 1e-4
 
 
 def measure(
@@ -75,6 +77,7 @@ class _Check:
     def __init__(self, program: Program) -> None:
         self.program = program
         self.is_nonlinear = program.is_nonlinear
+        self.slowest_gain = slowest_gain(program)
         self.has_anchors = program.is_quadratic or self.is_nonlinear
         self.rows = [Sides(stage.row_lower, stage.row_upper) for stage in program.stages]
         self.bounds = [Sides(stage.lower, stage.upper) for stage in program.stages]
@@ -202,18 +205,29 @@ class _Check:
         pressure = bounds.pressure(branch, reduced[:, bounds.priced] - loose[:, bounds.priced])
         # What presses on no bound is priced at the policy's own value, and counted as a residual.
         bound = (weight @ pressure).sum() + weight @ dot_rows(loose, block.x)
-        kkt = 0.0
-        if self.is_nonlinear:
-            # A logarithm's slope vanishes far out while its gain does not, so a residual there
-            # counts by what doubling the column would gain.
-            bound -= weight @ np.abs(loose * block.x).sum(axis=1)
-            size, terms = np.maximum(np.abs(block.x), 1.0), on_x.size() + np.abs(cost.at(branch))
-            relative = np.abs(reduced) / _scale(terms, self.cost_floor / size, self.largest_cost)
-            kkt = np.minimum(bounds.room(branch, block.x, reduced) / size, relative).max(
-                initial=0.0
-            )
         bound_terms = (weight @ np.abs(pressure)).sum()
-        return Measurement(bound=bound, dual=residual, bound_terms=bound_terms, leak=leak, kkt=kkt)
+        found = Measurement(bound=bound, dual=residual, bound_terms=bound_terms, leak=leak)
+        return (
+            found + self._with_curves(block, on_x, reduced, loose) if self.is_nonlinear else found
+        )
+
+    def _with_curves(
+        self, block: Block, on_x: "_Sum", reduced: Floats, loose: Floats
+    ) -> Measurement:
+        """A logarithm's slope vanishes far out while its gain does not. So a residual also counts
+        by what doubling its column would gain, which must be far less than any logarithm gives."""
+        nodes, bounds = block.nodes, self.bounds[block.nodes.stage]
+        doubling = np.abs(loose * block.x).sum(axis=1)
+        size = np.maximum(np.abs(block.x), 1.0)
+        terms = on_x.size() + np.abs(self.program.stages[nodes.stage].cost.at(nodes.branch))
+        relative = np.abs(reduced) / _scale(terms, self.cost_floor / size, self.largest_cost)
+        return Measurement(
+            bound=-nodes.weight @ doubling,
+            dual=TOLERANCE * doubling.max() / (_SHARE_OF_A_GAIN * self.slowest_gain),
+            kkt=np.minimum(bounds.room(nodes.branch, block.x, reduced) / size, relative).max(
+                initial=0.0
+            ),
+        )
 
 
 @dataclass(frozen=True)

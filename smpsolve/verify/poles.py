@@ -1,30 +1,35 @@
-"""Explain a failure by a term that a policy holds where it is infinite."""
+"""Find the terms that a policy holds where they are infinite."""
 
 import numpy as np
 
 from smpsolve.model.curves import CurvePoint
+from smpsolve.model.errors import DomainError
 from smpsolve.model.policy import Block, Policy
-from smpsolve.model.program import Program, Stage
+from smpsolve.model.program import Program
 from smpsolve.parallel.walk import for_each_block
+from smpsolve.verify.sides import largest_side
 from smpsolve.verify.violations import WithStates
 
 _AT_THE_EDGE = 1e-7
 
 
-def require_clear_of_poles(program: Program, policy: Policy) -> None:
+def pole_in(program: Program, policy: Policy, gains_only: bool = False) -> DomainError | None:
+    """``gains_only`` keeps to the poles at which the objective falls without end."""
+    faults: list[DomainError] = []
+    near = _AT_THE_EDGE * (1.0 if gains_only else largest_side(program))
+
     def visit(block: Block) -> None:
-        _require_finite(program.stages[block.nodes.stage], block)
+        for curve in program.stages[block.nodes.stage].curves:
+            u = curve.at(block.nodes, block.x, block.memo.received).u
+            if (is_near := u - curve.edge <= near).any():
+                there = CurvePoint(curve, block.nodes, np.where(is_near, curve.edge, u)).values()
+                is_pole = (
+                    (there == -np.inf) & (not curve.is_in_rows) if gains_only else np.isinf(there)
+                )
+                for k, term in np.argwhere(is_near & is_pole)[:1]:
+                    cause = f"its column is driven to {curve.edge[term]:g}, the edge of its domain"
+                    faults.append(curve.fault(block.nodes, k, term, cause))
 
     if program.is_nonlinear:
         for_each_block(program, WithStates(program, policy), visit)
-
-
-def _require_finite(stage: Stage, block: Block) -> None:
-    for curve in stage.curves:
-        point = curve.at(block.nodes, block.x, block.memo.received)
-        is_near = point.u - curve.edge <= _AT_THE_EDGE * np.maximum(np.abs(point.u), 1.0)
-        if is_near.any():
-            on_the_edge = CurvePoint(curve, block.nodes, np.where(is_near, curve.edge, point.u))
-            for k, output in np.argwhere(is_near & ~np.isfinite(on_the_edge.values()))[:1]:
-                cause = f"its column is driven to {curve.edge[output]:g}, the edge of its domain"
-                raise curve.fault(block.nodes, k, output, cause)
+    return next(iter(faults), None)

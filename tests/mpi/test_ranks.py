@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import time
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -68,6 +69,20 @@ def test_batch(mpiexec):
     assert (run.returncode, len(rows), rows["missing"]["status"]) == (1, 4, "input_error")
     assert rows["farmer"]["objective"] == pytest.approx(-108390)
     assert rows["louveaux"]["objective"] == pytest.approx(-8.583333)
+
+
+@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_while_mpi_starts_ends_every_rank(launch, tmp_path, blow):
+    smpsolve.write(long_inventory(), tmp_path / "p")
+    job = launch(2, *SMPSOLVE, "p.cor", "--mpi")
+    while sum(map(has_loaded_numpy, psutil.Process(job.pid).children(recursive=True))) < 2:
+        time.sleep(0.005)
+    job.send_signal(blow)
+    assert (job.communicate(timeout=60)[1].count("interrupted") <= 1, job.returncode) == (True, 130)
+
+
+def has_loaded_numpy(process):
+    return "numpy" in Path(f"/proc/{process.pid}/maps").read_text()
 
 
 def has_ended(process):

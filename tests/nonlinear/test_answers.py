@@ -68,6 +68,22 @@ def test_each_kind_of_term(write, method, lines, cost, x, value):
     assert result.first_stage["X"] == pytest.approx(x, abs=1e-4)
 
 
+@BOTH
+def test_a_rare_ruin(write, method):
+    core, time, stoch = kelly()
+    path = write(core, time, stoch.replace("0.6", "0.9999").replace("0.4", "0.0001"))
+    result = smpsolve.solve(smpsolve.read(path), method)
+    assert (result.status, result.first_stage["B0"]) == ("optimal", pytest.approx(0.9998, abs=2e-6))
+
+
+@BOTH
+def test_entropy_of_a_column_that_the_rows_hold_at_zero(write, method):
+    core, time, stoch = alone("Y COST -1", "X CAP 1", "NONLINEAR", "ENT X COST 1", "ENT Y COST 1")
+    assert smpsolve.solve(
+        smpsolve.read(write(core, time, stoch)), method
+    ).objective == pytest.approx(-1)
+
+
 def agrees_with_scipy(tree, result):
     if result.status == "infeasible":
         return tree.scipy_from(np.zeros(len(tree.flatten()[2]))) is None

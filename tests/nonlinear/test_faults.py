@@ -1,5 +1,7 @@
 """Problems with no answer, functions that fail, and what each method refuses."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -23,6 +25,62 @@ def message(problem, method="auto", **options):
 def test_a_gain_without_end_is_unbounded_however_slow(write, method, term, cost):
     result = smpsolve.solve(smpsolve.read(write(*alone("NONLINEAR", term, cost=cost))), method)
     assert (result.status, result.diagnosis["columns"][0]["name"]) == ("unbounded", "X")
+
+
+def two_columns(write, *lines):
+    """Maximise over X and Y, whose gains come first."""
+    core = "NAME TWO\nOBJSENSE MAX\nROWS\n N GAIN\n L R1\n L R2\nCOLUMNS\n X GAIN {}\n Y GAIN {}\n"
+    sections = ("RHS", "BOUNDS", "NONLINEAR")
+    body = "".join(f"{' ' * (line not in sections)}{line}\n" for line in lines[2:])
+    return smpsolve.read(
+        write(
+            core.format(*lines[:2]) + body + "ENDATA\n",
+            "TIME\nPERIODS\n X R1 T\nENDATA\n",
+            "STOCH\nENDATA\n",
+        )
+    )
+
+
+@pytest.mark.parametrize(
+    ("lines", "value"),
+    [
+        ([-1e-6, -1e6], math.log(1e6) - 1),
+        ([-1, -1e12], -1),
+        ([0, 0, "X R1 1 R2 -0.9999999", "Y R1 -1 R2 1", "RHS", "RHS R2 1"], math.log(1e7)),
+    ],
+)
+def test_a_slight_cost_or_a_far_row_still_stops_a_logarithm(write, lines, value):
+    result = smpsolve.solve(two_columns(write, *lines, "NONLINEAR", "LOG X GAIN 1"))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(value))
+
+
+@BOTH
+@pytest.mark.parametrize(("gain", "weight"), [(1, 1), (-1, 1e-8)])
+def test_a_logarithm_that_is_small_beside_the_gap_is_not_overlooked(write, method, gain, weight):
+    problem = two_columns(
+        write, 0, gain, "BOUNDS", "UP B Y 1e8", "NONLINEAR", f"LOG X GAIN {weight}"
+    )
+    assert smpsolve.solve(problem, method).status in ("unbounded", "inaccurate", "failed")
+
+
+def test_a_row_that_is_met_only_very_far_out_is_not_called_infeasible(write):
+    problem = smpsolve.read(
+        write(*alone("RHS", "RHS CAP 0.5", "NONLINEAR", "EXP X CAP 1 -1e-13", cost=1))
+    )
+    assert smpsolve.solve(problem).status != "infeasible"
+
+
+def test_a_pole_is_no_local_optimum(refusal):
+    assert (
+        "edge of its domain"
+        in refusal(*alone("BOUNDS", "UP B X 1", "NONLINEAR", "LOG X COST 1")).message
+    )
+
+
+def test_a_side_problem_at_a_pole_is_a_note(write):
+    result = smpsolve.solve(smpsolve.read(write(*kelly())), analyze=True)
+    assert (result.status, result.analysis["eev"]) == ("optimal", None)
+    assert "edge of its domain" in result.analysis["notes"][0]
 
 
 @BOTH
@@ -101,6 +159,36 @@ def test_a_wrong_shape_or_a_false_claim_of_convexity():
     )
     hill = Smooth(lambda x, _: -(x**2), lambda x, _: -2 * x, lambda x, _: [[-2.0]], convex=True)
     assert "marked convex" in message(build([Stage([0.0], upper=1, objective=hill)]), "sqp")
+
+
+def test_a_claim_of_convexity_is_probed_even_without_a_hessian():
+    circle = Smooth(lambda x, _: (x - 1) ** 2, lambda x, _: 2 * (x - 1), convex=True, start=[3])
+    equation = Stage([1.0], constraints=circle, row_lower=0.25, row_upper=0.25)
+    assert "marked convex" in message(build([equation]))
+    misled = Smooth(lambda x, _: (x - 1) ** 2, lambda x, _: 0 * x, convex=True, start=[3])
+    assert "wrong derivatives" in message(build([Stage([0.0], objective=misled)]))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"convex": [True]}, {"data": {"a": 1}}, {"data": [1]}, {"start": [[1], [2]]}, {"hessian": 2}],
+)
+def test_a_bad_smooth_is_refused(change):
+    with pytest.raises(smpsolve.InputError, match=r"stage 2: .* of objective"):
+        kelly_with(log_of_first(**change))
+
+
+def test_the_derivative_check_keeps_to_each_nodes_bounds():
+    root = Smooth(
+        lambda x, least: np.sqrt(x[:, 0] - least),
+        lambda x, least: 0.5 / np.sqrt(x[:, 0] - least),
+        data=[1, 5],
+        start=[1],
+    )
+    second = Stage(
+        [0.0], lower=[[1], [5]], upper=[[2], [6]], probability=[0.5, 0.5], objective=root
+    )
+    assert smpsolve.check_derivatives(build([Stage([0.0]), second])) == []
 
 
 def test_the_derivative_check_finds_the_wrong_entry():

@@ -13,6 +13,8 @@ from smpsolve.model.smooth import Supplied
 _MOST_ITERATIONS = 300
 _STEP_FRACTION = 0.99
 _REGULARISATION = 1e-9
+# Near the edge of a domain the curvature is so great that the usual amount would swamp its inverse.
+_CURVED_REGULARISATION = 1e-13
 _MOST_REGULARISATION = 9e-6
 _BREAKDOWN = 1e-8
 _MOST_CORRECTORS = 2
@@ -23,12 +25,13 @@ _FIRST_TOLERANCE = 1e-8
 #: Once kappa exceeds tau by this factor, the point is tried as a certificate.
 _VANISHED = 1e5
 _PATIENCE = 8
-_RESIDUAL_PER_MU = 10.0
 _SUFFICIENT = 0.01
 
 
 def solve(program: Program, options: Options, observer: Observer) -> Finding:
-    system = System(program, observer, _REGULARISATION)
+    system = System(
+        program, observer, _CURVED_REGULARISATION if program.is_nonlinear else _REGULARISATION
+    )
     judge = _Judge(system, observer)
     with np.errstate(all="ignore"):  # a breakdown shows as NaN, and is dealt with below
         point = system.update()
@@ -74,7 +77,7 @@ def _recentred(system: System, direction: Direction, target: float) -> Direction
 def _within_merit(
     system: System, direction: Direction, point: Measures, length: float
 ) -> tuple[float, float]:
-    """Shorten a step until it lowers the greater of the true dual residual and a multiple of mu.
+    """Shorten a step until it lowers the greater of the true dual residual and the root of mu.
 
     The bounds already keep x in the terms' domains; a callable's shows as a residual of NaN.
     Returns the length, and the residual that the curves will leave.
@@ -82,7 +85,7 @@ def _within_merit(
     if not system.smooth:
         return length, 0.0
     reached = math.inf
-    merit = max(system.curved_residual(), _RESIDUAL_PER_MU * point.mu)
+    merit = max(system.curved_residual(), math.sqrt(point.mu))
     while length > _BREAKDOWN:
         reached = system.curved_residual(direction, length)
         if (
@@ -140,7 +143,9 @@ class _Judge:
         if distance < 0.9 * self._best or system.kappa > tau or distance > 1e6:
             self._since_progress = 0
         stalled = self._since_progress >= _PATIENCE
-        if distance <= self._needed or (self._since_progress == 1 and distance < 1e3):
+        # With curves, much of the dual residual is at bounds, where it does no harm.
+        may_pass = system.smooth and max(gap, primal / _FIRST_TOLERANCE) <= 0.01
+        if may_pass or distance <= self._needed or (self._since_progress == 1 and distance < 1e3):
             finding = Finding(Claim.OPTIMAL, system.policy(1 / tau))
             if observer.accepts(finding):
                 return finding

@@ -19,6 +19,9 @@ from smpsolve.model.matrix import Matrix
 from smpsolve.model.program import Stage
 from smpsolve.model.tree import Nodes
 
+_ABSORBED_SHARE = 0.5
+_LEAST_STIFFNESS = 1.0
+
 
 @dataclass(frozen=True, eq=False)
 class _Expansion:
@@ -41,6 +44,11 @@ class SmoothStage:
         self._hessian = slice(run.pattern.first_hessian, run.pattern.end)
         data = self.blocks.data
         self._stated = data[:, : self.columns].copy(), data[:, self._hessian].copy()
+        #: The columns with a lower bound, whose bounds come first.
+        self._floors = np.flatnonzero(stage.lower.greatest() > -np.inf)
+        self._is_floored = data[:, form.size + run.pattern.bounds :][:, : len(self._floors)] > 0
+        self._absorbed = np.zeros(self._is_floored.shape)
+        self._emphasis = np.ones_like(self._stated[0])
         self._here: _Expansion | None = None
         #: The curves where a step was last tried.
         self.tried: list[CurvePoint] = []
@@ -59,32 +67,60 @@ class SmoothStage:
             )
         self._here = _Expansion(x, value, gradient, bends)
         pull = self._bent(x)
-        for place, stated, own in zip(
-            (slice(self.columns), self._hessian),
-            self._stated,
-            (gradient - pull, bends),
-            strict=True,
-        ):
-            np.add(
-                stated,
-                own.reshape(len(stated), LANES, own.shape[1]).mT,
-                out=self.blocks.data[:, place],
-            )
+        cost, hessian = self._stated
+        np.add(cost, self._in_lanes(gradient - pull), out=self.blocks.data[:, : self.columns])
+        np.add(hessian, self._in_lanes(bends), out=self.blocks.data[:, self._hessian])
+        self._weigh_residuals()
         return float(self.weight @ (value - dot_rows(gradient - pull / 2, x)))
 
     def squared_residual(self) -> float:
-        residual = self.blocks.residual[:, : self.columns]
-        return float(np.einsum("bl,bjl,bjl->", self.blocks.weight, residual, residual))
+        return self._squared(self.blocks.residual[:, : self.columns])
 
-    def squared_residual_after(self, slot: int, stride: float, shrink: float, tau: float) -> float:
-        """At x plus ``stride`` times a slot's move, where the model's residual has shrunk so."""
+    def squared_residual_after(
+        self, slot: int, length: float, shrink: float, scale: float, tau: float
+    ) -> float:
+        """After a step along a slot's move that scales the point and shrinks the model's residual.
+
+        Near the edge of a domain the model's error never gets small. But there the bound's
+        multiplier is large, and takes the error up (Andersen and Ye) in ``absorb``.
+        """
         assert self._here is not None
-        step = by_node(self.blocks.move[:, slot * self.size :][:, : self.columns], stride)
+        b, floors = self.blocks, self._floors
+        move = b.move[:, slot * self.size :][:, : self.columns]
+        step = by_node(move, length / tau)
         self.tried = [curve.at(self.nodes, self._here.x + step) for curve in self.curves]
         value, gradient = self._first_order(self.tried)
         gradient -= self._here.gradient + self._bent(step)
-        residual = by_node(self.blocks.residual[:, : self.columns], shrink) + tau * gradient
-        return float(self.weight @ (dot_rows(residual, residual) + 0 * value))
+        error = tau * self._in_lanes(gradient)
+
+        z, aim = b.z[:, : len(floors)], b.aim[:, slot * b.z.shape[1] :][:, : len(floors)]
+        z = scale * z + length * (aim - z * move[:, floors]) / b.s[:, : len(floors)]
+        self._absorbed = np.where(
+            np.abs(error[:, floors]) <= _ABSORBED_SHARE * z, error[:, floors], 0.0
+        )
+        self._absorbed *= self._is_floored
+        error[:, floors] -= self._absorbed
+        return self._squared(error + shrink * b.residual[:, : self.columns]) + 0 * float(
+            value.sum()
+        )
+
+    def absorb(self) -> None:
+        """Call it once the step last tried has been taken."""
+        self.blocks.z[:, : len(self._floors)] += self._absorbed
+
+    def _weigh_residuals(self) -> None:
+        """As the Newton decrement does: a residual matters less where its column is stiff."""
+        b, floors, diagonal = self.blocks, self._floors, self._pattern.row == self._pattern.column
+        stiffness = np.full_like(self._emphasis, _LEAST_STIFFNESS)
+        stiffness[:, self._pattern.row[diagonal]] += np.abs(b.data[:, self._hessian][:, diagonal])
+        stiffness[:, floors] += self._is_floored * b.z[:, : len(floors)] / b.s[:, : len(floors)]
+        np.divide(b.weight[:, None], stiffness, out=self._emphasis)
+
+    def _squared(self, residual: Floats) -> float:
+        return float(np.einsum("bjl,bjl,bjl->", self._emphasis, residual, residual))
+
+    def _in_lanes(self, table: Floats) -> Floats:
+        return table.reshape(len(self.blocks.weight), LANES, table.shape[1]).mT
 
     def _first_order(self, points: list[CurvePoint]) -> tuple[Floats, Floats]:
         value, gradient = np.zeros(len(self.nodes)), np.zeros((len(self.nodes), self.columns))

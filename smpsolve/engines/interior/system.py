@@ -131,14 +131,16 @@ class System:
         """The norm of the true dual residual in the stages with curves, here or after a step."""
         if direction is None:
             return float(np.sqrt(sum(own.squared_residual() for own in self.smooth)))
-        tau, shrink = self.tau * (1 + length * direction.growth), 1 - length * direction.reduction
-        arguments = direction.slot, length / tau, shrink, tau
+        scale, shrink = 1 + length * direction.growth, 1 - length * direction.reduction
+        arguments = direction.slot, length, shrink, scale, scale * self.tau
         return float(np.sqrt(sum(own.squared_residual_after(*arguments) for own in self.smooth)))
 
     def advance(self, direction: Direction, length: float) -> None:
         self._order(r.PREDICT, direction.slot, direction.reduction + direction.growth)
         self._real[[r.GROWTH, r.LENGTH]] = direction.growth, length
         self._everywhere(sweeps.advance)
+        for own in self.smooth:
+            own.absorb()
         self.tau *= 1 + length * direction.growth
         self.kappa += length * direction.kappa_change
 

@@ -17,7 +17,7 @@ from smpsolve.model.program import Program
 _MOST_THETAS = 16
 _MOST_PASSES = 1000
 _FRUITLESS_PASSES = 3
-_LEAST_GAP = 2e-8
+_LEAST_GAP = 4e-9
 _ROUNDING = 1e-11
 # The scenarios are solved to this share of the gap that is left.
 _INEXACTNESS = 0.1
@@ -83,7 +83,7 @@ class LShaped:
         self.master.solve()
         if self.master.outcome == Outcome.INFEASIBLE:
             return None
-        is_met = np.abs(root.row_lower.base).max(initial=0.0) <= _LEAST_GAP / 20
+        is_met = np.abs(root.row_lower.base).max(initial=0.0) <= _LEAST_GAP / 4
         return np.zeros(root.columns) if is_met and self.below else self.master.any_point()
 
     def _note(self, layers: list[Layer]) -> bool:
@@ -99,6 +99,7 @@ class LShaped:
     def _cut(self, layers: list[Layer]) -> int:
         self.observer.poll()
         self.passes += 1
+        self.observer.statistics.counters["benders_passes"] += 1
         added = self.recourse.backward(layers, self._allowed / 4)
         self.master.solve()
         self.recourse.prune()

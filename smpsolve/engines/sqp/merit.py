@@ -14,6 +14,7 @@ _MOST_TRIALS = 15
 # Without convexity the merit may have no floor far away, so these keep a step to the vicinity.
 _MOST_GROWTH, _MOST_VIOLATION = 3.0, 10.0
 _ROUNDING = 1e-14
+_UNTELLING = 1e4
 _MOST_PENALTY = 1e20
 
 
@@ -23,7 +24,7 @@ class Merit:
     def __init__(self, start: Point) -> None:
         self._tolerable = _MOST_VIOLATION * max(start.violation, 1.0)
         self._tolerable = math.inf if start.program.is_convex else self._tolerable
-        self.penalty = 0.0
+        self.penalty, self._margin = 0.0, 1.0
         #: Where the last search found a function undefined, if it did.
         self.fault: DomainError | None = None
 
@@ -41,6 +42,10 @@ class Merit:
             )
             rise = _expected(point, list(map(np.subtract, self._by_node(trial), before)))
             is_gain = rise <= _SUFFICIENT * length * min(slope, 0.0) + noise
+            # Near a solution the merit changes by less than the QP's own errors.
+            is_gain = is_gain or (
+                rise <= _UNTELLING * noise and trial.residual < point.residual / 2
+            )
             if not math.isfinite(rise) or (is_gain and not math.isfinite(trial.residual)):
                 self.fault, length = trial.fault(), length / 4
             elif trial.violation > max(self._tolerable, point.violation):
@@ -56,12 +61,14 @@ class Merit:
         missed = [level.values[1] for level in point.levels]
         slope = _expected(point, list(map(dot_rows, point.reduced_costs, step.z)))
         slope -= _expected(point, list(map(dot_rows, missed, step.y)))
-        squares = _expected(point, list(map(dot_rows, missed, missed)))
+        squares = _expected(point, list(map(dot_rows, missed, point.to_mend)))
         needed = max(slope + step.curvature / 2, 0.0) / squares if squares > _ROUNDING**2 else 0.0
         if self.penalty < needed:
             self.penalty = min(2 * needed, _MOST_PENALTY)
-        elif self.penalty > 4 * (needed + 1):  # a penalty that is too high keeps the steps short
-            self.penalty = math.sqrt(self.penalty * (needed + 1))
+        elif self.penalty > 4 * (needed + self._margin):
+            # A high penalty keeps steps short. The margin grows, so that it cannot fall for ever.
+            self.penalty = math.sqrt(self.penalty * (needed + self._margin))
+            self._margin *= 2
         return slope - self.penalty * squares
 
     def _by_node(self, point: Point) -> list[Floats]:

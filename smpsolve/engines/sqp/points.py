@@ -16,6 +16,7 @@ from smpsolve.transform.growth import add_elastics, add_slacks
 
 # A start is moved by up to this, so that it is not the saddle point that symmetry would make it.
 _NUDGE = 0.1
+_NEGLIGIBLE_MISS = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +141,12 @@ class Point:
             unopposed = np.clip(reduced, level.z - upper, level.z - lower)
             worst = np.maximum(worst, np.abs(unopposed).max(initial=0.0))
         return float(worst)
+
+    @cached_property
+    def to_mend(self) -> list[Floats]:
+        """What the rows are missed by, without misses so small that a QP might not mend them."""
+        least = min(_NEGLIGIBLE_MISS, self.residual / 1000)
+        return [np.where(np.abs(own.values[1]) > least, own.values[1], 0.0) for own in self.levels]
 
     @property
     def violation(self) -> float:

@@ -18,12 +18,14 @@ _PATIENCE = 25
 _MOST_SETBACKS = 5
 _CREEPING_STEPS = 6
 _WORTHWHILE_GAIN = 1e-6
+# In a smaller unit, the rounding in the point would exceed the node solvers' tolerances.
+_LEAST_UNIT = 1e-6
 _FIRST_ACCURACY, _FINEST_ACCURACY = 1e-3, 1e-9
 #: Added to the Hessians' diagonals: at first, while progress is fast, at least, and at most.
 _FIRST_SHIFT, _HARMLESS_SHIFT, _LEAST_SHIFT, _MOST_SHIFT = 1e-1, 1e-3, 1e-10, 1e6
 # A low first price would let the objective pull the point to where the rows have no slope.
 _FIRST_PRICE, _MOST_PRICE = 1e4, 1e8
-_UNSTRETCHED, _BARELY_STRETCHED = 1e-10, 1e-6
+_UNSTRETCHED, _BARELY_STRETCHED = 1e-9, 1e-6
 
 
 def solve(program: Program, options: Options, observer: Observer) -> Finding:
@@ -40,6 +42,7 @@ class _Search:
         self.hessians = self._new_hessians()
         self.shift, self.accuracy, self.price = _FIRST_SHIFT, _FIRST_ACCURACY, _FIRST_PRICE
         self._benders: LShaped | None = None
+        self._last_move = np.inf
 
     def run(self) -> Finding:
         observer = self.observer
@@ -58,13 +61,9 @@ class _Search:
             ):
                 return finding
             if self.point.size > FARTHEST:
-                observer.warn("sqp's iterates ran off, so the problem may be unbounded")
                 return Finding(Claim.UNBOUNDED)
             self._steer_elastics()
             if self.price > _MOST_PRICE and self.point.stretch > _BARELY_STRETCHED:
-                observer.warn(
-                    "sqp ended at a point of least violation, so there may be no feasible one"
-                )
                 return Finding(Claim.INFEASIBLE)
             if self.price > _MOST_PRICE or self.headway.has_ceased:
                 break
@@ -87,18 +86,32 @@ class _Search:
         return any((sizes > 10 * self.price).any() for sizes in curved)
 
     def _solve_subproblem(self) -> Step | None:
+        """In a small unit the cuts at a kink are steep. If they defeat the master, it grows."""
         pairs = zip(self.hessians, self.point.levels, strict=True)
-        subproblem = Subproblem(self.point, [own.at(level, self.shift) for own, level in pairs])
+        hessians = [own.at(level, self.shift) for own, level in pairs]
+        unit = min(
+            max(min(self.point.residual, max(self._last_move, self.point.violation)), _LEAST_UNIT),
+            1.0,
+        )
+        while True:
+            try:
+                return self._by_benders(Subproblem(self.point, hessians, unit))
+            except (NodeFailure, UnboundedSuspicion):
+                if unit == 1:
+                    return None
+                unit = min(100 * unit, 1.0)
+
+    def _by_benders(self, subproblem: Subproblem) -> Step | None:
         self._benders = benders = LShaped(
             subproblem.program, self.observer, self.accuracy, self._benders
         )
         is_inexact = self.options.sqp_variant == "inexact"
-        try:
-            solution = benders.with_inexact_cuts() if is_inexact else benders.in_a_trust_region()
-        except (NodeFailure, UnboundedSuspicion):
-            solution = None
-        self.counters["benders_passes"] += benders.passes
-        return subproblem.step(solution) if solution else None
+        solution = benders.with_inexact_cuts() if is_inexact else benders.in_a_trust_region()
+        if solution is None:
+            return None
+        step = subproblem.step(solution)
+        self._last_move = max(step.curvature, 0.0) ** 0.5
+        return step
 
     def _adapt(self, before: Point, length: float) -> None:
         """The shift acts as a trust region does. After a setback, everything is made safer."""

@@ -15,10 +15,10 @@ from smpsolve.model.matrix import Matrix
 from smpsolve.model.policy import Block, Policy
 from smpsolve.model.program import Program, Stage
 
-# In a smaller unit, the rounding in the point would exceed the node solvers' tolerances.
-_LEAST_UNIT = 1e-6
-# A step leaves at least this share of the way to the edge of a term's domain.
-_CLEARANCE = 0.01
+# A step leaves at least this share of the way to the edge of a term's domain, and this distance.
+_CLEARANCE, _LEAST_CLEARANCE = 0.01, 1e-10
+# A column's step, relative to its size, is within this many units, and never beyond the second.
+_REACH, _MOST_REACH = 1e7, 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,25 +31,43 @@ class Step:
 
 
 class Subproblem:
-    def __init__(self, point: Point, hessians: list[Matrix]) -> None:
-        self.unit = min(max(point.residual, _LEAST_UNIT), 1.0)
-        parts = zip(point.levels, point.reduced_costs, hessians, strict=True)
+    def __init__(self, point: Point, hessians: list[Matrix], unit: float) -> None:
+        self.unit = unit
+        parts = zip(
+            point.levels,
+            point.reduced_costs,
+            point.to_mend,
+            hessians,
+            [stage.columns for stage in point.program.stages],
+            strict=True,
+        )
         self.program = Program(point.program.tree, tuple(self._stage(*part) for part in parts))
 
     def step(self, solution: Policy) -> Step:
         tree, blocks = self.program.tree, list[Block]()
         for t in range(len(tree)):
             blocks.append(solution.decide(tree.nodes(t), blocks[-1] if t else None))
-        z = [self.unit * block.x for block in blocks]
+        z = [
+            self.unit
+            * block.x.clip(stage.lower.at(block.nodes.branch), stage.upper.at(block.nodes.branch))
+            for block, stage in zip(blocks, self.program.stages, strict=True)
+        ]
         return Step(z, [self.unit * block.y for block in blocks], curvature_along(self.program, z))
 
-    def _stage(self, level: Level, reduced: Floats, hessian: Matrix) -> Stage:
+    def _stage(
+        self, level: Level, reduced: Floats, missed: Floats, hessian: Matrix, columns: int
+    ) -> Stage:
         lower, upper = (side - level.z for side in level.bounds())
+        reach = np.where(
+            np.arange(lower.shape[1]) < columns, min(_REACH * self.unit, _MOST_REACH), np.inf
+        ) * (1 + np.abs(level.z))
+        lower, upper = np.maximum(lower, -reach), np.minimum(upper, reach)
         for curve in level.stage.curves:
-            columns, edge = curve.in_columns(curve.edge)
-            for_each_term = (1 - _CLEARANCE) * np.minimum(edge - level.z[:, columns], 0.0)
-            np.maximum.at(lower.T, columns, for_each_term.T)
-        rhs = Field.by_branch(-level.values[1] / self.unit)
+            own, edge = curve.in_columns(curve.edge)
+            room = level.z[:, own] - edge
+            allowed = np.minimum((1 - _CLEARANCE) * room, room - _LEAST_CLEARANCE).clip(0)
+            np.maximum.at(lower.T, own, -allowed.T)
+        rhs = Field.by_branch(-missed / self.unit)
         return replace(
             level.stage,
             constant=Field.full(1, 0.0),
