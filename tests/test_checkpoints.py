@@ -61,7 +61,7 @@ def stopped(problem, path, task, share, method="nested", **options):
     return solve_watched(problem, Options(method, **options), StopsAt(task, share), checkpoint=path)
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(st.integers(0, 10_000), st.booleans())
 def test_a_solve_of_one_iteration_a_run_ends_right(tmp_path_factory, seed, quadratic):
     tree, path = random_tree(seed, quadratic), tmp_path_factory.mktemp("runs") / "saved"

@@ -17,7 +17,7 @@ from smpsolve.transform.carrying import carry_forward
 from smpsolve.transform.presolve import pass_tenders, remove_fixed_columns, remove_redundant_bounds
 from smpsolve.transform.reformulation import Reformulation
 from smpsolve.transform.scaling import scale
-from smpsolve.verify.certificates import proves_improving, proves_infeasible
+from smpsolve.verify.certificates import RAY_TOLERANCE, proves_improving, proves_infeasible
 from smpsolve.verify.measurement import Measurement
 from smpsolve.verify.optimality import measure
 from smpsolve.verify.poles import pole_in
@@ -131,16 +131,18 @@ def _look_for_certificate(
         if referee.method == "interior":  # its point is at an edge only where every feasible one is
             raise pole
         return None
-    ray = ray or _solve_auxiliary(referee, carried.then(recession))
+    ray = ray or _solve_auxiliary(referee, carried.then(recession), RAY_TOLERANCE / 10)
     if ray and proves_improving(original, ray, workers):
         return Conclusion(Status.UNBOUNDED, ray)
     return None
 
 
-def _solve_auxiliary(outer: Referee, auxiliary: Reformulation) -> Policy | None:
+def _solve_auxiliary(
+    outer: Referee, auxiliary: Reformulation, most_primal: float = math.inf
+) -> Policy | None:
     form = scale(auxiliary.program)
     referee = Referee(outer.run, outer.method, auxiliary.program, form, sign=None)
-    referee.gap = _AUXILIARY_GAP
+    referee.gap, referee.most_primal = _AUXILIARY_GAP, most_primal
     finding = _engine(outer.method)(form.program, outer.run.options, referee)
     if finding.policy is None or finding.claim not in (Claim.OPTIMAL, Claim.STALLED):
         return None

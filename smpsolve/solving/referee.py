@@ -37,6 +37,8 @@ class Referee:
         )
         self.workers, self.statistics = run.workers, run.statistics
         self.gap = run.gap
+        #: An auxiliary program may have to be more nearly feasible than an answer.
+        self.most_primal = math.inf
         self.best: Callable[[], Policy] | None = None
         self.bound = -math.inf
         self._measured: tuple[Policy, Measurement] | None = None
@@ -101,7 +103,8 @@ class Referee:
 
     def passes(self, found: Measurement) -> bool:
         """Without convexity the gap is the tolerance on the KKT conditions."""
-        return (found.is_optimal if self.original.is_convex else found.is_stationary)(self.gap)
+        is_good = found.is_optimal if self.original.is_convex else found.is_stationary
+        return is_good(self.gap) and found.primal <= self.most_primal
 
     def value_of(self, policy: Policy) -> float:
         found = self.measure(policy)

@@ -20,8 +20,8 @@ _REACH = 1e6
 _MARGIN = 1e-9
 _FLAT = 1e-12
 _NOISE = 1e-8
-# A row that a ray crosses so slowly would stop it only at ten billion times the data.
-_RAY_TOLERANCE = 1e-10
+#: A row that a ray crosses so slowly would stop it only at ten billion times the data.
+RAY_TOLERANCE = 1e-10
 
 
 def proves_infeasible(program: Program, certificate: Policy, workers: Workers) -> bool:
@@ -48,7 +48,7 @@ def proves_improving(program: Program, ray: Policy, workers: Workers) -> bool:
     found = measure(cone, _Rescaled(ray, 1 / size, 0.0), workers)
     cost = max(stage.cost.magnitude().max(initial=0.0) for stage in program.stages)
     bend = max(stage.hessian.values.magnitude().max(initial=0.0) for stage in program.stages)
-    if not found.primal <= _RAY_TOLERANCE:
+    if not found.primal <= RAY_TOLERANCE:
         return False
     if abs(found.curvature) > _FLAT * bend:
         return program.is_indefinite and found.curvature < -bend * max(100 * found.primal, _MARGIN)
@@ -72,7 +72,7 @@ def _gains_for_nothing(
     moved = along_the_ray(Field.fixed(own.astype(float)) for own in unending)
     return (
         moved > _MARGIN
-        and measure(cone, ray, workers).primal <= _RAY_TOLERANCE
+        and measure(cone, ray, workers).primal <= RAY_TOLERANCE
         and along_the_ray(stage.cost for stage in cone.stages) <= 0
     )
 

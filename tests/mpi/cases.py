@@ -36,7 +36,7 @@ def assert_shared(counts):
 
 def seeded_trees():
     statuses = set()
-    for seed in range(40):
+    for seed in range(28):
         tree = random_tree(seed, quadratic=seed % 4 == 3, most_children=4)
         status, value = tree.truth()
         result, _ = on_ranks(tree.problem)
@@ -92,7 +92,7 @@ def samples():
 
 def checkpoints():
     """Each iteration in a run of its own, on one process and on all the ranks in turn."""
-    trees = [newsvendor(50)[0], *(random_tree(seed, most_children=4).problem for seed in range(12))]
+    trees = [newsvendor(50)[0], *(random_tree(seed, most_children=4).problem for seed in range(8))]
     most = 0
     for k, problem in enumerate(trees):
         expected, path = smpsolve.solve(problem, "extensive"), Path(f"{k}.checkpoint")

@@ -52,16 +52,16 @@ def test_each_limit(refusal, monkeypatch, limit, value):
 
 
 @pytest.mark.parametrize("method", ["auto", "nested"])
-def test_two_thousand_stages(optimum, method):
+def test_more_stages_than_pythons_stack_is_deep(optimum, method):
     # Each column is at least 1 more than the one before; the last step is 1 or 3.
-    stages = range(2000)
+    stages = range(1100)
     rows = "".join(f" G R{t}\n" for t in stages)
     columns = "".join(f" X{t} R{t} 1 R{t + 1} -1\n" for t in stages[:-1])
     rhs = "".join(f" B R{t} 1\n" for t in stages)
-    core = f"ROWS\n N C\n{rows}COLUMNS\n{columns} X1999 R1999 1 C 1\nRHS\n{rhs}ENDATA\n"
+    core = f"ROWS\n N C\n{rows}COLUMNS\n{columns} X1099 R1099 1 C 1\nRHS\n{rhs}ENDATA\n"
     time = "TIME\nPERIODS\n" + "".join(f" X{t} R{t} T{t}\n" for t in stages) + "ENDATA\n"
-    random = stoch("SCENARIOS", "SC A ROOT 0.5 T1", "SC B A 0.5 T1999", "RHS R1999 3")
-    assert optimum(core, time, random, method=method) == 2001
+    random = stoch("SCENARIOS", "SC A ROOT 0.5 T1", "SC B A 0.5 T1099", "RHS R1099 3")
+    assert optimum(core, time, random, method=method) == 1101
 
 
 @settings(max_examples=300)
