@@ -26,7 +26,7 @@ class Player:
     root: NodeTable
     size: int
 
-    def play(self, batch: int, resources: Resources) -> Floats:
+    def play(self, resources: Resources, batch: int) -> Floats:
         """Each path's cost. No batch leaves anything for the next, so any rank may play it."""
         program, size = self.program, self.size
         weights = np.cumprod([branching.probability.sum() for branching in self.known.stages])

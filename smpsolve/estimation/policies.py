@@ -165,20 +165,14 @@ class CutPolicy:
 
     def play(self) -> Paths:
         """Follow the policy along each fresh path, deciding at each stage from the past alone."""
-        (batches, size), program, referee = self.shape, self._form.program, self._referee
-        pools = [pool.without_evidence() for pool in self.recourse.pools]
-        player = Player(
-            program,
-            self._known,
-            pools,
-            self.recourse.centres,
-            self.master.at(self._decision()).table,
-            size,
-        )
-        compiled = self.recourse.resources.library is not None
-        resources = referee.workers.ranks.host(
-            (player, self.recourse.resources),
-            lambda workers: (player, node_resources(Unwatched(workers), compiled)),
+        (batches, size), recourse, referee = self.shape, self.recourse, self._referee
+        pools = [pool.without_evidence() for pool in recourse.pools]
+        root = self.master.at(self._decision()).table
+        player = Player(self._form.program, self._known, pools, recourse.centres, root, size)
+        compiled = recourse.resources.library is not None
+        players = referee.workers.ranks.host(
+            partial(player.play, recourse.resources),
+            lambda workers: partial(player.play, node_resources(Unwatched(workers), compiled)),
         )
         cost, played = np.empty(self.shape), itertools.count(1)
 
@@ -186,9 +180,7 @@ class CutPolicy:
             cost[batch] = costs
             referee.progress("simulating", next(played), batches)
 
-        resources.deal(
-            lambda own, batch: own[0].play(batch, own[1]), range(batches), receive, referee.poll
-        )
+        players.deal(lambda play, batch: play(batch), range(batches), receive, referee.poll)
         return Paths(self._form.objective_unit * cost)
 
     def _decision(self) -> Floats:

@@ -1,6 +1,6 @@
 """The nonlinear part of a stage, evaluated for many nodes at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -160,3 +160,7 @@ class CurvePoint:
         return np.array2string(
             self.u[k], precision=6, threshold=8, separator=", ", max_line_width=999
         )
+
+
+def first_fault(points: Iterable[CurvePoint]) -> DomainError | None:
+    return next(filter(None, map(CurvePoint.fault, points)), None)

@@ -29,9 +29,8 @@ _SUFFICIENT = 0.01
 
 
 def solve(program: Program, options: Options, observer: Observer) -> Finding:
-    system = System(
-        program, observer, _CURVED_REGULARISATION if program.is_nonlinear else _REGULARISATION
-    )
+    shift = _CURVED_REGULARISATION if program.is_nonlinear else _REGULARISATION
+    system = System(program, observer, shift)
     judge = _Judge(system, observer)
     with np.errstate(all="ignore"):  # a breakdown shows as NaN, and is dealt with below
         point = system.update()
@@ -45,7 +44,8 @@ def solve(program: Program, options: Options, observer: Observer) -> Finding:
             )
             direction = _recentred(system, direction, centring * point.mu)
             length = min(_STEP_FRACTION * direction.longest, 1.0)
-            length, foreseen = _within_merit(system, direction, point, length)
+            if system.smooth:
+                length = _within_merit(system, direction, point, length)
             if not length > _BREAKDOWN and system.regularisation < _MOST_REGULARISATION:
                 system.regularise(100 * system.regularisation)  # rounding has swamped a pivot
                 point = system.update()
@@ -55,7 +55,7 @@ def solve(program: Program, options: Options, observer: Observer) -> Finding:
             system.advance(direction, length)
 
             before, point = point, system.update()
-            _adapt_refinement(system, before, point, 1 - length * direction.reduction, foreseen)
+            _adapt_refinement(system, before, point, 1 - length * direction.reduction)
             if finding := judge.verdict(point, length):
                 return finding
     return judge.last_resort()
@@ -74,42 +74,27 @@ def _recentred(system: System, direction: Direction, target: float) -> Direction
     return direction
 
 
-def _within_merit(
-    system: System, direction: Direction, point: Measures, length: float
-) -> tuple[float, float]:
+def _within_merit(system: System, direction: Direction, point: Measures, length: float) -> float:
     """Shorten a step until it lowers the greater of the true dual residual and the root of mu.
 
     The bounds already keep x in the terms' domains; a callable's shows as a residual of NaN.
-    Returns the length, and the residual that the curves will leave.
     """
-    if not system.smooth:
-        return length, 0.0
-    reached = math.inf
-    merit = max(system.curved_residual(), math.sqrt(point.mu))
+    merit, noise = max(system.curved_residual(), point.mu**0.5), _FIRST_TOLERANCE * system.tau / 10
     while length > _BREAKDOWN:
         reached = system.curved_residual(direction, length)
-        if (
-            reached
-            <= (1 - _SUFFICIENT * length * direction.reduction) * merit
-            + _FIRST_TOLERANCE * system.tau / 10
-        ):
-            break
+        if reached <= (1 - _SUFFICIENT * length * direction.reduction) * merit + noise:
+            return length
         system.observer.statistics.counters["backtracks"] += 1
         length *= 0.7 if math.isfinite(reached) else 0.4
-    return length, reached
+    return 0.0
 
 
-def _adapt_refinement(
-    system: System, before: Measures, after: Measures, shrink: float, foreseen: float
-) -> None:
+def _adapt_refinement(system: System, before: Measures, after: Measures, shrink: float) -> None:
     """Exact directions shrink the residuals by a known factor; refine more once they do not."""
-    for old, new in (
-        (before.primal_residual, after.primal_residual),
-        (
-            before.dual_residual,
-            0.0 if foreseen > _FIRST_TOLERANCE * system.tau else after.dual_residual,
-        ),
-    ):
+    pairs = [(before.primal_residual, after.primal_residual)]
+    if system.model_error <= _FIRST_TOLERANCE * system.tau:  # or the curves would take the blame
+        pairs.append((before.dual_residual, after.dual_residual))
+    for old, new in pairs:
         if new > (shrink + 0.3 * (1 - shrink)) * old and new > 0.1 * _FIRST_TOLERANCE * system.tau:
             system.refinements = min(system.refinements + 1, _MOST_REFINEMENTS)
             return

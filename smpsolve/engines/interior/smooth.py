@@ -13,7 +13,7 @@ from smpsolve.engines.interior.storage import by_node
 from smpsolve.kernels.interior.records import Run
 from smpsolve.kernels.layout import LANES
 from smpsolve.model.arrays import Floats, add_at, dot_rows
-from smpsolve.model.curves import Curve, CurvePoint
+from smpsolve.model.curves import Curve, CurvePoint, first_fault
 from smpsolve.model.errors import DomainError
 from smpsolve.model.matrix import Matrix
 from smpsolve.model.program import Stage
@@ -50,8 +50,9 @@ class SmoothStage:
         self._absorbed = np.zeros(self._is_floored.shape)
         self._emphasis = np.ones_like(self._stated[0])
         self._here: _Expansion | None = None
-        #: The curves where a step was last tried.
+        #: Where a step was last tried: the curves, and the model's worst error in their gradient.
         self.tried: list[CurvePoint] = []
+        self.error = 0.0
 
     def remodel(self, tau: float) -> float:
         """Put the model at the present point into the data, and return its constant."""
@@ -62,9 +63,7 @@ class SmoothStage:
         for point, slots in zip(points, self._slots, strict=True):
             add_at(bends, slots, point.bends())
         if not np.isfinite(value.sum() + gradient.sum() + bends.sum()):
-            raise next(
-                filter(None, map(CurvePoint.fault, points)), DomainError("the objective overflows")
-            )
+            raise first_fault(points) or DomainError("the objective overflows")
         self._here = _Expansion(x, value, gradient, bends)
         pull = self._bent(x)
         cost, hessian = self._stated
@@ -90,6 +89,8 @@ class SmoothStage:
         step = by_node(move, length / tau)
         self.tried = [curve.at(self.nodes, self._here.x + step) for curve in self.curves]
         value, gradient = self._first_order(self.tried)
+        if not np.isfinite(value).all():
+            return np.nan
         gradient -= self._here.gradient + self._bent(step)
         error = tau * self._in_lanes(gradient)
 
@@ -100,9 +101,8 @@ class SmoothStage:
         )
         self._absorbed *= self._is_floored
         error[:, floors] -= self._absorbed
-        return self._squared(error + shrink * b.residual[:, : self.columns]) + 0 * float(
-            value.sum()
-        )
+        self.error = float(np.abs(error).max(initial=0.0))
+        return self._squared(error + shrink * b.residual[:, : self.columns])
 
     def absorb(self) -> None:
         """Call it once the step last tried has been taken."""

@@ -86,6 +86,11 @@ class System:
     def regularisation(self) -> float:
         return float(self._real[r.PRIMAL_SHIFT])
 
+    @property
+    def model_error(self) -> float:
+        """The most that the curves added to a dual residual in the last step."""
+        return max((own.error for own in self.smooth), default=0.0)
+
     def regularise(self, shift: float) -> None:
         """For the factorisations from now on."""
         self._real[[r.PRIMAL_SHIFT, r.DUAL_SHIFT]] = shift

@@ -42,10 +42,8 @@ class StoredTree:
         def learn(t: int) -> int:
             return self.team.learn(t, self._shares, lambda own: own.level(t), threshold, stays=True)
 
-        added = sum(
-            map(learn, reversed(range(self.division.stage - 1, len(self.recourse.tree) - 1)))
-        )
-        return added + self.recourse.backward(self._layers, threshold)
+        levels = range(self.division.stage - 1, len(self.recourse.tree) - 1)
+        return sum(map(learn, reversed(levels))) + self.recourse.backward(self._layers, threshold)
 
     def keep_as_best(self) -> None:
         self._best_trunk = snapshot(self._layers, self._best_trunk)
@@ -131,21 +129,11 @@ class DividedPolicy:
         if there.stop - there.start == len(nodes):
             return self._own_part(nodes, mixture)[0]
         by_rank = self.shares.each(lambda _: self._own_part(nodes, mixture))
-        parts = [part for own in by_rank for part in own]
-        x, y, anchor = (
-            np.concatenate([getattr(p, k) for p in parts]) for k in ("x", "y", "anchor")
-        )
-        moved = (
-            p.memo._replace(node=p.memo.node + p.nodes.number[0] - nodes.number[0]) for p in parts
-        )
-        return Block(nodes, x, y, anchor, Mixture(*map(np.concatenate, zip(*moved, strict=True))))
+        return _joined(nodes, [part for own in by_rank for part in own])
 
     def conduct(self, walk: Walk[Context, Summary]) -> Summary:
-        return (
-            walk_divided(walk, self.division)
-            if self.shares.count > 1 and len(walk.program.stages) > 1
-            else walk.whole()
-        )
+        is_divided = self.shares.count > 1 and len(walk.program.stages) > 1
+        return walk_divided(walk, self.division) if is_divided else walk.whole()
 
     def _own_part(self, nodes: Nodes, above: Mixture | None) -> list[Block]:
         share = self.shares.own
@@ -161,3 +149,19 @@ class DividedPolicy:
             x = np.zeros((len(nodes), recourse.program.stages[nodes.stage].columns))
         certificate = CutCertificate(recourse.program, recourse.pools, self.root)
         return Block(nodes, x, *certificate.block(nodes, x, above))
+
+
+def _joined(nodes: Nodes, parts: list[Block]) -> Block:
+    def tables(part: Block) -> tuple[np.ndarray, ...]:
+        node, cut, weight = part.memo
+        return (
+            part.x,
+            part.y,
+            part.anchor,
+            node + part.nodes.number[0] - nodes.number[0],
+            cut,
+            weight,
+        )
+
+    x, y, anchor, *mixture = map(np.concatenate, zip(*map(tables, parts), strict=True))
+    return Block(nodes, x, y, anchor, Mixture(*mixture))

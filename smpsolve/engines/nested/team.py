@@ -172,9 +172,8 @@ def _offers(
     parents, children, first = level
     recourse.refresh(children)
     families = recourse.families(parents, children)
-    return families.optimality_offers(threshold, first), families.feasibility_offers(
-        children.live, first
-    )
+    optimality = families.optimality_offers(threshold, first)
+    return optimality, families.feasibility_offers(children.live, first)
 
 
 def _adopt(recourse: Recourse, t: int, offers: Offers, level: Level | None) -> None:

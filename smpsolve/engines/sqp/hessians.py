@@ -8,6 +8,8 @@ import numpy as np
 from smpsolve.engines.sqp.points import Level
 from smpsolve.model.arrays import Floats, Indices, distinct, dot_rows
 from smpsolve.model.capacity import require_memory
+from smpsolve.model.curves import first_fault
+from smpsolve.model.errors import DomainError
 from smpsolve.model.matrix import Matrix
 from smpsolve.model.program import Stage
 
@@ -29,7 +31,7 @@ class Exact:
         parts = [level.stage.hessian.entries(level.nodes.branch)]
         parts += [(*point.curve.bend_places, point.bends(level.y)) for point in level.curves]
         if not all(np.isfinite(values).all() for *_, values in parts):
-            raise next(filter(None, (point.fault() for point in level.curves)), OverflowError())
+            raise first_fault(level.curves) or DomainError("a Hessian overflows")
         if not self._is_convex:
             parts = _flattened(Matrix.summed(level.stage.hessian.shape, parts), level.nodes.branch)
         return _shifted(level, parts, self._columns, shift)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from smpsolve.model.arrays import Floats, add_at, dot_rows
-from smpsolve.model.curves import CurvePoint
+from smpsolve.model.curves import CurvePoint, first_fault
 from smpsolve.model.errors import DomainError
 from smpsolve.model.matrix import Matrix
 from smpsolve.model.policy import StoredPolicy
@@ -173,8 +173,7 @@ class Point:
         )
 
     def fault(self) -> DomainError | None:
-        faults = (point.fault() for level in self.levels for point in level.curves)
-        return next(filter(None, faults), None)
+        return first_fault(point for level in self.levels for point in level.curves)
 
 
 def _levels(program: Program, stages: list[Stage], z: list[Floats], y: list[Floats]) -> list[Level]:

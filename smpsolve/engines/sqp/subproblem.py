@@ -57,16 +57,7 @@ class Subproblem:
     def _stage(
         self, level: Level, reduced: Floats, missed: Floats, hessian: Matrix, columns: int
     ) -> Stage:
-        lower, upper = (side - level.z for side in level.bounds())
-        reach = np.where(
-            np.arange(lower.shape[1]) < columns, min(_REACH * self.unit, _MOST_REACH), np.inf
-        ) * (1 + np.abs(level.z))
-        lower, upper = np.maximum(lower, -reach), np.minimum(upper, reach)
-        for curve in level.stage.curves:
-            own, edge = curve.in_columns(curve.edge)
-            room = level.z[:, own] - edge
-            allowed = np.minimum((1 - _CLEARANCE) * room, room - _LEAST_CLEARANCE).clip(0)
-            np.maximum.at(lower.T, own, -allowed.T)
+        lower, upper = self._step_bounds(level, columns)
         rhs = Field.by_branch(-missed / self.unit)
         return replace(
             level.stage,
@@ -80,6 +71,18 @@ class Subproblem:
             hessian=hessian,
             curves=(),
         )
+
+    def _step_bounds(self, level: Level, columns: int) -> tuple[Floats, Floats]:
+        """Only the first ``columns`` are the stage's own; its slacks and elastics may go far."""
+        reach = min(_REACH * self.unit, _MOST_REACH) * (1 + np.abs(level.z))
+        reach[:, columns:] = np.inf
+        lower, upper = (np.clip(side - level.z, -reach, reach) for side in level.bounds())
+        for curve in level.stage.curves:
+            own, edge = curve.in_columns(curve.edge)
+            room = level.z[:, own] - edge
+            allowed = np.minimum((1 - _CLEARANCE) * room, room - _LEAST_CLEARANCE).clip(0)
+            np.maximum.at(lower.T, own, -allowed.T)
+        return lower, upper
 
 
 def curvature_along(program: Program, steps: list[Floats]) -> float:
