@@ -36,7 +36,7 @@ def assert_shared(counts):
 
 def seeded_trees():
     statuses = set()
-    for seed in range(28):
+    for seed in (*range(24), 28, 54, 59, 60):  # the last four are infeasible
         tree = random_tree(seed, quadratic=seed % 4 == 3, most_children=4)
         status, value = tree.truth()
         result, _ = on_ranks(tree.problem)
