@@ -23,6 +23,7 @@ child = os.posix_spawn(sys.argv[2], sys.argv[2:], os.environ)
 signal.signal(signal.SIGALRM, lambda *_: os.kill(child, signal.SIGKILL))
 signal.setitimer(signal.ITIMER_REAL, float(sys.argv[1]))
 usage = os.wait4(child, 0)[2]
+signal.setitimer(signal.ITIMER_REAL, 0)
 print(f"\\n{time.perf_counter() - started} {usage.ru_maxrss}")
 """
 
