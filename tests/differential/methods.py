@@ -1,0 +1,75 @@
+"""The methods under test, and the cases that the documentation says each can solve."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+SAMPLES = 60
+
+
+@dataclass(frozen=True)
+class Method:
+    applies: Callable
+    options: dict = field(default_factory=dict)
+    #: Patterns for the documented refusals that ``applies`` does not foresee.
+    refusals: tuple[str, ...] = ()
+
+
+def _any(case):
+    return True
+
+
+def _without_terms(case):
+    return not case.model.terms
+
+
+def _continuous(case):
+    return not (case.model.needs_search or case.model.chance)
+
+
+def _linear_or_quadratic(case):
+    return _continuous(case) and _without_terms(case)
+
+
+def _linear_rows(case):
+    return _continuous(case) and all(term.row is None for term in case.model.terms)
+
+
+def _two_stages(case):
+    return _continuous(case) and len(case.model.stages) == 2
+
+
+def _decomposable(case):
+    model = case.model
+    if not model.needs_search:
+        return _linear_or_quadratic(case)
+    if model.chance or len(model.stages) > 2:
+        return False
+    first, second = model.stages
+    linking = second.matrix[:, :, first.columns].any(axis=(0, 1))
+    is_binary = first.integer & (first.lower[0] >= 0) & (first.upper[0] <= 1)
+    return not second.integer.any() or (is_binary[linking].all() and not model.cvar)
+
+
+def _sampled(case):
+    """A rare outcome may go unseen, as documented, so no interval need cover its effect."""
+    shares = [stage.probability[stage.probability > 0].min() for stage in case.model.stages]
+    return "sampling" in case.modes and min(shares) > 1e-3
+
+
+def _sampled_in_two_stages(case):
+    return _sampled(case) and _two_stages(case)
+
+
+_SAMPLED = {"samples": SAMPLES, "replications": 5}
+
+METHODS = {
+    "auto": Method(_any),
+    "extensive": Method(_without_terms),
+    "nested": Method(_decomposable),
+    "newton": Method(_linear_or_quadratic),
+    "interior": Method(_linear_rows),
+    "sqp": Method(_two_stages),
+    "saa": Method(_sampled, _SAMPLED),
+    "sd": Method(_sampled_in_two_stages, _SAMPLED, ("fixed", "complete recourse")),
+    "sddp": Method(_sampled, _SAMPLED),
+}

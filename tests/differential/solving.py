@@ -1,0 +1,117 @@
+"""Hand a case to smpsolve, through its public functions."""
+
+import re
+import traceback
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from unittest.mock import patch
+
+import numpy as np
+
+import smpsolve
+from tests.differential.judge import Verdict, judge
+from tests.differential.methods import METHODS
+from tests.differential.model import column_name, row_name
+from tests.differential.writing import write_smps
+
+TIME_LIMIT = 3.0
+
+
+@contextmanager
+def lowered_thresholds(modes):
+    """Send a tiny problem down the paths of a large one. Nothing else here uses private names."""
+    thresholds = {
+        "kernels": {"engines.cuts.recourse._WORTH_LOADING": 0},
+        "large": {
+            "solving.selection._TINY_LINEAR": 0,
+            "solving.selection._TINY_QUADRATIC": 0,
+            "solving.selection._TINY_INTEGER": 0,
+        },
+        "streamed": {
+            "engines.nested.search._MOST_STORED_VALUES": 0,
+            "parallel.walk._BLOCK_VALUES": 64,
+        },
+        "two workers": {
+            "nodal.stage_solver._LEAST_CHUNK_VALUES": 8,
+            "nodal.stage_solver._HIGHS_CHUNK_NODES": 1,
+            "parallel.walk._BLOCK_VALUES": 64,
+        },
+    }
+    with ExitStack() as stack:
+        for mode in modes:
+            for name, value in thresholds.get(mode, {}).items():
+                stack.enter_context(patch(f"smpsolve.{name}", value))
+        yield
+
+
+def load_kernels():
+    """Otherwise compiling them would count against the first solves' time limits."""
+    stages = [smpsolve.Stage([-1.0], quadratic=[[1.0]]) for _ in range(2)]
+    for method in ("newton", "interior"):
+        smpsolve.solve(smpsolve.build(stages), method)
+
+
+def options_of(case, method):
+    return {"time_limit": TIME_LIMIT} | case.options | METHODS[method].options
+
+
+def solve(case, method):
+    with TemporaryDirectory() as folder, lowered_thresholds(case.modes):
+        if case.model.form == "arrays":
+            problem = _build(case.model)
+        else:
+            problem = smpsolve.read(write_smps(case.model, Path(folder) / "planted"))
+        result = smpsolve.solve(problem, method, **options_of(case, method))
+        # A solution may be worked out only when it is read, which needs the same thresholds.
+        for t in range(problem.stages if result.solution else 0):
+            result.solution.stage(t + 1)
+        return result
+
+
+def solve_and_judge(case, method):
+    """Returns the verdict and a description."""
+    try:
+        result = solve(case, method)
+    except smpsolve.InputError as error:
+        is_documented = any(re.search(text, error.message) for text in METHODS[method].refusals)
+        return (
+            Verdict.REFUSED if is_documented else Verdict.EXCEPTION,
+            f"InputError: {error.message}",
+        )
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        where = f"{Path(place.filename).name}:{place.lineno}"
+        return Verdict.EXCEPTION, f"{type(error).__name__} at {where}: {error}"
+    return judge(case, result)
+
+
+def _build(model):
+    def limits(values):
+        far = model.infinity or np.inf
+        return np.where(np.isinf(values), np.copysign(far, values), values)
+
+    stages = []
+    for t, stage in enumerate(model.stages):
+        own = stage.columns
+        arrays = {
+            "cost": model.sign * stage.cost,
+            "lower": limits(stage.lower),
+            "upper": limits(stage.upper),
+        }
+        if stage.rows:
+            arrays |= {"matrix": list(stage.matrix[:, :, own])}
+            arrays |= {"row_lower": limits(stage.row_lower), "row_upper": limits(stage.row_upper)}
+        if stage.quadratic.any():
+            arrays["quadratic"] = list(model.sign * stage.quadratic[:, own, own])
+        if t:
+            arrays["technology"] = list(stage.matrix[:, :, : own.start])
+            arrays |= {"probability": stage.probability, "parent": stage.parent}
+        else:
+            arrays = {name: values[0] for name, values in arrays.items()}
+        columns = [column_name(t, j) for j in range(len(stage.integer))]
+        rows = [row_name(t, i) for i in range(stage.rows)]
+        stages.append(
+            smpsolve.Stage(**arrays, integer=stage.integer, column_names=columns, row_names=rows)
+        )
+    return smpsolve.build(stages, maximize=model.maximize)
