@@ -1,13 +1,14 @@
 """Build a problem from arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
+from smpsolve.model import arguments
 from smpsolve.model.arrays import Floats, Indices, offsets
-from smpsolve.model.core import Core, Triplets, as_mps_rows
+from smpsolve.model.core import Core, Triplets
 from smpsolve.model.errors import InputError
 from smpsolve.model.flat import join_triplets
 from smpsolve.model.problem import Periods, Problem
@@ -29,6 +30,7 @@ class Stage:
     ``probability`` lists the stage's outcomes. A vector is random if it has one row an outcome, and
     a matrix if it is a sequence of one matrix an outcome. Matrices may be dense or SciPy sparse.
     ``technology`` may instead span the columns of all the earlier stages, in order.
+    A vector given as ``quadratic`` is its diagonal. ``integer`` is a mask, not a list of columns.
 
     ``objective`` and ``constraints`` are ``Smooth`` functions, added to the objective and the rows.
 
@@ -56,10 +58,17 @@ class Stage:
 
 def build(stages: Sequence[Stage], *, maximize: bool = False, name: str = "problem") -> Problem:
     """Make a problem from its stages. Raises ``InputError`` if their arrays do not fit together."""
+    if not isinstance(stages, Iterable):
+        raise InputError("stages must be a list of Stage")
+    if not (maximize is None or (np.ndim(maximize) == 0 and maximize in (False, True))):
+        raise InputError(f"maximize must be True or False, not {maximize!r}")
+    stages = list(stages)
     if not stages:
         raise InputError("a problem needs at least one stage")
     parts: list[_Part] = []
     for t, stage in enumerate(stages):
+        if not isinstance(stage, Stage):
+            raise InputError(f"stage {t + 1} is a {type(stage).__name__}, not a Stage")
         try:
             parts.append(_Part(stage, parts))
         except (ValueError, TypeError) as error:
@@ -78,8 +87,8 @@ def build(stages: Sequence[Stage], *, maximize: bool = False, name: str = "probl
     columns = _distinct_names("column", [name for part in parts for name in part.column_names])
     rows = _distinct_names("row", [name for part in parts for name in part.row_names])
     core = Core(
-        name=name,
-        maximize=maximize,
+        name=str(name),
+        maximize=bool(maximize),
         objective_name="OBJ",
         row_names=rows,
         column_names=columns,
@@ -104,7 +113,13 @@ def build(stages: Sequence[Stage], *, maximize: bool = False, name: str = "probl
     )
     entries, tables = zip(*(part.random() for part in parts), strict=True)
     joined = Entries(*map(np.concatenate, zip(*entries, strict=True)))
-    return Problem(core, periods, _randomness(parts, list(tables)), joined)
+    warnings = tuple(
+        f"stage {t + 1}: integer={np.asarray(stage.integer).tolist()} is read as a mask, not as a "
+        "list of columns; write it with True and False"
+        for t, stage in enumerate(stages)
+        if arguments.could_be_indices(stage.integer)
+    )
+    return Problem(core, periods, _randomness(parts, list(tables)), joined, warnings=warnings)
 
 
 @dataclass(frozen=True)
@@ -121,12 +136,13 @@ class _Part:
 
     def __init__(self, stage: Stage, earlier: list["_Part"]) -> None:
         self.t = len(earlier)
-        self.probability = np.atleast_1d(np.array(stage.probability, float))
+        self.probability = np.atleast_1d(arguments.numbers("probability", stage.probability))
         self.outcomes = len(self.probability)
-        self.parent = None if stage.parent is None else np.array(stage.parent, np.int64)
+        self.parent = None if stage.parent is None else arguments.indices("parent", stage.parent)
         self._check_outcomes(earlier[-1].nodes if earlier else 1)
-        self.columns = np.atleast_1d(np.array(stage.cost, float)).shape[-1]
-        own, linking = self._matrices(stage.matrix), self._matrices(stage.technology)
+        self.columns = np.atleast_1d(arguments.numbers("cost", stage.cost)).shape[-1]
+        own = arguments.matrices("matrix", stage.matrix, self.outcomes)
+        linking = arguments.matrices("technology", stage.technology, self.outcomes)
         self.rows = (own or linking)[0].shape[0] if own or linking else 0
         if stage.constraints and not self.rows:
             self.rows = max(
@@ -136,21 +152,28 @@ class _Part:
         first = sum(part.columns for part in earlier)
         rows, columns = first_row + np.arange(self.rows), first + np.arange(self.columns)
 
-        lower = self._vector("row_lower", stage.row_lower, self.rows)
-        upper = self._vector("row_upper", stage.row_upper, self.rows)
-        if (lower > upper).any():
-            raise ValueError("row_lower exceeds row_upper")
-        self.row_kind, rhs, ranges = as_mps_rows(lower, upper)
-        self.integer = self._vector("integer", stage.integer, self.columns)[0] != 0
+        if not (own or linking or stage.constraints):
+            _refuse_row_limits(stage)
+        self.row_kind, rhs, ranges = arguments.mps_rows(
+            arguments.limit("row_lower", stage.row_lower, self.outcomes, self.rows, -np.inf),
+            arguments.limit("row_upper", stage.row_upper, self.outcomes, self.rows, np.inf),
+        )
+        shape = self.outcomes, self.columns
+        self.integer = arguments.integer_mask(stage.integer, *shape)
+        cost = arguments.vector("cost", stage.cost, *shape)
+        if np.isinf(cost).any():
+            raise ValueError("cost has a value that is not finite")
         none = np.full(self.columns, -1)
         self.tables = {
             Kind.RHS: _Table(rows, np.full_like(rows, -1), rhs),
             Kind.RANGE: _Table(rows, np.full_like(rows, -1), ranges),
-            Kind.COST: _Table(
-                none, columns, self._vector("cost", stage.cost, self.columns, finite=True)
+            Kind.COST: _Table(none, columns, cost),
+            Kind.LOWER: _Table(
+                none, columns, arguments.limit("lower", stage.lower, *shape, -np.inf)
             ),
-            Kind.LOWER: _Table(none, columns, self._vector("lower", stage.lower, self.columns)),
-            Kind.UPPER: _Table(none, columns, self._vector("upper", stage.upper, self.columns)),
+            Kind.UPPER: _Table(
+                none, columns, arguments.limit("upper", stage.upper, *shape, np.inf)
+            ),
         }
         reach = (
             first
@@ -167,8 +190,10 @@ class _Part:
                 for key in vars(parts[0])
             )
         )
-        squares = [(q + q.T) / 2 for q in self._matrices(stage.quadratic)]
-        whole = self._entries("quadratic", squares, columns, columns)
+        squares = arguments.matrices("quadratic", stage.quadratic, self.outcomes, diagonal=True)
+        # Checked first, because adding the transpose would broadcast a row to a square.
+        _require_shape("quadratic", squares, self.columns, self.columns)
+        whole = self._entries("quadratic", [(q + q.T) / 2 for q in squares], columns, columns)
         kept = whole.row >= whole.column
         self.tables[Kind.QUADRATIC] = _Table(
             whole.row[kept], whole.column[kept], whole.values[:, kept]
@@ -203,11 +228,11 @@ class _Part:
             if not self.columns or (smooth.with_previous and not earlier):
                 raise ValueError(f"{name} has no such columns to be a function of")
             previous = earlier[-1].columns if smooth.with_previous else 0
-            arguments = np.concatenate([columns, columns[0] - previous + np.arange(previous)])
-            own, start = checked_arrays(smooth, name, self.outcomes, len(arguments))
+            inputs = np.concatenate([columns, columns[0] - previous + np.arange(previous)])
+            own, start = checked_arrays(smooth, name, self.outcomes, len(inputs))
             places = first + data.shape[1] + np.arange(own.shape[1])
             data = np.hstack([data, own])
-            self.functions.append(Attached(smooth, arguments, outputs, places, start))
+            self.functions.append(Attached(smooth, inputs, outputs, places, start))
         places = first + np.arange(data.shape[1])
         self.tables[Kind.DATUM] = _Table(np.full_like(places, -1), places, data)
 
@@ -230,37 +255,8 @@ class _Part:
         for total in totals[np.abs(totals - 1) > _PROBABILITY_TOLERANCE][:1]:
             raise ValueError(f"the probabilities of a node's children add up to {total:.8g}, not 1")
 
-    def _vector(self, what: str, given: Any, size: int, finite: bool = False) -> Floats:
-        values = np.array(given, float)
-        if values.shape not in ((), (size,), (1, size), (self.outcomes, size)):
-            raise ValueError(
-                f"{what} has shape {values.shape}, not ({size},) or ({self.outcomes}, {size})"
-            )
-        if np.isnan(values).any() or (finite and np.isinf(values).any()):
-            raise ValueError(f"{what} has a value that is not {'finite' if finite else 'a number'}")
-        return np.broadcast_to(values, (self.outcomes, size))
-
-    def _matrices(self, given: Any) -> list[Any]:
-        def is_sparse(matrix: Any) -> bool:
-            return hasattr(matrix, "tocsr")
-
-        if given is None:
-            return []
-        is_one = (
-            is_sparse(given)
-            or not len(given)
-            or (not is_sparse(given[0]) and np.ndim(given[0]) < 2)
-        )
-        listed = [given] if is_one else given
-        matrices = [m.tocsr() if is_sparse(m) else np.array(m, float, ndmin=2) for m in listed]
-        if len(matrices) not in (1, self.outcomes):
-            raise ValueError(f"{len(matrices)} matrices are given for {self.outcomes} outcomes")
-        return matrices
-
     def _entries(self, what: str, matrices: list[Any], rows: Indices, columns: Indices) -> _Table:
-        for matrix in matrices:
-            if matrix.shape != (len(rows), len(columns)):
-                raise ValueError(f"{what} has shape {matrix.shape}, not {len(rows), len(columns)}")
+        _require_shape(what, matrices, len(rows), len(columns))
         row, column = (
             sum(map(abs, matrices[1:]), abs(matrices[0])).nonzero()
             if matrices
@@ -276,9 +272,20 @@ class _Part:
     def _names(self, what: str, given: Sequence[str] | None, size: int) -> list[str]:
         if given is None:
             return [f"{'X' if what == 'column' else 'R'}{self.t + 1}_{k + 1}" for k in range(size)]
-        if len(given) != size:
-            raise ValueError(f"{len(given)} names are given for {size} {what}s")
-        return list(map(str, given))
+        return arguments.names(what, given, size)
+
+
+def _refuse_row_limits(stage: Stage) -> None:
+    """A lone number would be spread over no rows, and be lost."""
+    for what in ("row_lower", "row_upper"):
+        if np.isfinite(arguments.numbers(what, getattr(stage, what))).any():
+            raise ValueError(f"{what} is given, but there is no matrix and so no rows")
+
+
+def _require_shape(what: str, matrices: list[Any], rows: int, columns: int) -> None:
+    for matrix in matrices:
+        if matrix.shape != (rows, columns):
+            raise ValueError(f"{what} has shape {matrix.shape}, not {rows, columns}")
 
 
 def _distinct_names(what: str, names: list[str]) -> list[str]:
