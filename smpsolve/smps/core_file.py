@@ -10,10 +10,12 @@ from smpsolve.model.core import Core, RowKind, Triplets
 from smpsolve.model.errors import Location
 from smpsolve.model.terms import OBJECTIVE
 from smpsolve.smps.bounds import Bounds
+from smpsolve.smps.columns import Columns
 from smpsolve.smps.names import Names
 from smpsolve.smps.nonlinear import read_terms
 from smpsolve.smps.quadratic import read_quadratic
 from smpsolve.smps.records import Grammar, Section, in_either_layout
+from smpsolve.smps.sense import is_maximized
 from smpsolve.smps.sets import FirstSet
 from smpsolve.smps.source import Source, quote
 
@@ -21,9 +23,11 @@ from smpsolve.smps.source import Source, quote
 DROPPED = -2
 
 _QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QUADS", "HESSIAN")
+# Lazy constraints and user cuts differ from other rows only in when a search looks at them.
+_ROWS = ("ROWS", "LAZYCONS", "USERCUTS")
 _GRAMMAR = Grammar(
     "core",
-    bare=("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "NONLINEAR", "ENDATA"),
+    bare=(*_ROWS, "COLUMNS", "RHS", "RANGES", "BOUNDS", "NONLINEAR", "ENDATA"),
     worded=("NAME", "OBJSENSE", "OBJSENS", "OBJNAME", *_QUADRATIC),
     refused={
         "SOS": "special ordered sets",
@@ -31,16 +35,12 @@ _GRAMMAR = Grammar(
         "QCMATRIX": "quadratic rows",
         "CSECTION": "conic constraints",
         "INDICATORS": "indicator constraints",
-        "LAZYCONS": "lazy constraints",
-        "USERCUTS": "user cuts",
         "GENCONS": "general constraints",
         "PWLOBJ": "piecewise linear objectives",
         "NODES": "network sections",
         "ARCS": "network sections",
     },
 )
-_SENSES = {"MAX": True, "MAXIMIZE": True, "MAXIMISE": True, "MAXIMUM": True}
-_SENSES |= {"MIN": False, "MINIMIZE": False, "MINIMISE": False, "MINIMUM": False}
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,10 @@ class CoreFile:
     #: Every name in the ROWS section, and for each its constraint, OBJECTIVE or DROPPED.
     rows: Names
     constraint: list[int]
-    columns: Names
+    columns: Columns
     rhs_set: FirstSet
     range_set: FirstSet
-    bound_set: FirstSet
+    bounds: Bounds
     #: The line of each entry of the matrix.
     matrix_lines: list[int]
 
@@ -70,7 +70,7 @@ def read_core(source: Source) -> CoreFile:
 class _CoreReader:
     def __init__(self, source: Source) -> None:
         self.source = source
-        self.rows, self.columns = Names("row"), Names("column")
+        self.rows, self.columns = Names("row"), Columns()
         self.row_codes: list[str] = []
         self.constraint: list[int] = []
         self.entry_rows, self.entry_columns = array("q"), array("q")
@@ -85,13 +85,11 @@ class _CoreReader:
             return [section for section in sections if section.keyword in keywords]
 
         self._check_outline(sections)
-        for section in named("ROWS"):
+        for section in named(*_ROWS):
             self._read_rows(section)
         objective = self._choose_objective(named("OBJNAME"))
         for section in named("COLUMNS"):
             self._read_columns(section)
-        if not self.columns:
-            raise self.source.error(None, "the core has no columns")
 
         rhs_set, range_set = FirstSet("RHS"), FirstSet("RANGES")
         rhs = self._read_row_values(named("RHS"), rhs_set, 0.0)
@@ -99,6 +97,9 @@ class _CoreReader:
         bounds = Bounds(self.source, self.columns, self.integer_origin)
         bounds.read(named("BOUNDS"))
         quadratic, quadratic_origin = read_quadratic(named(*_QUADRATIC), self.columns, objective)
+        if not self.columns:
+            raise self.source.error(None, "the core has no columns")
+        lower, upper = bounds.arrays()
         terms, term_origin = read_terms(
             named("NONLINEAR"), self, self.columns, self.rows, self.constraint
         )
@@ -109,16 +110,17 @@ class _CoreReader:
         integer = np.zeros(len(self.columns), bool)
         integer[list(self.integer_origin)] = True
         row_names = list(self.rows.index)
+        rows_line = next((section.line for section in named(*_ROWS)), 0)
         core = Core(
             name=next((title.words[0] for title in named("NAME") if title.words), ""),
-            maximize=self._read_sense(named("OBJSENSE", "OBJSENS")),
+            maximize=is_maximized(self.source, named("OBJSENSE", "OBJSENS"), rows_line, objective),
             objective_name=objective,
             row_names=[row_names[i] for i in kept],
             column_names=list(self.columns.index),
             constant=0.0 - float(np.sum(np.array(rhs)[constraint == OBJECTIVE])),
             cost=cost,
-            lower=bounds.lower,
-            upper=bounds.upper,
+            lower=lower,
+            upper=upper,
             integer=integer,
             row_kind=np.array([RowKind[self.row_codes[i]] for i in kept], np.int64),
             rhs=np.array(rhs)[kept],
@@ -132,7 +134,7 @@ class _CoreReader:
             quadratic_origin=quadratic_origin,
         )
         names = (self.rows, self.constraint, self.columns)
-        return CoreFile(core, self.source, *names, rhs_set, range_set, bounds.set, matrix_lines)
+        return CoreFile(core, self.source, *names, rhs_set, range_set, bounds, matrix_lines)
 
     def _check_outline(self, sections: list[Section]) -> None:
         ended = False
@@ -159,7 +161,7 @@ class _CoreReader:
         free = [i for i, code in enumerate(self.row_codes) if code == "N"]
         objective = free[0] if free else None
         for section in sections:
-            line, name = _sole_word(section)
+            line, name = section.sole_word()
             objective = self.rows.require(self.source, line, name)
             if objective not in free:
                 raise self.source.error(line, f"the objective {quote(name)} is not an N row")
@@ -170,15 +172,6 @@ class _CoreReader:
             return ""
         self.constraint[objective] = OBJECTIVE
         return list(self.rows.index)[objective]
-
-    def _read_sense(self, sections: list[Section]) -> bool:
-        maximize = False
-        for section in sections:
-            line, word = _sole_word(section)
-            if word.upper() not in _SENSES:
-                raise self.source.error(line, f"the sense must be MAX or MIN, not {quote(word)}")
-            maximize = _SENSES[word.upper()]
-        return maximize
 
     def _read_columns(self, section: Section) -> None:
         integer = False
@@ -251,13 +244,3 @@ class _CoreReader:
 
 def _bare(word: str) -> str:
     return word.strip("'\"").upper()
-
-
-def _sole_word(section: Section) -> tuple[int, str]:
-    """The one word that a section holds, on its header's line or the next."""
-    words = [(section.line, word) for word in section.words]
-    words += [(line, word) for line, fields in section.records() for word in fields]
-    if len(words) != 1:
-        line = words[1][0] if words else section.line
-        raise section.source.error(line, f"{section.keyword} takes exactly one word")
-    return words[0]

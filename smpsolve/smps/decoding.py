@@ -20,6 +20,8 @@ _MARKS = {
 }
 _CHUNK = 1 << 20
 _SAMPLE = 4096
+_NOT_ASCII = re.compile("[\x80-\xff]{2,}")
+_COLOUR = re.compile("\x1b\\[[0-9;]*m")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 
 
@@ -80,13 +82,25 @@ def decode(data: bytes | bytearray, file: str, errors: str = "strict") -> str:
             raise InputError(f"the file is not valid {encoding} text", Location(file)) from None
         # Latin-1 accepts any bytes, and keeps names distinct whatever the true code page is.
         text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+        text = _NOT_ASCII.sub(_as_utf8, text)
     # Windows tools leave marks inside joined files, and padding or Ctrl-Z at the end.
     text = text.replace("\ufeff", "").rstrip("\x00\x1a") if text.strip("\x00") else text
-    if "\x00" in text or len(_CONTROL.findall(text, 0, _SAMPLE)) > 8:
+    if len(_CONTROL.findall(text, 0, _SAMPLE)) > 8:
         raise InputError("this is binary data, not an SMPS text file", Location(file))
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text
+    if (nul := text.find("\x00")) >= 0:
+        where = Location(file, text.count("\n", 0, nul) + 1)
+        raise InputError("this line has a NUL character, as binary data has; remove it", where)
+    return _COLOUR.sub("", text) if "\x1b" in text else text
+
+
+def _as_utf8(run: re.Match[str]) -> str:
+    """One stray byte must not change the names in a file that is otherwise UTF-8."""
+    try:
+        return run[0].encode("latin-1").decode()
+    except UnicodeDecodeError:
+        return run[0]
 
 
 def _wide_encoding(head: bytes) -> str | None:

@@ -13,6 +13,7 @@ _KINDS = {
     "stoch": (".sto", ".stoc", ".stoch", ".sce"),
     "list": (".smps",),
 }
+_MOST_TELLING_FIRST = ("list", "stoch", "core", "time")
 _STANDS_ALONE = (".mps", ".qps")
 _COMPRESSED = (".gz", ".bz2", ".xz")
 _HEADERS = {"ROWS": "core", "PERIODS": "time", "TIME": "time", "STOCH": "stoch"}
@@ -209,10 +210,10 @@ def _complete_stem(path: Path) -> Path:
     if _exists(path):
         return path
     same = [other for other in _listing(path.parent) if _stem(other) == path.name.lower()]
-    for kind in ("list", "stoch", "core", "time"):
+    for kind in _MOST_TELLING_FIRST:
         if found := _plainest([other for other in same if _kind_by_extension(other) == kind]):
             return _only(found, path, kind) or path
-    raise _missing(path)
+    raise _missing(path, as_stem=_kind_by_extension(path) is None)
 
 
 def _read_list(path: Path) -> Files:
@@ -248,11 +249,19 @@ def _listing(folder: Path) -> list[Path]:
         return []
 
 
-def _missing(path: Path) -> InputError:
+def _missing(path: Path, as_stem: bool = False) -> InputError:
     if _listing(path):
         return _fault(path, "this is a folder; name one of the problem's files")
-    hint = suggestion(path.name, (other.name for other in _listing(path.parent)))
-    return _fault(path, f"no such file{hint}")
+    beside = _listing(path.parent)
+    names, tried = [other.name for other in beside], ""
+    if as_stem:
+        names += [plain_stem(other) for other in beside if _kind_by_extension(other)]
+        endings = (ending for kind in _MOST_TELLING_FIRST for ending in _KINDS[kind])
+        tried = (
+            f"; also tried {', '.join(path.name + ending for ending in endings)}, "
+            f"each in any letter case and with {', '.join(_COMPRESSED[:-1])} or {_COMPRESSED[-1]}"
+        )
+    return _fault(path, f"no such file{tried}{suggestion(path.name, names)}")
 
 
 def _fault(path: Path, message: str) -> InputError:

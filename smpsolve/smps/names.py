@@ -1,6 +1,7 @@
 """Looking up users' names: exactly first, then without case if that is unique."""
 
 from collections.abc import Iterable
+from unicodedata import normalize
 
 from smpsolve.model.errors import InputError
 from smpsolve.smps.source import Source, quote, suggestion
@@ -41,6 +42,11 @@ class Names:
             newest = reversed(self.index.items())
             for _ in range(len(self.index) - self._folded_size):
                 known, number = next(newest)
-                self._folded.setdefault(known.casefold(), []).append(number)
+                self._folded.setdefault(_folded(known), []).append(number)
             self._folded_size = len(self.index)
-        return self._folded.get(name.casefold(), [])
+        return self._folded.get(_folded(name), [])
+
+
+def _folded(name: str) -> str:
+    """Without case, and the same whether or not its accents are stored as separate characters."""
+    return normalize("NFD", name).casefold()

@@ -1,12 +1,13 @@
 """The quadratic sections of a core, read as the lower triangle of Q."""
 
 import math
+from functools import cache
 
 import numpy as np
 
 from smpsolve.model.core import Triplets
 from smpsolve.model.errors import Location
-from smpsolve.smps.names import Names
+from smpsolve.smps.columns import Columns
 from smpsolve.smps.records import Section
 from smpsolve.smps.source import quote
 
@@ -14,7 +15,7 @@ _Given = dict[tuple[int, int], tuple[float, int]]
 
 
 def read_quadratic(
-    sections: list[Section], columns: Names, objective: str
+    sections: list[Section], columns: Columns, objective: str
 ) -> tuple[Triplets, dict[int, Location]]:
     """Q's lower triangle, and where each column first appears in it."""
     triangle: dict[tuple[int, int], float] = {}
@@ -37,15 +38,28 @@ def read_quadratic(
     return Triplets(places[:, 0], places[:, 1], np.array(list(triangle.values()), float)), origin
 
 
-def _read_entries(section: Section, columns: Names, given: _Given) -> _Given:
+def _read_entries(section: Section, columns: Columns, given: _Given) -> _Given:
     source = section.source
     own: _Given = {}
+
+    @cache
+    def squared() -> set[str]:
+        return {fields[0] for _, fields in section.records() if fields[0] in fields[1::2]}
+
+    def column(line: int, name: str) -> int:
+        if (found := columns.find(name)) is not None:
+            return found
+        # A column of a convex Q has a diagonal entry, so a name without one is a misspelling.
+        if name not in squared():
+            raise columns.unknown(source, line, name)
+        return columns.add_unlisted(source, line, name)
+
     for line, fields in section.records(columns.index):
         if len(fields) not in (3, 5):
             raise section.malformed(line, "a column, then one or two pairs of column and value,")
-        i = columns.require(source, line, fields[0])
+        i = column(line, fields[0])
         for k in range(1, len(fields), 2):
-            place = i, columns.require(source, line, fields[k])
+            place = i, column(line, fields[k])
             if place in given:
                 cause = f"this entry of Q is already given on line {given[place][1] + 1}"
                 raise source.error(line, cause)

@@ -13,6 +13,7 @@ Record = tuple[int, list[str]]
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _FIXED_GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, 62))
 _TITLES = ("NAME", "TIME", "STOCH")
+_MAY_PRECEDE_TITLE = ("OBJSENSE", "OBJSENS", "OBJNAME")
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,15 @@ class Section:
         for line, _ in self.records():
             raise self.malformed(line, "no data")
 
+    def sole_word(self) -> tuple[int, str]:
+        """The one word that the section holds, on its header's line or the next, and that line."""
+        words = [(self.line, word) for word in self.words]
+        words += [(line, word) for line, fields in self.records() for word in fields]
+        if len(words) != 1:
+            line = words[1][0] if words else self.line
+            raise self.source.error(line, f"{self.keyword} takes exactly one word")
+        return words[0]
+
 
 def in_either_layout(
     source: Source, grammar: Grammar, parse: Callable[[list[Section]], Parsed]
@@ -105,6 +115,9 @@ def _split(source: Source, grammar: Grammar) -> list[Section]:
         if keyword not in keywords:
             continue
         opens_file = not headers or headers[-1][0] == "ENDATA"
+        if headers and headers[-1][0] in _MAY_PRECEDE_TITLE:
+            # The word after a bare OBJNAME is the objective's, even if it is NAME.
+            opens_file = bool(words) or headers[-1] != ("OBJNAME", [], line - 1)
         if _is_header(grammar, keyword, words, text[0].isspace(), opens_file):
             if keyword in grammar.refused:
                 raise source.error(

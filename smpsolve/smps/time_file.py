@@ -47,6 +47,7 @@ def _read(sections: list[Section], core: CoreFile) -> Periods:
     if assignments:
         of_row, of_column = _assign_explicitly(assignments, names, core)
     else:
+        _refuse_unlisted_columns(listing, core, len(names))
         of_row, of_column = _assign_by_first_names(listing, core)
     return Periods(list(names.index), of_row[np.array(core.constraint, int) >= 0], of_column)
 
@@ -70,6 +71,24 @@ def _period_names(listing: Section, core: CoreFile, explicit: bool) -> Names:
     if not names:
         raise source.error(listing.line, "no periods are listed")
     return names
+
+
+def _refuse_unlisted_columns(listing: Section, core: CoreFile, periods: int) -> None:
+    """A column that COLUMNS lacks has no place in the core's order, and so no known period."""
+    remedy = "give it an entry there, which may be 0"
+    for line, fields in listing.records(core):
+        if core.columns.find(fields[0]) in core.columns.unlisted:
+            cause = f"{quote(fields[0])} is not in the core's COLUMNS, so it cannot start a period"
+            raise listing.source.error(line, f"{cause}; {remedy}")
+    for column, line in core.columns.unlisted.items():
+        if periods > 1 and _is_in_use(core, column):
+            name = quote(core.core.column_names[column])
+            cause = f"{name} is not in COLUMNS, so the time file gives it no period"
+            raise core.source.error(line, f"{cause}; {remedy}")
+
+
+def _is_in_use(core: CoreFile, unlisted: int) -> bool:
+    return unlisted in core.core.quadratic_origin or unlisted in core.core.terms.column
 
 
 def _assign_by_first_names(listing: Section, core: CoreFile) -> tuple[Indices, Indices]:
@@ -153,6 +172,9 @@ def _assign_explicitly(
                 raise source.error(line, f"{names.kind} {quote(fields[0])} is in two periods")
             assigned[index] = period
     of_row[np.array(core.constraint, int) < 0] = 0
+    for column in core.columns.unlisted:
+        if of_column[column] < 0 and not _is_in_use(core, column):
+            of_column[column] = len(periods) - 1
     for names, assigned in ((core.rows, of_row), (core.columns, of_column)):
         for index in np.flatnonzero(assigned < 0)[:1]:
             name = quote(list(names.index)[index])

@@ -3,7 +3,7 @@
 import pytest
 
 import smpsolve
-from tests.samples import CORE, OPTIMUM, before_end
+from tests.samples import CORE, OPTIMUM, TIME, before_end, stoch
 
 
 @pytest.fixture
@@ -29,6 +29,66 @@ def one_column(cost, *rest, kind="G", rhs=-100):
 def test_objsense_on_either_line(lone, sense):
     result = lone(sense, *one_column(2, kind="L", rhs=4))
     assert (result.objective, result.problem["sense"]) == (8, "maximize")
+
+
+@pytest.mark.parametrize(
+    ("opening", "maximize", "warned"),
+    [
+        ("*SENSE:Maximize\nNAME P", True, False),
+        ("*SENSE:Minimize\nNAME P", False, False),
+        ("* a note\n\n* sense: max \r\nNAME P", True, False),
+        ("NAME P\n*SENSE:Maximize", True, False),
+        ("* SENSE: maximize the profit, once negated", False, False),
+        ("*SENSE:Maximize\nOBJSENSE MAX\nNAME P", True, False),
+        ("*SENSE:Maximize\nNAME P\nOBJSENSE\n MIN", False, True),
+        ("OBJSENSE\n MAX\nOBJNAME\n C\nNAME", True, False),
+    ],
+)
+def test_the_sense_before_the_name_or_in_a_comment(lone, opening, maximize, warned):
+    result = lone(opening, *one_column(2, kind="L", rhs=4))
+    assert (result.objective, bool(result.warnings)) == (8 * maximize, warned)
+
+
+def test_the_objective_may_be_called_name(lone):
+    lines = "OBJNAME", " NAME", "ROWS", " N C", " N NAME", "COLUMNS", " X C 1 NAME 2"
+    assert lone(*lines, "BOUNDS", " LO B X 3").objective == 6
+
+
+@pytest.mark.parametrize("section", ["LAZYCONS", "USERCUTS"])
+def test_lazy_constraints_and_user_cuts_are_rows(optimum, section):
+    core = CORE.replace("COLUMNS\n", f"{section}\n L MOST\nCOLUMNS\n BUY MOST 1\n")
+    assert optimum(before_end(core, " RHS MOST 4")) == 4 - 3 * (2 + 4) / 2
+
+
+def test_a_column_that_only_has_bounds_is_added_with_a_warning(write):
+    core = before_end(CORE, "BOUNDS", " FX B SEL 1", " FR B 7")
+    explicit = (
+        "TIME\nPERIODS\n FIRST\n SECOND\nROWS\n BUDGET FIRST\n STOCK SECOND\n DEMAND SECOND\n"
+    )
+    for time in (TIME, explicit + "COLUMNS\n BUY FIRST\n SELL SECOND\nENDATA\n"):
+        problem = smpsolve.read(write(core, time))
+        assert problem.core.column_names == ["BUY", "SELL", "SEL", "7"]
+        assert "p.cor:15: 'SEL' is not in COLUMNS" in problem.warnings[0]
+        assert "did you mean 'SELL'" in problem.warnings[0]
+        assert smpsolve.solve(problem).objective == OPTIMUM
+
+
+@pytest.mark.parametrize(
+    ("more", "files", "cause"),
+    [
+        ((), {"time": TIME.replace("SELL", "IDLE")}, "cannot start a period"),
+        ((), {"stoch": stoch("INDEP", "IDLE STOCK 1 1")}, "only its bounds may be random"),
+        (("QUADOBJ", " IDLE IDLE 1"), {}, "no period"),
+        ((" UP B 4",), {}, "unknown column 'B'"),
+    ],
+)
+def test_the_period_of_such_a_column_is_not_guessed(refusal, more, files, cause):
+    assert cause in refusal(before_end(CORE, "BOUNDS", " UP B IDLE 1", *more), **files).message
+
+
+def test_a_bound_in_another_letter_case_is_applied_with_a_warning(lone):
+    result = lone(*one_column(-1, "BOUNDS", " UP B x 4"))
+    assert (result.objective, "letter case" in result.warnings[0]) == (-4, True)
 
 
 def test_maximize_overrides_the_sense(write):
@@ -130,6 +190,13 @@ def test_marked_columns_are_integer_and_unbounded(lone):
     assert (core.integer.tolist(), core.upper[0]) == ([True, False], float("inf"))
 
 
+@pytest.mark.parametrize("bound", ["", " PL B X", " LO B X 0", " UP B X 9"])
+def test_a_marked_column_without_any_bound_is_warned_of(lone, bound):
+    columns = " M 'MARKER' 'INTORG'", " X C 1", " M 'MARKER' 'INTEND'"
+    warnings = lone("ROWS", " N C", "COLUMNS", *columns, "BOUNDS", bound, solve=False).warnings
+    assert ["mps:5: integer column 'X'" in text for text in warnings] == [True] * (not bound)
+
+
 # x² + xy + y² - 3x - 3y is least at (1, 1), where it is -3.
 PAIR = "ROWS", " N C", "COLUMNS", " X C -3", " Y C -3"
 
@@ -170,6 +237,8 @@ def test_quadratic_spellings(lone, section, warned):
         (("ARCS",), "network sections"),
         (("BOUNDS", " SC B X 4"), "semi-continuous"),
         (("BOUNDS", " XX B X 4"), "bound type"),
+        (("QUADOBJ", " X X 2", " X YY 1"), "unknown column 'YY'"),
+        (("OBJSENSE MAX", "OBJSENSE MIN"), "contradicts the sense given on line 6"),
         (("BOUDNS",), "did you mean 'BOUNDS'"),
         (("RHS", " B C 1", " B C 2"), "already has a value"),
         (("ENDATA", "BOUNDS", " UP B X 1"), "after ENDATA"),

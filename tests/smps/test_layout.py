@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import re
+import unicodedata
 
 import pytest
 from hypothesis import given, settings
@@ -29,6 +30,7 @@ RETYPED = {
     "words after the name": lambda text: text.replace("NEWS", "NEWS (draft) 2"),
     "D exponents": lambda text: re.sub(r"\b0\.5\b", "5.0D-01", text),
     "decimal commas": lambda text: re.sub(r"\b0\.5\b", "0,5", text),
+    "colour codes": lambda text: text.replace("ENDATA", "\x1b[32mENDATA\x1b[0m"),
     "no last newline": str.rstrip,
 }
 SAVED = {
@@ -51,6 +53,27 @@ SAVED = {
 @pytest.mark.parametrize("change", [*RETYPED, *SAVED])
 def test_each_change_alone(optimum, change, random):
     assert optimum(*map((RETYPED | SAVED)[change], (CORE, TIME, random))) == OPTIMUM
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda text: text.encode("latin-1"),
+        lambda text: b"* caf\xe9\n" + text.encode(),
+        lambda text: unicodedata.normalize("NFD", text),
+    ],
+    ids=["latin-1", "stray byte", "separate accents"],
+)
+@pytest.mark.parametrize("odd_one", range(3))
+def test_accented_names_match_between_encodings(optimum, save, odd_one):
+    texts = [t.replace("SELL", "Größe").replace("DEMAND", "Déjà") for t in (CORE, TIME, STOCH)]
+    texts[odd_one] = save(texts[odd_one])
+    assert optimum(*texts) == OPTIMUM
+
+
+def test_a_nul_character_is_refused_with_its_line(refusal):
+    error = refusal(CORE.replace("ROWS", "ROWS\x00"))
+    assert (error.line, "NUL" in error.message) == (2, True)
 
 
 @settings(max_examples=60)

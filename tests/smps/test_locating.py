@@ -84,6 +84,7 @@ def test_a_lone_mps_file_is_one_stage(folder):
         ({"n_cor": CORE, "n_sto": STOCH}, "n.cor", "no time file"),
         ({"n_tim": TIME, "n_sto": STOCH}, "n.sto", "no core file"),
         ({"news_cor": CORE}, "nwes.cor", "no such file; did you mean 'news.cor'"),
+        ({"news_cor": CORE}, "nwes", r"tried nwes\.smps, nwes\.sto, .*nwes\.cor, .*mean 'news'"),
         ({"news_cor": CORE}, ".", "folder"),
     ],
 )

@@ -107,6 +107,53 @@ def test_a_scenario_inherits_from_its_parent_and_not_the_core(ladder, root):
     assert ladder("SCENARIOS", *lines, "SC S3 S2 0.25 T2", "RHS A 7") == 4 + 20 + 300
 
 
+@pytest.mark.parametrize(
+    "periods", [("U2", "U3", "U2"), ("LATER",) * 3, ("",) * 3, ("T2", "U", "T2")]
+)
+@pytest.mark.parametrize("repeated", [(), ("RHS A 3",)])
+def test_an_unknown_period_is_the_first_that_differs(ladder, write, periods, repeated):
+    first, second, third = periods
+    lines = "SCENARIOS", f"SC S1 ROOT 0.25 {first}", "RHS A 3", f"SC S2 S1 0.25 {second}"
+    lines += *repeated, "RHS C 5", f"SC S3 ROOT 0.5 {third}", "RHS A 1"
+    problem = smpsolve.read(write(LADDER, LADDER_TIME, stoch(*lines)))
+    assert (problem.node_counts, "differs from its parent" in problem.warnings[0]) == (
+        [1, 2, 3],
+        True,
+    )
+    assert ladder(*lines) == 2 + 10 + 200
+
+
+def test_a_scenarios_period_may_have_a_blank(write):
+    time = LADDER_TIME.replace(" T", " Stage ")
+    lines = "SCENARIOS", "SC S1 ROOT 0.5 Stage 2", "RHS C 2", "SC S2 ROOT 0.5 Stage 2", "RHS C 4"
+    problem = smpsolve.read(write(LADDER, time, stoch(*lines)))
+    assert (problem.node_counts, problem.warnings) == ([1, 2, 2], ())
+
+
+@pytest.mark.parametrize("entry", ["X BND", "BND X", "x bnd"])
+@pytest.mark.parametrize(
+    ("bounds", "cost", "value"),
+    [
+        (["LO BND X 2"], 1, 4),
+        (["UP BND X 9"], -1, -4),
+        (["MI BND X", "UI BND X 9"], -1, -4),
+        (["FX BND X 9"], 1, 4),
+        (["FX BND X 2"], -1, -4),
+    ],
+)
+def test_the_bounds_set_stands_for_the_cores_bound(ladder, entry, bounds, cost, value):
+    core = before_end(LADDER.replace("X COST 1", f"X COST {cost}"), "BOUNDS", *bounds)
+    assert ladder("INDEP", f"{entry} 3 0.5", f"{entry} 5 0.5", core=core) == value + 110
+    blocks = "BL K T2 0.5", f"{entry} 3", "BL K T2 0.5", f"{entry} 5"
+    assert ladder("BLOCKS", *blocks, core=core) == value + 110
+
+
+@pytest.mark.parametrize("bounds", [["UP BND Y 9"], ["LO BND X 1", "UP BND X 9"]])
+def test_the_bounds_set_is_refused_if_the_side_is_unclear(refusal, bounds):
+    error = refusal(before_end(LADDER, "BOUNDS", *bounds), LADDER_TIME, stoch("INDEP", "X BND 3 1"))
+    assert (error.line, "UP, LO or FX" in error.message) == (3, True)
+
+
 def test_a_scenario_may_overwrite_the_first_stage(ladder):
     lines = "SC S1 ROOT 0.5 T1", "W COST 1000", "RHS FIRST 2", "SC S2 S1 0.5 T2", "RHS A 3"
     assert ladder("SCENARIOS", *lines) == 2000 + 2 + 110
@@ -200,7 +247,7 @@ def test_counts_are_exact_however_large(write):
         (("BLOCKS", "BL K T2 0.5", "X A 1", "BL K T2 0.5", "X A inf"), 6, "finite"),
         (("INDEP", "RHS A 1 1", "SCENARIOS"), 4, "cannot be mixed"),
         (("SCENARIOS", "SC S1 S0 1 T2"), 3, "unknown parent scenario"),
-        (("SCENARIOS", "SC S1 ROOT 1 T7"), 3, "unknown period"),
+        (("SCENARIOS", "SC S1 ROOT T2"), 3, "not a number"),
         (("SCENARIOS", "SC S1 ROOT 0.5 T2", "SC S1 ROOT 0.5 T2"), 4, "declared twice"),
         (
             ("SCENARIOS", "SC S1 ROOT 0.5 T2", "SC S2 S1 0.5 T3", "RHS A 9"),

@@ -9,6 +9,7 @@ import numpy as np
 
 from smpsolve.model.arrays import Floats, Indices
 from smpsolve.model.core import Triplets
+from smpsolve.model.errors import InputError
 from smpsolve.model.problem import Periods
 from smpsolve.model.randomness import Entries, Kind
 from smpsolve.model.terms import OBJECTIVE
@@ -119,7 +120,7 @@ class EntryTable:
 
     def _split_bound(self, line: int, fields: list[str]) -> tuple[list[int], list[str]]:
         """A line with a bound's code, whose set may be blank."""
-        columns, bounds = self.file.columns, self.file.bound_set
+        columns, bounds = self.file.columns, self.file.bounds.set
         has_set = len(fields) > 3 and (
             bounds.is_named(fields[1]) or columns.find(fields[1]) is None
         )
@@ -131,6 +132,8 @@ class EntryTable:
 
     def _resolve(self, line: int, first: str, second: str) -> list[int]:
         if (first, second) not in self.known:
+            if bounds := self._bounds_named_by_set(line, first, second):
+                return bounds
             key = self._identify(line, first, second)
             if key is None:
                 return []
@@ -138,6 +141,26 @@ class EntryTable:
                 return [self._entry(*key)]
             self.known[first, second] = self._entry(*key)
         return [self.known[first, second]]
+
+    def _bounds_named_by_set(self, line: int, first: str, second: str) -> list[int]:
+        """A column with the BOUNDS set's name, but no code, stands for the bound in the core."""
+        file, is_set = self.file, self.file.bounds.set.is_named
+        if is_set(second) and file.rows.find(second) is None and file.columns.find(second) is None:
+            name = first
+        elif is_set(first) and file.rows.find(second) is None and file.columns.find(first) is None:
+            name = second
+        else:
+            return []
+        column = file.columns.require(self.source, line, name)
+        if not (code := file.bounds.code.get(column)):
+            stated = "no bound" if code is None else "more than one bound"
+            cause = f"the core gives {stated} for {quote(name)}, so it is unclear which is meant"
+            remedy = f"start the line with UP, LO or FX, then {file.bounds.set.name} {name}"
+            raise self.source.error(line, f"{cause}; {remedy}")
+        entries = [self._entry(kind, -1, column) for kind in _BOUND_CODES[code]]
+        if len(entries) == 1 and first[0] not in "*!":
+            self.known[first, second] = entries[0]
+        return entries
 
     def _identify(self, line: int, first: str, second: str) -> tuple[Kind, int, int] | None:
         file = self.file
@@ -178,6 +201,8 @@ class EntryTable:
     def _column_entry(self, line: int, column: int, second: str) -> tuple[Kind, int, int] | None:
         file = self.file
         is_column = second in file.columns.index and second not in file.rows.index
+        if column in file.columns.unlisted and second.upper() not in _BOUND_ROWS:
+            raise self._unlisted(line, column)
         if not is_column and (named_row := file.rows.find(second)) is not None:
             row = file.constraint[named_row]
             if row < 0:
@@ -186,10 +211,18 @@ class EntryTable:
                 raise self.source.error(line, anticipation(self.periods, file, row, column))
             return Kind.COEFFICIENT, row, column
         if (other := file.columns.find(second)) is not None:
+            if other in file.columns.unlisted:
+                raise self._unlisted(line, other)
             return Kind.QUADRATIC, max(column, other), min(column, other)
         if second.upper() in _BOUND_ROWS:
             return _BOUND_ROWS[second.upper()], -1, column
         raise file.rows.unknown(self.source, line, second)
+
+    def _unlisted(self, line: int, column: int) -> InputError:
+        """Such a column's period may be a guess, which is harmless only while it has no entries."""
+        name = quote(self.file.core.column_names[column])
+        cause = f"{name} is not in the core's COLUMNS, so only its bounds may be random"
+        return self.source.error(line, f"{cause}; give it an entry there, which may be 0")
 
     def _entry(self, kind: Kind, row: int, column: int) -> int:
         key = kind, row, column

@@ -15,6 +15,8 @@ from smpsolve.smps.stoch.inheritance import arrange, inherit, unquoted
 from smpsolve.smps.stoch.outcomes import Outcomes, read_outcomes, require_room
 from smpsolve.smps.stoch.probabilities import Probabilities
 
+_UNSTATED = -1
+
 
 @dataclass(frozen=True)
 class _Paths:
@@ -77,7 +79,7 @@ def _read_paths(
     source, names = table.source, Names("parent scenario")
     parent, probability, leaves = [0], [0.0], [0]
     for line, fields in outcomes.openers:
-        if len(fields) not in (5, 6):
+        if len(fields) not in (4, 5, 6):
             raise section.malformed(line, "SC, a scenario, its parent, a probability and a period")
         name, parent_name = unquoted(fields[1]), unquoted(fields[2])
         if name in names.index:
@@ -85,10 +87,43 @@ def _read_paths(
         is_root = parent_name.upper() == "ROOT" and fields[2] not in names.index
         parent.append(0 if is_root else names.require(source, line, parent_name) + 1)
         probability.append(checks.read(line, fields[3]))
-        leaves.append(table.period_names.require(source, line, fields[4]))
+        leaves.append(_stated_period(table, line, fields[4:]))
         names.index[name] = len(names)
     divisor = checks.divisor(outcomes.openers[0][0], sum(probability), "the scenarios")
-    return _Paths(np.array(parent), np.array(probability) / divisor, np.array(leaves))
+    paths = _Paths(np.array(parent), np.array(probability) / divisor, np.array(leaves))
+    if (unstated := paths.leaves == _UNSTATED).any():
+        paths.leaves[unstated] = _first_differences(paths.parent, outcomes, table)[unstated]
+    return paths
+
+
+def _stated_period(table: EntryTable, line: int, words: list[str]) -> int:
+    # A second word is either to be ignored, or the rest of a name such as "Stage 2".
+    for name in (*words[:1], unquoted(" ".join(words))):
+        if (period := table.period_names.find(name)) is not None:
+            return period
+    fault = f"period {quote(words[0])} is not in the time file" if words else "no period is given"
+    message = f"{fault}; the first in which the scenario differs from its parent is used"
+    table.source.warn(line, "unknown period", message)
+    return _UNSTATED
+
+
+def _first_differences(parent: Indices, outcomes: Outcomes, table: EntryTable) -> Indices:
+    """The first period in which each path differs from its parent, or else the last period."""
+    periods, entry_period = len(table.periods), np.array(table.period, np.int64)
+    first, core_values = np.full(len(parent), periods - 1), table.core_values()
+    listings = members(entry_period[outcomes.entry], periods)
+    for t, (own, listed) in enumerate(zip(members(entry_period, periods), listings, strict=True)):
+        if not len(listed):
+            continue
+        require_room(table.source, outcomes.openers[0][0], len(parent) * len(own))
+        path, slot = outcomes.outcome[listed] + 1, np.searchsorted(own, outcomes.entry[listed])
+        stated = np.full((len(parent), len(own)), np.nan)
+        stated[0], stated[path, slot] = core_values[own], outcomes.value[listed]
+        # The core is no scenario: whatever a child of ROOT lists is its own.
+        differs = inherit(stated, parent)[parent[path], slot] != outcomes.value[listed]
+        leaving = path[differs | (parent[path] == 0)]
+        first[leaving] = np.minimum(first[leaving], t)
+    return first
 
 
 def _nearest_owner(paths: _Paths, owners: Indices) -> Indices:
