@@ -1,0 +1,23 @@
+NAME        
+ROWS
+ N  Obj     
+ L  r0      
+COLUMNS
+    c0        Obj       -3
+    c0        r0        1
+    c1        Obj       -4
+    c1        r0        1
+RHS
+    RHS_V     r0        1.5
+BOUNDS
+ FR BOUND     c1      
+ FR BOUND     c2      
+QUADOBJ
+    c0        c0        2
+    c0        c1        1
+    c0        c3        -0.5
+    c1        c1        4
+    c1        c2        -1
+    c2        c2        2
+    c3        c3        2
+ENDATA

@@ -1,0 +1,22 @@
+* Source:     Pyomo MPS Writer
+* Format:     Free MPS
+*
+NAME a model
+OBJSENSE
+ MAX
+ROWS
+ N  x3
+ E  c_e_ONE_VAR_CONSTANT
+COLUMNS
+     x1 x3 2
+     x2 x3 -1
+     ONE_VAR_CONSTANT x3 0
+     ONE_VAR_CONSTANT c_e_ONE_VAR_CONSTANT 1
+RHS
+     RHS c_e_ONE_VAR_CONSTANT 1
+BOUNDS
+ LO BOUND x1 0
+ UP BOUND x1 3
+ LO BOUND x2 -1
+ UP BOUND x2 3
+ENDATA
