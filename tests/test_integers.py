@@ -102,7 +102,8 @@ def test_a_limit_keeps_the_best_policy_and_a_bound():
     problem = smpsolve.build([Stage(-weights.sum(axis=0), integer=True, **sizes)])
     result = smpsolve.solve(problem, gap=0, max_iterations=3)
     assert result.status == "limit"
-    assert result.bound is None or result.bound < result.objective
+    shares = optimize.linprog(-weights.sum(axis=0), weights, sizes["row_upper"], bounds=(0, 1))
+    assert shares.fun - 1e-6 <= result.bound < result.objective
     assert set(result.first_stage.values()) <= {0, 1}
 
 

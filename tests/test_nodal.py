@@ -46,7 +46,7 @@ def test_a_walk_over_right_hand_sides(seed, size, uses_kernel):
         truth = optimize.linprog(
             cost, A_eq=matrix, b_eq=sides, bounds=bounds, options={"presolve": False}
         )
-        assert nodes.outcome[k] == outcomes.get(truth.status, nodes.outcome[k])
+        assert nodes.outcome[k] == outcomes[truth.status]
         if truth.status == 0:
             assert nodes.value[k] == pytest.approx(truth.fun, abs=1e-7)
         if truth.status == 2:

@@ -9,10 +9,29 @@ import smpsolve
 from smpsolve.library import solve_watched
 from smpsolve.model.options import Options
 from smpsolve.solving.monitor import Monitor
-from tests.samples import CORE, DATA, LADDER, LADDER_TIME, TIME, before_end, stoch
+from tests.samples import CORE, DATA, TIME, before_end, stoch
 
 NORMAL = NormalDist()
 BEST_ORDER = 100 + 20 * NORMAL.inv_cdf(2 / 3)
+
+TWO_MARKETS = """\
+NAME MARKETS
+ROWS
+ N COST
+ E STOCK1
+ L DEMAND1
+ L STOCK2
+ L DEMAND2
+COLUMNS
+ BUY COST 1 STOCK1 -1
+ SELL1 COST -2 STOCK1 1
+ SELL1 DEMAND1 1
+ KEEP STOCK1 1 STOCK2 -1
+ SELL2 COST -4 STOCK2 1
+ SELL2 DEMAND2 1
+ENDATA
+"""
+TWO_MARKETS_TIME = "TIME\nPERIODS\n BUY COST T1\n SELL1 STOCK1 T2\n SELL2 STOCK2 T3\nENDATA\n"
 
 
 def newsvendor_cost(order):
@@ -21,12 +40,11 @@ def newsvendor_cost(order):
     return order - 3 * (100 - unmet)
 
 
-def covers(result, value, widened=2.0):
-    """Twice the 95% width, so that no seed is needed to pass."""
+def covers(result, value):
     lower, upper = result.estimate["lower"], result.estimate["upper"]
     slack = 1e-6 * abs(value)
-    least = lower["mean"] - widened * lower["half_width"] - slack
-    return least <= value <= upper["mean"] + widened * upper["half_width"] + slack
+    least = lower["mean"] - lower["half_width"] - slack
+    return least <= value <= upper["mean"] + upper["half_width"] + slack
 
 
 @pytest.fixture(scope="module")
@@ -41,6 +59,15 @@ def test_newsvendor(newsvendor, method):
     assert covers(result, newsvendor_cost(BEST_ORDER))
     assert result.gap <= 0.01
     assert newsvendor_cost(result.first_stage["BUY"]) < newsvendor_cost(BEST_ORDER) + 0.2
+
+
+@pytest.mark.parametrize("method", ["saa", "sd", "sddp"])
+def test_intervals_cover_as_often_as_they_say(newsvendor, method):
+    """Intervals that cover 95% of the time miss over 4 times in 20 with probability 0.003."""
+    settings = {"samples": 30, "replications": 4, "workers": 1}
+    results = [smpsolve.solve(newsvendor, method, seed=seed, **settings) for seed in range(20)]
+    assert sum(covers(result, newsvendor_cost(BEST_ORDER)) for result in results) >= 16
+    assert max(result.gap for result in results) < 0.05
 
 
 @pytest.mark.parametrize("method", ["saa", "sd"])
@@ -72,9 +99,19 @@ def test_the_ends_keep_their_order_in_a_maximisation(write):
 
 @pytest.mark.parametrize("method", ["saa", "sddp"])
 def test_three_stages(write, method):
-    lines = "INDEP UNIFORM", "RHS A 0 T2 4", "RHS C 1 T3 5"
-    result = smpsolve.solve(smpsolve.read(write(LADDER, LADDER_TIME, stoch(*lines))), method)
-    assert covers(result, 2 + 10 + 300)
+    """Stock bought at 1 sells at 2 up to a first demand, and what is left at 4 up to a second.
+
+    Both are uniform on [0, 8]. The r-th unit kept is worth 4 (1 - r/8), so 4 are kept before any
+    is sold. For a stock x from 4 to 8 the last unit is then worth 2 - (x - 4)²/32; from 8 to 12
+    it is worth 2 - (x - 6)/4, which is 1 at x = 10. The areas under these, less 10, add up to 71/6.
+    """
+    lines = "INDEP UNIFORM", "RHS DEMAND1 0 T2 8", "RHS DEMAND2 0 T3 8"
+    result = smpsolve.solve(
+        smpsolve.read(write(TWO_MARKETS, TWO_MARKETS_TIME, stoch(*lines))), method
+    )
+    assert covers(result, -71 / 6)
+    assert result.gap < 0.02
+    assert result.first_stage["BUY"] == pytest.approx(10, abs=0.3)
 
 
 def test_sddp_on_a_finite_tree_gives_a_true_bound():
@@ -110,7 +147,7 @@ def test_an_infeasible_sample_makes_the_problem_infeasible(write):
 def test_pricing_a_decision(newsvendor):
     result = solve_watched(newsvendor, Options(), Monitor(), decision={"BUY": 80})
     width = result.estimate["upper"]["half_width"]
-    assert result.objective == pytest.approx(newsvendor_cost(80), abs=2 * width)
+    assert result.objective == pytest.approx(newsvendor_cost(80), abs=width)
 
 
 def test_measures_have_intervals(newsvendor):
@@ -129,9 +166,11 @@ def test_auto_samples_a_finite_tree_only_if_it_must(write):
         demands += [f"RHS D{k} 0 0.99", f"RHS D{k} 1 0.01"]
     time = "TIME\nPERIODS\n W COST T1\n Y D0 T2\nENDATA\n"
     core = f"ROWS\n N COST\n{rows}COLUMNS\n{columns}ENDATA\n"
-    result = smpsolve.solve(smpsolve.read(write(core, time, stoch("INDEP", *demands))), samples=300)
-    assert (result.status, result.problem["scenarios"]) == ("estimated", 2**count)
-    assert covers(result, 1 - 0.99**count)
+    problem = smpsolve.read(write(core, time, stoch("INDEP", *demands)))
+    results = [smpsolve.solve(problem, samples=300, seed=seed) for seed in range(5)]
+    assert (results[0].status, results[0].problem["scenarios"]) == ("estimated", 2**count)
+    # Three or more misses in five have probability 0.001.
+    assert sum(covers(result, 1 - 0.99**count) for result in results) >= 3
 
 
 def test_a_quadratic_second_stage(write):

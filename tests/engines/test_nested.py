@@ -92,10 +92,17 @@ def test_any_number_of_workers_gives_the_same_answer(method):
     )
 
 
-def test_an_iteration_limit_reports_the_best_policy_and_a_true_bound():
+def test_an_iteration_limit_reports_the_best_policy():
     problem, value = newsvendor(50)
     result = smpsolve.solve(problem, "nested", max_iterations=1)
     assert (result.status, result.iterations) == ("limit", 1)
     assert result.objective > value
-    assert result.bound is None or result.bound <= value
     assert result.first_stage["X1_1"] == pytest.approx(25.5)
+
+
+def test_an_iteration_limit_reports_a_true_bound():
+    # The first two masters are unbounded, since every cut so far favours buying more.
+    problem, value = newsvendor(50)
+    result = smpsolve.solve(problem, "nested", max_iterations=3)
+    assert (result.status, result.iterations) == ("limit", 3)
+    assert value - 1 < result.bound <= value + 1e-9 < result.objective
