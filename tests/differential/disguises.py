@@ -19,6 +19,7 @@ def disguise(random, model, answer, names):
     steps = {
         "redundant rows": lambda: _add_redundant_rows(random, model),
         "rare": lambda: _make_rare(random, model, answer, shortfall),
+        "rare gain": lambda: _add_rare_gain(random, model, answer),
         "impossible": lambda: _add_impossible_outcome(random, model),
         "units": lambda: _change_units(random, model),
         "objective unit": lambda: _change_objective_unit(random, model, answer),
@@ -60,9 +61,9 @@ def _add_redundant_rows(random, model):
 def _make_rare(random, model, answer, shortfall):
     """Make an outcome rare, with costs or quantities so large that it matters as much as before."""
     last = len(model.stages) - 1
-    is_decided = model.decisive is not None and answer.status != "optimal"
+    is_decided = answer.status in model.decisive
     t = random.integers(1, last + 1) if model.is_listed else last
-    t, k = model.decisive if is_decided else (t, random.integers(model.stages[t].outcomes))
+    t, k = model.decisive.get(answer.status, (t, random.integers(model.stages[t].outcomes)))
     stage = model.stages[t]
     family = (
         np.ones(stage.outcomes, bool) if stage.parent is None else stage.parent == stage.parent[k]
@@ -89,6 +90,34 @@ def _make_rare(random, model, answer, shortfall):
     columns[k] = rows[k] = ratios[t, k]
     _scale_stage(stage, np.ones(stage.matrix.shape[2]), columns, rows)
     return f"probability {rare:g} with large quantities"
+
+
+def _add_rare_gain(random, model, answer):
+    """Split a rare twin off a leaf, in which a new column earns a little on each of many units."""
+    stage = model.stages[-1]
+    k = random.integers(stage.outcomes)
+    if answer.status != "optimal" or stage.probability[k] < 0.01 or stage.column_unit.max() > 1:
+        return None
+    rare, gain = _power(random, -9, -4), _power(random, -3, 0)
+    stage.keep(np.insert(np.arange(stage.outcomes), k, k))
+    stage.probability[k : k + 2] *= rare, 1 - rare
+    weight = next(leaf.weight for leaf in Extensive(model).leaves if leaf.outcome == k)
+    reach, is_rare = min(0.1 / (weight * gain), 1e9), np.arange(stage.outcomes) == k
+    unit, kind = np.where(is_rare, reach, 1), random.choice(["bound", "row", "resale"])
+    if kind == "resale":
+        model.add_last_column(1.0, np.inf, unit)
+        model.add_last_column(np.where(is_rare, -1 - gain, -0.9), np.inf, unit)
+        bought, sold = np.eye(stage.columns.stop)[-2:]
+        stage.add_row(sold - bought, -np.inf, 0.0)
+        stage.add_row(sold, -np.inf, reach)
+        answer.size += 2 * weight * reach
+    else:
+        model.add_last_column(-gain, reach * is_rare if kind == "bound" else np.inf, unit)
+        if kind == "row":
+            stage.add_row(np.eye(stage.columns.stop)[-1], -np.inf, reach * is_rare)
+    answer.value -= weight * gain * reach
+    answer.x = None
+    return f"a gain of {gain:g} on {reach:.3g} units with probability {weight:.3g}"
 
 
 def _add_impossible_outcome(random, model):
@@ -124,7 +153,7 @@ def _change_units(random, model):
     """One power of ten for all quantities, or one from a range for each row and column."""
     least = random.integers(-6, 9)
     most = least if random.random() < 0.5 else min(least + random.integers(1, 9), 8)
-    if max(stage.row_unit.max(initial=1) for stage in model.stages) > 1:
+    if max(stage.column_unit.max() for stage in model.stages) > 1:
         least, most = min(least, 3), min(most, 3)
     integer = np.concatenate([stage.integer for stage in model.stages])
     columns = np.where(integer, 1.0, 10.0 ** random.integers(least, most + 1, len(integer)))
@@ -132,6 +161,8 @@ def _change_units(random, model):
         columns[model.stages[term.stage].columns.start + term.column] = 1
     for t, stage in enumerate(model.stages):
         rows = 10.0 ** random.integers(least, most + 1, stage.rows)
+        if model.form == "SIMPLE" and t:
+            columns[stage.columns] = np.repeat(rows, 2)
         _scale_stage(stage, columns, columns[stage.columns], rows)
         for term in model.terms:
             if term.stage == t and term.row is not None:

@@ -14,6 +14,7 @@ _ANY_Q = ["definite", "semidefinite", "linking"]
 _ANY_INTEGERS = ["binary", "general"]
 _BOTH = [False, True]
 _UNITS = ["units", "objective unit"]
+_SIMPLE = {"tree": "entries", "stages": 2, "penalties": None}
 
 
 def _family(*disguises, **traits):
@@ -28,6 +29,9 @@ FAMILIES = {
     "lost-load": _family("penalties", penalties="used"),
     "degenerate": _family(degenerate=True),
     "rare": _family(rare=True),
+    "rare-gain": _family(
+        "rare gain", tree="listed", integers=[None, None, "general"], stages=[2, 3]
+    ),
     "rare-and-large": _family("rare", tree=["independent", "listed"]),
     "impossible": _family("impossible", tree=["independent", "listed"]),
     "incomplete-recourse": _family(penalties=None, stages=[2, 3, 4]),
@@ -60,13 +64,16 @@ FAMILIES = {
     "binary": _family(integers="binary", integer_recourse=_BOTH, stages=[2, 2, 3]),
     "general-integers": _family(integers="general", integer_recourse=_BOTH, stages=[2, 2, 3]),
     "integer-units": _family(*_UNITS, integers=_ANY_INTEGERS, integer_recourse=_BOTH, stages=2),
+    "integer-far-bounds": _family("far bounds", integers="general", integer_recourse=_BOTH),
     "integer-rare": _family("rare", integers=_ANY_INTEGERS, tree="independent", stages=2),
     "integer-no-optimum": _family(
         integers=_ANY_INTEGERS, defect=["infeasible", "leaf"], tree="independent", stages=2
     ),
     "big-m": _family("big M", switches=True, integer_recourse=_BOTH, stages=[2, 2, 3]),
+    "big-m-units": _family("big M", *_UNITS, switches=True, stages=2),
     "cvar": _family(cvar=True, integers=[None, None, None, "binary"]),
-    "simple-recourse": _family(simple_recourse=True, tree="entries", stages=2, penalties=None),
+    "simple-recourse": _family(simple_recourse="columns", **_SIMPLE),
+    "simple-section": _family(simple_recourse="section", form="SIMPLE", **_SIMPLE),
     "chance": _family(
         chance=["single", "joint", "integrated"], tree=["independent", "listed"], stages=[2, 2, 3]
     ),
@@ -120,19 +127,24 @@ def make_case(family, seed):
     varying = ["matrix", "cost", "bounds", "ranges", "quadratic"]
     chosen["random"] = frozenset([chosen["random"], *(v for v in varying if random.random() < 0.2)])
     model = plant(random, Traits(**chosen))
-    if model.is_listed or form == "arrays":
+    if model.is_listed or form in ("arrays", "SIMPLE"):
         model.form = form
     if form == "arrays":
         model.constant = 0.0
     answer = solve_reference(model)
     incidental = [name for name, share in _INCIDENTAL.items() if random.random() < share]
     names = [] if family == "plain" else [*disguises, *incidental]
+    if form == "SIMPLE":
+        names = [name for name in names if name in (*_UNITS, "maximize")]
     case = Case(family, seed, model, answer, notes=disguise(random, model, answer, names))
     # Tiny problems would otherwise reach neither the kernels nor, under auto, decomposition.
     case.modes = {
         name for name, share in (("kernels", 0.7), ("large", 0.5)) if random.random() < share
     }
     case.modes |= {mode} - {None}
+    is_plain = not (model.is_quadratic or model.terms or model.needs_search or model.chance)
+    if is_plain and not (mode or model.is_listed or model.cvar) and random.random() < 0.08:
+        case.modes.add("sampling")
     case.options = {"workers": 2 if mode == "two workers" else 1}
     if mode == "iteration limit":
         case.options["max_iterations"] = int(random.integers(1, 5))

@@ -7,7 +7,7 @@ from scipy import stats
 
 from tests.differential.extensive import Extensive
 from tests.differential.methods import SAMPLES
-from tests.differential.model import column_name, row_name
+from tests.differential.model import column_name
 
 _GAP, _SEARCH_GAP = 1e-7, 1e-4
 #: Ten times the tolerance to which rows are met, relative to the size of the terms.
@@ -142,20 +142,20 @@ class _Trial:
             return f"the bound {document['bound']} is of the kind {document['bound_kind']}"
         return None
 
-    def _gathered(self, attribute, names_attribute, name, counts):
+    def _gathered(self, figures, names):
         """The solution's values or duals, in the order of the extensive form."""
         parts = []
-        for t, count in enumerate(counts):
+        for t in range(len(self.model.stages)):
             decisions = self.result.solution.stage(t + 1)
-            table, names = getattr(decisions, attribute), getattr(decisions, names_attribute)
+            table, listed = getattr(decisions, figures), getattr(decisions, names)
             if table is None:
                 return None
-            parts.append(table[:, [names.index(name(t, j)) for j in range(count)]].ravel())
+            order = [listed.index(name) for name in getattr(self.model, names)(t)]
+            parts.append(table[:, order].ravel())
         return np.concatenate(parts)
 
     def _values(self):
-        counts = [len(stage.integer) for stage in self.model.stages]
-        return self._gathered("values", "column_names", column_name, counts)
+        return self._gathered("values", "column_names")
 
     def check_policy(self):
         if not self.claims_policy or self.objective is None:
@@ -201,7 +201,7 @@ class _Trial:
         model, form = self.model, self.form
         if self.status != "optimal" or model.needs_search or model.cvar or model.chance:
             return None
-        y = self._gathered("duals", "row_names", row_name, [stage.rows for stage in model.stages])
+        y = self._gathered("duals", "row_names")
         if y is None:
             return "there are no duals"
         x, y = self._values(), model.sign * y * form.row_weight

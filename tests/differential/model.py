@@ -113,8 +113,8 @@ class Model:
     penalties: list[tuple[int, int]] = field(default_factory=list)
     #: The entries -M of rows x - M z <= 0, as (stage, row, column of all stages).
     switches: list[tuple[int, int, int]] = field(default_factory=list)
-    #: A (stage, outcome) that makes the model infeasible or unbounded, however unlikely it is.
-    decisive: tuple[int, int] | None = None
+    #: The (stage, outcome) that makes it "infeasible" or "unbounded", however unlikely it is.
+    decisive: dict[str, tuple[int, int]] = field(default_factory=dict)
     #: The rest say how the model is presented.
     objective_unit: float = 1.0
     maximize: bool = False
@@ -137,6 +137,28 @@ class Model:
     def needs_search(self):
         has_binaries = self.chance is not None and not self.chance.is_integrated
         return has_binaries or any(stage.integer.any() for stage in self.stages)
+
+    def add_last_column(self, cost, upper, unit):
+        for stage in self.stages:
+            stage.matrix = np.pad(stage.matrix, ((0, 0), (0, 0), (0, 1)))
+            stage.quadratic = np.pad(stage.quadratic, ((0, 0), (0, 1), (0, 1)))
+        last = self.stages[-1]
+        for name, new in {"cost": cost, "lower": 0.0, "upper": upper, "column_unit": unit}.items():
+            new = np.broadcast_to(new, last.outcomes)
+            setattr(last, name, np.column_stack([getattr(last, name), new]))
+        last.integer = np.append(last.integer, False)
+        last.columns = slice(last.columns.start, last.columns.stop + 1)
+
+    def column_names(self, t):
+        """A SIMPLE section's columns are named after their rows."""
+        stage = self.stages[t]
+        if self.form == "SIMPLE" and t:
+            rows = self.row_names(t)
+            return [f"{row}.{side}.linear" for row in rows for side in ("below", "above")]
+        return [column_name(t, j) for j in range(len(stage.integer))]
+
+    def row_names(self, t):
+        return [row_name(t, i) for i in range(self.stages[t].rows)]
 
 
 def column_name(t, j):

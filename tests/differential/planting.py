@@ -30,7 +30,8 @@ class Traits:
     integers: str | None = None
     integer_recourse: bool = False
     switches: bool = False
-    simple_recourse: bool = False
+    #: Stated by "columns", or in the form that a SIMPLE "section" can state.
+    simple_recourse: str | None = None
     #: "infeasible", an unbounded "leaf", or "costs" that need not be bounded.
     defect: str | None = None
     cvar: bool = False
@@ -143,7 +144,7 @@ class _Planter:
         traits, k, n = self.traits, stage.outcomes, self.plain[t]
         own = self.starts[t] + np.arange(n)
         if traits.simple_recourse and t:
-            if self._mask(0.5):
+            if traits.simple_recourse == "columns" and self._mask(0.5):
                 stage.upper[:] = np.where(self._mask(0.4, n), self._numbers(8, 16, n), np.inf)
             return np.tile(self.point, (k, 1))
         integer = self._mask(0.6, n) & bool(traits.integers) & (t == 0 or traits.integer_recourse)
@@ -157,7 +158,7 @@ class _Planter:
         value = np.where(binary, value % 2, value)
         moves = ~state & ~integer & (not stage.factors)
         values = value + self._numbers(0, 3, (k, n)) * moves
-        boxed = self._mask(0.5, n) | integer | bool(traits.chance or traits.nonlinear)
+        boxed = self._mask(0.5, n) | bool(traits.chance or traits.nonlinear)
         upper = np.where(boxed, np.ceil(values.max(axis=0) + self._slack(n)), np.inf)
         lower = np.where(self._mask(0.2, n), np.floor(value - self._slack(n)), 0.0)
         if traits.free_columns and not traits.chance:
@@ -167,7 +168,7 @@ class _Planter:
             chosen = self._mask(0.5, n) & ~integer
             tight = values + self._slack((k, n))
             tight[self._mask(0.25 * (not traits.chance), (k, n))] = np.inf
-            shut = self._mask(0.3, (k, n)) & chosen & ~state
+            shut = self._mask(0.3, (k, n)) & chosen & ~state & (lower <= 0)
             tight[shut] = values[shut] = 0
             stage.upper[:, :n] = np.where(chosen, tight, stage.upper[:, :n])
             raised = self._mask(0.2, n) & ~integer
@@ -206,6 +207,8 @@ class _Planter:
         traits, k, m = self.traits, stage.outcomes, stage.rows
         is_simple = traits.simple_recourse and t > 0
         kinds = self.random.choice(list("LGER" if traits.ranges else "LGE"), m)
+        if is_simple and traits.simple_recourse == "section":
+            kinds[:] = "E"
         has_recourse = t > 0 and (is_simple or traits.penalties == "used")
         noise = self._numbers(-3, 3, (k, m)) * has_recourse
         below, above = self._slack((k, m)), self._slack((k, m))
@@ -275,7 +278,7 @@ class _Planter:
 
     def _add_random_cost(self, stage):
         """One more independent entry."""
-        if stage.outcomes <= 9:
+        if stage.outcomes <= 9 and self.traits.simple_recourse != "section":
             shares = np.outer(stage.probability, self._shares(2)).ravel()
             stage.keep(np.repeat(np.arange(stage.outcomes), 2))
             self.points[-1] = np.repeat(self.points[-1], 2, axis=0)
@@ -379,7 +382,7 @@ class _Planter:
         limits = self.points[t] @ entries - 1
         limits[k] = most + self._numbers(1, 3)
         stage.add_row(entries, limits, np.inf)
-        self.model.decisive = t, k
+        self.model.decisive["infeasible"] = t, k
 
     def _add_ray(self):
         """In one outcome of the last stage, a column earns and only loosens rows."""
@@ -393,4 +396,4 @@ class _Planter:
         stage.row_upper += shift
         stage.quadratic[k] = 0
         stage.upper[k, j], stage.cost[k, j] = np.inf, -self._numbers(1, 3)
-        self.model.decisive = self.traits.stages - 1, k
+        self.model.decisive["unbounded"] = self.traits.stages - 1, k

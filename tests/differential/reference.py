@@ -26,6 +26,7 @@ class Answer:
     size: float = 1.0
     #: The range of the scenarios' costs, to which sampling error is relative.
     spread: float = 0.0
+    #: An optimal policy, in the well-scaled model's units.
     x: np.ndarray | None = None
 
 

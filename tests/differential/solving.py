@@ -12,7 +12,6 @@ import numpy as np
 import smpsolve
 from tests.differential.judge import Verdict, judge
 from tests.differential.methods import METHODS
-from tests.differential.model import column_name, row_name
 from tests.differential.writing import write_smps
 
 TIME_LIMIT = 3.0
@@ -109,8 +108,7 @@ def _build(model):
             arrays |= {"probability": stage.probability, "parent": stage.parent}
         else:
             arrays = {name: values[0] for name, values in arrays.items()}
-        columns = [column_name(t, j) for j in range(len(stage.integer))]
-        rows = [row_name(t, i) for i in range(stage.rows)]
+        columns, rows = model.column_names(t), model.row_names(t)
         stages.append(
             smpsolve.Stage(**arrays, integer=stage.integer, column_names=columns, row_names=rows)
         )

@@ -7,7 +7,7 @@ from tests.differential.model import column_name, row_name
 
 def write_smps(model, stem):
     """Returns the core's path."""
-    names = [column_name(t, j) for t, s in enumerate(model.stages) for j in range(len(s.integer))]
+    names = [name for t in range(len(model.stages)) for name in model.column_names(t)]
     tables = [_entries(model, t, names) for t in range(len(model.stages))]
     texts = {"cor": _core(model, tables), "tim": _time(model), "sto": _stoch(model, tables)}
     for extension, lines in texts.items():
@@ -41,6 +41,8 @@ def _entries(model, t, names):
             table["RANGES", "RNG", row_name(t, i)] = upper - lower
     for i, j in np.argwhere(np.triu(stage.quadratic.any(axis=0))):
         table["QUADOBJ", names[i], names[j]] = model.sign * stage.quadratic[:, i, j]
+    if model.form == "SIMPLE":
+        return {key: v for key, v in table.items() if ".linear" not in key[1] + key[2]}
     return table
 
 
@@ -85,7 +87,8 @@ def _core(model, tables):
 def _time(model):
     yield from ("TIME planted", "PERIODS IMPLICIT")
     for t, stage in enumerate(model.stages):
-        yield f" {column_name(t, 0)} {row_name(t, 0) if stage.rows else 'COST'} T{t + 1}"
+        column = "RHS" if model.form == "SIMPLE" and t else column_name(t, 0)
+        yield f" {column} {row_name(t, 0) if stage.rows else 'COST'} T{t + 1}"
 
 
 def _stoch(model, tables):
@@ -98,6 +101,10 @@ def _stoch(model, tables):
     yield "STOCH planted"
     sections = {"SCENARIOS": _scenarios, "NODES": _nodes}
     yield from sections.get(model.form, _independent)(model, random)
+    if model.form == "SIMPLE":
+        yield "SIMPLE"
+        for i, (below, above) in enumerate(model.stages[1].cost[0].reshape(-1, 2)):
+            yield f" SET {row_name(1, i)} {_number(below)} {_number(above)}"
     if chance := model.chance:
         rows = [row_name(len(model.stages) - 1, i) for i in chance.rows]
         level = _number(chance.level)
