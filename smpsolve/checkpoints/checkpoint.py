@@ -36,10 +36,17 @@ class Checkpoint:
         self._opened = self._due = time.monotonic()
         self._had_progress = bool(self._contents["sections"])
 
+    @property
+    def has_progress(self) -> bool:
+        return bool(self._contents["sections"])
+
+    def has_section(self, method: str, settings: dict[str, object]) -> bool:
+        return _section_name(method, settings) in self._contents["sections"]
+
     def section(
         self, method: str, settings: dict[str, object], announce: Callable[[str], None]
     ) -> Memory:
-        name = f"{method} {json.dumps(settings, sort_keys=True)}"
+        name = _section_name(method, settings)
         recalled = self._contents["sections"].get(name)
         if recalled is not None:
             announce(f"resuming from {self.path}")
@@ -62,6 +69,10 @@ class Checkpoint:
         ended = time.monotonic()
         wait = min(max((ended - self._opened) / 10, _SHORTEST_WAIT), _LONGEST_WAIT)
         self._due = ended + max(wait, (ended - began) / _SHARE_OF_TIME)
+
+
+def _section_name(method: str, settings: dict[str, object]) -> str:
+    return f"{method} {json.dumps(settings, sort_keys=True)}"
 
 
 @dataclass

@@ -36,7 +36,7 @@ def outline_of(program: Program) -> str:
         fields = [getattr(stage, name) for name in VECTORS]
         fields += [getattr(stage, name).values for name in MATRICES]
         parts += [[len(branching), stage.rows], stage.passed]
-        parts += [field.magnitude().astype(np.float32) for field in fields]
+        parts += [field.magnitude_of_extremes().astype(np.float32) for field in fields]
     return _digest(parts)[:16]
 
 

@@ -10,7 +10,7 @@ from smpsolve.model.flat import FlatAnswer, FlatProgram, Outcome
 from smpsolve.model.options import Options
 from smpsolve.model.program import Program
 from smpsolve.parallel.isolation import interruptibly
-from smpsolve.transform.extensive_form import extensive_form, extensive_size
+from smpsolve.transform.extensive_form import ExtensiveForm, extensive_form, extensive_size
 
 _BYTES_PER_ITEM = 300
 # Below this size a solve is over before an interruption could matter.
@@ -45,9 +45,21 @@ def solve(program: Program, options: Options, observer: Observer) -> Finding:
             return Finding(Claim.OPTIMAL, policy)
         else:
             finding = Finding(Claim.STALLED, policy)
+            if solver == "highs" and (refined := _refined(form, answer, observer)):
+                return refined
         if solver == "highs" and finding.claim != Claim.STALLED:
             break
     return finding
+
+
+def _refined(form: ExtensiveForm, answer: FlatAnswer, observer: Observer) -> Finding | None:
+    from smpsolve.nodal.refinement import refinements
+
+    for better in refinements(form.flat, answer) if answer.outcome == Outcome.SOLVED else ():
+        observer.statistics.counters["refinements"] += 1
+        if observer.accepts(finding := Finding(Claim.OPTIMAL, form.policy(better.x, better.y))):
+            return finding
+    return None
 
 
 def _attempts(program: Program) -> Iterator[_Attempt]:

@@ -16,7 +16,7 @@ from smpsolve.estimation.rounds import Rounds
 from smpsolve.model.arrays import Floats
 from smpsolve.model.errors import InputError
 from smpsolve.model.problem import Problem
-from smpsolve.model.result import Result, Status
+from smpsolve.model.result import BoundKind, Result, Status
 from smpsolve.solving.driver import named_first_stage
 from smpsolve.solving.monitor import Iteration
 from smpsolve.solving.run import Run, Stopped
@@ -170,9 +170,11 @@ class Estimator:
 
     def _reported(self, status: Status) -> Result:
         found, sign = self.latest, self.problem.sign
+        if found is None and not math.isfinite(self._bound):
+            return Result(status=status)
         if found is None:
             return Result(
-                status=status, bound=sign * self._bound if math.isfinite(self._bound) else None
+                status=status, bound=sign * self._bound, bound_kind=BoundKind.SOLVER.value
             )
         paths, upper = found.priced.paths, found.upper
         if paths.failed_share:
@@ -186,12 +188,14 @@ class Estimator:
         estimate: dict[str, Any] = {"confidence": CONFIDENCE, "lower": ends[0], "upper": ends[1]}
         estimate |= {"samples": found.samples or None, "replications": found.replications or None}
         estimate |= {"paths": paths.cost.size, "infeasible_probability": paths.failed_share}
+        kind = BoundKind.STATISTICAL if found.replications else BoundKind.SOLVER
+        # By chance the samples' mean may pass the decision's, and the lesser is a bound too.
+        bound = min(found.lower.mean, upper.mean) if found.lower else -math.inf
         return Result(
             status=status,
             objective=sign * upper.mean if math.isfinite(upper.mean) else None,
-            bound=sign * found.lower.mean
-            if found.lower and math.isfinite(found.lower.mean)
-            else None,
+            bound=sign * bound if math.isfinite(bound) else None,
+            bound_kind=kind.value if math.isfinite(bound) else None,
             gap=found.gap if math.isfinite(found.gap) else None,
             first_stage=named_first_stage(self.problem, found.priced.x),
             estimate=estimate,

@@ -27,6 +27,9 @@ class Triplets(NamedTuple):
     column: Indices
     value: Floats
 
+    def take(self, kept: Flags | Indices) -> "Triplets":
+        return Triplets(self.row[kept], self.column[kept], self.value[kept])
+
 
 @dataclass(frozen=True, eq=False)
 class Core:

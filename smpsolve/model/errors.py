@@ -34,3 +34,7 @@ class TooLargeError(InputError):
 
 class DomainError(InputError):
     """A nonlinear function cannot be evaluated, or is not as it was stated to be, at some node."""
+
+
+class SolverError(RuntimeError):
+    """An outside solver rejected a model. The method that called it fails, and another may run."""

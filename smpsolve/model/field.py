@@ -16,6 +16,9 @@ from smpsolve.model.arrays import (
     offsets,
 )
 
+# A median is taken over at most this many evenly spaced branches.
+_SAMPLED = 32
+
 
 @dataclass(frozen=True, eq=False)
 class Field:
@@ -128,9 +131,25 @@ class Field:
         return self._extremes[1]
 
     def magnitude(self) -> Floats:
-        """The larger of each position's two extremes in absolute value, if they are finite."""
-        ends = np.abs(self._extremes)
-        return np.where(np.isfinite(ends), ends, 0.0).max(axis=0)
+        """Each position's largest finite absolute value in any branch, or 0 if it has none."""
+        sizes = self.magnitude_of_extremes()
+        if self.has_infinite_draws:
+            sizes[self.random] = _finite_sizes(self.draws).max(axis=0)
+        return sizes
+
+    def magnitude_of_extremes(self) -> Floats:
+        """As ``magnitude``, but of the least and the greatest value alone."""
+        return _finite_sizes(self._extremes).max(axis=0)
+
+    def typical_magnitude(self) -> Floats:
+        """Each position's median finite, nonzero absolute value, or 0 if it has none."""
+        sizes = self.magnitude()
+        if self.is_random:
+            sample = np.sort(_finite_sizes(self.draws[:: 1 + len(self.draws) // _SAMPLED]), axis=0)
+            middle = (len(sample) + (sample == 0).sum(axis=0) - 1) // 2
+            median = np.take_along_axis(sample, middle[None], axis=0)[0]
+            sizes[self.random] = np.where(median > 0, median, sizes[self.random])
+        return sizes
 
     @property
     def has_infinite_draws(self) -> bool:
@@ -156,3 +175,7 @@ class Field:
             extremes[:, self.random] = column_extremes(self.draws)
         extremes.flags.writeable = False
         return extremes
+
+
+def _finite_sizes(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), np.abs(values), 0.0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpsolve.model.arrays import Floats, Indices, offsets
+from smpsolve.model.arrays import Flags, Floats, Indices, offsets, sum_by
 from smpsolve.model.core import Triplets
 
 
@@ -33,6 +33,19 @@ class FlatProgram:
             cost=np.concatenate([self.cost, cost]),
             lower=np.concatenate([self.lower, np.full(len(cost), lower)]),
             upper=np.concatenate([self.upper, np.full(len(cost), upper)]),
+        )
+
+    def with_fixed_columns_moved(self, among: Flags) -> "FlatProgram":
+        """The terms of those columns that are fixed leave the matrix for the rows' limits."""
+        row, column, value = self.matrix
+        is_moved = (among & (self.lower == self.upper))[column]
+        terms = value[is_moved] * self.lower[column[is_moved]]
+        activity = sum_by(row[is_moved], terms, self.shape[0])
+        return replace(
+            self,
+            matrix=self.matrix.take(~is_moved),
+            row_lower=self.row_lower - activity,
+            row_upper=self.row_upper - activity,
         )
 
     def with_entries(self, entries: Triplets) -> "FlatProgram":

@@ -1,6 +1,6 @@
 """Values and multipliers for every node, produced a block of nodes at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -48,3 +48,17 @@ class StoredPolicy:
             self.y[nodes.stage][span],
             self.anchor[nodes.stage][span] if self.anchor else x,
         )
+
+
+#: From a block of one program to the x, y and anchor of another.
+BlockMap = Callable[[Block], tuple[Floats, Floats, Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class MappedPolicy:
+    policy: Policy
+    convert: BlockMap
+
+    def decide(self, nodes: Nodes, above: Block | None) -> Block:
+        inner = self.policy.decide(nodes, above.memo if above else None)
+        return Block(nodes, *self.convert(inner), memo=inner)

@@ -30,6 +30,17 @@ class Status(StrEnum):
         return _EXIT_CODES[self]
 
 
+class BoundKind(StrEnum):
+    """What a bound rests on."""
+
+    #: Multipliers that passed the check on the original data.
+    CERTIFIED = "certified"
+    #: The word of a search or of its cuts.
+    SOLVER = "solver"
+    #: Samples: it is a bound on average, and ``estimate`` has its interval.
+    STATISTICAL = "statistical"
+
+
 _EXIT_CODES = {
     Status.OPTIMAL: 0,
     Status.ESTIMATED: 0,
@@ -53,6 +64,7 @@ class Result:
     method_reason: str | None = None
     objective: float | None = None
     bound: float | None = None
+    bound_kind: str | None = None
     gap: float | None = None
     problem: dict[str, Any] | None = None
     first_stage: dict[str, float] | None = None

@@ -84,6 +84,14 @@ class Tree:
         zero = np.zeros(1, np.int64)
         return Nodes(0, zero, zero, zero, self.stages[0].probability)
 
+    def leaf_probability(self) -> float:
+        """The total over all scenarios, which files do not always make 1."""
+        below = np.ones(1)
+        for branching in reversed(self.stages):
+            weighted = branching.probability * below[branching.future]
+            below = np.add.reduceat(weighted, branching.start[:-1])
+        return float(below[0])
+
     def futures(self, nodes: Nodes) -> Indices:
         return self.stages[nodes.stage].future[nodes.branch]
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsolve.kernels.layout import prepacked
-from smpsolve.kernels.simplex.records import Curvature, CutTable, NodeTable
+from smpsolve.kernels.simplex.records import FEASIBILITY_CUT, Curvature, CutTable, NodeTable
 from smpsolve.model.arrays import NO_INDICES, Floats, Indices, dot_rows
 from smpsolve.model.core import Triplets
 from smpsolve.model.flat import FlatAnswer, FlatProgram, Outcome, join_triplets
@@ -17,8 +17,8 @@ from smpsolve.model.program import Stage
 _NOTHING = np.zeros((0, 0))
 NO_CUTS = CutTable(_NOTHING, np.zeros(0), NO_INDICES, NO_INDICES)
 NO_CURVATURE = Curvature(0, NO_INDICES, _NOTHING, _NOTHING, 0, NO_INDICES, np.zeros(0), _NOTHING)
-# A ray's reduced cost this small is rounding, and does not spoil it by meeting an infinite bound.
-_RAY_ROUNDING = 1e-10
+# A reduced cost within this share of its terms, plus this much, is the solver's rounding.
+_ROUNDING, _NOISE = 1e-9, 1e-11
 
 
 class Box(NamedTuple):
@@ -138,10 +138,6 @@ class Batch:
             nodes.x[node], nodes.theta[node] = np.split(answer.x, [self.stage.columns])
         elif answer.outcome == Outcome.INFEASIBLE and y.any():
             y = y / np.abs(y).max()
-            nodes.value[node] = self._proved_violation(node, y, cuts)
-            nodes.outcome[node] = Outcome.INFEASIBLE if nodes.value[node] > 0 else Outcome.UNSOLVED
-        elif answer.outcome == Outcome.INFEASIBLE:
-            nodes.outcome[node] = Outcome.UNSOLVED
         nodes.y[node] = y[:rows]
         if self.thetas:
             heaviest = np.argsort(-y[rows:], kind="stable")[: nodes.cut.shape[1]]
@@ -151,7 +147,8 @@ class Batch:
             nodes.weight[node, : len(heaviest)] = y[rows:][heaviest]
 
     def complete(self, chosen: Indices) -> None:
-        """Work out the values and slopes of recorded answers."""
+        """Work out the values and slopes of recorded answers, and check their Farkas rays."""
+        self.check_rays(chosen)
         stage, nodes, branch = self.stage, self.nodes, self.nodes.branch[chosen]
         nodes.slope[chosen] = -stage.technology.transposed.apply(branch, nodes.y[chosen])
         solved = chosen[nodes.outcome[chosen] == Outcome.SOLVED]
@@ -165,20 +162,48 @@ class Batch:
             average = self.curvature.gradient[piece] + np.einsum("kab,kb->ka", square, links) / 2
             nodes.value[solved] += dot_rows(average, links)
 
-    def _proved_violation(self, node: int, ray: Floats, cuts: Indices) -> float:
-        """By how much a Farkas ray shows the node to be infeasible, if that is positive."""
-        stage, branch = self.stage, self.nodes.branch[node : node + 1]
-        own, on_cuts = ray[: stage.rows], ray[stage.rows :]
-        reduced = -stage.recourse.transposed.apply(branch, own[None])[0]
-        if len(cuts):
-            reduced[stage.links] += on_cuts @ self.cuts.slope[cuts]
-        lower, upper = (side[: stage.columns] for side in self.bounds(node))
-        row_lower, row_upper = (side[0] for side in self.row_bounds(np.array([node])))
-        pressed = _pressure(own, row_lower, row_upper) + _pressure(reduced, lower, upper)
-        return pressed + float(on_cuts @ self.cuts.intercept[cuts])
+    def check_rays(self, chosen: Indices) -> None:
+        """Recompute from each infeasible node's own data what its ray proves.
 
+        The ray becomes a feasibility cut, and a false one would cut off feasible decisions. A node
+        whose ray proves nothing is marked unsolved, so that another solver tries it.
+        """
+        nodes = self.nodes
+        failed = chosen[nodes.outcome[chosen] == Outcome.INFEASIBLE]
+        if len(failed):
+            nodes.value[failed] = self._lagrangian(failed, np.zeros(self.stage.columns), 0.0)
+            nodes.outcome[failed[~(nodes.value[failed] > 0)]] = Outcome.UNSOLVED
 
-def _pressure(multiplier: Floats, lower: Floats, upper: Floats) -> float:
-    side = np.where(multiplier > 0, lower, upper)
-    counts = np.isfinite(side) | (np.abs(multiplier) > _RAY_ROUNDING)
-    return float(multiplier[counts] @ side[counts])
+    def proved_values(self, solved: Indices) -> Floats:
+        """The bound that the multipliers of each linear leaf prove; -inf if they prove none."""
+        branch = self.nodes.branch[solved]
+        constant = self.stage.constant.at(branch)[:, 0]
+        return constant + self._lagrangian(solved, self.stage.cost.at(branch), 1.0)
+
+    def _lagrangian(self, chosen: Indices, cost: Floats, on_x: float) -> Floats:
+        """The least of the Lagrangian over the bounds. Updates the multipliers and slopes to match.
+
+        Reduced costs that are only rounding are priced at ``on_x`` times the node's solution.
+        """
+        stage, nodes, branch = self.stage, self.nodes, self.nodes.branch[chosen]
+        y = nodes.y[chosen]
+        side = np.where(y > 0, *self.row_bounds(chosen))
+        y[np.isinf(side)] = 0.0
+        nodes.y[chosen], nodes.slope[chosen] = y, -stage.technology.transposed.apply(branch, y)
+        value = dot_rows(y, np.where(y == 0, 0.0, side))
+
+        reduced = cost - stage.recourse.transposed.apply(branch, y)
+        terms = np.abs(cost) + stage.recourse.transposed.absolute.apply(branch, np.abs(y))
+        for cut, weight in zip(nodes.cut[chosen].T, nodes.weight[chosen].T, strict=True):
+            # No cut on an estimate can take part in a ray, since an estimate has no upper bound.
+            own = np.flatnonzero(cut >= 0)
+            own = own[self.cuts.theta[cut[own]] == FEASIBILITY_CUT]
+            slope = weight[own, None] * self.cuts.slope[cut[own]]
+            reduced[own[:, None], stage.links] += slope
+            terms[own[:, None], stage.links] += np.abs(slope)
+            value[own] += weight[own] * self.cuts.intercept[cut[own]]
+
+        lower = np.maximum(stage.lower.at(branch), self.box.floor)
+        bound = np.where(reduced > 0, lower, np.minimum(stage.upper.at(branch), self.box.ceiling))
+        is_rounding = np.abs(reduced) <= _ROUNDING * terms + _NOISE
+        return value + dot_rows(reduced, np.where(is_rounding, on_x * nodes.x[chosen], bound))

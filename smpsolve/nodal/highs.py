@@ -4,7 +4,6 @@ import ctypes
 import os
 import sys
 from collections.abc import Callable
-from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from smpsolve.model.arrays import Flags, Floats, Indices
 from smpsolve.model.core import Triplets
+from smpsolve.model.errors import SolverError
 from smpsolve.model.flat import FlatAnswer, FlatProgram, Outcome, compressed
 
 _STATUS = highspy.HighsModelStatus
@@ -29,6 +29,8 @@ _DEFAULTS = {
     "dual_feasibility_tolerance": 1e-9,
     # Entries up to this size are dropped without an error. It is the least that HiGHS allows.
     "small_matrix_value": 1e-12,
+    # By default it rejects entries of 1e15, although its own scaling may cope with them.
+    "large_matrix_value": 1e30,
 }
 _COSTLY_HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 
@@ -50,10 +52,6 @@ def _swallow_banner() -> None:
 
 if find_spec("highspy_extras"):
     _swallow_banner()
-
-
-class HighsError(RuntimeError):
-    """HiGHS rejected a call. It says so only in a return value, which is easily missed."""
 
 
 class LinearProgram:
@@ -175,7 +173,8 @@ class LinearProgram:
 
 class IntegerAnswer(NamedTuple):
     outcome: Outcome
-    x: Floats
+    #: The best solution found, if there is one.
+    x: Floats | None
     bound: float
     nodes: int
 
@@ -222,8 +221,11 @@ class IntegerProgram(LinearProgram):
             status = run()
         outcome, info = _OUTCOMES.get(status, Outcome.UNSOLVED), self._highs.getInfo()
         bound = info.objective_function_value if self._is_linear else info.mip_dual_bound
-        x = np.array(self._highs.getSolution().col_value)
+        is_found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        is_found |= outcome == Outcome.SOLVED
+        x = np.array(self._highs.getSolution().col_value) if is_found else None
         if status in (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible):
+            x = None
             self._highs.clearCallbacks()
             self.set_costs(np.arange(self.columns), np.zeros(self.columns))
             outcome = _OUTCOMES.get(run(), Outcome.UNSOLVED)
@@ -255,16 +257,10 @@ class IntegerProgram(LinearProgram):
         return raised
 
 
-def polish(program: FlatProgram, integer: Flags, x: Floats) -> Floats | None:
-    """Round the integer columns and solve for the rest, to an LP's accuracy. None if that fails."""
-    lower, upper = (np.where(integer, x.round(), side) for side in (program.lower, program.upper))
-    answer = LinearProgram(replace(program, lower=lower, upper=upper)).solve_once()
-    return np.where(integer, lower, answer.x) + 0.0 if answer.outcome == Outcome.SOLVED else None
-
-
 def _checked(status: Any) -> None:
     if status == highspy.HighsStatus.kError:
-        raise HighsError("HiGHS rejected an option or a change to the model")
+        # It says so only in a return value, which is easily missed.
+        raise SolverError("HiGHS rejected an option, or a number that is too large for it")
 
 
 def _ints(values: Indices) -> Any:

@@ -119,6 +119,7 @@ class StageSolver:
         """Returns the nodes that the kernel is doubtful of."""
         assert self._kernel is not None
         effort = self._kernel.solve(batch, chosen, self._seed)
+        batch.check_rays(chosen)
         doubtful = chosen[batch.nodes.outcome[chosen] == Outcome.UNSOLVED]
         name = name or ("active_set" if self.is_quadratic else "simplex")
         self.resources.count(name, len(chosen) - len(doubtful), **effort._asdict())

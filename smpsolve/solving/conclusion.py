@@ -1,18 +1,22 @@
 """Run one engine, and turn what it claims into what can be proved."""
 
 import math
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from importlib import import_module
+from itertools import islice
 
 from smpsolve.engines.contract import Claim, Engine, Finding
+from smpsolve.model.errors import SolverError
 from smpsolve.model.options import DEFAULT_GAP
 from smpsolve.model.policy import Policy
 from smpsolve.model.program import Program
-from smpsolve.model.result import Status
+from smpsolve.model.rescaling import StageUnits
+from smpsolve.model.result import BoundKind, Status
+from smpsolve.solving.formulations import formulations, resumed_first
 from smpsolve.solving.referee import Referee
 from smpsolve.solving.run import Run, Stopped
-from smpsolve.transform.auxiliary import elastic, recession
+from smpsolve.transform.auxiliary import phase_one, recession_programs
 from smpsolve.transform.carrying import carry_forward
 from smpsolve.transform.presolve import pass_tenders, remove_fixed_columns, remove_redundant_bounds
 from smpsolve.transform.reformulation import Reformulation
@@ -22,8 +26,8 @@ from smpsolve.verify.measurement import Measurement
 from smpsolve.verify.optimality import measure
 from smpsolve.verify.poles import pole_in
 
-_FINER = 256
 _AUXILIARY_GAP = 1e-10
+_AUXILIARY_FORMS = 3
 # After a stop, a policy with more values than this is reported without being walked again.
 _CHECKED_AFTER_STOP = 50_000_000
 _DOUBTS = {
@@ -43,45 +47,65 @@ class Conclusion:
     policy: Policy | None = None
     measurement: Measurement | None = None
     bound: float = -math.inf
+    bound_kind: BoundKind = BoundKind.CERTIFIED
+
+    @property
+    def is_settled(self) -> bool:
+        return self.status not in (Status.INACCURATE, Status.FAILED)
+
+    @property
+    def shortfall(self) -> tuple[bool, float]:
+        """Orders unsettled conclusions: those with a feasible policy first, then by their errors."""
+        found = self.measurement
+        if found is None:
+            return True, math.inf
+        error = found.primal + (found.dual if found.dual == found.dual else 0.0) + found.gap
+        return not found.is_feasible, error if error == error else math.inf
 
 
 def conclude(
     run: Run, method: str, original: Program, carried: Reformulation, sign: float | None
 ) -> Conclusion:
     """Solve ``original``, of which ``carried`` is the form with its old columns carried forward."""
-    form = carried.then(remove_fixed_columns).then(remove_redundant_bounds)
+    presolved = carried.then(remove_fixed_columns).then(remove_redundant_bounds)
     if method != "extensive" and not original.is_nonlinear:
-        form = form.then(pass_tenders)
+        presolved = presolved.then(pass_tenders)
     # Cuts hold only to an absolute tolerance, so a tight gap needs a smaller unit of cost.
-    uses_cuts = method in ("nested", "newton")
-    is_tight = uses_cuts and run.gap < DEFAULT_GAP / 10
-    scaled = form.then(partial(scale, finer=_FINER if is_tight else 1))
-    conclusion = _attempt(Referee(run, method, original, scaled, sign), carried)
-    if uses_cuts and not is_tight and conclusion.status == Status.INACCURATE:
-        run.warn(f"{method} stalled, and starts again with tighter tolerances")
-        # A row of small terms among large ones is held too loosely in the large ones' unit.
-        is_loose = conclusion.measurement and not conclusion.measurement.is_feasible
-        finer = partial(scale, finer_values=_FINER) if is_loose else partial(scale, finer=_FINER)
-        scaled = form.then(finer)
-        return _attempt(Referee(run, method, original, scaled, sign), carried)
-    return conclusion
+    is_tight = method in ("nested", "newton") and run.gap < DEFAULT_GAP / 10
+    prover, best = Prover(run, method, original, carried), Conclusion(Status.FAILED)
+    for k, (form, change) in enumerate(
+        resumed_first(run, method, formulations(presolved, is_tight))
+    ):
+        if k:
+            run.warn(f"{method} did not pass the check, and starts again with {change}")
+        conclusion = _attempt(Referee(run, method, original, form, sign), prover)
+        if conclusion.status in (Status.LIMIT, Status.INTERRUPTED) and not conclusion.policy:
+            return replace(best, status=conclusion.status) if best.policy else conclusion
+        if conclusion.is_settled:
+            return conclusion
+        best = min(conclusion, best, key=lambda own: own.shortfall)
+    return best
 
 
-def _attempt(referee: Referee, carried: Reformulation) -> Conclusion:
+def _attempt(referee: Referee, prover: "Prover") -> Conclusion:
     try:
-        finding = _engine(referee.method)(referee.form.program, referee.run.options, referee)
-        return _judge(referee, finding, carried)
+        return _judge(referee, _run_engine(referee), prover)
     except Stopped as stop:
         return _salvage(referee, stop.status)
     except KeyboardInterrupt:
         return _salvage(referee, Status.INTERRUPTED)
 
 
-def _engine(method: str) -> Engine:
-    return import_module(f"smpsolve.engines.{method}").solve
+def _run_engine(referee: Referee) -> Finding:
+    engine: Engine = import_module(f"smpsolve.engines.{referee.method}").solve
+    try:
+        return engine(referee.form.program, referee.run.options, referee)
+    except SolverError as error:
+        referee.announce(str(error))
+        return Finding(Claim.STALLED)
 
 
-def _judge(referee: Referee, finding: Finding, carried: Reformulation) -> Conclusion:
+def _judge(referee: Referee, finding: Finding, prover: "Prover") -> Conclusion:
     policy = referee.form.restore(finding.policy) if finding.policy else None
     if finding.policy and finding.claim in (Claim.OPTIMAL, Claim.STALLED):
         found = referee.measure(finding.policy)
@@ -95,6 +119,8 @@ def _judge(referee: Referee, finding: Finding, carried: Reformulation) -> Conclu
         doubtful = Conclusion(Status.INACCURATE, policy, found, bound)
         if found.is_feasible and found.has_bound and not referee.original.is_nonlinear:
             return doubtful
+        if policy and found.is_feasible and not referee.original.is_nonlinear:
+            prover.is_feasible = True
     else:
         doubtful = Conclusion(Status.FAILED)
 
@@ -102,7 +128,7 @@ def _judge(referee: Referee, finding: Finding, carried: Reformulation) -> Conclu
     if proved and finding.claim == Claim.INFEASIBLE:
         return Conclusion(Status.INFEASIBLE, policy)
     ray = policy if proved and finding.claim == Claim.UNBOUNDED else None
-    if certified := _look_for_certificate(referee, carried, ray):
+    if certified := prover.certificate(ray):
         return certified
     if policy and referee.method == "sqp" and (pole := pole_in(referee.original, policy)):
         raise pole
@@ -115,48 +141,78 @@ def _proved_bound(referee: Referee, found: Measurement) -> float:
     return found.bound if found.has_bound and referee.original.is_convex else -math.inf
 
 
-def _look_for_certificate(
-    referee: Referee, carried: Reformulation, ray: Policy | None
-) -> Conclusion | None:
-    """Settle infeasibility and unboundedness with the same engine, on programs that have optima."""
-    original, workers = referee.original, referee.workers
-    nearest = _solve_auxiliary(referee, elastic(original).then(carry_forward))
-    if nearest is None:
+class Prover:
+    """Settles infeasibility and unboundedness by solving programs that always have an optimum."""
+
+    def __init__(self, run: Run, method: str, original: Program, carried: Reformulation) -> None:
+        self.run, self.method, self.original, self.carried = run, method, original, carried
+        self.is_feasible = False
+        self._has_tried_phase_one = self._has_tried_rays = False
+
+    def certificate(self, ray: Policy | None = None) -> Conclusion | None:
+        """``ray`` is an improving ray that has passed the check, if one is known."""
+        if not (self.is_feasible or self._has_tried_phase_one):
+            self._has_tried_phase_one = True
+            if farkas := self._phase_one():
+                return Conclusion(Status.INFEASIBLE, farkas)
+        if self.is_feasible and not (ray or self._has_tried_rays):
+            self._has_tried_rays, ray = True, self.improving_ray()
+        return Conclusion(Status.UNBOUNDED, ray) if ray and self.is_feasible else None
+
+    def improving_ray(self) -> Policy | None:
+        natural = self.carried.then(_in_natural_units)
+        for cone in recession_programs(natural.program):
+            for ray in map(natural.restore, self._solutions(cone, RAY_TOLERANCE / 10)):
+                if proves_improving(self.original, ray, self.run.workers):
+                    return ray
         return None
-    if proves_infeasible(original, nearest, workers):
-        return Conclusion(Status.INFEASIBLE, nearest)
-    if not measure(original, nearest, workers).is_feasible:
+
+    def _phase_one(self) -> Policy | None:
+        """Minimise the violation. Returns a Farkas certificate, or else may set ``is_feasible``."""
+        original, workers = self.original, self.run.workers
+        auxiliary = _in_natural_units(original).then(phase_one).then(carry_forward)
+        for nearest in self._solutions(auxiliary):
+            if proves_infeasible(original, nearest, workers):
+                return nearest
+            if measure(original, nearest, workers).is_feasible:
+                pole = pole_in(original, nearest)
+                if pole and self.method == "interior":
+                    raise pole  # its point is at an edge only where every feasible one is
+                self.is_feasible = pole is None
+                break
         return None
-    if pole := pole_in(original, nearest):
-        if referee.method == "interior":  # its point is at an edge only where every feasible one is
-            raise pole
-        return None
-    ray = ray or _solve_auxiliary(referee, carried.then(recession), RAY_TOLERANCE / 10)
-    if ray and proves_improving(original, ray, workers):
-        return Conclusion(Status.UNBOUNDED, ray)
-    return None
+
+    def _solutions(
+        self, auxiliary: Reformulation, most_primal: float = math.inf
+    ) -> Iterable[Policy]:
+        """The engine's answers in several units, for as long as another could tell more."""
+        for form, _ in islice(formulations(Reformulation(auxiliary.program)), _AUXILIARY_FORMS):
+            referee = Referee(self.run, self.method, auxiliary.program, form, sign=None)
+            referee.gap, referee.most_primal = _AUXILIARY_GAP, most_primal
+            finding = _run_engine(referee)
+            if finding.policy and finding.claim in (Claim.OPTIMAL, Claim.STALLED):
+                yield auxiliary.restore(form.restore(finding.policy))
+                least = form.objective_unit * referee.value_of(finding.policy)
+                if most_primal < math.inf and finding.claim == Claim.OPTIMAL and least > -1e-9:
+                    return  # no direction gains anything
 
 
-def _solve_auxiliary(
-    outer: Referee, auxiliary: Reformulation, most_primal: float = math.inf
-) -> Policy | None:
-    form = scale(auxiliary.program)
-    referee = Referee(outer.run, outer.method, auxiliary.program, form, sign=None)
-    referee.gap, referee.most_primal = _AUXILIARY_GAP, most_primal
-    finding = _engine(outer.method)(form.program, outer.run.options, referee)
-    if finding.policy is None or finding.claim not in (Claim.OPTIMAL, Claim.STALLED):
-        return None
-    return auxiliary.restore(form.restore(finding.policy))
+def _in_natural_units(program: Program) -> Reformulation:
+    if program.is_nonlinear:
+        return Reformulation(program)
+    return scale(program, StageUnits.natural(program))
 
 
 def _salvage(referee: Referee, status: Status) -> Conclusion:
     """Report the best that a stopped engine had offered."""
+    offered = Conclusion(status, bound=referee.bound, bound_kind=BoundKind.SOLVER)
     if referee.best is None:
-        return Conclusion(status, bound=referee.bound)
+        return offered
     inner = referee.best()
-    policy = referee.form.restore(inner)
+    offered = replace(offered, policy=referee.form.restore(inner))
     if referee.original.variables > _CHECKED_AFTER_STOP:
-        return Conclusion(status, policy, bound=referee.bound)
+        return offered
     found = referee.measure(inner, patient=True)
-    bound = max(_proved_bound(referee, found), referee.bound)
-    return Conclusion(status, policy, found, bound)
+    if (bound := _proved_bound(referee, found)) > -math.inf:
+        return Conclusion(status, offered.policy, found, bound)
+    return replace(offered, measurement=found)

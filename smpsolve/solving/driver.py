@@ -41,8 +41,10 @@ def _first_to_succeed(
 ) -> tuple[Choice, Conclusion]:
     failures: list[tuple[Choice, Conclusion]] = []
     refusals: list[TooLargeError] = []
-    setback = ""
+    setback, failed = "", set()
     for choice in choices:
+        if choice.method in failed:  # only one that ran out of its budget is worth another run
+            continue
         if setback:
             run.warn(f"{setback}; switching to {choice.method}")
             choice = choice._replace(reason=setback)
@@ -60,13 +62,14 @@ def _first_to_succeed(
             refusals.append(error if isinstance(error, TooLargeError) else cause)
             setback = f"{choice.method} did not fit in memory"
             continue
-        if conclusion.status not in (Status.INACCURATE, Status.FAILED):
+        if conclusion.is_settled:
             return choice, conclusion
         failures.append((choice, conclusion))
+        failed.add(choice.method)
         setback = f"the answer of {choice.method} did not pass the check"
     if not failures:
         raise refusals[0]
-    return min(failures, key=lambda failure: _shortfall(failure[1]))
+    return min(failures, key=lambda failure: failure[1].shortfall)
 
 
 def _warn_of_limits(run: Run, engine: str) -> None:
@@ -84,12 +87,6 @@ def _conclude(run: Run, method: str, prepared: Prepared) -> Conclusion:
     return conclude(run, method, prepared.program, prepared.carried, prepared.problem.sign)
 
 
-def _shortfall(conclusion: Conclusion) -> float:
-    found = conclusion.measurement
-    shortfall = found.primal + found.dual + found.gap if found else math.nan
-    return shortfall if shortfall == shortfall else math.inf
-
-
 def _report(run: Run, prepared: Prepared, method: str, conclusion: Conclusion) -> Result:
     problem, program, policy = prepared.problem, prepared.program, conclusion.policy
     status, found = conclusion.status, conclusion.measurement
@@ -102,8 +99,10 @@ def _report(run: Run, prepared: Prepared, method: str, conclusion: Conclusion) -
         )
 
     figures: dict[str, Any] = {}
-    if math.isfinite(conclusion.bound):
-        figures["bound"] = problem.sign * conclusion.bound + 0.0
+    bound = _reported_bound(run, conclusion)
+    if math.isfinite(bound):
+        figures["bound"] = problem.sign * bound + 0.0
+        figures["bound_kind"] = conclusion.bound_kind.value
     if found:
         figures["residuals"] = {
             "primal": found.primal,
@@ -122,8 +121,19 @@ def _report(run: Run, prepared: Prepared, method: str, conclusion: Conclusion) -
             problem, lambda: (program, policy), has_duals, for_each_block
         )
         if "bound" in figures:
-            figures["gap"] = relative_gap(found.objective, conclusion.bound)
+            figures["gap"] = relative_gap(found.objective, bound)
     return Result(status=status, **figures)
+
+
+def _reported_bound(run: Run, conclusion: Conclusion) -> float:
+    """Never beyond the cost of a feasible policy. A bound that is clearly so is not reported."""
+    found, bound = conclusion.measurement, conclusion.bound
+    if found is None or not bound > found.objective:
+        return bound
+    if conclusion.status == Status.OPTIMAL or not found.refutes(bound):
+        return found.objective if found.is_feasible else bound
+    run.warn("a feasible policy beats the bound that was found, so no bound is reported")
+    return -math.inf
 
 
 def named_first_stage(problem: Problem, x: Floats) -> dict[str, float]:

@@ -37,6 +37,7 @@ class Referee:
         )
         self.workers, self.statistics = run.workers, run.statistics
         self.gap = run.gap
+        self.least_objective = min(1 / form.objective_unit, 1.0)
         #: An auxiliary program may have to be more nearly feasible than an answer.
         self.most_primal = math.inf
         self.best: Callable[[], Policy] | None = None
@@ -83,7 +84,8 @@ class Referee:
 
     def allowed_gap(self, value: float) -> float:
         size = abs(value) if math.isfinite(value) else 0.0
-        return max(self.gap, LEAST_GAP) * max(1 / self.form.objective_unit, size)
+        # The gap is relative to at least 1 of the user's unit, which may dwarf the whole objective.
+        return max(self.gap, LEAST_GAP) * max(self.least_objective, size)
 
     def offer(self, policy: Callable[[], Policy] | None, bound: float) -> None:
         self.best = policy or self.best

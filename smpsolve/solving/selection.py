@@ -49,6 +49,7 @@ def rank_engines(problem: Problem, favours_nested: bool = False) -> list[Choice]
             Choice("extensive", "the whole problem is tiny"),
             Choice(cuts, ""),
             Choice("interior", ""),
+            Choice("nested", ""),
         ]
     if problem.scenarios == 1 or (
         problem.nodes <= _FEW_NODES and size > _LARGE_STAGE * problem.stages
@@ -56,25 +57,27 @@ def rank_engines(problem: Problem, favours_nested: bool = False) -> list[Choice]
         return [
             Choice("extensive", "there are too few scenarios to gain from splitting"),
             Choice(cuts, ""),
+            Choice("interior", ""),
         ]
     if _interior_bytes(shapes) > usable_memory() / 2:
         return [Choice("nested", "the tree is too large to factorise, but cuts can sweep it")]
     if reason := _reason_against_cuts(problem, shapes):
-        return [Choice("interior", reason), Choice(cuts, ""), *extensive]
+        return [Choice("interior", reason), *extensive, Choice(cuts, ""), Choice("nested", "")]
     reason = "the objective is linear, which cuts model exactly"
     if is_quadratic:
         reason = "little of the objective is curved, and many nodes can share their cuts"
     budget = (_CURVED_PROBE_SOLVES if is_quadratic else _PROBE_SOLVES) * sum(
         problem.node_counts
     ) + _PROBE_ALLOWANCE
-    return [Choice("nested", reason, budget), Choice("interior", ""), Choice(cuts, ""), *extensive]
+    return [Choice("nested", reason, budget), Choice("interior", ""), *extensive, Choice(cuts, "")]
 
 
 def _rank_searches(problem: Problem, size: int) -> list[Choice]:
     if obstacle := obstacle_to_benders(problem):
         return [Choice("extensive", obstacle)]
     if size <= _TINY_INTEGER or problem.scenarios < _WORTH_SPLITTING:
-        return [Choice("extensive", "there are too few scenarios to gain from splitting")]
+        reason = "there are too few scenarios to gain from splitting"
+        return [Choice("extensive", reason), Choice("nested", "")]
     return [Choice("nested", "the search can keep to the first stage"), Choice("extensive", "")]
 
 

@@ -1,6 +1,7 @@
 """Programs that always have an optimum, and whose optimum tells why another has none."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import starmap
 
@@ -9,13 +10,17 @@ import numpy as np
 from smpsolve.model.arrays import Flags, Floats, distinct, sum_by
 from smpsolve.model.asymptotes import far_out
 from smpsolve.model.field import Field
+from smpsolve.model.policy import Block, Policy
 from smpsolve.model.program import Program, Stage
-from smpsolve.model.tree import Branching, Tree
+from smpsolve.model.tree import Branching, Nodes, Tree
 from smpsolve.transform.growth import add_elastics, add_equations
 from smpsolve.transform.reformulation import Reformulation
 
 # The gain that stands for a logarithm's, which is less than any line's.
 _TEMPTATION = 1e-4
+# A branch is rare if it has under this share of the average probability of its siblings.
+_RARE = 1e-2
+_MOST_SUBTREE_STAGES = 8
 
 
 def elastic(program: Program) -> Reformulation:
@@ -25,6 +30,59 @@ def elastic(program: Program) -> Reformulation:
         return add_elastics(stage.without_rows(stage.nonconvex_rows).without_objective(), 1.0)
 
     return Reformulation.extended(Program(program.tree, tuple(map(relax, program.stages))), program)
+
+
+def phase_one(program: Program) -> Reformulation:
+    """As ``elastic``, with all outcomes equally likely, so that a rare one's violation shows."""
+    if program.is_nonlinear:
+        return elastic(program)
+    return _equally_likely(program, len(program.stages)).then(elastic)
+
+
+def recession_programs(program: Program) -> Iterator[Reformulation]:
+    """Programs whose solutions may be improving rays: first for the whole tree, then for subtrees.
+
+    A ray below a rare node gains too little to show in the first. With the earlier stages held
+    still, the subtrees of a stage are independent, and may as well be equally likely.
+    """
+    whole = recession(program)
+    yield whole
+    tree = program.tree.stages
+    shares = (b.probability * np.repeat(b.counts, b.counts) for b in tree)
+    rare = [t for t, share in enumerate(shares) if t and share.min() < _RARE]
+    for t in reversed(rare[-_MOST_SUBTREE_STAGES:]) if not program.is_nonlinear else ():
+        yield whole.then(partial(_held_before, t)).then(partial(_equally_likely, stages=t + 1))
+
+
+def _held_before(t: int, program: Program) -> Reformulation:
+    def held(stage: Stage) -> Stage:
+        zero = Field.full(stage.columns, 0.0)
+        return replace(stage, lower=zero, upper=zero)
+
+    return Reformulation(program.with_stages([*map(held, program.stages[:t]), *program.stages[t:]]))
+
+
+def _equally_likely(program: Program, stages: int) -> Reformulation:
+    """Give the branches of each future the same probability, in the first few stages."""
+    old = program.tree
+    even = (replace(b, probability=1 / np.repeat(b.counts, b.counts)) for b in old.stages[:stages])
+    new = Tree((*even, *old.stages[stages:]), old.node_counts)
+    return Reformulation(replace(program, tree=new), lambda policy: _Reweighted(policy, new))
+
+
+@dataclass(frozen=True, eq=False)
+class _Reweighted:
+    """A policy found on ``tree``, with the same unconditional multipliers under other weights."""
+
+    policy: Policy
+    tree: Tree
+
+    def decide(self, nodes: Nodes, above: Block | None) -> Block:
+        weight = self.tree.probability(nodes)
+        weight = weight * above.memo.nodes.weight[nodes.parent] if above else weight
+        inner = self.policy.decide(replace(nodes, weight=weight), above.memo if above else None)
+        y = inner.y * (weight / nodes.weight)[:, None]
+        return Block(nodes, inner.x, y, inner.anchor, inner)
 
 
 def recession(program: Program) -> Reformulation:

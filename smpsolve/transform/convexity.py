@@ -20,6 +20,7 @@ from smpsolve.model.tree import Branching
 # Relative to a unit diagonal. Files round their numbers, so a singular Q comes out a little short.
 _NEGATIVE = 1e-7
 _ZERO = 1e-11
+_ROUNDING = 1e-13
 _LARGEST_DENSE = 1000
 
 
@@ -44,12 +45,14 @@ class _Loan:
 
     places: Indices
     matrices: Floats
+    #: The size of the terms that each entry is the difference of, which its rounding goes by.
+    terms: Floats
 
 
 def share_curvature(program: Program) -> list[ConvexStage]:
     """Each stage's convex share. Raises ``NotConvexError`` if there is no such sharing."""
     shares = []
-    owed = _Loan(NO_INDICES, np.zeros((1, 0, 0)))
+    owed = _Loan(NO_INDICES, *np.zeros((2, 1, 0, 0)))
     for t in reversed(range(len(program.stages))):
         stage = program.stages[t]
         if stage.coupling.nonzeros or len(owed.places):
@@ -81,26 +84,27 @@ def _complete_square(
     branches = np.arange(len(branching) if varies else 1)
     require_memory(64 * len(branches) * len(involved) ** 2, "the Q that links the periods")
     joint = stated.submatrix(involved, involved).dense(branches)
-    debt = np.zeros_like(joint)
+    terms = np.abs(joint)
     where = np.searchsorted(involved, lent)
     future = branching.future[branches] if len(owed.matrices) > 1 else [0]
-    debt[:, where[:, None], where] = owed.matrices[future]
+    joint[:, where[:, None], where] -= owed.matrices[future]
+    terms[:, where[:, None], where] += owed.terms[future]
+    joint[np.abs(joint) <= _ROUNDING * terms] = 0.0
     n = len(own)
-    unit = _unit_diagonal((np.abs(joint) + np.abs(debt))[:, :n, :n])
-    joint -= debt
+    unit = _unit_diagonal(terms[:, :n, :n])
 
     values, vectors = _spectrum(t, joint[:, :n, :n], unit, own)
     cross = vectors.mT @ (unit[:, :, None] * joint[:, :n, n:])
     flat = (values <= _ZERO)[:, :, None]
-    scale = np.abs(unit[:, :, None] * (np.abs(joint) + np.abs(debt))[:, :n, n:]).sum(
-        1, keepdims=True
-    )
+    scale = (unit[:, :, None] * terms[:, :n, n:]).sum(axis=1, keepdims=True)
     for branch, k, _ in np.argwhere(flat & (np.abs(cross) > _NEGATIVE * scale))[:1]:
         raise NotConvexError(t, _heaviest(own, vectors[branch, :, k]))
     feedback = unit[:, :, None] * (vectors @ (cross / np.where(flat, np.inf, values[:, :, None])))
     square = joint[:, n:, :n] @ feedback
     square = (square + square.mT) / 2
-    loan = _Loan(state - stage.columns, square - joint[:, n:, n:])
+    square_terms = terms[:, n:, :n] @ np.abs(feedback)
+    square_terms = np.maximum(square_terms, square_terms.mT)
+    loan = _Loan(state - stage.columns, square - joint[:, n:, n:], square_terms + terms[:, n:, n:])
     joint[:, n:, n:] = square
     hessian = _sparse(joint, involved, involved, (size, size))
     return ConvexStage(hessian, _sparse(feedback, own, loan.places, stage.coupling.shape)), loan
@@ -108,8 +112,9 @@ def _complete_square(
 
 def _expected(loan: _Loan, branching: Branching) -> _Loan:
     """What the nodes of each future lend to all their children."""
-    weighted = branching.probability[:, None, None] * loan.matrices
-    return _Loan(loan.places, np.add.reduceat(weighted, branching.start[:-1], axis=0))
+    probability, starts = branching.probability[:, None, None], branching.start[:-1]
+    tables = (np.add.reduceat(probability * own, starts) for own in (loan.matrices, loan.terms))
+    return _Loan(loan.places, *tables)
 
 
 def _require_semidefinite(t: int, hessian: Matrix) -> None:

@@ -4,12 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from smpsolve.model.arrays import Floats
-from smpsolve.model.policy import Block, Policy
+from smpsolve.model.policy import Block, BlockMap, MappedPolicy, Policy
 from smpsolve.model.program import Program
-from smpsolve.model.tree import Nodes
-
-#: From a block of the changed program to the x, y and anchor of the original.
-BlockMap = Callable[[Block], tuple[Floats, Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +17,7 @@ class Reformulation:
 
     @staticmethod
     def blockwise(program: Program, back: BlockMap, objective_unit: float = 1.0) -> "Reformulation":
-        return Reformulation(program, lambda policy: _Mapped(policy, back), objective_unit)
+        return Reformulation(program, lambda policy: MappedPolicy(policy, back), objective_unit)
 
     @staticmethod
     def extended(program: Program, original: Program) -> "Reformulation":
@@ -42,13 +38,3 @@ class Reformulation:
             lambda policy: outer(inner(policy)),
             self.objective_unit * after.objective_unit,
         )
-
-
-@dataclass(frozen=True, eq=False)
-class _Mapped:
-    policy: Policy
-    back: BlockMap
-
-    def decide(self, nodes: Nodes, above: Block | None) -> Block:
-        inner = self.policy.decide(nodes, above.memo if above else None)
-        return Block(nodes, *self.back(inner), memo=inner)

@@ -2,6 +2,10 @@
 
 Solvers' tolerances are absolute, so they mean something only in such units. Every factor is a
 power of two, which makes the change exact.
+
+There are two choices of units. The geometric ones give every row a largest entry near 1, which
+suits the simplex method, but wild data can mislead them. The natural ones of ``model.units`` resist
+that, and are preferred when the two disagree.
 """
 
 from dataclasses import replace
@@ -9,27 +13,56 @@ from dataclasses import replace
 import numpy as np
 
 from smpsolve.model.arrays import Floats, Indices, offsets
-from smpsolve.model.curves import ELSEWHERE, Curve
-from smpsolve.model.policy import Block
-from smpsolve.model.program import Program, Stage
+from smpsolve.model.curves import ELSEWHERE
+from smpsolve.model.program import Program
+from smpsolve.model.rescaling import StageUnits, scaled_stage
 from smpsolve.transform.reformulation import Reformulation
 
 _PASSES = 6
 # Bounds this far above the rest stand for infinity, and say nothing about the size of a solution.
 _OUTLIER_BITS = 20
+# The two choices of units agree if no size differs by more than this.
+_AGREEING_BITS = 10
 
 
-def scale(program: Program, finer: int = 1, finer_values: int = 1) -> Reformulation:
-    """The two powers of two make the objective's unit, and the values', that much smaller."""
+def scale(program: Program, units: StageUnits | None = None) -> Reformulation:
+    units = units or candidate_units(program)[0]
+    return Reformulation.blockwise(units.scaled(program), units.from_scaled, units.objective)
+
+
+def candidate_units(program: Program) -> list[StageUnits]:
+    """The units worth trying, the more promising first."""
+    geometric = geometric_units(program)
+    if program.is_nonlinear:
+        return [geometric]
+    natural = StageUnits.natural(program)
+    ours, theirs = (
+        np.log2(np.concatenate([*own.rows, *own.columns, [own.objective]]))
+        for own in (geometric, natural)
+    )
+    agree = np.abs(ours - theirs).max() <= _AGREEING_BITS
+    return [geometric, natural] if agree else [natural, geometric]
+
+
+def finer(units: StageUnits, cost: float = 1.0, values: float = 1.0) -> StageUnits:
+    """Smaller units, in which a solver's absolute tolerances are that many times tighter."""
+    rows, columns = ([own / values for own in sizes] for sizes in (units.rows, units.columns))
+    return replace(units, rows=rows, columns=columns, objective=units.objective / (cost * values))
+
+
+def geometric_units(program: Program) -> StageUnits:
+    """Checkpoints hold cuts in these units, so any change here needs a migration."""
     rows, columns = _equilibrate(program)
     pairs = list(zip(program.stages, rows, columns, strict=True))
     sides = [
-        (f.magnitude() * row)[~s.curved_rows]
+        (f.magnitude_of_extremes() * row)[~s.curved_rows]
         for s, row, _ in pairs
         for f in (s.row_lower, s.row_upper)
     ]
-    bounds = [f.magnitude() / column for s, _, column in pairs for f in (s.lower, s.upper)]
-    size = (_typical(sides) or _typical(bounds) or 1.0) / finer_values
+    bounds = [
+        f.magnitude_of_extremes() / column for s, _, column in pairs for f in (s.lower, s.upper)
+    ]
+    size = _typical(sides) or _typical(bounds) or 1.0
     rows, columns = [row / size for row in rows], [column * size for column in columns]
     slopes = [_slopes(program, t, column) for t, column in enumerate(columns)]
     rows = [
@@ -37,45 +70,12 @@ def scale(program: Program, finer: int = 1, finer_values: int = 1) -> Reformulat
         for row, (own, _) in zip(rows, slopes, strict=True)
     ]
 
-    pairs = list(zip(program.stages, rows, columns, strict=True))
-    costs = [stage.cost.magnitude() * column for stage, _, column in pairs]
+    priced = list(zip(program.stages, columns, strict=True))
+    costs = [stage.cost.magnitude() * column for stage, column in priced]
     costs += [gradient for _, gradient in slopes]
-    curvatures = [s.hessian.scaled(c, c).values.magnitude() for s, _, c in pairs]
-    unit = (max(_typical(costs), _typical(curvatures)) or 1.0) / finer
-
-    states = [np.zeros(0)] + [column[stage.links] for stage, _, column in pairs]
-    stages = [_scaled(*pair, state, unit) for pair, state in zip(pairs, states, strict=False)]
-
-    def unscale(block: Block) -> tuple[Floats, Floats, Floats]:
-        t = block.nodes.stage
-        x = block.x * columns[t]
-        anchor = x if block.anchor is block.x else block.anchor * columns[t]
-        return x, block.y * (rows[t] * unit), anchor
-
-    scaled = replace(program, stages=tuple(stages), offset=program.offset / unit)
-    return Reformulation.blockwise(scaled, unscale, unit)
-
-
-def _scaled(stage: Stage, row: Floats, column: Floats, state: Floats, unit: float) -> Stage:
-    return replace(
-        stage,
-        constant=stage.constant.scaled(1 / unit),
-        cost=stage.cost.scaled(column / unit),
-        lower=stage.lower.scaled(1 / column),
-        upper=stage.upper.scaled(1 / column),
-        row_lower=stage.row_lower.scaled(row),
-        row_upper=stage.row_upper.scaled(row),
-        recourse=stage.recourse.scaled(row, column),
-        technology=stage.technology.scaled(row, state),
-        hessian=stage.hessian.scaled(column / unit, column),
-        curves=tuple(_scaled_curve(curve, row, column, unit) for curve in stage.curves),
-    )
-
-
-def _scaled_curve(curve: Curve, row: Floats, column: Floats, unit: float) -> Curve:
-    """The last entry appended serves a constant argument, or the objective."""
-    scale = curve.scale * np.append(column, 1.0)[curve.column]
-    return replace(curve, scale=scale, factor=curve.factor * np.append(row, 1 / unit)[curve.row])
+    curvatures = [s.hessian.scaled(c, c).values.magnitude() for s, c in priced]
+    unit = max(_typical(costs), _typical(curvatures)) or 1.0
+    return StageUnits([1 / row for row in rows], columns, unit)
 
 
 def _slopes(program: Program, t: int, column: Floats) -> tuple[Floats, Floats]:
@@ -84,7 +84,7 @@ def _slopes(program: Program, t: int, column: Floats) -> tuple[Floats, Floats]:
     stage = program.stages[t]
     in_rows, in_objective = np.zeros(stage.rows), [np.zeros(0)]
     if stage.curves:
-        stage = _scaled(stage, np.ones(stage.rows), column, np.ones(stage.states), 1.0)
+        stage = scaled_stage(stage, np.ones(stage.rows), column, np.ones(stage.states), 1.0)
         node = program.tree.nodes(t).take(slice(1))
         for curve in stage.curves:
             slopes = np.abs(curve.at(node, stage.start().at(node.branch)).slopes()[0])

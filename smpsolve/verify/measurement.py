@@ -1,6 +1,6 @@
 """What the check finds out about a policy, and what counts as passing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -29,10 +29,15 @@ class Measurement:
     largest: float = 0.0
     #: For a nonlinear program: the worst failure of stationarity or complementarity at any node.
     kkt: float = 0.0
+    #: How many nodes were seen, and the probability of the leaves among them.
+    nodes: float = 0.0
+    probability: float = 0.0
 
     @staticmethod
     def of(figures: Floats) -> "Measurement":
-        return Measurement(*figures.tolist())
+        """Checkpoints of version 1 may lack the two counts, which are then unknown."""
+        missing = len(fields(Measurement)) - len(figures)
+        return Measurement(*figures.tolist(), *[np.nan] * missing)
 
     def figures(self) -> Floats:
         return np.array(list(vars(self).values()))
@@ -60,6 +65,11 @@ class Measurement:
     @property
     def kkt_residual(self) -> float:
         return float(np.maximum(self.primal, self.kkt))
+
+    def refutes(self, bound: float) -> bool:
+        """Whether the policy is feasible, and beats a lower bound by more than rounding."""
+        is_beyond = bound > self.objective and relative_gap(self.objective, bound) > 10 * TOLERANCE
+        return self.is_feasible and is_beyond
 
     def is_stationary(self, tolerance: float) -> bool:
         is_finite = np.isfinite(self.objective)

@@ -5,27 +5,34 @@ is at least
 
     - a'Qa/2 + sum of y times the row side it presses on + sum of d times the bound it presses on,
 
-where d = c + Qa - A'y. A d that presses on no bound is a dual residual. Convex curves
-are replaced by their tangents at a in the same way.
+where d = c + Qa - A'y. Convex curves are replaced by their tangents at a in the same way.
+
+A d that presses on an infinite bound is a dual residual. If the rows imply a finite bound there,
+d is charged at that bound, so the sum stays valid however rare the node is. If they do not, nothing
+limits what the column could gain, and the residual must be within tolerance at every node.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from smpsolve.model.arrays import Floats, Indices, column_extremes, dot_rows, sum_runs
 from smpsolve.model.asymptotes import slowest_gain
+from smpsolve.model.implied_bounds import implied_bounds
 from smpsolve.model.matrix import Matrix
 from smpsolve.model.policy import Block, Policy
 from smpsolve.model.program import Program, Stage
+from smpsolve.model.templates import Templates
 from smpsolve.model.tree import Nodes
 from smpsolve.parallel.ranks import do_nothing
 from smpsolve.parallel.walk import Conductor, Walk
 from smpsolve.parallel.workers import Workers
 from smpsolve.verify.curvature import Sized, Tangent, curved_parts, tangent
 from smpsolve.verify.measurement import TOLERANCE, Measurement
-from smpsolve.verify.sides import Sides, largest_side, row_sizes
+from smpsolve.verify.sides import Sides, largest_side
+from smpsolve.verify.tolerances import Floors, cost_sizes
 
 # A residual this small even against the least scale is reported so, without adding up its terms.
 _PLAINLY_SMALL = 1e-11
@@ -34,8 +41,8 @@ _ROUNDING = 1e-10
 # Terms count in full up to this many times the data, and beyond that only for their rounding.
 _MOST_GROWTH = 1e3
 _RUNAWAY_SHARE = 1e-6
-# Where a rare node could hide a ray that no likely node shares, it counts at least this much.
-_RARE_NODE_EMPHASIS = 1e-3
+# Rounding in a reduced cost, times a bound this many times its column's scale, spoils the sum.
+_FAR = 1e5
 _SHARE_OF_A_GAIN = 1e-4
 
 
@@ -45,12 +52,21 @@ def measure(
     workers: Workers,
     on_block: Callable[[int], None] = do_nothing,
     conductor: Conductor | None = None,
+    is_certificate: bool = False,
 ) -> Measurement:
-    """Walk the whole tree once. ``on_block`` is told the size of each block as it is reached."""
-    walk = Walk(program, policy, _Check(program), workers, on_block)
+    """Walk the whole tree once. ``on_block`` is told the size of each block as it is reached.
+
+    A certificate comes in natural units, and gets no help from implied bounds.
+    """
+    walk = Walk(program, policy, _Check(program, is_certificate), workers, on_block)
     figures, *_ = conductor.conduct(walk) if conductor else walk.whole()
     with np.errstate(invalid="ignore"):
-        return Measurement.of(figures) + Measurement(program.offset, program.offset)
+        found = Measurement.of(figures) + Measurement(program.offset, program.offset)
+    unseen = abs(found.probability / program.tree.leaf_probability() - 1)
+    if abs(found.nodes - program.nodes) > 0.5 or unseen > 1e-9:
+        # A method may schedule the walk itself. One that skips or repeats nodes proves nothing.
+        return replace(found, primal=np.inf, dual=np.inf, leak=np.inf)
+    return found
 
 
 @dataclass(frozen=True)
@@ -74,26 +90,27 @@ _Left = tuple[Floats, Indices, Floats, Floats]
 class _Check:
     """Rows and cost are measured on the way down; reduced costs need the children, so going up."""
 
-    def __init__(self, program: Program) -> None:
-        self.program = program
+    def __init__(self, program: Program, is_certificate: bool) -> None:
+        self.program, self.is_certificate = program, is_certificate
         self.is_nonlinear = program.is_nonlinear
         self.slowest_gain = slowest_gain(program)
         self.has_anchors = program.is_quadratic or self.is_nonlinear
         self.rows = [Sides(stage.row_lower, stage.row_upper) for stage in program.stages]
         self.bounds = [Sides(stage.lower, stage.upper) for stage in program.stages]
-        self.row_floor = [np.minimum(row_sizes(stage), 1.0) for stage in program.stages]
+        self.floors = Floors.as_stated(program) if is_certificate else Floors.of(program)
+        pairs = zip(self.bounds, self.floors.values, strict=True)
+        self.is_far = [bounds.magnitude > _FAR * floor for bounds, floor in pairs]
         self.largest_side = largest_side(program)
-        costs = np.concatenate([stage.cost.magnitude() for stage in program.stages])
-        factors = [
-            np.abs(c.factor) for stage in program.stages for c in stage.curves if not c.is_in_rows
-        ]
-        costs = np.concatenate([costs, *factors])
-        self.has_cost = bool(costs.any())
-        costs = costs[costs > 0] if self.has_cost else np.ones(1)
-        self.cost_floor = min(1.0, float(np.exp(np.log(costs).mean())))
-        self.largest_cost = max(1.0, costs.max())
-        fixed_dual = all(stage.has_fixed_dual for stage in program.stages)
-        self.least_emphasis = 0.0 if fixed_dual else _RARE_NODE_EMPHASIS
+        self.largest_cost = max(1.0, cost_sizes(program).max())
+        self.least_cost = min(floor.min(initial=1.0) for floor in self.floors.costs)
+
+    @cached_property
+    def implied(self) -> list[tuple[Floats, Floats]]:
+        """Each stage's implied bounds. Exact multipliers never need them."""
+        system = Templates.of(self.program)
+        stated = system.lower.least, system.upper.greatest
+        lower, upper = stated if self.is_certificate else implied_bounds(system)
+        return list(zip(*map(system.columns_by_stage, (lower, upper)), strict=True))
 
     @np.errstate(all="ignore")  # a solution that is not finite measures as NaN, and fails
     def enter(self, block: Block, above: _Entered | None) -> _Entered:
@@ -127,6 +144,8 @@ class _Check:
             bound_terms=(weight @ np.abs(pressure)).sum(),
             largest=np.abs(extremes).max(initial=0.0),
             kkt=self._row_complementarity(t, activity, y) if self.is_nonlinear else 0.0,
+            nodes=len(nodes),
+            probability=weight.sum() if t + 1 == len(self.program.stages) else 0.0,
         )
         passed = stage.pass_on(state, x), stage.pass_on(anchor_state, anchor)
         return _Entered(block, measurement, y, anchor_state, *passed, touching)
@@ -170,45 +189,81 @@ class _Check:
     def _row_violation(self, t: int, activity: "_Sum") -> float:
         """The largest violation, relative to the size of the terms that it is the difference of."""
         excess = self.rows[t].excess(activity.branch, activity.value())
-        at_most = (column_extremes(excess)[1] / self.row_floor[t]).max(initial=0.0)
+        floor = self.floors.rows[t]
+        at_most = (column_extremes(excess)[1] / floor).max(initial=0.0)
         if at_most <= _PLAINLY_SMALL:
             return float(at_most)
-        return float((excess / _scale(activity.size(), self.row_floor[t], self.largest_side)).max())
+        return float((excess / _scale(activity.size(), floor, self.largest_side)).max())
 
     def _row_complementarity(self, t: int, activity: "_Sum", y: Floats) -> float:
         """For each row the lesser of its multiplier and its room, each relative; the worst."""
         size = _scale(activity.size(), 1.0, self.largest_side)
         room = self.rows[t].room(activity.branch, activity.value(), y) / size
-        return float(np.minimum(room, np.abs(y) * size / self.cost_floor).max(initial=0.0))
+        return float(np.minimum(room, np.abs(y) * size / self.least_cost).max(initial=0.0))
 
     def _bound_violation(self, t: int, branch: Indices, x: Floats) -> float:
         excess = self.bounds[t].excess(branch, x)
-        return float((excess / _scale(np.abs(x), 1.0, self.largest_side)).max(initial=0.0))
+        size = _scale(np.abs(x), self.floors.values[t], self.largest_side)
+        return float((excess / size).max(initial=0.0))
 
     def _price_bounds(self, block: Block, on_x: "_Sum") -> Measurement:
+        """The columns' part of the bound, and the dual residual."""
         nodes, branch, weight = block.nodes, block.nodes.branch, block.nodes.weight
-        cost, bounds = self.program.stages[nodes.stage].cost, self.bounds[nodes.stage]
+        t = nodes.stage
+        cost, bounds, floor = self.program.stages[t].cost, self.bounds[t], self.floors.costs[t]
         reduced = on_x.value()
         reduced += cost.at(branch)
         loose = bounds.unopposed(branch, reduced)
-        residual = np.maximum(loose.max(initial=0.0), -loose.min(initial=0.0)) / self.cost_floor
-        leak = 0.0
-        if bounds.is_far.any() or not (residual <= _PLAINLY_SMALL and self.has_cost):
+        found = Measurement(dual=(np.abs(column_extremes(loose)) / floor).max(initial=0.0))
+        if self.is_certificate or self.is_far[t].any() or not found.dual <= _PLAINLY_SMALL:
             terms = on_x.size() + np.abs(cost.at(branch))
-            significant = np.abs(reduced) > _ROUNDING * terms
-            leak = float(weight @ np.abs(loose).sum(axis=1, where=significant))
-            loose = np.where(bounds.is_far & ~significant, reduced, loose)
-            relative = np.abs(loose) / _scale(terms, self.cost_floor, self.largest_cost)
-            likelihood = weight * float(self.program.tree.node_counts[nodes.stage])
-            emphasis = np.clip(likelihood, self.least_emphasis, 1.0)
-            residual = (emphasis * relative.max(axis=1, initial=0.0)).max()
+            least = 0.0 if self.is_certificate else floor
+            significant = np.abs(reduced) > _ROUNDING * np.maximum(terms, least)
+            found = self._residual(block, np.where(significant, loose, 0.0), loose, terms)
+            if self.is_far[t].any():
+                is_far = self.is_far[t] & (loose == 0)
+                found += self._within_far_bounds(block, np.where(is_far & significant, reduced, 0))
+                loose = np.where(is_far, reduced, loose)
         pressure = bounds.pressure(branch, reduced[:, bounds.priced] - loose[:, bounds.priced])
-        # What presses on no bound is priced at the policy's own value, and counted as a residual.
+        # The rest is priced at the policy's own value. What it could gain has been charged above.
         bound = (weight @ pressure).sum() + weight @ dot_rows(loose, block.x)
-        bound_terms = (weight @ np.abs(pressure)).sum()
-        found = Measurement(bound=bound, dual=residual, bound_terms=bound_terms, leak=leak)
+        found += Measurement(bound=bound, bound_terms=(weight @ np.abs(pressure)).sum())
         return (
             found + self._with_curves(block, on_x, reduced, loose) if self.is_nonlinear else found
+        )
+
+    def _residual(
+        self, block: Block, significant: Floats, loose: Floats, terms: Floats
+    ) -> Measurement:
+        """Charge each reduced cost that presses on an infinite bound at its implied bound."""
+        t, weight = block.nodes.stage, block.nodes.weight
+        relative = np.abs(loose) / _scale(terms, self.floors.costs[t], self.largest_cost)
+        if not significant.any():
+            return Measurement(dual=relative.max(initial=0.0))
+        gain = _gain(significant, block.x, np.where(significant > 0, *self.implied[t]))
+        is_charged = np.isfinite(gain)
+        # Once it is charged, a residual only makes the reported duals less exact, which matters
+        # less at a node that is rarer than average.
+        likelihood = np.minimum(weight * float(self.program.tree.node_counts[t]), 1.0)
+        relative *= np.where(is_charged, likelihood[:, None], 1.0)
+        return Measurement(
+            bound=-weight @ gain.sum(axis=1, where=is_charged),
+            dual=relative.max(),
+            leak=weight @ np.abs(significant).sum(axis=1),
+        )
+
+    def _within_far_bounds(self, block: Block, reduced: Floats) -> Measurement:
+        """Charge reduced costs at their far bounds, or at implied bounds where those are nearer."""
+        if not reduced.any():
+            return Measurement()
+        t, weight = block.nodes.stage, block.nodes.weight
+        stated = self.bounds[t].pressed(block.nodes.branch, reduced)
+        lower, upper = self.implied[t]
+        side = np.where(reduced > 0, np.maximum(stated, lower), np.minimum(stated, upper))
+        side = np.where(reduced == 0, 0.0, side)
+        return Measurement(
+            bound=weight @ dot_rows(reduced, side - block.x),
+            bound_terms=weight @ np.abs(reduced * side).sum(axis=1),
         )
 
     def _with_curves(
@@ -220,7 +275,7 @@ class _Check:
         doubling = np.abs(loose * block.x).sum(axis=1)
         size = np.maximum(np.abs(block.x), 1.0)
         terms = on_x.size() + np.abs(self.program.stages[nodes.stage].cost.at(nodes.branch))
-        relative = np.abs(reduced) / _scale(terms, self.cost_floor / size, self.largest_cost)
+        relative = np.abs(reduced) / _scale(terms, self.least_cost / size, self.largest_cost)
         return Measurement(
             bound=-nodes.weight @ doubling,
             dual=TOLERANCE * doubling.max() / (_SHARE_OF_A_GAIN * self.slowest_gain),
@@ -260,6 +315,11 @@ class _Sum:
         if self.places is not None:
             total[:, self.places] += added
         return total
+
+
+def _gain(reduced: Floats, x: Floats, side: Floats) -> Floats:
+    """What each column would gain by moving from x to the side that its reduced cost presses on."""
+    return np.where(reduced == 0, 0.0, np.maximum(reduced * (x - side), 0.0))
 
 
 def _scale(terms: Floats, floor: Floats | float, data: float) -> Floats:

@@ -6,9 +6,6 @@ from smpsolve.model.arrays import Floats, Indices
 from smpsolve.model.field import Field
 from smpsolve.model.program import Program, Stage
 
-# Rounding in a multiplier, times a limit this large, could spoil a bound.
-_FAR = 1e5
-
 
 class Sides:
     """The limits of one stage."""
@@ -18,7 +15,7 @@ class Sides:
         self.is_random = lower.is_random or upper.is_random
         #: The places with a limit other than 0 or infinity, which alone can add to a bound.
         self.priced = np.flatnonzero(lower.magnitude() + upper.magnitude())
-        self.is_far = np.maximum(lower.magnitude(), upper.magnitude()) > _FAR
+        self.magnitude = np.maximum(lower.magnitude(), upper.magnitude())
         self._finite = [
             side.take(self.priced).with_infinities_as(lambda _: 0.0) for side in self._sides
         ]
@@ -34,6 +31,11 @@ class Sides:
         """How far each value is from the side that its multiplier presses on."""
         lower, upper = (_at(side, branch) for side in self._sides)
         return np.where(multipliers > 0, values - lower, upper - values)
+
+    def pressed(self, branch: Indices, multipliers: Floats) -> Floats:
+        """The side that each multiplier presses on."""
+        lower, upper = (_at(side, branch) for side in self._sides)
+        return np.where(multipliers > 0, lower, upper)
 
     def unopposed(self, branch: Indices, multipliers: Floats) -> Floats:
         """The multipliers that press on an infinite side, and 0 for the others."""

@@ -10,7 +10,8 @@ from smpsolve.model.policy import Block, Policy
 from smpsolve.model.program import Program
 from smpsolve.model.tree import Nodes
 from smpsolve.verify.curvature import curved_parts
-from smpsolve.verify.sides import Sides, row_sizes
+from smpsolve.verify.sides import Sides
+from smpsolve.verify.tolerances import Floors
 
 
 class States(NamedTuple):
@@ -43,10 +44,11 @@ def row_excess(program: Program, block: Block) -> Floats:
         curved = curved_parts(stage, block.nodes, block.memo.received, block.x)[1]
         activity, terms = activity + curved.value, terms + curved.size
     excess = Sides(stage.row_lower, stage.row_upper).excess(branch, np.asarray(activity))
-    return np.maximum(excess, 0.0) / np.maximum(terms, np.minimum(row_sizes(stage), 1.0))
+    return np.maximum(excess, 0.0) / np.maximum(terms, Floors.of(program).rows[block.nodes.stage])
 
 
 def bound_excess(program: Program, block: Block) -> Floats:
     stage = program.stages[block.nodes.stage]
     excess = Sides(stage.lower, stage.upper).excess(block.nodes.branch, block.x)
-    return np.maximum(excess, 0.0) / np.maximum(np.abs(block.x), 1.0)
+    floor = Floors.of(program).values[block.nodes.stage]
+    return np.maximum(excess, 0.0) / np.maximum(np.abs(block.x), floor)

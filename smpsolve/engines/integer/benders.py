@@ -2,6 +2,9 @@
 
 With integer recourse and binary links it is Laporte and Louveaux's integer L-shaped method. As
 Angulo, Ahmed and Dey advise, a point gets its exact cut only once the cheap LP cuts accept it.
+
+No later check can tell whether a cut was valid. So the height of each LP cut is not the value that
+the simplex method reports, but the bound that its multipliers prove on the scenario's own data.
 """
 
 import math
@@ -20,7 +23,7 @@ from smpsolve.model.flat import Outcome
 from smpsolve.model.policy import Policy, StoredPolicy
 from smpsolve.model.program import Program
 from smpsolve.nodal.batch import NO_CUTS, Batch, Box, new_nodes
-from smpsolve.nodal.highs import IntegerProgram, polish
+from smpsolve.nodal.mixed_integer import MixedIntegerSearch, Tolerances
 from smpsolve.nodal.stage_solver import StageSolver
 
 _MOST_GROUPS = 16
@@ -31,6 +34,7 @@ _MOST_SIDE_POINTS = 10
 _GAP_SHARE = 0.25
 # After this many iterations a point is priced exactly anyway, so that a limit finds a policy.
 _PATIENCE = 10
+_EXACT = Tolerances(relative_gap=1e-8, absolute_gap=1e-8)
 
 
 class IntegerBenders:
@@ -55,14 +59,15 @@ class IntegerBenders:
         #: The points that the master met on its way. Cuts there save solving it again.
         self._passed: list[Floats] = []
 
-    def solve(self, relaxed: Policy, relaxed_gap: float, gap: float) -> Claim:
-        """``relaxed`` solves the relaxation, and its multipliers prove that to ``relaxed_gap``."""
-        self._warm_up(relaxed, relaxed_gap)
+    def solve(self, relaxed: Policy, gap: float) -> Claim:
+        """``relaxed`` solves the relaxation."""
+        self._warm_up(relaxed)
         observer, iterations = self.observer, 0
         while True:
             observer.proceed()
-            answer = self.master.solve(_GAP_SHARE * gap, observer.seconds_left(), self._watch)
-            if answer.outcome != Outcome.SOLVED:
+            gaps = _GAP_SHARE * gap, _GAP_SHARE * observer.allowed_gap(0.0)
+            answer = self.master.solve(*gaps, observer.seconds_left(), self._watch)
+            if answer.x is None or answer.outcome != Outcome.SOLVED:
                 observer.poll()
                 is_empty = answer.outcome == Outcome.INFEASIBLE and self.value == math.inf
                 return Claim.INFEASIBLE if is_empty else Claim.STALLED
@@ -87,14 +92,14 @@ class IntegerBenders:
     def _is_closed(self) -> bool:
         return self.value - self.bound <= self.observer.allowed_gap(self.value)
 
-    def _warm_up(self, relaxed: Policy, relaxed_gap: float) -> None:
+    def _warm_up(self, relaxed: Policy) -> None:
         """The relaxation's own cuts bound the master, and rounds on its LP describe the rest."""
-        root = relaxed.decide(self.root, None)
-        below, stage, branch = relaxed.decide(self.children, root), self.second, self.nodes.branch
-        value = stage.constant.at(branch)[:, 0] + dot_rows(stage.cost.at(branch), below.x)
-        slope = -stage.technology.transposed.apply(branch, below.y)
-        heights, at = self._by_group(value) - relaxed_gap, root.x[0, self.first.links]
-        self.master.add(np.arange(len(heights)), heights, self._by_group(slope), at)
+        root, nodes = relaxed.decide(self.root, None), self.nodes
+        below, at = relaxed.decide(self.children, root), root.x[0, self.first.links]
+        nodes.state[:], nodes.x[:], nodes.y[:] = at, below.x, below.y
+        heights = self._by_group(self.batch.proved_values(np.arange(len(self.group))))
+        proved = np.flatnonzero(np.isfinite(heights))
+        self.master.add(proved, heights[proved], self._by_group(nodes.slope)[proved], at)
         for _ in range(_MOST_WARMING_ROUNDS):
             answer = self.master.relaxed()
             if answer.outcome != Outcome.SOLVED or not self._cut_by_relaxation(answer.x):
@@ -126,6 +131,9 @@ class IntegerBenders:
             none = np.full(len(worst), FEASIBILITY)
             self.master.add(none, nodes.value[worst], nodes.slope[worst], at)
             return True
+        nodes.value[:] = self.batch.proved_values(np.arange(len(self.group)))
+        if not np.isfinite(nodes.value).all():
+            raise NodeFailure("the multipliers of a scenario prove no cut")
         heights = self._by_group(nodes.value)
         little = _GAP_SHARE * self.observer.allowed_gap(self._first_cost(x) + heights.sum())
         short = np.flatnonzero(heights - estimates > max(little / len(heights), 1e-8))
@@ -153,19 +161,16 @@ class IntegerBenders:
         """A scenario's decision and a bound on its cost; None if it has no decision."""
         flat = self.batch.program(node)
         constant = self.second.constant.at(self.nodes.branch[[node]])[0, 0]
-        limits = {
-            "mip_rel_gap": 0.0,
-            "mip_abs_gap": 1e-9,
-            "time_limit": max(self.observer.seconds_left(), 0.0),
-        }
-        answer = IntegerProgram(flat, self.integer, constant, is_small=True, **limits).search()
+        search = MixedIntegerSearch(
+            flat, self.integer, constant, _EXACT, {"is_small": True}, is_scaled=True
+        )
+        answer = search.solve(self.observer.seconds_left())
         self.observer.poll()
         if answer.outcome == Outcome.INFEASIBLE:
             return None
-        exact = polish(flat, self.integer, answer.x) if answer.outcome == Outcome.SOLVED else None
-        if exact is None:
+        if answer.x is None or not math.isfinite(answer.bound):
             raise NodeFailure("a scenario could not be solved in whole numbers")
-        return exact, answer.bound
+        return answer.x, answer.bound
 
     def _consider(self, x: Floats, decisions: Floats) -> None:
         stage, branch = self.second, self.nodes.branch

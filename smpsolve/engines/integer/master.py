@@ -4,8 +4,9 @@ import numpy as np
 
 from smpsolve.model.arrays import Flags, Floats, Indices
 from smpsolve.model.core import Triplets
-from smpsolve.model.flat import FlatAnswer, FlatProgram, Outcome
-from smpsolve.nodal.highs import IntegerAnswer, IntegerProgram, LinearProgram, Watcher, polish
+from smpsolve.model.flat import FlatAnswer, FlatProgram
+from smpsolve.nodal.highs import IntegerAnswer, LinearProgram, Watcher
+from smpsolve.nodal.mixed_integer import MixedIntegerSearch, Tolerances
 
 #: In place of a group, for a cut that limits only the first stage.
 FEASIBILITY = -1
@@ -40,20 +41,11 @@ class IntegerMaster:
     def relaxed(self) -> FlatAnswer:
         return LinearProgram(self.flat).solve_once()
 
-    def solve(self, gap: float, seconds: float, watch: Watcher) -> IntegerAnswer:
-        answer = IntegerProgram(
-            self.flat,
-            self.integer,
-            self.constant,
-            is_small=True,
-            mip_rel_gap=gap,
-            mip_abs_gap=gap,
-            mip_feasibility_tolerance=float(np.clip(gap / 100, 1e-9, 1e-6)),
-            time_limit=max(seconds, 0.0),
-        ).search(watch)
-        if answer.outcome != Outcome.SOLVED:
-            return answer
-        exact = polish(self.flat, self.integer, answer.x)
-        return (
-            answer._replace(outcome=Outcome.UNSOLVED) if exact is None else answer._replace(x=exact)
+    def solve(
+        self, gap: float, absolute_gap: float, seconds: float, watch: Watcher
+    ) -> IntegerAnswer:
+        tolerances = Tolerances(gap, absolute_gap, float(np.clip(gap / 100, 1e-9, 1e-6)))
+        search = MixedIntegerSearch(
+            self.flat, self.integer, self.constant, tolerances, {"is_small": True}, is_scaled=True
         )
+        return search.solve(seconds, watch)

@@ -67,6 +67,7 @@ class Subtrees:
             hessians = self._solve(layer, model, differentiate=True)
             if not layer.solved.all():
                 recourse.cut_every_future(layer, threshold=np.inf)
+                below = None  # the piece of a later stage is no model of this one's future
                 continue
             below = self._pieces(layer, model, hessians)
             self.models[t - 1] = below.take(self.layers[t - 2].future)

@@ -137,7 +137,8 @@ def _ratio_test(w: Work, touched: int) -> int:
     for k in range(touched):
         j = w.listed[k]
         rate = _helpfulness(w, j)
-        if rate > best and abs(w.reduced_cost[j]) <= limit * rate:
+        # The same division as above, so that the column that set the limit cannot round past it.
+        if rate > best and abs(w.reduced_cost[j]) / rate <= limit:
             chosen, best = j, rate
     return chosen
 

@@ -1,0 +1,68 @@
+"""Drop the bounds and row limits that stand for infinity, such as 1e12 among values near 10.
+
+A cut made at such a bound loses all its digits, and an interior-point method starts far from the
+solution. The program without them is a relaxation: its bounds are valid, and a solution that stays
+within ``FAR`` of the origin satisfies every limit that was dropped.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from smpsolve.model.arrays import Floats, sum_by
+from smpsolve.model.field import Field
+from smpsolve.model.flat import FlatProgram
+from smpsolve.model.policy import Block
+from smpsolve.model.program import Program, Stage
+from smpsolve.transform.reformulation import Reformulation
+
+#: In the units of a scaled program.
+FAR = 2.0**20
+_SIDES = "lower", "upper", "row_lower", "row_upper"
+
+
+def drop_far_limits(program: Program) -> Reformulation:
+    """``program`` has been scaled. It is returned itself if it has no far limit."""
+    stages = list(map(_without_far_limits, program.stages))
+    if all(new is old for new, old in zip(stages, program.stages, strict=True)):
+        return Reformulation(program)
+
+    def clean(block: Block) -> tuple[Floats, Floats, Floats]:
+        """Rounding in a multiplier, times the limit that it would press on, spoils the bound."""
+        stage, branch = stages[block.nodes.stage], block.nodes.branch
+        side = np.where(block.y > 0, stage.row_lower.at(branch), stage.row_upper.at(branch))
+        return block.x, np.where(np.isinf(side), 0.0, block.y), block.anchor
+
+    return Reformulation.blockwise(program.with_stages(stages), clean)
+
+
+def without_far_limits(flat: FlatProgram) -> FlatProgram:
+    """The same for one scaled program."""
+    whole = Program.of_one_stage(flat, 0.0).stages[0]
+    if (stage := _without_far_limits(whole)) is whole:
+        return flat
+    return replace(flat, **{name: getattr(stage, name).base for name in _SIDES})
+
+
+def _without_far_limits(stage: Stage) -> Stage:
+    matrices = stage.recourse, stage.technology
+    norm = sum(sum_by(m.row, m.values.magnitude(), stage.rows) for m in matrices)
+    row_reach = np.where(stage.curved_rows, np.inf, FAR * np.maximum(norm, 1.0))
+    column_reach = np.full(stage.columns, FAR)
+    opened = {
+        "lower": _opened(stage.lower, -1.0, column_reach),
+        "upper": _opened(stage.upper, 1.0, column_reach),
+        "row_lower": _opened(stage.row_lower, -1.0, row_reach),
+        "row_upper": _opened(stage.row_upper, 1.0, row_reach),
+    }
+    if all(side is getattr(stage, name) for name, side in opened.items()):
+        return stage
+    return replace(stage, **opened)  # type: ignore[arg-type]
+
+
+def _opened(side: Field, outwards: float, reach: Floats) -> Field:
+    if not (side.magnitude() > reach).any():
+        return side
+    return Field.combine(
+        lambda own, most: np.where(outwards * own > most, outwards * np.inf, own), side, reach
+    )
