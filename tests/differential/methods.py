@@ -51,9 +51,9 @@ def _decomposable(case):
 
 
 def _sampled(case):
-    """A rare outcome may go unseen, as documented, so no interval need cover its effect."""
+    """As documented, a rare outcome may go unseen, and an unbounded sample proves nothing."""
     shares = [stage.probability[stage.probability > 0].min() for stage in case.model.stages]
-    return "sampling" in case.modes and min(shares) > 1e-3
+    return "sampling" in case.modes and min(shares) > 1e-3 and case.answer.status != "unbounded"
 
 
 def _sampled_in_two_stages(case):
