@@ -24,7 +24,11 @@ class Checkpoint:
     def __init__(self, path: Path, problem: Problem, warn: Callable[[str], None]) -> None:
         check_outputs([path], problem.files)
         self.path, self._warn = path, warn
-        self._contents: Saved = {"problem": fingerprint_of(problem), "sections": {}}
+        self._contents: Saved = {
+            "problem": fingerprint_of(problem),
+            "units": "chosen",
+            "sections": {},
+        }
         if path.exists() and not path.is_file():
             raise InputError("a checkpoint must be an ordinary file", Location(str(path)))
         if path.exists():
@@ -37,16 +41,14 @@ class Checkpoint:
         self._had_progress = bool(self._contents["sections"])
 
     @property
-    def has_progress(self) -> bool:
-        return bool(self._contents["sections"])
-
-    def has_section(self, method: str, settings: dict[str, object]) -> bool:
-        return _section_name(method, settings) in self._contents["sections"]
+    def has_geometric_units(self) -> bool:
+        """Files without a "units" key hold cuts in geometric units, with all far limits kept."""
+        return "units" not in self._contents
 
     def section(
         self, method: str, settings: dict[str, object], announce: Callable[[str], None]
     ) -> Memory:
-        name = _section_name(method, settings)
+        name = f"{method} {json.dumps(settings, sort_keys=True)}"
         recalled = self._contents["sections"].get(name)
         if recalled is not None:
             announce(f"resuming from {self.path}")
@@ -69,10 +71,6 @@ class Checkpoint:
         ended = time.monotonic()
         wait = min(max((ended - self._opened) / 10, _SHORTEST_WAIT), _LONGEST_WAIT)
         self._due = ended + max(wait, (ended - began) / _SHARE_OF_TIME)
-
-
-def _section_name(method: str, settings: dict[str, object]) -> str:
-    return f"{method} {json.dumps(settings, sort_keys=True)}"
 
 
 @dataclass

@@ -14,7 +14,7 @@ from smpsolve.estimation.pricing import BATCHES, Priced, batch_size, is_listable
 from smpsolve.estimation.replications import Replicator, Unsolved, compromise
 from smpsolve.estimation.rounds import Rounds
 from smpsolve.model.arrays import Floats
-from smpsolve.model.errors import InputError
+from smpsolve.model.errors import InputError, SolverError
 from smpsolve.model.problem import Problem
 from smpsolve.model.result import BoundKind, Result, Status
 from smpsolve.solving.driver import named_first_stage
@@ -82,7 +82,10 @@ class Estimator:
             return self._reported(stop.status)
         except Unsolved as failure:
             return self._unsolved(failure.result)
-        except (NoPolicy, UnboundedSuspicion, NodeFailure):
+        except (NoPolicy, UnboundedSuspicion, NodeFailure, SolverError) as failure:
+            if isinstance(failure, UnboundedSuspicion) and not run.keeps_far_limits:
+                run.keeps_far_limits = True
+                return self.result(held)
             return self._explain_failure()
         return self._reported(Status.ESTIMATED)
 

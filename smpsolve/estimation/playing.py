@@ -6,6 +6,7 @@ import numpy as np
 
 from smpsolve.engines.cuts.lookout import Lookout
 from smpsolve.engines.cuts.pool import CutPool
+from smpsolve.engines.cuts.setbacks import UnboundedSuspicion
 from smpsolve.kernels.simplex.records import NodeTable
 from smpsolve.model.arrays import Floats
 from smpsolve.model.flat import Outcome
@@ -25,6 +26,8 @@ class Player:
     centres: list[Floats]
     root: NodeTable
     size: int
+    #: The largest value that a decision may take.
+    reach: float
 
     def play(self, resources: Resources, batch: int) -> Floats:
         """Each path's cost. No batch leaves anything for the next, so any rank may play it."""
@@ -46,6 +49,8 @@ class Player:
             solver.solve(nodes, alive, pool.assign(nodes, np.zeros(size, np.int64)))
             unbounded = alive[nodes.outcome[alive] == Outcome.UNBOUNDED]
             Lookout(pool).look(self.centres[t], solver, nodes, unbounded, pool.table)
+            if np.abs(nodes.x).max(initial=0.0) > self.reach:
+                raise UnboundedSuspicion
             cost += np.where(nodes.outcome == Outcome.SOLVED, weights[t] * nodes.cost, np.inf)
             state = nodes.x[:, stage.links]
         return cost

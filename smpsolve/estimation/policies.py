@@ -13,6 +13,7 @@ from smpsolve.engines.contract import Unwatched
 from smpsolve.engines.cuts.master import Master
 from smpsolve.engines.cuts.opening import cut_along
 from smpsolve.engines.cuts.recourse import Recourse, node_resources, worth_compiling
+from smpsolve.engines.cuts.setbacks import UnboundedSuspicion
 from smpsolve.engines.nested.sampling import PathSampler
 from smpsolve.engines.nested.team import Team
 from smpsolve.estimation.playing import Player
@@ -26,12 +27,13 @@ from smpsolve.model.program import Program
 from smpsolve.model.randomness import Factor, Independent
 from smpsolve.model.tabulation import tabulate
 from smpsolve.parallel.ranks import do_nothing
+from smpsolve.solving.formulations import sampling_formulation
 from smpsolve.solving.preparation import prepare
 from smpsolve.solving.referee import Referee
 from smpsolve.solving.run import Run
+from smpsolve.transform.far_limits import FAR
 from smpsolve.transform.presolve import remove_fixed_columns
 from smpsolve.transform.sampling import reveals
-from smpsolve.transform.scaling import scale
 
 _MOST_THETAS = 64
 _MOST_PASSES = 400
@@ -105,7 +107,7 @@ class CutPolicy:
 
     def _start(self, held: Floats | None, play: float) -> None:
         prepared = self._joint if held is None else holding(self._joint, held, play)
-        self._form = prepared.carried.then(remove_fixed_columns).then(scale)
+        self._form = sampling_formulation(self.run, prepared.carried.then(remove_fixed_columns))
         stages = zip(self._form.program.stages, self._known.stages, strict=True)
         learnt_on = (stage.regrouped(partial(_first_rows, len(own))) for stage, own in stages)
         program = Program(self._known, tuple(learnt_on), self._form.program.offset)
@@ -168,7 +170,9 @@ class CutPolicy:
         (batches, size), recourse, referee = self.shape, self.recourse, self._referee
         pools = [pool.without_evidence() for pool in recourse.pools]
         root = self.master.at(self._decision()).table
-        player = Player(self._form.program, self._known, pools, recourse.centres, root, size)
+        player = Player(
+            self._form.program, self._known, pools, recourse.centres, root, size, self._reach
+        )
         compiled = recourse.resources.library is not None
         players = referee.workers.ranks.host(
             partial(player.play, recourse.resources),
@@ -186,7 +190,15 @@ class CutPolicy:
     def _decision(self) -> Floats:
         if self.master.outcome == Outcome.INFEASIBLE:
             raise NoPolicy
-        return self.master.any_point()
+        x = self.master.any_point()
+        if np.abs(x).max(initial=0.0) > self._reach:
+            raise UnboundedSuspicion
+        return x
+
+    @property
+    def _reach(self) -> float:
+        """Beyond this a decision may violate a far limit that was dropped."""
+        return math.inf if self.run.keeps_far_limits else FAR
 
 
 def _has_settled(bounds: list[float], gap: float) -> bool:

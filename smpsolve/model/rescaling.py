@@ -11,6 +11,9 @@ from smpsolve.model.program import Program, Stage
 from smpsolve.model.templates import Templates
 from smpsolve.model.units import Units, natural_units
 
+# In large units, a solver's rounding around 0 would be large enough to count as a violation.
+_LARGE, _NOISE = 2.0**13, 1e-12
+
 
 @dataclass(frozen=True, eq=False)
 class StageUnits:
@@ -45,6 +48,8 @@ class StageUnits:
         """The x, y and anchor that a block of the scaled program stands for."""
         t = block.nodes.stage
         x = block.x * self.columns[t]
+        if self.columns[t].max(initial=0.0) > _LARGE:
+            x[np.abs(block.x) < _NOISE] = 0.0
         anchor = x if block.anchor is block.x else block.anchor * self.columns[t]
         return x, block.y * (self.objective / self.rows[t]), anchor
 

@@ -149,7 +149,8 @@ def _objective_bits(system: Templates, column_bits: Floats, is_sized: Flags) -> 
     costs = _cost_bits(system, np.nan_to_num(column_bits))
     known = np.isfinite(costs) & is_sized
     costs = np.sort(costs[known if known.any() else np.isfinite(costs)])
-    return float(costs[(len(costs) - 1) // 2]) if len(costs) else 0.0
+    # Penalties may be half of all the costs, and a unit that is too small does less harm.
+    return float(costs[(len(costs) - 1) // 4]) if len(costs) else 0.0
 
 
 def _level_by_cost(

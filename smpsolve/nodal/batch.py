@@ -17,8 +17,9 @@ from smpsolve.model.program import Stage
 _NOTHING = np.zeros((0, 0))
 NO_CUTS = CutTable(_NOTHING, np.zeros(0), NO_INDICES, NO_INDICES)
 NO_CURVATURE = Curvature(0, NO_INDICES, _NOTHING, _NOTHING, 0, NO_INDICES, np.zeros(0), _NOTHING)
-# A reduced cost within this share of its terms, plus this much, is the solver's rounding.
-_ROUNDING, _NOISE = 1e-9, 1e-11
+# A reduced cost is rounding if it is within a share of its terms, plus a little: for a ray, whose
+# largest entry is 1, and for an optimum, where solvers stop at their own dual tolerance.
+_ROUNDING, _RAY_NOISE, _DUAL_NOISE = 1e-9, 1e-11, 1e-8
 
 
 class Box(NamedTuple):
@@ -171,19 +172,21 @@ class Batch:
         nodes = self.nodes
         failed = chosen[nodes.outcome[chosen] == Outcome.INFEASIBLE]
         if len(failed):
-            nodes.value[failed] = self._lagrangian(failed, np.zeros(self.stage.columns), 0.0)
+            nodes.value[failed] = self._lagrangian(
+                failed, np.zeros(self.stage.columns), is_ray=True
+            )
             nodes.outcome[failed[~(nodes.value[failed] > 0)]] = Outcome.UNSOLVED
 
     def proved_values(self, solved: Indices) -> Floats:
         """The bound that the multipliers of each linear leaf prove; -inf if they prove none."""
         branch = self.nodes.branch[solved]
         constant = self.stage.constant.at(branch)[:, 0]
-        return constant + self._lagrangian(solved, self.stage.cost.at(branch), 1.0)
+        return constant + self._lagrangian(solved, self.stage.cost.at(branch), is_ray=False)
 
-    def _lagrangian(self, chosen: Indices, cost: Floats, on_x: float) -> Floats:
+    def _lagrangian(self, chosen: Indices, cost: Floats, is_ray: bool) -> Floats:
         """The least of the Lagrangian over the bounds. Updates the multipliers and slopes to match.
 
-        Reduced costs that are only rounding are priced at ``on_x`` times the node's solution.
+        Reduced costs that are only rounding are priced at the node's solution, if it has one.
         """
         stage, nodes, branch = self.stage, self.nodes, self.nodes.branch[chosen]
         y = nodes.y[chosen]
@@ -205,5 +208,7 @@ class Batch:
 
         lower = np.maximum(stage.lower.at(branch), self.box.floor)
         bound = np.where(reduced > 0, lower, np.minimum(stage.upper.at(branch), self.box.ceiling))
-        is_rounding = np.abs(reduced) <= _ROUNDING * terms + _NOISE
-        return value + dot_rows(reduced, np.where(is_rounding, on_x * nodes.x[chosen], bound))
+        noise, x = (_RAY_NOISE, 0.0) if is_ray else (_DUAL_NOISE, nodes.x[chosen])
+        noise += 1e-14 * np.abs(y).max(axis=1, keepdims=True, initial=0.0)
+        is_rounding = np.abs(reduced) <= _ROUNDING * terms + noise
+        return value + dot_rows(reduced, np.where(is_rounding, x, bound))

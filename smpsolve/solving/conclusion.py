@@ -13,7 +13,7 @@ from smpsolve.model.policy import Policy
 from smpsolve.model.program import Program
 from smpsolve.model.rescaling import StageUnits
 from smpsolve.model.result import BoundKind, Status
-from smpsolve.solving.formulations import formulations, resumed_first
+from smpsolve.solving.formulations import formulations
 from smpsolve.solving.referee import Referee
 from smpsolve.solving.run import Run, Stopped
 from smpsolve.transform.auxiliary import phase_one, recession_programs
@@ -73,9 +73,7 @@ def conclude(
     # Cuts hold only to an absolute tolerance, so a tight gap needs a smaller unit of cost.
     is_tight = method in ("nested", "newton") and run.gap < DEFAULT_GAP / 10
     prover, best = Prover(run, method, original, carried), Conclusion(Status.FAILED)
-    for k, (form, change) in enumerate(
-        resumed_first(run, method, formulations(presolved, is_tight))
-    ):
+    for k, (form, change) in enumerate(formulations(run, presolved, is_tight)):
         if k:
             run.warn(f"{method} did not pass the check, and starts again with {change}")
         conclusion = _attempt(Referee(run, method, original, form, sign), prover)
@@ -108,7 +106,7 @@ def _run_engine(referee: Referee) -> Finding:
 def _judge(referee: Referee, finding: Finding, prover: "Prover") -> Conclusion:
     policy = referee.form.restore(finding.policy) if finding.policy else None
     if finding.policy and finding.claim in (Claim.OPTIMAL, Claim.STALLED):
-        found = referee.measure(finding.policy)
+        policy, found = referee.restored(finding.policy), referee.measure(finding.policy)
         bound = _proved_bound(referee, found)
         if referee.passes(found):
             if referee.original.is_convex:
@@ -186,7 +184,9 @@ class Prover:
         self, auxiliary: Reformulation, most_primal: float = math.inf
     ) -> Iterable[Policy]:
         """The engine's answers in several units, for as long as another could tell more."""
-        for form, _ in islice(formulations(Reformulation(auxiliary.program)), _AUXILIARY_FORMS):
+        for form, _ in islice(
+            formulations(self.run, Reformulation(auxiliary.program)), _AUXILIARY_FORMS
+        ):
             referee = Referee(self.run, self.method, auxiliary.program, form, sign=None)
             referee.gap, referee.most_primal = _AUXILIARY_GAP, most_primal
             finding = _run_engine(referee)
@@ -209,7 +209,7 @@ def _salvage(referee: Referee, status: Status) -> Conclusion:
     if referee.best is None:
         return offered
     inner = referee.best()
-    offered = replace(offered, policy=referee.form.restore(inner))
+    offered = replace(offered, policy=referee.restored(inner))
     if referee.original.variables > _CHECKED_AFTER_STOP:
         return offered
     found = referee.measure(inner, patient=True)

@@ -4,17 +4,14 @@ from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
-from smpsolve.checkpoints.fingerprints import outline_of
 from smpsolve.model.rescaling import StageUnits
 from smpsolve.solving.run import Run
-from smpsolve.transform.far_limits import drop_far_limits
+from smpsolve.transform.far_limits import cap_penalties, drop_far_limits
 from smpsolve.transform.reformulation import Reformulation
-from smpsolve.transform.scaling import candidate_units, finer, scale
+from smpsolve.transform.scaling import candidate_units, finer, geometric_units, scale
 
 #: How many times smaller a unit becomes when a solver's tolerances must be tighter.
 FINER = 256
-# Costs this many times the usual ones are penalties, which need a unit of their own once paid.
-_PENALTY = 2.0**14
 
 
 class Formulation(NamedTuple):
@@ -23,46 +20,41 @@ class Formulation(NamedTuple):
     change: str
 
 
-def formulations(presolved: Reformulation, is_tight: bool = False) -> Iterator[Formulation]:
-    """Each is made only once those before it have failed. ``is_tight`` is for a very small gap."""
-    first, *others = candidate_units(presolved.program)
-    first = finer(first, cost=FINER) if is_tight else first
-    yield from _with_and_without_far_limits(presolved, first, "")
-    if not presolved.program.is_nonlinear:
-        for units, change in _other_units(presolved, first, others):
-            yield from _with_and_without_far_limits(presolved, units, change)
-
-
-def _other_units(
-    presolved: Reformulation, first: StageUnits, others: list[StageUnits]
-) -> Iterator[tuple[StageUnits, str]]:
-    yield finer(first, cost=FINER), "tighter tolerances"
-    # A row of small terms among large ones is held too loosely in the large ones' unit.
-    yield finer(first, values=FINER), "tighter tolerances"
-    stages = first.scaled(presolved.program).stages
-    dearest = max(stage.cost.magnitude().max(initial=0.0) for stage in stages)
-    if dearest > _PENALTY:
-        yield finer(first, cost=2.0 ** -int(dearest / FINER).bit_length()), "another scaling"
-    yield from ((units, "another scaling") for units in others)
-
-
-def _with_and_without_far_limits(
-    presolved: Reformulation, units: StageUnits, change: str
+def formulations(
+    run: Run, presolved: Reformulation, is_tight: bool = False
 ) -> Iterator[Formulation]:
-    whole = presolved.then(partial(scale, units=units))
+    """Each is made only once those before it have failed. ``is_tight`` is for a very small gap."""
+    program, tightening = presolved.program, FINER if is_tight else 1
+
+    def scaled(units: StageUnits) -> Reformulation:
+        return presolved.then(partial(scale, units=units))
+
+    if run.checkpoint and run.checkpoint.has_geometric_units:
+        yield Formulation(scaled(finer(geometric_units(program), cost=tightening)), "")
+    first, second = (finer(units, cost=tightening) for units in candidate_units(program))
+    whole = scaled(first)
     relaxed = whole.then(drop_far_limits)
-    yield Formulation(relaxed, change)
+    yield Formulation(relaxed, "another scaling")
+    if (capped := relaxed.then(cap_penalties)).program is not relaxed.program:
+        yield Formulation(capped, "its largest penalties reduced, in case they are never paid")
     if relaxed.program is not whole.program:
-        yield Formulation(whole, change or "the very large bounds that it first took for infinite")
+        yield Formulation(whole, "the very large limits that it first took for infinite")
+
+    # Rows of small terms among large ones are held too loosely in the large ones' unit.
+    tighter = [] if program.is_nonlinear else [finer(first, cost=FINER), finer(first, values=FINER)]
+    others = [(units, "tighter tolerances") for units in tighter]
+    if capped.program is not relaxed.program:
+        dearest = max(stage.cost.magnitude().max(initial=0.0) for stage in whole.program.stages)
+        coarser = finer(first, cost=FINER / 2.0 ** int(dearest).bit_length())
+        others.insert(0, (coarser, "a unit of cost that suits its largest penalties"))
+    for units, change in [*others, (second, "another scaling")]:
+        whole = scaled(units)
+        yield Formulation(relaxed := whole.then(drop_far_limits), change)
+        if relaxed.program is not whole.program:
+            yield Formulation(whole, change)
 
 
-def resumed_first(run: Run, method: str, forms: Iterator[Formulation]) -> Iterator[Formulation]:
-    """Begin with the last form on which the checkpoint has progress, if it has any."""
-    if run.checkpoint is None or not run.checkpoint.has_progress:
-        return forms
-    listed = list(forms)
-    for k, (form, _) in reversed(list(enumerate(listed))):
-        settings = {"program": outline_of(form.program), "unit": form.objective_unit}
-        if run.checkpoint.has_section(method, settings):
-            return iter([listed.pop(k), *listed])
-    return iter(listed)
+def sampling_formulation(run: Run, presolved: Reformulation) -> Reformulation:
+    """A sampling method has no check to fail, so ``Run.keeps_far_limits`` makes its one choice."""
+    form = next(formulations(run, presolved)).form
+    return presolved.then(scale) if run.keeps_far_limits else form

@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
+
+import numpy as np
 
 from smpsolve.checkpoints.fingerprints import outline_of
 from smpsolve.engines.contract import Claim, Finding
+from smpsolve.model.arrays import Floats
 from smpsolve.model.memory import Memory
-from smpsolve.model.policy import Policy
+from smpsolve.model.policy import Block, MappedPolicy, Policy
 from smpsolve.model.program import Program
 from smpsolve.model.result import relative_gap
 from smpsolve.parallel.walk import Conductor
@@ -112,6 +116,13 @@ class Referee:
         found = self.measure(policy)
         return found.objective / self.form.objective_unit if found.is_feasible else math.inf
 
+    def restored(self, solution: Policy) -> Policy:
+        """A solution of the engine's in the original's terms, and exactly within its bounds.
+
+        A penalty of 1e9 on a column at -1e-10 would otherwise count as a real gain.
+        """
+        return MappedPolicy(self.form.restore(solution), partial(_projected, self.original))
+
     def measure(self, policy: Policy, patient: bool = False) -> Measurement:
         """Check a policy of the engine's on the original data. A ``patient`` check never stops."""
         if self._measured is None or self._measured[0] is not policy:
@@ -123,12 +134,19 @@ class Referee:
                 else:
                     self.progress("checking", done.add(nodes), total)
 
-            restored = self.form.restore(policy)
+            restored = self.restored(policy)
             conductor = policy if isinstance(policy, Conductor) else None
             found = measure(self.original, restored, self.workers, on_block, conductor)
             self._measured = policy, found
             self.statistics.counters["checks"] += 1
         return self._measured[1]
+
+
+def _projected(program: Program, block: Block) -> tuple[Floats, Floats, Floats]:
+    stage, branch = program.stages[block.nodes.stage], block.nodes.branch
+    x = np.maximum(block.x, stage.lower.at(branch))
+    np.minimum(x, stage.upper.at(branch), out=x)
+    return x, block.y, x if block.anchor is block.x else block.anchor
 
 
 class _Tally:

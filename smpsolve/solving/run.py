@@ -43,6 +43,8 @@ class Run:
     default_gap: float = DEFAULT_GAP
     #: The count of node solves at which the engine now running gives way, if it is on trial.
     budget: int | None = None
+    #: Set once a sampling method has found that limits which looked infinite are not.
+    keeps_far_limits: bool = False
 
     @property
     def statistics(self) -> Statistics:
@@ -96,7 +98,10 @@ class Run:
     def deputy(self) -> Callable[[Workers], "Run"]:
         """Makes this run's like on another rank, which leaves the limits to this one."""
         options = replace(self.options, gap=self.gap, time_limit=None)
-        return lambda workers: Run(options, Monitor(), workers, time.perf_counter())
+        keeps = self.keeps_far_limits
+        return lambda workers: Run(
+            options, Monitor(), workers, time.perf_counter(), keeps_far_limits=keeps
+        )
 
     def memory(self, method: str, **settings: object) -> Memory:
         """Where a method saves its progress. What it saved under other settings is kept apart."""

@@ -208,7 +208,7 @@ class _Search:
             has_stopped = stop in (Status.LIMIT, Status.INTERRUPTED)
             status = stop if stop and has_stopped else Status.FAILED
             return Conclusion(status, bound=bound if has_stopped else -math.inf, bound_kind=kind)
-        policy = self.referee.form.restore(self.referee.best())
+        policy = self.referee.restored(self.referee.best())
         found = self._measure(policy)
         if stop is None and (exact := self._with_exact_continuous_part(policy)):
             remeasured = self._measure(exact)

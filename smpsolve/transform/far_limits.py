@@ -1,4 +1,4 @@
-"""Drop the bounds and row limits that stand for infinity, such as 1e12 among values near 10.
+"""Relax the numbers that stand for infinity, such as a bound of 1e12 among values near 10.
 
 A cut made at such a bound loses all its digits, and an interior-point method starts far from the
 solution. The program without them is a relaxation: its bounds are valid, and a solution that stays
@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from smpsolve.model.arrays import Floats, sum_by
+from smpsolve.model.arrays import Flags, Floats, sum_by
 from smpsolve.model.field import Field
 from smpsolve.model.flat import FlatProgram
 from smpsolve.model.policy import Block
@@ -18,6 +18,7 @@ from smpsolve.transform.reformulation import Reformulation
 
 #: In the units of a scaled program.
 FAR = 2.0**20
+_PENALTY, _UNPAID = 2.0**14, 1e-9
 _SIDES = "lower", "upper", "row_lower", "row_upper"
 
 
@@ -34,6 +35,26 @@ def drop_far_limits(program: Program) -> Reformulation:
         return block.x, np.where(np.isinf(side), 0.0, block.y), block.anchor
 
     return Reformulation.blockwise(program.with_stages(stages), clean)
+
+
+def cap_penalties(program: Program) -> Reformulation:
+    """Lower the vast costs of nonnegative columns, in a scaled program.
+
+    This is a relaxation too. If those columns end at 0, its solution is the original's.
+    """
+    capped = [(s.lower.least() == 0) & (s.cost.greatest() > _PENALTY) for s in program.stages]
+    if not any(map(np.any, capped)):
+        return Reformulation(program)
+
+    def cheaper(stage: Stage, own: Flags) -> Stage:
+        cost = Field.combine(np.minimum, stage.cost, np.where(own, _PENALTY / 4, np.inf))
+        return replace(stage, cost=cost)
+
+    def clean(block: Block) -> tuple[Floats, Floats, Floats]:
+        x = np.where(capped[block.nodes.stage] & (block.x < _UNPAID), 0.0, block.x)
+        return x, block.y, x if block.anchor is block.x else block.anchor
+
+    return Reformulation.blockwise(program.with_stages(map(cheaper, program.stages, capped)), clean)
 
 
 def without_far_limits(flat: FlatProgram) -> FlatProgram:

@@ -32,10 +32,9 @@ def scale(program: Program, units: StageUnits | None = None) -> Reformulation:
 
 def candidate_units(program: Program) -> list[StageUnits]:
     """The units worth trying, the more promising first."""
-    geometric = geometric_units(program)
+    geometric, natural = geometric_units(program), StageUnits.natural(program)
     if program.is_nonlinear:
-        return [geometric]
-    natural = StageUnits.natural(program)
+        natural = _with_objective(program, [1 / row for row in natural.rows], natural.columns, 0.25)
     ours, theirs = (
         np.log2(np.concatenate([*own.rows, *own.columns, [own.objective]]))
         for own in (geometric, natural)
@@ -63,7 +62,13 @@ def geometric_units(program: Program) -> StageUnits:
         f.magnitude_of_extremes() / column for s, _, column in pairs for f in (s.lower, s.upper)
     ]
     size = _typical(sides) or _typical(bounds) or 1.0
-    rows, columns = [row / size for row in rows], [column * size for column in columns]
+    return _with_objective(program, [row / size for row in rows], [own * size for own in columns])
+
+
+def _with_objective(
+    program: Program, rows: list[Floats], columns: list[Floats], share: float = 0.5
+) -> StageUnits:
+    """Complete the rows' factors and the columns' sizes by the objective and any nonlinear terms."""
     slopes = [_slopes(program, t, column) for t, column in enumerate(columns)]
     rows = [
         np.minimum(row, 2.0 ** -np.log2(np.maximum(own, 1e-30)).round())
@@ -74,7 +79,7 @@ def geometric_units(program: Program) -> StageUnits:
     costs = [stage.cost.magnitude() * column for stage, column in priced]
     costs += [gradient for _, gradient in slopes]
     curvatures = [s.hessian.scaled(c, c).values.magnitude() for s, c in priced]
-    unit = max(_typical(costs), _typical(curvatures)) or 1.0
+    unit = max(_typical(costs, share), _typical(curvatures, share)) or 1.0
     return StageUnits([1 / row for row in rows], columns, unit)
 
 
@@ -130,11 +135,11 @@ def _mean(group: Indices, values: Floats, groups: int) -> Floats:
     return np.bincount(group, values, groups) / np.maximum(np.bincount(group, minlength=groups), 1)
 
 
-def _typical(magnitudes: list[Floats]) -> float:
-    """The power of two nearest the geometric mean of the nonzero values, or 0 if there are none."""
+def _typical(magnitudes: list[Floats], share: float = 0.5) -> float:
+    """A power of two near the nonzero values around a quantile, or 0 if there are none."""
     values = np.concatenate(magnitudes)
     bits = np.sort(np.log2(values[values > 0]))
     if not len(bits):
         return 0.0
-    middle = bits[(len(bits) - 1) // 2]
+    middle = bits[int((len(bits) - 1) * share)]
     return float(2.0 ** bits[np.abs(bits - middle) <= _OUTLIER_BITS].mean().round())

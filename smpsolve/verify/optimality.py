@@ -32,7 +32,7 @@ from smpsolve.parallel.workers import Workers
 from smpsolve.verify.curvature import Sized, Tangent, curved_parts, tangent
 from smpsolve.verify.measurement import TOLERANCE, Measurement
 from smpsolve.verify.sides import Sides, largest_side
-from smpsolve.verify.tolerances import Floors, cost_sizes
+from smpsolve.verify.tolerances import Floors, cost_sizes, usual_cost
 
 # A residual this small even against the least scale is reported so, without adding up its terms.
 _PLAINLY_SMALL = 1e-11
@@ -102,7 +102,7 @@ class _Check:
         self.is_far = [bounds.magnitude > _FAR * floor for bounds, floor in pairs]
         self.largest_side = largest_side(program)
         self.largest_cost = max(1.0, cost_sizes(program).max())
-        self.least_cost = min(floor.min(initial=1.0) for floor in self.floors.costs)
+        self.least_cost = usual_cost(program)
 
     @cached_property
     def implied(self) -> list[tuple[Floats, Floats]]:
@@ -123,23 +123,21 @@ class _Check:
         y = block.y - rows.unopposed(branch, block.y)
         pressure = rows.pressure(branch, y[:, rows.priced])
         constant = weight @ stage.constant.at(branch)[:, 0]
+        extremes = column_extremes(x)
+        outside = self._bound_violation(t, branch, x if self.bounds[t].is_random else extremes)
         linear = dot_rows(stage.cost.at(branch), x) if stage.cost.is_random else x @ stage.cost.base
         curvature = float(weight @ _quadratic(stage, branch, state, x))
         lost = weight @ _quadratic(stage, branch, anchor_state, anchor)
-        extremes = column_extremes(x)
         activity, touching = _Sum(branch, [(stage.recourse, x), (stage.technology, state)]), None
         if stage.curves:
-            cost, in_rows = curved_parts(stage, nodes, state, x)
+            in_cost, in_rows = curved_parts(stage, nodes, state, x)
             touching = tangent(stage, nodes, anchor_state, anchor, y)
-            linear, lost = linear + cost, lost - weight @ touching.intercept
+            linear, lost = linear + in_cost, lost - weight @ touching.intercept
             activity = replace(activity, curved=in_rows)
         measurement = Measurement(
             objective=float(constant + weight @ linear + curvature),
             bound=constant + (weight @ pressure).sum() - lost,
-            primal=np.maximum(
-                self._row_violation(t, activity),
-                self._bound_violation(t, branch, x if self.bounds[t].is_random else extremes),
-            ),
+            primal=np.maximum(self._row_violation(t, activity), outside),
             curvature=curvature,
             bound_terms=(weight @ np.abs(pressure)).sum(),
             largest=np.abs(extremes).max(initial=0.0),
@@ -213,7 +211,7 @@ class _Check:
         cost, bounds, floor = self.program.stages[t].cost, self.bounds[t], self.floors.costs[t]
         reduced = on_x.value()
         reduced += cost.at(branch)
-        loose = bounds.unopposed(branch, reduced)
+        at_x = loose = bounds.unopposed(branch, reduced)
         found = Measurement(dual=(np.abs(column_extremes(loose)) / floor).max(initial=0.0))
         if self.is_certificate or self.is_far[t].any() or not found.dual <= _PLAINLY_SMALL:
             terms = on_x.size() + np.abs(cost.at(branch))
@@ -223,10 +221,11 @@ class _Check:
             if self.is_far[t].any():
                 is_far = self.is_far[t] & (loose == 0)
                 found += self._within_far_bounds(block, np.where(is_far & significant, reduced, 0))
-                loose = np.where(is_far, reduced, loose)
-        pressure = bounds.pressure(branch, reduced[:, bounds.priced] - loose[:, bounds.priced])
+                at_x = np.where(is_far, reduced, loose)
+                loose = np.where(significant, loose, at_x)
+        pressure = bounds.pressure(branch, reduced[:, bounds.priced] - at_x[:, bounds.priced])
         # The rest is priced at the policy's own value. What it could gain has been charged above.
-        bound = (weight @ pressure).sum() + weight @ dot_rows(loose, block.x)
+        bound = (weight @ pressure).sum() + weight @ dot_rows(at_x, block.x)
         found += Measurement(bound=bound, bound_terms=(weight @ np.abs(pressure)).sum())
         return (
             found + self._with_curves(block, on_x, reduced, loose) if self.is_nonlinear else found

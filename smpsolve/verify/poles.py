@@ -6,6 +6,7 @@ from smpsolve.model.curves import CurvePoint
 from smpsolve.model.errors import DomainError
 from smpsolve.model.policy import Block, Policy
 from smpsolve.model.program import Program
+from smpsolve.model.rescaling import StageUnits
 from smpsolve.parallel.walk import for_each_block
 from smpsolve.verify.sides import largest_side
 from smpsolve.verify.violations import WithStates
@@ -16,11 +17,13 @@ _AT_THE_EDGE = 1e-7
 def pole_in(program: Program, policy: Policy, gains_only: bool = False) -> DomainError | None:
     """``gains_only`` keeps to the poles at which the objective falls without end."""
     faults: list[DomainError] = []
-    near = _AT_THE_EDGE * (1.0 if gains_only else largest_side(program))
+    data = 1.0 if gains_only else largest_side(program)
 
     def visit(block: Block) -> None:
         for curve in program.stages[block.nodes.stage].curves:
             u = curve.at(block.nodes, block.x, block.memo.received).u
+            sizes = np.append(StageUnits.natural(program).columns[block.nodes.stage], np.inf)
+            near = _AT_THE_EDGE * np.minimum(data, 16 * sizes[curve.column])
             if (is_near := u - curve.edge <= near).any():
                 there = CurvePoint(curve, block.nodes, np.where(is_near, curve.edge, u)).values()
                 is_pole = (

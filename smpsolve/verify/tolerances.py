@@ -24,7 +24,7 @@ class Floors:
     @staticmethod
     def as_stated(program: Program) -> "Floors":
         """For a program whose values are near 1."""
-        cost = min(1.0, float(np.exp(np.log(cost_sizes(program)).mean())))
+        cost = usual_cost(program)
         return Floors(
             [np.minimum(row_sizes(stage), 1.0) for stage in program.stages],
             [np.ones(stage.columns) for stage in program.stages],
@@ -34,10 +34,7 @@ class Floors:
     @staticmethod
     def of(program: Program) -> "Floors":
         """Lowered wherever the model's own unit is small: 1e-8 is a large error in TWh."""
-        stated = Floors.as_stated(program)
-        if program.is_nonlinear:
-            return stated
-        units = StageUnits.natural(program)
+        stated, units = Floors.as_stated(program), StageUnits.natural(program)
 
         def lowered(floors: list[Floats], sizes: list[Floats]) -> list[Floats]:
             return [np.minimum(a, _LEEWAY * b) for a, b in zip(floors, sizes, strict=True)]
@@ -47,6 +44,11 @@ class Floors:
             lowered(stated.values, units.columns),
             lowered(stated.costs, [units.objective / size for size in units.columns]),
         )
+
+
+def usual_cost(program: Program) -> float:
+    """The geometric mean of the objective's coefficients, but at most 1."""
+    return min(1.0, float(np.exp(np.log(cost_sizes(program)).mean())))
 
 
 def cost_sizes(program: Program) -> Floats:

@@ -25,6 +25,7 @@ _STATIONARY = 1e-11
 # Smooth steps that may fail to halve the residual before the kinks are taken seriously.
 _SMOOTH_SETBACKS = 2
 _FRUITLESS_ITERATIONS = 6
+_SAFEGUARD_PASSES = 4
 # The subtrees are solved to this share of the decrease that the root's step promises.
 _INEXACTNESS = 0.1
 # A step is worth taking if it promises this share of the gap.
@@ -61,6 +62,8 @@ class _Search:
         radii = first_radii(centre.x[self.links])
         while not self._has_stalled():
             observer.proceed()
+            if self._fruitless and subtrees.uses_bundle:
+                self._raise_the_bound()
             proposal = self._propose(centre, radii)
             direction, promised = proposal.x - centre.x, centre.value - proposal.predicted
             step, trial = self._search_line(centre, direction, promised)
@@ -122,6 +125,16 @@ class _Search:
         return Proposal(
             x, self.master.total(self.master.at(x).table.value[0]), centre.piece, None, 0
         )
+
+    def _raise_the_bound(self) -> None:
+        """The safeguard when steps bring neither a better point nor a new cut."""
+        master = self.master
+        for _ in range(_SAFEGUARD_PASSES):
+            master.solve()
+            if self.subtrees.best_value - master.bound <= self._allowed():
+                return
+            self.subtrees.cutting_plane_pass(master.at(master.any_point()), self._threshold())
+            self.counters["cutting_plane_passes"] += 1
 
     def _search_line(
         self, centre: Evaluation, direction: Floats, promised: float

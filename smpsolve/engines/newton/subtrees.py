@@ -89,6 +89,22 @@ class Subtrees:
                 break
         return evaluation
 
+    def cutting_plane_pass(self, root: Layer, threshold: float) -> None:
+        """A forward and a backward pass on the cuts alone.
+
+        Sweeps follow the pieces, so they may never visit the states at which the cuts are lowest.
+        """
+        layers = [root, *self._bounding]
+        for layer in self._bounding:
+            layer.version[:] = -1
+        self.recourse.descend(layers)
+        value = self.recourse.program.offset + sum(layer.cost for layer in layers)
+        if value < self.best_value:
+            self.best_value, self.best_x = value, snapshot(layers, self.best_x)
+        self.recourse.backward(layers, threshold)
+        for layer in self._bounding:
+            layer.live[:] = True
+
     def _descend(self, root: Layer) -> float:
         """Find a feasible policy below the root's decision, and return its cost."""
         recourse, layers = self.recourse, [root, *self.layers]
