@@ -3,7 +3,7 @@
 from typing import Any
 
 from smpsolve.model.capacity import spell_count
-from smpsolve.model.result import Result
+from smpsolve.model.result import BoundKind, Result
 from smpsolve.report.text import figure, plural, printable, table
 
 _SHOWN = 30
@@ -14,6 +14,11 @@ _MEASURES = {
     "ws": "the expected optimum with the future known",
     "evpi": "what perfect information is worth",
     "vss": "what the stochastic solution gains over EEV",
+}
+_BOUND_KINDS: dict[str | None, str] = {
+    BoundKind.CERTIFIED: " (proved on the original data)",
+    BoundKind.SOLVER: " (the method's own, not checked)",
+    BoundKind.STATISTICAL: " (estimated from samples)",
 }
 
 
@@ -33,7 +38,8 @@ def result_facts(result: Result) -> list[tuple[str, str]]:
     facts = [("status", result.status.value + " (the relaxation)" * result.relaxed)]
     for key, digits in (("objective", 10), ("bound", 10), ("gap", 2)):
         if getattr(result, key) is not None:
-            facts.append((key, figure(getattr(result, key), digits)))
+            basis = _BOUND_KINDS.get(result.bound_kind, "") if key == "bound" else ""
+            facts.append((key, figure(getattr(result, key), digits) + basis))
     for end in ("lower", "upper"):
         if result.estimate and (interval := result.estimate[end]):
             width = f"{figure(interval['half_width'], 3)} ({result.estimate['confidence']:.0%})"
