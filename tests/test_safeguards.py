@@ -180,27 +180,29 @@ def test_a_bound_that_is_zero_finite_and_infinite_is_solved(method):
     assert [result.objective, result.bound] == pytest.approx([CAPPED_OPTIMUM] * 2)
 
 
-def linked_squares(write, weights, dent=0.0):
-    """Minimise (w'x)^2 / 2 - w'x over three periods of one column each. The least is -1/2."""
-    names = list(enumerate(weights))
-    core = ["NAME SQUARE", "ROWS", " N COST", *(f" L R{j}" for j, _ in names), "COLUMNS"]
-    core += [f" X{j} COST {-w!r} R{j} 1" for j, w in names]
-    core += ["RHS", *(f" RHS R{j} 100" for j, _ in names), "QUADOBJ"]
-    core += [
-        f" X{i} X{j} {v * w * (1 - dent * (i == j == 0))!r}" for i, v in names for j, w in names[i:]
-    ]
-    time = ["TIME SQUARE", "PERIODS", *(f" X{j} R{j} T{j}" for j, _ in names)]
-    stoch = ["STOCH SQUARE", "INDEP DISCRETE", " RHS R2 100 T2 0.3", " RHS R2 200 T2 0.7"]
+def linked_squares(write, seed, dent=0.0):
+    """Minimise |Fx|^2 / 2 - sum(Fx), whose least is -1, over four periods of one column each.
+
+    F has two rows, so the last two periods use up all the curvature and leave only rounding.
+    """
+    factor = np.random.default_rng(seed).uniform(0.1, 3, (2, 4)) * [[1, 0, 1, 1], [0, 1, 1, 1]]
+    q, cost, periods = factor.T @ factor, -factor.sum(axis=0), range(4)
+    q[0, 0] *= 1 - dent
+    core = ["NAME SQUARES", "ROWS", " N COST", *(f" L R{j}" for j in periods), "COLUMNS"]
+    core += [f" X{j} COST {cost[j]} R{j} 1" for j in periods]
+    core += ["RHS", *(f" RHS R{j} 100" for j in periods), "QUADOBJ"]
+    core += [f" X{i} X{j} {q[i, j]}" for i, j in np.argwhere(np.triu(q))]
+    time = ["TIME SQUARES", "PERIODS", *(f" X{j} R{j} T{j}" for j in periods)]
+    stoch = ["STOCH SQUARES", "INDEP DISCRETE", " RHS R3 100 T3 0.3", " RHS R3 200 T3 0.7"]
     return smpsolve.read(write(*("\n".join([*part, "ENDATA\n"]) for part in (core, time, stoch))))
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_semidefinite_q_across_periods_is_accepted(write, seed):
-    weights = np.random.default_rng(seed).uniform(0.1, 3, 3).tolist()
-    result = smpsolve.solve(linked_squares(write, weights))
-    assert (result.status, result.objective) == ("optimal", pytest.approx(-0.5))
+    result = smpsolve.solve(linked_squares(write, seed))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-1))
 
 
 def test_a_slightly_indefinite_q_is_refused(write):
     with pytest.raises(smpsolve.InputError, match="not convex"):
-        smpsolve.solve(linked_squares(write, [0.3, 0.7, 1.1], dent=1e-4))
+        smpsolve.solve(linked_squares(write, seed=0, dent=1e-4))
