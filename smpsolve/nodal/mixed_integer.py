@@ -33,6 +33,8 @@ _PLAIN_SIZES = 2.0**-2, 2.0**12
 _COST_RANGE = 2.0**-10, 2.0**30
 _LARGEST_COST = 2.0**44
 _TIGHT_INTEGRALITY = 1e-9
+# The ratio of a scaled matrix's largest entry to its smallest, beyond which presolve is doubted.
+_WIDEST_RANGE = 1e8
 
 
 class Tolerances(NamedTuple):
@@ -163,12 +165,29 @@ class MixedIntegerSearch:
     def _search(
         self, flat: FlatProgram, integrality: float, is_relaxation: bool = True
     ) -> IntegerAnswer:
-        """One run of HiGHS, or two if far limits matter. Its solution becomes a candidate."""
+        """Run HiGHS, and take its solution as a candidate.
+
+        Its presolve can cut off the optimum of a program whose entries span many orders of
+        magnitude. Such a program is searched with and without it, and the weaker bound counts.
+        """
+        if not _is_ill_scaled(flat) or self.options.get("presolve") == "off":
+            return self._search_once(flat, integrality, is_relaxation, {})
+        first = self._search_once(flat, integrality, False, {})
+        if first.outcome != Outcome.SOLVED:
+            return first
+        second = self._search_once(flat, integrality, False, {"presolve": "off"})
+        is_weaker = second.outcome == Outcome.SOLVED and second.bound < first.bound
+        return second if is_weaker else first
+
+    def _search_once(
+        self, flat: FlatProgram, integrality: float, reports_bounds: bool, options: dict[str, Any]
+    ) -> IntegerAnswer:
+        """Far limits are left out at first, and put back if the solution reaches that far."""
         relaxed = without_far_limits(flat)
-        answer = self._run_highs(relaxed, integrality, is_relaxation)
+        answer = self._run_highs(relaxed, integrality, reports_bounds, options)
         went_far = answer.x is not None and np.abs(answer.x).max(initial=0.0) > FAR
         if relaxed is not flat and (went_far or answer.outcome == Outcome.UNBOUNDED):
-            answer = self._run_highs(flat, integrality, is_relaxation)
+            answer = self._run_highs(flat, integrality, reports_bounds, options)
         if answer.x is not None and (exact := self._completed(answer.x)) is not None:
             value = self.offset + float(self.flat.cost @ exact)
             if value < self.value:
@@ -176,11 +195,11 @@ class MixedIntegerSearch:
         return answer
 
     def _run_highs(
-        self, flat: FlatProgram, integrality: float, is_relaxation: bool
+        self, flat: FlatProgram, integrality: float, reports_bounds: bool, options: dict[str, Any]
     ) -> IntegerAnswer:
         def watch(better: Floats | None, bound: float) -> None:
             assert self._watch is not None
-            bound = self._bound(max(bound, self._floor) if is_relaxation else self._floor)
+            bound = self._bound(max(bound, self._floor) if reports_bounds else self._floor)
             x = None if better is None else better * self.units.column
             self._watch(x, bound * self.units.objective)
 
@@ -192,7 +211,7 @@ class MixedIntegerSearch:
             mip_abs_gap=0.98 * self.tolerances.absolute_gap / self.units.objective,
             mip_feasibility_tolerance=integrality,
             time_limit=max(self._deadline - time.perf_counter(), 0.0),
-            **self.options,
+            **(self.options | options),
         ).search(watch if self._watch else None)
         self.nodes += answer.nodes
         return answer
@@ -237,6 +256,11 @@ class MixedIntegerSearch:
         relative, absolute, _ = self.tolerances
         allowed = max(relative * abs(self.value), absolute / self.units.objective)
         return self.x is not None and self.value - bound <= allowed + 1e-12 * abs(self.value)
+
+
+def _is_ill_scaled(flat: FlatProgram) -> bool:
+    sizes = np.abs(flat.matrix.value)
+    return bool(sizes.max(initial=0.0) > _WIDEST_RANGE * sizes.min(initial=np.inf, where=sizes > 0))
 
 
 def _units(flat: FlatProgram, integer: Flags, is_scaled: bool) -> Units:

@@ -55,12 +55,33 @@ class Conclusion:
 
     @property
     def shortfall(self) -> tuple[bool, float]:
-        """Orders unsettled conclusions: those with a feasible policy first, then by their errors."""
+        """Orders unsettled conclusions: those with a feasible policy first, then by error."""
         found = self.measurement
         if found is None:
             return True, math.inf
         error = found.primal + (found.dual if found.dual == found.dual else 0.0) + found.gap
         return not found.is_feasible, error if error == error else math.inf
+
+    @property
+    def feasible_cost(self) -> float:
+        found = self.measurement
+        return found.objective if found and found.is_feasible else math.inf
+
+    def contradicts(self, other: "Conclusion") -> bool:
+        """Whether this one's checked policy disproves the other's bound or its infeasibility."""
+        if self.measurement is None or not self.measurement.is_feasible:
+            return False
+        is_unproved = other.status == Status.INFEASIBLE and other.policy is None
+        return is_unproved or self.measurement.refutes(other.bound)
+
+    def after(self, earlier: "Conclusion") -> "Conclusion":
+        """This conclusion of a later attempt, with what an earlier attempt has to add to it."""
+        is_stopped = self.status in (Status.LIMIT, Status.INTERRUPTED)
+        if earlier.contradicts(self):
+            return replace(earlier, status=self.status) if is_stopped else earlier
+        if is_stopped and earlier.feasible_cost < self.feasible_cost:
+            return replace(self, policy=earlier.policy, measurement=earlier.measurement)
+        return self
 
 
 def conclude(
@@ -76,9 +97,7 @@ def conclude(
     for k, (form, change) in enumerate(formulations(run, presolved, is_tight)):
         if k:
             run.warn(f"{method} did not pass the check, and starts again with {change}")
-        conclusion = _attempt(Referee(run, method, original, form, sign), prover)
-        if conclusion.status in (Status.LIMIT, Status.INTERRUPTED) and not conclusion.policy:
-            return replace(best, status=conclusion.status) if best.policy else conclusion
+        conclusion = _attempt(Referee(run, method, original, form, sign), prover).after(best)
         if conclusion.is_settled:
             return conclusion
         best = min(conclusion, best, key=lambda own: own.shortfall)
@@ -213,6 +232,5 @@ def _salvage(referee: Referee, status: Status) -> Conclusion:
     if referee.original.variables > _CHECKED_AFTER_STOP:
         return offered
     found = referee.measure(inner, patient=True)
-    if (bound := _proved_bound(referee, found)) > -math.inf:
-        return Conclusion(status, offered.policy, found, bound)
-    return replace(offered, measurement=found)
+    # The engine's own bound rests on the same multipliers, so it falls if the check refuses them.
+    return Conclusion(status, offered.policy, found, _proved_bound(referee, found))

@@ -62,6 +62,8 @@ def _first_to_succeed(
             refusals.append(error if isinstance(error, TooLargeError) else cause)
             setback = f"{choice.method} did not fit in memory"
             continue
+        for _, earlier in failures:
+            conclusion = conclusion.after(earlier)
         if conclusion.is_settled:
             return choice, conclusion
         failures.append((choice, conclusion))

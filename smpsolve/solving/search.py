@@ -53,9 +53,7 @@ def search(run: Run, method: str, prepared: Prepared) -> Conclusion:
     if first.is_settled:
         return first
     run.warn(f"the search by {method} did not pass the check, and starts again with more care")
-    second = _Search(run, method, prepared, is_careful=True).conclusion()
-    if second.status == Status.OPTIMAL and first.measurement:
-        second = first if first.measurement.refutes(second.bound) else second
+    second = _Search(run, method, prepared, is_careful=True).conclusion().after(first)
     return second if second.is_settled else min(second, first, key=lambda own: own.shortfall)
 
 

@@ -29,3 +29,16 @@ def test_no_answer_is_wrong(family):
     judged = [record for record in records if record.verdict]
     assert judged
     assert [str(record) for record in judged if not is_acceptable(record)] == []
+
+
+@pytest.mark.parametrize(
+    ("family", "seed", "method"),
+    [
+        pytest.param("cvar", 5326, "extensive", id="presolve cuts off the optimum"),
+        pytest.param("lost-load", 5201, "newton", id="a bound from refused multipliers"),
+    ],
+)
+def test_cases_that_were_once_wrong(family, seed, method):
+    (record,) = records_of(family, seed, [method])
+    assert record.verdict
+    assert is_acceptable(record), str(record)
