@@ -24,7 +24,7 @@ from smpsolve.model.options import Options
 from smpsolve.model.staging import stage_program
 from smpsolve.parallel import pieces, walk
 from smpsolve.solving.monitor import Monitor
-from smpsolve.transform.scaling import scale
+from smpsolve.transform.scaling import candidate_units, finer, scale
 from tests.planning import inventory, long_inventory, newsvendor
 from tests.random_trees import random_tree
 from tests.samples import DATA
@@ -200,7 +200,9 @@ def test_odd_paths_are_refused(tmp_path):
 
 def test_a_retry_in_other_units_has_its_own_progress():
     program = stage_program(smpsolve.read(DATA / "electricity"))
-    forms = scale(program), scale(program, finer=256), scale(program, finer_values=256)
+    units = next(iter(candidate_units(program)))
+    retries = units, finer(units, cost=256), finer(units, values=256)
+    forms = [scale(program, each) for each in retries]
     assert len({outline_of(form.program) for form in forms}) == 3
 
 

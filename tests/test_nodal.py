@@ -14,11 +14,12 @@ from smpsolve import library
 from smpsolve.kernels import native
 from smpsolve.model.building import Stage, build
 from smpsolve.model.core import Triplets
+from smpsolve.model.errors import SolverError
 from smpsolve.model.flat import FlatProgram, Outcome
 from smpsolve.model.staging import stage_program
 from smpsolve.nodal import compiled, stage_solver
 from smpsolve.nodal.batch import NO_CUTS, new_nodes
-from smpsolve.nodal.highs import HighsError, LinearProgram
+from smpsolve.nodal.highs import LinearProgram
 from smpsolve.nodal.osqp import estimate_with_osqp
 from smpsolve.parallel.workers import Workers
 from tests.samples import DATA
@@ -85,7 +86,7 @@ SIMPLE = FlatProgram(
 
 
 def test_highs_raises_on_a_rejected_option():
-    with pytest.raises(HighsError):
+    with pytest.raises(SolverError):
         LinearProgram(SIMPLE, no_such_option=1)
 
 

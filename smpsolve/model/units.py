@@ -76,7 +76,7 @@ def _robust_fit(tail: Indices, head: Indices, difference: Floats, vertices: int)
 
 
 def _fit(tail: Indices, head: Indices, difference: Floats, weight: Floats, bits: Floats) -> Floats:
-    """Minimise the weighted squares of bits[tail] - bits[head] - difference, by conjugate gradients."""
+    """Weighted least squares on bits[tail] - bits[head] - difference, by conjugate gradients."""
     vertices = len(bits)
 
     def divergence(flow: Floats) -> Floats:

@@ -18,7 +18,7 @@ _LARGE = 2.0**10
 
 @dataclass(frozen=True, eq=False)
 class SwitchedRows:
-    """Row i of a scaled program reads  flow <= limit + sum of M |switch - closed|  over its switches.
+    """Each row of a scaled program, as  flow <= limit + sum of M |switch - closed|.
 
     The flow is the row's other terms, times ``sign``.
     """

@@ -68,7 +68,7 @@ def geometric_units(program: Program) -> StageUnits:
 def _with_objective(
     program: Program, rows: list[Floats], columns: list[Floats], share: float = 0.5
 ) -> StageUnits:
-    """Complete the rows' factors and the columns' sizes by the objective and any nonlinear terms."""
+    """Complete the row factors and column sizes from the objective and any nonlinear terms."""
     slopes = [_slopes(program, t, column) for t, column in enumerate(columns)]
     rows = [
         np.minimum(row, 2.0 ** -np.log2(np.maximum(own, 1e-30)).round())

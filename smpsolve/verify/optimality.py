@@ -246,7 +246,7 @@ class _Check:
         likelihood = np.minimum(weight * float(self.program.tree.node_counts[t]), 1.0)
         relative *= np.where(is_charged, likelihood[:, None], 1.0)
         return Measurement(
-            bound=-weight @ gain.sum(axis=1, where=is_charged),
+            bound=-float(weight @ gain.sum(axis=1, where=is_charged)),
             dual=relative.max(),
             leak=weight @ np.abs(significant).sum(axis=1),
         )
@@ -261,7 +261,7 @@ class _Check:
         side = np.where(reduced > 0, np.maximum(stated, lower), np.minimum(stated, upper))
         side = np.where(reduced == 0, 0.0, side)
         return Measurement(
-            bound=weight @ dot_rows(reduced, side - block.x),
+            bound=float(weight @ dot_rows(reduced, side - block.x)),
             bound_terms=weight @ np.abs(reduced * side).sum(axis=1),
         )
 
