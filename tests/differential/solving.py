@@ -28,7 +28,7 @@ def lowered_thresholds(modes):
             "solving.selection._TINY_INTEGER": 0,
         },
         "streamed": {
-            "engines.nested.search._MOST_STORED_VALUES": 0,
+            "engines.nested.continuous._MOST_STORED_VALUES": 0,
             "parallel.walk._BLOCK_VALUES": 64,
         },
         "two workers": {
@@ -85,12 +85,23 @@ def solve_and_judge(case, method):
     return judge(case, result)
 
 
+def _outcomes(arrays, stage, nodes_above):
+    """``build`` merges independent outcomes that are all equal, so such a stage lists its nodes."""
+    is_constant = all((np.array(values) == values[0]).all() for values in arrays.values())
+    if stage.parent is not None or not is_constant:
+        return {"probability": stage.probability, "parent": stage.parent}
+    count = len(stage.probability)
+    listed = {name: [values[0]] * (count * nodes_above) for name, values in arrays.items()}
+    parent = np.repeat(np.arange(nodes_above), count)
+    return listed | {"probability": np.tile(stage.probability, nodes_above), "parent": parent}
+
+
 def _build(model):
     def limits(values):
         far = model.infinity or np.inf
         return np.where(np.isinf(values), np.copysign(far, values), values)
 
-    stages = []
+    stages, nodes = [], 1
     for t, stage in enumerate(model.stages):
         own = stage.columns
         arrays = {
@@ -105,7 +116,8 @@ def _build(model):
             arrays["quadratic"] = list(model.sign * stage.quadratic[:, own, own])
         if t:
             arrays["technology"] = list(stage.matrix[:, :, : own.start])
-            arrays |= {"probability": stage.probability, "parent": stage.parent}
+            arrays |= _outcomes(arrays, stage, nodes)
+            nodes = len(arrays["probability"]) * (nodes if arrays["parent"] is None else 1)
         else:
             arrays = {name: values[0] for name, values in arrays.items()}
         columns, rows = model.column_names(t), model.row_names(t)

@@ -92,7 +92,7 @@ def agrees_with_scipy(tree, result):
     # SciPy starts afresh if the answer is global, and else must fail to improve on it.
     theirs = tree.scipy_from(0 * x if result.status == "optimal" else x)
     # SLSQP can stop short of the optimum. It then has to confirm our point as feasible and best.
-    if theirs is None or tree.problem.sign * (theirs - result.objective) > 0:
+    if theirs is None or tree.problem.sign * (theirs - result.objective) > 1e-6:
         theirs = tree.scipy_from(x)
     is_priced = tree.problem.sign * tree.flatten()[0](x) == pytest.approx(result.objective)
     return is_priced and theirs == pytest.approx(result.objective, rel=1e-6, abs=1e-6)
