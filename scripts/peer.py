@@ -16,8 +16,8 @@ import numpy as np
 
 import smpsolve
 from smpsolve.model.flat import FlatProgram, Outcome
-from smpsolve.solving.preparation import prepare
 from smpsolve.transform.extensive_form import extensive_form
+from smpsolve.transform.preparation import prepare
 from smpsolve.transform.scaling import scale
 
 

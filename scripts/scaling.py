@@ -100,7 +100,7 @@ def node_call(manifest: Path) -> None:
     """One hot-started HiGHS call on a last-stage node, over right-hand sides in random order."""
     from smpsolve.nodal.batch import NO_CUTS, Batch, Box, new_nodes
     from smpsolve.nodal.highs import LinearProgram
-    from smpsolve.solving.preparation import prepare
+    from smpsolve.transform.preparation import prepare
 
     stage = prepare(smpsolve.read(*files_of(manifest, "pltexpA7_16"))).program.stages[-1]
     branches = np.random.default_rng(0).integers(len(stage.row_lower.draws), size=3000)

@@ -13,8 +13,8 @@ from timing import compile_kernels, describe_machine, print_row
 
 import smpsolve
 from smpsolve.library import solve_watched
+from smpsolve.model.monitor import Monitor
 from smpsolve.model.options import Options
-from smpsolve.solving.monitor import Monitor
 
 SAMPLES = (30, 100, 300, 1000)
 METHODS = ("saa", "sd")

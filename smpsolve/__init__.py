@@ -14,12 +14,12 @@ if TYPE_CHECKING:
     from smpsolve.library import solve, write
     from smpsolve.model.building import Stage, build
     from smpsolve.model.errors import InputError
+    from smpsolve.model.monitor import Iteration
     from smpsolve.model.problem import Problem
     from smpsolve.model.result import Result, Status
     from smpsolve.model.smooth import Smooth
     from smpsolve.model.solution import Decisions, Solution
     from smpsolve.smps.reading import read
-    from smpsolve.solving.monitor import Iteration
     from smpsolve.verify.derivatives import check_derivatives
 
 __version__ = "0.1.0"
@@ -44,7 +44,7 @@ __all__ = [
 _HOMES = {
     "Decisions": "model.solution",
     "InputError": "model.errors",
-    "Iteration": "solving.monitor",
+    "Iteration": "model.monitor",
     "Problem": "model.problem",
     "Result": "model.result",
     "Smooth": "model.smooth",

@@ -9,29 +9,20 @@ import numpy as np
 
 from smpsolve.analysis.aversion import with_risk_figures
 from smpsolve.analysis.chances import describe_chances
-from smpsolve.analysis.evaluation import as_vector, evaluate
+from smpsolve.analysis.evaluation import evaluate
 from smpsolve.analysis.measures import analyse
 from smpsolve.checkpoints.checkpoint import Checkpoint
-from smpsolve.model.arrays import Floats
-from smpsolve.model.options import SAMPLING_GAP, SEARCH_GAP, Options
+from smpsolve.interface.run import Run, running
+from smpsolve.model.monitor import Iteration, Monitor
+from smpsolve.model.options import Options
 from smpsolve.model.problem import Problem
 from smpsolve.model.result import Result, Status
 from smpsolve.parallel.ranks import Ranks
-from smpsolve.solving.driver import solve_exactly
-from smpsolve.solving.monitor import Iteration, Monitor
-from smpsolve.solving.nonlinear import require_smooth_support
-from smpsolve.solving.preparation import prepare, relaxation, restated
-from smpsolve.solving.routing import (
-    SAMPLING_METHODS,
-    require_saving,
-    require_searchable,
-    sampling_choice,
-)
+from smpsolve.solving.driver import ExactDriver, solve_exactly
+from smpsolve.solving.plan import Plan, plan
 from smpsolve.solving.row_by_row import solve_row_by_row
-from smpsolve.solving.run import Run, running
-from smpsolve.solving.selection import Choice
-from smpsolve.transform.risk import with_cvar
-from smpsolve.transform.simple_recourse import split_rows
+from smpsolve.solving.sampled import solve_by_sampling
+from smpsolve.transform.preparation import prepare
 
 
 def solve(
@@ -101,21 +92,20 @@ def solve_watched(
     checkpoint: Path | None = None,
 ) -> Result:
     """Solve, or with a ``decision`` solve all but the first-stage columns that it gives."""
-    with running(options, monitor, started, ranks) as run:
+    with running(ExactDriver(), options, monitor, started, ranks) as run:
+        has_ranks = run.workers.ranks.idle > 1
+        planned = plan(problem, options, decision, checkpoint is not None, has_ranks)
+        run.default_gap = planned.default_gap
         if checkpoint:
-            require_saving(options.method)
             run.checkpoint = Checkpoint(checkpoint, problem, run.warn)
-        solved = restated(relaxation(problem) if options.relax else problem)
         is_relaxed = options.relax and bool(problem.core.integer.any())
         if is_relaxed:
             run.warn("integrality is dropped, so this is the answer of the relaxation")
         if decision is not None:
             _warn_of_missing_columns(run, problem, decision)
-        require_smooth_support(solved, options)
-        solver = _risk_neutrally if options.cvar is None else _against_risk
-        result = solver(run, solved, decision)
-        result = replace(result, relaxed=is_relaxed, chances=describe_chances(solved, result))
-        return run.finish(result, problem)
+        result = _by_sampling(run, planned) if planned.is_sampling else _exactly(run, planned)
+        chances = describe_chances(planned.stated, result)
+        return run.finish(replace(result, relaxed=is_relaxed, chances=chances), problem)
 
 
 def _warn_of_missing_columns(run: Run, problem: Problem, decision: dict[str, float]) -> None:
@@ -124,60 +114,39 @@ def _warn_of_missing_columns(run: Run, problem: Problem, decision: dict[str, flo
         run.warn(f"{columns} are not given and are optimised")
 
 
-def _against_risk(run: Run, problem: Problem, decision: dict[str, float] | None) -> Result:
-    options = run.options
-    assert options.cvar is not None
-    averse = with_cvar(problem, options.cvar, options.cvar_weight)
-    result = with_risk_figures(run, problem, _solve(run, averse, decision, analyze=False))
-    if result.status == Status.ESTIMATED:
-        from smpsolve.estimation.measures import estimate_risk
+def _exactly(run: Run, planned: Plan) -> Result:
+    prepared, problem, options = planned.prepared, planned.stated, run.options
+    if planned.split:
+        result = solve_row_by_row(run, planned.split, planned.choices)
+    elif prepared.first_stage is None:
+        result = solve_exactly(run, prepared, planned.choices)
+    else:
+        result = evaluate(run, prepared, prepared.first_stage, planned.choices)
 
-        result = replace(result, risk=estimate_risk(run, problem, result))
-    if options.analyze and result.solution:
-        return replace(result, analysis=analyse(run, prepare(problem), result, is_optimum=False))
-    return result
-
-
-def _risk_neutrally(run: Run, problem: Problem, decision: dict[str, float] | None) -> Result:
-    return _solve(run, problem, decision, run.options.analyze)
-
-
-def _solve(run: Run, problem: Problem, decision: dict[str, float] | None, analyze: bool) -> Result:
-    method, held = run.options.method, None if decision is None else as_vector(problem, decision)
-    if problem.needs_search:
-        require_searchable(problem, method)
-        if problem.core.integer.any() or not all(c.is_integrated for c in problem.chances):
-            run.default_gap = SEARCH_GAP
-    sampling = Choice(method, "as asked") if method in SAMPLING_METHODS else None
-    if not sampling:
-        sampling = sampling_choice(problem) if method == "auto" else None
-        # Pricing and analysing need the joint outcomes, listed or sampled.
-        if held is None and not analyze and method != "sqp" and (split := split_rows(problem)):
-            return solve_row_by_row(run, split)
-    if sampling:
-        return _by_sampling(run, problem, held, sampling, analyze)
-    prepared = prepare(problem, allows_indefinite=method == "sqp")
-    result = solve_exactly(run, prepared) if held is None else evaluate(run, prepared, held)
-    if analyze and result.solution and result.status in (Status.OPTIMAL, Status.LOCALLY_OPTIMAL):
-        is_optimum = held is None and not (problem.chances or problem.thresholds)
-        is_optimum &= result.status == Status.OPTIMAL
+    if options.cvar is not None:
+        result = with_risk_figures(run, problem, result)
+        if options.analyze and result.solution:
+            return replace(result, analysis=analyse(run, prepare(problem), result, False))
+    is_solved = result.status in (Status.OPTIMAL, Status.LOCALLY_OPTIMAL)
+    if options.analyze and result.solution and is_solved:
+        is_optimum = result.status == Status.OPTIMAL and prepared.first_stage is None
+        is_optimum &= not (problem.chances or problem.thresholds)
         return replace(result, analysis=analyse(run, prepared, result, is_optimum))
     return result
 
 
-def _by_sampling(
-    run: Run, problem: Problem, held: Floats | None, choice: Choice, analyze: bool
-) -> Result:
-    from smpsolve.estimation.estimates import Estimator
-    from smpsolve.estimation.measures import estimate_measures
+def _by_sampling(run: Run, planned: Plan) -> Result:
+    from smpsolve.analysis.sampled_measures import estimate_measures, estimate_risk
 
-    run.default_gap = SAMPLING_GAP
-    run.monitor.method_chosen(choice.method, choice.reason)
-    estimator = Estimator(run, problem, choice.method)
-    result = replace(estimator.result(held), method=choice.method, method_reason=choice.reason)
-    if analyze and estimator.latest and result.status == Status.ESTIMATED:
+    result, estimate = solve_by_sampling(run, planned.prepared, planned.choices[0])
+    if not (estimate and result.status == Status.ESTIMATED):
+        return result
+    if run.options.cvar is not None:
+        return replace(result, risk=estimate_risk(run, planned.stated, result))
+    if run.options.analyze:
+        is_optimum = planned.prepared.first_stage is None
         return replace(
-            result, analysis=estimate_measures(run, problem, estimator.latest, held is None)
+            result, analysis=estimate_measures(run, planned.stated, estimate, is_optimum)
         )
     return result
 

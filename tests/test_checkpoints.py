@@ -18,12 +18,13 @@ from hypothesis import strategies as st
 import smpsolve
 from smpsolve.checkpoints import checkpoint, container
 from smpsolve.checkpoints.fingerprints import outline_of
-from smpsolve.engines.nested import sampling, search
+from smpsolve.engines.cuts import sampling
+from smpsolve.engines.nested import continuous
 from smpsolve.library import solve_watched
+from smpsolve.model.monitor import Monitor
 from smpsolve.model.options import Options
 from smpsolve.model.staging import stage_program
 from smpsolve.parallel import pieces, walk
-from smpsolve.solving.monitor import Monitor
 from smpsolve.transform.scaling import candidate_units, finer, scale
 from tests.planning import inventory, long_inventory, newsvendor
 from tests.random_trees import random_tree
@@ -39,7 +40,7 @@ def path(tmp_path):
 
 @pytest.fixture
 def streamed(monkeypatch):
-    monkeypatch.setattr(search, "_MOST_STORED_VALUES", 0)
+    monkeypatch.setattr(continuous, "_MOST_STORED_VALUES", 0)
     monkeypatch.setattr(walk, "_BLOCK_VALUES", 2000)
 
 
@@ -84,7 +85,7 @@ def test_a_solve_of_one_iteration_a_run_ends_right(tmp_path_factory, seed, quadr
 @pytest.mark.parametrize("poor_samples", [False, True])
 def test_a_sweep_goes_on_where_it_was_stopped(streamed, monkeypatch, path, backlog, poor_samples):
     if poor_samples:
-        monkeypatch.setattr(search, "_SAMPLING_SHARE", 0.001)
+        monkeypatch.setattr(continuous, "_SAMPLING_SHARE", 0.001)
         monkeypatch.setattr(sampling, "_MOST_PATHS", 2)
     monkeypatch.setattr("smpsolve.solving.conclusion._CHECKED_AFTER_STOP", 0)
     problem, resumed = inventory(backlog=backlog), []

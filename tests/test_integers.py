@@ -76,7 +76,7 @@ def test_the_relaxation_is_labelled(write, method):
 
 @pytest.mark.parametrize("method", ["newton", "interior", "saa", "sd", "sddp"])
 def test_methods_that_would_drop_integrality_refuse(write, method):
-    with pytest.raises(smpsolve.InputError, match="cannot honour integer columns, such as 'BUY'"):
+    with pytest.raises(smpsolve.InputError, match=r"integer columns \(such as 'BUY'\); use"):
         smpsolve.solve(smpsolve.read(write(WHOLE_BUYS)), method)
 
 

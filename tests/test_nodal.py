@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import smpsolve
-from smpsolve import library
 from smpsolve.kernels import native
 from smpsolve.model.building import Stage, build
 from smpsolve.model.core import Triplets
@@ -22,6 +21,7 @@ from smpsolve.nodal.batch import NO_CUTS, new_nodes
 from smpsolve.nodal.highs import LinearProgram
 from smpsolve.nodal.osqp import estimate_with_osqp
 from smpsolve.parallel.workers import Workers
+from smpsolve.solving import plan
 from tests.samples import DATA
 
 
@@ -69,7 +69,7 @@ def test_nodes_that_the_kernel_doubts_go_to_another_solver(monkeypatch, name, va
         return effort
 
     monkeypatch.setattr(compiled.CompiledSimplex, "solve", doubt_some)
-    monkeypatch.setattr(library, "split_rows", lambda problem: None)
+    monkeypatch.setattr(plan, "split_rows", lambda problem: None)
     result = smpsolve.solve(smpsolve.read(DATA / name), "nested")
     assert (result.status, result.objective) == ("optimal", pytest.approx(value, rel=1e-6))
     assert result.statistics["nodal_solves"][back_end] > result.problem["nodes"] / 4

@@ -7,8 +7,8 @@ import pytest
 
 import smpsolve
 from smpsolve.library import solve_watched
+from smpsolve.model.monitor import Monitor
 from smpsolve.model.options import Options
-from smpsolve.solving.monitor import Monitor
 from tests.samples import CORE, DATA, TIME, before_end, stoch
 
 NORMAL = NormalDist()

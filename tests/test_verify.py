@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import smpsolve
-from smpsolve.engines import extensive
-from smpsolve.engines.contract import Claim, Finding
+from smpsolve.engines.extensive import method as extensive
+from smpsolve.interface.outcomes import Claim, Finding
 from smpsolve.model.building import Stage, build
 from smpsolve.model.policy import StoredPolicy
 from smpsolve.model.staging import stage_program
@@ -100,8 +100,8 @@ def test_certificates():
 def lying_engine(monkeypatch):
     honest = extensive.solve
 
-    def lie(program, options, observer):
-        found = honest(program, options, observer).policy
+    def lie(problem, context):
+        found = honest(problem, context).policy
         return Finding(Claim.OPTIMAL, replace(found, y=[0.9 * y for y in found.y]))
 
     monkeypatch.setattr(extensive, "solve", lie)

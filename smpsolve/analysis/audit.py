@@ -8,7 +8,7 @@ from smpsolve.model.policy import StoredPolicy
 from smpsolve.model.result import SCHEMA, relative_gap
 from smpsolve.parallel.workers import Workers
 from smpsolve.solving.diagnosis import worst_violations
-from smpsolve.solving.preparation import Prepared
+from smpsolve.transform.preparation import Prepared
 from smpsolve.verify.measurement import TOLERANCE
 from smpsolve.verify.optimality import measure
 from smpsolve.verify.restrictions import restriction_faults, with_hard_rows_only

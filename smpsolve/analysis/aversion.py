@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from smpsolve.analysis.distribution import quantiles, scenario_costs
+from smpsolve.interface.run import Run
 from smpsolve.model.arrays import Floats
 from smpsolve.model.options import Options
 from smpsolve.model.problem import Problem
@@ -13,7 +14,6 @@ from smpsolve.model.result import Result
 from smpsolve.model.solution import Solution
 from smpsolve.model.staging import stage_program
 from smpsolve.parallel.walk import for_each_block
-from smpsolve.solving.run import Run
 from smpsolve.transform.reformulation import Reformulation
 from smpsolve.verify.optimality import measure
 

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from smpsolve.analysis.evaluation import as_vector
 from smpsolve.model.problem import Problem
 from smpsolve.model.result import Result
 from smpsolve.verify.restrictions import achieved
@@ -14,7 +13,7 @@ def describe_chances(problem: Problem, result: Result) -> list[dict[str, Any]] |
     if problem.chances and result.solution:
         values = achieved(problem, result.solution.program, result.solution.policy)
     elif problem.thresholds and result.first_stage is not None:
-        x = np.nan_to_num(as_vector(problem, result.first_stage))
+        x = np.nan_to_num(problem.first_stage_vector(result.first_stage))
         values = [(threshold.chance, threshold.probability(x)) for threshold in problem.thresholds]
     else:
         return None

@@ -6,46 +6,32 @@ from typing import Any
 import numpy as np
 
 from smpsolve.analysis.distribution import name_scenario, scenario_costs
+from smpsolve.interface.run import Run
 from smpsolve.model.arrays import Floats
-from smpsolve.model.field import Field
-from smpsolve.model.problem import Problem
 from smpsolve.model.result import Result, Status
 from smpsolve.solving.driver import solve_exactly
-from smpsolve.solving.preparation import Prepared
-from smpsolve.solving.run import Run
+from smpsolve.solving.selection import Choice
 from smpsolve.transform.auxiliary import elastic
+from smpsolve.transform.preparation import ROUNDING, Prepared
 
-#: A decision that is infeasible as written may move by this share, for the rounding in its file.
-ROUNDING = 1e-6
 _MOST_LISTED = 100
 _VIOLATED = 1e-7
 
 
-def as_vector(problem: Problem, decision: dict[str, float]) -> Floats:
-    """The first stage's values, with NaN for the columns that are left to the solver."""
-    return np.array([decision.get(name, np.nan) for name in problem.column_names(0)], float)
-
-
-def evaluate(run: Run, prepared: Prepared, x: Floats) -> Result:
+def evaluate(
+    run: Run, prepared: Prepared, x: Floats, choices: list[Choice] | None = None
+) -> Result:
     """The best that the later stages can make of x."""
-    result = solve_exactly(run, holding(prepared, x, 0.0))
+    result = solve_exactly(run, prepared.with_first_stage_fixed(x), choices)
     if result.status not in (Status.INFEASIBLE, Status.FAILED, Status.INACCURATE):
         return result
-    nearby = holding(prepared, x, ROUNDING)
-    result = solve_exactly(run, nearby)
+    nearby = prepared.with_first_stage_fixed(x, ROUNDING)
+    result = solve_exactly(run, nearby, choices)
     if result.status == Status.OPTIMAL:
         run.warn(f"the decision is feasible only to within rounding ({ROUNDING:g} of each value)")
     if result.status == Status.INFEASIBLE and result.diagnosis and "rows" in result.diagnosis:
         return replace(result, diagnosis=result.diagnosis | _failing_scenarios(run, nearby))
     return result
-
-
-def holding(prepared: Prepared, x: Floats, play: float) -> Prepared:
-    root, *later = prepared.program.stages
-    room = play * np.maximum(np.abs(x), 1.0)
-    lower, upper = np.fmax(root.lower.base, x - room), np.fmin(root.upper.base, x + room)
-    held = replace(root, lower=Field.fixed(lower), upper=Field.fixed(upper))
-    return prepared.changed_to(prepared.program.with_stages([held, *later]))
 
 
 def _failing_scenarios(run: Run, held: Prepared) -> dict[str, Any]:

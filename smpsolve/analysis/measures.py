@@ -8,17 +8,14 @@ from collections.abc import Callable
 from typing import Any
 
 from smpsolve.analysis.distribution import scenario_costs, summarise
-from smpsolve.analysis.evaluation import as_vector, evaluate
+from smpsolve.analysis.evaluation import evaluate
+from smpsolve.interface.run import Run
 from smpsolve.model.errors import InputError
 from smpsolve.model.result import Result, Status
 from smpsolve.solving.driver import solve_exactly
-from smpsolve.solving.preparation import Prepared, prepare
-from smpsolve.solving.run import Run
-from smpsolve.solving.selection import Choice
 from smpsolve.transform.auxiliary import expected_value
 from smpsolve.transform.foresight import with_foresight
-
-ONE_SCENARIO = [Choice("extensive", "one scenario"), Choice("interior", "")]
+from smpsolve.transform.preparation import Prepared, prepare
 
 
 def analyse(run: Run, prepared: Prepared, optimum: Result, is_optimum: bool) -> dict[str, Any]:
@@ -40,12 +37,10 @@ def analyse(run: Run, prepared: Prepared, optimum: Result, is_optimum: bool) -> 
         return value_of(result, subject, notes), result.first_stage
 
     problem, mean = prepared.problem, prepared.changed_to(expected_value(prepared.program))
-    ev, decision = attempt(
-        "the mean-value problem", lambda: solve_exactly(run.aside(), mean, ONE_SCENARIO)
-    )
+    ev, decision = attempt("the mean-value problem", lambda: solve_exactly(run.aside(), mean))
     eev = None
     if ev is not None and decision is not None:
-        x = as_vector(problem, decision)
+        x = problem.first_stage_vector(decision)
         eev, _ = attempt("the mean-value decision", lambda: evaluate(run.aside(), prepared, x))
     ws, _ = attempt(
         "with the future known, the problem",

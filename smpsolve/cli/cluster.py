@@ -25,7 +25,7 @@ def on_rank_zero(command: Callable[[], int]) -> int:
     if channel.rank:
         follower = Follower(channel)
         _admit_signals()
-        import_module("smpsolve.engines.nested")  # now, while rank 0 is reading
+        import_module("smpsolve.engines.cuts.team")  # now, while rank 0 is reading
         follower.serve()
         return 0
     leader, code = Leader(channel), 1

@@ -9,8 +9,9 @@ from typing import Any
 import click
 
 from smpsolve.cli.cluster import current_ranks
+from smpsolve.engines.registry import METHODS
 from smpsolve.model.errors import InputError
-from smpsolve.model.options import METHODS, SQP_HESSIANS, SQP_VARIANTS, Options
+from smpsolve.model.options import AUTO, SQP_HESSIANS, SQP_VARIANTS, Options
 from smpsolve.model.problem import Problem
 from smpsolve.model.result import Result
 from smpsolve.report.display import NORMAL, QUIET, VERBOSE, Display
@@ -109,10 +110,10 @@ def with_options(command: Command) -> Command:
         gather,
         click.option(
             "--method",
-            type=click.Choice(METHODS),
-            default="auto",
+            type=click.Choice([AUTO, *METHODS]),
+            default=AUTO,
             show_default=True,
-            help="The engine.",
+            help="The solution method.",
         ),
         click.option(
             "--gap",

@@ -13,7 +13,7 @@ from smpsolve.report.display import VERBOSE, Display
 from smpsolve.report.saved_files import read_solution
 from smpsolve.report.summary import audit_lines
 from smpsolve.report.text import as_json
-from smpsolve.solving.preparation import prepare, relaxation
+from smpsolve.transform.preparation import prepare, relaxation
 
 
 @click.command("verify")
@@ -41,7 +41,7 @@ def command(
       smpsolve verify farmer.cor --solution plan.csv
     """
     problem = source.read(display)
-    prepared = prepare(relaxation(problem) if relax else problem, allows_indefinite=True)
+    prepared = prepare(relaxation(problem) if relax else problem).accepting_indefinite()
     with Workers(usable_cores()) as workers:
         found = audit(prepared, read_solution(solution, prepared.problem), gap, workers)
     if wants_json:

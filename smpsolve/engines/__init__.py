@@ -1,5 +1,5 @@
-"""One module or folder a method, each with ``solve(program, options, observer) -> Finding``.
+"""One package for each value of ``--method``. None of them imports another.
 
-An engine gets a scaled program in which every stage depends only on its parent's own columns, and
-only through its rows. The modules beside the engines are the parts that they share.
+A package's ``__init__`` describes the algorithm and declares a ``Method``. It stays light, because
+every solve imports it. The package's ``method`` module holds ``solve(problem, context)``.
 """

@@ -3,22 +3,22 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from smpsolve.analysis.evaluation import ROUNDING, holding
-from smpsolve.engines.contract import Unwatched
 from smpsolve.engines.cuts.master import Master
 from smpsolve.engines.cuts.opening import cut_along
 from smpsolve.engines.cuts.recourse import Recourse, node_resources, worth_compiling
+from smpsolve.engines.cuts.sampling import PathSampler
 from smpsolve.engines.cuts.setbacks import UnboundedSuspicion
-from smpsolve.engines.nested.sampling import PathSampler
-from smpsolve.engines.nested.team import Team
+from smpsolve.engines.cuts.team import Team
 from smpsolve.estimation.playing import Player
+from smpsolve.interface.context import Observer, Workplace
+from smpsolve.interface.run import Run
 from smpsolve.model.arrays import Floats
-from smpsolve.model.errors import InputError
+from smpsolve.model.estimate import Paths
 from smpsolve.model.flat import Outcome
 from smpsolve.model.memory import Memory, Saved
 from smpsolve.model.policy import StoredPolicy
@@ -27,13 +27,13 @@ from smpsolve.model.program import Program
 from smpsolve.model.randomness import Factor, Independent
 from smpsolve.model.tabulation import tabulate
 from smpsolve.parallel.ranks import do_nothing
-from smpsolve.solving.formulations import sampling_formulation
-from smpsolve.solving.preparation import prepare
-from smpsolve.solving.referee import Referee
-from smpsolve.solving.run import Run
 from smpsolve.transform.far_limits import FAR
+from smpsolve.transform.formulations import formulations
+from smpsolve.transform.preparation import ROUNDING, prepare
 from smpsolve.transform.presolve import remove_fixed_columns
+from smpsolve.transform.reformulation import Reformulation
 from smpsolve.transform.sampling import reveals
+from smpsolve.transform.scaling import scale
 
 _MOST_THETAS = 64
 _MOST_PASSES = 400
@@ -45,31 +45,6 @@ _CUT_GAP = 1e-8
 
 class NoPolicy(Exception):
     """The outcomes that a policy was to be learnt on leave the first stage no decision."""
-
-
-@dataclass(frozen=True, eq=False)
-class Paths:
-    """The total cost of each path, as a minimisation: one row a batch. Infinite if it fails."""
-
-    cost: Floats
-
-    @property
-    def failed_share(self) -> float:
-        return float((self.cost == np.inf).mean())
-
-    def batch_means(self) -> Floats:
-        """Over the paths that do not fail."""
-        feasible = self.cost < np.inf
-        counts = feasible.sum(axis=1)
-        return np.where(feasible, self.cost, 0.0).sum(axis=1)[counts > 0] / counts[counts > 0]
-
-
-def require_stagewise(problem: Problem) -> None:
-    for reveal in reveals(problem):
-        if (problem.entries.period[reveal.entries] != reveal.period).any():
-            raise InputError(
-                "sampling needs independent stages, and here a value is known before its period"
-            )
 
 
 class CutPolicy:
@@ -106,12 +81,12 @@ class CutPolicy:
             self._start(held, ROUNDING)
 
     def _start(self, held: Floats | None, play: float) -> None:
-        prepared = self._joint if held is None else holding(self._joint, held, play)
-        self._form = sampling_formulation(self.run, prepared.carried.then(remove_fixed_columns))
+        prepared = self._joint if held is None else self._joint.with_first_stage_fixed(held, play)
+        self._form = _formulation(self.run, prepared.carried.then(remove_fixed_columns))
         stages = zip(self._form.program.stages, self._known.stages, strict=True)
         learnt_on = (stage.regrouped(partial(_first_rows, len(own))) for stage, own in stages)
         program = Program(self._known, tuple(learnt_on), self._form.program.offset)
-        self._referee = Referee(self.run, "sddp", prepared.program, self._form, sign=None)
+        self._referee = Observer(self.run, prepared, self._form, is_silent=True)
         self._referee.gap = _CUT_GAP
         self.recourse = Recourse(
             program, self._referee, _MOST_THETAS, compiled=worth_compiling(math.inf, self._referee)
@@ -176,7 +151,7 @@ class CutPolicy:
         compiled = recourse.resources.library is not None
         players = referee.workers.ranks.host(
             partial(player.play, recourse.resources),
-            lambda workers: partial(player.play, node_resources(Unwatched(workers), compiled)),
+            lambda workers: partial(player.play, node_resources(Workplace(workers), compiled)),
         )
         cost, played = np.empty(self.shape), itertools.count(1)
 
@@ -199,6 +174,12 @@ class CutPolicy:
     def _reach(self) -> float:
         """Beyond this a decision may violate a far limit that was dropped."""
         return math.inf if self.run.keeps_far_limits else FAR
+
+
+def _formulation(run: Run, presolved: Reformulation) -> Reformulation:
+    """A sampling method has no check to fail, so ``Run.keeps_far_limits`` makes its one choice."""
+    form = next(formulations(presolved, run.resumes_in_geometric_units)).form
+    return presolved.then(scale) if run.keeps_far_limits else form
 
 
 def _has_settled(bounds: list[float], gap: float) -> bool:

@@ -1,18 +1,17 @@
 """Estimate what a decision costs, on outcomes that had no part in choosing it."""
 
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from smpsolve.estimation.intervals import Purpose, stream
-from smpsolve.estimation.policies import CutPolicy, Paths
+from smpsolve.estimation.policies import CutPolicy
+from smpsolve.estimation.streams import Purpose, stream
+from smpsolve.interface.run import Run
 from smpsolve.model.arrays import Floats
+from smpsolve.model.estimate import Priced
 from smpsolve.model.problem import Problem
 from smpsolve.model.shape import stage_shapes
-from smpsolve.solving.routing import MOST_LISTED_OUTCOMES
-from smpsolve.solving.run import Run
-from smpsolve.transform.sampling import at_the_mean, sampled
+from smpsolve.transform.sampling import MOST_LISTED_OUTCOMES, at_the_mean, sampled
 
 BATCHES = 20
 #: Budgets, in a path's rows, columns and nonzeros times the number of paths.
@@ -34,12 +33,6 @@ def is_listable(problem: Problem, most: int = MOST_LISTED_OUTCOMES) -> bool:
     counts = problem.node_counts
     branches = (count // above for above, count in pairwise(counts))
     return problem.is_finite and max(branches, default=1) <= most
-
-
-@dataclass(frozen=True, eq=False)
-class Priced:
-    x: Floats
-    paths: Paths
 
 
 def price(run: Run, problem: Problem, x: Floats, samples: int, purpose: Purpose) -> Priced:

@@ -1,24 +1,23 @@
 """The replications and pricings of a sampling method, each made once and kept in the checkpoint."""
 
-from smpsolve.estimation.intervals import Purpose
-from smpsolve.estimation.policies import Paths
-from smpsolve.estimation.pricing import Priced, price
+from smpsolve.estimation.pricing import price
 from smpsolve.estimation.replications import Replication, Replicator
+from smpsolve.estimation.streams import Purpose
 from smpsolve.model.arrays import Floats
+from smpsolve.model.estimate import Paths, Priced
 from smpsolve.model.memory import Saved
-from smpsolve.model.problem import Problem
-from smpsolve.solving.run import Run
 
 
 class Rounds:
     """Each follows from the seed and its own numbers, so a resumed run ends as an unbroken one."""
 
-    def __init__(self, run: Run, problem: Problem, replicator: Replicator) -> None:
-        self.run, self.problem, self.replicator = run, problem, replicator
+    def __init__(self, replicator: Replicator) -> None:
+        run = self.run = replicator.run
+        self.problem, self.replicator = replicator.problem, replicator
         settings = {
             key: getattr(run.options, key) for key in ("seed", "relax", "cvar", "risk_weight")
         }
-        self._memory = run.memory(replicator.method, gap=run.gap, **settings)
+        self._memory = run.memory(gap=run.gap, **settings)
         self._done: Saved = self._memory.recalled or {"replications": {}, "pricings": {}}
         self._is_first = True
         if resumed := len(self._done["replications"]):
@@ -34,7 +33,7 @@ class Rounds:
             self._memory.keep(lambda: self._done)
 
         # The very first goes alone, since it shows which engine suits the others.
-        has_pilot, self._is_first = self._is_first and replicator.solves_exactly, False
+        has_pilot, self._is_first = self._is_first and replicator.needs_pilot, False
         with self._memory.keeping(lambda: self._done):
             for numbers in (range(has_pilot), range(has_pilot, count)):
                 if missing := [k for k in numbers if f"{samples} {k}" not in done]:

@@ -6,7 +6,7 @@ from numbers import Integral, Real
 
 from smpsolve.model.errors import InputError
 
-METHODS = ("auto", "nested", "newton", "interior", "extensive", "saa", "sd", "sddp", "sqp")
+AUTO = "auto"
 SQP_VARIANTS = ("trust-region", "inexact")
 SQP_HESSIANS = ("exact", "bfgs")
 DEFAULT_GAP = 1e-7
@@ -16,7 +16,8 @@ SAMPLING_GAP = 1e-2
 
 @dataclass(frozen=True)
 class Options:
-    method: str = "auto"
+    #: The plan checks the name against the registry.
+    method: str = AUTO
     #: None leaves it to the kind of method; see ``Run.gap``.
     gap: float | None = None
     time_limit: float | None = None
@@ -37,7 +38,6 @@ class Options:
         return 1.0 if self.risk_weight is None else self.risk_weight
 
     def __post_init__(self) -> None:
-        _require_choice("method", self.method, METHODS)
         _require_choice("variant of sqp", self.sqp_variant, SQP_VARIANTS)
         _require_choice("kind of Hessian", self.sqp_hessian, SQP_HESSIANS)
         if self.gap is not None and not (isinstance(self.gap, Real) and 0 <= self.gap < math.inf):

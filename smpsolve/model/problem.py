@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpsolve.model.arrays import Flags, Indices, members
+from smpsolve.model.arrays import Flags, Floats, Indices, members
 from smpsolve.model.chances import Chance, Threshold
 from smpsolve.model.core import Core
 from smpsolve.model.program import Program
@@ -121,6 +121,16 @@ class Problem:
 
     def column_names(self, stage: int) -> list[str]:
         return [self.core.column_names[j] for j in self.periods.columns[stage]]
+
+    def first_stage_vector(self, decision: dict[str, float]) -> Floats:
+        """The first stage's values in order, with NaN for the columns that the decision omits."""
+        return np.array([decision.get(name, np.nan) for name in self.column_names(0)], float)
+
+    def named_first_stage(self, x: Floats) -> dict[str, float]:
+        """The first stage's values by name, without the columns that transforms have added."""
+        stated, names = len(self.core.column_names) - self.added_columns, self.core.column_names
+        pairs = zip(self.periods.columns[0].tolist(), x.tolist(), strict=False)
+        return {names[j]: value + 0.0 for j, value in pairs if j < stated}
 
     def row_names(self, stage: int) -> list[str]:
         return [self.core.row_names[i] for i in self.periods.rows[stage]]

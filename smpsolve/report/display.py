@@ -6,8 +6,8 @@ import threading
 import time
 from typing import Any
 
+from smpsolve.model.monitor import Iteration, Monitor
 from smpsolve.report.text import as_json, figure, printable
-from smpsolve.solving.monitor import Iteration, Monitor
 
 QUIET, NORMAL, VERBOSE = range(3)
 

@@ -12,10 +12,10 @@ from matplotlib.ticker import MaxNLocator
 
 from smpsolve.analysis.distribution import ScenarioCosts
 from smpsolve.model.arrays import Floats
+from smpsolve.model.monitor import Iteration
 from smpsolve.model.tree import Nodes, Tree
 from smpsolve.report.fans import Fan
 from smpsolve.report.text import printable
-from smpsolve.solving.monitor import Iteration
 
 _INK, _ACCENT = "#1f5f8b", "#c8553d"
 _DRAWN_LEAVES = 150

@@ -2,22 +2,23 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from importlib import import_module
+from dataclasses import replace
 from itertools import islice
 
-from smpsolve.engines.contract import Claim, Engine, Finding
+from smpsolve.interface.context import Observer
+from smpsolve.interface.method import Method
+from smpsolve.interface.outcomes import Claim, Conclusion, Finding
+from smpsolve.interface.run import Run, Stopped
 from smpsolve.model.errors import SolverError
 from smpsolve.model.options import DEFAULT_GAP
 from smpsolve.model.policy import Policy
 from smpsolve.model.program import Program
 from smpsolve.model.rescaling import StageUnits
 from smpsolve.model.result import BoundKind, Status
-from smpsolve.solving.formulations import formulations
-from smpsolve.solving.referee import Referee
-from smpsolve.solving.run import Run, Stopped
 from smpsolve.transform.auxiliary import phase_one, recession_programs
 from smpsolve.transform.carrying import carry_forward
+from smpsolve.transform.formulations import formulations
+from smpsolve.transform.preparation import Prepared
 from smpsolve.transform.presolve import pass_tenders, remove_fixed_columns, remove_redundant_bounds
 from smpsolve.transform.reformulation import Reformulation
 from smpsolve.transform.scaling import scale
@@ -38,91 +39,43 @@ _DOUBTS = {
 }
 
 
-@dataclass(frozen=True)
-class Conclusion:
-    """In the terms of the original program, as a minimisation."""
-
-    status: Status
-    #: The solution, or the certificate of an infeasible or unbounded program.
-    policy: Policy | None = None
-    measurement: Measurement | None = None
-    bound: float = -math.inf
-    bound_kind: BoundKind = BoundKind.CERTIFIED
-
-    @property
-    def is_settled(self) -> bool:
-        return self.status not in (Status.INACCURATE, Status.FAILED)
-
-    @property
-    def shortfall(self) -> tuple[bool, float]:
-        """Orders unsettled conclusions: those with a feasible policy first, then by error."""
-        found = self.measurement
-        if found is None:
-            return True, math.inf
-        error = found.primal + (found.dual if found.dual == found.dual else 0.0) + found.gap
-        return not found.is_feasible, error if error == error else math.inf
-
-    @property
-    def feasible_cost(self) -> float:
-        found = self.measurement
-        return found.objective if found and found.is_feasible else math.inf
-
-    def contradicts(self, other: "Conclusion") -> bool:
-        """Whether this one's checked policy disproves the other's bound or its infeasibility."""
-        if self.measurement is None or not self.measurement.is_feasible:
-            return False
-        is_unproved = other.status == Status.INFEASIBLE and other.policy is None
-        return is_unproved or self.measurement.refutes(other.bound)
-
-    def after(self, earlier: "Conclusion") -> "Conclusion":
-        """This conclusion of a later attempt, with what an earlier attempt has to add to it."""
-        is_stopped = self.status in (Status.LIMIT, Status.INTERRUPTED)
-        if earlier.contradicts(self):
-            return replace(earlier, status=self.status) if is_stopped else earlier
-        if is_stopped and earlier.feasible_cost < self.feasible_cost:
-            return replace(self, policy=earlier.policy, measurement=earlier.measurement)
-        return self
-
-
-def conclude(
-    run: Run, method: str, original: Program, carried: Reformulation, sign: float | None
-) -> Conclusion:
-    """Solve ``original``, of which ``carried`` is the form with its old columns carried forward."""
-    presolved = carried.then(remove_fixed_columns).then(remove_redundant_bounds)
-    if method != "extensive" and not original.is_nonlinear:
+def conclude(run: Run, method: Method, prepared: Prepared, is_silent: bool = False) -> Conclusion:
+    """Solve a continuous program, in one formulation after another until the check passes."""
+    run.method = method.name
+    presolved = prepared.carried.then(remove_fixed_columns).then(remove_redundant_bounds)
+    if method.supports.is_decomposition and not prepared.program.is_nonlinear:
         presolved = presolved.then(pass_tenders)
-    # Cuts hold only to an absolute tolerance, so a tight gap needs a smaller unit of cost.
-    is_tight = method in ("nested", "newton") and run.gap < DEFAULT_GAP / 10
-    prover, best = Prover(run, method, original, carried), Conclusion(Status.FAILED)
-    for k, (form, change) in enumerate(formulations(run, presolved, is_tight)):
+    is_tight = method.supports.uses_cuts and run.gap < DEFAULT_GAP / 10
+    prover, best = Prover(run, method, prepared), Conclusion(Status.FAILED)
+    forms = formulations(presolved, run.resumes_in_geometric_units, is_tight)
+    for k, (form, change) in enumerate(forms):
         if k:
-            run.warn(f"{method} did not pass the check, and starts again with {change}")
-        conclusion = _attempt(Referee(run, method, original, form, sign), prover).after(best)
+            run.warn(f"{method.name} did not pass the check, and starts again with {change}")
+        conclusion = _attempt(method, Observer(run, prepared, form, is_silent), prover).after(best)
         if conclusion.is_settled:
             return conclusion
         best = min(conclusion, best, key=lambda own: own.shortfall)
     return best
 
 
-def _attempt(referee: Referee, prover: "Prover") -> Conclusion:
+def _attempt(method: Method, referee: Observer, prover: "Prover") -> Conclusion:
     try:
-        return _judge(referee, _run_engine(referee), prover)
+        return _judge(method, referee, _run_engine(method, referee), prover)
     except Stopped as stop:
         return _salvage(referee, stop.status)
     except KeyboardInterrupt:
         return _salvage(referee, Status.INTERRUPTED)
 
 
-def _run_engine(referee: Referee) -> Finding:
-    engine: Engine = import_module(f"smpsolve.engines.{referee.method}").solve
+def _run_engine(method: Method, referee: Observer) -> Finding:
     try:
-        return engine(referee.form.program, referee.run.options, referee)
+        return method.solve(referee.prepared.relaxed_to(referee.form.program), referee)
     except SolverError as error:
         referee.announce(str(error))
         return Finding(Claim.STALLED)
 
 
-def _judge(referee: Referee, finding: Finding, prover: "Prover") -> Conclusion:
+def _judge(method: Method, referee: Observer, finding: Finding, prover: "Prover") -> Conclusion:
     policy = referee.form.restore(finding.policy) if finding.policy else None
     if finding.policy and finding.claim in (Claim.OPTIMAL, Claim.STALLED):
         policy, found = referee.restored(finding.policy), referee.measure(finding.policy)
@@ -147,22 +100,23 @@ def _judge(referee: Referee, finding: Finding, prover: "Prover") -> Conclusion:
     ray = policy if proved and finding.claim == Claim.UNBOUNDED else None
     if certified := prover.certificate(ray):
         return certified
-    if policy and referee.method == "sqp" and (pole := pole_in(referee.original, policy)):
+    if policy and method.supports.is_local and (pole := pole_in(referee.original, policy)):
         raise pole
     if referee.original.is_nonlinear:
-        referee.warn(f"{referee.method} {_DOUBTS[finding.claim]}")
+        referee.warn(f"{method.name} {_DOUBTS[finding.claim]}")
     return doubtful
 
 
-def _proved_bound(referee: Referee, found: Measurement) -> float:
+def _proved_bound(referee: Observer, found: Measurement) -> float:
     return found.bound if found.has_bound and referee.original.is_convex else -math.inf
 
 
 class Prover:
     """Settles infeasibility and unboundedness by solving programs that always have an optimum."""
 
-    def __init__(self, run: Run, method: str, original: Program, carried: Reformulation) -> None:
-        self.run, self.method, self.original, self.carried = run, method, original, carried
+    def __init__(self, run: Run, method: Method, prepared: Prepared) -> None:
+        self.run, self.method, self.prepared = run, method, prepared
+        self.original = prepared.program
         self.is_feasible = False
         self._has_tried_phase_one = self._has_tried_rays = False
 
@@ -177,7 +131,7 @@ class Prover:
         return Conclusion(Status.UNBOUNDED, ray) if ray and self.is_feasible else None
 
     def improving_ray(self) -> Policy | None:
-        natural = self.carried.then(_in_natural_units)
+        natural = self.prepared.carried.then(_in_natural_units)
         for cone in recession_programs(natural.program):
             for ray in map(natural.restore, self._solutions(cone, RAY_TOLERANCE / 10)):
                 if proves_improving(self.original, ray, self.run.workers):
@@ -193,7 +147,7 @@ class Prover:
                 return nearest
             if measure(original, nearest, workers).is_feasible:
                 pole = pole_in(original, nearest)
-                if pole and self.method == "interior":
+                if pole and self.method.supports.stays_interior:
                     raise pole  # its point is at an edge only where every feasible one is
                 self.is_feasible = pole is None
                 break
@@ -203,12 +157,12 @@ class Prover:
         self, auxiliary: Reformulation, most_primal: float = math.inf
     ) -> Iterable[Policy]:
         """The engine's answers in several units, for as long as another could tell more."""
-        for form, _ in islice(
-            formulations(self.run, Reformulation(auxiliary.program)), _AUXILIARY_FORMS
-        ):
-            referee = Referee(self.run, self.method, auxiliary.program, form, sign=None)
+        problem = self.prepared.relaxed_to(auxiliary.program)
+        forms = formulations(Reformulation(problem.program), self.run.resumes_in_geometric_units)
+        for form, _ in islice(forms, _AUXILIARY_FORMS):
+            referee = Observer(self.run, problem, form, is_silent=True)
             referee.gap, referee.most_primal = _AUXILIARY_GAP, most_primal
-            finding = _run_engine(referee)
+            finding = _run_engine(self.method, referee)
             if finding.policy and finding.claim in (Claim.OPTIMAL, Claim.STALLED):
                 yield auxiliary.restore(form.restore(finding.policy))
                 least = form.objective_unit * referee.value_of(finding.policy)
@@ -222,7 +176,7 @@ def _in_natural_units(program: Program) -> Reformulation:
     return scale(program, StageUnits.natural(program))
 
 
-def _salvage(referee: Referee, status: Status) -> Conclusion:
+def _salvage(referee: Observer, status: Status) -> Conclusion:
     """Report the best that a stopped engine had offered."""
     offered = Conclusion(status, bound=referee.bound, bound_kind=BoundKind.SOLVER)
     if referee.best is None:

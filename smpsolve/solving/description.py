@@ -12,12 +12,9 @@ from smpsolve.model.options import Options
 from smpsolve.model.problem import Problem
 from smpsolve.model.randomness import Independent, Kind
 from smpsolve.model.shape import stage_shapes
-from smpsolve.model.staging import stage_program
-from smpsolve.solving.nonlinear import rank_smooth_engines, require_smooth_support
-from smpsolve.solving.preparation import restated
-from smpsolve.solving.routing import sampling_choice
-from smpsolve.solving.selection import Choice, rank_engines
-from smpsolve.transform.simple_recourse import Split, split_rows
+from smpsolve.solving.plan import plan
+from smpsolve.transform.preparation import restated
+from smpsolve.transform.simple_recourse import split_rows
 
 _PARTS = {
     Kind.RHS: "rhs",
@@ -36,8 +33,7 @@ def describe(problem: Problem) -> dict[str, Any]:
     shapes = stage_shapes(problem)
     solved = restated(problem)
     entries = members(problem.entries.period, problem.stages)
-    split = split_rows(solved)
-    choice = _choice(solved, split)
+    method, reason = _first_attempt(problem)
     # A stage has infinitely many nodes from the first continuous distribution on.
     linear = problem.randomness.linear if isinstance(problem.randomness, Independent) else ()
     finite = min((factor.period for factor in linear), default=problem.stages)
@@ -62,7 +58,7 @@ def describe(problem: Problem) -> dict[str, Any]:
         "quadratic": any(shape.quadratic for shape in stage_shapes(solved)),
         "nonlinear_terms": len(problem.core.terms.kind),
         "integer_columns": int(problem.core.integer.sum()),
-        "simple_recourse": split is not None,
+        "simple_recourse": split_rows(solved) is not None,
         "chance_constraints": len(problem.chances),
         "penalties": len(problem.penalties),
         "extensive_form": {
@@ -72,22 +68,19 @@ def describe(problem: Problem) -> dict[str, Any]:
             for key in ("rows", "columns", "nonzeros")
         },
         "ranges": coefficient_ranges(problem),
-        "method": choice.method,
-        "method_reason": choice.reason,
+        "method": method,
+        "method_reason": reason,
         "warnings": list(problem.warnings),
     }
 
 
-def _choice(problem: Problem, split: Split | None) -> Choice:
-    if problem.core.is_nonlinear:
-        try:
-            require_smooth_support(problem, Options())
-            return rank_smooth_engines(problem, stage_program(problem), "auto")[0]
-        except InputError as error:
-            return Choice("none", error.message)
-    if split:
-        return rank_engines(split.problem)[0]
-    return sampling_choice(problem) or rank_engines(problem)[0]
+def _first_attempt(problem: Problem) -> tuple[str, str]:
+    """The method that ``solve`` would start with and the reason, or "none" and its refusal."""
+    try:
+        first = plan(problem, Options()).choices[0]
+    except InputError as refusal:
+        return "none", refusal.message
+    return first.method.name, first.reason
 
 
 def coefficient_ranges(problem: Problem) -> dict[str, list[float]]:

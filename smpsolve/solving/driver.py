@@ -4,36 +4,42 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from smpsolve.model.arrays import Floats
+from smpsolve.engines.registry import METHODS
+from smpsolve.interface.method import Method
+from smpsolve.interface.outcomes import Conclusion
+from smpsolve.interface.run import OverBudget, Run
 from smpsolve.model.errors import TooLargeError
-from smpsolve.model.problem import Problem
 from smpsolve.model.result import Result, Status, relative_gap
 from smpsolve.model.solution import Solution
 from smpsolve.parallel.walk import for_each_block
-from smpsolve.solving.conclusion import Conclusion, conclude
+from smpsolve.solving.conclusion import conclude
 from smpsolve.solving.diagnosis import conflicting_rows, crossed_limits, improving_columns
-from smpsolve.solving.nonlinear import rank_smooth_engines
-from smpsolve.solving.preparation import Prepared
-from smpsolve.solving.run import OverBudget, Run
-from smpsolve.solving.selection import Choice, rank_engines
+from smpsolve.solving.plan import plan_subproblem
+from smpsolve.solving.search import search
+from smpsolve.solving.selection import Choice
+from smpsolve.transform.preparation import Prepared
+
+
+class ExactDriver:
+    """Solves the subproblems that methods ask for."""
+
+    def solve(self, run: Run, problem: Prepared, skips_trial: bool = False) -> Result:
+        return solve_exactly(run, problem, plan_subproblem(problem, skips_trial))
+
+    def solve_relaxation(self, run: Run, problem: Prepared) -> Conclusion:
+        return conclude(run, METHODS[run.method], problem)
 
 
 def solve_exactly(run: Run, prepared: Prepared, choices: list[Choice] | None = None) -> Result:
-    """Solve with the given engines, or else with the one named in the options or chosen by auto."""
-    is_special = prepared.problem.needs_search
-    if prepared.program.is_nonlinear:
-        choices = rank_smooth_engines(prepared.problem, prepared.program, run.options.method)
-    elif (choices is None or is_special) and run.options.method == "auto":
-        is_long = run.checkpoint is not None or run.workers.ranks.idle > 1
-        choices = rank_engines(prepared.problem, is_long and not run.is_aside)
-    choices = choices or [Choice(run.options.method, "as asked")]
+    """Make the planned attempts in turn. Without any, the plan is that of ``auto``."""
+    choices = choices or plan_subproblem(prepared)
     if diagnosis := crossed_limits(prepared.problem, prepared.program):
         choice, result = choices[0], Result(status=Status.INFEASIBLE, diagnosis=diagnosis)
     else:
         choice, conclusion = _first_to_succeed(run, prepared, choices)
         run.budget = None
         result = _report(run, prepared, choice.method, conclusion)
-    return replace(result, method=choice.method, method_reason=choice.reason)
+    return replace(result, method=choice.method.name, method_reason=choice.reason)
 
 
 def _first_to_succeed(
@@ -41,55 +47,48 @@ def _first_to_succeed(
 ) -> tuple[Choice, Conclusion]:
     failures: list[tuple[Choice, Conclusion]] = []
     refusals: list[TooLargeError] = []
-    setback, failed = "", set()
+    setback, verify = "", search if prepared.needs_search else conclude
     for choice in choices:
-        if choice.method in failed:  # only one that ran out of its budget is worth another run
-            continue
+        method, name = choice.method, choice.method.name
+        if any(method is failed.method for failed, _ in failures):
+            continue  # a method is run again only if it was stopped by its work limit
         if setback:
-            run.warn(f"{setback}; switching to {choice.method}")
+            run.warn(f"{setback}; switching to {name}")
             choice = choice._replace(reason=setback)
-        run.monitor.method_chosen(choice.method, choice.reason)
-        if not run.is_aside and (choice.method != "nested" or prepared.problem.needs_search):
-            _warn_of_limits(run, "a search" if prepared.problem.needs_search else choice.method)
+        run.monitor.method_chosen(name, choice.reason)
+        if not run.is_aside:
+            _warn_of_unused_options(run, method, prepared.needs_search)
         run.budget = None if choice.budget is None else run.nodal_solves + choice.budget
         try:
-            conclusion = _conclude(run, choice.method, prepared)
+            conclusion = verify(run, method, prepared)
         except OverBudget:
-            setback = f"{choice.method} was converging slowly"
+            run.abandoned_trial, setback = True, f"{name} was converging slowly"
             continue
         except (TooLargeError, MemoryError) as error:
-            cause = TooLargeError(f"the problem is too large: {choice.method} ran out of memory")
+            cause = TooLargeError(f"the problem is too large: {name} ran out of memory")
             refusals.append(error if isinstance(error, TooLargeError) else cause)
-            setback = f"{choice.method} did not fit in memory"
+            setback = f"{name} did not fit in memory"
             continue
         for _, earlier in failures:
             conclusion = conclusion.after(earlier)
         if conclusion.is_settled:
             return choice, conclusion
         failures.append((choice, conclusion))
-        failed.add(choice.method)
-        setback = f"the answer of {choice.method} did not pass the check"
+        setback = f"the answer of {name} did not pass the check"
     if not failures:
         raise refusals[0]
     return min(failures, key=lambda failure: failure[1].shortfall)
 
 
-def _warn_of_limits(run: Run, engine: str) -> None:
-    if run.workers.ranks.idle > 1:
-        run.warn(f"{engine} does not run across ranks, so rank 0 works alone")
-    if run.checkpoint:
-        run.warn(f"{engine} keeps no checkpoint, so its progress is not saved")
+def _warn_of_unused_options(run: Run, method: Method, needs_search: bool) -> None:
+    subject = "a search" if needs_search else method.name
+    if run.workers.ranks.idle > 1 and (needs_search or not method.supports.uses_ranks):
+        run.warn(f"{subject} does not run across ranks, so rank 0 works alone")
+    if run.checkpoint and (needs_search or not method.supports.uses_checkpoints):
+        run.warn(f"{subject} keeps no checkpoint, so its progress is not saved")
 
 
-def _conclude(run: Run, method: str, prepared: Prepared) -> Conclusion:
-    if prepared.problem.needs_search:
-        from smpsolve.solving.search import search
-
-        return search(run, method, prepared)
-    return conclude(run, method, prepared.program, prepared.carried, prepared.problem.sign)
-
-
-def _report(run: Run, prepared: Prepared, method: str, conclusion: Conclusion) -> Result:
+def _report(run: Run, prepared: Prepared, method: Method, conclusion: Conclusion) -> Result:
     problem, program, policy = prepared.problem, prepared.program, conclusion.policy
     status, found = conclusion.status, conclusion.measurement
     if policy and status in (Status.INFEASIBLE, Status.UNBOUNDED):
@@ -110,11 +109,11 @@ def _report(run: Run, prepared: Prepared, method: str, conclusion: Conclusion) -
             "primal": found.primal,
             "dual": None if problem.needs_search else found.dual,
         }
-        if method == "sqp" and program.is_nonlinear:
+        if method.supports.is_local and program.is_nonlinear:
             figures["residuals"]["kkt"] = found.kkt_residual
     if policy and (found is None or found.is_feasible or status == Status.INACCURATE):
-        figures["first_stage"] = named_first_stage(
-            problem, policy.decide(program.tree.root(), None).x[0]
+        figures["first_stage"] = problem.named_first_stage(
+            policy.decide(program.tree.root(), None).x[0]
         )
     if policy and found and "first_stage" in figures:
         figures["objective"] = problem.sign * found.objective + 0.0
@@ -136,13 +135,3 @@ def _reported_bound(run: Run, conclusion: Conclusion) -> float:
         return found.objective if found.is_feasible else bound
     run.warn("a feasible policy beats the bound that was found, so no bound is reported")
     return -math.inf
-
-
-def named_first_stage(problem: Problem, x: Floats) -> dict[str, float]:
-    """Without the columns that transforms have added."""
-    stated = len(problem.core.column_names) - problem.added_columns
-    columns = problem.periods.columns[0].tolist()
-    names = problem.core.column_names
-    return {
-        names[j]: value + 0.0 for j, value in zip(columns, x.tolist(), strict=False) if j < stated
-    }

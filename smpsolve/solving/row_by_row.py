@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import cache
 
+from smpsolve.interface.run import Run
 from smpsolve.model.policy import Policy
 from smpsolve.model.program import Program
 from smpsolve.model.result import Result
@@ -10,19 +11,19 @@ from smpsolve.model.solution import Solution
 from smpsolve.model.staging import stage_program
 from smpsolve.parallel.walk import for_each_block
 from smpsolve.solving.driver import solve_exactly
-from smpsolve.solving.preparation import prepare
-from smpsolve.solving.run import Run
+from smpsolve.solving.selection import Choice
+from smpsolve.transform.preparation import prepare
 from smpsolve.transform.simple_recourse import Split
 
 
-def solve_row_by_row(run: Run, split: Split) -> Result:
+def solve_row_by_row(run: Run, split: Split, choices: list[Choice]) -> Result:
     """The check is on the split problem. The joint tree is made only if it is asked for."""
     original = split.original
     run.monitor.announce(
         f"the recourse is simple, so its {len(split.rows):,} rows are solved apart"
     )
     run.statistics.counters["simple_recourse_rows"] = len(split.rows)
-    result = solve_exactly(run, prepare(split.problem))
+    result = solve_exactly(run, prepare(split.problem), choices)
     for row in (result.diagnosis or {}).get("rows", []):
         if row["stage"] == 2:
             row["name"] = row["scenario"]

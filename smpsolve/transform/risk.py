@@ -25,6 +25,11 @@ def with_cvar(problem: Problem, alpha: float, weight: float) -> Problem:
     if len(core.quadratic.value) or (problem.entries.kind == Kind.QUADRATIC).any():
         origin = next(iter(core.quadratic_origin.values()), None)
         raise InputError("--cvar needs a linear objective, and this one is quadratic", origin)
+    if core.is_nonlinear:
+        origin = next(iter(core.term_origin.values()), None)
+        raise InputError(
+            "--cvar needs a linear objective, and this one has nonlinear terms", origin
+        )
     if weight == 0 or problem.stages == 1:
         return problem
 

@@ -13,6 +13,8 @@ from smpsolve.model.problem import Problem
 from smpsolve.model.randomness import Factor, Independent
 from smpsolve.model.tabulation import tabulate
 
+#: Cuts are trained on all the outcomes of a stage, and not on a sample, up to this many.
+MOST_LISTED_OUTCOMES = 200
 # Levels stay this far inside the unit interval, where every quantile is finite.
 _EDGE = 1e-15
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import smpsolve
-from smpsolve.engines.cuts import pool
-from smpsolve.engines.nested import sampling, search
+from smpsolve.engines.cuts import pool, sampling
+from smpsolve.engines.nested import continuous
 from smpsolve.model.building import Stage, build
 from smpsolve.model.staging import stage_program
 from smpsolve.parallel import walk
@@ -19,10 +19,10 @@ def test_shared_cuts(monkeypatch, mode, backlog):
     problem = inventory(backlog=backlog)
     expected = smpsolve.solve(problem, "extensive").objective
     if mode != "stored":
-        monkeypatch.setattr(search, "_MOST_STORED_VALUES", 0)
+        monkeypatch.setattr(continuous, "_MOST_STORED_VALUES", 0)
         monkeypatch.setattr(walk, "_BLOCK_VALUES", 2000)
     if "poor" in mode:
-        monkeypatch.setattr(search, "_SAMPLING_SHARE", 0.001)
+        monkeypatch.setattr(continuous, "_SAMPLING_SHARE", 0.001)
         monkeypatch.setattr(sampling, "_MOST_PATHS", 2)
     result = smpsolve.solve(problem, "nested")
     assert result.status == "optimal"

@@ -9,11 +9,12 @@ import pytest
 
 import smpsolve
 from smpsolve.cli.cluster import current_ranks, on_rank_zero
-from smpsolve.engines.nested import sampling, search
+from smpsolve.engines.cuts import sampling
+from smpsolve.engines.nested import continuous
 from smpsolve.library import solve_watched
+from smpsolve.model.monitor import Monitor
 from smpsolve.model.options import Options
 from smpsolve.parallel import walk
-from smpsolve.solving.monitor import Monitor
 from tests.planning import inventory, newsvendor
 from tests.random_trees import random_tree
 from tests.samples import DATA
@@ -67,8 +68,8 @@ def many_stages():
         value = smpsolve.solve(problem, "extensive").objective
         assert on_ranks(problem)[0].objective == pytest.approx(value, rel=1e-7)
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(search, "_MOST_STORED_VALUES", 0)
-            patch.setattr(search, "_SAMPLING_SHARE", 0.001)
+            patch.setattr(continuous, "_MOST_STORED_VALUES", 0)
+            patch.setattr(continuous, "_SAMPLING_SHARE", 0.001)
             patch.setattr(sampling, "_MOST_PATHS", 2)
             result, counts = on_ranks(problem)
         assert result.objective == pytest.approx(value, rel=1e-7)

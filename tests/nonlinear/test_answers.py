@@ -89,11 +89,12 @@ def agrees_with_scipy(tree, result):
         return tree.scipy_from(np.zeros(len(tree.flatten()[2]))) is None
     stages = range(1, tree.problem.stages + 1)
     x = np.concatenate([result.solution.stage(t).values.ravel() for t in stages])
-    # SciPy starts afresh if the answer is global, and else must fail to improve on it.
-    theirs = tree.scipy_from(0 * x if result.status == "optimal" else x)
-    # SLSQP can stop short of the optimum. It then has to confirm our point as feasible and best.
-    if theirs is None or tree.problem.sign * (theirs - result.objective) > 1e-6:
-        theirs = tree.scipy_from(x)
+    # SciPy starts afresh if the answer is global, and else must fail to improve on it. SLSQP can
+    # stop short of an optimum, or break down exactly at one. It then starts at or beside our point.
+    for start in [0 * x] * (result.status == "optimal") + [x, x + 1e-6]:
+        theirs = tree.scipy_from(start)
+        if theirs is not None and tree.problem.sign * (theirs - result.objective) <= 1e-6:
+            break
     is_priced = tree.problem.sign * tree.flatten()[0](x) == pytest.approx(result.objective)
     return is_priced and theirs == pytest.approx(result.objective, rel=1e-6, abs=1e-6)
 

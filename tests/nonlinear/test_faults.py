@@ -205,8 +205,8 @@ def test_the_derivative_check_finds_the_wrong_entry():
 
 @pytest.mark.parametrize("method", ["nested", "newton", "extensive", "saa", "sd", "sddp"])
 def test_other_methods_refuse(write, method):
-    assert f"nonlinear terms cannot be solved with {method}" in message(
-        smpsolve.read(write(*kelly())), method
+    assert message(smpsolve.read(write(*kelly())), method) == (
+        f"{method} cannot solve this problem: it has nonlinear terms; use --method interior or sqp"
     )
 
 
@@ -216,7 +216,9 @@ def test_what_no_method_solves_is_refused_with_the_reason(write, tmp_path):
         texts[part] = texts[part].replace(old, new)
         return smpsolve.read(write(*texts))
 
-    assert "at most two stages" in message(changed(2, "GAIN 1", "GAIN -1"))
+    assert "more than two stages together with the LOG term" in message(
+        changed(2, "GAIN 1", "GAIN -1")
+    )
     assert "makes a row nonlinear" in message(changed(2, "ENDATA", " POW B0 CAP1 1 2\nENDATA"))
     assert "use --method sqp" in message(changed(1, "GAIN 1", "GAIN -1"), "interior")
     assert "integer columns" in message(changed(1, "NONLINEAR", "BOUNDS\n BV B B0\nNONLINEAR"))

@@ -90,5 +90,5 @@ def test_bad_parameters_are_refused_with_their_line(read, lines, line, cause):
 
 
 def test_an_exact_engine_refuses_them(read):
-    with pytest.raises(smpsolve.InputError, match="sampled"):
+    with pytest.raises(smpsolve.InputError, match=r"use --method saa.*convert --samples"):
         smpsolve.solve(read("INDEP NORMAL", "RHS A 5 T2 4"), "nested")

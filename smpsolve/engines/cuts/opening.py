@@ -1,7 +1,7 @@
 """Open with the expected-value problem: a first trial point, and a first cut for every future."""
 
-from smpsolve.engines.contract import Observer
 from smpsolve.engines.cuts.recourse import Recourse
+from smpsolve.interface.context import Observer
 from smpsolve.model.arrays import Floats
 from smpsolve.model.flat import Outcome
 from smpsolve.model.policy import StoredPolicy

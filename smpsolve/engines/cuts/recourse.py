@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from smpsolve.engines.contract import Workplace
 from smpsolve.engines.cuts.lookout import Lookout
 from smpsolve.engines.cuts.making import Families, Offers, best_for_optimality
 from smpsolve.engines.cuts.pool import CutPool
 from smpsolve.engines.cuts.setbacks import NodeFailure
+from smpsolve.interface.context import Workplace
 from smpsolve.kernels import native
 from smpsolve.kernels.simplex.records import Curvature, CutTable, NodeTable
 from smpsolve.model.arrays import Flags, Floats, Indices, run_starts

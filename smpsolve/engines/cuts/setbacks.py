@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from smpsolve.engines.contract import Claim, Finding, Observer
+from smpsolve.interface.context import Observer
+from smpsolve.interface.outcomes import Claim, Finding
 
 
 class UnboundedSuspicion(Exception):

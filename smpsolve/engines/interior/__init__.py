@@ -1,5 +1,15 @@
 """A homogeneous self-dual interior-point method, whose Newton systems are solved on the tree."""
 
-from smpsolve.engines.interior.search import solve
+from smpsolve.interface.features import Feature
+from smpsolve.interface.method import Capabilities, Method
 
-__all__ = ["solve"]
+INTERIOR = Method(
+    name="interior",
+    package=__name__,
+    supports=Capabilities(
+        features=frozenset(
+            {Feature.MULTISTAGE, Feature.DEPENDENT, Feature.QUADRATIC, Feature.NONLINEAR}
+        ),
+        stays_interior=True,
+    ),
+)

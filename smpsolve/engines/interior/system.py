@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smpsolve.engines.contract import Observer
 from smpsolve.engines.interior.smooth import SmoothStage
 from smpsolve.engines.interior.standard_form import standard_form
 from smpsolve.engines.interior.storage import by_node, bytes_needed, lay_out
 from smpsolve.engines.interior.symbolic import analyse
+from smpsolve.interface.context import Observer
 from smpsolve.kernels import native
 from smpsolve.kernels.interior import ENTRY_POINTS, sweeps
 from smpsolve.kernels.interior import records as r

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from smpsolve.engines.cuts.certificate import CutCertificate, Mixture
+from smpsolve.engines.cuts.heads import Heads
 from smpsolve.engines.cuts.recourse import Layer, Recourse, snapshot
-from smpsolve.engines.nested.heads import Heads
-from smpsolve.engines.nested.team import Level, Team
+from smpsolve.engines.cuts.team import Level, Team
 from smpsolve.kernels.simplex.records import NodeTable
 from smpsolve.model.arrays import Floats
 from smpsolve.model.policy import Block

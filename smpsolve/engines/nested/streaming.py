@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsolve.engines.cuts.certificate import CutCertificate
+from smpsolve.engines.cuts.heads import Broods, Heads
 from smpsolve.engines.cuts.recourse import Layer, Recourse
-from smpsolve.engines.nested.heads import Broods, Heads
-from smpsolve.engines.nested.team import Team
+from smpsolve.engines.cuts.team import Team
 from smpsolve.kernels.simplex.records import NodeTable
 from smpsolve.model.arrays import Floats, run_starts
 from smpsolve.model.flat import Outcome

@@ -1,5 +1,13 @@
 """Lau's generalized Newton method for multistage convex quadratic programs."""
 
-from smpsolve.engines.newton.search import solve
+from smpsolve.interface.features import Feature
+from smpsolve.interface.method import Capabilities, Method
 
-__all__ = ["solve"]
+NEWTON = Method(
+    name="newton",
+    package=__name__,
+    supports=Capabilities(
+        features=frozenset({Feature.MULTISTAGE, Feature.DEPENDENT, Feature.QUADRATIC}),
+        uses_cuts=True,
+    ),
+)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from smpsolve.engines.contract import Observer
 from smpsolve.engines.cuts.certificate import CertifiedPolicy
 from smpsolve.engines.cuts.master import Master
 from smpsolve.engines.cuts.recourse import Layer, Recourse, snapshot
 from smpsolve.engines.cuts.trust_region import TrustRegion
 from smpsolve.engines.sqp.inexact import InexactScenarios
 from smpsolve.engines.sqp.subproblem import curvature_along
+from smpsolve.interface.context import Observer
 from smpsolve.model.arrays import Floats
 from smpsolve.model.flat import Outcome
 from smpsolve.model.policy import Policy

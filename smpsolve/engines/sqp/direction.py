@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from smpsolve.engines.contract import Observer
 from smpsolve.engines.cuts.setbacks import NodeFailure, UnboundedSuspicion
 from smpsolve.engines.sqp.benders import LShaped
 from smpsolve.engines.sqp.hessians import DampedBfgs, Exact
 from smpsolve.engines.sqp.points import Point
 from smpsolve.engines.sqp.subproblem import Step, Subproblem
+from smpsolve.interface.context import Observer
 from smpsolve.model.options import Options
 from smpsolve.model.program import Program
 

@@ -5,7 +5,6 @@ from functools import partial
 from typing import NamedTuple
 
 from smpsolve.model.rescaling import StageUnits
-from smpsolve.solving.run import Run
 from smpsolve.transform.far_limits import cap_penalties, drop_far_limits
 from smpsolve.transform.reformulation import Reformulation
 from smpsolve.transform.scaling import candidate_units, finer, geometric_units, scale
@@ -21,15 +20,18 @@ class Formulation(NamedTuple):
 
 
 def formulations(
-    run: Run, presolved: Reformulation, is_tight: bool = False
+    presolved: Reformulation, geometric_first: bool = False, is_tight: bool = False
 ) -> Iterator[Formulation]:
-    """Each is made only once those before it have failed. ``is_tight`` is for a very small gap."""
+    """Each is made only once those before it have failed. ``is_tight`` is for a very small gap.
+
+    ``geometric_first`` is for resuming a checkpoint whose cuts are in geometric units.
+    """
     program, tightening = presolved.program, FINER if is_tight else 1
 
     def scaled(units: StageUnits) -> Reformulation:
         return presolved.then(partial(scale, units=units))
 
-    if run.checkpoint and run.checkpoint.has_geometric_units:
+    if geometric_first:
         yield Formulation(scaled(finer(geometric_units(program), cost=tightening)), "")
     first, second = (finer(units, cost=tightening) for units in candidate_units(program))
     whole = scaled(first)
@@ -52,9 +54,3 @@ def formulations(
         yield Formulation(relaxed := whole.then(drop_far_limits), change)
         if relaxed.program is not whole.program:
             yield Formulation(whole, change)
-
-
-def sampling_formulation(run: Run, presolved: Reformulation) -> Reformulation:
-    """A sampling method has no check to fail, so ``Run.keeps_far_limits`` makes its one choice."""
-    form = next(formulations(run, presolved)).form
-    return presolved.then(scale) if run.keeps_far_limits else form

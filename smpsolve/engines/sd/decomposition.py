@@ -11,7 +11,9 @@ import numpy as np
 
 from smpsolve.engines.cuts.master import ONLY_NODE
 from smpsolve.engines.cuts.recourse import node_resources
-from smpsolve.estimation.dual_pool import DualPool
+from smpsolve.engines.sd.dual_pool import DualPool
+from smpsolve.interface.context import Observer
+from smpsolve.interface.run import Run
 from smpsolve.kernels.simplex.records import CutTable
 from smpsolve.model.arrays import Floats, Indices
 from smpsolve.model.errors import InputError
@@ -20,9 +22,7 @@ from smpsolve.model.policy import StoredPolicy
 from smpsolve.model.problem import Problem
 from smpsolve.nodal.batch import NO_CURVATURE, NO_CUTS, Box, new_nodes
 from smpsolve.nodal.stage_solver import StageSolver
-from smpsolve.solving.preparation import prepare
-from smpsolve.solving.referee import Referee
-from smpsolve.solving.run import Run
+from smpsolve.transform.preparation import prepare
 from smpsolve.transform.sampling import with_outcomes
 from smpsolve.transform.scaling import scale
 
@@ -49,20 +49,6 @@ class _Cut:
     slope: Floats
 
 
-def require_assumptions(problem: Problem) -> None:
-    """``problem`` is any sample with more than one outcome."""
-    stages = prepare(problem).program.stages
-    second = stages[-1]
-    holds = {
-        "two stages": len(stages) == 2,
-        "a linear second stage": not second.is_quadratic,
-        "fixed second-stage costs and a fixed recourse matrix": second.has_fixed_dual,
-        "fixed bounds on the columns": not (second.lower.is_random or second.upper.is_random),
-    }
-    for needed in (assumption for assumption, is_met in holds.items() if not is_met):
-        raise InputError(f"stochastic decomposition needs {needed}; use --method saa")
-
-
 class Decomposition:
     """One replication, of at least ``least`` iterations."""
 
@@ -78,7 +64,7 @@ class Decomposition:
         )
         prepared = prepare(outcomes)
         self.form = prepared.carried.then(scale)
-        self.referee = Referee(run, "sd", prepared.program, self.form, sign=None)
+        self.referee = Observer(run, prepared, self.form, is_silent=True)
         self.first, self.second = self.form.program.stages
         self.outcomes = len(self.form.program.tree.stages[1])
         self.mass = float(self.form.program.tree.stages[1].probability.sum())

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsolve.engines.cuts.recourse import Layer, Recourse
-from smpsolve.engines.nested.team import Level, Team
+from smpsolve.engines.cuts.team import Level, Team
 from smpsolve.model.arrays import Flags, Floats, Indices
 from smpsolve.model.flat import Outcome
 from smpsolve.model.tree import Nodes

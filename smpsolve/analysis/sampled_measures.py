@@ -7,17 +7,16 @@ import numpy as np
 
 from smpsolve.analysis.aversion import risk_figures
 from smpsolve.analysis.distribution import spread_of
-from smpsolve.analysis.evaluation import as_vector
 from smpsolve.engines.cuts.setbacks import NodeFailure, UnboundedSuspicion
-from smpsolve.estimation.estimates import Estimate
-from smpsolve.estimation.intervals import Interval, Purpose
 from smpsolve.estimation.policies import NoPolicy
 from smpsolve.estimation.pricing import price
-from smpsolve.estimation.replications import Replicator, Unsolved
+from smpsolve.estimation.replications import Unsolved, solve_sample
+from smpsolve.estimation.streams import Purpose
+from smpsolve.interface.run import Run, Stopped
 from smpsolve.model.arrays import Floats
+from smpsolve.model.estimate import Estimate, Interval
 from smpsolve.model.problem import Problem
 from smpsolve.model.result import Result
-from smpsolve.solving.run import Run, Stopped
 from smpsolve.transform.foresight import with_foresight
 from smpsolve.transform.sampling import as_independent, at_the_mean
 
@@ -50,7 +49,7 @@ def estimate_measures(
 
     ev = eev = None
     try:
-        mean = Replicator(run.aside(gap=1e-6), problem, "saa").solved(at_the_mean(problem))
+        mean = solve_sample(run.aside(gap=1e-6), at_the_mean(problem))
         ev, eev = mean.bound, batches("the mean-value decision", problem, mean.x)
     except (Unsolved, Stopped):
         notes.append("the mean-value problem has no optimum")
@@ -76,7 +75,7 @@ def estimate_risk(run: Run, problem: Problem, averse: Result) -> dict[str, Any] 
     """Only with two stages does the first decide the costs, whatever the attitude to risk."""
     if problem.stages > 2 or not (averse.first_stage and averse.estimate):
         return None
-    x, samples = as_vector(problem, averse.first_stage), averse.estimate["samples"] or 0
+    x, samples = problem.first_stage_vector(averse.first_stage), averse.estimate["samples"] or 0
     costs = price(
         run.aside(cvar=None, risk_weight=None), problem, x, samples, Purpose.REPORTING
     ).paths.cost

@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from smpsolve.engines.contract import Claim, Observer
+from smpsolve.interface.context import Observer
+from smpsolve.interface.outcomes import Claim
 from smpsolve.model.arrays import Flags, Floats
 from smpsolve.model.flat import FlatProgram, Outcome
 from smpsolve.model.policy import Policy

@@ -1,21 +1,23 @@
-"""What all the engines of one solve share: its options, clock, workers and counts."""
+"""What all the methods of one solve share: its options, clock, workers and counts."""
 
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 from smpsolve.checkpoints.checkpoint import Checkpoint
+from smpsolve.interface.outcomes import Conclusion
 from smpsolve.model.capacity import usable_cores
 from smpsolve.model.memory import Memory
-from smpsolve.model.options import DEFAULT_GAP, Options
+from smpsolve.model.monitor import Aside, Monitor
+from smpsolve.model.options import AUTO, DEFAULT_GAP, Options
 from smpsolve.model.problem import Problem
 from smpsolve.model.result import Result, Status
 from smpsolve.model.statistics import Statistics
 from smpsolve.parallel.ranks import Ranks
 from smpsolve.parallel.workers import Workers
-from smpsolve.solving.monitor import Aside, Monitor
+from smpsolve.transform.preparation import Prepared
 
 
 class Stopped(Exception):
@@ -29,10 +31,21 @@ class OverBudget(Exception):
     """An engine on trial has used up its node solves."""
 
 
+class Driver(Protocol):
+    """How a method has a subproblem solved and checked, without importing another method."""
+
+    def solve(self, run: "Run", problem: Prepared, skips_trial: bool = False) -> Result:
+        """Solve exactly, as ``auto`` would. ``skips_trial`` omits the method it would try out."""
+
+    def solve_relaxation(self, run: "Run", problem: Prepared) -> Conclusion:
+        """Solve a continuous program by the method that is now running."""
+
+
 @dataclass
 class Run:
-    """What all the engines of one solve share."""
+    """What all the methods of one solve share."""
 
+    driver: Driver
     options: Options
     monitor: Monitor
     workers: Workers
@@ -41,6 +54,10 @@ class Run:
     warnings: list[str] = field(default_factory=list)
     iterations: int = 0
     default_gap: float = DEFAULT_GAP
+    #: The name of the method now running, for the log and the checkpoint.
+    method: str = ""
+    #: Set once a method on trial has reached its work limit.
+    abandoned_trial: bool = False
     #: The count of node solves at which the engine now running gives way, if it is on trial.
     budget: int | None = None
     #: Set once a sampling method has found that limits which looked infinite are not.
@@ -57,6 +74,10 @@ class Run:
     @property
     def is_aside(self) -> bool:
         return isinstance(self.monitor, Aside)
+
+    @property
+    def resumes_in_geometric_units(self) -> bool:
+        return self.checkpoint is not None and self.checkpoint.has_geometric_units
 
     @property
     def seconds(self) -> float:
@@ -89,7 +110,7 @@ class Run:
 
     def aside(self, **changes: Any) -> "Run":
         """A run for a side problem: on the same clock, with nothing shown, limited or saved."""
-        options = replace(replace(self.options, method="auto", max_iterations=None), **changes)
+        options = replace(replace(self.options, method=AUTO, max_iterations=None), **changes)
         monitor = Aside(self.monitor)
         return replace(
             self, options=options, monitor=monitor, checkpoint=None, iterations=0, budget=None
@@ -98,16 +119,16 @@ class Run:
     def deputy(self) -> Callable[[Workers], "Run"]:
         """Makes this run's like on another rank, which leaves the limits to this one."""
         options = replace(self.options, gap=self.gap, time_limit=None)
-        keeps = self.keeps_far_limits
+        driver, keeps = self.driver, self.keeps_far_limits
         return lambda workers: Run(
-            options, Monitor(), workers, time.perf_counter(), keeps_far_limits=keeps
+            driver, options, Monitor(), workers, time.perf_counter(), keeps_far_limits=keeps
         )
 
-    def memory(self, method: str, **settings: object) -> Memory:
+    def memory(self, **settings: object) -> Memory:
         """Where a method saves its progress. What it saved under other settings is kept apart."""
         if self.checkpoint is None:
             return Memory()
-        return self.checkpoint.section(method, settings, self.monitor.announce)
+        return self.checkpoint.section(self.method, settings, self.monitor.announce)
 
     def finish(self, result: Result, problem: Problem) -> Result:
         """Add to a result what only the whole run knows."""
@@ -123,9 +144,13 @@ class Run:
 
 @contextmanager
 def running(
-    options: Options, monitor: Monitor, started: float | None = None, ranks: Ranks | None = None
+    driver: Driver,
+    options: Options,
+    monitor: Monitor,
+    started: float | None = None,
+    ranks: Ranks | None = None,
 ) -> Iterator[Run]:
     """``started`` is the ``perf_counter`` reading from which time counts; by default, now."""
     ranks = ranks or Ranks()
     with Workers(ranks.threads(options.workers) or usable_cores(), ranks) as workers:
-        yield Run(options, monitor, workers, started or time.perf_counter())
+        yield Run(driver, options, monitor, workers, started or time.perf_counter())

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from smpsolve.engines.contract import Claim, Finding, Observer
 from smpsolve.engines.interior.system import Direction, Measures, System
-from smpsolve.model.options import Options
-from smpsolve.model.program import Program
+from smpsolve.interface.context import Observer
+from smpsolve.interface.outcomes import Claim, Finding
 from smpsolve.model.smooth import Supplied
+from smpsolve.transform.preparation import Prepared
 
 _MOST_ITERATIONS = 300
 _STEP_FRACTION = 0.99
@@ -28,7 +28,8 @@ _PATIENCE = 8
 _SUFFICIENT = 0.01
 
 
-def solve(program: Program, options: Options, observer: Observer) -> Finding:
+def solve(problem: Prepared, observer: Observer) -> Finding:
+    program = problem.program
     shift = _CURVED_REGULARISATION if program.is_nonlinear else _REGULARISATION
     system = System(program, observer, shift)
     judge = _Judge(system, observer)

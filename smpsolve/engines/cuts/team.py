@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpsolve.engines.contract import Observer, Unwatched
 from smpsolve.engines.cuts.making import Offers, best_for_feasibility, best_for_optimality
 from smpsolve.engines.cuts.opening import expected_path
 from smpsolve.engines.cuts.pool import Evidence
 from smpsolve.engines.cuts.recourse import Layer, Recourse
+from smpsolve.interface.context import Observer, Workplace
 from smpsolve.model.arrays import Floats
 from smpsolve.model.memory import Saved
 from smpsolve.parallel.ranks import Held, Hosted, Value
@@ -39,7 +39,7 @@ class Team:
         self._ranks = recourse.observer.workers.ranks
         self.copies = self._ranks.host(
             recourse,
-            lambda workers: Recourse(program, Unwatched(workers), thetas, compiled=compiled),
+            lambda workers: Recourse(program, Workplace(workers), thetas, compiled=compiled),
         )
         self._cuts_sent = [0] * len(self.pools)
         #: Evidence of which each rank has a part, and whether no rank will need the others'.

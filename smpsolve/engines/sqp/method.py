@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from smpsolve.engines.contract import Claim, Finding, Observer
 from smpsolve.engines.cuts.lookout import FARTHEST
 from smpsolve.engines.sqp.direction import DirectionFinder
 from smpsolve.engines.sqp.elastics import Elastics
 from smpsolve.engines.sqp.headway import Headway
 from smpsolve.engines.sqp.merit import Merit
 from smpsolve.engines.sqp.points import Point
-from smpsolve.model.options import DEFAULT_GAP, Options
-from smpsolve.model.program import Program
+from smpsolve.interface.context import Observer
+from smpsolve.interface.outcomes import Claim, Finding
+from smpsolve.model.options import DEFAULT_GAP
+from smpsolve.transform.preparation import Prepared
 
 _MOST_ITERATIONS = 1000
 #: A residual this small, in scaled units, is put to the check whatever the gap.
@@ -18,7 +19,8 @@ _AS_GOOD_AS_ZERO = 1e-10
 
 
 @np.errstate(all="ignore")  # a point outside a domain shows as NaN, and is backed off from
-def solve(program: Program, options: Options, observer: Observer) -> Finding:
+def solve(problem: Prepared, observer: Observer) -> Finding:
+    program, options = problem.program, observer.options
     tolerance = max(DEFAULT_GAP if options.gap is None else options.gap, _AS_GOOD_AS_ZERO)
     point, finder = Point.first(program), DirectionFinder(program, options, observer)
     merit, elastics, headway = Merit(point), Elastics(), Headway()

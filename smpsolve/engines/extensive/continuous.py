@@ -4,15 +4,13 @@ import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from smpsolve.engines.contract import Claim, Finding, Observer
-from smpsolve.model.capacity import require_memory, spell_count
+from smpsolve.interface.context import Observer
+from smpsolve.interface.outcomes import Claim, Finding
 from smpsolve.model.flat import FlatAnswer, FlatProgram, Outcome
-from smpsolve.model.options import Options
 from smpsolve.model.program import Program
 from smpsolve.parallel.isolation import interruptibly
 from smpsolve.transform.extensive_form import ExtensiveForm, extensive_form, extensive_size
 
-_BYTES_PER_ITEM = 300
 # Below this size a solve is over before an interruption could matter.
 _WORTH_ISOLATING = 20_000
 _LARGEST_MAGNIFICATION = 1e9
@@ -20,11 +18,8 @@ _LARGEST_MAGNIFICATION = 1e9
 _Attempt = tuple[str, float, Callable[[FlatProgram], FlatAnswer]]
 
 
-def solve(program: Program, options: Options, observer: Observer) -> Finding:
+def solve_continuous(program: Program, observer: Observer) -> Finding:
     size = extensive_size(program)
-    require_memory(
-        size * _BYTES_PER_ITEM, f"the extensive form of {spell_count(program.variables)} columns"
-    )
     finding = Finding(Claim.STALLED)
     for solver, magnified, run in _attempts(program):
         observer.proceed()

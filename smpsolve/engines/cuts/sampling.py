@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from smpsolve.engines.contract import Observer
+from smpsolve.engines.cuts.heads import Broods, Heads
 from smpsolve.engines.cuts.master import Master
 from smpsolve.engines.cuts.recourse import Recourse
-from smpsolve.engines.nested.heads import Broods, Heads
-from smpsolve.engines.nested.team import Level, Team
+from smpsolve.engines.cuts.team import Level, Team
+from smpsolve.interface.context import Observer
 from smpsolve.model.arrays import Floats
 from smpsolve.model.flat import Outcome
 from smpsolve.model.memory import Saved

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from smpsolve.engines.contract import Claim, Finding, Observer
 from smpsolve.engines.cuts.certificate import CertifiedPolicy, CutCertificate, StationaryPolicy
 from smpsolve.engines.cuts.lookout import FARTHEST
 from smpsolve.engines.cuts.master import Master
@@ -13,12 +12,13 @@ from smpsolve.engines.newton.direction import DirectionFinder, Proposal
 from smpsolve.engines.newton.line_search import Sample, search_line
 from smpsolve.engines.newton.radii import first_radii, updated_radii
 from smpsolve.engines.newton.subtrees import Evaluation, Subtrees
+from smpsolve.interface.context import Observer
+from smpsolve.interface.outcomes import Claim, Finding
 from smpsolve.model.arrays import Floats
 from smpsolve.model.capacity import require_memory, spell_count
 from smpsolve.model.flat import Outcome
-from smpsolve.model.options import Options
-from smpsolve.model.program import Program
 from smpsolve.transform.auxiliary import representative_tree
+from smpsolve.transform.preparation import Prepared
 
 _MOST_THETAS = 16
 _STATIONARY = 1e-11
@@ -32,7 +32,8 @@ _INEXACTNESS = 0.1
 _WORTHWHILE = 0.01
 
 
-def solve(program: Program, options: Options, observer: Observer) -> Finding:
+def solve(problem: Prepared, observer: Observer) -> Finding:
+    program = problem.program
     values = program.total(
         lambda s: 4 * (s.rows + s.columns + 2 * s.states) + 3 * len(s.passed) ** 2
     )

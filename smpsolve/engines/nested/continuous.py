@@ -4,25 +4,25 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from smpsolve.engines.contract import Claim, Finding, Observer
 from smpsolve.engines.cuts.certificate import CertifiedPolicy
+from smpsolve.engines.cuts.heads import Broods
 from smpsolve.engines.cuts.master import Master
 from smpsolve.engines.cuts.opening import cut_along
 from smpsolve.engines.cuts.recourse import Recourse
+from smpsolve.engines.cuts.sampling import PathSampler, shares_cuts
 from smpsolve.engines.cuts.setbacks import despite_setbacks
+from smpsolve.engines.cuts.team import Team
 from smpsolve.engines.cuts.trust_region import TrustRegion
 from smpsolve.engines.nested.aggregation import MeanScenarios, can_aggregate
-from smpsolve.engines.nested.heads import Broods
-from smpsolve.engines.nested.sampling import PathSampler, shares_cuts
 from smpsolve.engines.nested.storing import DividedPolicy, StoredTree
 from smpsolve.engines.nested.streaming import Recipe, StreamedPolicy
-from smpsolve.engines.nested.team import Team
+from smpsolve.interface.context import Observer
+from smpsolve.interface.outcomes import Claim, Finding
 from smpsolve.model.arrays import Floats
 from smpsolve.model.capacity import require_memory, spell_count
 from smpsolve.model.errors import TooLargeError
 from smpsolve.model.flat import Outcome
 from smpsolve.model.memory import Saved
-from smpsolve.model.options import Options
 from smpsolve.model.program import Program
 from smpsolve.parallel.subtrees import divide
 
@@ -41,7 +41,7 @@ _ROUGH = 100
 _LEAST_THRESHOLD = 1e-3
 
 
-def solve(program: Program, options: Options, observer: Observer) -> Finding:
+def solve_continuous(program: Program, observer: Observer) -> Finding:
     values = program.total(lambda stage: 1 + stage.rows + stage.columns + 2 * stage.states)
     tree = f"the tree of {spell_count(program.tree.node_counts[-1])} scenarios"
     ranks = observer.workers.ranks.idle

@@ -13,11 +13,12 @@ from functools import partial
 
 import numpy as np
 
-from smpsolve.engines.contract import Claim, Observer
 from smpsolve.engines.cuts.master import ONLY_NODE
 from smpsolve.engines.cuts.recourse import node_resources, worth_compiling
 from smpsolve.engines.cuts.setbacks import NodeFailure
-from smpsolve.engines.integer.master import FEASIBILITY, IntegerMaster
+from smpsolve.engines.nested.integer_master import FEASIBILITY, IntegerMaster
+from smpsolve.interface.context import Observer
+from smpsolve.interface.outcomes import Claim
 from smpsolve.model.arrays import Flags, Floats, dot_rows, sum_runs
 from smpsolve.model.flat import Outcome
 from smpsolve.model.policy import Policy, StoredPolicy

@@ -1,1 +1,0 @@
-"""Searches for programs with integer columns. Each offers its observer policies and bounds."""

@@ -1,0 +1,18 @@
+"""The independent streams of random numbers that the sampling methods draw from."""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Purpose(IntEnum):
+    """Each has its own stream, so that no sample serves two."""
+
+    REPLICATION = 0
+    STOPPING = 1
+    REPORTING = 2
+    TRAINING = 3
+
+
+def stream(seed: int, purpose: Purpose, *key: int) -> np.random.Generator:
+    return np.random.default_rng([seed, purpose, *key])

@@ -1,0 +1,227 @@
+"""A method's link to the rest of the solve: the limits, the log, the checkpoint and the check."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from smpsolve.checkpoints.fingerprints import outline_of
+from smpsolve.interface.outcomes import Claim, Conclusion, Finding
+from smpsolve.interface.run import Run, Stopped
+from smpsolve.model.arrays import Floats
+from smpsolve.model.estimate import Estimate
+from smpsolve.model.memory import Memory
+from smpsolve.model.monitor import Iteration
+from smpsolve.model.options import DEFAULT_GAP
+from smpsolve.model.policy import Block, MappedPolicy, Policy
+from smpsolve.model.program import Program
+from smpsolve.model.result import BoundKind, Status, relative_gap
+from smpsolve.parallel.walk import Conductor
+from smpsolve.parallel.workers import Workers
+from smpsolve.transform.preparation import Prepared
+from smpsolve.transform.reformulation import Reformulation
+from smpsolve.verify.certificates import proves_improving, proves_infeasible
+from smpsolve.verify.measurement import LEAST_GAP, Measurement
+from smpsolve.verify.optimality import measure
+
+
+class Workplace:
+    """What solving subproblems needs on any rank. Ranks other than 0 have no clock and no user."""
+
+    def __init__(self, workers: Workers) -> None:
+        self.workers, self.statistics = workers, workers.ranks.statistics
+
+    def poll(self) -> None:
+        """Raise if a limit is reached or the user has interrupted. A method lets that pass."""
+        self.workers.ranks.poll()
+
+    def progress(self, task: str, done: int, total: int) -> None:
+        """Report progress within a long iteration, and poll."""
+        self.poll()
+
+    def announce(self, text: str) -> None:
+        """Tell the user why there is a pause."""
+
+    def seconds_left(self) -> float:
+        """The time until the limit, which is infinite if there is none."""
+        return math.inf
+
+
+class Observer(Workplace):
+    """The context of one method on one formulation of a problem, on rank 0.
+
+    The method states its solutions and objective values in the terms of ``form``, and the context
+    restores them to the problem's own before it shows or checks them. The iterations of a context
+    that ``is_silent``, such as that of a phase-one problem, are neither shown nor counted.
+    """
+
+    def __init__(
+        self,
+        run: Run,
+        prepared: Prepared,
+        form: Reformulation | None = None,
+        is_silent: bool = False,
+    ) -> None:
+        super().__init__(run.workers)
+        self.run, self.prepared, self.is_silent, self._form = run, prepared, is_silent, form
+        self.options, self.gap = run.options, run.gap
+        #: In the user's units: objective values below this do not make the allowed gap smaller.
+        self.least_objective = min(1.0, self.objective_unit)
+        #: An auxiliary program may have to be more nearly feasible than an answer.
+        self.most_primal = math.inf
+        #: Set when a branch and bound is repeated, because its first answer failed the check.
+        self.is_careful = False
+        #: What the method has offered so far, to be reported if it is stopped.
+        self.best: Callable[[], Policy] | None = None
+        self.estimate: Estimate | None = None
+        self.bound, self.bound_kind = -math.inf, BoundKind.SOLVER
+        self._measured: tuple[Policy, Measurement] | None = None
+        self._proved: Finding | None = None
+
+    @property
+    def original(self) -> Program:
+        return self.prepared.program
+
+    @property
+    def form(self) -> Reformulation:
+        return self._form or Reformulation(self.original)
+
+    @property
+    def objective_unit(self) -> float:
+        return self._form.objective_unit if self._form else 1.0
+
+    def reformulate(self, form: Reformulation) -> None:
+        """Take the method's solutions and values in these terms from now on."""
+        assert self.best is None
+        self._form = form
+
+    def memory(self, program: Program) -> Memory:
+        """Where progress on a program is saved."""
+        return self.run.memory(program=outline_of(program), unit=self.objective_unit)
+
+    def iteration(
+        self, bound: float, value: float, *, gap: float | None = None, **details: float
+    ) -> None:
+        """Report a finished iteration: a bound, the best value, and the method's own columns."""
+        if self.is_silent:
+            return
+        run, unit = self.run, self.prepared.problem.sign * self.objective_unit
+        run.iterations += 1
+        bound, value = float(unit * bound), float(unit * value)
+        figures = bound, value, relative_gap(value, bound) if gap is None else gap, run.seconds
+        run.monitor.iteration(Iteration(run.method, run.iterations, *figures, details))
+
+    def proceed(self) -> None:
+        """Ask to begin another iteration. Raises as ``poll`` does, and at the iteration limit."""
+        if self.is_silent:
+            self.poll()
+        else:
+            self.run.proceed()
+
+    def poll(self) -> None:
+        self.run.poll()
+
+    def progress(self, task: str, done: int, total: int) -> None:
+        self.run.monitor.progress(task, done, total)
+        self.poll()
+
+    def announce(self, text: str) -> None:
+        self.run.monitor.announce(text)
+
+    def warn(self, text: str) -> None:
+        """Put a warning in the result."""
+        if not self.is_silent:
+            self.run.warn(text)
+
+    def seconds_left(self) -> float:
+        limit = self.options.time_limit
+        return math.inf if limit is None else limit - self.run.seconds
+
+    def solve_relaxation(self, problem: Prepared) -> Conclusion:
+        """Solve and check a continuous relaxation, by the same method. A stop keeps its bound."""
+        aside = self.run.aside(gap=min(self.run.gap, DEFAULT_GAP))
+        ending = aside.driver.solve_relaxation(aside, problem)
+        if ending.status in (Status.LIMIT, Status.INTERRUPTED):
+            self.offer(None, ending.bound / self.objective_unit, ending.bound_kind)
+            raise Stopped(ending.status)
+        return ending
+
+    def allowed_gap(self, value: float) -> float:
+        """The distance between a value and its bound that the user's gap allows."""
+        size = abs(value) if math.isfinite(value) else 0.0
+        # The gap is relative to at least 1 of the user's unit, which may dwarf the whole objective.
+        return max(self.gap, LEAST_GAP) * max(self.least_objective / self.objective_unit, size)
+
+    def offer(
+        self, policy: Callable[[], Policy] | None, bound: float, kind: BoundKind = BoundKind.SOLVER
+    ) -> None:
+        """Leave a valid bound, and a function that makes any better solution, in case of a stop."""
+        self.best = policy or self.best
+        if self.objective_unit * bound > self.bound:
+            self.bound, self.bound_kind = self.objective_unit * bound, kind
+
+    def accepts(self, finding: Finding) -> bool:
+        """Whether a result passes the independent check."""
+        if finding.policy is None or finding.claim == Claim.STALLED:
+            return False
+        if finding.claim == Claim.OPTIMAL:
+            return self.passes(self.measure(finding.policy))
+        if finding != self._proved:
+            proves = proves_infeasible if finding.claim == Claim.INFEASIBLE else proves_improving
+            if not proves(self.original, self.form.restore(finding.policy), self.workers):
+                return False
+            self._proved = finding
+        return True
+
+    def passes(self, found: Measurement) -> bool:
+        """Without convexity the gap is the tolerance on the KKT conditions."""
+        is_good = found.is_optimal if self.original.is_convex else found.is_stationary
+        return is_good(self.gap) and found.primal <= self.most_primal
+
+    def value_of(self, policy: Policy) -> float:
+        """A solution's cost as the check measures it, which is infinite if it is infeasible."""
+        found = self.measure(policy)
+        return found.objective / self.objective_unit if found.is_feasible else math.inf
+
+    def restored(self, solution: Policy) -> Policy:
+        """A solution of the engine's in the original's terms, and exactly within its bounds.
+
+        A penalty of 1e9 on a column at -1e-10 would otherwise count as a real gain.
+        """
+        return MappedPolicy(self.form.restore(solution), partial(_projected, self.original))
+
+    def measure(self, policy: Policy, patient: bool = False) -> Measurement:
+        """Check a policy of the engine's on the original data. A ``patient`` check never stops."""
+        if self._measured is None or self._measured[0] is not policy:
+            total, done = self.original.nodes, _Tally()
+
+            def on_block(nodes: int) -> None:
+                if patient:
+                    self.workers.ranks.poll()
+                else:
+                    self.progress("checking", done.add(nodes), total)
+
+            restored = self.restored(policy)
+            conductor = policy if isinstance(policy, Conductor) else None
+            found = measure(self.original, restored, self.workers, on_block, conductor)
+            self._measured = policy, found
+            self.statistics.counters["checks"] += 1
+        return self._measured[1]
+
+
+def _projected(program: Program, block: Block) -> tuple[Floats, Floats, Floats]:
+    stage, branch = program.stages[block.nodes.stage], block.nodes.branch
+    x = np.maximum(block.x, stage.lower.at(branch))
+    np.minimum(x, stage.upper.at(branch), out=x)
+    return x, block.y, x if block.anchor is block.x else block.anchor
+
+
+class _Tally:
+    """A running total for a progress display, where a lost update would do no harm."""
+
+    total = 0
+
+    def add(self, amount: int) -> int:
+        self.total += amount
+        return self.total

@@ -1,0 +1,120 @@
+"""From a problem as it was read to the program that a method starts from."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from smpsolve.model.arrays import Flags, Floats
+from smpsolve.model.errors import InputError, Location
+from smpsolve.model.field import Field
+from smpsolve.model.problem import Problem
+from smpsolve.model.program import Program
+from smpsolve.model.rescaling import StageUnits
+from smpsolve.model.staging import stage_program
+from smpsolve.model.templates import Templates
+from smpsolve.model.units import natural_units
+from smpsolve.transform.carrying import carry_forward
+from smpsolve.transform.convexity import NotConvexError
+from smpsolve.transform.penalties import expand_penalties
+from smpsolve.transform.quantiles import to_quantiles
+from smpsolve.transform.reformulation import Reformulation
+
+#: A given decision that is infeasible as written may move by this share of each value, because
+#: the file that held it was probably rounded.
+ROUNDING = 1e-6
+
+
+class NonconvexObjectiveError(InputError):
+    """The quadratic objective is not convex, and the method needs it to be."""
+
+    def __init__(self, problem: Problem, error: NotConvexError) -> None:
+        core = problem.core
+        columns = problem.periods.columns[error.stage][error.columns].tolist()
+        names = ", ".join(f"'{core.column_names[column]}'" for column in columns)
+        shape = "concave, as a maximisation needs" if core.maximize else "convex"
+        places = (core.quadratic_origin[j] for j in columns if j in core.quadratic_origin)
+        self.fault = f"is not {shape}: it curves the wrong way along {names}"
+        super().__init__(f"the quadratic objective {self.fault}", next(places, Location(core.file)))
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A problem with its program, which is built only on demand: a sampling method needs none."""
+
+    #: Already ``restated``. It gives the names, the sense and the distribution.
+    problem: Problem
+    #: A program to solve under the problem's names, in place of the problem's own.
+    substitute: Program | None = None
+    #: Set if the integer columns and the chance constraints are to be ignored.
+    is_relaxation: bool = False
+    #: First-stage values that a sampling method is to evaluate; NaN where a column is left free.
+    first_stage: Floats | None = None
+
+    @cached_property
+    def program(self) -> Program:
+        """What solutions are checked against."""
+        return self.substitute or stage_program(self.problem)
+
+    @cached_property
+    def carried(self) -> Reformulation:
+        """The program with its state augmented, so that each stage depends only on its parent."""
+        try:
+            return carry_forward(self.program)
+        except NotConvexError as error:
+            raise NonconvexObjectiveError(self.problem, error) from None
+
+    @property
+    def needs_search(self) -> bool:
+        return self.problem.needs_search and not self.is_relaxation
+
+    @cached_property
+    def integer(self) -> list[Flags]:
+        """Which columns of each stage of the program are integer."""
+        return self.problem.integer_columns(self.program)
+
+    @cached_property
+    def integer_units(self) -> StageUnits:
+        """The natural units in which the integer columns stay integer."""
+        system = Templates.of(self.program)
+        return StageUnits.of(natural_units(system, np.concatenate(self.integer)), system)
+
+    def require_convex_objective(self) -> None:
+        _ = self.carried  # sharing Q out among the stages is also the proof of convexity
+
+    def changed_to(self, program: Program) -> "Prepared":
+        """Another program under the same names."""
+        return replace(self, substitute=program)
+
+    def relaxed_to(self, program: Program) -> "Prepared":
+        """Another program under the same names, without integer columns or chance constraints."""
+        return replace(self, substitute=program, is_relaxation=True)
+
+    def accepting_indefinite(self) -> "Prepared":
+        """For a method that finds local optima, to which a nonconvex objective is no fault."""
+        try:
+            self.require_convex_objective()
+        except NonconvexObjectiveError:
+            return self.changed_to(replace(self.program, is_indefinite=True))
+        return self
+
+    def with_first_stage_fixed(self, x: Floats, tolerance: float = 0.0) -> "Prepared":
+        """Columns that are NaN in x stay free. The others may move by the relative tolerance."""
+        root, *later = self.program.stages
+        room = tolerance * np.maximum(np.abs(x), 1.0)
+        lower, upper = np.fmax(root.lower.base, x - room), np.fmin(root.upper.base, x + room)
+        fixed = replace(root, lower=Field.fixed(lower), upper=Field.fixed(upper))
+        return self.changed_to(self.program.with_stages([fixed, *later]))
+
+
+def restated(problem: Problem) -> Problem:
+    """The problem with penalties as columns, and chance constraints as quantiles if they can be."""
+    return to_quantiles(expand_penalties(problem))
+
+
+def relaxation(problem: Problem) -> Problem:
+    return replace(problem, core=replace(problem.core, integer=problem.core.integer & False))
+
+
+def prepare(problem: Problem) -> Prepared:
+    return Prepared(restated(problem))
