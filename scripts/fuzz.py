@@ -16,11 +16,11 @@ import atheris
 import numpy  # noqa: F401 - imported first, so that it is not instrumented
 
 with atheris.instrument_imports(include=["smpsolve"]):
-    from smpsolve.model.errors import InputError
-    from smpsolve.smps.core_file import read_core
-    from smpsolve.smps.decoding import decode
-    from smpsolve.smps.reading import assemble
-    from smpsolve.smps.source import Source
+    from smpsolve.base.errors import InputError
+    from smpsolve.formats.smps.core_file import read_core
+    from smpsolve.formats.smps.decoding import decode
+    from smpsolve.formats.smps.reading import assemble
+    from smpsolve.formats.smps.source import Source
 
 CORE = b"""NAME F
 OBJSENSE MAX

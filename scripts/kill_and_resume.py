@@ -27,7 +27,7 @@ from timing import (
     time_smpsolve,
 )
 
-from smpsolve.checkpoints.container import read_container
+from smpsolve.runtime.checkpoints.container import read_container
 
 
 def kill_after(seconds: float, command: list[str], hits_a_rank: bool) -> bool:

@@ -15,14 +15,14 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import smpsolve
-from smpsolve.model.flat import FlatProgram, Outcome
+from smpsolve.program.flat import FlatProgram, Outcome
 from smpsolve.transform.extensive_form import extensive_form
 from smpsolve.transform.preparation import prepare
 from smpsolve.transform.scaling import scale
 
 
 def highs(flat: FlatProgram, solver: str) -> np.ndarray | None:
-    from smpsolve.nodal.highs import LinearProgram
+    from smpsolve.subproblems.highs import LinearProgram
 
     if len(flat.hessian.value):
         return None
@@ -33,7 +33,7 @@ def highs(flat: FlatProgram, solver: str) -> np.ndarray | None:
 
 
 def piqp(flat: FlatProgram) -> np.ndarray | None:
-    from smpsolve.nodal.piqp import solve_with_piqp
+    from smpsolve.subproblems.piqp import solve_with_piqp
 
     answer = solve_with_piqp(flat, tolerance=1e-7)
     return answer.x if answer.outcome == Outcome.SOLVED else None
@@ -43,7 +43,7 @@ def clarabel(flat: FlatProgram) -> np.ndarray | None:
     import clarabel
     from scipy import sparse
 
-    from smpsolve.nodal.sparse_form import constraint_matrix, upper_hessian
+    from smpsolve.subproblems.sparse_form import constraint_matrix, upper_hessian
 
     rows = sparse.vstack([constraint_matrix(flat), sparse.identity(len(flat.cost))], format="csr")
     lower = np.concatenate([flat.row_lower, flat.lower])
@@ -70,8 +70,8 @@ PEERS = {
 
 
 def highs_mip(*files: str) -> float | None:
-    from smpsolve.nodal.highs import IntegerProgram
-    from smpsolve.transform.budgets import with_budgets
+    from smpsolve.subproblems.highs import IntegerProgram
+    from smpsolve.transform.chance_big_m import with_budgets
 
     prepared = prepare(smpsolve.read(*files))
     form = extensive_form(prepared.program)

@@ -98,8 +98,8 @@ def newton(manifest: Path) -> None:
 
 def node_call(manifest: Path) -> None:
     """One hot-started HiGHS call on a last-stage node, over right-hand sides in random order."""
-    from smpsolve.nodal.batch import NO_CUTS, Batch, Box, new_nodes
-    from smpsolve.nodal.highs import LinearProgram
+    from smpsolve.subproblems.batch import NO_CUTS, Batch, Box, new_nodes
+    from smpsolve.subproblems.highs import LinearProgram
     from smpsolve.transform.preparation import prepare
 
     stage = prepare(smpsolve.read(*files_of(manifest, "pltexpA7_16"))).program.stages[-1]

@@ -25,7 +25,7 @@ from timing import (
 )
 
 import smpsolve
-from smpsolve.model.core import Core, room_above, room_below
+from smpsolve.problem.core import Core, room_above, room_below
 from smpsolve.transform.equivalent import deterministic_equivalent
 
 SETTINGS = (("trust-region", "exact"), ("inexact", "exact"), ("trust-region", "bfgs"))

@@ -12,8 +12,8 @@ import timeit
 import tracemalloc
 from pathlib import Path
 
-from smpsolve.smps.locating import Files
-from smpsolve.smps.reading import find_files, read_files
+from smpsolve.formats.smps.locating import Files
+from smpsolve.formats.smps.reading import find_files, read_files
 
 
 def split_and_convert(files: Files) -> None:

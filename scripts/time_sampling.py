@@ -12,9 +12,9 @@ from pathlib import Path
 from timing import compile_kernels, describe_machine, print_row
 
 import smpsolve
-from smpsolve.library import solve_watched
-from smpsolve.model.monitor import Monitor
-from smpsolve.model.options import Options
+from smpsolve.api import solve_watched
+from smpsolve.results.monitor import Monitor
+from smpsolve.runtime.options import Options
 
 SAMPLES = (30, 100, 300, 1000)
 METHODS = ("saa", "sd")

@@ -11,7 +11,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from smpsolve.model.capacity import usable_cores
+from smpsolve.base.resources import usable_cores
 
 SMPSOLVE = [sys.executable, "-m", "smpsolve"]
 MPIEXEC = str(Path(sys.executable).with_name("mpiexec"))

@@ -11,16 +11,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from smpsolve.library import solve, write
-    from smpsolve.model.building import Stage, build
-    from smpsolve.model.errors import InputError
-    from smpsolve.model.monitor import Iteration
-    from smpsolve.model.problem import Problem
-    from smpsolve.model.result import Result, Status
-    from smpsolve.model.smooth import Smooth
-    from smpsolve.model.solution import Decisions, Solution
-    from smpsolve.smps.reading import read
-    from smpsolve.verify.derivatives import check_derivatives
+    from smpsolve.api import solve, write
+    from smpsolve.base.errors import InputError
+    from smpsolve.check.derivatives import check_derivatives
+    from smpsolve.formats.smps.reading import read
+    from smpsolve.problem.building import Stage, build
+    from smpsolve.problem.problem import Problem
+    from smpsolve.problem.smooth import Smooth
+    from smpsolve.results.monitor import Iteration
+    from smpsolve.results.result import Result, Status
+    from smpsolve.results.solution import Decisions, Solution
 
 __version__ = "0.1.0"
 __all__ = [
@@ -42,20 +42,20 @@ __all__ = [
 
 # Loaded on first use, so that the command can configure NumPy's threads before importing it.
 _HOMES = {
-    "Decisions": "model.solution",
-    "InputError": "model.errors",
-    "Iteration": "model.monitor",
-    "Problem": "model.problem",
-    "Result": "model.result",
-    "Smooth": "model.smooth",
-    "Solution": "model.solution",
-    "Stage": "model.building",
-    "Status": "model.result",
-    "build": "model.building",
-    "check_derivatives": "verify.derivatives",
-    "read": "smps.reading",
-    "solve": "library",
-    "write": "library",
+    "Decisions": "results.solution",
+    "InputError": "base.errors",
+    "Iteration": "results.monitor",
+    "Problem": "problem.problem",
+    "Result": "results.result",
+    "Smooth": "problem.smooth",
+    "Solution": "results.solution",
+    "Stage": "problem.building",
+    "Status": "results.result",
+    "build": "problem.building",
+    "check_derivatives": "check.derivatives",
+    "read": "formats.smps.reading",
+    "solve": "api",
+    "write": "api",
 }
 
 

@@ -16,7 +16,7 @@ def main() -> None:
     _keep_freed_memory()
     gc.disable()  # importing makes many objects and no garbage
     try:
-        from smpsolve.cli.program import run
+        from smpsolve.cli.main import run
     except KeyboardInterrupt:
         raise SystemExit(130) from None
     gc.freeze()

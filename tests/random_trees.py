@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from smpsolve.model.building import Stage, build
+from smpsolve.problem.building import Stage, build
 
 
 @dataclass

@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from smpsolve.cli.program import run
+from smpsolve.cli.main import run
 from tests.samples import ROOT
 
 CASES = ROOT / "tests" / "cases" / "answers"

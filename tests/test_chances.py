@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import smpsolve
-from smpsolve.smps.writing.files import write_mps
+from smpsolve.formats.smps.writing.files import write_mps
 from smpsolve.transform.equivalent import deterministic_equivalent
 from tests.samples import before_end, stoch
 

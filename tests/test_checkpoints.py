@@ -16,15 +16,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import smpsolve
-from smpsolve.checkpoints import checkpoint, container
-from smpsolve.checkpoints.fingerprints import outline_of
-from smpsolve.engines.cuts import sampling
-from smpsolve.engines.nested import continuous
-from smpsolve.library import solve_watched
-from smpsolve.model.monitor import Monitor
-from smpsolve.model.options import Options
-from smpsolve.model.staging import stage_program
-from smpsolve.parallel import pieces, walk
+from smpsolve.api import solve_watched
+from smpsolve.decomposition.cuts import sampled_passes
+from smpsolve.methods.nested import continuous
+from smpsolve.program.staging import stage_program
+from smpsolve.results.monitor import Monitor
+from smpsolve.runtime.checkpoints import checkpoint, container
+from smpsolve.runtime.checkpoints.fingerprints import outline_of
+from smpsolve.runtime.options import Options
+from smpsolve.runtime.parallel import tasks, traversal
 from smpsolve.transform.scaling import candidate_units, finer, scale
 from tests.planning import inventory, long_inventory, newsvendor
 from tests.random_trees import random_tree
@@ -41,7 +41,7 @@ def path(tmp_path):
 @pytest.fixture
 def streamed(monkeypatch):
     monkeypatch.setattr(continuous, "_MOST_STORED_VALUES", 0)
-    monkeypatch.setattr(walk, "_BLOCK_VALUES", 2000)
+    monkeypatch.setattr(traversal, "_BLOCK_VALUES", 2000)
 
 
 class StopsAt(Monitor):
@@ -86,8 +86,8 @@ def test_a_solve_of_one_iteration_a_run_ends_right(tmp_path_factory, seed, quadr
 def test_a_sweep_goes_on_where_it_was_stopped(streamed, monkeypatch, path, backlog, poor_samples):
     if poor_samples:
         monkeypatch.setattr(continuous, "_SAMPLING_SHARE", 0.001)
-        monkeypatch.setattr(sampling, "_MOST_PATHS", 2)
-    monkeypatch.setattr("smpsolve.solving.conclusion._CHECKED_AFTER_STOP", 0)
+        monkeypatch.setattr(sampled_passes, "_MOST_PATHS", 2)
+    monkeypatch.setattr("smpsolve.driver.certify._CHECKED_AFTER_STOP", 0)
     problem, resumed = inventory(backlog=backlog), []
     for turn in range(100):
         result = stopped(problem, path, "checking", 0.4, workers=1 + turn % 2)
@@ -103,10 +103,10 @@ def test_a_sweep_goes_on_where_it_was_stopped(streamed, monkeypatch, path, backl
 
 
 def test_pieces_walked_below_other_decisions_are_redone(streamed, monkeypatch, path):
-    monkeypatch.setattr("smpsolve.solving.conclusion._CHECKED_AFTER_STOP", 0)
+    monkeypatch.setattr("smpsolve.driver.certify._CHECKED_AFTER_STOP", 0)
     problem = inventory()
     stopped(problem, path, "checking", 0.5)
-    monkeypatch.setattr(pieces.zlib, "crc32", zlib.adler32)
+    monkeypatch.setattr(tasks.zlib, "crc32", zlib.adler32)
     result = smpsolve.solve(problem, "nested", checkpoint=path)
     assert result.statistics["pieces_redone"] > 0
     assert result.objective == pytest.approx(

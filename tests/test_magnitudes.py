@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import smpsolve
-from smpsolve.model.building import Stage, build
-from smpsolve.model.core import Triplets
-from smpsolve.model.flat import FlatProgram
-from smpsolve.model.implied_bounds import implied_bounds
-from smpsolve.model.staging import stage_program
-from smpsolve.model.templates import Templates
-from smpsolve.model.units import natural_units
+from smpsolve.problem.building import Stage, build
+from smpsolve.problem.core import Triplets
+from smpsolve.program.flat import FlatProgram
+from smpsolve.program.implied_bounds import implied_bounds
+from smpsolve.program.staging import stage_program
+from smpsolve.program.templates import Templates
+from smpsolve.program.units import natural_units
 from smpsolve.transform.big_m import SwitchedRows
 
 INF = np.inf

@@ -10,18 +10,18 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import smpsolve
+from smpsolve.base.errors import SolverError
+from smpsolve.driver import plan
 from smpsolve.kernels import native
-from smpsolve.model.building import Stage, build
-from smpsolve.model.core import Triplets
-from smpsolve.model.errors import SolverError
-from smpsolve.model.flat import FlatProgram, Outcome
-from smpsolve.model.staging import stage_program
-from smpsolve.nodal import compiled, stage_solver
-from smpsolve.nodal.batch import NO_CUTS, new_nodes
-from smpsolve.nodal.highs import LinearProgram
-from smpsolve.nodal.osqp import estimate_with_osqp
-from smpsolve.parallel.workers import Workers
-from smpsolve.solving import plan
+from smpsolve.problem.building import Stage, build
+from smpsolve.problem.core import Triplets
+from smpsolve.program.flat import FlatProgram, Outcome
+from smpsolve.program.staging import stage_program
+from smpsolve.runtime.parallel.workers import Workers
+from smpsolve.subproblems import compiled, stage_solver
+from smpsolve.subproblems.batch import NO_CUTS, new_nodes
+from smpsolve.subproblems.highs import LinearProgram
+from smpsolve.subproblems.osqp import estimate_with_osqp
 from tests.samples import DATA
 
 

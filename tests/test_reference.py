@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import smpsolve
-from smpsolve.solving.description import describe
+from smpsolve.driver.info import describe
 from smpsolve.transform.sampling import sampled
 from tests.samples import files_of, reference_rows
 

@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 
 import smpsolve
+from smpsolve.check.optimality import measure
 from smpsolve.kernels import native
-from smpsolve.model.building import Stage, build
-from smpsolve.model.flat import FlatAnswer, Outcome
-from smpsolve.model.policy import StoredPolicy
-from smpsolve.model.staging import stage_program
-from smpsolve.nodal.batch import NO_CUTS, Batch, Box, new_nodes
-from smpsolve.nodal.compiled import CompiledSimplex
-from smpsolve.nodal.stage_solver import Resources, StageSolver
-from smpsolve.parallel.workers import Workers
-from smpsolve.verify.optimality import measure
+from smpsolve.problem.building import Stage, build
+from smpsolve.program.flat import FlatAnswer, Outcome
+from smpsolve.program.staging import stage_program
+from smpsolve.program.tree_solution import StoredPolicy
+from smpsolve.runtime.parallel.workers import Workers
+from smpsolve.subproblems.batch import NO_CUTS, Batch, Box, new_nodes
+from smpsolve.subproblems.compiled import CompiledSimplex
+from smpsolve.subproblems.stage_solver import Resources, StageSolver
 
 
 def policy(x, y):
@@ -90,7 +90,7 @@ def test_an_outside_solvers_ray_is_checked(demand, most, ray, outcome):
 
 @pytest.mark.parametrize("integer", [False, True])
 def test_false_rays_do_not_cut_off_the_optimum(lies, monkeypatch, integer):
-    monkeypatch.setattr("smpsolve.solving.plan.split_rows", lambda problem: None)
+    monkeypatch.setattr("smpsolve.driver.plan.split_rows", lambda problem: None)
     demands = np.arange(1, 41)
     best = min(x + 3 * np.maximum(demands - x, 0).mean() for x in range(101))
     result = smpsolve.solve(shortage(demands, 50, integer), "nested")

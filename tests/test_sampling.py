@@ -6,9 +6,9 @@ from statistics import NormalDist
 import pytest
 
 import smpsolve
-from smpsolve.library import solve_watched
-from smpsolve.model.monitor import Monitor
-from smpsolve.model.options import Options
+from smpsolve.api import solve_watched
+from smpsolve.results.monitor import Monitor
+from smpsolve.runtime.options import Options
 from tests.samples import CORE, DATA, TIME, before_end, stoch
 
 NORMAL = NormalDist()

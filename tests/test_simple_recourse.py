@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import smpsolve
-from smpsolve.parallel.workers import Workers
-from smpsolve.verify.optimality import measure
+from smpsolve.check.optimality import measure
+from smpsolve.runtime.parallel.workers import Workers
 from tests.samples import DATA, stoch
 
 MIX_CORE = """\

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 import smpsolve
-from smpsolve.engines.extensive import method as extensive
-from smpsolve.interface.outcomes import Claim, Finding
-from smpsolve.model.building import Stage, build
-from smpsolve.model.policy import StoredPolicy
-from smpsolve.model.staging import stage_program
-from smpsolve.parallel.workers import Workers
-from smpsolve.solving import selection
-from smpsolve.verify.certificates import proves_improving, proves_infeasible
-from smpsolve.verify.optimality import measure
+from smpsolve.check.certificates import proves_improving, proves_infeasible
+from smpsolve.check.optimality import measure
+from smpsolve.driver import selection
+from smpsolve.interface.results import Claim, Finding
+from smpsolve.methods.extensive import method as extensive
+from smpsolve.problem.building import Stage, build
+from smpsolve.program.staging import stage_program
+from smpsolve.program.tree_solution import StoredPolicy
+from smpsolve.runtime.parallel.workers import Workers
 from tests.samples import DATA, OPTIMUM
 
 # The newsvendor's solution by hand: the stock is worth 2 when demand is high, and 0 otherwise.

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from smpsolve.model.problem import Problem
-from smpsolve.model.result import Result
-from smpsolve.verify.restrictions import achieved
+from smpsolve.check.integrality_and_chance import achieved
+from smpsolve.problem.problem import Problem
+from smpsolve.results.result import Result
 
 
 def describe_chances(problem: Problem, result: Result) -> list[dict[str, Any]] | None:

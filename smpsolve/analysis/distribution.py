@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from smpsolve.model.arrays import Floats
-from smpsolve.model.capacity import require_memory
-from smpsolve.model.policy import Block
-from smpsolve.model.solution import Solution
-from smpsolve.parallel.walk import walk
-from smpsolve.parallel.workers import Workers
-from smpsolve.verify.optimality import node_costs
-from smpsolve.verify.violations import WithStates
+from smpsolve.base.arrays import Floats
+from smpsolve.base.resources import require_memory
+from smpsolve.check.optimality import node_costs
+from smpsolve.check.violations import WithStates
+from smpsolve.program.tree_solution import Block
+from smpsolve.results.solution import Solution
+from smpsolve.runtime.parallel.traversal import walk
+from smpsolve.runtime.parallel.workers import Workers
 
 LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _WORST_LISTED = 5

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from smpsolve.analysis.distribution import name_scenario, scenario_costs
+from smpsolve.base.arrays import Floats
+from smpsolve.driver.execute import solve_exactly
+from smpsolve.driver.selection import Choice
 from smpsolve.interface.run import Run
-from smpsolve.model.arrays import Floats
-from smpsolve.model.result import Result, Status
-from smpsolve.solving.driver import solve_exactly
-from smpsolve.solving.selection import Choice
-from smpsolve.transform.auxiliary import elastic
+from smpsolve.results.result import Result, Status
+from smpsolve.transform.phase_one import elastic
 from smpsolve.transform.preparation import ROUNDING, Prepared
 
 _MOST_LISTED = 100

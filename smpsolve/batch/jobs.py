@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from smpsolve.model.errors import InputError, Location
-from smpsolve.report.spreadsheet import Sheet, from_cell
-from smpsolve.smps.locating import plain_stem, problems_in
+from smpsolve.base.errors import InputError, Location
+from smpsolve.formats.smps.locating import plain_stem, problems_in
+from smpsolve.formats.spreadsheet import Sheet, from_cell
 
 _DEFAULT_TOLERANCE = 1e-6
 

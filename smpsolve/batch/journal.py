@@ -5,9 +5,9 @@ import os
 from pathlib import Path
 from typing import Any
 
-from smpsolve.model.errors import InputError, Location
-from smpsolve.model.result import SCHEMA
-from smpsolve.report.text import as_json
+from smpsolve.base.errors import InputError, Location
+from smpsolve.results.json_text import as_json
+from smpsolve.results.result import SCHEMA
 
 _OPENING = b'{"schema": %d, "request": [' % SCHEMA
 

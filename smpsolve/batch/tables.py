@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from smpsolve.model.result import SCHEMA, Status
-from smpsolve.report.spreadsheet import as_cell
+from smpsolve.base.atomic import atomic_text
+from smpsolve.formats.spreadsheet import as_cell
 from smpsolve.report.text import figure, table
-from smpsolve.smps.atomic import atomic_text
+from smpsolve.results.result import SCHEMA, Status
 
 Row = dict[str, Any]
 

@@ -7,9 +7,12 @@ from pathlib import Path
 
 import click
 
-from smpsolve.batch.children import Limits, deal_jobs, run_jobs
+from smpsolve.base.atomic import check_outputs
+from smpsolve.base.errors import InputError
+from smpsolve.base.resources import usable_cores
 from smpsolve.batch.jobs import Job, find_jobs
 from smpsolve.batch.journal import Journal
+from smpsolve.batch.processes import Limits, deal_jobs, run_jobs
 from smpsolve.batch.tables import Row, has_succeeded, progress_line, summary_lines, write_csv
 from smpsolve.cli.interruption import stopping_gently
 from smpsolve.cli.options import (
@@ -20,15 +23,12 @@ from smpsolve.cli.options import (
     with_options,
     with_ranks,
 )
-from smpsolve.model.capacity import usable_cores
-from smpsolve.model.errors import InputError
-from smpsolve.model.options import Options
-from smpsolve.model.result import Status
-from smpsolve.parallel.ranks import Ranks
+from smpsolve.formats.smps.locating import is_problem_file
 from smpsolve.report.display import Display
-from smpsolve.report.text import as_json
-from smpsolve.smps.atomic import check_outputs
-from smpsolve.smps.locating import is_problem_file
+from smpsolve.results.json_text import as_json
+from smpsolve.results.result import Status
+from smpsolve.runtime.options import Options
+from smpsolve.runtime.parallel.ranks import Ranks
 
 _UNITS = {"K": 2**10, "": 2**20, "M": 2**20, "G": 2**30, "T": 2**40}
 

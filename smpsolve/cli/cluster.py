@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from importlib import import_module
 
-from smpsolve.parallel.ranks import Ranks
+from smpsolve.runtime.parallel.ranks import Ranks
 
 _ranks = contextvars.ContextVar[Ranks]("ranks")
 
@@ -17,15 +17,15 @@ def current_ranks() -> Ranks:
 
 def on_rank_zero(command: Callable[[], int]) -> int:
     """The other ranks exit with 0, so that the launcher passes on the command's exit code."""
-    from smpsolve.parallel.mpi.channel import Channel
-    from smpsolve.parallel.mpi.follower import Follower
-    from smpsolve.parallel.mpi.leader import Leader
+    from smpsolve.runtime.parallel.mpi.channel import Channel
+    from smpsolve.runtime.parallel.mpi.follower import Follower
+    from smpsolve.runtime.parallel.mpi.leader import Leader
 
     channel = Channel()
     if channel.rank:
         follower = Follower(channel)
         _admit_signals()
-        import_module("smpsolve.engines.cuts.team")  # now, while rank 0 is reading
+        import_module("smpsolve.decomposition.cuts.distributed")  # now, while rank 0 is reading
         follower.serve()
         return 0
     leader, code = Leader(channel), 1

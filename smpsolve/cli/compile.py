@@ -2,11 +2,11 @@
 
 import click
 
+from smpsolve.base.resources import usable_cores
 from smpsolve.cli.options import with_display
 from smpsolve.kernels import native
-from smpsolve.model.capacity import usable_cores
-from smpsolve.parallel.workers import Workers
 from smpsolve.report.display import Display
+from smpsolve.runtime.parallel.workers import Workers
 
 
 @click.command("compile")

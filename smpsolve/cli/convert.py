@@ -5,10 +5,10 @@ from pathlib import Path
 import click
 import numpy as np
 
+from smpsolve.base.atomic import check_outputs
 from smpsolve.cli.options import FILE, Input, samples_option, seed_option, with_display, with_input
+from smpsolve.formats.smps.writing.files import smps_paths, write_mps, write_smps
 from smpsolve.report.display import Display
-from smpsolve.smps.atomic import check_outputs
-from smpsolve.smps.writing.files import smps_paths, write_mps, write_smps
 from smpsolve.transform.equivalent import deterministic_equivalent
 from smpsolve.transform.sampling import sampled
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from smpsolve.api import solve_watched
 from smpsolve.cli.interruption import stopping_gently
 from smpsolve.cli.options import (
     FILE,
@@ -15,11 +16,10 @@ from smpsolve.cli.options import (
     with_options,
     with_ranks,
 )
-from smpsolve.library import solve_watched
-from smpsolve.model.options import Options
-from smpsolve.parallel.ranks import Ranks
+from smpsolve.formats.saved_files import read_decision
 from smpsolve.report.display import Display
-from smpsolve.report.saved_files import read_decision
+from smpsolve.runtime.options import Options
+from smpsolve.runtime.parallel.ranks import Ranks
 from smpsolve.transform.penalties import expand_penalties
 
 

@@ -6,19 +6,19 @@ from pathlib import Path
 
 import click
 
+from smpsolve.base.atomic import check_outputs
+from smpsolve.base.errors import InputError
+from smpsolve.base.resources import require_memory
 from smpsolve.cli.options import FILE, with_display
+from smpsolve.formats.smps.writing.files import smps_paths, write_smps
 from smpsolve.generation.dense_tree import dense_tree
 from smpsolve.generation.objectives import CONVEX_TERMS
 from smpsolve.generation.portfolio import UTILITIES, portfolio
 from smpsolve.generation.random_tree import random_tree
 from smpsolve.generation.smooth_recourse import smooth_recourse
-from smpsolve.model.capacity import require_memory
-from smpsolve.model.errors import InputError
-from smpsolve.model.problem import Problem
+from smpsolve.problem.problem import Problem
 from smpsolve.report.display import Display
 from smpsolve.report.summary import headline
-from smpsolve.smps.atomic import check_outputs
-from smpsolve.smps.writing.files import smps_paths, write_smps
 
 _KINDS: dict[str, tuple[Callable[..., Problem], dict[str, float]]] = {
     "random": (random_tree, {"rows": 10, "columns": 50, "density": 0.2, "zero_eigenvalues": 0}),

@@ -3,11 +3,11 @@
 import click
 
 from smpsolve.cli.options import Input, json_option, with_display, with_input
-from smpsolve.model.result import SCHEMA
+from smpsolve.driver.info import describe
 from smpsolve.report.display import Display
 from smpsolve.report.summary import description_lines
-from smpsolve.report.text import as_json
-from smpsolve.solving.description import describe
+from smpsolve.results.json_text import as_json
+from smpsolve.results.result import SCHEMA
 
 
 @click.command("info")

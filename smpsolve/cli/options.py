@@ -8,17 +8,17 @@ from typing import Any
 
 import click
 
+from smpsolve.base.errors import InputError
 from smpsolve.cli.cluster import current_ranks
-from smpsolve.engines.registry import METHODS
-from smpsolve.model.errors import InputError
-from smpsolve.model.options import AUTO, SQP_HESSIANS, SQP_VARIANTS, Options
-from smpsolve.model.problem import Problem
-from smpsolve.model.result import Result
+from smpsolve.formats.smps.locating import Files
+from smpsolve.formats.smps.reading import find_files, read_files
+from smpsolve.methods.registry import METHODS
+from smpsolve.problem.problem import Problem
 from smpsolve.report.display import NORMAL, QUIET, VERBOSE, Display
 from smpsolve.report.summary import result_lines
-from smpsolve.report.text import as_json
-from smpsolve.smps.locating import Files
-from smpsolve.smps.reading import find_files, read_files
+from smpsolve.results.json_text import as_json
+from smpsolve.results.result import Result
+from smpsolve.runtime.options import AUTO, SQP_HESSIANS, SQP_VARIANTS, Options
 
 Command = Callable[..., int]
 FILE = click.Path(path_type=Path, readable=False)

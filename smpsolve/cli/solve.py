@@ -7,6 +7,9 @@ from pathlib import Path
 
 import click
 
+from smpsolve.api import solve_watched
+from smpsolve.base.atomic import atomic_text, check_outputs
+from smpsolve.base.errors import InputError
 from smpsolve.cli.interruption import stopping_gently
 from smpsolve.cli.options import (
     FILE,
@@ -18,17 +21,14 @@ from smpsolve.cli.options import (
     with_options,
     with_ranks,
 )
-from smpsolve.library import solve_watched
-from smpsolve.model.errors import InputError
-from smpsolve.model.options import Options
-from smpsolve.model.result import Result
-from smpsolve.parallel.ranks import Ranks
+from smpsolve.driver.info import coefficient_ranges
+from smpsolve.formats.solution_file import solution_format, write_solution
 from smpsolve.report.display import QUIET, VERBOSE, Display
-from smpsolve.report.solution_file import solution_format, write_solution
 from smpsolve.report.summary import headline, ranges_line
-from smpsolve.report.text import as_json
-from smpsolve.smps.atomic import atomic_text, check_outputs
-from smpsolve.solving.description import coefficient_ranges
+from smpsolve.results.json_text import as_json
+from smpsolve.results.result import Result
+from smpsolve.runtime.options import Options
+from smpsolve.runtime.parallel.ranks import Ranks
 
 
 @click.command("solve")

@@ -4,15 +4,15 @@ from pathlib import Path
 
 import click
 
-from smpsolve.analysis.audit import audit
+from smpsolve.analysis.verify_file import audit
+from smpsolve.base.resources import usable_cores
 from smpsolve.cli.options import FILE, Input, json_option, relax_option, with_display, with_input
-from smpsolve.model.capacity import usable_cores
-from smpsolve.model.options import DEFAULT_GAP
-from smpsolve.parallel.workers import Workers
+from smpsolve.formats.saved_files import read_solution
 from smpsolve.report.display import VERBOSE, Display
-from smpsolve.report.saved_files import read_solution
 from smpsolve.report.summary import audit_lines
-from smpsolve.report.text import as_json
+from smpsolve.results.json_text import as_json
+from smpsolve.runtime.options import DEFAULT_GAP
+from smpsolve.runtime.parallel.workers import Workers
 from smpsolve.transform.preparation import prepare, relaxation
 
 

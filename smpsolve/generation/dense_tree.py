@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from smpsolve.generation.objectives import with_convex_terms
-from smpsolve.model.building import Stage, build
-from smpsolve.model.problem import Problem
+from smpsolve.problem.building import Stage, build
+from smpsolve.problem.problem import Problem
 
 
 def dense_tree(

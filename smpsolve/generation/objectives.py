@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from smpsolve.model.arrays import Floats, Indices
-from smpsolve.model.core import Triplets
-from smpsolve.model.problem import Problem
-from smpsolve.model.terms import OBJECTIVE, TermKind, Terms
+from smpsolve.base.arrays import Floats, Indices
+from smpsolve.problem.core import Triplets
+from smpsolve.problem.problem import Problem
+from smpsolve.problem.terms import OBJECTIVE, TermKind, Terms
 
 #: For each name: the term of every column, its coefficient and its parameter.
 CONVEX_TERMS = {

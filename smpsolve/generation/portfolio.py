@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from smpsolve.base.arrays import Floats
 from smpsolve.generation.objectives import with_terms
-from smpsolve.model.arrays import Floats
-from smpsolve.model.building import Stage, build
-from smpsolve.model.problem import Penalty, Problem
-from smpsolve.model.terms import OBJECTIVE, TermKind
+from smpsolve.problem.building import Stage, build
+from smpsolve.problem.problem import Penalty, Problem
+from smpsolve.problem.terms import OBJECTIVE, TermKind
 
 _CASH_RETURN = 1.01
 _TRANSACTION_COST = 0.005

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from smpsolve.model.arrays import Floats
-from smpsolve.model.building import Stage, build
-from smpsolve.model.errors import InputError
-from smpsolve.model.problem import Problem
+from smpsolve.base.arrays import Floats
+from smpsolve.base.errors import InputError
+from smpsolve.problem.building import Stage, build
+from smpsolve.problem.problem import Problem
 
 _ROWS_PER_EQUATION = 5
 

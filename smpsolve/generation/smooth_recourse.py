@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from smpsolve.base.arrays import Floats
+from smpsolve.base.errors import InputError
 from smpsolve.generation.objectives import with_terms
-from smpsolve.model.arrays import Floats
-from smpsolve.model.building import Stage, build
-from smpsolve.model.errors import InputError
-from smpsolve.model.problem import Problem
-from smpsolve.model.terms import OBJECTIVE, TermKind
+from smpsolve.problem.building import Stage, build
+from smpsolve.problem.problem import Problem
+from smpsolve.problem.terms import OBJECTIVE, TermKind
 
 
 def smooth_recourse(

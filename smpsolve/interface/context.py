@@ -6,24 +6,24 @@ from functools import partial
 
 import numpy as np
 
-from smpsolve.checkpoints.fingerprints import outline_of
-from smpsolve.interface.outcomes import Claim, Conclusion, Finding
+from smpsolve.base.arrays import Floats
+from smpsolve.check.certificates import proves_improving, proves_infeasible
+from smpsolve.check.check_result import LEAST_GAP, Measurement
+from smpsolve.check.optimality import measure
+from smpsolve.interface.results import Claim, Conclusion, Finding
 from smpsolve.interface.run import Run, Stopped
-from smpsolve.model.arrays import Floats
-from smpsolve.model.estimate import Estimate
-from smpsolve.model.memory import Memory
-from smpsolve.model.monitor import Iteration
-from smpsolve.model.options import DEFAULT_GAP
-from smpsolve.model.policy import Block, MappedPolicy, Policy
-from smpsolve.model.program import Program
-from smpsolve.model.result import BoundKind, Status, relative_gap
-from smpsolve.parallel.walk import Conductor
-from smpsolve.parallel.workers import Workers
+from smpsolve.program.program import Program
+from smpsolve.program.tree_solution import Block, MappedPolicy, Policy
+from smpsolve.results.estimate import Estimate
+from smpsolve.results.monitor import Iteration
+from smpsolve.results.result import BoundKind, Status, relative_gap
+from smpsolve.runtime.checkpoints.fingerprints import outline_of
+from smpsolve.runtime.checkpoints.store import Memory
+from smpsolve.runtime.options import DEFAULT_GAP
+from smpsolve.runtime.parallel.traversal import Conductor
+from smpsolve.runtime.parallel.workers import Workers
 from smpsolve.transform.preparation import Prepared
 from smpsolve.transform.reformulation import Reformulation
-from smpsolve.verify.certificates import proves_improving, proves_infeasible
-from smpsolve.verify.measurement import LEAST_GAP, Measurement
-from smpsolve.verify.optimality import measure
 
 
 class Workplace:

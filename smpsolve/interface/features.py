@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpsolve.model.errors import InputError, Location
-from smpsolve.model.randomness import Independent
-from smpsolve.model.shape import stage_shapes
+from smpsolve.base.errors import InputError, Location
+from smpsolve.problem.randomness import Independent
+from smpsolve.problem.shape import stage_shapes
 from smpsolve.transform.preparation import NonconvexObjectiveError, Prepared
 from smpsolve.transform.sampling import reveals, sampled
 

@@ -6,7 +6,7 @@ from importlib import import_module
 
 from smpsolve.interface.context import Observer
 from smpsolve.interface.features import Feature, Features, Obstacle
-from smpsolve.interface.outcomes import Finding
+from smpsolve.interface.results import Finding
 from smpsolve.transform.preparation import Prepared
 
 

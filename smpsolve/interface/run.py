@@ -6,17 +6,17 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
-from smpsolve.checkpoints.checkpoint import Checkpoint
-from smpsolve.interface.outcomes import Conclusion
-from smpsolve.model.capacity import usable_cores
-from smpsolve.model.memory import Memory
-from smpsolve.model.monitor import Aside, Monitor
-from smpsolve.model.options import AUTO, DEFAULT_GAP, Options
-from smpsolve.model.problem import Problem
-from smpsolve.model.result import Result, Status
-from smpsolve.model.statistics import Statistics
-from smpsolve.parallel.ranks import Ranks
-from smpsolve.parallel.workers import Workers
+from smpsolve.base.resources import usable_cores
+from smpsolve.interface.results import Conclusion
+from smpsolve.problem.problem import Problem
+from smpsolve.results.monitor import Aside, Monitor
+from smpsolve.results.result import Result, Status
+from smpsolve.runtime.checkpoints.checkpoint import Checkpoint
+from smpsolve.runtime.checkpoints.store import Memory
+from smpsolve.runtime.options import AUTO, DEFAULT_GAP, Options
+from smpsolve.runtime.parallel.ranks import Ranks
+from smpsolve.runtime.parallel.workers import Workers
+from smpsolve.runtime.statistics import Statistics
 from smpsolve.transform.preparation import Prepared
 
 

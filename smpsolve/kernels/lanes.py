@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from smpsolve.base.arrays import Floats
 from smpsolve.kernels.layout import LANES
-from smpsolve.model.arrays import Floats
 
 
 def splat(value: float) -> Floats:

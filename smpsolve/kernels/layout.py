@@ -11,7 +11,7 @@ from typing import Annotated, Any, NamedTuple, TypeVar, cast, get_args, get_type
 
 import numpy as np
 
-from smpsolve.model.arrays import Bytes, Floats, Indices
+from smpsolve.base.arrays import Bytes, Floats, Indices
 
 #: The nodes that one vector instruction works on.
 LANES = 8

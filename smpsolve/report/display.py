@@ -6,8 +6,9 @@ import threading
 import time
 from typing import Any
 
-from smpsolve.model.monitor import Iteration, Monitor
-from smpsolve.report.text import as_json, figure, printable
+from smpsolve.report.text import figure, printable
+from smpsolve.results.json_text import as_json
+from smpsolve.results.monitor import Iteration, Monitor
 
 QUIET, NORMAL, VERBOSE = range(3)
 

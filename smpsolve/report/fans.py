@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from smpsolve.analysis.distribution import quantiles
-from smpsolve.model.arrays import Floats
-from smpsolve.model.policy import Block
-from smpsolve.model.solution import Solution
+from smpsolve.base.arrays import Floats
+from smpsolve.program.tree_solution import Block
+from smpsolve.results.solution import Solution
 
 BANDS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _MOST_NODES = 5000

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from smpsolve.analysis.distribution import scenario_costs, summarise
-from smpsolve.model.monitor import Iteration
-from smpsolve.model.result import Result
-from smpsolve.model.solution import Solution
-from smpsolve.parallel.workers import Workers
+from smpsolve.base.atomic import atomic_text
 from smpsolve.report import plots, summary
 from smpsolve.report.fans import decision_fans
 from smpsolve.report.text import figure, printable
-from smpsolve.smps.atomic import atomic_text
+from smpsolve.results.monitor import Iteration
+from smpsolve.results.result import Result
+from smpsolve.results.solution import Solution
+from smpsolve.runtime.parallel.workers import Workers
 
 _MOST_FANS = 9
 _STYLE = """

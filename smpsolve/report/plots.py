@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from smpsolve.analysis.distribution import ScenarioCosts
-from smpsolve.model.arrays import Floats
-from smpsolve.model.monitor import Iteration
-from smpsolve.model.tree import Nodes, Tree
+from smpsolve.base.arrays import Floats
+from smpsolve.program.tree import Nodes, Tree
 from smpsolve.report.fans import Fan
 from smpsolve.report.text import printable
+from smpsolve.results.monitor import Iteration
 
 _INK, _ACCENT = "#1f5f8b", "#c8553d"
 _DRAWN_LEAVES = 150

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from smpsolve.model.capacity import spell_count
-from smpsolve.model.result import BoundKind, Result
+from smpsolve.base.resources import spell_count
 from smpsolve.report.text import figure, plural, printable, table
+from smpsolve.results.result import BoundKind, Result
 
 _SHOWN = 30
 _SHOWN_CULPRITS = 15

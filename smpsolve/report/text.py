@@ -1,13 +1,9 @@
 """Plain text that is safe on a terminal, whatever names a file holds."""
 
-import json
 import math
-import sys
 from collections.abc import Iterable, Sequence
-from typing import Any
 
-from smpsolve.model.errors import InputError
-from smpsolve.model.result import strict_json
+from smpsolve.base.errors import InputError
 
 _LONGEST_QUOTED_LINE = 200
 
@@ -46,13 +42,3 @@ def error_lines(error: InputError) -> list[str]:
             quoted = quoted[:_LONGEST_QUOTED_LINE] + "..."
         lines.append(f"{error.line:>6} | {quoted}")
     return lines
-
-
-def as_json(document: Any, indent: int | None = None) -> str:
-    """Strict JSON, in which counts are exact however many digits they have."""
-    limit = sys.get_int_max_str_digits()
-    sys.set_int_max_str_digits(0)
-    try:
-        return json.dumps(strict_json(document), indent=indent, allow_nan=False)
-    finally:
-        sys.set_int_max_str_digits(limit)

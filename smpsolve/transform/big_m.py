@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from smpsolve.model.arrays import Flags, Floats, Indices, distinct, sum_by
-from smpsolve.model.flat import FlatProgram
-from smpsolve.model.implied_bounds import least_products
+from smpsolve.base.arrays import Flags, Floats, Indices, distinct, sum_by
+from smpsolve.program.flat import FlatProgram
+from smpsolve.program.implied_bounds import least_products
 
 # In scaled units. Smaller coefficients are left to the solver's own presolve.
 _LARGE = 2.0**10

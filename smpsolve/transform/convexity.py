@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smpsolve.model.arrays import NO_INDICES, Floats, Indices, distinct
-from smpsolve.model.capacity import require_memory
-from smpsolve.model.field import Field
-from smpsolve.model.matrix import Matrix
-from smpsolve.model.program import Program, Stage
-from smpsolve.model.tree import Branching
+from smpsolve.base.arrays import NO_INDICES, Floats, Indices, distinct
+from smpsolve.base.resources import require_memory
+from smpsolve.program.program import Program, Stage
+from smpsolve.program.random_matrix import Matrix
+from smpsolve.program.random_vector import Field
+from smpsolve.program.tree import Branching
 
 # Relative to a unit diagonal. Files round their numbers, so a singular Q comes out a little short.
 _NEGATIVE = 1e-7

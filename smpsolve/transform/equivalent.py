@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from smpsolve.model.arrays import Indices, sum_runs
-from smpsolve.model.capacity import require_memory, spell_count
-from smpsolve.model.core import Core, Triplets, as_mps_rows
-from smpsolve.model.errors import InputError
-from smpsolve.model.problem import Problem
-from smpsolve.model.program import Program
-from smpsolve.model.staging import stage_program
-from smpsolve.model.terms import NO_TERMS, OBJECTIVE, Terms
-from smpsolve.transform.budgets import with_budgets
+from smpsolve.base.arrays import Indices, sum_runs
+from smpsolve.base.errors import InputError
+from smpsolve.base.resources import require_memory, spell_count
+from smpsolve.problem.core import Core, Triplets, as_mps_rows
+from smpsolve.problem.problem import Problem
+from smpsolve.problem.terms import NO_TERMS, OBJECTIVE, Terms
+from smpsolve.program.program import Program
+from smpsolve.program.staging import stage_program
+from smpsolve.transform.chance_big_m import with_budgets
+from smpsolve.transform.chance_quantile import to_quantiles
 from smpsolve.transform.extensive_form import extensive_form, extensive_size
 from smpsolve.transform.penalties import expand_penalties
-from smpsolve.transform.quantiles import to_quantiles
 
 _BYTES_PER_ITEM = 200
 

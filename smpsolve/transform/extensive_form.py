@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smpsolve.model.arrays import Floats, Indices
-from smpsolve.model.core import Triplets
-from smpsolve.model.flat import FlatProgram, join_triplets
-from smpsolve.model.matrix import Matrix
-from smpsolve.model.policy import StoredPolicy
-from smpsolve.model.program import Program
+from smpsolve.base.arrays import Floats, Indices
+from smpsolve.problem.core import Triplets, join_triplets
+from smpsolve.program.flat import FlatProgram
+from smpsolve.program.program import Program
+from smpsolve.program.random_matrix import Matrix
+from smpsolve.program.tree_solution import StoredPolicy
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from smpsolve.model.arrays import Flags, Floats, sum_by
-from smpsolve.model.field import Field
-from smpsolve.model.flat import FlatProgram
-from smpsolve.model.policy import Block
-from smpsolve.model.program import Program, Stage
+from smpsolve.base.arrays import Flags, Floats, sum_by
+from smpsolve.program.flat import FlatProgram
+from smpsolve.program.program import Program, Stage
+from smpsolve.program.random_vector import Field
+from smpsolve.program.tree_solution import Block
 from smpsolve.transform.reformulation import Reformulation
 
 #: In the units of a scaled program.

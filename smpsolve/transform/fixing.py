@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from smpsolve.model.arrays import Flags, Floats, offsets
-from smpsolve.model.field import Field
-from smpsolve.model.policy import Block, Policy
-from smpsolve.model.program import Program, Stage
-from smpsolve.model.tree import Branching, Tree
+from smpsolve.base.arrays import Flags, Floats, offsets
+from smpsolve.program.program import Program, Stage
+from smpsolve.program.random_vector import Field
+from smpsolve.program.tree import Branching, Tree
+from smpsolve.program.tree_solution import Block, Policy
 
 
 def with_integers_fixed(program: Program, integer: list[Flags], policy: Policy) -> Program:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
-from smpsolve.model.rescaling import StageUnits
+from smpsolve.program.rescaling import StageUnits
 from smpsolve.transform.far_limits import cap_penalties, drop_far_limits
 from smpsolve.transform.reformulation import Reformulation
 from smpsolve.transform.scaling import candidate_units, finer, geometric_units, scale

@@ -9,9 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from smpsolve.model.core import RowKind, Triplets
-from smpsolve.model.flat import join_triplets
-from smpsolve.model.problem import Periods, Problem
+from smpsolve.problem.core import RowKind, Triplets, join_triplets
+from smpsolve.problem.problem import Periods, Problem
 
 
 def expand_penalties(problem: Problem) -> Problem:

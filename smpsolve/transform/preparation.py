@@ -5,20 +5,20 @@ from functools import cached_property
 
 import numpy as np
 
-from smpsolve.model.arrays import Flags, Floats
-from smpsolve.model.errors import InputError, Location
-from smpsolve.model.field import Field
-from smpsolve.model.problem import Problem
-from smpsolve.model.program import Program
-from smpsolve.model.rescaling import StageUnits
-from smpsolve.model.staging import stage_program
-from smpsolve.model.templates import Templates
-from smpsolve.model.units import natural_units
-from smpsolve.transform.carrying import carry_forward
+from smpsolve.base.arrays import Flags, Floats
+from smpsolve.base.errors import InputError, Location
+from smpsolve.problem.problem import Problem
+from smpsolve.program.program import Program
+from smpsolve.program.random_vector import Field
+from smpsolve.program.rescaling import StageUnits
+from smpsolve.program.staging import integer_columns, stage_program
+from smpsolve.program.templates import Templates
+from smpsolve.program.units import natural_units
+from smpsolve.transform.chance_quantile import to_quantiles
 from smpsolve.transform.convexity import NotConvexError
 from smpsolve.transform.penalties import expand_penalties
-from smpsolve.transform.quantiles import to_quantiles
 from smpsolve.transform.reformulation import Reformulation
+from smpsolve.transform.state_augmentation import carry_forward
 
 #: A given decision that is infeasible as written may move by this share of each value, because
 #: the file that held it was probably rounded.
@@ -71,7 +71,7 @@ class Prepared:
     @cached_property
     def integer(self) -> list[Flags]:
         """Which columns of each stage of the program are integer."""
-        return self.problem.integer_columns(self.program)
+        return integer_columns(self.problem, self.program)
 
     @cached_property
     def integer_units(self) -> StageUnits:

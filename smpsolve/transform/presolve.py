@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from smpsolve.model.arrays import Flags, Floats, Indices, distinct
-from smpsolve.model.curves import ELSEWHERE, Curve
-from smpsolve.model.field import Field
-from smpsolve.model.matrix import Matrix
-from smpsolve.model.policy import Block
-from smpsolve.model.program import Program, Stage
-from smpsolve.transform.growth import add_columns, add_equations
+from smpsolve.base.arrays import Flags, Floats, Indices, distinct
+from smpsolve.program.nonlinear import ELSEWHERE, Curve
+from smpsolve.program.program import Program, Stage
+from smpsolve.program.random_matrix import Matrix
+from smpsolve.program.random_vector import Field
+from smpsolve.program.tree_solution import Block
+from smpsolve.transform.augment import add_columns, add_equations
 from smpsolve.transform.reformulation import Reformulation
 
 

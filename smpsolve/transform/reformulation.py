@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from smpsolve.model.arrays import Floats
-from smpsolve.model.policy import Block, BlockMap, MappedPolicy, Policy
-from smpsolve.model.program import Program
+from smpsolve.base.arrays import Floats
+from smpsolve.program.program import Program
+from smpsolve.program.tree_solution import Block, BlockMap, MappedPolicy, Policy
 
 
 @dataclass(frozen=True, eq=False)

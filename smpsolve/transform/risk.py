@@ -10,12 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from smpsolve.model.arrays import Floats, Indices, members
-from smpsolve.model.core import RowKind, Triplets
-from smpsolve.model.errors import InputError
-from smpsolve.model.flat import join_triplets
-from smpsolve.model.problem import Periods, Problem
-from smpsolve.model.randomness import Entries, Independent, Kind, Listed
+from smpsolve.base.arrays import Floats, Indices, members
+from smpsolve.base.errors import InputError
+from smpsolve.problem.core import RowKind, Triplets, join_triplets
+from smpsolve.problem.problem import Periods, Problem
+from smpsolve.problem.randomness import Entries, Independent, Kind, Listed
 from smpsolve.transform.penalties import unused_name
 
 

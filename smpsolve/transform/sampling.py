@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from smpsolve.model.arrays import Floats
-from smpsolve.model.capacity import require_memory
-from smpsolve.model.errors import InputError
-from smpsolve.model.laws import LinearFactor, outcome_at
-from smpsolve.model.problem import Problem
-from smpsolve.model.randomness import Factor, Independent
-from smpsolve.model.tabulation import tabulate
+from smpsolve.base.arrays import Floats
+from smpsolve.base.errors import InputError
+from smpsolve.base.resources import require_memory
+from smpsolve.problem.distributions import LinearFactor, outcome_at
+from smpsolve.problem.problem import Problem
+from smpsolve.problem.randomness import Factor, Independent
+from smpsolve.program.tabulation import tabulate
 
 #: Cuts are trained on all the outcomes of a stage, and not on a sample, up to this many.
 MOST_LISTED_OUTCOMES = 200

@@ -12,10 +12,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from smpsolve.model.arrays import Floats, Indices, offsets
-from smpsolve.model.curves import ELSEWHERE
-from smpsolve.model.program import Program
-from smpsolve.model.rescaling import StageUnits, scaled_stage
+from smpsolve.base.arrays import Floats, Indices, offsets
+from smpsolve.program.nonlinear import ELSEWHERE
+from smpsolve.program.program import Program
+from smpsolve.program.rescaling import StageUnits, scaled_stage
 from smpsolve.transform.reformulation import Reformulation
 
 _PASSES = 6

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from smpsolve.model.arrays import Floats, Indices, members, offsets
-from smpsolve.model.core import RowKind, Triplets, room_above, room_below
-from smpsolve.model.policy import Block, Policy
-from smpsolve.model.problem import Periods, Problem
-from smpsolve.model.randomness import Entries, Factor, Independent, Kind, Listed, ListedNodes
-from smpsolve.model.tree import Nodes
+from smpsolve.base.arrays import Floats, Indices, members, offsets
+from smpsolve.problem.core import RowKind, Triplets, room_above, room_below
+from smpsolve.problem.problem import Periods, Problem
+from smpsolve.problem.randomness import Entries, Factor, Independent, Kind, Listed, ListedNodes
+from smpsolve.program.tree import Nodes
+from smpsolve.program.tree_solution import Block, Policy
 
 _MOST_VALUES = 20_000_000
 # Splitting must save at least this factor in nodes.

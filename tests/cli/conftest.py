@@ -3,7 +3,7 @@ from typing import NamedTuple
 
 import pytest
 
-from smpsolve.cli.program import run
+from smpsolve.cli.main import run
 
 
 def _refuse(constant):

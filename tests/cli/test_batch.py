@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from smpsolve.batch import children
+from smpsolve.batch import processes
 from tests.samples import CORE, DATA, INSTANCES, OPTIMUM, STOCH, needs_instances
 
 # Stands in for the solver's process: it dies or hangs on some names, and counts its runs.
@@ -31,7 +31,7 @@ def rows_of(text):
 
 @pytest.fixture
 def library(write, tmp_path, monkeypatch):
-    monkeypatch.setattr(children, "COMMAND", [sys.executable, "-c", FLAKY, "solve"])
+    monkeypatch.setattr(processes, "COMMAND", [sys.executable, "-c", FLAKY, "solve"])
     (tmp_path / "lib" / "deep").mkdir(parents=True)
     write(stem="lib/a")
     write(None, None, STOCH.replace("6", "8"), stem="lib/a-busy")
@@ -78,7 +78,7 @@ def test_a_manifest_with_expected_objectives_and_filters(cli, tmp_path):
 
 
 def test_a_hang_costs_only_its_own_row(cli, library, monkeypatch):
-    monkeypatch.setattr(children, "GRACE_SECONDS", 0.0)
+    monkeypatch.setattr(processes, "GRACE_SECONDS", 0.0)
     rows = rows_of(cli("batch", library(stem="hang"), "--time-limit", 0.5, "--json").out)
     assert (rows["hang"]["status"], "killed" in rows["hang"]["error"]["message"]) == ("limit", True)
 
@@ -107,8 +107,8 @@ def test_ctrl_c_and_a_resume_lose_and_repeat_nothing(cli, library, tmp_path):
     library(stem="lib/deep/hang")
     arguments = ["batch", "lib", "--json", "--resume", "journal", "--csv", "out.csv"]
     program = (
-        "import sys; from smpsolve.batch import children; from smpsolve.cli.program import run\n"
-        f"children.COMMAND = {children.COMMAND!r}; sys.exit(run({arguments!r}))"
+        "import sys; from smpsolve.batch import processes; from smpsolve.cli.main import run\n"
+        f"processes.COMMAND = {processes.COMMAND!r}; sys.exit(run({arguments!r}))"
     )
     with subprocess.Popen(
         [sys.executable, "-c", program], stdout=subprocess.PIPE, text=True

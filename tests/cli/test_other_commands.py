@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import smpsolve
-from smpsolve.model.staging import stage_program
+from smpsolve.program.staging import stage_program
 from tests.samples import DATA
 
 

@@ -9,8 +9,8 @@ import sys
 
 import pytest
 
+from smpsolve.formats.smps.writing.files import write_smps
 from smpsolve.generation.dense_tree import dense_tree
-from smpsolve.smps.writing.files import write_smps
 from tests.samples import CORE, DATA, ENGINES, OPTIMUM, STOCH, TIME, before_end
 
 COMMAND = [sys.executable, "-m", "smpsolve"]

@@ -21,20 +21,20 @@ TIME_LIMIT = 3.0
 def lowered_thresholds(modes):
     """Send a tiny problem down the paths of a large one. Nothing else here uses private names."""
     thresholds = {
-        "kernels": {"engines.cuts.recourse._WORTH_LOADING": 0},
+        "kernels": {"decomposition.cuts.cost_to_go._WORTH_LOADING": 0},
         "large": {
-            "solving.selection._TINY_LINEAR": 0,
-            "solving.selection._TINY_QUADRATIC": 0,
-            "solving.selection._TINY_INTEGER": 0,
+            "driver.selection._TINY_LINEAR": 0,
+            "driver.selection._TINY_QUADRATIC": 0,
+            "driver.selection._TINY_INTEGER": 0,
         },
         "streamed": {
-            "engines.nested.continuous._MOST_STORED_VALUES": 0,
-            "parallel.walk._BLOCK_VALUES": 64,
+            "methods.nested.continuous._MOST_STORED_VALUES": 0,
+            "runtime.parallel.traversal._BLOCK_VALUES": 64,
         },
         "two workers": {
-            "nodal.stage_solver._LEAST_CHUNK_VALUES": 8,
-            "nodal.stage_solver._HIGHS_CHUNK_NODES": 1,
-            "parallel.walk._BLOCK_VALUES": 64,
+            "subproblems.stage_solver._LEAST_CHUNK_VALUES": 8,
+            "subproblems.stage_solver._HIGHS_CHUNK_NODES": 1,
+            "runtime.parallel.traversal._BLOCK_VALUES": 64,
         },
     }
     with ExitStack() as stack:

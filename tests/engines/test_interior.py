@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import smpsolve
+from smpsolve.base import resources
 from smpsolve.generation.dense_tree import dense_tree
-from smpsolve.model import capacity
-from smpsolve.model.building import Stage, build
+from smpsolve.problem.building import Stage, build
 from tests.samples import DATA, ENGINES
 
 
@@ -37,7 +37,7 @@ def test_many_runs_of_blocks_agree_with_the_extensive_form():
 
 @pytest.mark.parametrize("method", ["interior", "extensive", "newton"])
 def test_what_will_not_fit_is_refused_before_it_is_allocated(monkeypatch, method):
-    monkeypatch.setattr(capacity, "usable_memory", lambda: 1 << 30)
+    monkeypatch.setattr(resources, "usable_memory", lambda: 1 << 30)
     with pytest.raises(smpsolve.InputError, match=r"too large: it needs about .* GB"):
         smpsolve.solve(dense_tree([10] * 8, 4, 6, seed=0), method)
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from smpsolve.engines.newton.line_search import Sample, search_line
-from smpsolve.engines.newton.radii import updated_radii
+from smpsolve.methods.newton.line_search import Sample, search_line
+from smpsolve.methods.newton.trust_region import updated_radii
 
 
 def upper_envelope(*quadratics):

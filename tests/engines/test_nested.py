@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import smpsolve
-from smpsolve.engines.cuts import pool, sampling
-from smpsolve.engines.nested import continuous
-from smpsolve.model.building import Stage, build
-from smpsolve.model.staging import stage_program
-from smpsolve.parallel import walk
+from smpsolve.decomposition.cuts import pool, sampled_passes
+from smpsolve.methods.nested import continuous
+from smpsolve.problem.building import Stage, build
+from smpsolve.program.staging import stage_program
+from smpsolve.runtime.parallel import traversal
 from tests.planning import inventory, newsvendor
 from tests.samples import DATA
 
@@ -20,10 +20,10 @@ def test_shared_cuts(monkeypatch, mode, backlog):
     expected = smpsolve.solve(problem, "extensive").objective
     if mode != "stored":
         monkeypatch.setattr(continuous, "_MOST_STORED_VALUES", 0)
-        monkeypatch.setattr(walk, "_BLOCK_VALUES", 2000)
+        monkeypatch.setattr(traversal, "_BLOCK_VALUES", 2000)
     if "poor" in mode:
         monkeypatch.setattr(continuous, "_SAMPLING_SHARE", 0.001)
-        monkeypatch.setattr(sampling, "_MOST_PATHS", 2)
+        monkeypatch.setattr(sampled_passes, "_MOST_PATHS", 2)
     result = smpsolve.solve(problem, "nested")
     assert result.status == "optimal"
     assert result.objective == pytest.approx(expected, rel=1e-7)

@@ -9,11 +9,11 @@ import smpsolve
 from smpsolve.generation.dense_tree import dense_tree
 from smpsolve.generation.random_tree import random_tree
 from smpsolve.kernels import native
-from smpsolve.model.building import Stage, build
-from smpsolve.model.staging import stage_program
-from smpsolve.nodal.batch import NO_CURVATURE, NO_CUTS, new_nodes
-from smpsolve.nodal.stage_solver import Resources, StageSolver
-from smpsolve.parallel.workers import Workers
+from smpsolve.problem.building import Stage, build
+from smpsolve.program.staging import stage_program
+from smpsolve.runtime.parallel.workers import Workers
+from smpsolve.subproblems.batch import NO_CURVATURE, NO_CUTS, new_nodes
+from smpsolve.subproblems.stage_solver import Resources, StageSolver
 
 
 def recourse_at(stage, *states):

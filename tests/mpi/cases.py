@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 import smpsolve
+from smpsolve.api import solve_watched
 from smpsolve.cli.cluster import current_ranks, on_rank_zero
-from smpsolve.engines.cuts import sampling
-from smpsolve.engines.nested import continuous
-from smpsolve.library import solve_watched
-from smpsolve.model.monitor import Monitor
-from smpsolve.model.options import Options
-from smpsolve.parallel import walk
+from smpsolve.decomposition.cuts import sampled_passes
+from smpsolve.methods.nested import continuous
+from smpsolve.results.monitor import Monitor
+from smpsolve.runtime.options import Options
+from smpsolve.runtime.parallel import traversal
 from tests.planning import inventory, newsvendor
 from tests.random_trees import random_tree
 from tests.samples import DATA
@@ -70,7 +70,7 @@ def many_stages():
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(continuous, "_MOST_STORED_VALUES", 0)
             patch.setattr(continuous, "_SAMPLING_SHARE", 0.001)
-            patch.setattr(sampling, "_MOST_PATHS", 2)
+            patch.setattr(sampled_passes, "_MOST_PATHS", 2)
             result, counts = on_ranks(problem)
         assert result.objective == pytest.approx(value, rel=1e-7)
         assert result.iterations > 1 and counts["pieces_redone"] == 0
@@ -136,5 +136,5 @@ def main():
 
 
 if __name__ == "__main__":
-    walk._BLOCK_VALUES = SMALL_BLOCKS
+    traversal._BLOCK_VALUES = SMALL_BLOCKS
     sys.exit(on_rank_zero(main))

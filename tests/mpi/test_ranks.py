@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 import smpsolve
-from smpsolve.model.staging import stage_program
-from smpsolve.parallel.subtrees import divide
+from smpsolve.program.staging import stage_program
+from smpsolve.runtime.parallel.partition import divide
 from tests.planning import inventory, long_inventory
 from tests.samples import CORE, DATA, before_end
 

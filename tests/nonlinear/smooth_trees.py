@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from smpsolve.generation.objectives import with_terms
-from smpsolve.model.terms import TermKind
+from smpsolve.problem.terms import TermKind
 from tests.random_trees import Tree, random_tree
 
 FUNCTIONS = {

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pytest
 
 import smpsolve
-from smpsolve.cli.program import run  # the only internal name here: it saves a process a command
+from smpsolve.cli.main import run  # the only internal name here: it saves a process a command
 
 DATA = Path(__file__).parents[2] / "data"
 STORED = Path(__file__).parents[1] / "stored"

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import smpsolve
-from smpsolve.smps import limits
+from smpsolve.formats.smps import limits
 from tests.samples import CORE, LADDER, LADDER_TIME, STOCH, TIME, stoch
 
 SCENARIOS = stoch("SCENARIOS", "SC S1 ROOT 0.5 T2", "RHS A 2 B 2", "SC S2 S1 0.5 T2", "LO X 3")

@@ -3,7 +3,7 @@
 import pytest
 
 import smpsolve
-from smpsolve.smps.writing.files import write_smps
+from smpsolve.formats.smps.writing.files import write_smps
 from tests.samples import DATA, ENGINES, stoch
 
 TIME = "TIME\nPERIODS\n T1\n T2\nROWS\n R T2\nCOLUMNS\n X T1\nENDATA\n"

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import smpsolve
-from smpsolve.model.staging import stage_program
-from smpsolve.smps.writing.files import write_mps, write_smps
+from smpsolve.formats.smps.writing.files import write_mps, write_smps
+from smpsolve.program.staging import stage_program
 from smpsolve.transform.equivalent import deterministic_equivalent
 from smpsolve.transform.extensive_form import extensive_form
 from tests.random_trees import random_tree

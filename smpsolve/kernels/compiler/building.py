@@ -13,7 +13,7 @@ from numba.extending import intrinsic, register_jitable
 
 from smpsolve.kernels.compiler.pointers import RecordType, load_field, numba_type
 from smpsolve.kernels.native import entry_name, host_features
-from smpsolve.parallel.isolation import end_with_parent
+from smpsolve.runtime.parallel.subprocess import end_with_parent
 
 # Sums may be reordered, so that they vectorise. Infinities and NaN keep their meaning.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}

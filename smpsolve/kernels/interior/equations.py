@@ -5,6 +5,7 @@ the fraction ``reduction`` of every residual and changes s z by ``aim``. Splitti
 the large terms, value times z/s, out of every right-hand side.
 """
 
+from smpsolve.base.arrays import Floats
 from smpsolve.kernels.interior.exchange import fetch_state
 from smpsolve.kernels.interior.records import (
     COMPLEMENTARITY,
@@ -19,7 +20,6 @@ from smpsolve.kernels.interior.records import (
 )
 from smpsolve.kernels.lanes import greater_of, splat
 from smpsolve.kernels.layout import LaneVector
-from smpsolve.model.arrays import Floats
 
 
 def multiply(

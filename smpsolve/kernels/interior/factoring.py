@@ -1,9 +1,9 @@
 """LDL' factors of a block's Newton systems, [[H + D + children, W'], [W, 0]] bordered by T."""
 
+from smpsolve.base.arrays import Floats
 from smpsolve.kernels.interior.records import DUAL_SHIFT, PRIMAL_SHIFT, Run
 from smpsolve.kernels.lanes import greater_of, splat
 from smpsolve.kernels.layout import LaneVector
-from smpsolve.model.arrays import Floats
 
 # A pivot is kept above the rounding in the terms that it is the difference of.
 _ROUNDING = 4e-16

@@ -6,6 +6,6 @@ which is the primal simplex method when H = 0, restores optimality. Cuts join th
 they are needed. Every answer is checked against its rows; a doubtful node is left unsolved.
 """
 
-from smpsolve.kernels.simplex.walking import solve_nodes
+from smpsolve.kernels.simplex.batch_solve import solve_nodes
 
 ENTRY_POINTS = (solve_nodes,)

@@ -7,7 +7,7 @@ row. Rows are numbered: the stage's rows, then the cuts that are in use.
 from typing import NamedTuple
 
 from smpsolve.kernels.layout import ByteTable, ByteVector, IndexTable, IndexVector, Table, Vector
-from smpsolve.model.flat import Outcome
+from smpsolve.program.flat import Outcome
 
 UNSOLVED, SOLVED = int(Outcome.UNSOLVED), int(Outcome.SOLVED)
 INFEASIBLE, UNBOUNDED = int(Outcome.INFEASIBLE), int(Outcome.UNBOUNDED)

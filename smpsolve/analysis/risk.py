@@ -1,0 +1,45 @@
+"""A risk-averse result in the terms of the user's own problem."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from smpsolve.analysis.distribution import quantiles, scenario_costs
+from smpsolve.base.arrays import Floats
+from smpsolve.check.optimality import measure
+from smpsolve.interface.run import Run
+from smpsolve.problem.problem import Problem
+from smpsolve.program.staging import stage_program
+from smpsolve.results.result import Result
+from smpsolve.results.solution import Solution
+from smpsolve.runtime.options import Options
+from smpsolve.runtime.parallel.traversal import for_each_block
+from smpsolve.transform.reformulation import Reformulation
+
+
+def with_risk_figures(run: Run, problem: Problem, averse: Result) -> Result:
+    """``averse`` solves ``problem`` with CVaR added. Its duals would mean nothing here."""
+    if not averse.solution:
+        return averse
+    program = stage_program(problem)
+    policy = Reformulation.extended(averse.solution.program, program).restore(
+        averse.solution.policy
+    )
+    solution = Solution(problem, lambda: (program, policy), False, for_each_block)
+    costs = scenario_costs(solution, run.workers)
+    expectation = measure(program, policy, run.workers).objective
+    risk = risk_figures(run.options, problem.sign, expectation, costs.cost, costs.probability)
+    return replace(averse, solution=solution, risk=risk)
+
+
+def risk_figures(
+    options: Options, sign: float, expectation: float, costs: Floats, weights: Floats
+) -> dict[str, Any]:
+    """From costs as a minimisation, to the user's sense."""
+    assert options.cvar is not None
+    var = float(quantiles(costs, weights, (options.cvar,))[0])
+    cvar = var + float(np.average((costs - var).clip(0), weights=weights)) / (1 - options.cvar)
+    figures = {"expectation": expectation, "var": var, "cvar": cvar}
+    settings = {"alpha": options.cvar, "weight": options.cvar_weight}
+    return settings | {key: sign * value + 0.0 for key, value in figures.items()}

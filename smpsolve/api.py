@@ -1,0 +1,162 @@
+"""The functions that programs call, and that the command line is built on."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from smpsolve.analysis.chances import describe_chances
+from smpsolve.analysis.evaluation import evaluate
+from smpsolve.analysis.evpi_vss import analyse
+from smpsolve.analysis.risk import with_risk_figures
+from smpsolve.driver.execute import ExactDriver, solve_exactly
+from smpsolve.driver.plan import Plan, plan
+from smpsolve.driver.sampled import solve_by_sampling
+from smpsolve.driver.simple_recourse import solve_row_by_row
+from smpsolve.interface.run import Run, running
+from smpsolve.problem.problem import Problem
+from smpsolve.results.monitor import Iteration, Monitor
+from smpsolve.results.result import Result, Status
+from smpsolve.runtime.checkpoints.checkpoint import Checkpoint
+from smpsolve.runtime.options import Options
+from smpsolve.runtime.parallel.ranks import Ranks
+from smpsolve.transform.preparation import prepare
+
+
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    *,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    max_iterations: int | None = None,
+    workers: int | None = None,
+    analyze: bool = False,
+    samples: int | None = None,
+    replications: int | None = None,
+    seed: int = 0,
+    relax: bool = False,
+    cvar: float | None = None,
+    risk_weight: float | None = None,
+    sqp_variant: str = "trust-region",
+    sqp_hessian: str = "exact",
+    checkpoint: str | PathLike[str] | None = None,
+    callback: Callable[[Iteration], object] | None = None,
+) -> Result:
+    """Solve a problem, and check the answer against its data.
+
+    The arguments are the command's options of the same names. ``callback`` is called after each
+    iteration, and interrupts the solve if it returns True. Raises ``InputError`` for a bad option,
+    or a problem that the method cannot solve; every other outcome is a ``Result``.
+    """
+    options = Options(
+        method,
+        gap,
+        time_limit,
+        max_iterations,
+        workers,
+        analyze,
+        samples,
+        replications,
+        seed,
+        relax,
+        cvar,
+        risk_weight,
+        sqp_variant,
+        sqp_hessian,
+    )
+    monitor = _Calling(callback) if callback else Monitor()
+    return solve_watched(
+        problem, options, monitor, checkpoint=Path(checkpoint) if checkpoint else None
+    )
+
+
+def write(problem: Problem, stem: str | PathLike[str]) -> list[Path]:
+    """Write a problem as the SMPS files ``stem.cor``, ``.tim`` and ``.sto``, and return them."""
+    from smpsolve.base.atomic import check_outputs
+    from smpsolve.formats.smps.writing.files import smps_paths, write_smps
+
+    check_outputs(smps_paths(Path(stem)), problem.files)
+    return write_smps(problem, Path(stem))
+
+
+def solve_watched(
+    problem: Problem,
+    options: Options,
+    monitor: Monitor,
+    started: float | None = None,
+    decision: dict[str, float] | None = None,
+    ranks: Ranks | None = None,
+    checkpoint: Path | None = None,
+) -> Result:
+    """Solve, or with a ``decision`` solve all but the first-stage columns that it gives."""
+    with running(ExactDriver(), options, monitor, started, ranks) as run:
+        has_ranks = run.workers.ranks.idle > 1
+        planned = plan(problem, options, decision, checkpoint is not None, has_ranks)
+        run.default_gap = planned.default_gap
+        if checkpoint:
+            run.checkpoint = Checkpoint(checkpoint, problem, run.warn)
+        is_relaxed = options.relax and bool(problem.core.integer.any())
+        if is_relaxed:
+            run.warn("integrality is dropped, so this is the answer of the relaxation")
+        if decision is not None:
+            _warn_of_missing_columns(run, problem, decision)
+        result = _by_sampling(run, planned) if planned.is_sampling else _exactly(run, planned)
+        chances = describe_chances(planned.stated, result)
+        return run.finish(replace(result, relaxed=is_relaxed, chances=chances), problem)
+
+
+def _warn_of_missing_columns(run: Run, problem: Problem, decision: dict[str, float]) -> None:
+    if missing := [name for name in problem.column_names(0) if name not in decision]:
+        columns = f"{len(missing):,} first-stage column(s), such as '{missing[0]}',"
+        run.warn(f"{columns} are not given and are optimised")
+
+
+def _exactly(run: Run, planned: Plan) -> Result:
+    prepared, problem, options = planned.prepared, planned.stated, run.options
+    if planned.split:
+        result = solve_row_by_row(run, planned.split, planned.choices)
+    elif prepared.first_stage is None:
+        result = solve_exactly(run, prepared, planned.choices)
+    else:
+        result = evaluate(run, prepared, prepared.first_stage, planned.choices)
+
+    if options.cvar is not None:
+        result = with_risk_figures(run, problem, result)
+        if options.analyze and result.solution:
+            return replace(result, analysis=analyse(run, prepare(problem), result, False))
+    is_solved = result.status in (Status.OPTIMAL, Status.LOCALLY_OPTIMAL)
+    if options.analyze and result.solution and is_solved:
+        is_optimum = result.status == Status.OPTIMAL and prepared.first_stage is None
+        is_optimum &= not (problem.chances or problem.thresholds)
+        return replace(result, analysis=analyse(run, prepared, result, is_optimum))
+    return result
+
+
+def _by_sampling(run: Run, planned: Plan) -> Result:
+    from smpsolve.analysis.sampled_evpi_vss import estimate_measures, estimate_risk
+
+    result, estimate = solve_by_sampling(run, planned.prepared, planned.choices[0])
+    if not (estimate and result.status == Status.ESTIMATED):
+        return result
+    if run.options.cvar is not None:
+        return replace(result, risk=estimate_risk(run, planned.stated, result))
+    if run.options.analyze:
+        is_optimum = planned.prepared.first_stage is None
+        return replace(
+            result, analysis=estimate_measures(run, planned.stated, estimate, is_optimum)
+        )
+    return result
+
+
+class _Calling(Monitor):
+    def __init__(self, callback: Callable[[Iteration], object]) -> None:
+        super().__init__()
+        self.callback = callback
+
+    def iteration(self, iteration: Iteration) -> None:
+        answer = self.callback(iteration)
+        if isinstance(answer, bool | np.bool_) and answer:
+            self.interrupt.set()

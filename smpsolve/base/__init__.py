@@ -1,0 +1,1 @@
+"""Array types, errors, machine resources and atomic files, which every other package uses."""

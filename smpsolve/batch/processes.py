@@ -1,0 +1,132 @@
+"""Run jobs as child processes, so that a crash, a hang or a bad file costs only its own row."""
+
+import json
+import math
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from smpsolve.base.errors import InputError
+from smpsolve.batch.jobs import Job
+from smpsolve.results.result import Result, Status
+from smpsolve.runtime.parallel.ranks import Ranks
+from smpsolve.runtime.parallel.subprocess import end_with_parent
+
+COMMAND = [sys.executable, "-P", "-m", "smpsolve", "solve"]
+#: After its time limit a child has this long to report its best policy before it is killed.
+GRACE_SECONDS = 10.0
+_POLL_SECONDS = 0.02
+
+
+@dataclass(frozen=True)
+class Limits:
+    seconds: float | None = None
+    memory_bytes: int | None = None
+
+
+class _Child:
+    def __init__(self, job: Job, options: Sequence[str], limits: Limits) -> None:
+        self.job, self.limits, self.started = job, limits, time.monotonic()
+        self.output, self.complaints = tempfile.TemporaryFile(), tempfile.TemporaryFile()  # noqa: SIM115
+        self.process = subprocess.Popen(
+            [*COMMAND, *job.arguments(), *options, "--json", "--quiet"],
+            stdin=subprocess.DEVNULL,
+            stdout=self.output,
+            stderr=self.complaints,
+            # In a session of its own a child is spared Ctrl-C, which only the batch should answer.
+            start_new_session=True,
+            preexec_fn=None if sys.platform == "win32" else self._confine,
+        )
+
+    def _confine(self) -> None:
+        import resource
+
+        end_with_parent()
+        if self.limits.memory_bytes:
+            resource.setrlimit(resource.RLIMIT_DATA, (self.limits.memory_bytes,) * 2)
+
+    def report(self) -> dict[str, Any] | None:
+        """The child's document, once it has ended or has been ended."""
+        allowed = math.inf if self.limits.seconds is None else self.limits.seconds + GRACE_SECONDS
+        seconds = time.monotonic() - self.started
+        if self.process.poll() is None and seconds <= allowed:
+            return None
+        code = self.process.poll()
+        printed, complaint = self.end()
+        try:
+            return dict(json.loads(printed))
+        except (ValueError, TypeError):
+            status = Status.LIMIT if code is None else Status.FAILED
+            failure = Result.of_error(InputError(self._cause(code, complaint)), status)
+            return failure.to_dict() | {"seconds": seconds}
+
+    def end(self) -> tuple[str, str]:
+        """Make sure that the process is gone, and return what it printed on its two streams."""
+        self.process.kill()
+        self.process.wait()
+        texts = []
+        for stream in (self.output, self.complaints):
+            with stream:
+                stream.seek(0)
+                texts.append(stream.read().decode(errors="replace"))
+        return texts[0], texts[1]
+
+    def _cause(self, code: int | None, complaint: str) -> str:
+        if code is None:
+            return "the solve did not stop at its time limit, and was killed"
+        how = f"exit code {code}" if code >= 0 else f"signal {-code} ({signal.strsignal(-code)})"
+        hint = ", perhaps at the memory limit" * bool(self.limits.memory_bytes)
+        last_words = "".join(f": {line}" for line in complaint.strip().splitlines()[-1:])
+        return f"the solve died with {how}{hint}{last_words[:200]}"
+
+
+def run_jobs(
+    jobs: Sequence[Job],
+    options: Sequence[str],
+    limits: Limits,
+    at_once: int,
+    should_stop: Callable[[], bool | None],
+    finish: Callable[[Job, dict[str, Any]], None],
+) -> None:
+    """``finish`` gets each job with its document, as it ends. No child outlives the call."""
+    waiting, running = list(reversed(jobs)), list[_Child]()
+    try:
+        while (waiting or running) and not should_stop():
+            while waiting and len(running) < at_once:
+                running.append(_Child(waiting.pop(), options, limits))
+            time.sleep(_POLL_SECONDS)
+            for child in list(running):
+                if document := child.report():
+                    running.remove(child)
+                    finish(child.job, document)
+    finally:
+        for child in running:
+            child.end()
+
+
+def deal_jobs(
+    jobs: Sequence[Job],
+    options: Sequence[str],
+    limits: Limits,
+    ranks: Ranks,
+    should_stop: Callable[[], bool],
+    finish: Callable[[Job, dict[str, Any]], None],
+) -> None:
+    """As ``run_jobs``, with one child at a time on each rank."""
+
+    def poll() -> None:
+        if should_stop():
+            raise KeyboardInterrupt
+        ranks.poll()
+
+    def run_one(own_poll: Callable[[], None], job: Job) -> dict[str, Any]:
+        document: dict[str, Any] = {}
+        run_jobs([job], options, limits, 1, own_poll, lambda _, ended: document.update(ended))
+        return document
+
+    ranks.host(poll, lambda workers: workers.ranks.poll).deal(run_one, jobs, finish, poll)

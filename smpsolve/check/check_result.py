@@ -1,0 +1,79 @@
+"""What the check finds out about a policy, and what counts as passing."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats
+from smpsolve.results.result import relative_gap
+
+#: The largest relative residual, primal or dual, of a solution that is called optimal.
+TOLERANCE = 1e-7
+#: A gap this small is rounding, and is accepted even if less was asked for.
+LEAST_GAP = 1e-13
+
+_WORST_COUNTS = ("primal", "dual", "largest", "kkt")
+
+
+@dataclass(frozen=True)
+class Measurement:
+    objective: float = 0.0
+    bound: float = 0.0
+    primal: float = 0.0
+    dual: float = 0.0
+    #: For certificates: the objective's quadratic part, the absolute sum of the bound's terms,
+    #: the absolute sum of the reduced costs that press on no bound, and the largest value.
+    curvature: float = 0.0
+    bound_terms: float = 0.0
+    leak: float = 0.0
+    largest: float = 0.0
+    #: For a nonlinear program: the worst failure of stationarity or complementarity at any node.
+    kkt: float = 0.0
+    #: How many nodes were seen, and the probability of the leaves among them.
+    nodes: float = 0.0
+    probability: float = 0.0
+
+    @staticmethod
+    def of(figures: Floats) -> "Measurement":
+        """Checkpoints of version 1 may lack the two counts, which are then unknown."""
+        missing = len(fields(Measurement)) - len(figures)
+        return Measurement(*figures.tolist(), *[np.nan] * missing)
+
+    def figures(self) -> Floats:
+        return np.array(list(vars(self).values()))
+
+    def __add__(self, other: "Measurement") -> "Measurement":
+        """The measurement of two parts of a tree together. NaN in either stays NaN."""
+        joined = {
+            key: float((np.maximum if key in _WORST_COUNTS else np.add)(own, getattr(other, key)))
+            for key, own in vars(self).items()
+        }
+        return Measurement(**joined)
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.objective, self.bound)
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.primal <= TOLERANCE
+
+    @property
+    def has_bound(self) -> bool:
+        return self.dual <= TOLERANCE
+
+    @property
+    def kkt_residual(self) -> float:
+        return float(np.maximum(self.primal, self.kkt))
+
+    def refutes(self, bound: float) -> bool:
+        """Whether the policy is feasible, and beats a lower bound by more than rounding."""
+        is_beyond = bound > self.objective and relative_gap(self.objective, bound) > 10 * TOLERANCE
+        return self.is_feasible and is_beyond
+
+    def is_stationary(self, tolerance: float) -> bool:
+        is_finite = np.isfinite(self.objective)
+        return bool(self.is_feasible and is_finite and self.kkt <= max(tolerance, LEAST_GAP))
+
+    def is_optimal(self, gap: float) -> bool:
+        return self.is_feasible and self.has_bound and self.gap <= max(gap, LEAST_GAP)

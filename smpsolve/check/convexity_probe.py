@@ -1,0 +1,59 @@
+"""No test can show a callable convex, but what it does near a point may show that it is not."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from smpsolve.base.arrays import Flags, Floats
+from smpsolve.base.errors import DomainError
+from smpsolve.problem.smooth import Supplied
+from smpsolve.program.nonlinear import CurvePoint
+from smpsolve.program.program import Stage
+
+_PROBE = 1e-2
+# The errors that are let pass: in a Hessian, in a gradient, and in a value.
+_BEND_ERROR, _SLOPE_ERROR, _VALUE_ERROR = 1e-7, 1e-4, 1e-12
+
+
+def require_as_vouched(stage: Stage, point: CurvePoint) -> None:
+    curve, function = point.curve, point.curve.function
+    if not (isinstance(function, Supplied) and function.smooth.convex):
+        return
+    findings = [_by_hessians(function, point)] if function.has_hessian else []
+    with suppress(DomainError):  # the probe may lie outside its domain
+        findings.append(_by_a_probe(stage, function, point))
+    is_capped, is_floored = np.array(True), np.array(False)
+    if curve.is_in_rows:
+        is_capped = stage.row_upper.at(point.nodes.branch)[:, curve.row] < np.inf
+        is_floored = stage.row_lower.at(point.nodes.branch)[:, curve.row] > -np.inf
+    for not_convex, not_concave in findings:
+        for k, output in np.argwhere((not_convex & is_capped) | (not_concave & is_floored))[:1]:
+            cause = "it is marked convex, but curves the wrong way or has wrong derivatives"
+            raise curve.fault(point.nodes, k, output, cause)
+
+
+def _by_hessians(function: Supplied, point: CurvePoint) -> tuple[Flags, Flags]:
+    hessians = np.nan_to_num(point.evaluated(function.hessians)) * point.curve.factor[:, None, None]
+    values = np.linalg.eigvalsh((hessians + hessians.mT) / 2)
+    allowed = _BEND_ERROR * np.maximum(np.abs(values).max(axis=2), _BEND_ERROR)
+    return values[:, :, 0] < -allowed, values[:, :, -1] > allowed
+
+
+def _by_a_probe(stage: Stage, function: Supplied, point: CurvePoint) -> tuple[Flags, Flags]:
+    """A convex function rises by no less than its first slope says, and no more than its last."""
+    low, high = stage.argument_bounds(point.curve, point.nodes.branch)
+    below, above = point.u - low, high - point.u
+    length = _PROBE * np.minimum(np.maximum(below, above), np.maximum(np.abs(point.u), 1.0))
+    step = np.where(above >= below, length, -length) / (1 + np.arange(point.u.shape[1]) % 3)
+    ends = point, replace(point, u=point.u + step)
+    factor = point.curve.factor
+    values: list[Floats] = [factor * end.evaluated(function.value) for end in ends]
+    first, last = (
+        factor[:, None] * end.evaluated(function.gradients) * step[:, None] for end in ends
+    )
+    allowed = _SLOPE_ERROR * (np.abs(first) + np.abs(last)).sum(axis=2)
+    allowed += _VALUE_ERROR * (1 + np.abs(values[0]) + np.abs(values[1]))
+    rise = values[1] - values[0]
+    early, late = rise - first.sum(axis=2), last.sum(axis=2) - rise
+    return np.minimum(early, late) < -allowed, np.maximum(early, late) > allowed

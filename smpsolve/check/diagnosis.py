@@ -1,0 +1,131 @@
+"""Explain an infeasible or unbounded problem in the user's names."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats
+from smpsolve.check.check_result import TOLERANCE
+from smpsolve.check.limits import row_sizes
+from smpsolve.check.violations import WithStates, bound_excess, row_excess
+from smpsolve.problem.problem import Problem
+from smpsolve.program.program import Program
+from smpsolve.program.random_vector import Field
+from smpsolve.program.tree_solution import Block, Policy
+from smpsolve.runtime.parallel.traversal import walk
+from smpsolve.runtime.parallel.workers import Workers
+
+_MOST_LISTED = 100
+_NEGLIGIBLE = 1e-6
+
+
+class _Culprit(NamedTuple):
+    value: float
+    stage: int
+    number: int
+    position: int
+
+
+def conflicting_rows(
+    problem: Problem, program: Program, certificate: Policy, workers: Workers
+) -> dict[str, Any]:
+    """The rows that a Farkas certificate combines, weighed as if each had unit coefficients."""
+    sizes = [row_sizes(stage) for stage in program.stages]
+
+    def share(block: Block) -> Floats:
+        return block.nodes.weight[:, None] * block.y * sizes[block.nodes.stage]
+
+    culprits = walk(program, certificate, _Heaviest(share), workers)
+    rows = _describe(problem, culprits, problem.row_names)
+    return {"rows": [row | {"side": "lower" if value > 0 else "upper"} for row, value in rows]}
+
+
+def improving_columns(
+    problem: Problem, program: Program, ray: Policy, workers: Workers
+) -> dict[str, Any]:
+    """The columns that move along an improving ray, and by how much."""
+    culprits = walk(program, ray, _Heaviest(lambda block: block.x), workers)
+    columns = _describe(problem, culprits, problem.column_names)
+    return {"columns": [column | {"direction": value} for column, value in columns]}
+
+
+def worst_violations(
+    problem: Problem, program: Program, policy: Policy, workers: Workers
+) -> list[dict[str, Any]]:
+    """The rows and bounds that a policy misses by most, relative to their own sizes."""
+    found: list[dict[str, Any]] = []
+    for kind, names, excess in (
+        ("row", problem.row_names, partial(row_excess, program)),
+        ("column", problem.column_names, partial(bound_excess, program)),
+    ):
+        culprits = walk(program, WithStates(program, policy), _Heaviest(excess), workers)
+        culprits = [culprit for culprit in culprits if culprit.value > TOLERANCE]
+        for (item, _), culprit in zip(_describe(problem, culprits, names), culprits, strict=False):
+            del item["weight"]
+            found.append(item | {"kind": kind, "violation": culprit.value})
+    return sorted(found, key=lambda item: -item["violation"])[:_MOST_LISTED]
+
+
+def crossed_limits(problem: Problem, program: Program) -> dict[str, Any] | None:
+    """A row or column whose own two limits leave no room, if there is one."""
+    for t, stage in enumerate(program.stages):
+        for key, lower, upper, names in (
+            ("columns", stage.lower, stage.upper, problem.column_names),
+            ("rows", stage.row_lower, stage.row_upper, problem.row_names),
+        ):
+            if not _leaves_no_room(lower.greatest(), upper.least()).any():
+                continue
+            crossed = Field.combine(_leaves_no_room, lower, upper)
+            if crossed.greatest().any():
+                position = np.flatnonzero(crossed.greatest())[:1]
+                branch = int(crossed.take(position).table().argmax())
+                culprit = _Culprit(1.0, t, program.tree.first_node(t, branch), int(position[0]))
+                return {key: [item for item, _ in _describe(problem, [culprit], names)]}
+    return None
+
+
+def _leaves_no_room(lower: Floats, upper: Floats) -> Floats:
+    return ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).astype(float)
+
+
+class _Heaviest:
+    """A visitor that keeps the largest entries of some quantity over the whole tree."""
+
+    def __init__(self, quantity: Callable[[Block], Floats]) -> None:
+        self.quantity = quantity
+
+    def enter(self, block: Block, above: list[_Culprit] | None) -> list[_Culprit]:
+        values, nodes = self.quantity(block), block.nodes
+        order = np.argsort(-np.abs(values), axis=None, kind="stable")[:_MOST_LISTED]
+        places = zip(*np.divmod(order, max(values.shape[1], 1)), strict=True)
+        return [
+            _Culprit(float(values[k, j]), nodes.stage, int(nodes.number[k]), int(j))
+            for k, j in places
+        ]
+
+    def leave(self, own: list[_Culprit], below: list[list[_Culprit]]) -> list[_Culprit]:
+        culprits = own + [culprit for part in below for culprit in part]
+        return sorted(culprits, key=lambda culprit: -abs(culprit.value))[:_MOST_LISTED]
+
+
+def _describe(
+    problem: Problem, culprits: list[_Culprit], names: Callable[[int], list[str]]
+) -> list[tuple[dict[str, Any], float]]:
+    """Each culprit that matters, with its value relative to the heaviest."""
+    largest = abs(culprits[0].value) if culprits else 0.0
+    return [
+        (
+            {
+                "name": names(stage)[position],
+                "stage": stage + 1,
+                "node": problem.first_nodes[stage] + number,
+                "scenario": problem.randomness.node_name(stage, number),
+                "weight": abs(value) / largest,
+            },
+            value / largest,
+        )
+        for value, stage, number, position in culprits
+        if abs(value) > _NEGLIGIBLE * largest
+    ]

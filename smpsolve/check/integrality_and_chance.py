@@ -1,0 +1,104 @@
+"""Check what multipliers cannot speak for: integrality, and chance constraints."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from smpsolve.base.arrays import Flags
+from smpsolve.check.check_result import TOLERANCE, Measurement
+from smpsolve.check.limits import Sides
+from smpsolve.check.optimality import measure
+from smpsolve.check.violations import WithStates, row_excess
+from smpsolve.problem.chance_constraints import INTEGRAL_TOLERANCE, SUM_TOLERANCE, Chance
+from smpsolve.problem.problem import Problem
+from smpsolve.program.program import Program, Stage
+from smpsolve.program.staging import integer_columns
+from smpsolve.program.tree_solution import Block, Policy
+from smpsolve.runtime.parallel.workers import Workers
+
+
+def measure_restricted(
+    problem: Problem, program: Program, policy: Policy, workers: Workers
+) -> Measurement:
+    """The cost, and the worst violation of anything. There is no bound and no dual residual."""
+    found = measure(with_hard_rows_only(problem, program), policy, workers)
+    worst = np.max([found.primal, *restriction_faults(problem, program, policy).values()])
+    return replace(found, primal=float(worst), bound=-np.inf, dual=np.nan)
+
+
+def restriction_faults(problem: Problem, program: Program, policy: Policy) -> dict[str, float]:
+    """Each restriction that is broken, in words, and by how much."""
+    faults = {}
+    levels = _levels(program, policy)
+    for t, (block, integer) in enumerate(
+        zip(levels, integer_columns(problem, program), strict=True)
+    ):
+        distance = (np.abs(block.x - block.x.round()) * integer).max(axis=0)
+        for j in np.argsort(-distance)[:1]:
+            name = problem.column_names(t)[j] if integer[j] else ""
+            faults[f"'{name}' is not a whole number"] = float(distance[j])
+    for chance, value in _achieved(problem, program, levels):
+        if chance.is_integrated:
+            excess = (value - chance.level) / max(1.0, chance.level)
+            faults[f"'{chance.name}' is missed by {value:.6g} on average"] = excess
+            continue
+        allowed = SUM_TOLERANCE if chance in problem.chances else INTEGRAL_TOLERANCE
+        if value < chance.level - allowed:
+            shortfall = max(chance.level - value, 2 * TOLERANCE)
+            faults[f"'{chance.name}' holds with a probability of only {value:.6g}"] = shortfall
+    return {fault: size for fault, size in faults.items() if not size <= TOLERANCE}
+
+
+def achieved(problem: Problem, program: Program, policy: Policy) -> list[tuple[Chance, float]]:
+    """Each chance constraint's probability, or expected violation."""
+    return _achieved(problem, program, _levels(program, policy))
+
+
+def _achieved(
+    problem: Problem, program: Program, levels: list[Block]
+) -> list[tuple[Chance, float]]:
+    values = [(t.chance, t.probability(levels[0].x[0])) for t in problem.thresholds]
+    for chance in problem.chances:
+        measured = _expected_violation if chance.is_integrated else _probability
+        values.append((chance, measured(problem, program, levels, chance)))
+    return values
+
+
+def with_hard_rows_only(problem: Problem, program: Program) -> Program:
+    soft = [row for chance in problem.chances for row in chance.rows]
+
+    def freed(t: int, stage: Stage) -> Stage:
+        is_soft = np.zeros(stage.rows, bool)
+        is_soft[: len(problem.periods.rows[t])] = np.isin(problem.periods.rows[t], soft)
+        return stage.without_rows(is_soft)
+
+    return program.with_stages(freed(*pair) for pair in enumerate(program.stages))
+
+
+def _levels(program: Program, policy: Policy) -> list[Block]:
+    blocks: list[Block] = []
+    for t in range(len(program.stages)):
+        above = blocks[-1] if blocks else None
+        blocks.append(WithStates(program, policy).decide(program.tree.nodes(t), above))
+    return blocks
+
+
+def _probability(problem: Problem, program: Program, levels: list[Block], chance: Chance) -> float:
+    holds: Flags = np.ones(1, bool)
+    last = problem.periods.of_row[list(chance.rows)].max()
+    for block, rows in zip(levels[: last + 1], problem.periods.rows, strict=False):
+        own = np.flatnonzero(np.isin(rows, chance.rows))
+        holds = holds[block.nodes.parent] & (row_excess(program, block)[:, own] <= TOLERANCE).all(1)
+    return float(np.average(holds, weights=levels[last].nodes.weight))
+
+
+def _expected_violation(
+    problem: Problem, program: Program, levels: list[Block], chance: Chance
+) -> float:
+    t = problem.periods.of_row[chance.rows[0]]
+    stage, block, branch = program.stages[t], levels[t], levels[t].nodes.branch
+    activity = stage.recourse.apply(branch, block.x)
+    activity += stage.technology.apply(branch, block.memo.received)
+    excess = Sides(stage.row_lower, stage.row_upper).excess(branch, activity)
+    own = excess[:, np.searchsorted(problem.periods.rows[t], chance.rows[0])]
+    return float(np.average(own.clip(0), weights=block.nodes.weight))

@@ -1,0 +1,67 @@
+"""Lower and upper limits, on rows or on columns, and what multipliers make of them."""
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, Indices
+from smpsolve.program.program import Program, Stage
+from smpsolve.program.random_vector import Field
+
+
+class Sides:
+    """The limits of one stage."""
+
+    def __init__(self, lower: Field, upper: Field) -> None:
+        self._sides = lower, upper
+        self.is_random = lower.is_random or upper.is_random
+        #: The places with a limit other than 0 or infinity, which alone can add to a bound.
+        self.priced = np.flatnonzero(lower.magnitude() + upper.magnitude())
+        self.magnitude = np.maximum(lower.magnitude(), upper.magnitude())
+        self._finite = [
+            side.take(self.priced).with_infinities_as(lambda _: 0.0) for side in self._sides
+        ]
+        self._wrong = [side.with_infinities_as(np.negative, finite=0.0) for side in (upper, lower)]
+
+    def excess(self, branch: Indices, values: Floats) -> Floats:
+        """By how much each value lies outside; negative inside."""
+        lower, upper = (_at(side, branch) for side in self._sides)
+        below = lower - values
+        return np.maximum(below, values - upper, out=below)
+
+    def room(self, branch: Indices, values: Floats, multipliers: Floats) -> Floats:
+        """How far each value is from the side that its multiplier presses on."""
+        lower, upper = (_at(side, branch) for side in self._sides)
+        return np.where(multipliers > 0, values - lower, upper - values)
+
+    def pressed(self, branch: Indices, multipliers: Floats) -> Floats:
+        """The side that each multiplier presses on."""
+        lower, upper = (_at(side, branch) for side in self._sides)
+        return np.where(multipliers > 0, lower, upper)
+
+    def unopposed(self, branch: Indices, multipliers: Floats) -> Floats:
+        """The multipliers that press on an infinite side, and 0 for the others."""
+        least, most = (_at(side, branch) for side in self._wrong)
+        clipped = np.maximum(multipliers, least)
+        return np.minimum(clipped, most, out=clipped)
+
+    def pressure(self, branch: Indices, priced: Floats) -> Floats:
+        """Multipliers at the ``priced`` places, each times the finite side that it presses on."""
+        lower, upper = (_at(side, branch) for side in self._finite)
+        return priced * np.where(priced > 0, lower, upper)
+
+
+def _at(field: Field, branch: Indices) -> Floats:
+    return field.at(branch) if field.is_random else field.base
+
+
+def largest_side(program: Program) -> float:
+    """The largest finite limit on any row or column, and at least 1."""
+    sides = (side for s in program.stages for side in (s.row_lower, s.row_upper, s.lower, s.upper))
+    return float(max(1.0, *(side.magnitude().max(initial=0.0) for side in sides)))
+
+
+def row_sizes(stage: Stage) -> Floats:
+    """Each row's largest coefficient, or 1 if it has none."""
+    sizes = np.zeros(stage.rows)
+    for matrix in (stage.recourse, stage.technology):
+        np.maximum.at(sizes, matrix.row, matrix.values.magnitude())
+    return np.where(sizes > 0, sizes, 1.0)

@@ -1,0 +1,350 @@
+"""Measure a policy: its cost and feasibility from x, and a bound on the optimum from y.
+
+For any multipliers y and any anchor a, convexity gives x'Qx/2 >= a'Qx - a'Qa/2, so the optimum
+is at least
+
+    - a'Qa/2 + sum of y times the row side it presses on + sum of d times the bound it presses on,
+
+where d = c + Qa - A'y. Convex curves are replaced by their tangents at a in the same way.
+
+A d that presses on an infinite bound is a dual residual. If the rows imply a finite bound there,
+d is charged at that bound, so the sum stays valid however rare the node is. If they do not, nothing
+limits what the column could gain, and the residual must be within tolerance at every node.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, Indices, column_extremes, dot_rows, sum_runs
+from smpsolve.check.check_result import TOLERANCE, Measurement
+from smpsolve.check.limits import Sides, largest_side
+from smpsolve.check.nonlinear import Sized, Tangent, curved_parts, tangent
+from smpsolve.check.tolerances import Floors, cost_sizes, usual_cost
+from smpsolve.program.implied_bounds import implied_bounds
+from smpsolve.program.program import Program, Stage
+from smpsolve.program.random_matrix import Matrix
+from smpsolve.program.recession import slowest_gain
+from smpsolve.program.templates import Templates
+from smpsolve.program.tree import Nodes
+from smpsolve.program.tree_solution import Block, Policy
+from smpsolve.runtime.parallel.ranks import do_nothing
+from smpsolve.runtime.parallel.traversal import Conductor, Walk
+from smpsolve.runtime.parallel.workers import Workers
+
+# A residual this small even against the least scale is reported so, without adding up its terms.
+_PLAINLY_SMALL = 1e-11
+# A reduced cost this small, relative to its terms, is rounding and not a claim about a far bound.
+_ROUNDING = 1e-10
+# Terms count in full up to this many times the data, and beyond that only for their rounding.
+_MOST_GROWTH = 1e3
+_RUNAWAY_SHARE = 1e-6
+# Rounding in a reduced cost, times a bound this many times its column's scale, spoils the sum.
+_FAR = 1e5
+_SHARE_OF_A_GAIN = 1e-4
+
+
+def measure(
+    program: Program,
+    policy: Policy,
+    workers: Workers,
+    on_block: Callable[[int], None] = do_nothing,
+    conductor: Conductor | None = None,
+    is_certificate: bool = False,
+) -> Measurement:
+    """Walk the whole tree once. ``on_block`` is told the size of each block as it is reached.
+
+    A certificate comes in natural units, and gets no help from implied bounds.
+    """
+    walk = Walk(program, policy, _Check(program, is_certificate), workers, on_block)
+    figures, *_ = conductor.conduct(walk) if conductor else walk.whole()
+    with np.errstate(invalid="ignore"):
+        found = Measurement.of(figures) + Measurement(program.offset, program.offset)
+    unseen = abs(found.probability / program.tree.leaf_probability() - 1)
+    if abs(found.nodes - program.nodes) > 0.5 or unseen > 1e-9:
+        # A method may schedule the walk itself. One that skips or repeats nodes proves nothing.
+        return replace(found, primal=np.inf, dual=np.inf, leak=np.inf)
+    return found
+
+
+@dataclass(frozen=True)
+class _Entered:
+    block: Block
+    measurement: Measurement
+    #: The multipliers, without any that presses on an infinite side.
+    y: Floats
+    #: The state that these nodes were left at the anchors, and those that they leave.
+    anchor_state: Floats
+    passed: Floats
+    passed_anchor: Floats
+    tangent: Tangent | None
+
+
+#: A subtree's measurement; its top block's parents; what the block adds to the reduced costs of
+#: their passed state, and the size of those terms. Plain arrays, since checkpoints hold them.
+_Left = tuple[Floats, Indices, Floats, Floats]
+
+
+class _Check:
+    """Rows and cost are measured on the way down; reduced costs need the children, so going up."""
+
+    def __init__(self, program: Program, is_certificate: bool) -> None:
+        self.program, self.is_certificate = program, is_certificate
+        self.is_nonlinear = program.is_nonlinear
+        self.slowest_gain = slowest_gain(program)
+        self.has_anchors = program.is_quadratic or self.is_nonlinear
+        self.rows = [Sides(stage.row_lower, stage.row_upper) for stage in program.stages]
+        self.bounds = [Sides(stage.lower, stage.upper) for stage in program.stages]
+        self.floors = Floors.as_stated(program) if is_certificate else Floors.of(program)
+        pairs = zip(self.bounds, self.floors.values, strict=True)
+        self.is_far = [bounds.magnitude > _FAR * floor for bounds, floor in pairs]
+        self.largest_side = largest_side(program)
+        self.largest_cost = max(1.0, cost_sizes(program).max())
+        self.least_cost = usual_cost(program)
+
+    @cached_property
+    def implied(self) -> list[tuple[Floats, Floats]]:
+        """Each stage's implied bounds. Exact multipliers never need them."""
+        system = Templates.of(self.program)
+        stated = system.lower.least, system.upper.greatest
+        lower, upper = stated if self.is_certificate else implied_bounds(system)
+        return list(zip(*map(system.columns_by_stage, (lower, upper)), strict=True))
+
+    @np.errstate(all="ignore")  # a solution that is not finite measures as NaN, and fails
+    def enter(self, block: Block, above: _Entered | None) -> _Entered:
+        nodes, x, anchor = block.nodes, block.x, block.anchor
+        t, branch, weight = nodes.stage, nodes.branch, nodes.weight
+        stage, rows = self.program.stages[t], self.rows[t]
+        state = above.passed[nodes.parent] if above else np.zeros((1, 0))
+        anchor_state = above.passed_anchor[nodes.parent] if above and self.has_anchors else state
+
+        y = block.y - rows.unopposed(branch, block.y)
+        pressure = rows.pressure(branch, y[:, rows.priced])
+        constant = weight @ stage.constant.at(branch)[:, 0]
+        extremes = column_extremes(x)
+        outside = self._bound_violation(t, branch, x if self.bounds[t].is_random else extremes)
+        linear = dot_rows(stage.cost.at(branch), x) if stage.cost.is_random else x @ stage.cost.base
+        curvature = float(weight @ _quadratic(stage, branch, state, x))
+        lost = weight @ _quadratic(stage, branch, anchor_state, anchor)
+        activity, touching = _Sum(branch, [(stage.recourse, x), (stage.technology, state)]), None
+        if stage.curves:
+            in_cost, in_rows = curved_parts(stage, nodes, state, x)
+            touching = tangent(stage, nodes, anchor_state, anchor, y)
+            linear, lost = linear + in_cost, lost - weight @ touching.intercept
+            activity = replace(activity, curved=in_rows)
+        measurement = Measurement(
+            objective=float(constant + weight @ linear + curvature),
+            bound=constant + (weight @ pressure).sum() - lost,
+            primal=np.maximum(self._row_violation(t, activity), outside),
+            curvature=curvature,
+            bound_terms=(weight @ np.abs(pressure)).sum(),
+            largest=np.abs(extremes).max(initial=0.0),
+            kkt=self._row_complementarity(t, activity, y) if self.is_nonlinear else 0.0,
+            nodes=len(nodes),
+            probability=weight.sum() if t + 1 == len(self.program.stages) else 0.0,
+        )
+        passed = stage.pass_on(state, x), stage.pass_on(anchor_state, anchor)
+        return _Entered(block, measurement, y, anchor_state, *passed, touching)
+
+    @np.errstate(all="ignore")
+    def leave(self, entered: _Entered, below: list[_Left]) -> _Left:
+        block, nodes = entered.block, entered.block.nodes
+        stage = self.program.stages[nodes.stage]
+        measurement = entered.measurement
+        pull, pull_size = np.zeros((2, len(nodes), len(stage.passed)))
+        for figures, parents, their_pull, their_size in below:
+            measurement += Measurement.of(figures)
+            pull[parents] += their_pull
+            pull_size[parents] += their_size
+
+        own = stage.passed >= stage.states
+        negated = -entered.y
+        products = [
+            (stage.recourse.transposed, negated),
+            (stage.hessian, block.anchor),
+            (stage.coupling, entered.anchor_state),
+        ]
+        on_x = _Sum(nodes.branch, products, stage.links[own], pull[:, own], pull_size[:, own])
+        products = [
+            (stage.technology.transposed, negated),
+            (stage.coupling.transposed, block.anchor),
+        ]
+        on_state = _Sum(
+            nodes.branch, products, stage.passed[~own], pull[:, ~own], pull_size[:, ~own]
+        )
+        if entered.tangent:
+            on_x = replace(on_x, curved=entered.tangent.on_x)
+            on_state = replace(on_state, curved=entered.tangent.on_state)
+        measurement += self._price_bounds(block, on_x)
+
+        probability = self.program.tree.probability(nodes)[:, None]
+        parents, pull = sum_runs(nodes.parent, probability * on_state.value())
+        pull_size = sum_runs(nodes.parent, probability * on_state.size())[1]
+        return measurement.figures(), parents, pull, pull_size
+
+    def _row_violation(self, t: int, activity: "_Sum") -> float:
+        """The largest violation, relative to the size of the terms that it is the difference of."""
+        excess = self.rows[t].excess(activity.branch, activity.value())
+        floor = self.floors.rows[t]
+        at_most = (column_extremes(excess)[1] / floor).max(initial=0.0)
+        if at_most <= _PLAINLY_SMALL:
+            return float(at_most)
+        return float((excess / _scale(activity.size(), floor, self.largest_side)).max())
+
+    def _row_complementarity(self, t: int, activity: "_Sum", y: Floats) -> float:
+        """For each row the lesser of its multiplier and its room, each relative; the worst."""
+        size = _scale(activity.size(), 1.0, self.largest_side)
+        room = self.rows[t].room(activity.branch, activity.value(), y) / size
+        return float(np.minimum(room, np.abs(y) * size / self.least_cost).max(initial=0.0))
+
+    def _bound_violation(self, t: int, branch: Indices, x: Floats) -> float:
+        excess = self.bounds[t].excess(branch, x)
+        size = _scale(np.abs(x), self.floors.values[t], self.largest_side)
+        return float((excess / size).max(initial=0.0))
+
+    def _price_bounds(self, block: Block, on_x: "_Sum") -> Measurement:
+        """The columns' part of the bound, and the dual residual."""
+        nodes, branch, weight = block.nodes, block.nodes.branch, block.nodes.weight
+        t = nodes.stage
+        cost, bounds, floor = self.program.stages[t].cost, self.bounds[t], self.floors.costs[t]
+        reduced = on_x.value()
+        reduced += cost.at(branch)
+        at_x = loose = bounds.unopposed(branch, reduced)
+        found = Measurement(dual=(np.abs(column_extremes(loose)) / floor).max(initial=0.0))
+        if self.is_certificate or self.is_far[t].any() or not found.dual <= _PLAINLY_SMALL:
+            terms = on_x.size() + np.abs(cost.at(branch))
+            least = 0.0 if self.is_certificate else floor
+            significant = np.abs(reduced) > _ROUNDING * np.maximum(terms, least)
+            found = self._residual(block, np.where(significant, loose, 0.0), loose, terms)
+            if self.is_far[t].any():
+                is_far = self.is_far[t] & (loose == 0)
+                found += self._within_far_bounds(block, np.where(is_far & significant, reduced, 0))
+                at_x = np.where(is_far, reduced, loose)
+                loose = np.where(significant, loose, at_x)
+        pressure = bounds.pressure(branch, reduced[:, bounds.priced] - at_x[:, bounds.priced])
+        # The rest is priced at the policy's own value. What it could gain has been charged above.
+        bound = (weight @ pressure).sum() + weight @ dot_rows(at_x, block.x)
+        found += Measurement(bound=bound, bound_terms=(weight @ np.abs(pressure)).sum())
+        return (
+            found + self._with_curves(block, on_x, reduced, loose) if self.is_nonlinear else found
+        )
+
+    def _residual(
+        self, block: Block, significant: Floats, loose: Floats, terms: Floats
+    ) -> Measurement:
+        """Charge each reduced cost that presses on an infinite bound at its implied bound."""
+        t, weight = block.nodes.stage, block.nodes.weight
+        relative = np.abs(loose) / _scale(terms, self.floors.costs[t], self.largest_cost)
+        if not significant.any():
+            return Measurement(dual=relative.max(initial=0.0))
+        gain = _gain(significant, block.x, np.where(significant > 0, *self.implied[t]))
+        is_charged = np.isfinite(gain)
+        # Once it is charged, a residual only makes the reported duals less exact, which matters
+        # less at a node that is rarer than average.
+        likelihood = np.minimum(weight * float(self.program.tree.node_counts[t]), 1.0)
+        relative *= np.where(is_charged, likelihood[:, None], 1.0)
+        return Measurement(
+            bound=-float(weight @ gain.sum(axis=1, where=is_charged)),
+            dual=relative.max(),
+            leak=weight @ np.abs(significant).sum(axis=1),
+        )
+
+    def _within_far_bounds(self, block: Block, reduced: Floats) -> Measurement:
+        """Charge reduced costs at their far bounds, or at implied bounds where those are nearer."""
+        if not reduced.any():
+            return Measurement()
+        t, weight = block.nodes.stage, block.nodes.weight
+        stated = self.bounds[t].pressed(block.nodes.branch, reduced)
+        lower, upper = self.implied[t]
+        side = np.where(reduced > 0, np.maximum(stated, lower), np.minimum(stated, upper))
+        side = np.where(reduced == 0, 0.0, side)
+        return Measurement(
+            bound=float(weight @ dot_rows(reduced, side - block.x)),
+            bound_terms=weight @ np.abs(reduced * side).sum(axis=1),
+        )
+
+    def _with_curves(
+        self, block: Block, on_x: "_Sum", reduced: Floats, loose: Floats
+    ) -> Measurement:
+        """A logarithm's slope vanishes far out while its gain does not. So a residual also counts
+        by what doubling its column would gain, which must be far less than any logarithm gives."""
+        nodes, bounds = block.nodes, self.bounds[block.nodes.stage]
+        doubling = np.abs(loose * block.x).sum(axis=1)
+        size = np.maximum(np.abs(block.x), 1.0)
+        terms = on_x.size() + np.abs(self.program.stages[nodes.stage].cost.at(nodes.branch))
+        relative = np.abs(reduced) / _scale(terms, self.least_cost / size, self.largest_cost)
+        return Measurement(
+            bound=-nodes.weight @ doubling,
+            dual=TOLERANCE * doubling.max() / (_SHARE_OF_A_GAIN * self.slowest_gain),
+            kkt=np.minimum(bounds.room(nodes.branch, block.x, reduced) / size, relative).max(
+                initial=0.0
+            ),
+        )
+
+
+@dataclass(frozen=True)
+class _Sum:
+    """Some matrices times vectors, plus what the children add at some places, and curves."""
+
+    branch: Indices
+    products: list[tuple[Matrix, Floats]]
+    places: Indices | None = None
+    added: Floats | float = 0.0
+    added_size: Floats | float = 0.0
+    curved: Sized | None = None
+
+    def value(self) -> Floats:
+        total = self._total(self._present(), self.added)
+        return total + self.curved.value if self.curved else total
+
+    def size(self) -> Floats:
+        """The sum of the terms' absolute values."""
+        total = self._total([(m.absolute, np.abs(v)) for m, v in self._present()], self.added_size)
+        return total + self.curved.size if self.curved else total
+
+    def _present(self) -> list[tuple[Matrix, Floats]]:
+        return [pair for pair in self.products if pair[0].nonzeros] or self.products[:1]
+
+    def _total(self, products: list[tuple[Matrix, Floats]], added: Floats | float) -> Floats:
+        total, *others = (matrix.apply(self.branch, vectors) for matrix, vectors in products)
+        for other in others:
+            total += other
+        if self.places is not None:
+            total[:, self.places] += added
+        return total
+
+
+def _gain(reduced: Floats, x: Floats, side: Floats) -> Floats:
+    """What each column would gain by moving from x to the side that its reduced cost presses on."""
+    return np.where(reduced == 0, 0.0, np.maximum(reduced * (x - side), 0.0))
+
+
+def _scale(terms: Floats, floor: Floats | float, data: float) -> Floats:
+    """What a residual is relative to: its terms, unless they dwarf the problem's own numbers.
+
+    Otherwise a point that runs off to infinity would make any residual look small.
+    """
+    if terms.max(initial=0.0) > _MOST_GROWTH * data:
+        terms = np.minimum(terms, _MOST_GROWTH * data + _RUNAWAY_SHARE * terms)
+    return np.maximum(terms, floor, out=terms)
+
+
+def node_costs(stage: Stage, nodes: Nodes, state: Floats, x: Floats) -> Floats:
+    branch = nodes.branch
+    linear = dot_rows(stage.cost.at(branch), x)
+    if stage.curves:
+        linear += curved_parts(stage, nodes, state, x)[0]
+    return stage.constant.at(branch)[:, 0] + linear + _quadratic(stage, branch, state, x)
+
+
+def _quadratic(stage: Stage, branch: Indices, state: Floats, x: Floats) -> Floats:
+    if not stage.is_quadratic:
+        return np.zeros(len(x))
+    value = dot_rows(x, stage.hessian.apply(branch, x)) / 2
+    return (
+        value + dot_rows(x, stage.coupling.apply(branch, state))
+        if stage.coupling.nonzeros
+        else value
+    )

@@ -1,0 +1,59 @@
+"""What a residual is measured against when the terms that it came from are themselves tiny."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats
+from smpsolve.check.limits import row_sizes
+from smpsolve.program.program import Program
+from smpsolve.program.rescaling import StageUnits
+
+# Natural sizes are estimates, so a floor may lie this far above one.
+_LEEWAY = 16.0
+
+
+@dataclass(frozen=True, eq=False)
+class Floors:
+    """For each stage, the least scale of each row's activity, column's value and reduced cost."""
+
+    rows: list[Floats]
+    values: list[Floats]
+    costs: list[Floats]
+
+    @staticmethod
+    def as_stated(program: Program) -> "Floors":
+        """For a program whose values are near 1."""
+        cost = usual_cost(program)
+        return Floors(
+            [np.minimum(row_sizes(stage), 1.0) for stage in program.stages],
+            [np.ones(stage.columns) for stage in program.stages],
+            [np.full(stage.columns, cost) for stage in program.stages],
+        )
+
+    @staticmethod
+    def of(program: Program) -> "Floors":
+        """Lowered wherever the model's own unit is small: 1e-8 is a large error in TWh."""
+        stated, units = Floors.as_stated(program), StageUnits.natural(program)
+
+        def lowered(floors: list[Floats], sizes: list[Floats]) -> list[Floats]:
+            return [np.minimum(a, _LEEWAY * b) for a, b in zip(floors, sizes, strict=True)]
+
+        return Floors(
+            lowered(stated.rows, units.rows),
+            lowered(stated.values, units.columns),
+            lowered(stated.costs, [units.objective / size for size in units.columns]),
+        )
+
+
+def usual_cost(program: Program) -> float:
+    """The geometric mean of the objective's coefficients, but at most 1."""
+    return min(1.0, float(np.exp(np.log(cost_sizes(program)).mean())))
+
+
+def cost_sizes(program: Program) -> Floats:
+    """The objective's nonzero coefficients in absolute value, or a single 1 if it has none."""
+    curves = (curve for stage in program.stages for curve in stage.curves if not curve.is_in_rows)
+    costs = [stage.cost.magnitude() for stage in program.stages]
+    sizes = np.concatenate([*costs, *(np.abs(curve.factor) for curve in curves)])
+    return sizes[sizes > 0] if sizes.any() else np.ones(1)

@@ -1,0 +1,54 @@
+"""Each row's and column's own violation, for telling a user where a solution fails."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats
+from smpsolve.check.limits import Sides
+from smpsolve.check.nonlinear import curved_parts
+from smpsolve.check.tolerances import Floors
+from smpsolve.program.program import Program
+from smpsolve.program.tree import Nodes
+from smpsolve.program.tree_solution import Block, Policy
+
+
+class States(NamedTuple):
+    inner: Block
+    #: What the nodes were left, and what they leave.
+    received: Floats
+    passed: Floats
+
+
+@dataclass(frozen=True)
+class WithStates:
+    """A policy whose blocks have their ``States`` as their memo."""
+
+    program: Program
+    policy: Policy
+
+    def decide(self, nodes: Nodes, above: Block | None) -> Block:
+        block = self.policy.decide(nodes, above.memo.inner if above else None)
+        state = above.memo.passed[nodes.parent] if above else np.zeros((1, 0))
+        passed = self.program.stages[nodes.stage].pass_on(state, block.x)
+        return replace(block, memo=States(block, state, passed))
+
+
+def row_excess(program: Program, block: Block) -> Floats:
+    stage, branch = program.stages[block.nodes.stage], block.nodes.branch
+    parts = (stage.recourse, block.x), (stage.technology, block.memo.received)
+    activity = sum(matrix.apply(branch, values) for matrix, values in parts)
+    terms = sum(matrix.absolute.apply(branch, np.abs(values)) for matrix, values in parts)
+    if stage.curves:
+        curved = curved_parts(stage, block.nodes, block.memo.received, block.x)[1]
+        activity, terms = activity + curved.value, terms + curved.size
+    excess = Sides(stage.row_lower, stage.row_upper).excess(branch, np.asarray(activity))
+    return np.maximum(excess, 0.0) / np.maximum(terms, Floors.of(program).rows[block.nodes.stage])
+
+
+def bound_excess(program: Program, block: Block) -> Floats:
+    stage = program.stages[block.nodes.stage]
+    excess = Sides(stage.lower, stage.upper).excess(block.nodes.branch, block.x)
+    floor = Floors.of(program).values[block.nodes.stage]
+    return np.maximum(excess, 0.0) / np.maximum(np.abs(block.x), floor)

@@ -1,0 +1,112 @@
+"""Find the command, run it, and turn whatever goes wrong into one message and an exit code."""
+
+import io
+import os
+import sys
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+
+import click
+
+from smpsolve import __version__
+from smpsolve.base.errors import InputError, TooLargeError
+from smpsolve.cli.cluster import on_rank_zero
+from smpsolve.report.text import error_lines, printable
+from smpsolve.results.json_text import as_json
+from smpsolve.results.result import Result, Status
+
+_COMMANDS = ("solve", "batch", "info", "convert", "generate", "verify", "evaluate", "compile")
+_CLOSED_PIPE = 141
+
+
+class _Commands(click.Group):
+    """Each command's module is imported only when it is run, and ``solve`` may be left out."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"smpsolve.cli.{cmd_name}").command if cmd_name in _COMMANDS else None
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if args and args[0] not in (*_COMMANDS, "-h", "--help", "--version"):
+            args = ["solve", *args]
+        return super().parse_args(ctx, args)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, message="smpsolve %(version)s")
+def commands() -> None:
+    """Solve stochastic programs in SMPS files. Without a command, solve is meant.
+
+    \b
+    Examples:
+      smpsolve farmer.cor
+      smpsolve farmer.cor --json | jq .objective
+      smpsolve info farmer.cor
+      smpsolve solve --help
+    """
+
+
+def run(arguments: list[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    command = partial(_reporting_errors, partial(_dispatch, arguments), arguments)
+    if "--mpi" in arguments:  # before parsing, so that even a mistake is reported only once
+        command = partial(_reporting_errors, partial(on_rank_zero, command), arguments)
+    try:
+        code = command()
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # Python would complain again when it flushes at exit.
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        return _CLOSED_PIPE
+    return code
+
+
+def _dispatch(arguments: list[str]) -> int:
+    if "_SMPSOLVE_COMPLETE" in os.environ:
+        commands.main(arguments, "smpsolve")
+    with commands.make_context("smpsolve", list(arguments)) as context:
+        return commands.invoke(context) or 0
+
+
+def _reporting_errors(command: Callable[[], int], arguments: list[str]) -> int:
+    status = Status.INPUT_ERROR
+    try:
+        return command()
+    except click.exceptions.Exit as request:
+        return request.exit_code
+    except click.exceptions.NoArgsIsHelpError as request:
+        request.show()
+        return status.exit_code
+    except click.ClickException as misuse:
+        error = InputError(f"{misuse.format_message()} See smpsolve --help.")
+    except InputError as fault:
+        error = fault
+    except MemoryError as fault:
+        error = TooLargeError(f"the problem is too large: memory ran out{_where(fault)}")
+    except KeyboardInterrupt:
+        status, error = Status.INTERRUPTED, InputError("interrupted")
+    except BrokenPipeError:
+        raise
+    except Exception as fault:
+        if os.environ.get("SMPSOLVE_DEBUG"):
+            raise
+        what = printable(repr(fault))
+        cause = f"internal error{_where(fault)} ({what}); SMPSOLVE_DEBUG=1 shows where"
+        status, error = Status.FAILED, InputError(cause)
+
+    print(*error_lines(error), sep="\n", file=sys.stderr)
+    if "--json" in arguments:
+        print(as_json(Result.of_error(error, status).to_dict(), indent=2))
+    return status.exit_code
+
+
+def _where(fault: Exception) -> str:
+    """The rank, if it was not this one."""
+    return "".join(f" {note}" for note in getattr(fault, "__notes__", ()))

@@ -1,0 +1,1 @@
+"""What several methods share: cuts, policies and sampling. The main loops are in ``methods``."""

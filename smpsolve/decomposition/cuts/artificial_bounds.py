@@ -1,0 +1,47 @@
+"""Trial points for nodes that their cuts leave unbounded."""
+
+from smpsolve.base.arrays import Floats, Indices
+from smpsolve.decomposition.cuts.errors import UnboundedSuspicion
+from smpsolve.decomposition.cuts.pool import CutPool
+from smpsolve.kernels.simplex.records import CutTable, NodeTable
+from smpsolve.program.flat import Outcome
+from smpsolve.runtime.checkpoints.store import Saved
+from smpsolve.subproblems.batch import Box
+from smpsolve.subproblems.stage_solver import StageSolver
+
+#: Beyond this distance, in scaled units, a program is suspected of being unbounded.
+FARTHEST = 1e9
+_FIRST_REACH = 1e2
+
+
+class Lookout:
+    """Looks within a box, which grows until it tells.
+
+    The box only proposes where to make the next cuts. No cut or bound ever rests on it.
+    """
+
+    def __init__(self, pool: CutPool) -> None:
+        self._pool, self._reach, self._cuts_at_last_look = pool, _FIRST_REACH, -1
+
+    def saved(self) -> Saved:
+        return {"reach": self._reach, "cuts": self._cuts_at_last_look}
+
+    def restore(self, saved: Saved) -> None:
+        self._reach, self._cuts_at_last_look = saved["reach"], saved["cuts"]
+
+    def look(
+        self,
+        centre: Floats,
+        solver: StageSolver,
+        table: NodeTable,
+        unbounded: Indices,
+        cuts: CutTable,
+    ) -> None:
+        self._reach *= 10 if self._cuts_at_last_look == self._pool.size else 1.2
+        self._cuts_at_last_look = self._pool.size
+        while len(unbounded):
+            if self._reach > FARTHEST or not self._pool.thetas:
+                raise UnboundedSuspicion
+            solver.solve(table, unbounded, cuts, Box.around(centre, self._reach))
+            unbounded = unbounded[table.outcome[unbounded] != Outcome.SOLVED]
+            self._reach *= 10 if len(unbounded) else 1

@@ -1,0 +1,196 @@
+"""Turn the cuts that support the root's bound into an ordinary dual solution for every node.
+
+The root's multipliers weigh some cuts. Each cut is made of children's dual solutions, which weigh
+cuts of their own, and so on down. Adding up what reaches a node gives multipliers for its rows
+that prove the same bound on the extensive form, so the check never has to trust a cut.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from smpsolve.base.arrays import (
+    NO_INDICES,
+    Floats,
+    Indices,
+    distinct,
+    run_starts,
+    spread,
+    sum_by,
+    sum_runs,
+)
+from smpsolve.decomposition.cuts.pool import CutPool
+from smpsolve.kernels.simplex.records import FEASIBILITY_CUT, NodeTable
+from smpsolve.program.program import Program
+from smpsolve.program.tree import Nodes
+from smpsolve.program.tree_solution import Block
+
+_NEGLIGIBLE_WEIGHT = 1e-16
+_NEARLY_ONE = 1e-3
+
+
+class Mixture(NamedTuple):
+    """The weight of each cut at each node of a block, ordered by node."""
+
+    node: Indices
+    cut: Indices
+    weight: Floats
+
+
+_EMPTY = Mixture(NO_INDICES, NO_INDICES, np.zeros(0))
+
+
+@dataclass(frozen=True, eq=False)
+class CutCertificate:
+    """``root`` holds the root's solution with its cuts, or its Farkas ray; None proves nothing."""
+
+    program: Program
+    pools: Sequence[CutPool]
+    root: NodeTable | None
+
+    def block(
+        self, nodes: Nodes, x: Floats, above: Mixture | None
+    ) -> tuple[Floats, Floats, Mixture]:
+        """The multipliers, anchors and mixture of some nodes, given their parents' mixture."""
+        stage = self.program.stages[nodes.stage]
+        if self.root is None:
+            return np.zeros((len(nodes), stage.rows)), x, _EMPTY
+        if above is None:
+            mixture = _merged(
+                [
+                    _weigh(
+                        self.pools[0],
+                        np.zeros(1, np.int64),
+                        np.ones(1),
+                        self.root.cut,
+                        self.root.weight,
+                    )
+                ]
+            )
+            return self.root.y, self.root.x if stage.is_quadratic else x, mixture
+
+        pool = self.pools[nodes.stage - 1]
+        node, cut, weight = _inherit(nodes, above, pool)
+        slot = pool.cuts.first_slot[cut] + nodes.branch[node] - pool.cuts.first_branch[cut]
+        y = np.zeros((len(nodes), stage.rows))
+        anchor = np.zeros_like(x) if stage.is_quadratic else x
+        mixtures = []
+        source = pool.source[cut]
+        for key in distinct(source).tolist():
+            evidence, own = pool.evidence[key], np.flatnonzero(source == key)
+            record, owner, share = (
+                evidence.rows_of(slot[own]),
+                node[own],
+                weight[own],
+            )
+            _add_rows(y, owner, share, evidence.y[record])
+            if stage.is_quadratic and evidence.anchor.shape[1]:
+                _add_rows(anchor, owner, share, evidence.anchor[record])
+            if evidence.cut.shape[1]:
+                mixtures.append(
+                    _weigh(
+                        self.pools[nodes.stage],
+                        owner,
+                        share,
+                        evidence.cut[record],
+                        evidence.weight[record],
+                    )
+                )
+        return y, anchor, _merged(mixtures)
+
+
+@dataclass(frozen=True, eq=False)
+class StationaryPolicy:
+    """Nodes whose own multipliers fit together, apart from those of their feasibility cuts."""
+
+    tables: Sequence[NodeTable]
+    certificate: CutCertificate
+
+    def decide(self, nodes: Nodes, above: Block | None) -> Block:
+        table, span = self.tables[nodes.stage], slice(nodes.number[0], nodes.number[-1] + 1)
+        x, count = table.x[span], len(nodes)
+        y, _, inherited = self.certificate.block(nodes, x, above.memo if above else None)
+        if above is None:
+            return Block(nodes, x, y, x, inherited)
+        own = _weigh(
+            self.certificate.pools[nodes.stage],
+            np.arange(count),
+            np.ones(count),
+            table.cut[span],
+            table.weight[span],
+        )
+        return Block(nodes, x, y + table.y[span], x, _merged([inherited, own]))
+
+
+@dataclass(frozen=True, eq=False)
+class CertifiedPolicy:
+    """Stored decisions, or none at all, with the multipliers of a certificate."""
+
+    x: Sequence[Floats] | None
+    certificate: CutCertificate
+
+    def decide(self, nodes: Nodes, above: Block | None) -> Block:
+        if self.x is None:
+            x = np.zeros((len(nodes), self.certificate.program.stages[nodes.stage].columns))
+        else:
+            x = self.x[nodes.stage][nodes.number[0] : nodes.number[-1] + 1]
+        return Block(nodes, x, *self.certificate.block(nodes, x, above.memo if above else None))
+
+
+def _inherit(nodes: Nodes, above: Mixture, pool: CutPool) -> Mixture:
+    """For each node, those of its parent's cuts that its branch has a part in."""
+    first, last = np.searchsorted(above.node, [nodes.parent[0], nodes.parent[-1] + 1])
+    parent, cut, weight = above.node[first:last], above.cut[first:last], above.weight[first:last]
+    # Nodes are ordered by parent and then branch, so each cut covers a run of them.
+    stride = (
+        int(
+            max(
+                nodes.branch.max(),
+                (pool.cuts.first_branch[cut] + pool.cuts.branches[cut]).max(initial=0),
+            )
+        )
+        + 1
+    )
+    keys, low = nodes.parent * stride + nodes.branch, parent * stride + pool.cuts.first_branch[cut]
+    start = np.searchsorted(keys, low)
+    entry, node = spread(start, np.searchsorted(keys, low + pool.cuts.branches[cut]) - start)
+    order = np.argsort(node, kind="stable")
+    entry = entry[order]
+    return Mixture(node[order], cut[entry], (weight * pool.cuts.scale[cut])[entry])
+
+
+def _add_rows(total: Floats, owner: Indices, share: Floats, rows: Floats) -> None:
+    rows *= share[:, None]
+    owners, sums = sum_runs(owner, rows)
+    if len(owners) == len(total):
+        total += sums
+    else:
+        total[owners] += sums
+
+
+def _weigh(pool: CutPool, owner: Indices, share: Floats, cut: Indices, weight: Floats) -> Mixture:
+    """The cuts that some solutions lean on, given each solution's owner and share."""
+    row, column = np.nonzero((cut >= 0) & (weight > 0))
+    cut, weight = cut[row, column], weight[row, column]
+    # The weights of a theta's cuts add up to 1. Solvers leave them a tolerance off, which a steep
+    # cut would magnify.
+    theta = pool.cuts.theta[cut]
+    bounding, key = theta != FEASIBILITY_CUT, row * pool.thetas + np.maximum(theta, 0)
+    total = sum_by(key, weight * bounding)[key]
+    weight = (
+        share[row] * weight / np.where(bounding & (np.abs(total - 1) < _NEARLY_ONE), total, 1.0)
+    )
+    kept = weight > _NEGLIGIBLE_WEIGHT
+    return Mixture(owner[row][kept], cut[kept], weight[kept])
+
+
+def _merged(mixtures: list[Mixture]) -> Mixture:
+    node, cut, weight = map(np.concatenate, zip(_EMPTY, *mixtures, strict=True))
+    key = node * (cut.max(initial=0) + 1) + cut
+    order = np.argsort(key, kind="stable")
+    starts = run_starts(key[order])
+    if not len(starts):
+        return _EMPTY
+    return Mixture(node[order[starts]], cut[order[starts]], np.add.reduceat(weight[order], starts))

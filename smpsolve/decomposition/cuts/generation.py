@@ -1,0 +1,217 @@
+"""Make cuts from solved children, and choose those worth keeping."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from smpsolve.base.arrays import (
+    Flags,
+    Floats,
+    Indices,
+    distinct,
+    dot_rows,
+    members,
+    run_starts,
+    spread,
+)
+from smpsolve.decomposition.cuts.pool import Cuts, Evidence
+from smpsolve.kernels.simplex.records import FEASIBILITY_CUT, NodeTable
+from smpsolve.program.flat import Outcome
+
+_MOST_PER_FUTURE = 100
+_MOST_FEASIBILITY_PER_FUTURE = 20
+# A candidate is passed over once the cuts already chosen cover this much of its violation.
+_COVERED = 0.9
+_NEGLIGIBLE_SLOPE = 1e-12
+
+
+class Offers(NamedTuple):
+    """The cuts that some children could give: one row for each run of them.
+
+    They are all that a rank tells of its children. Rows of one ``family`` are parts of one run.
+    """
+
+    family: Indices
+    #: Of the run's first child, among the children on all the ranks.
+    position: Indices
+    first_branch: Indices
+    branches: Indices
+    owner: Indices
+    theta: Indices
+    scale: Floats
+    #: The cut has this height and slope at this state. A run that proves nothing has height -inf.
+    state: Floats
+    height: Floats
+    slope: Floats
+    estimate: Floats
+    weight: Floats
+
+    @staticmethod
+    def joined(parts: Sequence["Offers"]) -> "Offers":
+        rows = Offers(*map(np.concatenate, zip(*parts, strict=True)))
+        start = run_starts(rows.family)
+        if len(start) == len(rows.family):
+            return rows
+        added = ("branches", "height", "slope")
+        return rows.take(start)._replace(
+            **{name: np.add.reduceat(getattr(rows, name), start) for name in added}
+        )
+
+    def take(self, kept: Indices) -> "Offers":
+        return Offers._make(array[kept] for array in self)
+
+    def shortfall(self) -> Floats:
+        return _shortfall(self.height, self.estimate)
+
+    def as_cuts(self) -> Cuts:
+        intercept = self.height - dot_rows(self.slope, self.state)
+        first_slot = np.cumsum(self.branches) - self.branches
+        made_of = self.first_branch, self.branches, first_slot, self.scale
+        return Cuts(self.owner, self.theta, intercept, self.slope, *made_of)
+
+    def evidence(self, children: NodeTable, first: int, is_quadratic: bool) -> Evidence | None:
+        """The part that is among some children, the first of which has the position ``first``."""
+        low, high = np.clip(
+            [self.position, self.position + self.branches], first, first + len(children.y)
+        )
+        chosen = spread(low - first, high - low)[1]
+        if not len(chosen):
+            return None
+        slots = np.clip(first - self.position, 0, self.branches).sum() + np.arange(len(chosen))
+        return Evidence.of(children, chosen, slots, is_quadratic and self.theta[0] >= 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Families:
+    """Runs of solved children, each of which estimates one theta of one future at one state."""
+
+    children: NodeTable
+    probability: Floats
+    #: Whether each child's value is a true lower bound on its subtree's cost.
+    is_bound: Flags
+    start: Indices
+    #: The same for the parts of a run on different ranks, and different for its neighbours.
+    key: Indices
+    #: Feasibility cuts go to a run's future, and optimality cuts to its owner.
+    future: Indices
+    owner: Indices
+    theta: Indices
+    #: What the cuts so far say that each run costs, and how much each run matters.
+    estimate: Floats
+    weight: Floats
+
+    @property
+    def sizes(self) -> Indices:
+        return np.diff(self.start, append=len(self.probability))
+
+    def expectation(self, values: Floats) -> Floats:
+        weights = self.probability.reshape(-1, *[1] * (values.ndim - 1))
+        return np.add.reduceat(weights * values, self.start, axis=0)
+
+    def shortfall(self) -> Floats:
+        """How far each estimate lies below what the children prove; 0 if they prove nothing."""
+        return _shortfall(self._height(), self.estimate)
+
+    def optimality_offers(self, threshold: float, first: int = 0) -> Offers:
+        """The runs that fall short, and those at the ends, which may go on at another rank."""
+        children, height = self.children, self._height()
+        is_offered = _shortfall(height, self.estimate) > threshold
+        is_offered[[0, -1]] = True
+        return Offers(
+            family=self.key,
+            position=first + self.start,
+            first_branch=children.branch[self.start],
+            branches=self.sizes,
+            owner=self.owner,
+            theta=self.theta,
+            scale=np.ones(len(height)),
+            state=children.state[self.start],
+            height=height,
+            slope=self.expectation(children.slope),
+            estimate=self.estimate,
+            weight=self.weight,
+        ).take(np.flatnonzero(is_offered))
+
+    def feasibility_offers(self, live: Flags, first: int = 0) -> Offers:
+        """The best of those that live children give where they are infeasible."""
+        children = self.children
+        failed = np.flatnonzero(live & (children.outcome == Outcome.INFEASIBLE))
+        slope, violation = _cleaned(children.slope[failed]), children.value[failed]
+        size = np.abs(slope).max(axis=1, initial=0.0)
+        # Never scaled down: the parent must see at least the violation that the child saw.
+        scale = 1 / np.minimum(np.where(size > 0, size, violation), 1.0)
+        each = np.ones(len(failed), np.int64)
+        offers = Offers(
+            family=first + failed,
+            position=first + failed,
+            first_branch=children.branch[failed],
+            branches=each,
+            owner=self.future[np.searchsorted(self.start, failed, side="right") - 1],
+            theta=FEASIBILITY_CUT * each,
+            scale=scale / self.probability[failed],
+            state=children.state[failed],
+            height=violation * scale,
+            slope=slope * scale[:, None],
+            estimate=np.zeros(len(failed)),
+            weight=np.ones(len(failed)),
+        )
+        return best_for_feasibility(offers)
+
+    def _height(self) -> Floats:
+        proved = np.logical_and.reduceat(self.is_bound, self.start)
+        return np.where(proved, self.expectation(self.children.value), -np.inf)
+
+
+def best_for_optimality(offers: Offers, thetas: int, threshold: float) -> Offers:
+    """A few that cut off the estimates that are too low by more than ``threshold``."""
+    useful = offers.take(np.flatnonzero(offers.shortfall() > threshold))
+    useful = useful._replace(slope=_cleaned(useful.slope))
+    return _choose(useful, useful.owner * thetas + useful.theta, threshold, _MOST_PER_FUTURE)
+
+
+def best_for_feasibility(offers: Offers) -> Offers:
+    return _choose(offers, offers.owner, 0.0, _MOST_FEASIBILITY_PER_FUTURE)
+
+
+def _shortfall(height: Floats, estimate: Floats) -> Floats:
+    return np.subtract(height, estimate, out=np.zeros(len(height)), where=height > -np.inf)
+
+
+def _cleaned(slope: Floats) -> Floats:
+    """Without the entries that are only rounding, which would make a cut needlessly dense."""
+    size = np.abs(slope)
+    return np.where(
+        size > _NEGLIGIBLE_SLOPE * np.minimum(size.max(1, initial=0.0), 1.0)[:, None], slope, 0.0
+    )
+
+
+def _choose(offers: Offers, key: Indices, threshold: float, most: int) -> Offers:
+    """Among those with the same key, a few that between them cover the worst violations."""
+    keys = distinct(key)
+    if len(keys) == len(key):
+        return offers
+    rivals = members(np.searchsorted(keys, key), len(keys))
+    chosen = [
+        own[_greedy(offers.take(own), threshold, most)] if len(own) > 1 else own for own in rivals
+    ]
+    return offers.take(np.sort(np.concatenate(chosen)))
+
+
+def _greedy(rivals: Offers, threshold: float, most: int) -> list[int]:
+    state, slope, height = rivals.state, rivals.slope, rivals.height
+    # A first cut has an infinite violation, and only the others' heights to be judged by.
+    left = np.minimum(rivals.shortfall(), 1e100)
+    enough = np.maximum(threshold, (1 - _COVERED) * np.where(left < 1e100, left, 0.0))
+    chosen: list[int] = []
+    while len(chosen) < most and (open_ := left > enough).any():
+        k = int(np.where(open_, left * rivals.weight, -1.0).argmax())
+        chosen.append(k)
+        covered = height[k] + (state - state[k]) @ slope[k]
+        # Cuts from one state differ in direction, and only a parallel one is redundant there.
+        same_state = (state == state[k]).all(axis=1) if threshold == 0.0 else False
+        distinct_there = same_state & (np.abs(slope - slope[k]).max(axis=1, initial=0.0) > 1e-9)
+        left = np.where(distinct_there, left, np.minimum(left, height - covered))
+        left[k] = 0.0
+    return chosen

@@ -1,0 +1,83 @@
+"""Keep the first-stage trial points near the best one so far, after Linderoth and Wright."""
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats
+from smpsolve.decomposition.cuts.artificial_bounds import FARTHEST
+from smpsolve.decomposition.cuts.errors import UnboundedSuspicion
+from smpsolve.decomposition.cuts.master import ONLY_NODE, Master
+from smpsolve.program.flat import Outcome
+from smpsolve.subproblems.batch import Box
+
+_FIRST_RADIUS = 0.1
+# A step must promise at least this share of the gap, or the region is what holds the search back.
+_WORTHWHILE = 0.01
+_SUFFICIENT = 1e-4
+
+
+class TrustRegion:
+    def __init__(self, master: Master) -> None:
+        self.master = master
+        self._solver = master.recourse.root_solver()
+        self._table = master.recourse.layer(master.layer.nodes).table
+        self._links = self._solver.stage.links
+        self.centre: Floats | None = None
+        self.value = np.inf
+        self.radius = np.inf
+        self._failures = 0
+
+    def propose(self, allowed_gap: float, worthwhile: float = _WORTHWHILE) -> Floats:
+        """The best point by the cuts within the region. The master has just been solved."""
+        master = self.master
+        if self.centre is None:
+            return master.any_point()
+        gap = self.value - master.bound
+        needed = worthwhile * gap if worthwhile and np.isfinite(gap) else allowed_gap
+        while not (master.outcome == Outcome.SOLVED and self._distance(master.x) <= self.radius):
+            if self.radius > FARTHEST:
+                raise UnboundedSuspicion
+            if self.value - self._solve_within(self.centre) >= needed:
+                return self._table.x[0].copy()
+            self.radius *= 4
+        return master.x
+
+    def update(self, x: Floats, predicted: float, value: float) -> None:
+        """Move and resize the region, given what the cuts predicted at x and what it cost."""
+        if self.centre is None:
+            if np.isfinite(value):
+                self.recentre(x, value)
+            return
+        promised, step = self.value - predicted, self._distance(x)
+        ratio = (
+            (self.value - value) / promised if 0 < promised < np.inf else float(value < self.value)
+        )
+        if ratio >= _SUFFICIENT:
+            if ratio >= 0.5 and step >= 0.99 * self.radius:
+                self.radius *= 10 if ratio > 0.999 else 2
+            self.centre, self.value, self._failures = x, value, 0
+        elif ratio < 0 and np.isfinite(value):
+            self._failures += 1
+            if ratio < -3 or (ratio < -1 and self._failures >= 3):
+                self.radius, self._failures = max(step, 1e-3 * self.radius) / min(-ratio, 4), 0
+
+    def recentre(self, x: Floats, value: float) -> None:
+        if np.isinf(self.radius):
+            self.radius = _FIRST_RADIUS * max(np.abs(x[self._links]).max(initial=0.0), 1.0)
+        self.centre, self.value = x, value
+
+    def _distance(self, x: Floats) -> float:
+        assert self.centre is not None
+        return float(np.abs(x - self.centre)[self._links].max(initial=0.0))
+
+    def _solve_within(self, centre: Floats) -> float:
+        pool, table = self.master.pool, self._table
+        radius = np.full(len(centre), np.inf)
+        radius[self._links] = self.radius
+        pool.assign(table, self.master.layer.future)
+        self._solver.solve(table, ONLY_NODE, pool.table, Box.around(centre, radius))
+        if table.outcome[0] == Outcome.UNBOUNDED:
+            raise UnboundedSuspicion
+        if table.outcome[0] != Outcome.SOLVED:
+            return np.inf
+        pool.note_use(table)
+        return self.master.total(table.value[0]) if pool.is_complete[0] else -np.inf

@@ -1,0 +1,53 @@
+"""Estimate what a decision costs, on outcomes that had no part in choosing it."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats
+from smpsolve.decomposition.policy import CutPolicy
+from smpsolve.decomposition.sampling.streams import Purpose, stream
+from smpsolve.interface.run import Run
+from smpsolve.problem.problem import Problem
+from smpsolve.problem.shape import stage_shapes
+from smpsolve.results.estimate import Priced
+from smpsolve.transform.sampling import MOST_LISTED_OUTCOMES, at_the_mean, sampled
+
+BATCHES = 20
+#: Budgets, in a path's rows, columns and nonzeros times the number of paths.
+_SIMULATION_WORK = 100_000_000
+_MOST_PATHS = 200_000
+
+
+def path_size(problem: Problem) -> int:
+    return 1 + sum(s.rows + s.columns + s.nonzeros + s.quadratic for s in stage_shapes(problem)[1:])
+
+
+def batch_size(problem: Problem, samples: int) -> int:
+    """Paths a batch: twice a replication's sample, and at least 250, within the budgets."""
+    most = min(_SIMULATION_WORK // path_size(problem), _MOST_PATHS) // BATCHES
+    return max(min(max(2 * samples, 250), most), 10)
+
+
+def is_listable(problem: Problem, most: int = MOST_LISTED_OUTCOMES) -> bool:
+    counts = problem.node_counts
+    branches = (count // above for above, count in pairwise(counts))
+    return problem.is_finite and max(branches, default=1) <= most
+
+
+def price(run: Run, problem: Problem, x: Floats, samples: int, purpose: Purpose) -> Priced:
+    """Play x, and after it a policy learnt on a sample of its own if there is anything to learn."""
+    stated = len(problem.core.column_names) - problem.added_columns
+    seed, free = run.options.seed, np.isnan(x[problem.periods.columns[0] < stated])
+    must_learn = problem.stages > 2 or free.any() or run.options.cvar is not None
+    if not must_learn:
+        learning = at_the_mean(problem)
+    elif is_listable(problem):
+        learning = problem
+    else:
+        learning = sampled(problem, samples, stream(seed, Purpose.TRAINING, samples))
+    shape = BATCHES, batch_size(problem, samples)
+    policy = CutPolicy(run, problem, learning, x, shape, stream(seed, purpose, samples))
+    if must_learn:
+        policy.learn(run.gap)
+    return Priced(np.where(np.isnan(x), policy.first_stage(), x), policy.play())

@@ -1,0 +1,52 @@
+"""The replications and pricings of a sampling method, each made once and kept in the checkpoint."""
+
+from smpsolve.base.arrays import Floats
+from smpsolve.decomposition.sampling.evaluation import price
+from smpsolve.decomposition.sampling.replications import Replication, Replicator
+from smpsolve.decomposition.sampling.streams import Purpose
+from smpsolve.results.estimate import Paths, Priced
+from smpsolve.runtime.checkpoints.store import Saved
+
+
+class Rounds:
+    """Each follows from the seed and its own numbers, so a resumed run ends as an unbroken one."""
+
+    def __init__(self, replicator: Replicator) -> None:
+        run = self.run = replicator.run
+        self.problem, self.replicator = replicator.problem, replicator
+        settings = {
+            key: getattr(run.options, key) for key in ("seed", "relax", "cvar", "risk_weight")
+        }
+        self._memory = run.memory(gap=run.gap, **settings)
+        self._done: Saved = self._memory.recalled or {"replications": {}, "pricings": {}}
+        self._is_first = True
+        if resumed := len(self._done["replications"]):
+            run.statistics.counters["resumed_replications"] = resumed
+
+    def replications(self, samples: int, count: int) -> list[Replication]:
+        done, replicator, found = self._done["replications"], self.replicator, list[Replication]()
+
+        def receive(number: int, replication: Replication) -> None:
+            done[f"{samples} {number}"] = replication._asdict()
+            finished = sum(f"{samples} {k}" in done for k in range(count))
+            self.run.monitor.progress("replicating", finished, count)
+            self._memory.keep(lambda: self._done)
+
+        # The very first goes alone, since it shows which engine suits the others.
+        has_pilot, self._is_first = self._is_first and replicator.needs_pilot, False
+        with self._memory.keeping(lambda: self._done):
+            for numbers in (range(has_pilot), range(has_pilot, count)):
+                if missing := [k for k in numbers if f"{samples} {k}" not in done]:
+                    replicator.replicate_all(samples, missing, receive)
+                found += [Replication(**done[f"{samples} {k}"]) for k in numbers]
+                replicator.prefers_interior |= any(each.was_laborious for each in found)
+        return found
+
+    def priced(self, x: Floats, samples: int, count: int, purpose: Purpose) -> Priced:
+        """``x`` is the decision of ``count`` replications of that size."""
+        done, key = self._done["pricings"], f"{samples} {count} {purpose.name.lower()}"
+        if key not in done:
+            priced = price(self.run, self.problem, x, samples, purpose)
+            done[key] = {"x": priced.x, "cost": priced.paths.cost}
+            self._memory.keep(lambda: self._done, now=True)
+        return Priced(done[key]["x"], Paths(done[key]["cost"]))

@@ -1,0 +1,108 @@
+"""Solve samples of a problem: each gives a decision, and a bound that is right on average."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats
+from smpsolve.decomposition.policy import CutPolicy
+from smpsolve.decomposition.sampling.streams import Purpose, stream
+from smpsolve.interface.run import Run, Stopped
+from smpsolve.problem.problem import Problem
+from smpsolve.results.result import Result, Status
+from smpsolve.transform.preparation import prepare
+from smpsolve.transform.sampling import sampled
+
+# A sample is solved to this share of the gap asked for.
+_ACCURACY = 1e-3
+# An interior-point solve takes about as long as half this many pivots for each row.
+_MOST_PIVOTS_A_ROW = 6
+
+
+class Unsolved(Exception):
+    """A sampled problem has no optimum."""
+
+    def __init__(self, result: Result) -> None:
+        self.result = result
+
+
+class Replication(NamedTuple):
+    x: Floats
+    #: On the sampled problem's optimum, as a minimisation.
+    bound: float
+    #: Whether cuts did badly on the sample.
+    was_laborious: bool = False
+
+
+@dataclass
+class Replicator(ABC):
+    """Makes the replications of a sampling method, which says how one sample is solved."""
+
+    run: Run
+    problem: Problem
+    #: Set once cuts have lost their trial on a sample, so that the trial is not held again.
+    prefers_interior: bool = False
+
+    @abstractmethod
+    def replicate(self, samples: int, random: np.random.Generator) -> Replication:
+        """Draw a sample of that size, and solve it."""
+
+    @property
+    def needs_pilot(self) -> bool:
+        """Whether the first replication has to run alone, to set ``prefers_interior``."""
+        return False
+
+    def replicate_all(
+        self, samples: int, numbers: list[int], receive: Callable[[int, Replication], None]
+    ) -> None:
+        """Use all the ranks. A replication depends on its number, and not on the others' order."""
+        run, deputy, kind = self.run, self.run.deputy(), type(self)
+        problem, prefers_interior = self.problem, self.prefers_interior
+
+        def work(own: Replicator, number: int) -> tuple[Replication, list[str]]:
+            random = stream(own.run.options.seed, Purpose.REPLICATION, samples, number)
+            return own.replicate(samples, random), own.run.warnings
+
+        def on_answer(number: int, answer: tuple[Replication, list[str]]) -> None:
+            for warning in answer[1]:
+                run.warn(warning)
+            receive(number, answer[0])
+
+        hosted = run.workers.ranks.host(
+            self, lambda workers: kind(deputy(workers), problem, prefers_interior)
+        )
+        hosted.deal(work, numbers, on_answer, run.poll)
+
+
+class CutReplicator(Replicator):
+    """Solves each sample by SDDP, because a multistage sample's tree is too large to sweep."""
+
+    def replicate(self, samples: int, random: np.random.Generator) -> Replication:
+        sample = sampled(self.problem, samples, random)
+        policy = CutPolicy(self.run, self.problem, sample, None, (0, 0), random)
+        policy.learn(self.run.gap)
+        return Replication(policy.first_stage(), policy.bound)
+
+
+def solve_sample(run: Run, sample: Problem, skips_trial: bool = False) -> Replication:
+    """Solve a sampled problem exactly. Raises ``Unsolved`` if it has no optimum."""
+    prepared, counters = prepare(sample), run.statistics.counters
+    aside, pivots_before = run.aside(gap=min(_ACCURACY * run.gap, 1e-5)), counters["pivots"]
+    result = run.driver.solve(aside, prepared, skips_trial)
+    if result.status in (Status.LIMIT, Status.INTERRUPTED):
+        raise Stopped(result.status)
+    if result.status != Status.OPTIMAL:
+        raise Unsolved(result)
+    assert result.first_stage is not None and result.bound is not None
+    most_pivots = _MOST_PIVOTS_A_ROW * prepared.program.total(lambda stage: stage.rows)
+    was_laborious = aside.abandoned_trial or counters["pivots"] - pivots_before > most_pivots
+    x = prepared.problem.first_stage_vector(result.first_stage)
+    return Replication(x, sample.sign * result.bound, was_laborious)
+
+
+def compromise(replications: list[Replication]) -> Floats:
+    """The mean decision. By convexity it costs no more than the replications' do on average."""
+    return np.mean([replication.x for replication in replications], axis=0)

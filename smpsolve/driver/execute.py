@@ -1,0 +1,137 @@
+"""Solve a problem exactly: try engines until one's answer is proved, and report."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from smpsolve.base.errors import TooLargeError
+from smpsolve.check.diagnosis import conflicting_rows, crossed_limits, improving_columns
+from smpsolve.driver.certify import conclude
+from smpsolve.driver.certify_mip import search
+from smpsolve.driver.plan import plan_subproblem
+from smpsolve.driver.selection import Choice
+from smpsolve.interface.method import Method
+from smpsolve.interface.results import Conclusion
+from smpsolve.interface.run import OverBudget, Run
+from smpsolve.methods.registry import METHODS
+from smpsolve.results.result import Result, Status, relative_gap
+from smpsolve.results.solution import Solution
+from smpsolve.runtime.parallel.traversal import for_each_block
+from smpsolve.transform.preparation import Prepared
+
+
+class ExactDriver:
+    """Solves the subproblems that methods ask for."""
+
+    def solve(self, run: Run, problem: Prepared, skips_trial: bool = False) -> Result:
+        return solve_exactly(run, problem, plan_subproblem(problem, skips_trial))
+
+    def solve_relaxation(self, run: Run, problem: Prepared) -> Conclusion:
+        return conclude(run, METHODS[run.method], problem)
+
+
+def solve_exactly(run: Run, prepared: Prepared, choices: list[Choice] | None = None) -> Result:
+    """Make the planned attempts in turn. Without any, the plan is that of ``auto``."""
+    choices = choices or plan_subproblem(prepared)
+    if diagnosis := crossed_limits(prepared.problem, prepared.program):
+        choice, result = choices[0], Result(status=Status.INFEASIBLE, diagnosis=diagnosis)
+    else:
+        choice, conclusion = _first_to_succeed(run, prepared, choices)
+        run.budget = None
+        result = _report(run, prepared, choice.method, conclusion)
+    return replace(result, method=choice.method.name, method_reason=choice.reason)
+
+
+def _first_to_succeed(
+    run: Run, prepared: Prepared, choices: list[Choice]
+) -> tuple[Choice, Conclusion]:
+    failures: list[tuple[Choice, Conclusion]] = []
+    refusals: list[TooLargeError] = []
+    setback, verify = "", search if prepared.needs_search else conclude
+    for choice in choices:
+        method, name = choice.method, choice.method.name
+        if any(method is failed.method for failed, _ in failures):
+            continue  # a method is run again only if it was stopped by its work limit
+        if setback:
+            run.warn(f"{setback}; switching to {name}")
+            choice = choice._replace(reason=setback)
+        run.monitor.method_chosen(name, choice.reason)
+        if not run.is_aside:
+            _warn_of_unused_options(run, method, prepared.needs_search)
+        run.budget = None if choice.budget is None else run.nodal_solves + choice.budget
+        try:
+            conclusion = verify(run, method, prepared)
+        except OverBudget:
+            run.abandoned_trial, setback = True, f"{name} was converging slowly"
+            continue
+        except (TooLargeError, MemoryError) as error:
+            cause = TooLargeError(f"the problem is too large: {name} ran out of memory")
+            refusals.append(error if isinstance(error, TooLargeError) else cause)
+            setback = f"{name} did not fit in memory"
+            continue
+        for _, earlier in failures:
+            conclusion = conclusion.after(earlier)
+        if conclusion.is_settled:
+            return choice, conclusion
+        failures.append((choice, conclusion))
+        setback = f"the answer of {name} did not pass the check"
+    if not failures:
+        raise refusals[0]
+    return min(failures, key=lambda failure: failure[1].shortfall)
+
+
+def _warn_of_unused_options(run: Run, method: Method, needs_search: bool) -> None:
+    subject = "a search" if needs_search else method.name
+    if run.workers.ranks.idle > 1 and (needs_search or not method.supports.uses_ranks):
+        run.warn(f"{subject} does not run across ranks, so rank 0 works alone")
+    if run.checkpoint and (needs_search or not method.supports.uses_checkpoints):
+        run.warn(f"{subject} keeps no checkpoint, so its progress is not saved")
+
+
+def _report(run: Run, prepared: Prepared, method: Method, conclusion: Conclusion) -> Result:
+    problem, program, policy = prepared.problem, prepared.program, conclusion.policy
+    status, found = conclusion.status, conclusion.measurement
+    if policy and status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        explain = conflicting_rows if status == Status.INFEASIBLE else improving_columns
+        return Result(status=status, diagnosis=explain(problem, program, policy, run.workers))
+    if status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        return Result(
+            status=status, diagnosis={"rows" if status == Status.INFEASIBLE else "columns": []}
+        )
+
+    figures: dict[str, Any] = {}
+    bound = _reported_bound(run, conclusion)
+    if math.isfinite(bound):
+        figures["bound"] = problem.sign * bound + 0.0
+        figures["bound_kind"] = conclusion.bound_kind.value
+    if found:
+        figures["residuals"] = {
+            "primal": found.primal,
+            "dual": None if problem.needs_search else found.dual,
+        }
+        if method.supports.is_local and program.is_nonlinear:
+            figures["residuals"]["kkt"] = found.kkt_residual
+    if policy and (found is None or found.is_feasible or status == Status.INACCURATE):
+        figures["first_stage"] = problem.named_first_stage(
+            policy.decide(program.tree.root(), None).x[0]
+        )
+    if policy and found and "first_stage" in figures:
+        figures["objective"] = problem.sign * found.objective + 0.0
+        has_duals = found.has_bound if program.is_convex else status == Status.LOCALLY_OPTIMAL
+        figures["solution"] = Solution(
+            problem, lambda: (program, policy), has_duals, for_each_block
+        )
+        if "bound" in figures:
+            figures["gap"] = relative_gap(found.objective, bound)
+    return Result(status=status, **figures)
+
+
+def _reported_bound(run: Run, conclusion: Conclusion) -> float:
+    """Never beyond the cost of a feasible policy. A bound that is clearly so is not reported."""
+    found, bound = conclusion.measurement, conclusion.bound
+    if found is None or not bound > found.objective:
+        return bound
+    if conclusion.status == Status.OPTIMAL or not found.refutes(bound):
+        return found.objective if found.is_feasible else bound
+    run.warn("a feasible policy beats the bound that was found, so no bound is reported")
+    return -math.inf

@@ -1,0 +1,113 @@
+"""Describe a problem without expanding it."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, members
+from smpsolve.base.errors import InputError
+from smpsolve.driver.plan import plan
+from smpsolve.problem.problem import Problem
+from smpsolve.problem.randomness import Independent, Kind
+from smpsolve.problem.shape import stage_shapes
+from smpsolve.runtime.options import Options
+from smpsolve.transform.preparation import restated
+from smpsolve.transform.simple_recourse import split_rows
+
+_PARTS = {
+    Kind.RHS: "rhs",
+    Kind.RANGE: "range",
+    Kind.COST: "cost",
+    Kind.LOWER: "bound",
+    Kind.UPPER: "bound",
+    Kind.COEFFICIENT: "matrix",
+    Kind.QUADRATIC: "quadratic",
+    Kind.CONSTANT: "constant",
+}
+
+
+def describe(problem: Problem) -> dict[str, Any]:
+    """The result's ``problem`` object, with more keys."""
+    shapes = stage_shapes(problem)
+    solved = restated(problem)
+    entries = members(problem.entries.period, problem.stages)
+    method, reason = _first_attempt(problem)
+    # A stage has infinitely many nodes from the first continuous distribution on.
+    linear = problem.randomness.linear if isinstance(problem.randomness, Independent) else ()
+    finite = min((factor.period for factor in linear), default=problem.stages)
+    nodes = problem.node_counts[:finite] + [math.inf] * (problem.stages - finite)
+    return problem.summary() | {
+        "periods": [
+            {
+                "name": name,
+                "rows": shape.rows,
+                "columns": shape.columns,
+                "nonzeros": shape.nonzeros,
+                "nodes": count,
+                "random": dict(
+                    Counter(_PARTS[kind] for kind in problem.entries.kind[own].tolist())
+                ),
+            }
+            for name, shape, count, own in zip(
+                problem.periods.names, shapes, nodes, entries, strict=True
+            )
+        ],
+        "tree": "independent" if isinstance(problem.randomness, Independent) else "listed",
+        "quadratic": any(shape.quadratic for shape in stage_shapes(solved)),
+        "nonlinear_terms": len(problem.core.terms.kind),
+        "integer_columns": int(problem.core.integer.sum()),
+        "simple_recourse": split_rows(solved) is not None,
+        "chance_constraints": len(problem.chances),
+        "penalties": len(problem.penalties),
+        "extensive_form": {
+            key: sum(shape.nodes * getattr(shape, key) for shape in stage_shapes(solved))
+            if solved.is_finite
+            else math.inf
+            for key in ("rows", "columns", "nonzeros")
+        },
+        "ranges": coefficient_ranges(problem),
+        "method": method,
+        "method_reason": reason,
+        "warnings": list(problem.warnings),
+    }
+
+
+def _first_attempt(problem: Problem) -> tuple[str, str]:
+    """The method that ``solve`` would start with and the reason, or "none" and its refusal."""
+    try:
+        first = plan(problem, Options()).choices[0]
+    except InputError as refusal:
+        return "none", refusal.message
+    return first.method.name, first.reason
+
+
+def coefficient_ranges(problem: Problem) -> dict[str, list[float]]:
+    """The least and greatest finite nonzero magnitude in each part, over all outcomes."""
+    core, kind = problem.core, problem.entries.kind
+    parts: dict[str, list[Floats]] = {
+        "matrix": [core.matrix.value],
+        "cost": [core.cost],
+        "quadratic": [core.quadratic.value],
+        "rhs": [core.rhs],
+        "range": [core.row_range],
+        "bound": [core.lower, core.upper],
+        "constant": [],
+    }
+    randomness = problem.randomness
+    if isinstance(randomness, Independent):
+        tables = [(factor.entries, factor.values) for factor in randomness.factors]
+        tables += [(factor.entries, factor.mean[None]) for factor in randomness.linear]
+    else:
+        own = members(problem.entries.period, problem.stages)
+        tables = [(e, level.values) for e, level in zip(own, randomness.levels, strict=True)]
+    for entries, values in tables:
+        for each in set(kind[entries].tolist()):
+            parts[_PARTS[each]].append(values[:, kind[entries] == each].ravel())
+    del parts["constant"]
+    sizes = {part: np.abs(np.concatenate(arrays)) for part, arrays in parts.items()}
+    sizes = {part: size[(size > 0) & (size < np.inf)] for part, size in sizes.items()}
+    return {
+        part: [float(size.min()), float(size.max())] for part, size in sizes.items() if len(size)
+    }

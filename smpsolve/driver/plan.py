@@ -1,0 +1,146 @@
+"""Every choice and refusal that precedes a solve, for ``solve``, ``evaluate`` and ``info``."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+from smpsolve.base.errors import InputError
+from smpsolve.driver.selection import Choice, rank_engines, sampling_choice
+from smpsolve.interface.features import Feature, Features, Obstacle
+from smpsolve.interface.method import Method
+from smpsolve.methods.registry import METHODS, method_named
+from smpsolve.problem.problem import Problem
+from smpsolve.runtime.options import AUTO, DEFAULT_GAP, SAMPLING_GAP, SEARCH_GAP, Options
+from smpsolve.transform.preparation import Prepared, relaxation, restated
+from smpsolve.transform.risk import with_cvar
+from smpsolve.transform.simple_recourse import Split, split_rows
+
+_WAYS_ROUND = {
+    Feature.INTEGERS: "--relax drops the integrality",
+    Feature.CONTINUOUS: "write a sample with convert --samples, and solve that",
+}
+
+
+@dataclass(frozen=True)
+class Plan:
+    #: The user's problem, with its penalties and chance constraints restated.
+    stated: Problem
+    #: What is solved: the same problem, with any risk measure added to it.
+    prepared: Prepared
+    #: The methods to try, in order, until the answer of one passes the check.
+    choices: list[Choice]
+    default_gap: float
+    #: Set if the recourse is simple, and the methods are to solve its rows separately.
+    split: Split | None = None
+
+    @property
+    def is_sampling(self) -> bool:
+        return self.choices[0].method.supports.is_sampling
+
+
+def plan(
+    problem: Problem,
+    options: Options,
+    decision: dict[str, float] | None = None,
+    has_checkpoint: bool = False,
+    has_ranks: bool = False,
+) -> Plan:
+    """Decide how to solve a problem, or how to evaluate a first-stage decision.
+
+    Raises ``InputError`` if that cannot be done, with the methods that would work or a way round.
+    """
+    named = None if options.method == AUTO else method_named(options.method)
+    if named and has_checkpoint and not named.supports.uses_checkpoints:
+        saving = [method for method in METHODS.values() if method.supports.uses_checkpoints]
+        raise InputError(f"{named.name} keeps no checkpoint; {_use(saving)}")
+    stated = solved = restated(relaxation(problem) if options.relax else problem)
+    if options.cvar is not None:
+        solved = with_cvar(stated, options.cvar, options.cvar_weight)
+    first_stage = None if decision is None else solved.first_stage_vector(decision)
+    prepared = Prepared(solved, first_stage=first_stage)
+
+    # Evaluation and analysis need the joint outcomes, and a local method needs the stated rows.
+    may_split = decision is None and not (options.analyze and options.cvar is None)
+    may_split &= not (named and (named.supports.is_sampling or named.supports.is_local))
+    split = split_rows(solved) if may_split else None
+    features = Features(Prepared(split.problem) if split else prepared)
+    if named:
+        _require_applicable(named, features, is_evaluation=decision is not None)
+        choices = [Choice(named, "as asked")]
+        prepared = prepared.accepting_indefinite() if named.supports.is_local else prepared
+    elif not split and (sampling := sampling_choice(solved)):
+        choices = _applicable([sampling], features)
+    else:
+        choices = _applicable(rank_engines(features, has_checkpoint or has_ranks), features)
+    return Plan(stated, prepared, choices, _default_gap(choices[0].method, features), split)
+
+
+def plan_subproblem(prepared: Prepared, skips_trial: bool = False) -> list[Choice]:
+    """The attempts for a problem that a method or an analysis needs solved exactly."""
+    features = Features(prepared)
+    first, *others = _applicable(rank_engines(features), features)
+    if skips_trial and first.budget is not None:
+        return [others[0], first, *others[1:]]
+    return [first, *others]
+
+
+def _default_gap(method: Method, features: Features) -> float:
+    if method.supports.is_sampling:
+        return SAMPLING_GAP
+    has_binaries = Feature.INTEGERS in features or Feature.CHANCE in features
+    return SEARCH_GAP if has_binaries else DEFAULT_GAP
+
+
+def _require_applicable(method: Method, features: Features, is_evaluation: bool) -> None:
+    if obstacle := method.obstacle(features):
+        working = _working(features)
+        # Every sampling method evaluates a given decision by the same simulation.
+        is_simulation = is_evaluation and method.supports.is_sampling
+        if not (is_simulation and any(other.supports.is_sampling for other in working)):
+            raise _refusal(method, obstacle, features)
+
+
+def _applicable(ranking: list[Choice], features: Features) -> list[Choice]:
+    """Those of the ranked methods that can solve the problem. Refuses it if there are none."""
+    obstacles = [choice.method.obstacle(features) for choice in ranking]
+    choices = [choice for choice, obstacle in zip(ranking, obstacles, strict=True) if not obstacle]
+    if obstacles[0] and not choices:
+        raise _refusal(ranking[0].method, obstacles[0], features)
+    if obstacles[0]:
+        reason = f"{ranking[0].method.name} cannot solve this problem: {obstacles[0].cause}"
+        choices[0] = choices[0]._replace(reason=reason)
+    return choices
+
+
+def _working(features: Features) -> list[Method]:
+    return [method for method in METHODS.values() if not method.obstacle(features)]
+
+
+def _refusal(method: Method, obstacle: Obstacle, features: Features) -> InputError:
+    present, working = set(features), _working(features)
+    subject, advice = f"{method.name} cannot", [_use(working)] if working else []
+    if Feature.INDEFINITE in present and working:
+        advice = [f"--method {working[0].name} finds a local optimum"]
+    if not working and (conflict := _smallest_conflict(features)):
+        subject, obstacle = "no method can", features.as_obstacle(conflict)
+    candidates = [method] if working else METHODS.values()
+    for feature, way_round in _WAYS_ROUND.items():
+        rest = present - {feature}
+        if feature in present and any(other.supports.cover(rest) for other in candidates):
+            advice.append(way_round)
+    remedies = "; " + ", or else ".join(advice) if advice else ""
+    return InputError(
+        f"{subject} solve this problem: {obstacle.cause}{remedies}", obstacle.location
+    )
+
+
+def _smallest_conflict(features: Features) -> tuple[Feature, ...] | None:
+    """The fewest of the problem's features that no method supports together."""
+    present = list(features)
+    groups = (g for size in range(1, len(present) + 1) for g in combinations(present, size))
+    methods = METHODS.values()
+    return next((g for g in groups if not any(m.supports.cover(g) for m in methods)), None)
+
+
+def _use(methods: list[Method]) -> str:
+    *others, last = (method.name for method in methods)
+    return "use --method " + (f"{', '.join(others)} or {last}" if others else last)

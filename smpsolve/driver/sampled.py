@@ -1,0 +1,65 @@
+"""Run a sampling method, and report its estimate."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from smpsolve.driver.selection import Choice
+from smpsolve.interface.context import Observer
+from smpsolve.interface.results import Claim
+from smpsolve.interface.run import Run, Stopped
+from smpsolve.problem.problem import Problem
+from smpsolve.results.estimate import CONFIDENCE, Estimate
+from smpsolve.results.result import BoundKind, Result, Status
+from smpsolve.transform.preparation import Prepared
+
+_STATUS = {Claim.ESTIMATED: Status.ESTIMATED, Claim.INFEASIBLE: Status.INFEASIBLE}
+
+
+def solve_by_sampling(
+    run: Run, prepared: Prepared, choice: Choice
+) -> tuple[Result, Estimate | None]:
+    """The result, and the estimate behind it, whose simulated costs an analysis needs."""
+    problem, context, run.method = prepared.problem, Observer(run, prepared), choice.method.name
+    run.monitor.method_chosen(run.method, choice.reason)
+    try:
+        finding = choice.method.solve(prepared, context)
+        estimate = finding.estimate
+        result = Result(
+            status=_STATUS.get(finding.claim, Status.FAILED), diagnosis=finding.diagnosis
+        )
+    except Stopped as stop:
+        estimate, result = context.estimate, Result(status=stop.status)
+        if math.isfinite(context.bound):
+            bound = problem.sign * context.bound
+            result = replace(result, bound=bound, bound_kind=context.bound_kind.value)
+    if estimate:
+        result = _with_estimate(run, problem, result, estimate)
+    return replace(result, method=choice.method.name, method_reason=choice.reason), estimate
+
+
+def _with_estimate(run: Run, problem: Problem, result: Result, found: Estimate) -> Result:
+    paths, upper, sign = found.priced.paths, found.upper, problem.sign
+    if paths.failed_share:
+        run.warn(
+            "the decision is infeasible with an estimated probability of "
+            f"{paths.failed_share:.3g}; the objective is the mean over the other outcomes"
+        )
+    # "lower" is the lower of the two numbers, so in a maximisation it is the decision's.
+    ends = [found.lower.signed(sign) if found.lower else None, upper.signed(sign)][:: int(sign)]
+    estimate: dict[str, Any] = {"confidence": CONFIDENCE, "lower": ends[0], "upper": ends[1]}
+    estimate |= {"samples": found.samples or None, "replications": found.replications or None}
+    estimate |= {"paths": paths.cost.size, "infeasible_probability": paths.failed_share}
+    kind = BoundKind.STATISTICAL if found.replications else BoundKind.SOLVER
+    # By chance the samples' mean may exceed the decision's, and the lesser is a bound too.
+    bound = min(found.lower.mean, upper.mean) if found.lower else -math.inf
+    has_objective = math.isfinite(upper.mean) and result.status != Status.INFEASIBLE
+    return replace(
+        result,
+        objective=sign * upper.mean if has_objective else None,
+        bound=sign * bound if math.isfinite(bound) else None,
+        bound_kind=kind.value if math.isfinite(bound) else None,
+        gap=found.gap if math.isfinite(found.gap) else None,
+        first_stage=problem.named_first_stage(found.priced.x),
+        estimate=estimate,
+    )

@@ -1,0 +1,163 @@
+"""The order in which ``auto`` tries the methods, from a problem's sizes, depth and curvature.
+
+The plan drops from each ranking the methods that cannot solve the problem.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smpsolve.base.resources import spell_count, usable_memory
+from smpsolve.interface.features import Feature, Features
+from smpsolve.interface.method import Method
+from smpsolve.methods.extensive import EXTENSIVE
+from smpsolve.methods.interior import INTERIOR
+from smpsolve.methods.nested import NESTED
+from smpsolve.methods.newton import NEWTON
+from smpsolve.methods.saa import SAA
+from smpsolve.methods.sddp import SDDP
+from smpsolve.methods.sqp import SQP
+from smpsolve.problem.problem import Problem
+from smpsolve.problem.randomness import Independent, Kind
+from smpsolve.problem.shape import StageShape, stage_shapes
+from smpsolve.program.program import Program
+from smpsolve.transform.extensive_form import extensive_size
+from smpsolve.transform.sampling import MOST_LISTED_OUTCOMES
+
+# In rows, columns and nonzeros: what an outside solver finishes before a kernel has paid off.
+_TINY_LINEAR = 12_000
+_TINY_QUADRATIC = 1_000
+_LARGEST_EXTENSIVE = 5_000_000
+# Stages this large are better left to a general solver, unless there are many of them.
+_LARGE_STAGE = 20_000
+_FEW_NODES = 8
+# Cuts are abandoned once they have cost this many solves a node, about two interior-point runs.
+_PROBE_SOLVES = 60
+_CURVED_PROBE_SOLVES = 6
+_PROBE_ALLOWANCE = 3_000
+_MANY_NODES = 2_000
+_TINY_INTEGER = 2_000
+_WORTH_SPLITTING = 4
+# In rows, columns and nonzeros: above this, decomposition beats the extensive form on an LP.
+_SMALL_LINEAR = 100_000
+# About an hour's sweep on two cores.
+_MOST_SWEPT_VALUES = 5 * 10**10
+_BYTES_PER_BRANCH_VALUE = 32
+
+
+class Choice(NamedTuple):
+    method: Method
+    reason: str
+    #: The node solves after which the next choice takes over, if there is such a limit.
+    budget: int | None = None
+
+
+def sampling_choice(problem: Problem) -> Choice | None:
+    """The sampling method that ``auto`` uses, or None if the tree can be solved exactly."""
+    if problem.needs_search or not isinstance(problem.randomness, Independent):
+        return None
+    if not problem.is_finite:
+        return Choice(SAA, "some distributions are continuous, so the outcomes are sampled")
+    sizes = [1 + shape.rows + shape.columns + 2 * shape.states for shape in stage_shapes(problem)]
+    branches = problem.randomness.branch_counts()
+    swept, stored = (
+        sum(a * b for a, b in zip(sizes, counts, strict=True))
+        for counts in (problem.node_counts, branches)
+    )
+    if swept <= _MOST_SWEPT_VALUES and stored * _BYTES_PER_BRANCH_VALUE <= usable_memory():
+        return None
+    method = SDDP if problem.stages > 2 and max(branches) <= MOST_LISTED_OUTCOMES else SAA
+    count = spell_count(problem.scenarios)
+    return Choice(method, f"{count} scenarios are too many to solve, so they are sampled")
+
+
+def method_for_linear_program(program: Program) -> Method:
+    """The method that checks a branch and bound, on its relaxation or with its integers fixed."""
+    return EXTENSIVE if extensive_size(program) <= _SMALL_LINEAR else NESTED
+
+
+def rank_engines(features: Features, favours_nested: bool = False) -> list[Choice]:
+    """The exact methods that ``auto`` tries, in order, until one's answer passes the check."""
+    problem, substitute = features.problem, features.prepared.substitute
+    if substitute and substitute.is_indefinite:
+        return [Choice(SQP, "the objective is not convex")]
+    if Feature.NONLINEAR in features:
+        smooth = Choice(INTERIOR, "the objective is smooth and convex, and the rows are linear")
+        # Only the user may settle for a local optimum of a nonconvex quadratic objective.
+        return [smooth] if Feature.INDEFINITE in features else [smooth, Choice(SQP, "")]
+    if substitute and substitute.tree.node_counts[-1] == 1 < problem.scenarios:
+        return [Choice(EXTENSIVE, "there is one scenario"), Choice(INTERIOR, "")]
+    shapes = stage_shapes(problem)
+    size = sum(shape.nodes * _node_size(shape) for shape in shapes)
+    if problem.needs_search:
+        return _rank_searches(problem, size)
+    is_quadratic = any(shape.quadratic for shape in shapes)
+    cuts = NEWTON if is_quadratic else NESTED
+    extensive = [Choice(EXTENSIVE, "")] * (size <= _LARGEST_EXTENSIVE)
+
+    if favours_nested and not is_quadratic and size <= _TINY_LINEAR:
+        return [Choice(NESTED, "it can use ranks and checkpoints"), *extensive]
+    if size <= (_TINY_QUADRATIC if is_quadratic else _TINY_LINEAR):
+        return [
+            Choice(EXTENSIVE, "the whole problem is tiny"),
+            Choice(cuts, ""),
+            Choice(INTERIOR, ""),
+            Choice(NESTED, ""),
+        ]
+    if problem.scenarios == 1 or (
+        problem.nodes <= _FEW_NODES and size > _LARGE_STAGE * problem.stages
+    ):
+        return [
+            Choice(EXTENSIVE, "there are too few scenarios to gain from splitting"),
+            Choice(cuts, ""),
+            Choice(INTERIOR, ""),
+        ]
+    if _interior_bytes(shapes) > usable_memory() / 2:
+        return [Choice(NESTED, "the tree is too large to factorise, but cuts can sweep it")]
+    if reason := _reason_against_cuts(problem, shapes):
+        return [Choice(INTERIOR, reason), *extensive, Choice(cuts, ""), Choice(NESTED, "")]
+    reason = "the objective is linear, which cuts model exactly"
+    if is_quadratic:
+        reason = "little of the objective is curved, and many nodes can share their cuts"
+    budget = (_CURVED_PROBE_SOLVES if is_quadratic else _PROBE_SOLVES) * sum(
+        problem.node_counts
+    ) + _PROBE_ALLOWANCE
+    return [Choice(NESTED, reason, budget), Choice(INTERIOR, ""), *extensive, Choice(cuts, "")]
+
+
+def _rank_searches(problem: Problem, size: int) -> list[Choice]:
+    if size <= _TINY_INTEGER or problem.scenarios < _WORTH_SPLITTING:
+        reason = "there are too few scenarios to gain from splitting"
+        return [Choice(EXTENSIVE, reason), Choice(NESTED, "")]
+    return [Choice(NESTED, "the search can keep to the first stage"), Choice(EXTENSIVE, "")]
+
+
+def _reason_against_cuts(problem: Problem, shapes: list[StageShape]) -> str | None:
+    curved, columns = (sum(getattr(s, key) for s in shapes) for key in ("quadratic", "columns"))
+    shares_cuts = isinstance(problem.randomness, Independent) and problem.nodes >= _MANY_NODES
+    only_rhs = (problem.entries.kind == Kind.RHS).all()
+    if curved and not (shares_cuts and only_rhs and 2 * curved < columns):
+        return "the objective is curved, which cuts model poorly"
+    entries = problem.entries
+    coefficients = entries.kind == Kind.COEFFICIENT
+    in_recourse = (
+        problem.periods.of_column[entries.column[coefficients]] == entries.period[coefficients]
+    )
+    cells = sum(shape.rows * shape.columns for shape in shapes[1:])
+    if problem.stages > 2 and 4 * np.count_nonzero(in_recourse) > cells > 0:
+        return "the recourse matrices are dense and random, so nodes have little in common"
+    return None
+
+
+def _node_size(shape: StageShape) -> int:
+    return shape.rows + shape.columns + shape.nonzeros + shape.quadratic
+
+
+def _interior_bytes(shapes: list[StageShape]) -> int:
+    """A rough figure, with some fill. The engine works out its own before it allocates."""
+    return sum(
+        8
+        * shape.nodes
+        * (15 * (shape.rows + shape.columns) + 4 * _node_size(shape) + shape.states**2)
+        for shape in shapes
+    )

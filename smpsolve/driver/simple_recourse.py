@@ -1,0 +1,46 @@
+"""Solve a problem with simple recourse through its split into rows."""
+
+from dataclasses import replace
+from functools import cache
+
+from smpsolve.driver.execute import solve_exactly
+from smpsolve.driver.selection import Choice
+from smpsolve.interface.run import Run
+from smpsolve.program.program import Program
+from smpsolve.program.staging import stage_program
+from smpsolve.program.tree_solution import Policy
+from smpsolve.results.result import Result
+from smpsolve.results.solution import Solution
+from smpsolve.runtime.parallel.traversal import for_each_block
+from smpsolve.transform.preparation import prepare
+from smpsolve.transform.simple_recourse import Split
+
+
+def solve_row_by_row(run: Run, split: Split, choices: list[Choice]) -> Result:
+    """The check is on the split problem. The joint tree is made only if it is asked for."""
+    original = split.original
+    run.monitor.announce(
+        f"the recourse is simple, so its {len(split.rows):,} rows are solved apart"
+    )
+    run.statistics.counters["simple_recourse_rows"] = len(split.rows)
+    result = solve_exactly(run, prepare(split.problem), choices)
+    for row in (result.diagnosis or {}).get("rows", []):
+        if row["stage"] == 2:
+            row["name"] = row["scenario"]
+    if result.first_stage:
+        stated = set(
+            original.core.column_names[: len(original.core.column_names) - original.added_columns]
+        )
+        result = replace(
+            result, first_stage={k: v for k, v in result.first_stage.items() if k in stated}
+        )
+    if not (apart := result.solution):
+        return result
+
+    @cache
+    def jointly() -> tuple[Program, Policy]:
+        root = apart.policy.decide(apart.program.tree.root(), None)
+        children = apart.policy.decide(apart.program.tree.nodes(1), root)
+        return stage_program(original), split.joint_policy(root, children)
+
+    return replace(result, solution=Solution(original, jointly, apart.has_duals, for_each_block))

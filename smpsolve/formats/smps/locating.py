@@ -1,0 +1,268 @@
+"""Find the core, time and stoch files of a problem from any one of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from smpsolve.base.errors import InputError, Location
+from smpsolve.formats.smps.source import Source, suggestion
+
+_KINDS = {
+    "core": (".cor", ".core", ".mps", ".qps"),
+    "time": (".tim", ".time"),
+    "stoch": (".sto", ".stoc", ".stoch", ".sce"),
+    "list": (".smps",),
+}
+_MOST_TELLING_FIRST = ("list", "stoch", "core", "time")
+_STANDS_ALONE = (".mps", ".qps")
+_COMPRESSED = (".gz", ".bz2", ".xz")
+_HEADERS = {"ROWS": "core", "PERIODS": "time", "TIME": "time", "STOCH": "stoch"}
+_HEADERS |= dict.fromkeys(("INDEP", "BLOCKS", "SCENARIOS", "NODES"), "stoch")
+_MOST_TRIED = 64
+
+
+@dataclass(frozen=True)
+class Files:
+    core: Path
+    time: Path | None = None
+    stoch: Path | None = None
+
+    def paths(self) -> list[Path]:
+        return [path for path in (self.core, self.time, self.stoch) if path]
+
+
+#: Reads some files and says how well they go together: higher is better, and None is not at all.
+Fit = Callable[[Files], int | None]
+
+
+def locate(path: Path, time: Path | None, stoch: Path | None, fit: Fit) -> Files:
+    """The files of the problem that ``path`` belongs to; ``time`` and ``stoch`` override."""
+    path = _complete_stem(path)
+    for given in (time, stoch):
+        if given and not _exists(given):
+            raise _missing(given)
+    kind = _kind_by_extension(path) or ("core" if time and stoch else _kind_by_contents(path))
+    if kind == "list":
+        listed = _read_list(path)
+        return Files(listed.core, time or listed.time, stoch or listed.stoch)
+    core = path if kind == "core" else None
+    time = time or (path if kind == "time" else None)
+    stoch = stoch or (path if kind == "stoch" else None)
+    if core and time and stoch:
+        return Files(core, time, stoch)
+    folder = _Folder(path, stoch)
+    if core and not (time or stoch) and _split(core)[1] in _STANDS_ALONE:
+        time = _only(folder.with_stem("time", _stem(core)), path, "time")
+        if not time and not folder.with_stem("stoch", _stem(core)):
+            return Files(core)
+    stoch = stoch or folder.stoch_for(core, time, fit)
+    return folder.complete(core, time, stoch, fit)
+
+
+def problems_in(folder: Path) -> list[Path]:
+    """One file for each problem under a folder: its stoch files, and MPS files that stand alone."""
+    found = []
+    for place in sorted([folder, *(path for path in folder.rglob("*") if path.is_dir())]):
+        if any(part.startswith(".") for part in place.relative_to(folder).parts):
+            continue
+        beside = _Folder(place / "any", None).files
+        found += _plainest(beside["stoch"])
+        if not beside["time"]:
+            found += [
+                path for path in _plainest(beside["core"]) if _split(path)[1] in _STANDS_ALONE
+            ]
+    return found
+
+
+def is_problem_file(path: Path) -> bool:
+    return _kind_by_extension(path) is not None and _exists(path)
+
+
+def plain_stem(path: Path) -> str:
+    return path.name[: len(_stem(path))]
+
+
+class _Folder:
+    """The candidates beside the file that the user named."""
+
+    def __init__(self, named: Path, stoch: Path | None) -> None:
+        self.named = named
+        self.files: dict[str | None, list[Path]] = {kind: [] for kind in (*_KINDS, None)}
+        for path in _listing(named.parent):
+            self.files[_kind_by_extension(path)].append(path)
+        if stoch and not self.files["time"]:
+            self.files["time"] = [
+                p for p in _listing(stoch.parent) if _kind_by_extension(p) == "time"
+            ]
+
+    def with_stem(self, kind: str, stem: str) -> list[Path]:
+        return _plainest([path for path in self.files[kind] if _stem(path) == stem])
+
+    def leading(self, kind: str, path: Path) -> list[Path]:
+        """The files of a kind with the longest stem that begins the stem of ``path``."""
+        stems = [_stem(other) for other in self.files[kind] if _stem(path).startswith(_stem(other))]
+        return self.with_stem(kind, max(stems, key=len)) if stems else []
+
+    def stoch_for(self, core: Path | None, time: Path | None, fit: Fit) -> Path | None:
+        """The stoch file of a core or a time file: by name, and failing that by contents."""
+        kind, owner = ("time", time) if time and not core else ("core", core)
+        assert owner is not None
+        for named in filter(None, (core, time)):
+            if same := self.with_stem("stoch", _stem(named)):
+                return _only(same, self.named, "stoch")
+        leads = {path: list(map(_stem, self.leading(kind, path))) for path in self.files["stoch"]}
+        by_name = _plainest([path for path, stems in leads.items() if _stem(owner) in stems])
+        if time:
+            by_name = [p for p in by_name if _stem(p).startswith(_stem(time))] or by_name
+        if by_name:
+            return _only(by_name, self.named, "stoch")
+        unclaimed = [path for path, stems in leads.items() if not stems][:_MOST_TRIED]
+        fitting = [
+            path
+            for path in unclaimed
+            if any(fit(files) is not None for files in self._options(core, time, path))
+        ]
+        return _only(fitting, self.named, "stoch")
+
+    def complete(self, core: Path | None, time: Path | None, stoch: Path | None, fit: Fit) -> Files:
+        options = self._options(core, time, stoch)
+        if len(options) > 1:
+            scores = [fit(files) for files in options[:_MOST_TRIED]]
+            best = max((score for score in scores if score is not None), default=None)
+            if best is not None:
+                options = [f for f, score in zip(options, scores, strict=False) if score == best]
+        if not options:
+            kind = "time" if core or self.files["core"] else "core"
+            remedy = "name it with --time" if kind == "time" else "name all three files"
+            extensions = " or ".join(_KINDS[kind][:2])
+            raise _fault(self.named, f"no {kind} file ({extensions}) was found beside it; {remedy}")
+        _only(sorted({files.core for files in options}), self.named, "core")
+        _only([files.time for files in options if files.time], self.named, "time")
+        return options[0]
+
+    def _options(self, core: Path | None, time: Path | None, stoch: Path | None) -> list[Files]:
+        """Every way to supply the missing files that their names allow."""
+        times = [time] if time else self._times(core, stoch)
+        return [
+            Files(each_core, each_time, stoch)
+            for each_time in times
+            for each_core in ([core] if core else self._cores(each_time, stoch))
+        ]
+
+    def _times(self, core: Path | None, stoch: Path | None) -> list[Path]:
+        for named in filter(None, (stoch, core)):
+            if found := self.leading("time", named):
+                return found
+        if core:  # leave out those that are named after another core
+            own = [p for p in self.files["time"] if self.leading("core", p) in ([], [core])]
+            return _plainest(own)
+        return _plainest(self.files["time"])
+
+    def _cores(self, time: Path, stoch: Path | None) -> list[Path]:
+        by_name = (stoch and self.leading("core", stoch)) or self.leading("core", time)
+        return by_name or _plainest(self.files["core"])
+
+
+def _split(path: Path) -> tuple[str, str]:
+    """The stem and the extension, in lower case, without that of any compression."""
+    plain = Path(path.stem) if path.suffix.lower() in _COMPRESSED else path
+    return plain.stem.lower(), plain.suffix.lower()
+
+
+def _stem(path: Path) -> str:
+    return _split(path)[0]
+
+
+def _kind_by_extension(path: Path) -> str | None:
+    return next((kind for kind, endings in _KINDS.items() if _split(path)[1] in endings), None)
+
+
+def _kind_by_contents(path: Path) -> str:
+    source = Source.load(path)
+    for _, line in source.between(0, min(source.count, 1000)):
+        if (words := line.split()) and words[0].upper() in _HEADERS:
+            return _HEADERS[words[0].upper()]
+    return "core"
+
+
+def _plainest(paths: list[Path]) -> list[Path]:
+    """Leave out a compressed copy of another file, and an .mps file named like a .cor file."""
+    names = {path.name for path in paths}
+    cores = {_stem(path) for path in paths if _split(path)[1] not in _STANDS_ALONE}
+    return [
+        path
+        for path in paths
+        if not (path.suffix.lower() in _COMPRESSED and path.stem in names)
+        and not (_split(path)[1] in _STANDS_ALONE and _stem(path) in cores)
+    ]
+
+
+def _only(paths: list[Path], named: Path, kind: str) -> Path | None:
+    if len(paths) > 1:
+        remedy = "name all three files" if kind == "core" else f"choose one with --{kind}"
+        listed = ", ".join(path.name for path in paths[:20]) + (", ..." if paths[20:] else "")
+        raise _fault(named, f"several {kind} files fit: {listed}; {remedy}")
+    return paths[0] if paths else None
+
+
+def _complete_stem(path: Path) -> Path:
+    """``path`` if it is a file, or else the most telling file that has it as its stem."""
+    if _exists(path):
+        return path
+    same = [other for other in _listing(path.parent) if _stem(other) == path.name.lower()]
+    for kind in _MOST_TELLING_FIRST:
+        if found := _plainest([other for other in same if _kind_by_extension(other) == kind]):
+            return _only(found, path, kind) or path
+    raise _missing(path, as_stem=_kind_by_extension(path) is None)
+
+
+def _read_list(path: Path) -> Files:
+    source = Source.load(path)
+    found: list[Path] = []
+    for line, text in source.between(0, source.count):
+        if not text.strip() or text.lstrip()[0] in "*!#":
+            continue
+        whole = path.parent / text.strip().replace("\\", "/")
+        for file in [whole] if _exists(whole) else [path.parent / name for name in text.split()]:
+            if not _exists(file):
+                raise source.error(line, f"the listed file {file} does not exist")
+            found.append(file)
+    if len(found) != 3:
+        raise source.error(None, f"a .smps file lists three files, not {len(found)}")
+    by_kind = {_kind_by_extension(file): file for file in found}
+    if set(by_kind) == {"core", "time", "stoch"}:
+        return Files(by_kind["core"], by_kind["time"], by_kind["stoch"])
+    return Files(*found)
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.exists() and not path.is_dir()
+    except (OSError, ValueError):
+        return False
+
+
+def _listing(folder: Path) -> list[Path]:
+    try:
+        return sorted(path for path in folder.iterdir() if path.name[0] != "." and _exists(path))
+    except (OSError, ValueError):
+        return []
+
+
+def _missing(path: Path, as_stem: bool = False) -> InputError:
+    if _listing(path):
+        return _fault(path, "this is a folder; name one of the problem's files")
+    beside = _listing(path.parent)
+    names, tried = [other.name for other in beside], ""
+    if as_stem:
+        names += [plain_stem(other) for other in beside if _kind_by_extension(other)]
+        endings = (ending for kind in _MOST_TELLING_FIRST for ending in _KINDS[kind])
+        tried = (
+            f"; also tried {', '.join(path.name + ending for ending in endings)}, "
+            f"each in any letter case and with {', '.join(_COMPRESSED[:-1])} or {_COMPRESSED[-1]}"
+        )
+    return _fault(path, f"no such file{tried}{suggestion(path.name, names)}")
+
+
+def _fault(path: Path, message: str) -> InputError:
+    return InputError(message, Location(str(path)))

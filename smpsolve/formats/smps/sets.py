@@ -1,0 +1,26 @@
+"""Named sets of right-hand sides, ranges, bounds or penalties, of which the first is used."""
+
+from smpsolve.formats.smps.source import Source, quote
+
+
+class FirstSet:
+    def __init__(self, section: str) -> None:
+        self.section = section
+        self.name = ""
+        self.ignored: set[str] = set()
+
+    def is_named(self, name: str) -> bool:
+        return name.casefold() == self.name.casefold()
+
+    def admits(self, source: Source, line: int, name: str) -> bool:
+        """Whether a line of the set ``name`` counts. One with a blank name always does."""
+        self.name = self.name or name
+        if not name or self.is_named(name):
+            return True
+        if name not in self.ignored:
+            self.ignored.add(name)
+            message = (
+                f"{self.section} set {quote(name)} is ignored; only {quote(self.name)} is used"
+            )
+            source.warn(line, self.section, message)
+        return False

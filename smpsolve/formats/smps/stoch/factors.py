@@ -1,0 +1,108 @@
+"""What INDEP and BLOCKS have in common: each gives independent factors."""
+
+import math
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, Indices
+from smpsolve.formats.smps.source import quote
+from smpsolve.formats.smps.stoch.entries import EntryTable
+from smpsolve.formats.smps.stoch.probabilities import Probabilities
+from smpsolve.problem.distributions import DiscreteLaw, LinearFactor
+from smpsolve.problem.randomness import Factor
+
+_MOST_LISTED_VALUES = 1_000_000
+
+
+class Factors:
+    """Collects factors, and checks each against the periods and against the others.
+
+    The ``deferred`` rows were moved out of the first period, which the file may still name.
+    """
+
+    def __init__(
+        self, table: EntryTable, probabilities: Probabilities, deferred: list[int]
+    ) -> None:
+        self._deferred = deferred
+        self.table, self.probabilities = table, probabilities
+        self._factors: list[tuple[int, Factor]] = []
+        self.linear: list[LinearFactor] = []
+        self._owner_line: dict[int, int] = {}
+
+    def in_file_order(self) -> tuple[Factor, ...]:
+        return tuple(factor for _, factor in sorted(self._factors, key=lambda pair: pair[0]))
+
+    def add(
+        self,
+        what: str,
+        stated: list[tuple[int, str | None]],
+        entries: Indices,
+        probability: Floats,
+        values: Floats,
+    ) -> None:
+        """Add a factor; ``stated`` has each outcome's line and the period named on it."""
+        line = stated[0][0]
+        probability = probability / self.probabilities.divisor(line, probability.sum(), what)
+        if not len(entries):
+            return
+        possible = probability > 0
+        period = self.claim(what, stated, entries, is_certain=possible.sum() == 1)
+        self._factors.append(
+            (line, Factor(period, entries, probability[possible], values[possible]))
+        )
+
+    def add_linear(self, line: int, factor: LinearFactor) -> None:
+        """Add a factor whose entries have been claimed. One with few outcomes has them listed."""
+        laws = [law for law in factor.laws if isinstance(law, DiscreteLaw)]
+        sizes = [len(law.values) for law in laws]
+        if (
+            len(laws) < len(factor.laws)
+            or math.prod(sizes) * len(factor.entries) > _MOST_LISTED_VALUES
+            or len(laws) > 30
+        ):
+            self.linear.append(factor)
+            return
+        u, probability = np.ones((math.prod(sizes), len(laws))), np.ones(math.prod(sizes))
+        for k, outcome in enumerate(np.indices(sizes).reshape(len(laws), len(u))):
+            u[:, k] = laws[k].values[outcome]
+            probability *= laws[k].probability[outcome]
+        values = factor.shift + u @ factor.loading.T
+        self._factors.append((line, Factor(factor.period, factor.entries, probability, values)))
+
+    def claim(
+        self, what: str, stated: list[tuple[int, str | None]], entries: Indices, is_certain: bool
+    ) -> int:
+        """Reserve entries for one distribution, and return the period in which it becomes known."""
+        line, source = stated[0][0], self.table.source
+        for entry in entries.tolist():
+            if self._owner_line.setdefault(entry, line) != line:
+                cause = f"{self.table.describe(entry)} is already random"
+                raise source.error(line, f"{cause}, on line {self._owner_line[entry] + 1}")
+        period = self._reveal(what, stated, entries)
+        if period == 0 and np.isin(self.table.arrays().row[entries], self._deferred).all():
+            return 1
+        if period == 0 and not is_certain:
+            raise source.error(
+                line, f"{what} is random in the first period, whose data must be certain"
+            )
+        return period
+
+    def _reveal(self, what: str, stated: list[tuple[int, str | None]], entries: Indices) -> int:
+        """The period in which a factor becomes known."""
+        table, source = self.table, self.table.source
+        earliest = min(entries.tolist(), key=table.period.__getitem__)
+        own = table.period[earliest]
+        revealed = None
+        for name, line in {name: line for line, name in reversed(stated) if name}.items():
+            period = table.period_names.find(name)
+            if period is None:
+                message = f"period {quote(name)} is not in the time file; the entry's own is used"
+                source.warn(line, "unknown period", message)
+            elif period > own:
+                cause = f"{table.describe(earliest)} is needed in period {table.periods.names[own]}"
+                raise source.error(line, f"{cause}, before it becomes known in {name}")
+            elif revealed not in (None, period):
+                raise source.error(line, f"the outcomes of {what} name different periods")
+            else:
+                revealed = period
+        return own if revealed is None else revealed

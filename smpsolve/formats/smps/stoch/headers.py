@@ -1,0 +1,32 @@
+"""The words after a section's keyword: its distribution, and how its values apply to the core's."""
+
+from smpsolve.formats.smps.records import Section
+from smpsolve.formats.smps.source import quote, suggestion
+from smpsolve.problem.distributions import CONTINUOUS_LAWS
+
+_MODES = ("REPLACE", "ADD", "MULTIPLY")
+_LAWS = {"INDEP": CONTINUOUS_LAWS, "DISTRIB": CONTINUOUS_LAWS, "BLOCKS": ("MVNORMAL", "LINTR")}
+_EVERY_LAW = ("SUB", *CONTINUOUS_LAWS, *_LAWS["BLOCKS"])
+
+
+def law_of(section: Section) -> str:
+    allowed = ("DISCRETE", *_LAWS.get(section.keyword, ()))
+    for word in (word.upper() for word in section.words):
+        if word in _EVERY_LAW and word not in allowed:
+            raise section.source.error(section.line, f"{section.keyword} {word} is not supported")
+        if word not in (*allowed, *_MODES):
+            hint = suggestion(word, (*allowed, *_MODES))
+            raise section.source.error(section.line, f"unknown distribution {quote(word)}{hint}")
+    return _one_of(section, allowed)
+
+
+def mode_of(section: Section) -> str:
+    return _one_of(section, _MODES)
+
+
+def _one_of(section: Section, choices: tuple[str, ...]) -> str:
+    """The one of these that the header names; by default the first."""
+    named = sorted({word.upper() for word in section.words} & set(choices))
+    if len(named) > 1:
+        raise section.source.error(section.line, f"give only one of {' and '.join(named)}")
+    return named[0] if named else choices[0]

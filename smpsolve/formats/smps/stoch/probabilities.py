@@ -1,0 +1,41 @@
+"""Probabilities are used as written; these are the checks on what they add up to."""
+
+from dataclasses import dataclass
+
+from smpsolve.formats.smps.source import Source, quote
+
+_WORTH_A_WARNING = 1e-6
+_SIGN_OF_A_CUT = 1e-4
+_TOO_FAR = 0.05
+# So that a total which misses 1 by exactly a threshold, in decimal, is not beyond it.
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Probabilities:
+    source: Source
+    normalize: bool
+    #: Whether the file lacks its ENDATA.
+    unfinished: bool
+
+    def read(self, line: int, field: str) -> float:
+        probability = self.source.number(line, field)
+        if probability < 0:
+            raise self.source.error(line, f"the probability {quote(field)} is negative")
+        return probability
+
+    def divisor(self, line: int, total: float, what: str) -> float:
+        """Check a distribution's total, and return what its probabilities are to be divided by."""
+        miss = abs(total - 1.0) - _ROUNDING
+        stated = f"the probabilities of {what} add up to {total:.8g}"
+        if self.unfinished and miss > _SIGN_OF_A_CUT:
+            raise self.source.error(line, f"{stated} and there is no ENDATA: the file is cut short")
+        if total == 0:
+            raise self.source.error(line, stated)
+        if self.normalize:
+            return total
+        if miss > _TOO_FAR:
+            raise self.source.error(line, f"{stated}; correct them, or rescale with --normalize")
+        if miss > _WORTH_A_WARNING:
+            self.source.warn(line, "probabilities", f"{stated}, and are used as written")
+        return 1.0

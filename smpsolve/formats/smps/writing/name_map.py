@@ -1,0 +1,64 @@
+"""Names and numbers as every reader takes them."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from smpsolve.problem.core import Core
+
+_AWKWARD = re.compile(r"[\s'\"\x00-\x1f\x7f-\x9f]|^[$*!]")
+# Words that some position in some section gives a meaning of its own.
+_RESERVED = {"RHS", "RIGHT", "RANGE", "RANGES", "BOUND", "MARKER", "ROOT", "CORFIL", "BDU", "BDL"}
+_RESERVED |= {"UP", "LO", "FX", "BL", "SC", "CP", "MK", "PL", "MI", "RV"}
+_RESERVED |= {"NAME", "TIME", "PERIODS", "ROWS", "COLUMNS", "ENDATA", "CHANCE", "ICC", "NONLINEAR"}
+
+
+def number(value: float) -> str:
+    """The shortest text that reads back to exactly this value."""
+    return repr(max(min(float(value), 1e30), -1e30) + 0.0).removesuffix(".0")
+
+
+def line(*fields: str, code: str = "") -> str:
+    """A data line. It is in the fixed columns too, whenever its fields fit them."""
+    widths = (8, 8, 13, 8, 0)
+    padded = "  ".join(field.ljust(width) for field, width in zip(fields, widths, strict=False))
+    return f" {code:<2} {padded}".rstrip() + "\n"
+
+
+def plain_names(names: Iterable[str], taken: set[str]) -> list[str]:
+    """Distinct names without blanks or special meanings. Those that are so already are kept."""
+    names = list(names)
+    keep = []
+    for name in names:
+        keep.append(
+            bool(name) and not (_AWKWARD.search(name) or name.upper() in _RESERVED or name in taken)
+        )
+        if keep[-1]:
+            taken.add(name)
+    for k in (k for k, kept in enumerate(keep) if not kept):
+        stem = name = _AWKWARD.sub("_", names[k]) or "_"
+        count = 0
+        while name in taken or name.upper() in _RESERVED:
+            count += 1
+            name = f"{stem}_{count}"
+        taken.add(name)
+        names[k] = name
+    return names
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """The names under which a core is written."""
+
+    problem: str
+    objective: str
+    rows: list[str]
+    columns: list[str]
+
+    @staticmethod
+    def of(core: Core, apart: bool = False) -> "Spelling":
+        """``apart`` keeps rows' names from columns', as a stoch file with entries of Q needs."""
+        taken: set[str] = set()
+        *rows, objective = plain_names([*core.row_names, core.objective_name or "OBJ"], taken)
+        columns = plain_names(core.column_names, taken if apart else set())
+        return Spelling(_AWKWARD.sub("_", core.name) or "PROBLEM", objective, rows, columns)

@@ -1,0 +1,87 @@
+"""Read a CSV file, also after a spreadsheet has been at it, and write cells that stay text."""
+
+import csv
+import re
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+from smpsolve.formats.smps.source import Source, quote
+
+# A spreadsheet would run a cell that starts with one of these, or drop its apostrophe.
+_NEEDS_APOSTROPHE = tuple("=+-@'\t\r")
+_DELIMITERS = ",;\t|"
+_HEADER_WITHIN = 20
+_GROUPED = re.compile(
+    r"[-+]?\d{1,3}((,\d{3})+\.\d*|(,\d{3}){2,}|(\.\d{3})+,\d*|([ \xa0\u202f']\d{3})+([.,]\d*)?)"
+)
+
+
+def as_cell(name: str) -> str:
+    return f"'{name}" if name.startswith(_NEEDS_APOSTROPHE) else name
+
+
+def from_cell(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_NEEDS_APOSTROPHE) else cell
+
+
+class Sheet:
+    """A table whose header has the ``required`` columns, perhaps below a title.
+
+    With ``headless``, a table that has no such header is taken to hold just those columns.
+    """
+
+    def __init__(self, path: Path, required: Collection[str], headless: bool = False) -> None:
+        self.source = Source.load(path)
+        top = list(self.source.between(0, min(self.source.count, _HEADER_WITHIN)))
+        for line, text in top:
+            for delimiter in _DELIMITERS:
+                header = [cell.strip().casefold() for cell in self._cells(line, text, delimiter)]
+                if set(required) <= set(header):
+                    self.header, self._delimiter, self._first = header, delimiter, line + 1
+                    return
+        if not headless:
+            raise self.source.error(
+                None, f"there is no header with the columns {', '.join(required)}"
+            )
+        sample = next((text for _, text in top if text.strip() and not text.startswith("sep=")), "")
+        self._delimiter = next((delimiter for delimiter in "\t;," if delimiter in sample), ",")
+        self.header, self._first = list(required), int(top[0][1].startswith("sep="))
+
+    def rows(self) -> Iterator[tuple[int, dict[str, str]]]:
+        """Each row's line and its cells by column, leaving out blank rows and repeated headers."""
+        width = len(self.header)
+        for line, text in self.source.between(self._first, self.source.count):
+            cells = [cell.strip() for cell in self._cells(line, text, self._delimiter)]
+            if any(cells[width:]):
+                raise self.source.error(line, f"this row has more than the {width} cells expected")
+            if any(cells) and [cell.casefold() for cell in cells] != self.header:
+                yield line, dict(zip(self.header, cells + [""] * width, strict=False))
+
+    def number(self, line: int, cell: str) -> float:
+        cell = from_cell(cell)
+        if _GROUPED.fullmatch(cell):
+            decimal = "," if cell.rfind(",") > cell.rfind(".") and cell.count(",") == 1 else "."
+            cell = re.sub(rf"[^-+\d{decimal}]", "", cell).replace(",", ".")
+        elif self._delimiter == ";" and cell.count(",") == 1 and "." not in cell:
+            cell = cell.replace(",", ".")  # semicolons are there because commas are decimal
+        if not cell:
+            raise self.source.error(line, "a number is missing")
+        return self.source.number(line, cell)
+
+    def whole_number(self, line: int, cell: str) -> int:
+        value = (
+            int(cell)
+            if cell.isascii() and cell.isdigit() and len(cell) < 19
+            else self.number(line, cell)
+        )
+        if value != int(value):
+            raise self.source.error(line, f"{quote(cell)} is not a whole number")
+        return int(value)
+
+    def _cells(self, line: int, text: str, delimiter: str) -> list[str]:
+        if '"' not in text:
+            return text.split(delimiter)
+        try:
+            return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            raise self.source.error(line, str(error)) from None

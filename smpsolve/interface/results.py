@@ -1,0 +1,81 @@
+"""How a method says that it ended, and what is left of that after the check."""
+
+import math
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+from smpsolve.check.check_result import Measurement
+from smpsolve.program.tree_solution import Policy
+from smpsolve.results.estimate import Estimate
+from smpsolve.results.result import BoundKind, Status
+
+
+class Claim(Enum):
+    """How a method believes that it ended. Only the check turns this into a ``Status``."""
+
+    OPTIMAL = auto()
+    ESTIMATED = auto()
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()
+    STALLED = auto()
+
+
+class Finding(NamedTuple):
+    """What a method returns. Its bound and its best solution so far are in its context."""
+
+    claim: Claim
+    #: The solution, the Farkas certificate (in y) or the ray (in x), if the method has one.
+    policy: Policy | None = None
+    #: Set if the certificate comes from a subproblem, whose solve has already checked it.
+    is_verified: bool = False
+    #: A sampling method's decision, with its confidence intervals.
+    estimate: Estimate | None = None
+    #: A sampling method's account of infeasibility or unboundedness, in the result's format.
+    diagnosis: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    """In the terms of the original program, as a minimisation."""
+
+    status: Status
+    #: The solution, or the certificate of an infeasible or unbounded program.
+    policy: Policy | None = None
+    measurement: Measurement | None = None
+    bound: float = -math.inf
+    bound_kind: BoundKind = BoundKind.CERTIFIED
+
+    @property
+    def is_settled(self) -> bool:
+        return self.status not in (Status.INACCURATE, Status.FAILED)
+
+    @property
+    def shortfall(self) -> tuple[bool, float]:
+        """Orders unsettled conclusions: those with a feasible policy first, then by error."""
+        found = self.measurement
+        if found is None:
+            return True, math.inf
+        error = found.primal + (found.dual if found.dual == found.dual else 0.0) + found.gap
+        return not found.is_feasible, error if error == error else math.inf
+
+    @property
+    def feasible_cost(self) -> float:
+        found = self.measurement
+        return found.objective if found and found.is_feasible else math.inf
+
+    def contradicts(self, other: "Conclusion") -> bool:
+        """Whether this one's checked policy disproves the other's bound or its infeasibility."""
+        if self.measurement is None or not self.measurement.is_feasible:
+            return False
+        is_unproved = other.status == Status.INFEASIBLE and other.policy is None
+        return is_unproved or self.measurement.refutes(other.bound)
+
+    def after(self, earlier: "Conclusion") -> "Conclusion":
+        """This conclusion of a later attempt, with what an earlier attempt has to add to it."""
+        is_stopped = self.status in (Status.LIMIT, Status.INTERRUPTED)
+        if earlier.contradicts(self):
+            return replace(earlier, status=self.status) if is_stopped else earlier
+        if is_stopped and earlier.feasible_cost < self.feasible_cost:
+            return replace(self, policy=earlier.policy, measurement=earlier.measurement)
+        return self

@@ -1,0 +1,90 @@
+"""The extensive form, solved as one program: by HiGHS if it is linear, and by PIQP if not."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from smpsolve.interface.context import Observer
+from smpsolve.interface.results import Claim, Finding
+from smpsolve.program.flat import FlatAnswer, FlatProgram, Outcome
+from smpsolve.program.program import Program
+from smpsolve.runtime.parallel.subprocess import interruptibly
+from smpsolve.transform.extensive_form import ExtensiveForm, extensive_form, extensive_size
+
+# Below this size a solve is over before an interruption could matter.
+_WORTH_ISOLATING = 20_000
+_LARGEST_MAGNIFICATION = 1e9
+
+_Attempt = tuple[str, float, Callable[[FlatProgram], FlatAnswer]]
+
+
+def solve_continuous(program: Program, observer: Observer) -> Finding:
+    size = extensive_size(program)
+    finding = Finding(Claim.STALLED)
+    for solver, magnified, run in _attempts(program):
+        observer.proceed()
+        form = extensive_form(program, magnified)
+        call = partial(run, form.flat)
+        answer = interruptibly(call, observer.poll) if size > _WORTH_ISOLATING else call()
+        observer.statistics.nodal_solves[solver] += 1
+        observer.statistics.counters["solver_iterations"] += answer.iterations
+
+        policy = form.policy(answer.x, answer.y)
+        value = form.objective(answer.x) if answer.outcome == Outcome.SOLVED else math.inf
+        observer.iteration(-math.inf, value)
+        if answer.outcome == Outcome.INFEASIBLE:
+            finding = Finding(Claim.INFEASIBLE, policy if solver == "highs" else None)
+        elif answer.outcome == Outcome.UNBOUNDED:
+            finding = Finding(Claim.UNBOUNDED)
+        elif observer.accepts(Finding(Claim.OPTIMAL, policy)):
+            return Finding(Claim.OPTIMAL, policy)
+        else:
+            finding = Finding(Claim.STALLED, policy)
+            if solver == "highs" and (refined := _refined(form, answer, observer)):
+                return refined
+        if solver == "highs" and finding.claim != Claim.STALLED:
+            break
+    return finding
+
+
+def _refined(form: ExtensiveForm, answer: FlatAnswer, observer: Observer) -> Finding | None:
+    from smpsolve.subproblems.refinement import refinements
+
+    for better in refinements(form.flat, answer) if answer.outcome == Outcome.SOLVED else ():
+        observer.statistics.counters["refinements"] += 1
+        if observer.accepts(finding := Finding(Claim.OPTIMAL, form.policy(better.x, better.y))):
+            return finding
+    return None
+
+
+def _attempts(program: Program) -> Iterator[_Attempt]:
+    """Ever more careful ways to solve.
+
+    Costs weighted by path probabilities fall under a solver's tolerances, so the objective is
+    magnified until a typical leaf's costs are their own size, and then until the rarest leaf's are.
+    """
+    weight = program.tree.nodes(len(program.stages) - 1).weight
+    typical = 1 / weight.mean()
+    rarest = min(1 / weight.min(), _LARGEST_MAGNIFICATION)
+    if program.is_quadratic:
+        from smpsolve.subproblems.piqp import solve_with_piqp
+
+        yield "piqp", typical, partial(solve_with_piqp, tolerance=1e-9)
+        yield "piqp", typical, partial(solve_with_piqp, tolerance=1e-12, careful=True)
+        yield "piqp", 1.0, partial(solve_with_piqp, tolerance=1e-13, careful=True)
+    else:
+        yield "highs", typical, partial(_solve_with_highs, tolerance=1e-9, presolve="on")
+        yield "highs", rarest, partial(_solve_with_highs, tolerance=1e-10, presolve="on")
+        yield "highs", rarest, partial(_solve_with_highs, tolerance=1e-10, presolve="off")
+
+
+def _solve_with_highs(flat: FlatProgram, tolerance: float, presolve: str) -> FlatAnswer:
+    from smpsolve.subproblems.highs import LinearProgram
+
+    lp = LinearProgram(
+        flat,
+        presolve=presolve,
+        primal_feasibility_tolerance=tolerance,
+        dual_feasibility_tolerance=tolerance,
+    )
+    return lp.solve()._replace(iterations=lp.iterations)

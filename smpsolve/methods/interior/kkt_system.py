@@ -1,0 +1,223 @@
+"""The embedded problem's point and Newton system, behind the operations the method needs."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats
+from smpsolve.base.resources import require_memory, spell_count
+from smpsolve.interface.context import Observer
+from smpsolve.kernels import native
+from smpsolve.kernels.interior import ENTRY_POINTS, sweeps
+from smpsolve.kernels.interior import records as r
+from smpsolve.kernels.layout import prepacked
+from smpsolve.methods.interior.layout import by_node, bytes_needed, lay_out
+from smpsolve.methods.interior.smooth import SmoothStage
+from smpsolve.methods.interior.standard_form import standard_form
+from smpsolve.methods.interior.symbolic import analyse
+from smpsolve.program.program import Program
+from smpsolve.program.tree_solution import StoredPolicy
+
+
+@dataclass(frozen=True)
+class Measures:
+    """Of the point in the embedding, where the solution is the point over tau."""
+
+    linear: float
+    quadratic: float
+    dual: float
+    mu: float
+    primal_residual: float
+    dual_residual: float
+
+
+@dataclass(frozen=True)
+class Direction:
+    """``growth`` times the point, plus the move that the kernels hold in ``slot``."""
+
+    slot: int
+    #: The share of the residuals that the whole direction removes.
+    reduction: float
+    growth: float
+    kappa_change: float
+    #: The longest step that keeps s, z, tau and kappa positive.
+    longest: float
+
+
+class System:
+    def __init__(self, program: Program, observer: Observer, regularisation: float) -> None:
+        self.program, self.observer = program, observer
+        tree = program.tree
+        forms = [standard_form(stage) for stage in program.stages]
+        patterns = analyse(forms)
+        purpose = f"the interior-point method on {spell_count(program.nodes)} nodes"
+        require_memory(bytes_needed(tree, forms, patterns), purpose)
+        library = native.load("smpsolve.kernels.interior", observer.announce, observer.poll)
+
+        self._real, self._whole = np.zeros(r.REALS), np.zeros(3, np.int64)
+        self.regularise(regularisation)
+        self._runs = lay_out(tree, forms, patterns, r.Orders(self._real, self._whole))
+        self._sums = [run.sums for runs in self._runs for run in runs]
+        packed = [[prepacked(run) for run in runs] for runs in self._runs]
+        self._calls: dict[object, list[list[Callable[[], None]]]] = {
+            kernel: [[library.bind(kernel, run) for run in runs] for runs in packed]
+            for kernel in ENTRY_POINTS
+        }
+        weights = [tree.nodes(t) for t in range(len(tree))]
+        self._pairs = 1 + sum(
+            n.weight.sum() * p.bounds for n, p in zip(weights, patterns, strict=True)
+        )
+        self.constant = self._stated_constant = program.offset + sum(
+            float(nodes.weight @ stage.constant.at(nodes.branch)[:, 0])
+            for nodes, stage in zip(weights, program.stages, strict=True)
+        )
+        stages = zip(program.stages, weights, forms, self._runs, strict=True)
+        self.smooth = [
+            SmoothStage(s, nodes, form, runs[0]) for s, nodes, form, runs in stages if s.curves
+        ]
+        self.tau = self.kappa = 1.0
+        #: How many times each direction is refined against the unregularised equations.
+        self.refinements = 0
+        self._gap_residual = self._scaling_gap_change = 0.0
+        self._everywhere(sweeps.advance)
+
+    @property
+    def regularisation(self) -> float:
+        return float(self._real[r.PRIMAL_SHIFT])
+
+    @property
+    def model_error(self) -> float:
+        """The most that the curves added to a dual residual in the last step."""
+        return max((own.error for own in self.smooth), default=0.0)
+
+    def regularise(self, shift: float) -> None:
+        """For the factorisations from now on."""
+        self._real[[r.PRIMAL_SHIFT, r.DUAL_SHIFT]] = shift
+
+    def update(self) -> Measures:
+        """Measure the point and factorise its Newton system, in one sweep up the tree."""
+        self._real[r.TAU] = self.tau
+        self.constant = self._stated_constant + sum(own.remodel(self.tau) for own in self.smooth)
+        self._in_turn(reversed(self._calls[sweeps.factor_upward]))
+        self.observer.statistics.counters["factorisations"] += self.program.nodes
+        sums = self._totals()
+        linear, quadratic, dual = sums[[r.LINEAR, r.QUADRATIC, r.DUAL]]
+        self._gap_residual = self.kappa + linear + quadratic / self.tau - dual
+        mu = (sums[r.COMPLEMENTARITY] + self.tau * self.kappa) / self._pairs
+        return Measures(linear, quadratic, dual, mu, *sums[[r.PRIMAL_RESIDUAL, r.DUAL_RESIDUAL]])
+
+    def affine_direction(self) -> Direction:
+        self._order(r.PREDICT, r.FIRST, reduction=1.0)
+        self._in_turn(self._calls[sweeps.solve_downward])
+        sums = self._totals()
+        self._scaling_gap_change = sums[r.SCALING_GAP_CHANGE]
+        if self.refinements:
+            self._scaling_gap_change = self._refined(r.SCALING, 1.0)
+        return self._completed(r.FIRST, 1.0, -self.tau * self.kappa, sums[r.GAP_CHANGE])
+
+    def mehrotra_direction(
+        self, affine: Direction, centring: float, mu: float, trust: float
+    ) -> Direction:
+        """Aim at the products ``centring`` times mu, less ``trust`` times the second-order term."""
+        second_order = self.tau * affine.growth * affine.kappa_change
+        aim = centring * mu - self.tau * self.kappa - trust * second_order
+        return self._corrected(r.MEHROTRA, affine, 1 - centring, centring * mu, trust, aim)
+
+    def gondzio_direction(self, source: Direction, target: float, length: float) -> Direction:
+        """Push the products that a step of ``length`` would reach back towards ``target``."""
+        tau_change = self.tau * source.growth
+        reached = (self.tau + length * tau_change) * (self.kappa + length * source.kappa_change)
+        aim = self.kappa * tau_change + self.tau * source.kappa_change
+        aim += max(np.clip(reached, target / 10, 10 * target) - reached, -10 * target)
+        return self._corrected(r.GONDZIO, source, source.reduction, target, length, aim)
+
+    def curved_residual(self, direction: Direction | None = None, length: float = 0.0) -> float:
+        """The norm of the true dual residual in the stages with curves, here or after a step."""
+        if direction is None:
+            return float(np.sqrt(sum(own.squared_residual() for own in self.smooth)))
+        scale, shrink = 1 + length * direction.growth, 1 - length * direction.reduction
+        arguments = direction.slot, length, shrink, scale, scale * self.tau
+        return float(np.sqrt(sum(own.squared_residual_after(*arguments) for own in self.smooth)))
+
+    def advance(self, direction: Direction, length: float) -> None:
+        self._order(r.PREDICT, direction.slot, direction.reduction + direction.growth)
+        self._real[[r.GROWTH, r.LENGTH]] = direction.growth, length
+        self._everywhere(sweeps.advance)
+        for own in self.smooth:
+            own.absorb()
+        self.tau *= 1 + length * direction.growth
+        self.kappa += length * direction.kappa_change
+
+    def policy(self, scale: float) -> StoredPolicy:
+        """The point times ``scale``."""
+        x, y = [], []
+        for stage, count, runs in zip(
+            self.program.stages, self.program.tree.node_counts, self._runs, strict=True
+        ):
+            point, first_row = runs[0].blocks.point, runs[0].pattern.columns
+            x.append(by_node(point[:, : stage.columns], scale)[:count])
+            y.append(by_node(point[:, first_row:], -scale)[:count])
+        return StoredPolicy(x, y)
+
+    def _corrected(
+        self,
+        task: int,
+        source: Direction,
+        reduction: float,
+        target: float,
+        length: float,
+        aim: float,
+    ) -> Direction:
+        slot = r.FIRST + r.SECOND - source.slot
+        self._order(task, slot, reduction)
+        self._whole[r.SOURCE] = source.slot
+        self._real[[r.SOURCE_REDUCTION, r.GROWTH]] = source.reduction + source.growth, source.growth
+        self._real[[r.TARGET, r.LENGTH]] = target, length
+        return self._completed(slot, reduction, aim, self._solve())
+
+    def _completed(self, slot: int, reduction: float, aim: float, gap_change: float) -> Direction:
+        """Find the change in tau that the gap's equation asks for, and mix its direction in."""
+        if self.refinements:
+            gap_change = self._refined(slot, reduction)
+        growth = (-reduction * self._gap_residual - aim / self.tau - gap_change) / min(
+            self._scaling_gap_change + self._gap_residual - 2 * self.kappa, -self.kappa
+        )
+        kappa_change = aim / self.tau - self.kappa * growth
+        self._order(r.PREDICT, slot, reduction + growth)
+        self._real[[r.GROWTH, r.MIXING]] = growth
+        self._everywhere(sweeps.combine)
+        steepest = np.max(
+            [self._totals()[r.INVERSE_STEP], -growth, -kappa_change / self.kappa, 1e-3]
+        )
+        return Direction(slot, reduction, growth, kappa_change, 1 / steepest)
+
+    def _refined(self, slot: int, reduction: float) -> float:
+        self._order(r.REFINE, slot, reduction)
+        self.observer.statistics.counters["refinements"] += self.refinements
+        return [self._solve() for _ in range(self.refinements)][-1]
+
+    def _solve(self) -> float:
+        self._in_turn(reversed(self._calls[sweeps.correct_upward]))
+        self._in_turn(self._calls[sweeps.solve_downward])
+        return self._totals()[r.GAP_CHANGE]
+
+    def _order(self, task: int, slot: int, reduction: float) -> None:
+        self._whole[r.TASK], self._whole[r.SLOT], self._real[r.REDUCTION] = task, slot, reduction
+
+    def _in_turn(self, stages: Iterable[list[Callable[[], None]]]) -> None:
+        for calls in stages:
+            self.observer.workers.map(_call, calls)
+
+    def _everywhere(self, kernel: Callable[[r.Run], None]) -> None:
+        calls = [call for calls in reversed(self._calls[kernel]) for call in calls]
+        self._in_turn([calls] if len(calls) > len(self._runs) else [[call] for call in calls])
+
+    def _totals(self) -> Floats:
+        sums = np.array(self._sums)
+        added, largest = sums[:, : r.ADDED_SUMS], sums[:, r.ADDED_SUMS :]
+        return np.concatenate([added.sum(axis=(0, 2)), largest.max(axis=(0, 2))])
+
+
+def _call(kernel: Callable[[], None]) -> None:
+    kernel()

@@ -1,0 +1,159 @@
+"""Lay the tree out in blocks of lanes, and divide each stage's blocks into runs for the threads."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, Indices
+from smpsolve.kernels.interior.records import SLOTS, SUMS, Blocks, Orders, Pattern, Run
+from smpsolve.kernels.lanes import aligned_zeros
+from smpsolve.kernels.layout import LANES
+from smpsolve.methods.interior.standard_form import StandardForm
+from smpsolve.program.random_vector import Field
+from smpsolve.program.tree import Tree
+
+_MOST_RUNS = 16
+# Of a stage's columns and Hessian, while its curves are evaluated.
+_WORKING_COPIES = 8
+# Less work than this, in entries of the factors, is not worth handing to another thread.
+_LEAST_RUN_ENTRIES = 15_000
+
+
+def bytes_needed(tree: Tree, forms: Sequence[StandardForm], patterns: Sequence[Pattern]) -> int:
+    total = 0
+    parents = 1
+    for count, branching, form, p in zip(
+        tree.node_counts, tree.stages, forms, patterns, strict=True
+    ):
+        size = p.columns + p.rows
+        per_node = int(p.start[size]) + (2 + SLOTS) * (size + p.bounds) + (1 + SLOTS) * p.links + 12
+        distinct_data = min(count, LANES * len(branching)) + LANES
+        if form.is_curved:
+            distinct_data = count + LANES
+            per_node += _WORKING_COPIES * (p.columns + p.end - p.first_hessian)
+        total += (count + LANES) * per_node + distinct_data * p.end
+        total += (parents + _MOST_RUNS) * _sum_width(p)
+        parents = count
+    return 8 * total
+
+
+def lay_out(
+    tree: Tree, forms: Sequence[StandardForm], patterns: Sequence[Pattern], orders: Orders
+) -> list[list[Run]]:
+    """The runs of each stage, with every node at its starting point."""
+    counts = tree.node_counts
+    lanes = [
+        np.minimum(np.arange(-(-n // LANES) * LANES), n - 1).reshape(-1, LANES) for n in counts
+    ]
+    edges = [_run_edges(len(own), p) for own, p in zip(lanes, patterns, strict=True)]
+    posts = [np.zeros((1, 0))]
+    posts += [
+        np.zeros((own.size, (SLOTS + 1) * p.links)) for own, p in zip(lanes, patterns, strict=True)
+    ]
+    sums = [
+        np.zeros((parents + len(edge), _sum_width(p)))
+        for parents, edge, p in zip([1, *counts], edges, patterns, strict=False)
+    ] + [np.zeros((1, 0))]
+
+    stages = []
+    for t, (form, p, own) in enumerate(zip(forms, patterns, lanes, strict=True)):
+        nodes, count = tree.nodes(t), len(own)
+        is_real = np.arange(own.size).reshape(own.shape) < counts[t]
+        branches, data_row = nodes.branch[own], np.arange(count)
+        if not form.is_curved:
+            branches, data_row = _distinct_rows(branches)
+        point, s, z = _starting_point(form, branches, data_row)
+        first_sum, last_sum = own, own
+        if t + 1 < len(forms):
+            first_sum, last_sum = _sum_rows(tree.nodes(t + 1).parent, edges[t + 1], own)
+        blocks = Blocks(
+            data=_in_lanes(form.data(), branches),
+            data_row=data_row,
+            weight=nodes.weight[own] * is_real,
+            probability=tree.probability(nodes)[own] * is_real,
+            parent=nodes.parent[own],
+            first_sum=first_sum,
+            last_sum=last_sum,
+            point=point,
+            residual=aligned_zeros(count, form.size),
+            s=s,
+            z=z,
+            factors=aligned_zeros(count, p.start[form.size]),
+            move=aligned_zeros(count, SLOTS * form.size),
+            aim=aligned_zeros(count, (SLOTS - 1) * p.bounds),
+            to_children=posts[t + 1],
+            from_parent=posts[t],
+            to_parent=sums[t],
+            from_children=sums[t + 1],
+        )
+        widths = (form.size + form.states, form.size, sums[t + 1].shape[1], _sum_width(p), SUMS)
+        stages.append([
+            Run(p, blocks, orders, edges[t][k], edges[t][k + 1], k, *map(aligned_zeros, widths))
+            for k in range(len(edges[t]) - 1)
+        ])  # fmt: skip
+    return stages
+
+
+def by_node(blocks: Floats, scale: float) -> Floats:
+    count, width, lanes = blocks.shape
+    return np.multiply(blocks.transpose(0, 2, 1), scale, order="C").reshape(count * lanes, width)
+
+
+def _sum_width(p: Pattern) -> int:
+    """Two right-hand sides, the multipliers' pull, and the Schur complement."""
+    return 3 * p.states + int(p.start[-1] - p.start[p.columns + p.rows])
+
+
+def _run_edges(blocks: int, p: Pattern) -> Indices:
+    runs = min(blocks, _MOST_RUNS, blocks * len(p.unknown) // _LEAST_RUN_ENTRIES)
+    runs = max(runs - runs % 2, 1)
+    return np.arange(runs + 1) * blocks // runs
+
+
+def _sum_rows(parent: Indices, edges: Indices, nodes: Indices) -> tuple[Indices, Indices]:
+    """Run k adds its children's terms to row parent + k, so no two runs ever share a row."""
+    children = np.searchsorted(parent, nodes), np.searchsorted(parent, nodes, side="right") - 1
+    first, last = (np.searchsorted(edges, child // LANES, side="right") - 1 for child in children)
+    return nodes + first, nodes + last + 1
+
+
+def _distinct_rows(branches: Indices) -> tuple[Indices, Indices]:
+    """Blocks with the same branches share their data. On a regular tree they recur in a cycle."""
+    again = np.flatnonzero((branches[1:] == branches[0]).all(axis=1))
+    row = np.arange(len(branches))
+    if len(again):
+        cyclic = row % (again[0] + 1)
+        row = np.where((branches == branches[cyclic]).all(axis=1), cyclic, row)
+    kept = np.flatnonzero(row == np.arange(len(row)))
+    return branches[kept], np.searchsorted(kept, row)
+
+
+def _in_lanes(field: Field, branches: Indices) -> Floats:
+    table = aligned_zeros(len(branches), len(field))
+    table[:] = field.base[:, None]
+    if field.is_random:
+        table[:, field.random] = field.draws[branches].transpose(0, 2, 1)
+    return table
+
+
+def _starting_point(
+    form: StandardForm, branches: Indices, data_row: Indices
+) -> tuple[Floats, Floats, Floats]:
+    """Well inside the bounds, with every product s z equal to 1.
+
+    Where there are curves s is the true distance, so that no step takes x out of their domains.
+    """
+
+    def distance(at: Floats, sign: Floats, value: Floats) -> Floats:
+        room = sign * at - value
+        return np.where(room > (0.0 if form.is_curved else 1.0), room, 1.0)
+
+    x = form.start
+    s = Field.combine(distance, x.take(form.bound_column), form.bound_sign, form.bound_value)
+    tables = []
+    for field in (Field.join([x, Field.full(form.rows, 0.0)]), s, Field.combine(np.reciprocal, s)):
+        tables.append(aligned_zeros(len(data_row), len(field)))
+        tables[-1][:] = (
+            _in_lanes(field, branches)[data_row] if field.is_random else field.base[:, None]
+        )
+    return tables[0], tables[1], tables[2]

@@ -1,0 +1,143 @@
+"""Convex curves in the objective, which the kernels see as their quadratic model at each point.
+
+In the embedding the gradient stands as tau g(x / tau) (Andersen and Ye). Its Newton equations are
+those of that model, so only the data change from one iteration to the next.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, add_at, dot_rows
+from smpsolve.base.errors import DomainError
+from smpsolve.kernels.interior.records import Run
+from smpsolve.kernels.layout import LANES
+from smpsolve.methods.interior.layout import by_node
+from smpsolve.methods.interior.standard_form import StandardForm
+from smpsolve.program.nonlinear import Curve, CurvePoint, first_fault
+from smpsolve.program.program import Stage
+from smpsolve.program.random_matrix import Matrix
+from smpsolve.program.tree import Nodes
+
+_ABSORBED_SHARE = 0.5
+_LEAST_STIFFNESS = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Expansion:
+    """The curves at x, one row a node. ``bends`` go with the pattern's entries."""
+
+    x: Floats
+    value: Floats
+    gradient: Floats
+    bends: Floats
+
+
+class SmoothStage:
+    def __init__(self, stage: Stage, nodes: Nodes, form: StandardForm, run: Run) -> None:
+        self.curves, self.columns, self.size = stage.curves, stage.columns, form.size
+        self.blocks, count = run.blocks, len(nodes)
+        self.nodes = nodes.take(np.minimum(np.arange(run.blocks.weight.size), count - 1))
+        self.weight = run.blocks.weight.ravel()
+        self._pattern = hessian = form.hessian
+        self._slots = [_slots(hessian, curve) for curve in stage.curves]
+        self._hessian = slice(run.pattern.first_hessian, run.pattern.end)
+        data = self.blocks.data
+        self._stated = data[:, : self.columns].copy(), data[:, self._hessian].copy()
+        #: The columns with a lower bound, whose bounds come first.
+        self._floors = np.flatnonzero(stage.lower.greatest() > -np.inf)
+        self._is_floored = data[:, form.size + run.pattern.bounds :][:, : len(self._floors)] > 0
+        self._absorbed = np.zeros(self._is_floored.shape)
+        self._emphasis = np.ones_like(self._stated[0])
+        self._here: _Expansion | None = None
+        #: Where a step was last tried: the curves, and the model's worst error in their gradient.
+        self.tried: list[CurvePoint] = []
+        self.error = 0.0
+
+    def remodel(self, tau: float) -> float:
+        """Put the model at the present point into the data, and return its constant."""
+        x = by_node(self.blocks.point[:, : self.columns], 1 / tau)
+        points = [curve.at(self.nodes, x) for curve in self.curves]
+        value, gradient = self._first_order(points)
+        bends = np.zeros((len(x), self._pattern.nonzeros))
+        for point, slots in zip(points, self._slots, strict=True):
+            add_at(bends, slots, point.bends())
+        if not np.isfinite(value.sum() + gradient.sum() + bends.sum()):
+            raise first_fault(points) or DomainError("the objective overflows")
+        self._here = _Expansion(x, value, gradient, bends)
+        pull = self._bent(x)
+        cost, hessian = self._stated
+        np.add(cost, self._in_lanes(gradient - pull), out=self.blocks.data[:, : self.columns])
+        np.add(hessian, self._in_lanes(bends), out=self.blocks.data[:, self._hessian])
+        self._weigh_residuals()
+        return float(self.weight @ (value - dot_rows(gradient - pull / 2, x)))
+
+    def squared_residual(self) -> float:
+        return self._squared(self.blocks.residual[:, : self.columns])
+
+    def squared_residual_after(
+        self, slot: int, length: float, shrink: float, scale: float, tau: float
+    ) -> float:
+        """After a step along a slot's move that scales the point and shrinks the model's residual.
+
+        Near the edge of a domain the model's error never gets small. But there the bound's
+        multiplier is large, and takes the error up (Andersen and Ye) in ``absorb``.
+        """
+        assert self._here is not None
+        b, floors = self.blocks, self._floors
+        move = b.move[:, slot * self.size :][:, : self.columns]
+        step = by_node(move, length / tau)
+        self.tried = [curve.at(self.nodes, self._here.x + step) for curve in self.curves]
+        value, gradient = self._first_order(self.tried)
+        if not np.isfinite(value).all():
+            return np.nan
+        gradient -= self._here.gradient + self._bent(step)
+        error = tau * self._in_lanes(gradient)
+
+        z, aim = b.z[:, : len(floors)], b.aim[:, slot * b.z.shape[1] :][:, : len(floors)]
+        z = scale * z + length * (aim - z * move[:, floors]) / b.s[:, : len(floors)]
+        self._absorbed = np.where(
+            np.abs(error[:, floors]) <= _ABSORBED_SHARE * z, error[:, floors], 0.0
+        )
+        self._absorbed *= self._is_floored
+        error[:, floors] -= self._absorbed
+        self.error = float(np.abs(error).max(initial=0.0))
+        return self._squared(error + shrink * b.residual[:, : self.columns])
+
+    def absorb(self) -> None:
+        """Call it once the step last tried has been taken."""
+        self.blocks.z[:, : len(self._floors)] += self._absorbed
+
+    def _weigh_residuals(self) -> None:
+        """As the Newton decrement does: a residual matters less where its column is stiff."""
+        b, floors, diagonal = self.blocks, self._floors, self._pattern.row == self._pattern.column
+        stiffness = np.full_like(self._emphasis, _LEAST_STIFFNESS)
+        stiffness[:, self._pattern.row[diagonal]] += np.abs(b.data[:, self._hessian][:, diagonal])
+        stiffness[:, floors] += self._is_floored * b.z[:, : len(floors)] / b.s[:, : len(floors)]
+        np.divide(b.weight[:, None], stiffness, out=self._emphasis)
+
+    def _squared(self, residual: Floats) -> float:
+        return float(np.einsum("bjl,bjl,bjl->", self._emphasis, residual, residual))
+
+    def _in_lanes(self, table: Floats) -> Floats:
+        return table.reshape(len(self.blocks.weight), LANES, table.shape[1]).mT
+
+    def _first_order(self, points: list[CurvePoint]) -> tuple[Floats, Floats]:
+        value, gradient = np.zeros(len(self.nodes)), np.zeros((len(self.nodes), self.columns))
+        for point in points:
+            value += point.values() @ np.ones(len(point.curve.row))
+            add_at(gradient, point.curve.slope_places[1], point.slopes())
+        return value, gradient
+
+    def _bent(self, vectors: Floats) -> Floats:
+        assert self._here is not None
+        product = np.zeros_like(vectors)
+        add_at(product, self._pattern.row, self._here.bends * vectors.take(self._pattern.column, 1))
+        return product
+
+
+def _slots(hessian: Matrix, curve: Curve) -> np.ndarray:
+    """Where a curve's second derivatives go among the Hessian's entries, which are in order."""
+    (row, column), width = curve.bend_places, hessian.shape[1]
+    slots = np.searchsorted(hessian.row * width + hessian.column, row * width + column)
+    return np.where((row < 0) | (column < 0), -1, slots)

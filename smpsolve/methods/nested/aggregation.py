@@ -1,0 +1,82 @@
+"""Cheap cuts for two stages, from one mean scenario for each group of scenarios.
+
+Where only right-hand sides, bounds and the technology are random, the mean scenario's multipliers
+are dual feasible for every member of its group, so its cut is valid for the group (Jensen).
+"""
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, dot_rows
+from smpsolve.decomposition.cuts.cost_to_go import Layer, Recourse
+from smpsolve.decomposition.cuts.errors import UnboundedSuspicion
+from smpsolve.decomposition.cuts.pool import Cuts, Evidence
+from smpsolve.program.flat import Outcome
+from smpsolve.subproblems.batch import NO_CUTS, new_nodes
+from smpsolve.subproblems.stage_solver import StageSolver
+
+_LEAST_GROUP_SIZE = 4
+
+
+def can_aggregate(recourse: Recourse) -> bool:
+    stages = recourse.program.stages
+    return (
+        len(stages) == 2
+        and stages[1].has_fixed_dual
+        and recourse.tree.node_counts[1] >= _LEAST_GROUP_SIZE * len(recourse.groups)
+    )
+
+
+class MeanScenarios:
+    def __init__(self, recourse: Recourse) -> None:
+        self.recourse, self.start = recourse, recourse.groups
+        probability = recourse.tree.stages[1].probability
+        self.sizes = np.diff(self.start, append=len(probability))
+        self.mass = np.add.reduceat(probability, self.start)
+
+        def mean(draws: Floats) -> Floats:
+            return np.add.reduceat(probability[:, None] * draws, self.start) / self.mass[:, None]
+
+        stage = recourse.program.stages[1].regrouped(mean)
+        self._solver = StageSolver(stage, 0, recourse.resources)
+        self._groups = np.arange(len(self.start))
+        self._table = new_nodes(stage, 0, self._groups)
+
+    def evaluate(self, root: Layer, threshold: float) -> float:
+        """Cut at the root's decision where the means prove more than the cuts so far.
+
+        Returns the least that the decision can cost, by the means and the cuts together.
+        """
+        table, pool = self._table, self.recourse.pools[0]
+        table.state[:] = root.table.x[0, self.recourse.program.stages[0].links]
+        self._solver.solve(table, self._groups, NO_CUTS)
+        if (table.outcome == Outcome.UNBOUNDED).any():
+            raise UnboundedSuspicion
+        solved = table.outcome == Outcome.SOLVED
+        rise = np.where(solved, self.mass * table.value - root.table.theta[0], 0.0)
+        infeasible = np.flatnonzero(table.outcome == Outcome.INFEASIBLE)
+        worst = infeasible[np.argsort(-table.value[infeasible])[:1]]
+        raised = np.flatnonzero(rise > threshold / pool.thetas)
+        for groups, is_ray in ((raised, False), (worst, True)):
+            if len(groups):
+                self._cut(groups, is_ray)
+        estimates = np.maximum(root.table.theta[0], self.mass * table.value)
+        return float(root.table.cost[0] + estimates.sum()) if solved.all() else np.inf
+
+    def _cut(self, groups: np.ndarray, is_ray: bool) -> None:
+        table, sizes = self._table, self.sizes[groups]
+        scale = 1 / self.mass[groups] if is_ray else np.ones(len(groups))
+        factor = scale * self.mass[groups]
+        slope = factor[:, None] * table.slope[groups]
+        cuts = Cuts(
+            owner=np.zeros_like(groups),
+            theta=np.full_like(groups, -1) if is_ray else groups,
+            intercept=factor * table.value[groups] - dot_rows(slope, table.state[groups]),
+            slope=slope,
+            first_branch=self.start[groups],
+            branches=sizes,
+            first_slot=np.cumsum(sizes) - sizes,
+            scale=scale,
+        )
+        is_quadratic = self.recourse.is_quadratic and not is_ray
+        self.recourse.pools[0].add(cuts, Evidence.of(table, groups, cuts.first_slot, is_quadratic))
+        self.recourse.observer.statistics.counters["aggregated_cuts"] += len(groups)

@@ -1,0 +1,194 @@
+"""Two-stage Benders decomposition with an integer master.
+
+With integer recourse and binary links it is Laporte and Louveaux's integer L-shaped method. As
+Angulo, Ahmed and Dey advise, a point gets its exact cut only once the cheap LP cuts accept it.
+
+No later check can tell whether a cut was valid. So the height of each LP cut is not the value that
+the simplex method reports, but the bound that its multipliers prove on the scenario's own data.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from smpsolve.base.arrays import Flags, Floats, dot_rows, sum_runs
+from smpsolve.decomposition.cuts.cost_to_go import node_resources, worth_compiling
+from smpsolve.decomposition.cuts.errors import NodeFailure
+from smpsolve.decomposition.cuts.master import ONLY_NODE
+from smpsolve.interface.context import Observer
+from smpsolve.interface.results import Claim
+from smpsolve.methods.nested.integer_master import FEASIBILITY, IntegerMaster
+from smpsolve.program.flat import Outcome
+from smpsolve.program.program import Program
+from smpsolve.program.tree_solution import Policy, StoredPolicy
+from smpsolve.subproblems.batch import NO_CUTS, Batch, Box, new_nodes
+from smpsolve.subproblems.mixed_integer import MixedIntegerSearch, Tolerances
+from smpsolve.subproblems.stage_solver import StageSolver
+
+_MOST_GROUPS = 16
+_MOST_FEASIBILITY_CUTS = 16
+_MOST_WARMING_ROUNDS = 30
+_MOST_SIDE_POINTS = 10
+# The master's own gap, and what a cut must be violated by, as shares of the gap asked for.
+_GAP_SHARE = 0.25
+# After this many iterations a point is priced exactly anyway, so that a limit finds a policy.
+_PATIENCE = 10
+_EXACT = Tolerances(relative_gap=1e-8, absolute_gap=1e-8)
+
+
+class IntegerBenders:
+    def __init__(self, program: Program, integer: list[Flags], observer: Observer) -> None:
+        self.first, self.second = program.stages
+        self.integer, self.observer = integer[1], observer
+        self.root, self.children = program.tree.root(), program.tree.nodes(1)
+        count, groups = len(self.children), min(len(self.children), _MOST_GROUPS)
+        self.group = np.arange(count) * groups // count
+        self.nodes = new_nodes(self.second, 0, self.children.branch)
+        self.batch = Batch(self.second, self.nodes, NO_CUTS, _unlimited(self.second.columns))
+        resources = node_resources(observer, worth_compiling(count, observer))
+        self.solver = StageSolver(self.second, 0, resources)
+
+        root = new_nodes(self.first, 0, ONLY_NODE)
+        first = Batch(self.first, root, NO_CUTS, _unlimited(self.first.columns)).program(0)
+        first = replace(first, cost=self.root.weight * first.cost)
+        constant = program.offset + float(self.root.weight @ self.first.constant.base)
+        self.master = IntegerMaster(first, integer[0], self.first.links, groups, constant)
+        self.value, self.bound = math.inf, -math.inf
+        self._priced: set[bytes] = set()
+        #: The points that the master met on its way. Cuts there save solving it again.
+        self._passed: list[Floats] = []
+
+    def solve(self, relaxed: Policy, gap: float) -> Claim:
+        """``relaxed`` solves the relaxation."""
+        self._warm_up(relaxed)
+        observer, iterations = self.observer, 0
+        while True:
+            observer.proceed()
+            gaps = _GAP_SHARE * gap, _GAP_SHARE * observer.allowed_gap(0.0)
+            answer = self.master.solve(*gaps, observer.seconds_left(), self._watch)
+            if answer.x is None or answer.outcome != Outcome.SOLVED:
+                observer.poll()
+                is_empty = answer.outcome == Outcome.INFEASIBLE and self.value == math.inf
+                return Claim.INFEASIBLE if is_empty else Claim.STALLED
+            self.bound, cuts = max(self.bound, answer.bound), self.master.cuts
+            iterations += 1
+            if not self._is_closed():
+                self._examine(answer.x, iterations > _PATIENCE and self.value == math.inf)
+                for point in self._passed[-_MOST_SIDE_POINTS - 1 : -1]:
+                    self._cut_by_relaxation(point)
+            self._passed.clear()
+            observer.offer(None, self.bound)
+            observer.iteration(self.bound, self.value, cuts=self.master.cuts - cuts)
+            if self._is_closed():
+                return Claim.OPTIMAL
+            if self.master.cuts == cuts:
+                return Claim.STALLED
+
+    def _watch(self, better: Floats | None, bound: float) -> None:
+        self._passed += [] if better is None else [better]
+        self.observer.poll()
+
+    def _is_closed(self) -> bool:
+        return self.value - self.bound <= self.observer.allowed_gap(self.value)
+
+    def _warm_up(self, relaxed: Policy) -> None:
+        """The relaxation's own cuts bound the master, and rounds on its LP describe the rest."""
+        root, nodes = relaxed.decide(self.root, None), self.nodes
+        below, at = relaxed.decide(self.children, root), root.x[0, self.first.links]
+        nodes.state[:], nodes.x[:], nodes.y[:] = at, below.x, below.y
+        heights = self._by_group(self.batch.proved_values(np.arange(len(self.group))))
+        proved = np.flatnonzero(np.isfinite(heights))
+        self.master.add(proved, heights[proved], self._by_group(nodes.slope)[proved], at)
+        for _ in range(_MOST_WARMING_ROUNDS):
+            answer = self.master.relaxed()
+            if answer.outcome != Outcome.SOLVED or not self._cut_by_relaxation(answer.x):
+                break
+
+    def _examine(self, point: Floats, must_price: bool) -> None:
+        was_cut = self._cut_by_relaxation(point)
+        if (self.nodes.outcome != Outcome.SOLVED).any():
+            return
+        x, decisions = point[: self.first.columns], self.nodes.x[:, self.integer]
+        fractional = np.flatnonzero((np.abs(decisions - decisions.round()) > 1e-9).any(axis=1))
+        if not len(fractional):
+            self._consider(x, self.nodes.x.copy())
+        elif (must_price or not was_cut) and x.tobytes() not in self._priced:
+            self._priced.add(x.tobytes())
+            self._cut_exactly(x, fractional.tolist())
+
+    def _cut_by_relaxation(self, point: Floats) -> bool:
+        """Solve every scenario's LP, and add the cuts that the point violates, if there are any."""
+        x, estimates = np.split(point, [self.first.columns])
+        nodes, at = self.nodes, x[self.first.links]
+        nodes.state[:] = at
+        self.solver.solve(nodes, np.arange(len(self.group)), NO_CUTS)
+        if np.isin(nodes.outcome, (Outcome.UNSOLVED, Outcome.UNBOUNDED)).any():
+            raise NodeFailure("a scenario could not be solved")
+        failed = np.flatnonzero(nodes.outcome == Outcome.INFEASIBLE)
+        if len(failed):
+            worst = failed[np.argsort(-nodes.value[failed], kind="stable")[:_MOST_FEASIBILITY_CUTS]]
+            none = np.full(len(worst), FEASIBILITY)
+            self.master.add(none, nodes.value[worst], nodes.slope[worst], at)
+            return True
+        nodes.value[:] = self.batch.proved_values(np.arange(len(self.group)))
+        if not np.isfinite(nodes.value).all():
+            raise NodeFailure("the multipliers of a scenario prove no cut")
+        heights = self._by_group(nodes.value)
+        little = _GAP_SHARE * self.observer.allowed_gap(self._first_cost(x) + heights.sum())
+        short = np.flatnonzero(heights - estimates > max(little / len(heights), 1e-8))
+        self.master.add(short, heights[short], self._by_group(nodes.slope)[short], at)
+        return len(short) > 0
+
+    def _cut_exactly(self, x: Floats, fractional: list[int]) -> None:
+        """A cut that is exact at these binary links, and at its least one flip away."""
+        at, decisions, values = x[self.first.links], self.nodes.x.copy(), self.nodes.value.copy()
+        towards = 2 * at[None] - 1
+        answers = self.observer.workers.map(self._solve_exactly, fractional)
+        self.observer.statistics.nodal_solves["highs"] += len(fractional)
+        self.observer.statistics.counters["exact_points"] += 1
+        for k, answer in zip(fractional, answers, strict=True):
+            if answer is None:
+                self.master.add(np.array([FEASIBILITY]), np.ones(1), towards, at)
+                return
+            decisions[k], values[k] = answer
+        heights = self._by_group(values)
+        drop = (heights - self.master.least).clip(0)
+        self.master.add(np.arange(len(heights)), heights, drop[:, None] * towards, at)
+        self._consider(x, decisions)
+
+    def _solve_exactly(self, node: int) -> tuple[Floats, float] | None:
+        """A scenario's decision and a bound on its cost; None if it has no decision."""
+        flat = self.batch.program(node)
+        constant = self.second.constant.at(self.nodes.branch[[node]])[0, 0]
+        search = MixedIntegerSearch(
+            flat, self.integer, constant, _EXACT, {"is_small": True}, is_scaled=True
+        )
+        answer = search.solve(self.observer.seconds_left())
+        self.observer.poll()
+        if answer.outcome == Outcome.INFEASIBLE:
+            return None
+        if answer.x is None or not math.isfinite(answer.bound):
+            raise NodeFailure("a scenario could not be solved in whole numbers")
+        return answer.x, answer.bound
+
+    def _consider(self, x: Floats, decisions: Floats) -> None:
+        stage, branch = self.second, self.nodes.branch
+        decisions[:, self.integer] = decisions[:, self.integer].round()
+        costs = stage.constant.at(branch)[:, 0] + dot_rows(stage.cost.at(branch), decisions)
+        value = self._first_cost(x) + float(self.children.weight @ costs)
+        if value < self.value:
+            self.value = value
+            no_duals = [np.zeros((1, self.first.rows)), np.zeros_like(self.nodes.y)]
+            self.observer.offer(partial(StoredPolicy, [x[None], decisions], no_duals), self.bound)
+
+    def _first_cost(self, x: Floats) -> float:
+        return self.master.constant + float(self.master.flat.cost[: len(x)] @ x)
+
+    def _by_group(self, values: Floats) -> Floats:
+        return sum_runs(self.group, (values.T * self.children.weight).T)[1]
+
+
+def _unlimited(columns: int) -> Box:
+    return Box.around(np.zeros(columns), np.inf)

@@ -1,0 +1,51 @@
+"""The first stage with its integer columns, and an estimate for each group of scenarios."""
+
+import numpy as np
+
+from smpsolve.base.arrays import Flags, Floats, Indices
+from smpsolve.problem.core import Triplets
+from smpsolve.program.flat import FlatAnswer, FlatProgram
+from smpsolve.subproblems.highs import IntegerAnswer, LinearProgram, Watcher
+from smpsolve.subproblems.mixed_integer import MixedIntegerSearch, Tolerances
+
+#: In place of a group, for a cut that limits only the first stage.
+FEASIBILITY = -1
+
+
+class IntegerMaster:
+    def __init__(
+        self, first: FlatProgram, integer: Flags, links: Indices, groups: int, constant: float
+    ) -> None:
+        self.columns, self.links, self.constant = len(first.cost), links, constant
+        self.flat = first.with_columns(np.ones(groups), -np.inf, np.inf)
+        self.integer = np.concatenate([integer, np.zeros(groups, bool)])
+        #: Of the estimates, wherever each link is 0 or 1.
+        self.least = np.full(groups, -np.inf)
+        self.cuts = 0
+
+    def add(self, group: Indices, height: Floats, slope: Floats, at: Floats) -> None:
+        """Add  estimate[group] >= height + slope'(links - at),  with 0 for no group's estimate."""
+        intercept = height - slope @ at
+        bounding = np.flatnonzero(group != FEASIBILITY)
+        row, link = np.nonzero(slope)
+        entries = Triplets(
+            np.concatenate([row, bounding]),
+            np.concatenate([self.links[link], self.columns + group[bounding]]),
+            np.concatenate([-slope[row, link], np.ones(len(bounding))]),
+        )
+        self.flat = self.flat.with_rows(entries, intercept)
+        lowest = intercept + slope.clip(max=0).sum(axis=1)
+        np.maximum.at(self.least, group[bounding], lowest[bounding])
+        self.cuts += len(group)
+
+    def relaxed(self) -> FlatAnswer:
+        return LinearProgram(self.flat).solve_once()
+
+    def solve(
+        self, gap: float, absolute_gap: float, seconds: float, watch: Watcher
+    ) -> IntegerAnswer:
+        tolerances = Tolerances(gap, absolute_gap, float(np.clip(gap / 100, 1e-9, 1e-6)))
+        search = MixedIntegerSearch(
+            self.flat, self.integer, self.constant, tolerances, {"is_small": True}, is_scaled=True
+        )
+        return search.solve(seconds, watch)

@@ -1,0 +1,50 @@
+"""Quadratic pieces of the recourse functions of a stage's nodes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, Indices, dot_rows
+from smpsolve.kernels.simplex.records import Curvature
+from smpsolve.subproblems.batch import NO_CURVATURE
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """Piece k is value + gradient'd + d'(hessian)d/2, where d is the links less ``centre``."""
+
+    centre: Floats
+    value: Floats
+    gradient: Floats
+    hessian: Floats
+    #: Whether the value and gradient are among the nodes' cuts, so that only curvature is added.
+    has_tangent: bool = False
+
+    def take(self, chosen: Indices) -> "Pieces":
+        return Pieces(
+            self.centre[chosen], self.value[chosen], self.gradient[chosen], self.hessian[chosen]
+        )
+
+    def gradient_at(self, links: Floats) -> Floats:
+        return self.gradient + self._bend(links - self.centre)
+
+    def constant(self) -> Floats:
+        square = dot_rows(self._bend(self.centre), self.centre) / 2
+        return (
+            square
+            if self.has_tangent
+            else square + self.value - dot_rows(self.gradient, self.centre)
+        )
+
+    def as_curvature(self) -> Curvature:
+        """The pieces as the node solvers take them, which leaves out ``constant``."""
+        count, links = self.centre.shape
+        return NO_CURVATURE._replace(
+            has_pieces=1,
+            piece=np.arange(count),
+            gradient=(0.0 if self.has_tangent else self.gradient) - self._bend(self.centre),
+            hessian=self.hessian.reshape(count, links * links),
+        )
+
+    def _bend(self, step: Floats) -> Floats:
+        return np.einsum("kab,kb->ka", self.hessian, step)

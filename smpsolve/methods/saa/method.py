@@ -1,0 +1,41 @@
+"""The main loop of sample average approximation."""
+
+from functools import partial
+
+import numpy as np
+
+from smpsolve.decomposition.sampling.estimation import (
+    SamplingEffort,
+    estimate_optimum,
+    replicate_and_grow,
+)
+from smpsolve.decomposition.sampling.replications import (
+    CutReplicator,
+    Replication,
+    Replicator,
+    solve_sample,
+)
+from smpsolve.interface.context import Observer
+from smpsolve.interface.results import Finding
+from smpsolve.transform.preparation import Prepared
+from smpsolve.transform.sampling import sampled
+
+_EFFORT = SamplingEffort(replications=10)
+
+
+def solve(prepared: Prepared, context: Observer) -> Finding:
+    problem = prepared.problem
+    replicator = (CutReplicator if problem.stages > 2 else _ExactReplicator)(context.run, problem)
+    optimise = partial(replicate_and_grow, replicator, context, _EFFORT)
+    return estimate_optimum(prepared, context, _EFFORT, optimise)
+
+
+class _ExactReplicator(Replicator):
+    """Solves each two-stage sample with the exact method that ``auto`` chooses for it."""
+
+    def replicate(self, samples: int, random: np.random.Generator) -> Replication:
+        return solve_sample(self.run, sampled(self.problem, samples, random), self.prefers_interior)
+
+    @property
+    def needs_pilot(self) -> bool:
+        return True

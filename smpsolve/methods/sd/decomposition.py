@@ -1,0 +1,226 @@
+"""Regularised stochastic decomposition (Higle and Sen), with Zhao's bootstrap test for stopping.
+
+Each iteration draws one outcome and solves it twice. Every other outcome is priced by the best of
+the dual solutions met so far. Old cuts take in a new outcome the same way, so none has to be faded
+towards an assumed lower bound on the recourse.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, Indices
+from smpsolve.base.errors import InputError
+from smpsolve.decomposition.cuts.cost_to_go import node_resources
+from smpsolve.decomposition.cuts.master import ONLY_NODE
+from smpsolve.interface.context import Observer
+from smpsolve.interface.run import Run
+from smpsolve.kernels.simplex.records import CutTable
+from smpsolve.methods.sd.dual_vertices import DualPool
+from smpsolve.problem.problem import Problem
+from smpsolve.program.flat import Outcome
+from smpsolve.program.tree_solution import StoredPolicy
+from smpsolve.subproblems.batch import NO_CURVATURE, NO_CUTS, Box, new_nodes
+from smpsolve.subproblems.stage_solver import StageSolver
+from smpsolve.transform.preparation import prepare
+from smpsolve.transform.sampling import with_outcomes
+from smpsolve.transform.scaling import scale
+
+#: A replication runs for between one and this many times its least number of iterations.
+STRETCH = 3
+_BOOTSTRAP_REPLICATES = 50
+_PASSING_SHARE = 0.95
+_TEST_EVERY = 20
+# The bootstrap's tolerance and the bound's, as shares of the gap asked for.
+_TEST_SHARE = 0.1
+# The candidate becomes the incumbent if this share of its promised decrease survives.
+_ACCEPTANCE = 0.2
+_NOISE = 0.1
+_WEIGHTS = 1e-3, 1e4
+_BOUNDING_STEP = 0.15
+
+
+@dataclass(eq=False)
+class _Cut:
+    links: Floats
+    #: The dual solution that prices each outcome.
+    chosen: Indices
+    intercept: float
+    slope: Floats
+
+
+class Decomposition:
+    """One replication, of at least ``least`` iterations."""
+
+    def __init__(self, run: Run, problem: Problem, least: int, random: np.random.Generator) -> None:
+        self.run, self.least, self.random = run, least, random
+        outcomes = with_outcomes(
+            problem,
+            lambda r: r.as_factor(
+                np.vstack([r.draw(least, random) for _ in range(STRETCH)])
+                if r.period
+                else r.mean()[None]
+            ),
+        )
+        prepared = prepare(outcomes)
+        self.form = prepared.carried.then(scale)
+        self.referee = Observer(run, prepared, self.form, is_silent=True)
+        self.first, self.second = self.form.program.stages
+        self.outcomes = len(self.form.program.tree.stages[1])
+        self.mass = float(self.form.program.tree.stages[1].probability.sum())
+        resources = node_resources(self.referee, compiled=True)
+        self.subproblems = StageSolver(self.second, 0, resources)
+        self.masters = StageSolver(self.first, 1, resources, curved=True)
+        self.root = new_nodes(self.first, 1, ONLY_NODE)
+        self.pair = new_nodes(self.second, 0, np.zeros(2, np.int64))
+        self.pool = DualPool(self.second, STRETCH * least, self.mass)
+        self.cuts: list[_Cut] = []
+        self.weight = 1.0
+
+    def solve(self, start: Floats | None, gap: float) -> tuple[Floats, float]:
+        """A first-stage decision in the user's units, and a bound on its sample's optimum."""
+        centre = (
+            np.zeros(self.first.columns)
+            if start is None
+            else start / self._restored(np.ones(self.first.columns))
+        )
+        incumbent = candidate = self._proximal_point(centre)
+        promised = tolerance = 0.0
+        for k in range(1, STRETCH * self.least + 1):
+            self.referee.poll()
+            self._observe(k, candidate, incumbent)
+            is_better = self._model(incumbent) - self._model(candidate) > _ACCEPTANCE * promised > 0
+            incumbent = candidate if is_better else incumbent
+            # Gains within the noise must not lengthen the steps, or the test could never pass.
+            is_progress = is_better and promised > _NOISE * tolerance
+            self.weight = min(
+                max(self.weight * (0.6 if is_progress else 1.05), _WEIGHTS[0]), _WEIGHTS[1]
+            )
+            candidate, value = self._proximal_point(incumbent), self._model(incumbent)
+            promised = value - self._model(candidate)
+            tolerance = _TEST_SHARE * gap * max(abs(value), 1 / self.form.objective_unit)
+            is_due = (
+                k >= self.least and (k - self.least) % _TEST_EVERY == 0 and promised <= tolerance
+            )
+            if is_due and self._passes_bootstrap(incumbent, candidate, tolerance):
+                break
+        self.run.statistics.counters.update(outcomes=k, dual_vertices=self.pool.size)
+        bound = self.form.program.offset + self._least_model_value(incumbent, tolerance)
+        return self._restored(incumbent), self.form.objective_unit * bound
+
+    def _observe(self, k: int, *points: Floats) -> None:
+        """Solve a new outcome at the points, and bring the cuts up to date with it."""
+        links = np.array(points)[:, self.first.links]
+        self.pair.branch[:], self.pair.state[:] = (k - 1) % self.outcomes, links
+        self.subproblems.solve(self.pair, np.arange(2), NO_CUTS)
+        if (self.pair.outcome != Outcome.SOLVED).any():
+            fault = "infeasible" if (self.pair.outcome == Outcome.INFEASIBLE).any() else "unbounded"
+            raise InputError(
+                f"stochastic decomposition needs complete recourse, and an outcome is {fault}; "
+                "use --method saa"
+            )
+        self.pool.add(self.pair)
+        # Only the cuts that the last master leant on are kept.
+        self.cuts = [self.cuts[j] for j in self.root.cut[0] if j >= 0]
+        if self.cuts:
+            chosen, intercepts, slopes = self.pool.price_newest(
+                np.array([cut.links for cut in self.cuts])
+            )
+            for cut, vertex, intercept, slope in zip(
+                self.cuts, chosen, intercepts, slopes, strict=True
+            ):
+                cut.chosen[k - 1] = vertex
+                cut.intercept += (intercept - cut.intercept) / k
+                cut.slope = cut.slope + (slope - cut.slope) / k
+        self.root.cut[0] = np.where(self.root.cut[0] >= 0, np.arange(self.root.cut.shape[1]), -1)
+        self.cuts += map(self._cut_at, links)
+
+    def _cut_at(self, links: Floats) -> _Cut:
+        chosen = self.pool.best_at(links)
+        intercept, slope = self.pool.cut(chosen, np.full((1, self.pool.seen), 1 / self.pool.seen))
+        return _Cut(links, chosen, float(intercept[0]), slope[0])
+
+    def _table(self) -> CutTable:
+        count = len(self.cuts)
+        self.root.last_cut[0] = count
+        slope = np.array([cut.slope for cut in self.cuts]).reshape(count, len(self.first.passed))
+        return CutTable(
+            slope,
+            np.array([cut.intercept for cut in self.cuts], float),
+            np.zeros(count, np.int64),
+            np.arange(count),
+        )
+
+    def _model(self, x: Floats) -> float:
+        first, links = self.first, x[self.first.links]
+        own = first.cost.base @ x + x @ first.hessian.apply(ONLY_NODE, x[None])[0] / 2
+        return float(own + max(cut.intercept + cut.slope @ links for cut in self.cuts))
+
+    def _proximal_point(self, centre: Floats) -> Floats:
+        links = centre[self.first.links]
+        pull = NO_CURVATURE._replace(
+            has_pieces=1,
+            piece=ONLY_NODE,
+            gradient=-self.weight * links[None],
+            hessian=self.weight * np.eye(len(links)).reshape(1, -1),
+        )
+        self.masters.solve(self.root, ONLY_NODE, self._table(), curvature=pull)
+        if self.root.outcome[0] != Outcome.SOLVED:
+            raise InputError(
+                "stochastic decomposition needs a feasible, bounded first stage; use --method saa"
+            )
+        return self.root.x[0].copy()
+
+    def _passes_bootstrap(self, incumbent: Floats, candidate: Floats, tolerance: float) -> bool:
+        """Whether the master's multipliers still prove the incumbent good on resampled outcomes."""
+        seen, links = self.pool.seen, incumbent[self.first.links]
+        draws = self.random.multinomial(seen, np.full(seen, 1 / seen), _BOOTSTRAP_REPLICATES) / seen
+        intercepts, slopes = map(
+            np.array, zip(*(self.pool.cut(cut.chosen, draws) for cut in self.cuts), strict=True)
+        )
+        table, multiplier = self._table(), np.zeros(len(self.cuts))
+        active = self.root.cut[0] >= 0
+        multiplier[self.root.cut[0, active]] = self.root.weight[0, active]
+        heights, resampled = table.intercept + table.slope @ links, intercepts + slopes @ links
+
+        step = candidate[self.first.links] - links
+        drift = np.tensordot(multiplier, slopes - table.slope[:, None], 1) - self.weight * step
+        upper = self._model(incumbent) - heights.max() + resampled.max(axis=0)
+        lower = (
+            self._model(candidate)
+            + self.weight * step @ step
+            + multiplier @ (resampled - heights[:, None])
+        )
+        lower -= (drift**2).sum(axis=1) / (2 * self.weight)
+        return bool((upper - lower <= tolerance).mean() >= _PASSING_SHARE)
+
+    def _least_model_value(self, incumbent: Floats, tolerance: float) -> float:
+        """Cut around the incumbent until the master has a useful minimum of its own."""
+        self.root = new_nodes(self.first, 1, ONLY_NODE)
+        solver = StageSolver(
+            self.first, 1, node_resources(self.referee, compiled=self.first.is_quadratic)
+        )
+        target, bound, links = self._model(incumbent) - tolerance, -np.inf, self.first.links
+        for attempt in range(20 + 4 * len(links)):
+            solver.solve(self.root, ONLY_NODE, self._table())
+            if self.root.outcome[0] == Outcome.SOLVED:
+                bound = float(self.root.value[0])
+            else:
+                solver.solve(
+                    self.root,
+                    ONLY_NODE,
+                    self._table(),
+                    Box.around(incumbent, 2.0 ** min(attempt, 20)),
+                )
+            if bound >= target:
+                break
+            far = self.root.x[0]
+            near = incumbent + _BOUNDING_STEP * (far - incumbent)
+            self.cuts += [self._cut_at(near[links]), self._cut_at(far[links])]
+            incumbent = min(incumbent, near, far.copy(), key=self._model)
+            target = self._model(incumbent) - tolerance
+        return bound
+
+    def _restored(self, x: Floats) -> Floats:
+        root = StoredPolicy([x[None]], [np.zeros((1, self.first.rows))])
+        return self.form.restore(root).decide(self.form.program.tree.root(), None).x[0]

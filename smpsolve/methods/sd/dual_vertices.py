@@ -1,0 +1,88 @@
+"""The dual solutions that stochastic decomposition has met. Each prices any outcome from below."""
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, Indices
+from smpsolve.kernels.simplex.records import NodeTable
+from smpsolve.program.program import Stage
+from smpsolve.program.random_vector import Field
+
+
+class DualPool:
+    """Dual v prices outcome t at x as  height[t, v] + slope[v]'x + what t's own technology adds.
+
+    Prices are multiplied by ``mass``, the total that the file's probabilities have.
+    """
+
+    def __init__(self, stage: Stage, outcomes: int, mass: float) -> None:
+        self.stage, self.mass = stage, mass
+        self.seen = self.size = 0
+        sides = Field.join([stage.row_lower, stage.row_upper, stage.constant])
+        self._sides = sides.random
+        self._side_draws = np.resize(
+            sides.draws - sides.base[sides.random], (outcomes, len(sides.random))
+        )
+        technology = stage.technology
+        random = technology.values.random
+        self._row, self._link = technology.row[random], technology.column[random]
+        self._draws = np.resize(
+            technology.values.draws - technology.values.base[random], (outcomes, len(random))
+        )
+        self._height = np.empty((outcomes, 2 * outcomes))
+        self._base = np.empty(2 * outcomes)
+        self._on_sides = np.empty((2 * outcomes, len(sides.random)))
+        self._on_entries = np.empty((2 * outcomes, len(random)))
+        self._slope = np.empty((2 * outcomes, stage.states))
+        self._known: set[bytes] = set()
+
+    def add(self, solved: NodeTable) -> None:
+        """Take in the next outcome, and the dual solutions of nodes that were solved with it."""
+        t, v = self.seen, self.size
+        self._height[t, :v] = self._base[:v] + self._on_sides[:v] @ self._side_draws[t]
+        self.seen += 1
+        for y, value, slope, state in zip(
+            solved.y, solved.value, solved.slope, solved.state, strict=True
+        ):
+            if (key := (y.round(9) + 0.0).tobytes()) not in self._known:
+                self._known.add(key)
+                self._add_dual(
+                    self.mass * y, self.mass * (value - slope @ state), self.mass * slope
+                )
+
+    def _add_dual(self, y: Floats, height: float, slope: Floats) -> None:
+        t, v = self.seen - 1, self.size
+        self._on_sides[v] = np.concatenate([np.maximum(y, 0), np.minimum(y, 0), [self.mass]])[
+            self._sides
+        ]
+        self._on_entries[v] = -y[self._row]
+        self._base[v] = height - self._on_sides[v] @ self._side_draws[t]
+        self._slope[v] = slope - self._by_link(self._on_entries[v] * self._draws[t])
+        self._height[: t + 1, v] = self._base[v] + self._side_draws[: t + 1] @ self._on_sides[v]
+        self.size += 1
+
+    def best_at(self, links: Floats) -> Indices:
+        """The best dual for each outcome seen, in an array with room for the rest."""
+        t, v = self.seen, self.size
+        prices = self._height[:t, :v] + self._slope[:v] @ links
+        if len(self._link):
+            prices += (self._draws[:t] * links[self._link]) @ self._on_entries[:v].T
+        chosen = np.zeros(len(self._height), np.int64)
+        chosen[:t] = prices.argmax(axis=1)
+        return chosen
+
+    def price_newest(self, links: Floats) -> tuple[Indices, Floats, Floats]:
+        """For the last outcome at each row of links: the best dual, and its intercept and slope."""
+        t, v = self.seen - 1, self.size
+        slopes = self._slope[:v] + self._by_link(self._on_entries[:v] * self._draws[t])
+        chosen = (self._height[t, :v] + links @ slopes.T).argmax(axis=1)
+        return chosen, self._height[t, chosen], slopes[chosen]
+
+    def cut(self, chosen: Indices, weights: Floats) -> tuple[Floats, Floats]:
+        """The chosen duals' intercept and slope, for each row of weights on outcomes."""
+        own = chosen[: self.seen]
+        intercept = weights @ self._height[np.arange(self.seen), own]
+        random_part = self._by_link(weights @ (self._on_entries[own] * self._draws[: self.seen]))
+        return intercept, weights @ self._slope[own] + random_part
+
+    def _by_link(self, terms: Floats) -> Floats | float:
+        return terms @ np.eye(self.stage.states)[self._link] if len(self._link) else 0.0

@@ -1,0 +1,37 @@
+"""The replications of stochastic decomposition. One replication is in ``decomposition``."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats
+from smpsolve.decomposition.sampling.estimation import (
+    SamplingEffort,
+    estimate_optimum,
+    replicate_and_grow,
+)
+from smpsolve.decomposition.sampling.replications import Replication, Replicator, solve_sample
+from smpsolve.interface.context import Observer
+from smpsolve.interface.results import Finding
+from smpsolve.methods.sd.decomposition import Decomposition
+from smpsolve.transform.preparation import Prepared
+from smpsolve.transform.sampling import at_the_mean
+
+_EFFORT = SamplingEffort(replications=5, most_samples=1000)
+
+
+def solve(prepared: Prepared, context: Observer) -> Finding:
+    replicator = _SequentialReplicator(context.run, prepared.problem)
+    optimise = partial(replicate_and_grow, replicator, context, _EFFORT)
+    return estimate_optimum(prepared, context, _EFFORT, optimise)
+
+
+class _SequentialReplicator(Replicator):
+    def replicate(self, samples: int, random: np.random.Generator) -> Replication:
+        start = self._expected_value_decision
+        decomposition = Decomposition(self.run, self.problem, samples, random)
+        return Replication(*decomposition.solve(start, self.run.gap))
+
+    @cached_property
+    def _expected_value_decision(self) -> Floats:
+        return solve_sample(self.run, at_the_mean(self.problem)).x

@@ -1,0 +1,46 @@
+"""Train a policy of cuts and simulate it: on the problem's own outcomes, or on samples of them."""
+
+import math
+from functools import partial
+
+from smpsolve.decomposition.policy import CutPolicy
+from smpsolve.decomposition.sampling.estimation import (
+    SamplingEffort,
+    estimate_optimum,
+    replicate_and_grow,
+)
+from smpsolve.decomposition.sampling.evaluation import BATCHES, batch_size, is_listable
+from smpsolve.decomposition.sampling.replications import CutReplicator
+from smpsolve.decomposition.sampling.streams import Purpose, stream
+from smpsolve.interface.context import Observer
+from smpsolve.interface.results import Finding
+from smpsolve.problem.problem import Problem
+from smpsolve.results.estimate import Estimate, Interval, Priced
+from smpsolve.transform.preparation import Prepared
+
+_EFFORT = SamplingEffort(replications=5)
+_MOST_OUTCOMES = 10_000
+
+
+def solve(prepared: Prepared, context: Observer) -> Finding:
+    problem = prepared.problem
+    if is_listable(problem, _MOST_OUTCOMES) and not context.options.samples:
+        optimise = partial(_train_on_all_outcomes, problem, context)
+    else:
+        replicator = CutReplicator(context.run, problem)
+        optimise = partial(replicate_and_grow, replicator, context, _EFFORT)
+    return estimate_optimum(prepared, context, _EFFORT, optimise)
+
+
+def _train_on_all_outcomes(problem: Problem, context: Observer) -> Estimate:
+    """With every outcome of every stage in the cuts, the bound has no sampling error."""
+    run, shape = context.run, (BATCHES, batch_size(problem, 0))
+    random = stream(run.options.seed, Purpose.REPORTING, 0)
+    policy = CutPolicy(run, problem, problem, None, shape, random)
+
+    def report(bound: float) -> None:
+        context.offer(None, bound)
+        context.iteration(bound, math.inf)
+
+    policy.learn(run.gap, report)
+    return Estimate(Interval(policy.bound, 0.0), Priced(policy.first_stage(), policy.play()), 0, 0)

@@ -1,0 +1,85 @@
+"""Pose and solve each iteration's QP, with the curvature and care that the last steps call for."""
+
+import numpy as np
+
+from smpsolve.decomposition.cuts.errors import NodeFailure, UnboundedSuspicion
+from smpsolve.interface.context import Observer
+from smpsolve.methods.sqp.benders import LShaped
+from smpsolve.methods.sqp.hessians import DampedBfgs, Exact
+from smpsolve.methods.sqp.iterate import Point
+from smpsolve.methods.sqp.subproblem import Step, Subproblem
+from smpsolve.program.program import Program
+from smpsolve.runtime.options import Options
+
+# In a smaller unit, the rounding in the point would exceed the node solvers' tolerances.
+_LEAST_UNIT = 1e-6
+_FIRST_ACCURACY, _FINEST_ACCURACY = 1e-3, 1e-9
+#: Added to the Hessians' diagonals: at first, while progress is fast, at least, and at most.
+_FIRST_SHIFT, _HARMLESS_SHIFT, _LEAST_SHIFT, _MOST_SHIFT = 1e-1, 1e-3, 1e-10, 1e6
+
+
+class DirectionFinder:
+    def __init__(self, program: Program, options: Options, observer: Observer) -> None:
+        self.program, self.observer = program, observer
+        self._is_inexact = options.sqp_variant == "inexact"
+        self._wants_exact = options.sqp_hessian == "exact"
+        self._hessians = self._new_hessians()
+        self._shift, self._accuracy, self._last_move = _FIRST_SHIFT, _FIRST_ACCURACY, np.inf
+        self._benders: LShaped | None = None
+
+    @property
+    def passes(self) -> int:
+        """Of the last QP."""
+        return self._benders.passes if self._benders else 0
+
+    def step_from(self, point: Point) -> Step | None:
+        """In a small unit the cuts at a kink are steep. If they defeat the master, it grows."""
+        pairs = zip(self._hessians, point.levels, strict=True)
+        hessians = [own.at(level, self._shift) for own, level in pairs]
+        expected = min(point.residual, max(self._last_move, point.violation))
+        unit = float(np.clip(expected, _LEAST_UNIT, 1.0))
+        while True:
+            try:
+                return self._solved(Subproblem(point, hessians, unit))
+            except (NodeFailure, UnboundedSuspicion):
+                if unit == 1:
+                    return None
+                unit = min(100 * unit, 1.0)
+
+    def learn(self, before: Point, after: Point, length: float, is_creeping: bool) -> None:
+        """The shift acts as a trust region does. After a setback, everything is made safer."""
+        for hessian, old, new in zip(self._hessians, before.levels, after.levels, strict=True):
+            hessian.learn(old, new)
+        if length == 1:
+            is_fast = after.residual < before.residual / 10
+            floor = min(self._shift, _HARMLESS_SHIFT) if is_fast else _LEAST_SHIFT
+            self._shift = max(self._shift / 10, floor)
+        elif length < 0.25:
+            self._shift = min(max(10 * self._shift, _HARMLESS_SHIFT), _MOST_SHIFT)
+        if not length:
+            self._accuracy = max(self._accuracy / 100, _FINEST_ACCURACY)
+            self._hessians = self._new_hessians()
+        is_exact = any(isinstance(hessian, Exact) for hessian in self._hessians)
+        if is_creeping and is_exact and not self.program.is_convex:
+            self.observer.warn("exact Hessians, once flattened, were slow; switching to BFGS")
+            self._wants_exact = False
+            self._hessians = self._new_hessians()
+
+    def _solved(self, subproblem: Subproblem) -> Step | None:
+        benders = LShaped(subproblem.program, self.observer, self._accuracy, self._benders)
+        self._benders = benders
+        solution = benders.with_inexact_cuts() if self._is_inexact else benders.in_a_trust_region()
+        if solution is None:
+            return None
+        step = subproblem.step(solution)
+        self._last_move = max(step.curvature, 0.0) ** 0.5
+        return step
+
+    def _new_hessians(self) -> list[Exact | DampedBfgs]:
+        program = self.program
+        return [
+            Exact(stage, program.is_convex and not stage.curved_rows.any())
+            if self._wants_exact and all(curve.function.has_hessian for curve in stage.curves)
+            else DampedBfgs(stage, nodes)
+            for stage, nodes in zip(program.stages, program.tree.node_counts, strict=True)
+        ]

@@ -1,0 +1,111 @@
+"""A positive semidefinite Hessian of the Lagrangian for each node: exact, or by damped BFGS.
+
+The first stage's columns enter a scenario's curves only as copies, so there is one block a node.
+"""
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, Indices, distinct, dot_rows
+from smpsolve.base.errors import DomainError
+from smpsolve.base.resources import require_memory
+from smpsolve.methods.sqp.iterate import Level
+from smpsolve.program.nonlinear import first_fault
+from smpsolve.program.program import Stage
+from smpsolve.program.random_matrix import Matrix
+
+# Powell's damping keeps the curvature along a step above this share of what was believed.
+_LEAST_CURVATURE = 0.2
+_NEGLIGIBLE_STEP = 1e-11
+
+_Entries = tuple[Indices, Indices, Floats]
+
+
+class Exact:
+    """Where the Lagrangian curves downwards, its Hessian is flattened."""
+
+    def __init__(self, stage: Stage, is_convex: bool) -> None:
+        self._columns, self._is_convex = stage.columns, is_convex
+
+    def at(self, level: Level, shift: float) -> Matrix:
+        """With ``shift``, relative to their sizes, on the diagonal of the stage's own columns."""
+        parts = [level.stage.hessian.entries(level.nodes.branch)]
+        parts += [(*point.curve.bend_places, point.bends(level.y)) for point in level.curves]
+        if not all(np.isfinite(values).all() for *_, values in parts):
+            raise first_fault(level.curves) or DomainError("a Hessian overflows")
+        if not self._is_convex:
+            parts = _flattened(Matrix.summed(level.stage.hessian.shape, parts), level.nodes.branch)
+        return _shifted(level, parts, self._columns, shift)
+
+    def learn(self, before: Level, after: Level) -> None:
+        pass
+
+
+class DampedBfgs:
+    def __init__(self, stage: Stage, nodes: int) -> None:
+        curved = distinct(
+            np.concatenate([stage.hessian.row, *(curve.column for curve in stage.curves)])
+        )
+        self._columns, self._curved = stage.columns, curved[curved >= 0]
+        require_memory(64 * nodes * len(self._curved) ** 2, "a BFGS matrix for each scenario")
+        self._matrices = np.tile(np.eye(len(self._curved)), (nodes, 1, 1))
+        self._is_fresh = np.ones(nodes, bool)
+
+    def at(self, level: Level, shift: float) -> Matrix:
+        return _shifted(level, [_dense_entries(self._curved, self._matrices)], self._columns, shift)
+
+    def learn(self, before: Level, after: Level) -> None:
+        """Both gradients are taken at the new multipliers."""
+        step = (after.z - before.z)[:, self._curved]
+        moved = np.flatnonzero(np.abs(step).max(axis=1, initial=0.0) > _NEGLIGIBLE_STEP)
+        change = (after.gradient(after.y) - before.gradient(after.y))[:, self._curved][moved]
+        step, matrices = step[moved], self._matrices[moved]
+        seen = dot_rows(step, change)
+        # The first matrix has no scale of its own.
+        is_scaled = self._is_fresh[moved] & (seen > 0)
+        matrices[is_scaled] *= (seen / dot_rows(step, step))[is_scaled, None, None]
+
+        expected = np.einsum("nij,nj->ni", matrices, step)
+        believed = np.maximum(dot_rows(step, expected), 1e-300)
+        is_damped = seen < _LEAST_CURVATURE * believed
+        share = np.where(
+            is_damped,
+            (1 - _LEAST_CURVATURE) * believed / np.where(is_damped, believed - seen, 1.0),
+            1.0,
+        )
+        change = share[:, None] * change + (1 - share[:, None]) * expected
+        matrices += _outer(change, dot_rows(step, change)) - _outer(expected, believed)
+        self._matrices[moved], self._is_fresh[moved] = matrices, False
+
+
+def _outer(vectors: Floats, divisor: Floats) -> Floats:
+    scaled = vectors / np.sqrt(np.maximum(divisor, 1e-300))[:, None]
+    return scaled[:, :, None] * scaled[:, None, :]
+
+
+def _flattened(hessian: Matrix, branch: Indices) -> list[_Entries]:
+    """The nearest semidefinite matrices. Only columns with entries off the diagonal take work."""
+    linked = distinct(hessian.row[hessian.row != hessian.column])
+    row, column, values = hessian.take(np.flatnonzero(~np.isin(hessian.row, linked))).entries(
+        branch
+    )
+    part = hessian.submatrix(linked, linked)
+    branch = branch if part.values.is_random else branch[:1]
+    require_memory(64 * len(branch) * len(linked) ** 2, "a dense Hessian for each scenario")
+    heights, axes = np.linalg.eigh(part.dense(branch))
+    dense = (axes * heights.clip(0)[:, None, :]) @ axes.mT
+    return [(row, column, values.clip(0)), _dense_entries(linked, (dense + dense.mT) / 2)]
+
+
+def _dense_entries(columns: Indices, matrices: Floats) -> _Entries:
+    count = len(columns)
+    return (
+        np.repeat(columns, count),
+        np.tile(columns, count),
+        matrices.reshape(len(matrices), count**2),
+    )
+
+
+def _shifted(level: Level, parts: list[_Entries], columns: int, shift: float) -> Matrix:
+    size = np.abs(level.z[:, :columns]).max(axis=0, keepdims=True, initial=1.0)
+    diagonal = np.arange(columns), np.arange(columns), shift / size**2
+    return Matrix.summed(level.stage.hessian.shape, [*parts, diagonal])

@@ -1,0 +1,194 @@
+"""The program with equations only, and its functions and derivatives at a point."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, add_at, dot_rows
+from smpsolve.base.errors import DomainError
+from smpsolve.program.nonlinear import CurvePoint, first_fault
+from smpsolve.program.program import Program, Stage
+from smpsolve.program.random_matrix import Matrix
+from smpsolve.program.tree import Nodes
+from smpsolve.program.tree_solution import StoredPolicy
+from smpsolve.transform.augment import add_elastics, add_slacks
+
+# A start is moved by up to this, so that it is not the saddle point that symmetry would make it.
+_NUDGE = 0.1
+_NEGLIGIBLE_MISS = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The nodes of one stage at a point. Their columns are followed by slacks, and any elastics."""
+
+    stage: Stage
+    nodes: Nodes
+    z: Floats
+    y: Floats
+    state: Floats
+
+    @cached_property
+    def curves(self) -> list[CurvePoint]:
+        return [curve.at(self.nodes, self.z) for curve in self.stage.curves]
+
+    @cached_property
+    def values(self) -> tuple[Floats, Floats]:
+        """Each node's cost, and by how much it misses each row."""
+        stage, branch, z = self.stage, self.nodes.branch, self.z
+        cost = dot_rows(stage.cost.at(branch) + stage.hessian.apply(branch, z) / 2, z)
+        residual = stage.recourse.apply(branch, z) + stage.technology.apply(branch, self.state)
+        residual -= stage.row_lower.at(branch)
+        for point in self.curves:
+            if point.curve.is_in_rows:
+                add_at(residual, point.curve.row, point.values())
+            else:
+                cost += point.values().sum(axis=1)
+        return cost + stage.constant.at(branch)[:, 0], residual
+
+    @cached_property
+    def slopes(self) -> list[Floats]:
+        return [point.slopes() for point in self.curves]
+
+    def gradient(self, y: Floats) -> Floats:
+        """Of the node's own part of the Lagrangian, with the multipliers y."""
+        stage, branch = self.stage, self.nodes.branch
+        total = stage.cost.at(branch) + stage.hessian.apply(branch, self.z)
+        total -= stage.recourse.transposed.apply(branch, y)
+        for point, slopes in zip(self.curves, self.slopes, strict=True):
+            weights = point.weights(y)[:, point.curve.function.slope_pattern[0]]
+            add_at(total, point.curve.slope_places[1], weights * slopes)
+        return total
+
+    def jacobian(self) -> Matrix:
+        pairs = zip(self.stage.curves, self.slopes, strict=True)
+        curved = [(*curve.slope_places[:2], slopes) for curve, slopes in pairs if curve.is_in_rows]
+        linear = self.stage.recourse
+        return (
+            Matrix.summed(linear.shape, [linear.entries(self.nodes.branch), *curved])
+            if curved
+            else linear
+        )
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        return self.stage.lower.at(self.nodes.branch), self.stage.upper.at(self.nodes.branch)
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    program: Program
+    levels: list[Level]
+    #: Of a unit by which any row is missed; None outside the elastic mode.
+    price: float | None = None
+
+    @staticmethod
+    def first(program: Program) -> "Point":
+        """Inside the bounds, with each slack as near its row's activity as it may be."""
+        stages = list(map(add_slacks, program.stages))
+        z = [_start(stage, program.tree.nodes(t)) for t, stage in enumerate(stages)]
+        y = [np.zeros((len(own), stage.rows)) for own, stage in zip(z, stages, strict=True)]
+        point = Point(program, _levels(program, stages, z, y))
+        if fault := point.fault():
+            raise fault
+        for own, level, stated in zip(z, point.levels, program.stages, strict=True):
+            pull = level.stage.recourse.transposed.apply(level.nodes.branch, level.values[1])
+            own[:, stated.columns :] -= pull[:, stated.columns :]
+        return point.moved_to(z, y)
+
+    def moved_to(self, z: list[Floats], y: list[Floats]) -> "Point":
+        within = [np.clip(own, *level.bounds()) for own, level in zip(z, self.levels, strict=True)]
+        stages = [level.stage for level in self.levels]
+        return replace(self, levels=_levels(self.program, stages, within, y))
+
+    def priced_at(self, price: float | None) -> "Point":
+        """Enter the elastic mode, change its price, or leave it."""
+        stages = list(map(add_slacks, self.program.stages))
+        stages = stages if price is None else [add_elastics(stage, price) for stage in stages]
+        z = [
+            np.pad(level.z, ((0, 0), (0, 2 * stage.rows)))[:, : stage.columns].copy()
+            for level, stage in zip(self.levels, stages, strict=True)
+        ]
+        return Point(
+            self.program,
+            _levels(self.program, stages, z, [level.y for level in self.levels]),
+            price,
+        )
+
+    @property
+    def objective(self) -> float:
+        return self.program.offset + sum(
+            float(own.nodes.weight @ own.values[0]) for own in self.levels
+        )
+
+    @cached_property
+    def reduced_costs(self) -> list[Floats]:
+        """The Lagrangian's gradient, given that each node is reached."""
+        reduced = [level.gradient(level.y) for level in self.levels]
+        for child in self.levels[1:]:
+            pull = child.stage.technology.transposed.apply(child.nodes.branch, child.y)
+            reduced[0][0, self.levels[0].stage.links] -= (
+                self.program.tree.probability(child.nodes) @ pull
+            )
+        return reduced
+
+    @cached_property
+    def residual(self) -> float:
+        """The worst failure of the KKT conditions, at any node."""
+        worst = self.violation
+        for level, reduced in zip(self.levels, self.reduced_costs, strict=True):
+            lower, upper = level.bounds()
+            unopposed = np.clip(reduced, level.z - upper, level.z - lower)
+            worst = np.maximum(worst, np.abs(unopposed).max(initial=0.0))
+        return float(worst)
+
+    @cached_property
+    def to_mend(self) -> list[Floats]:
+        """What the rows are missed by, without misses so small that a QP might not mend them."""
+        least = min(_NEGLIGIBLE_MISS, self.residual / 1000)
+        return [np.where(np.abs(own.values[1]) > least, own.values[1], 0.0) for own in self.levels]
+
+    @property
+    def violation(self) -> float:
+        return float(np.max([np.abs(level.values[1]).max(initial=0.0) for level in self.levels]))
+
+    @property
+    def size(self) -> float:
+        return max(np.abs(level.z).max(initial=0.0) for level in self.levels)
+
+    @property
+    def stretch(self) -> float:
+        """The largest elastic."""
+        if self.price is None:
+            return 0.0
+        return max(
+            own.z[:, own.stage.columns - 2 * own.stage.rows :].max(initial=0.0)
+            for own in self.levels
+        )
+
+    def policy(self) -> StoredPolicy:
+        pairs = zip(self.levels, self.program.stages, strict=True)
+        return StoredPolicy(
+            [own.z[:, : stage.columns] for own, stage in pairs], [own.y for own in self.levels]
+        )
+
+    def fault(self) -> DomainError | None:
+        return first_fault(point for level in self.levels for point in level.curves)
+
+
+def _levels(program: Program, stages: list[Stage], z: list[Floats], y: list[Floats]) -> list[Level]:
+    levels, passed = [], np.zeros((1, 0))
+    for t, stage in enumerate(stages):
+        nodes = program.tree.nodes(t)
+        levels.append(Level(stage, nodes, z[t], y[t], passed[nodes.parent]))
+        passed = z[t][:, stage.links]
+    return levels
+
+
+def _start(stage: Stage, nodes: Nodes) -> Floats:
+    z = stage.start().at(nodes.branch)
+    nudge = _NUDGE * (0.2 + (1 + np.arange(stage.columns)) * (np.sqrt(5) - 1) / 2 % 0.8)
+    for curve in stage.curves:
+        columns, wanted = curve.in_columns(curve.start)
+        nudge[columns[~np.isnan(wanted)]] = 0.0
+    return z + nudge * np.minimum(stage.upper.at(nodes.branch) - z, 1.0)

@@ -1,0 +1,96 @@
+"""The line search, in the point and its multipliers together, on an augmented Lagrangian."""
+
+import math
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, dot_rows
+from smpsolve.base.errors import DomainError
+from smpsolve.methods.sqp.iterate import Point
+from smpsolve.methods.sqp.subproblem import Step
+
+_SUFFICIENT = 1e-4
+_MOST_TRIALS = 15
+# Without convexity the merit may have no floor far away, so these keep a step to the vicinity.
+_MOST_GROWTH, _MOST_VIOLATION = 3.0, 10.0
+_ROUNDING = 1e-14
+_UNTELLING = 1e4
+_MOST_PENALTY = 1e20
+
+
+class Merit:
+    """The expectation of cost - y'c + penalty c'c / 2, where c is what the rows are missed by."""
+
+    def __init__(self, start: Point) -> None:
+        self._tolerable = _MOST_VIOLATION * max(start.violation, 1.0)
+        self._tolerable = math.inf if start.program.is_convex else self._tolerable
+        self.penalty, self._margin = 0.0, 1.0
+        #: Where the last search found a function undefined, if it did.
+        self.fault: DomainError | None = None
+
+    def search(self, point: Point, step: Step) -> tuple[float, Point]:
+        """The length taken, and the point reached. The length is 0 if no step is a gain."""
+        slope, before = self._descent(point, step), self._by_node(point)
+        noise = _ROUNDING * (
+            1 + _expected(point, [_size(own.values[0], own.z, own.y) for own in point.levels])
+        )
+        length, self.fault = _longest(point, step), None
+        for _ in range(_MOST_TRIALS):
+            trial = point.moved_to(
+                [own.z + length * move for own, move in zip(point.levels, step.z, strict=True)],
+                [own.y + length * move for own, move in zip(point.levels, step.y, strict=True)],
+            )
+            rise = _expected(point, list(map(np.subtract, self._by_node(trial), before)))
+            is_gain = rise <= _SUFFICIENT * length * min(slope, 0.0) + noise
+            # Near a solution the merit changes by less than the QP's own errors.
+            is_gain = is_gain or (
+                rise <= _UNTELLING * noise and trial.residual < point.residual / 2
+            )
+            if not math.isfinite(rise) or (is_gain and not math.isfinite(trial.residual)):
+                self.fault, length = trial.fault(), length / 4
+            elif trial.violation > max(self._tolerable, point.violation):
+                length /= 2
+            elif is_gain:
+                return length, trial
+            else:  # to the least of a parabola through what is known
+                length *= float(np.clip(-slope * length / (2 * (rise - slope * length)), 0.1, 0.5))
+        return 0.0, point
+
+    def _descent(self, point: Point, step: Step) -> float:
+        """Set the penalty so that the slope is below half the curvature, and return the slope."""
+        missed = [level.values[1] for level in point.levels]
+        slope = _expected(point, list(map(dot_rows, point.reduced_costs, step.z)))
+        slope -= _expected(point, list(map(dot_rows, missed, step.y)))
+        squares = _expected(point, list(map(dot_rows, missed, point.to_mend)))
+        needed = max(slope + step.curvature / 2, 0.0) / squares if squares > _ROUNDING**2 else 0.0
+        if self.penalty < needed:
+            self.penalty = min(2 * needed, _MOST_PENALTY)
+        elif self.penalty > 4 * (needed + self._margin):
+            # A high penalty keeps steps short. The margin grows, so that it cannot fall for ever.
+            self.penalty = math.sqrt(self.penalty * (needed + self._margin))
+            self._margin *= 2
+        return slope - self.penalty * squares
+
+    def _by_node(self, point: Point) -> list[Floats]:
+        triples = ((*level.values, level.y) for level in point.levels)
+        return [
+            cost + dot_rows(self.penalty / 2 * missed - y, missed) for cost, missed, y in triples
+        ]
+
+
+def _longest(point: Point, step: Step) -> float:
+    if point.program.is_convex:
+        return 1.0
+    parts = zip(point.levels, step.z, point.program.stages, strict=True)
+    moves = ((np.abs(move) / (1 + np.abs(own.z)))[:, : stage.columns] for own, move, stage in parts)
+    return _MOST_GROWTH / max(_MOST_GROWTH, *(float(each.max(initial=0.0)) for each in moves))
+
+
+def _size(cost: Floats, z: Floats, y: Floats) -> Floats:
+    return np.abs(cost) + (1 + np.abs(y).sum(axis=1)) * np.abs(z).max(axis=1, initial=0.0)
+
+
+def _expected(point: Point, by_node: list[Floats]) -> float:
+    return sum(
+        float(own.nodes.weight @ each) for own, each in zip(point.levels, by_node, strict=True)
+    )

@@ -1,0 +1,39 @@
+"""Whether a search is still getting anywhere."""
+
+import numpy as np
+
+from smpsolve.methods.sqp.iterate import Point
+
+_PATIENCE = 25
+_MOST_SETBACKS = 5
+_CREEPING_STEPS = 6
+_WORTHWHILE_GAIN = 1e-6
+
+
+class Headway:
+    """Progress is halving the residual; a change in the objective also buys patience."""
+
+    def __init__(self) -> None:
+        self.restart()
+
+    @property
+    def has_ceased(self) -> bool:
+        return self._setbacks >= _MOST_SETBACKS or self._idle >= _PATIENCE
+
+    @property
+    def is_creeping(self) -> bool:
+        """Whole steps that gain little show that the model has too much curvature."""
+        return self._full_steps >= _CREEPING_STEPS
+
+    def restart(self, residual: float = np.inf, value: float = np.inf) -> None:
+        self._residual, self._value = residual, value
+        self._setbacks = self._idle = self._full_steps = 0
+
+    def note(self, point: Point, length: float) -> None:
+        value = point.objective
+        self._setbacks, self._idle = self._setbacks + (not length), self._idle + 1
+        self._full_steps = self._full_steps + 1 if length == 1 else 0
+        if point.residual < self._residual / 2:
+            self.restart(point.residual, value)
+        elif abs(value - self._value) > _WORTHWHILE_GAIN * max(abs(value), 1.0):
+            self._value, self._idle = value, 0

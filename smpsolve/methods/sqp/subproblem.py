@@ -1,0 +1,94 @@
+"""The QP of one iteration, as a two-stage program in the step.
+
+Its costs are the Lagrangian's gradient, so its multipliers are a step too. Both are in a unit as
+small as the KKT residual, which keeps the tolerances of cuts and node solvers from ever mattering.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, dot_rows
+from smpsolve.methods.sqp.iterate import Level, Point
+from smpsolve.program.program import Program, Stage
+from smpsolve.program.random_matrix import Matrix
+from smpsolve.program.random_vector import Field
+from smpsolve.program.tree_solution import Block, Policy
+
+# A step leaves at least this share of the way to the edge of a term's domain, and this distance.
+_CLEARANCE, _LEAST_CLEARANCE = 0.01, 1e-10
+# A column's step, relative to its size, is within this many units, and never beyond the second.
+_REACH, _MOST_REACH = 1e7, 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The changes in the point and in its multipliers, and the model's curvature along it."""
+
+    z: list[Floats]
+    y: list[Floats]
+    curvature: float
+
+
+class Subproblem:
+    def __init__(self, point: Point, hessians: list[Matrix], unit: float) -> None:
+        self.unit = unit
+        parts = zip(
+            point.levels,
+            point.reduced_costs,
+            point.to_mend,
+            hessians,
+            [stage.columns for stage in point.program.stages],
+            strict=True,
+        )
+        self.program = Program(point.program.tree, tuple(self._stage(*part) for part in parts))
+
+    def step(self, solution: Policy) -> Step:
+        tree, blocks = self.program.tree, list[Block]()
+        for t in range(len(tree)):
+            blocks.append(solution.decide(tree.nodes(t), blocks[-1] if t else None))
+        z = [
+            self.unit
+            * block.x.clip(stage.lower.at(block.nodes.branch), stage.upper.at(block.nodes.branch))
+            for block, stage in zip(blocks, self.program.stages, strict=True)
+        ]
+        return Step(z, [self.unit * block.y for block in blocks], curvature_along(self.program, z))
+
+    def _stage(
+        self, level: Level, reduced: Floats, missed: Floats, hessian: Matrix, columns: int
+    ) -> Stage:
+        lower, upper = self._step_bounds(level, columns)
+        rhs = Field.by_branch(-missed / self.unit)
+        return replace(
+            level.stage,
+            constant=Field.full(1, 0.0),
+            cost=Field.by_branch(reduced / self.unit),
+            lower=Field.by_branch(lower / self.unit),
+            upper=Field.by_branch(upper / self.unit),
+            row_lower=rhs,
+            row_upper=rhs,
+            recourse=level.jacobian(),
+            hessian=hessian,
+            curves=(),
+        )
+
+    def _step_bounds(self, level: Level, columns: int) -> tuple[Floats, Floats]:
+        """Only the first ``columns`` are the stage's own; its slacks and elastics may go far."""
+        reach = min(_REACH * self.unit, _MOST_REACH) * (1 + np.abs(level.z))
+        reach[:, columns:] = np.inf
+        lower, upper = (np.clip(side - level.z, -reach, reach) for side in level.bounds())
+        for curve in level.stage.curves:
+            own, edge = curve.in_columns(curve.edge)
+            room = level.z[:, own] - edge
+            allowed = np.minimum((1 - _CLEARANCE) * room, room - _LEAST_CLEARANCE).clip(0)
+            np.maximum.at(lower.T, own, -allowed.T)
+        return lower, upper
+
+
+def curvature_along(program: Program, steps: list[Floats]) -> float:
+    """The expectation of p'Hp."""
+    total = 0.0
+    for t, (stage, step) in enumerate(zip(program.stages, steps, strict=True)):
+        nodes = program.tree.nodes(t)
+        total += float(nodes.weight @ dot_rows(step, stage.hessian.apply(nodes.branch, step)))
+    return total

@@ -1,1 +1,0 @@
-"""The problem, its tree and its solutions, as arrays. No input, output or algorithms."""

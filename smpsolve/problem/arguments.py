@@ -1,0 +1,151 @@
+"""The arguments of a ``Stage`` as checked arrays. Each fault is a ``ValueError`` that names it.
+
+NumPy would broadcast, truncate or discard its way to some array, and so to another problem.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from smpsolve.base.arrays import Flags, Floats, Indices
+from smpsolve.problem.core import RowKind, as_mps_rows
+
+#: As in files, so that a problem is the same after it is written and read.
+_INFINITE = 1e20
+#: Relative errors in a row's limit: one that is worth avoiding, and one that changes the answer.
+_NOTICEABLE, _HARMFUL = 1e-9, 1e-6
+
+
+def numbers(what: str, given: Any) -> Floats:
+    if np.ma.is_masked(given):
+        raise ValueError(f"{what} has masked values; fill them in")
+    try:
+        values = np.asarray(given.toarray() if _is_sparse(given) else given)
+        if values.dtype.kind not in "cmM":
+            return values.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ValueError(f"{what} must be an array of real numbers, with rows of equal length")
+
+
+def vector(what: str, given: Any, outcomes: int, size: int) -> Floats:
+    """One row an outcome."""
+    values = numbers(what, given)
+    if values.shape not in ((), (size,), (1, size), (outcomes, size)):
+        is_flat = values.shape == (outcomes,)
+        raise ValueError(
+            f"{what} has shape {values.shape}, not ({size},) or ({outcomes}, {size})"
+            + "; a random vector has one row an outcome" * is_flat
+        )
+    if np.isnan(values).any():
+        raise ValueError(f"{what} has a value that is not a number, such as None or NaN")
+    return np.broadcast_to(values, (outcomes, size))
+
+
+def limit(what: str, given: Any, outcomes: int, size: int, absent: float) -> Floats:
+    """Bounds or limits on one side, where ``absent`` is the infinity that means there is none."""
+    values = vector(what, given, outcomes, size)
+    is_infinite = np.abs(values) >= _INFINITE
+    if (np.sign(values[is_infinite]) != np.sign(absent)).any():
+        raise ValueError(f"{what} is {-absent}, which nothing can meet; {absent} means no limit")
+    return np.where(is_infinite, absent, values)
+
+
+def mps_rows(lower: Floats, upper: Floats) -> tuple[Indices, Floats, Floats]:
+    """As ``as_mps_rows``, but so that a far lower limit does not round the upper one away."""
+    if (lower > upper).any():
+        raise ValueError("row_lower exceeds row_upper")
+    kind, rhs, width = as_mps_rows(lower, upper)
+
+    def rounding(start: Floats, end: Floats) -> Floats:
+        with np.errstate(invalid="ignore"):  # infinite limits give NaN, and lose nothing
+            error = np.abs(start + (end - start) - end) / np.fmax(1, np.abs(end))
+        return np.fmax.reduce(error, axis=0, initial=0.0)
+
+    upwards, downwards = rounding(lower, upper), rounding(upper, lower)
+    can_turn = (kind == RowKind.G) & (np.isfinite(upper) | np.isinf(lower)).all(axis=0)
+    turned = can_turn & (upwards > np.maximum(downwards, _NOTICEABLE))
+    if (np.where((kind == RowKind.G) & ~turned, upwards, downwards) > _HARMFUL).any():
+        raise ValueError("a row's limits differ too much in size; use inf where there is no limit")
+    return np.where(turned, RowKind.L, kind), np.where(turned, upper, rhs), width
+
+
+def integer_mask(given: Any, outcomes: int, size: int) -> Flags:
+    advice = (
+        f"integer must be True, False or a mask with a flag for each of the {size} columns, "
+        f"not a list of columns; for one, pass np.isin(np.arange({size}), columns)"
+    )
+    try:
+        flags = vector("integer", given, outcomes, size)
+    except ValueError:
+        raise ValueError(advice) from None
+    if ((flags != 0) & (flags != 1)).any():
+        raise ValueError(advice)
+    if (flags != flags[0]).any():
+        raise ValueError("integer must be the same in every outcome")
+    return flags[0] != 0
+
+
+def could_be_indices(mask: Any) -> bool:
+    """Whether a valid mask, such as [0, 1], would also do as a list of all the columns."""
+    values = np.asarray(mask)
+    is_list = values.dtype.kind in "iu" and values.shape in ((1,), (2,))
+    return is_list and sorted(values.tolist()) == list(range(len(values)))
+
+
+def indices(what: str, given: Any) -> Indices:
+    values = numbers(what, given)
+    if not ((np.abs(values) < 2**53) & (values == np.round(values))).all():
+        raise ValueError(f"{what} must hold whole numbers")
+    return values.astype(np.int64)
+
+
+def matrices(what: str, given: Any, outcomes: int, diagonal: bool = False) -> list[Any]:
+    """None, one, or one an outcome. A lone vector is a row, or a diagonal if that is asked for."""
+    if given is None:
+        return []
+    is_array = _is_sparse(given) or (hasattr(given, "ndim") and np.asarray(given).dtype != object)
+    if is_array and given.ndim <= 2:
+        listed = [given]
+    elif isinstance(given, list | tuple | np.ndarray) and any(map(_is_matrix, given)):
+        listed = list(given)
+    else:
+        dense = numbers(what, given)
+        listed = list(dense) if dense.ndim > 2 else [dense]
+    if len(listed) not in (1, outcomes):
+        raise ValueError(f"{what}: {len(listed)} matrices are given for {outcomes} outcomes")
+    return [_matrix(what, each, diagonal) for each in listed]
+
+
+def names(what: str, given: Any, size: int) -> list[str]:
+    if isinstance(given, str) and size == 1:
+        return [given]
+    if isinstance(given, str | bytes | set | frozenset) or not hasattr(given, "__len__"):
+        raise ValueError(f"{what}_names must be a list with a name for each {what}, in order")
+    if len(given) != size:
+        raise ValueError(f"{len(given)} names are given for {size} {what}s")
+    return list(map(str, given))
+
+
+def _is_sparse(given: Any) -> bool:
+    return hasattr(given, "tocsr")
+
+
+def _is_matrix(given: Any) -> bool:
+    return getattr(given, "ndim", 0) >= 2
+
+
+def _matrix(what: str, given: Any, diagonal: bool) -> Any:
+    if _is_sparse(given) and given.ndim == 2:
+        matrix = given.tocsr(copy=True)
+        matrix.data = numbers(what, matrix.data)
+        matrix.sum_duplicates()
+        return matrix
+    dense = numbers(what, given)
+    if dense.ndim == 0:
+        raise ValueError(f"{what} must be a matrix, not a lone number")
+    if dense.ndim == 1 and diagonal:
+        from scipy.sparse import diags_array
+
+        return diags_array(dense, format="csr")
+    return np.atleast_2d(dense)

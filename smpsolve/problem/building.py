@@ -1,0 +1,316 @@
+"""Build a problem from arrays."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, Indices, offsets
+from smpsolve.base.errors import InputError
+from smpsolve.problem import arguments
+from smpsolve.problem.core import Core, Triplets, join_triplets
+from smpsolve.problem.problem import Periods, Problem
+from smpsolve.problem.randomness import Entries, Factor, Independent, Kind, Listed, ListedNodes
+from smpsolve.problem.smooth import Attached, Smooth, checked_arrays
+from smpsolve.problem.terms import OBJECTIVE
+
+_PROBABILITY_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """One stage, with columns x, after a stage whose columns were p.
+
+        objective   cost'x + x'(quadratic x)/2
+        rows        row_lower <= matrix x + technology p <= row_upper
+        bounds      lower <= x <= upper, and whole numbers where ``integer`` is true
+
+    ``probability`` lists the stage's outcomes. A vector is random if it has one row an outcome, and
+    a matrix if it is a sequence of one matrix an outcome. Matrices may be dense or SciPy sparse.
+    ``technology`` may instead span the columns of all the earlier stages, in order.
+    A vector given as ``quadratic`` is its diagonal. ``integer`` is a mask, not a list of columns.
+
+    ``objective`` and ``constraints`` are ``Smooth`` functions, added to the objective and the rows.
+
+    Every node of the stage before has all the outcomes as its children, unless ``parent`` gives
+    each outcome its own parent among those nodes; the outcomes must then be ordered by parent.
+    """
+
+    cost: Any
+    _: KW_ONLY
+    matrix: Any = None
+    technology: Any = None
+    row_lower: Any = -np.inf
+    row_upper: Any = np.inf
+    lower: Any = 0.0
+    upper: Any = np.inf
+    integer: Any = False
+    quadratic: Any = None
+    probability: Any = (1.0,)
+    parent: Any = None
+    column_names: Sequence[str] | None = None
+    row_names: Sequence[str] | None = None
+    objective: Smooth | None = None
+    constraints: Smooth | None = None
+
+
+def build(stages: Sequence[Stage], *, maximize: bool = False, name: str = "problem") -> Problem:
+    """Make a problem from its stages. Raises ``InputError`` if their arrays do not fit together."""
+    if not isinstance(stages, Iterable):
+        raise InputError("stages must be a list of Stage")
+    if not (maximize is None or (np.ndim(maximize) == 0 and maximize in (False, True))):
+        raise InputError(f"maximize must be True or False, not {maximize!r}")
+    stages = list(stages)
+    if not stages:
+        raise InputError("a problem needs at least one stage")
+    parts: list[_Part] = []
+    for t, stage in enumerate(stages):
+        if not isinstance(stage, Stage):
+            raise InputError(f"stage {t + 1} is a {type(stage).__name__}, not a Stage")
+        try:
+            parts.append(_Part(stage, parts))
+        except (ValueError, TypeError) as error:
+            raise InputError(f"stage {t + 1}: {error}") from None
+
+    def core_vector(kind: Kind) -> Floats:
+        return np.concatenate([part.tables[kind].values[0] for part in parts])
+
+    def core_matrix(kind: Kind) -> Triplets:
+        tables = (part.tables[kind] for part in parts)
+        stated = join_triplets(
+            [Triplets(table.row, table.column, table.values[0]) for table in tables]
+        )
+        return Triplets(*(array[stated.value != 0] for array in stated))
+
+    columns = _distinct_names("column", [name for part in parts for name in part.column_names])
+    rows = _distinct_names("row", [name for part in parts for name in part.row_names])
+    core = Core(
+        name=str(name),
+        maximize=bool(maximize),
+        objective_name="OBJ",
+        row_names=rows,
+        column_names=columns,
+        constant=0.0,
+        cost=core_vector(Kind.COST),
+        lower=core_vector(Kind.LOWER),
+        upper=core_vector(Kind.UPPER),
+        integer=np.concatenate([part.integer for part in parts]),
+        row_kind=np.concatenate([part.row_kind for part in parts]),
+        rhs=core_vector(Kind.RHS),
+        row_range=core_vector(Kind.RANGE),
+        matrix=core_matrix(Kind.COEFFICIENT),
+        quadratic=core_matrix(Kind.QUADRATIC),
+        functions=tuple(function for part in parts for function in part.functions),
+        data=core_vector(Kind.DATUM),
+    )
+    each = np.arange(len(parts))
+    periods = Periods(
+        [f"STAGE{t + 1}" for t in each],
+        np.repeat(each, [part.rows for part in parts]),
+        np.repeat(each, [part.columns for part in parts]),
+    )
+    entries, tables = zip(*(part.random() for part in parts), strict=True)
+    joined = Entries(*map(np.concatenate, zip(*entries, strict=True)))
+    warnings = tuple(
+        f"stage {t + 1}: integer={np.asarray(stage.integer).tolist()} is read as a mask, not as a "
+        "list of columns; write it with True and False"
+        for t, stage in enumerate(stages)
+        if arguments.could_be_indices(stage.integer)
+    )
+    return Problem(core, periods, _randomness(parts, list(tables)), joined, warnings=warnings)
+
+
+@dataclass(frozen=True)
+class _Table:
+    """Entries of one kind, and their values: one row an outcome."""
+
+    row: Indices
+    column: Indices
+    values: Floats
+
+
+class _Part:
+    """A stage's arrays, checked, and numbered as in the whole core."""
+
+    def __init__(self, stage: Stage, earlier: list["_Part"]) -> None:
+        self.t = len(earlier)
+        self.probability = np.atleast_1d(arguments.numbers("probability", stage.probability))
+        self.outcomes = len(self.probability)
+        self.parent = None if stage.parent is None else arguments.indices("parent", stage.parent)
+        self._check_outcomes(earlier[-1].nodes if earlier else 1)
+        self.columns = np.atleast_1d(arguments.numbers("cost", stage.cost)).shape[-1]
+        own = arguments.matrices("matrix", stage.matrix, self.outcomes)
+        linking = arguments.matrices("technology", stage.technology, self.outcomes)
+        self.rows = (own or linking)[0].shape[0] if own or linking else 0
+        if stage.constraints and not self.rows:
+            self.rows = max(
+                np.atleast_1d(side).shape[-1] for side in (stage.row_lower, stage.row_upper)
+            )
+        first_row = sum(part.rows for part in earlier)
+        first = sum(part.columns for part in earlier)
+        rows, columns = first_row + np.arange(self.rows), first + np.arange(self.columns)
+
+        if not (own or linking or stage.constraints):
+            _refuse_row_limits(stage)
+        self.row_kind, rhs, ranges = arguments.mps_rows(
+            arguments.limit("row_lower", stage.row_lower, self.outcomes, self.rows, -np.inf),
+            arguments.limit("row_upper", stage.row_upper, self.outcomes, self.rows, np.inf),
+        )
+        shape = self.outcomes, self.columns
+        self.integer = arguments.integer_mask(stage.integer, *shape)
+        cost = arguments.vector("cost", stage.cost, *shape)
+        if np.isinf(cost).any():
+            raise ValueError("cost has a value that is not finite")
+        none = np.full(self.columns, -1)
+        self.tables = {
+            Kind.RHS: _Table(rows, np.full_like(rows, -1), rhs),
+            Kind.RANGE: _Table(rows, np.full_like(rows, -1), ranges),
+            Kind.COST: _Table(none, columns, cost),
+            Kind.LOWER: _Table(
+                none, columns, arguments.limit("lower", stage.lower, *shape, -np.inf)
+            ),
+            Kind.UPPER: _Table(
+                none, columns, arguments.limit("upper", stage.upper, *shape, np.inf)
+            ),
+        }
+        reach = (
+            first
+            if linking and linking[0].shape[1] == first
+            else sum(p.columns for p in earlier[-1:])
+        )
+        parts = (
+            self._entries("matrix", own, rows, columns),
+            self._entries("technology", linking, rows, np.arange(first - reach, first)),
+        )
+        self.tables[Kind.COEFFICIENT] = _Table(
+            *(
+                np.concatenate([getattr(part, key) for part in parts], axis=-1)
+                for key in vars(parts[0])
+            )
+        )
+        squares = arguments.matrices("quadratic", stage.quadratic, self.outcomes, diagonal=True)
+        # Checked first, because adding the transpose would broadcast a row to a square.
+        _require_shape("quadratic", squares, self.columns, self.columns)
+        whole = self._entries("quadratic", [(q + q.T) / 2 for q in squares], columns, columns)
+        kept = whole.row >= whole.column
+        self.tables[Kind.QUADRATIC] = _Table(
+            whole.row[kept], whole.column[kept], whole.values[:, kept]
+        )
+        self._attach(stage, earlier, rows, columns)
+        self.column_names = self._names("column", stage.column_names, self.columns)
+        self.row_names = self._names("row", stage.row_names, self.rows)
+
+    def random(self) -> tuple[Entries, Floats]:
+        """The entries that differ between outcomes, and their values."""
+        entries, values = [], []
+        for kind, table in self.tables.items():
+            same = (table.values == table.values[0]) | np.isnan(table.values)
+            varies = np.flatnonzero(~same.all(axis=0))
+            each = np.ones_like(varies)
+            entries.append((kind * each, table.row[varies], table.column[varies], self.t * each))
+            values.append(table.values[:, varies])
+        return Entries(*map(np.concatenate, zip(*entries, strict=True))), np.hstack(values)
+
+    def _attach(
+        self, stage: Stage, earlier: list["_Part"], rows: Indices, columns: Indices
+    ) -> None:
+        """Make ``functions``, and the table of their data."""
+        self.functions: list[Attached] = []
+        first = sum(len(part.tables[Kind.DATUM].column) for part in earlier)
+        data = np.zeros((self.outcomes, 0))
+        for name, outputs in (("objective", np.array([OBJECTIVE])), ("constraints", rows)):
+            if (smooth := getattr(stage, name)) is None:
+                continue
+            if not isinstance(smooth, Smooth):
+                raise ValueError(f"{name} must be a Smooth")
+            if not self.columns or (smooth.with_previous and not earlier):
+                raise ValueError(f"{name} has no such columns to be a function of")
+            previous = earlier[-1].columns if smooth.with_previous else 0
+            inputs = np.concatenate([columns, columns[0] - previous + np.arange(previous)])
+            own, start = checked_arrays(smooth, name, self.outcomes, len(inputs))
+            places = first + data.shape[1] + np.arange(own.shape[1])
+            data = np.hstack([data, own])
+            self.functions.append(Attached(smooth, inputs, outputs, places, start))
+        places = first + np.arange(data.shape[1])
+        self.tables[Kind.DATUM] = _Table(np.full_like(places, -1), places, data)
+
+    def _check_outcomes(self, nodes_above: int) -> None:
+        parent = np.zeros(self.outcomes, np.int64) if self.parent is None else self.parent
+        families = 1 if self.parent is None else nodes_above
+        self.nodes = self.outcomes * nodes_above // families
+        if self.probability.ndim != 1 or not (self.probability > 0).all():
+            raise ValueError("probability must be a list of positive numbers")
+        if self.t == 0 and self.outcomes != 1:
+            raise ValueError("the first stage must have exactly one outcome")
+        if (
+            parent.shape != (self.outcomes,)
+            or (np.diff(parent, prepend=0, append=families - 1) < 0).any()
+        ):
+            raise ValueError(
+                f"parent must give each outcome one of nodes 0 to {families - 1}, in order"
+            )
+        totals = np.bincount(parent, self.probability, families)
+        for total in totals[np.abs(totals - 1) > _PROBABILITY_TOLERANCE][:1]:
+            raise ValueError(f"the probabilities of a node's children add up to {total:.8g}, not 1")
+
+    def _entries(self, what: str, matrices: list[Any], rows: Indices, columns: Indices) -> _Table:
+        _require_shape(what, matrices, len(rows), len(columns))
+        row, column = (
+            sum(map(abs, matrices[1:]), abs(matrices[0])).nonzero()
+            if matrices
+            else (rows[:0], rows[:0])
+        )
+        values = np.zeros((self.outcomes, len(row)))
+        if len(row):
+            values[:] = [np.asarray(matrix[row, column]).ravel() for matrix in matrices]
+        if not np.isfinite(values).all():
+            raise ValueError(f"{what} has a value that is not finite")
+        return _Table(rows[row], columns[column], values)
+
+    def _names(self, what: str, given: Sequence[str] | None, size: int) -> list[str]:
+        if given is None:
+            return [f"{'X' if what == 'column' else 'R'}{self.t + 1}_{k + 1}" for k in range(size)]
+        return arguments.names(what, given, size)
+
+
+def _refuse_row_limits(stage: Stage) -> None:
+    """A lone number would be spread over no rows, and be lost."""
+    for what in ("row_lower", "row_upper"):
+        if np.isfinite(arguments.numbers(what, getattr(stage, what))).any():
+            raise ValueError(f"{what} is given, but there is no matrix and so no rows")
+
+
+def _require_shape(what: str, matrices: list[Any], rows: int, columns: int) -> None:
+    for matrix in matrices:
+        if matrix.shape != (rows, columns):
+            raise ValueError(f"{what} has shape {matrix.shape}, not {rows, columns}")
+
+
+def _distinct_names(what: str, names: list[str]) -> list[str]:
+    seen: set[str] = set()
+    for name in names:
+        if name in seen:
+            raise InputError(f"two {what}s are named {name!r}")
+        seen.add(name)
+    return names
+
+
+def _randomness(parts: list[_Part], tables: list[Floats]) -> Independent | Listed:
+    pairs = list(zip(parts, tables, strict=True))
+    if all(part.parent is None for part in parts):
+        first = offsets(np.array([table.shape[1] for table in tables]))
+        factors = (
+            Factor(part.t, np.arange(first[part.t], first[part.t + 1]), part.probability, table)
+            for part, table in pairs
+            if table.shape[1]
+        )
+        return Independent(len(parts), tuple(factors))
+    levels, named = [], 0
+    for part, table in pairs:
+        parent, outcome = np.divmod(np.arange(part.nodes), part.outcomes)
+        parent = parent if part.parent is None else part.parent
+        name = named + np.arange(part.nodes)
+        levels.append(ListedNodes(parent, part.probability[outcome], table[outcome], name))
+        named += part.nodes
+    return Listed(tuple(levels), ["ROOT", *(f"N{k}" for k in range(1, named))])

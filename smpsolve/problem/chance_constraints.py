@@ -1,0 +1,115 @@
+"""Chance constraints: rows that need not hold in every scenario."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats
+from smpsolve.base.errors import Location
+from smpsolve.problem.distributions import DiscreteLaw, Law
+
+#: How far a probability may fall short: by rounding if it is a sum, and if it is an integral, by
+#: that integral's error.
+SUM_TOLERANCE = 1e-9
+INTEGRAL_TOLERANCE = 1e-5
+_REACHED = 1e-7
+_EDGE = 1e-15
+_INTEGRATION_POINTS = 200_000
+
+
+class Chance(NamedTuple):
+    """The rows hold together with probability at least ``level``.
+
+    If it is integrated, its one row's expected violation is at most ``level``.
+    """
+
+    name: str
+    rows: tuple[int, ...]
+    level: float
+    is_integrated: bool = False
+    origin: Location | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    """The variable ``shift + scale * law``. A discrete law has shift 0 and scale 1."""
+
+    law: Law | DiscreteLaw
+    shift: float = 0.0
+    scale: float = 1.0
+
+    def quantile(self, level: float) -> float:
+        """The least value that the variable stays under with that probability."""
+        if level <= 0:
+            return -np.inf
+        if isinstance(self.law, DiscreteLaw):
+            level -= SUM_TOLERANCE / 2
+        own = self.law.quantile(np.array([level if self.scale > 0 else 1 - level]))
+        return self.shift + self.scale * float(own[0])
+
+    def probability(self, activity: Floats) -> float:
+        reach = activity[0] + _REACHED * max(1.0, abs(activity[0]))
+        if isinstance(self.law, DiscreteLaw):
+            chances = self.law.probability
+            return float(chances[self.law.values <= reach].sum() / chances.sum())
+        from scipy.optimize import brentq
+
+        if not self.quantile(_EDGE) < reach < self.quantile(1 - _EDGE):
+            return float(reach > self.quantile(_EDGE))
+        return float(brentq(lambda level: self.quantile(level) - reach, _EDGE, 1 - _EDGE))
+
+
+@dataclass(frozen=True, eq=False)
+class JointNormal:
+    mean: Floats
+    deviation: Floats
+    correlation: Floats
+
+    def probability(self, activity: Floats) -> float:
+        return _orthant((activity - self.mean) / self.deviation, self.correlation)
+
+    def gradient(self, activity: Floats) -> Floats:
+        """Each component is a density, times the others' probability given that one."""
+        z = (activity - self.mean) / self.deviation
+        gradient = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / self.deviation
+        for i in range(len(z)):
+            others = np.arange(len(z)) != i
+            r = self.correlation[others, i]
+            given = self.correlation[np.ix_(others, others)] - np.outer(r, r)
+            spread = np.sqrt(np.maximum(given.diagonal(), 1e-12))
+            given /= np.outer(spread, spread)
+            np.fill_diagonal(given, 1.0)
+            gradient[i] *= _orthant((z[others] - r * z[i]) / spread, given)
+        return gradient
+
+
+def _orthant(z: Floats, correlation: Floats) -> float:
+    """Genz's integration, with the same points each time so that a solve is repeatable."""
+    from scipy.stats import multivariate_normal
+
+    if not len(z):
+        return 1.0
+    accuracy = {"maxpts": _INTEGRATION_POINTS, "abseps": INTEGRAL_TOLERANCE / 5, "releps": 0.0}
+    law = multivariate_normal(cov=correlation, allow_singular=True, seed=0, **accuracy)
+    return float(law.cdf(np.clip(z, -30.0, 30.0)))
+
+
+@dataclass(frozen=True, eq=False)
+class Threshold:
+    """A chance constraint on the first stage alone: P(matrix x >= demand) >= its level."""
+
+    chance: Chance
+    matrix: Floats
+    demand: Marginal | JointNormal
+
+    @property
+    def is_joint(self) -> bool:
+        return isinstance(self.demand, JointNormal)
+
+    def activity(self, x: Floats) -> Floats:
+        """x may go on past the first stage's own columns."""
+        return self.matrix @ x[: self.matrix.shape[1]]
+
+    def probability(self, x: Floats) -> float:
+        return self.demand.probability(self.activity(x))

@@ -1,0 +1,100 @@
+"""Distributions of one variable, and groups of entries that are linear in such variables."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, Indices
+
+CONTINUOUS_LAWS = ("UNIFORM", "NORMAL", "LOGNORM", "GAMMA", "BETA")
+
+
+@dataclass(frozen=True)
+class Law:
+    """With its two parameters as SMPS gives them."""
+
+    name: str
+    first: float
+    second: float
+
+    def fault(self) -> str | None:
+        """What is wrong with the parameters, if anything."""
+        if self.name == "UNIFORM":
+            return "its lower end exceeds its upper" if self.first > self.second else None
+        if self.name in ("GAMMA", "BETA"):
+            return (
+                "both its parameters must be positive"
+                if min(self.first, self.second) <= 0
+                else None
+            )
+        if self.second < 0:
+            return "its variance is negative"
+        is_vast = self.name == "LOGNORM" and self.first + 9 * math.sqrt(self.second) > math.log(
+            1e20
+        )
+        return (
+            "its values would overflow; give the logarithm's mean and variance" if is_vast else None
+        )
+
+    @property
+    def mean(self) -> float:
+        a, b = self.first, self.second
+        if self.name == "LOGNORM":
+            return math.exp(a + b / 2)
+        if self.name == "BETA":
+            return a / (a + b)
+        return {"UNIFORM": (a + b) / 2, "NORMAL": a, "GAMMA": a * b}[self.name]
+
+    def quantile(self, level: Floats) -> Floats:
+        a, b = self.first, self.second
+        if self.name == "UNIFORM":
+            return a + (b - a) * level
+        from scipy import special
+
+        if self.name == "GAMMA":
+            return a * special.gammaincinv(b, level)
+        if self.name == "BETA":
+            return special.betaincinv(a, b, level)
+        normal = a + math.sqrt(b) * special.ndtri(level)
+        return np.exp(normal) if self.name == "LOGNORM" else normal
+
+
+@dataclass(frozen=True, eq=False)
+class DiscreteLaw:
+    values: Floats
+    probability: Floats
+
+    @property
+    def mean(self) -> float:
+        return float(self.probability @ self.values / self.probability.sum())
+
+    def quantile(self, level: Floats) -> Floats:
+        order = np.argsort(self.values, kind="stable")
+        return self.values[order[outcome_at(self.probability[order], level)]]
+
+
+def outcome_at(probability: Floats, level: Floats) -> Indices:
+    """The outcome in whose share of the unit interval each level falls."""
+    ends = np.cumsum(probability) / probability.sum()
+    return np.searchsorted(ends[:-1], level, side="right")
+
+
+@dataclass(frozen=True, eq=False)
+class LinearFactor:
+    """Entries that equal ``shift + loading @ u``, where u has independent components."""
+
+    period: int
+    entries: Indices
+    shift: Floats
+    loading: Floats
+    laws: tuple[Law | DiscreteLaw, ...]
+
+    @property
+    def mean(self) -> Floats:
+        return self.shift + self.loading @ np.array([law.mean for law in self.laws])
+
+    def at(self, levels: Floats) -> Floats:
+        """The entries' values, one row for each row of levels in the unit cube."""
+        u = [law.quantile(level) for law, level in zip(self.laws, levels.T, strict=True)]
+        return self.shift + np.array(u).T @ self.loading.T

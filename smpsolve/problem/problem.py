@@ -1,0 +1,141 @@
+"""A stochastic program as its files state it."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, Indices, members
+from smpsolve.problem.chance_constraints import Chance, Threshold
+from smpsolve.problem.core import Core
+from smpsolve.problem.randomness import Entries, Independent, Listed, no_entries
+
+
+@dataclass(frozen=True, eq=False)
+class Periods:
+    """The division of the core into stages."""
+
+    names: list[str]
+    of_row: Indices
+    of_column: Indices
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def rows(self) -> list[Indices]:
+        return members(self.of_row, len(self))
+
+    @cached_property
+    def columns(self) -> list[Indices]:
+        return members(self.of_column, len(self))
+
+
+class Penalty(NamedTuple):
+    """A price on missing a row by t: curvature t²/2 until its slope reaches ``slope``, then linear.
+
+    An infinite curvature makes it purely linear, and an infinite slope purely quadratic.
+    """
+
+    row: int
+    above: bool
+    curvature: float
+    slope: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """A stochastic program: what ``read`` returns and ``solve`` takes.
+
+    Public are ``name``, ``sense``, ``stages``, ``scenarios``, ``nodes`` and ``warnings``.
+    """
+
+    core: Core
+    periods: Periods
+    randomness: Independent | Listed
+    entries: Entries = field(default_factory=no_entries)
+    penalties: tuple[Penalty, ...] = ()
+    warnings: tuple[str, ...] = ()
+    #: The files that it was read from.
+    files: tuple[Path, ...] = ()
+    #: How many of the core's last columns a transform has added.
+    added_columns: int = 0
+    chances: tuple[Chance, ...] = ()
+    #: Chance constraints that a transform has restated; their rows are now at their quantiles.
+    thresholds: tuple[Threshold, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.core.name
+
+    @property
+    def sense(self) -> str:
+        return "maximize" if self.core.maximize else "minimize"
+
+    @property
+    def stages(self) -> int:
+        return len(self.periods)
+
+    @property
+    def scenarios(self) -> float:
+        """An exact integer, or infinity if some distribution is continuous. So is ``nodes``."""
+        return self.node_counts[-1] if self.is_finite else math.inf
+
+    @property
+    def nodes(self) -> float:
+        return sum(self.node_counts) if self.is_finite else math.inf
+
+    @property
+    def is_finite(self) -> bool:
+        return not (isinstance(self.randomness, Independent) and self.randomness.linear)
+
+    @property
+    def has_joint_threshold(self) -> bool:
+        return any(threshold.is_joint for threshold in self.thresholds)
+
+    @property
+    def needs_search(self) -> bool:
+        """Whether it is more than a convex program that separates on its tree."""
+        return bool(self.core.integer.any() or self.chances or self.has_joint_threshold)
+
+    @cached_property
+    def node_counts(self) -> list[int]:
+        return self.randomness.node_counts()
+
+    @property
+    def sign(self) -> float:
+        """The factor that turns the objective into one to minimise, and back."""
+        return -1.0 if self.core.maximize else 1.0
+
+    def column_names(self, stage: int) -> list[str]:
+        return [self.core.column_names[j] for j in self.periods.columns[stage]]
+
+    def first_stage_vector(self, decision: dict[str, float]) -> Floats:
+        """The first stage's values in order, with NaN for the columns that the decision omits."""
+        return np.array([decision.get(name, np.nan) for name in self.column_names(0)], float)
+
+    def named_first_stage(self, x: Floats) -> dict[str, float]:
+        """The first stage's values by name, without the columns that transforms have added."""
+        stated, names = len(self.core.column_names) - self.added_columns, self.core.column_names
+        pairs = zip(self.periods.columns[0].tolist(), x.tolist(), strict=False)
+        return {names[j]: value + 0.0 for j, value in pairs if j < stated}
+
+    def row_names(self, stage: int) -> list[str]:
+        return [self.core.row_names[i] for i in self.periods.rows[stage]]
+
+    @cached_property
+    def first_nodes(self) -> list[int]:
+        """Users see nodes numbered from 0, stage after stage. This is where each stage starts."""
+        return [0, *accumulate(self.node_counts)]
+
+    def summary(self) -> dict[str, str | float]:
+        return {
+            key: getattr(self, key) for key in ("name", "sense", "stages", "scenarios", "nodes")
+        }
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name!r}: {self.sense}, {self.stages} stages>"

@@ -1,0 +1,115 @@
+"""What is random in a problem, and how it is distributed."""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+from itertools import accumulate
+from operator import mul
+from typing import NamedTuple
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, Indices
+from smpsolve.problem.distributions import LinearFactor
+
+
+class Kind(IntEnum):
+    """The part of the core that a random entry replaces."""
+
+    RHS = 0
+    RANGE = 1
+    COST = 2
+    LOWER = 3
+    UPPER = 4
+    COEFFICIENT = 5
+    QUADRATIC = 6
+    CONSTANT = 7
+    #: One of the numbers that a callable is passed; its place among them stands as its column.
+    DATUM = 8
+
+
+class Entries(NamedTuple):
+    """The random entries. Indices that a kind lacks are -1; Q has a column in both."""
+
+    kind: Indices
+    row: Indices
+    column: Indices
+    period: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """Entries that vary together, and independently of all others."""
+
+    #: The period in which the outcome becomes known; no entry belongs to an earlier one.
+    period: int
+    entries: Indices
+    probability: Floats
+    #: One row an outcome, one column an entry.
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Independent:
+    """A tree given implicitly, as every combination of the outcomes of some factors."""
+
+    periods: int
+    factors: tuple[Factor, ...] = ()
+    #: Those with a continuous distribution. The counts below leave them out.
+    linear: tuple[LinearFactor, ...] = ()
+
+    def branch_counts(self) -> list[int]:
+        """For each period, the number of children of a node in the period before."""
+        sizes: list[list[int]] = [[] for _ in range(self.periods)]
+        for factor in self.factors:
+            sizes[factor.period].append(len(factor.probability))
+        return [math.prod(outcomes) for outcomes in sizes]
+
+    def node_counts(self) -> list[int]:
+        return list(accumulate(self.branch_counts(), mul))
+
+    def node_name(self, stage: int, number: int) -> str:
+        """The branch taken into each stage, counted from 1."""
+        ranks = []
+        for count in self.branch_counts()[stage:0:-1]:
+            number, rank = divmod(number, count)
+            ranks.append(str(rank + 1))
+        return "/".join(["ROOT", *reversed(ranks)])
+
+
+@dataclass(frozen=True, eq=False)
+class ListedNodes:
+    """The nodes of one period, ordered by parent."""
+
+    parent: Indices
+    #: Conditional on the parent.
+    probability: Floats
+    #: One row a node, one column for each entry of this period.
+    values: Floats
+    #: What the file calls each node, as positions in ``Listed.names``.
+    name: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Listed:
+    """A tree given node by node."""
+
+    levels: tuple[ListedNodes, ...]
+    names: list[str]
+
+    def node_counts(self) -> list[int]:
+        return [len(level.parent) for level in self.levels]
+
+    def weights(self, stage: int) -> Floats:
+        """For each node of a stage, the product of the probabilities from the root down."""
+        weight = np.ones(1)
+        for level in self.levels[: stage + 1]:
+            weight = weight[level.parent] * level.probability
+        return weight
+
+    def node_name(self, stage: int, number: int) -> str:
+        return self.names[self.levels[stage].name[number]]
+
+
+def no_entries() -> Entries:
+    return Entries(*np.empty((4, 0), np.int64))

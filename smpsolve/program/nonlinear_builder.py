@@ -1,0 +1,141 @@
+"""Wire a core's nonlinear terms and functions into its stages."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, Indices
+from smpsolve.base.errors import DomainError, InputError
+from smpsolve.problem.problem import Problem
+from smpsolve.problem.smooth import Attached, Supplied
+from smpsolve.problem.terms import OBJECTIVE, Separable, TermKind
+from smpsolve.program.nonlinear import ELSEWHERE, Curve
+from smpsolve.program.program import Stage, well_inside
+from smpsolve.program.random_vector import Field
+from smpsolve.program.tree import Tree
+
+
+class Wiring:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, core, periods = problem, problem.core, problem.periods
+        self._terms = core.terms
+        # A term belongs to its row's period, and in the objective to its column's.
+        of_row = np.append(periods.of_row, 0)
+        self._term_period = np.maximum(periods.of_column[core.terms.column], of_row[core.terms.row])
+        self._edge = np.full(len(core.column_names), -np.inf)
+        np.maximum.at(self._edge, core.terms.column, core.terms.edges())
+        self._low, self._high = core.lower.copy(), core.upper.copy()
+
+    def columns_used(self, t: int) -> Indices:
+        used = [function.columns for function in self._functions(t)]
+        return np.concatenate([self._terms.column[self._term_period == t], *used])
+
+    def data_used(self, t: int) -> Indices:
+        return np.concatenate([self._terms.row[:0], *(each.data for each in self._functions(t))])
+
+    def wired(self, tree: Tree, t: int, stage: Stage, state: Indices, data: Field) -> Stage:
+        """The stage with its curves, and with the terms' domains as bounds. Call it in order."""
+        own = self.problem.periods.columns[t]
+        self._require_domains(tree, t, stage)
+        stage = replace(stage, lower=Field.combine(np.maximum, stage.lower, self._edge[own]))
+        self._low[own], self._high[own] = stage.lower.least(), stage.upper.greatest()
+        supplied = (self._supplied(t, state, each, data) for each in self._functions(t))
+        return replace(stage, curves=(*self._separable(t, state), *supplied))
+
+    def _functions(self, t: int) -> list[Attached]:
+        of_column = self.problem.periods.of_column
+        return [each for each in self.problem.core.functions if of_column[each.columns].max() == t]
+
+    def _separable(self, t: int, state: Indices) -> Iterator[Curve]:
+        terms = self._terms
+        group = np.where(self._term_period == t, 2 * terms.kind + (terms.row != OBJECTIVE), -1)
+        for chosen in (np.flatnonzero(group == key) for key in sorted(set(group.tolist()) - {-1})):
+            own = terms.take(chosen)
+            function = Separable(TermKind(own.kind[0]), own.parameter)
+            low, high = self._low[own.column], self._high[own.column]
+            start = np.full(len(chosen), np.nan)
+            if function.kind == TermKind.EXP:  # a start of the size of the data could overflow
+                size = np.abs(np.nan_to_num(self.problem.core.rhs, posinf=0, neginf=0)).max(
+                    initial=1.0
+                )
+                start = well_inside(0.0, low, high, 1 / np.maximum(np.abs(own.parameter), 1 / size))
+            convex, concave = function.shapes(low, high)
+            factor = own.coefficient * np.where(own.row == OBJECTIVE, self.problem.sign, 1.0)
+            yield self._curve(
+                t,
+                state,
+                own.column,
+                own.row,
+                function=function,
+                data=Field.full(0, 0.0),
+                edge=own.edges(),
+                start=start,
+                factor=factor,
+                is_convex=np.where(factor > 0, convex, concave),
+                is_concave=np.where(factor > 0, concave, convex),
+                labels=[
+                    (self._label(k), self.problem.core.term_origin.get(k)) for k in chosen.tolist()
+                ],
+            )
+
+    def _supplied(self, t: int, state: Indices, attached: Attached, data: Field) -> Curve:
+        smooth, columns, rows, own_data, start = attached
+        is_objective, vouched = rows[0] == OBJECTIVE, np.full(len(rows), bool(smooth.convex))
+        label = "the objective function" if is_objective else "the constraint function"
+        return self._curve(
+            t,
+            state,
+            columns,
+            rows,
+            function=Supplied(smooth, len(columns), len(rows)),
+            data=data.take(np.searchsorted(self.data_used(t), own_data)),
+            edge=np.full(len(columns), -np.inf),
+            start=start,
+            factor=np.full(len(rows), self.problem.sign if is_objective else 1.0),
+            is_convex=vouched,
+            is_concave=vouched,
+            labels=[(label, None)] * len(rows),
+        )
+
+    def _curve(self, t: int, state: Indices, columns: Indices, rows: Indices, **rest: Any) -> Curve:
+        periods = self.problem.periods
+        is_own = periods.of_column[columns] == t
+        return Curve(
+            column=np.where(is_own, np.searchsorted(periods.columns[t], columns), ELSEWHERE),
+            state=np.where(is_own, ELSEWHERE, np.searchsorted(state, columns)),
+            scale=np.ones(len(columns)),
+            shift=np.zeros(len(columns)),
+            low=self._low[columns],
+            high=self._high[columns],
+            row=np.where(rows == OBJECTIVE, OBJECTIVE, np.searchsorted(periods.rows[t], rows)),
+            first_node=self.problem.first_nodes[t],
+            **rest,
+        )
+
+    def _label(self, k: int) -> str:
+        name = self.problem.core.column_names[self._terms.column[k]]
+        return f"the {TermKind(self._terms.kind[k]).name} term of '{name}'"
+
+    def _require_domains(self, tree: Tree, t: int, stage: Stage) -> None:
+        problem, terms = self.problem, self._terms
+        chosen = np.flatnonzero(problem.periods.of_column[terms.column] == t)
+        own = terms.take(chosen)
+        place, edge = np.searchsorted(problem.periods.columns[t], own.column), own.edges()
+        has_pole = (own.kind == TermKind.POW) & (own.parameter < 0)
+        # Such a power is defined on both sides of 0, and neither may be chosen in silence.
+        is_two_sided = has_pole & (own.parameter % 1 == 0) & (stage.lower.least()[place] < 0)
+        for k in chosen[is_two_sided][:1].tolist():
+            cause = f"{self._label(k)} has a negative power, so its column may not go below 0"
+            raise InputError(cause, problem.core.term_origin.get(k))
+        upper: Floats = stage.upper.least()[place]
+        is_outside = np.where(has_pole | (own.kind == TermKind.LOG), upper <= edge, upper < edge)
+        for j in np.flatnonzero(is_outside & (stage.lower.least()[place] <= upper))[:1]:
+            branch = int(stage.upper.take(place[[j]]).table().argmin())
+            node = problem.first_nodes[t] + tree.first_node(t, branch)
+            cause = f"its column's upper bound of {upper[j]:g} is outside its domain"
+            origin = problem.core.term_origin.get(chosen[j])
+            raise DomainError(
+                f"{self._label(chosen[j])} at stage {t + 1}, node {node}: {cause}", origin
+            )

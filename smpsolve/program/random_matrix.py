@@ -1,0 +1,171 @@
+"""A sparse matrix with one pattern for a whole stage, and values that may be random."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from smpsolve.base.arrays import NO_INDICES, Floats, Indices, add_at, distinct, run_starts, sum_by
+from smpsolve.program.random_vector import Field
+
+# Up to this many cells a dense product beats importing SciPy to do a sparse one.
+_DENSE_CELLS = 1 << 20
+_DENSE_SUMS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """Entry k is at (``row[k]``, ``column[k]``); no place is listed twice."""
+
+    shape: tuple[int, int]
+    row: Indices
+    column: Indices
+    values: Field
+
+    @staticmethod
+    def zero(rows: int, columns: int) -> "Matrix":
+        return Matrix((rows, columns), NO_INDICES, NO_INDICES, Field.full(0, 0.0))
+
+    @staticmethod
+    def units(shape: tuple[int, int], row: Indices, column: Indices, value: float) -> "Matrix":
+        """The same value at each of some places."""
+        return Matrix(shape, row, column, Field.full(len(row), value))
+
+    @staticmethod
+    def overlay(shape: tuple[int, int], parts: Sequence["Matrix"]) -> "Matrix":
+        """The union of matrices that have no place in common."""
+        return Matrix(
+            shape,
+            np.concatenate([part.row for part in parts]),
+            np.concatenate([part.column for part in parts]),
+            Field.join([part.values for part in parts]),
+        )
+
+    @staticmethod
+    def summed(
+        shape: tuple[int, int], parts: Sequence[tuple[Indices, Indices, Floats]]
+    ) -> "Matrix":
+        """Entries with one row of values a branch, added up. Those at a place of -1 are dropped."""
+        keys = [
+            np.where((row < 0) | (column < 0), -1, row * shape[1] + column)
+            for row, column, _ in parts
+        ]
+        places = distinct(np.concatenate(keys))
+        places = places[places >= 0]
+        table = np.zeros((max(len(values) for *_, values in parts), len(places)))
+        for key, (*_, values) in zip(keys, parts, strict=True):
+            add_at(table, np.where(key < 0, -1, np.searchsorted(places, key)), values)
+        return Matrix(shape, *np.divmod(places, max(shape[1], 1)), Field.by_branch(table))
+
+    def entries(self, branches: Indices) -> tuple[Indices, Indices, Floats]:
+        """As ``summed`` takes them."""
+        return self.row, self.column, self.values.at(branches)
+
+    @property
+    def nonzeros(self) -> int:
+        return len(self.row)
+
+    @cached_property
+    def transposed(self) -> "Matrix":
+        return Matrix((self.shape[1], self.shape[0]), self.column, self.row, self.values)
+
+    @cached_property
+    def absolute(self) -> "Matrix":
+        return replace(self, values=Field.combine(np.abs, self.values))
+
+    def take(self, entries: Indices) -> "Matrix":
+        values = self.values.take(entries)
+        return Matrix(self.shape, self.row[entries], self.column[entries], values)
+
+    def shifted(self, rows: int, columns: int) -> "Matrix":
+        """The same entries, moved down and to the right."""
+        shape = (self.shape[0] + rows, self.shape[1] + columns)
+        return Matrix(shape, self.row + rows, self.column + columns, self.values)
+
+    def submatrix(self, rows: Indices | None = None, columns: Indices | None = None) -> "Matrix":
+        """The given rows and columns, renumbered in the order given; all of them by default."""
+        height, row = _renumber(self.row, rows, self.shape[0])
+        width, column = _renumber(self.column, columns, self.shape[1])
+        kept = np.flatnonzero((row >= 0) & (column >= 0))
+        return Matrix((height, width), row[kept], column[kept], self.values.take(kept))
+
+    def scaled(self, row_scale: Floats, column_scale: Floats) -> "Matrix":
+        factor = row_scale[self.row] * column_scale[self.column]
+        return replace(self, values=self.values.scaled(factor))
+
+    def dense(self, branches: Indices) -> Floats:
+        """One dense matrix a branch."""
+        matrices = np.zeros((len(branches), *self.shape))
+        matrices[:, self.row, self.column] = self.values.at(branches)
+        return matrices
+
+    def apply(self, branches: Indices, vectors: Floats) -> Floats:
+        """Multiply each row of ``vectors`` by the matrix of its own branch."""
+        if not self.nonzeros:
+            return np.zeros((len(vectors), self.shape[0]))
+        if self._is_diagonal:
+            return vectors * self._diagonal
+        product = np.asarray(vectors @ self._fixed_transpose)
+        if self.values.is_random:
+            rows, starts, columns, draws = self._random_part
+            terms = draws.take(branches, axis=0) * vectors.take(columns, axis=1)
+            if self._random_sums is None:
+                product[:, rows] += np.add.reduceat(terms, starts, axis=1)
+            else:
+                product += terms @ self._random_sums
+        return product
+
+    def times(self, vector: Floats) -> Field:
+        """The product with one vector, in every branch."""
+        base = sum_by(self.row, self.values.base * vector[self.column], self.shape[0])
+        if not self.values.is_random:
+            return Field.fixed(base)
+        rows, starts, columns, draws = self._random_part
+        sums = np.add.reduceat(draws * vector[columns], starts, axis=1)
+        return Field.of(base, rows, sums + (vector @ self._fixed_transpose)[rows])
+
+    @cached_property
+    def _is_diagonal(self) -> bool:
+        is_square = self.shape[0] == self.shape[1]
+        return is_square and not self.values.is_random and bool((self.row == self.column).all())
+
+    @cached_property
+    def _diagonal(self) -> Floats:
+        return sum_by(self.row, self.values.base, self.shape[0])
+
+    @cached_property
+    def _fixed_transpose(self) -> Any:
+        values = self.values.base.copy()
+        values[self.values.random] = 0.0
+        if self.shape[0] * self.shape[1] > _DENSE_CELLS:
+            from scipy.sparse import csc_array
+
+            return csc_array((values, (self.column, self.row)), shape=self.shape[::-1])
+        dense = np.zeros(self.shape[::-1])
+        dense[self.column, self.row] = values
+        return dense
+
+    @cached_property
+    def _random_part(self) -> tuple[Indices, Indices, Indices, Floats]:
+        """The random entries sorted by row: their rows, where each starts, columns and draws."""
+        order = np.argsort(self.row[self.values.random], kind="stable")
+        entries = self.values.random[order]
+        starts = run_starts(self.row[entries])
+        draws = self.values.draws.take(order, axis=1)
+        return self.row[entries[starts]], starts, self.column[entries], draws
+
+    @cached_property
+    def _random_sums(self) -> Floats | None:
+        """Adds each random term to its row. Where it is small, this product beats ``reduceat``."""
+        row = np.sort(self.row[self.values.random])
+        return np.eye(self.shape[0])[row] if self.shape[0] <= _DENSE_SUMS else None
+
+
+def _renumber(index: Indices, kept: Indices | None, size: int) -> tuple[int, Indices]:
+    if kept is None:
+        return size, index
+    number = np.full(size, -1)
+    number[kept] = np.arange(len(kept))
+    return len(kept), number[index]

@@ -1,0 +1,82 @@
+"""A program restated in other units, and its solutions converted either way."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats
+from smpsolve.program.nonlinear import Curve
+from smpsolve.program.program import Program, Stage
+from smpsolve.program.templates import Templates
+from smpsolve.program.tree_solution import Block
+from smpsolve.program.units import Units, natural_units
+
+# In large units, a solver's rounding around 0 would be large enough to count as a violation.
+_LARGE, _NOISE = 2.0**13, 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class StageUnits:
+    """The size of each stage's rows and columns, and of the objective, as powers of two."""
+
+    rows: list[Floats]
+    columns: list[Floats]
+    objective: float
+
+    @staticmethod
+    def of(units: Units, system: Templates) -> "StageUnits":
+        rows, columns = system.rows_by_stage(units.row), system.columns_by_stage(units.column)
+        return StageUnits(rows, columns, units.objective)
+
+    @staticmethod
+    def natural(program: Program) -> "StageUnits":
+        """Found once for each program, since both the methods and the check ask for them."""
+        if "_natural_units" not in vars(program):
+            system = Templates.of(program)
+            vars(program)["_natural_units"] = StageUnits.of(natural_units(system), system)
+        return vars(program)["_natural_units"]
+
+    def scaled(self, program: Program) -> Program:
+        """The program in which each of these sizes is 1."""
+        stages, state = [], np.zeros(0)
+        for stage, row, column in zip(program.stages, self.rows, self.columns, strict=True):
+            stages.append(scaled_stage(stage, 1 / row, column, state, self.objective))
+            state = np.concatenate([state, column])[stage.passed]
+        return replace(program, stages=tuple(stages), offset=program.offset / self.objective)
+
+    def from_scaled(self, block: Block) -> tuple[Floats, Floats, Floats]:
+        """The x, y and anchor that a block of the scaled program stands for."""
+        t = block.nodes.stage
+        x = block.x * self.columns[t]
+        if self.columns[t].max(initial=0.0) > _LARGE:
+            x[np.abs(block.x) < _NOISE] = 0.0
+        anchor = x if block.anchor is block.x else block.anchor * self.columns[t]
+        return x, block.y * (self.objective / self.rows[t]), anchor
+
+    def inverse(self) -> "StageUnits":
+        rows, columns = [1 / row for row in self.rows], [1 / own for own in self.columns]
+        return StageUnits(rows, columns, 1 / self.objective)
+
+
+def scaled_stage(stage: Stage, row: Floats, column: Floats, state: Floats, unit: float) -> Stage:
+    """Multiply the rows by ``row``, and measure the columns, state and cost in the given units."""
+    return replace(
+        stage,
+        constant=stage.constant.scaled(1 / unit),
+        cost=stage.cost.scaled(column / unit),
+        lower=stage.lower.scaled(1 / column),
+        upper=stage.upper.scaled(1 / column),
+        row_lower=stage.row_lower.scaled(row),
+        row_upper=stage.row_upper.scaled(row),
+        recourse=stage.recourse.scaled(row, column),
+        technology=stage.technology.scaled(row, state),
+        hessian=stage.hessian.scaled(column / unit, column),
+        coupling=stage.coupling.scaled(column / unit, state),
+        curves=tuple(_scaled_curve(curve, row, column, unit) for curve in stage.curves),
+    )
+
+
+def _scaled_curve(curve: Curve, row: Floats, column: Floats, unit: float) -> Curve:
+    """The last entry appended serves a constant argument, or the objective."""
+    scale = curve.scale * np.append(column, 1.0)[curve.column]
+    return replace(curve, scale=scale, factor=curve.factor * np.append(row, 1 / unit)[curve.row])

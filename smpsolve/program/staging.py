@@ -1,0 +1,133 @@
+"""Cut a problem's core into stages, and lay the random values over them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smpsolve.base.arrays import NO_INDICES, Flags, Floats, Indices, distinct, members
+from smpsolve.problem.core import Triplets, room_above, room_below
+from smpsolve.problem.problem import Problem
+from smpsolve.problem.randomness import Entries, Kind
+from smpsolve.program.nonlinear_builder import Wiring
+from smpsolve.program.program import Program, Stage
+from smpsolve.program.random_matrix import Matrix
+from smpsolve.program.random_vector import Field
+from smpsolve.program.tabulation import tabulate
+
+
+@dataclass(frozen=True)
+class _Draws:
+    """The random entries of one stage, and their values by branch."""
+
+    entries: Entries
+    table: Floats
+
+    def vector(self, kind: Kind, core: Floats, own: Indices) -> Field:
+        chosen = self.entries.kind == kind
+        index = np.maximum(self.entries.row, self.entries.column)[chosen]
+        return Field.of(core[own], np.searchsorted(own, index), self.table[:, chosen])
+
+    def matrix(self, kind: Kind, core: Triplets, own: Indices, shape: tuple[int, int]) -> Matrix:
+        """The stage's part of a matrix, in the core's numbering, without its constant zeros."""
+        chosen = self.entries.kind == kind
+        fixed = core.row[own] * shape[1] + core.column[own]
+        random = self.entries.row[chosen] * shape[1] + self.entries.column[chosen]
+        places = distinct(np.concatenate([fixed, random]))
+        base = np.zeros(len(places))
+        base[np.searchsorted(places, fixed)] = core.value[own]
+        values = Field.of(base, np.searchsorted(places, random), self.table[:, chosen])
+        row, column = np.divmod(places, shape[1])
+        return Matrix(shape, row, column, values).take(np.flatnonzero(values.magnitude()))
+
+
+def integer_columns(problem: Problem, program: Program) -> list[Flags]:
+    """For each stage of a program, which may have more columns after the problem's own."""
+    integer, pairs = problem.core.integer, zip(problem.periods.columns, program.stages, strict=True)
+    return [np.pad(integer[own], (0, stage.columns - len(own))) for own, stage in pairs]
+
+
+def stage_program(problem: Problem) -> Program:
+    """The problem as a minimisation on a tree. Penalties must have been made columns already."""
+    core, periods = problem.core, problem.periods
+    tabulated = tabulate(problem)
+    height, width = len(core.row_names), len(core.column_names)
+    coefficients = members(periods.of_row[core.matrix.row], len(periods))
+    ends = periods.of_column[[core.quadratic.row, core.quadratic.column]]
+    terms = members(ends.max(axis=0), len(periods))
+
+    stages: list[Stage] = []
+    state, wiring, states_and_data = NO_INDICES, Wiring(problem), []
+    for t in reversed(range(len(periods))):
+        entries = Entries(*(array[tabulated.entries[t]] for array in problem.entries))
+        draws = _Draws(entries, tabulated.tables[t])
+        matrix = draws.matrix(Kind.COEFFICIENT, core.matrix, coefficients[t], (height, width))
+        triangle = draws.matrix(Kind.QUADRATIC, core.quadratic, terms[t], (width, width))
+        stage, state = _cut_stage(
+            problem,
+            t,
+            draws,
+            matrix,
+            _mirrored(triangle, problem.sign),
+            state,
+            wiring.columns_used(t),
+        )
+        stages.append(stage)
+        states_and_data.append((state, draws.vector(Kind.DATUM, core.data, wiring.data_used(t))))
+    stages.reverse()
+    for t, own in enumerate(reversed(states_and_data)) if core.is_nonlinear else ():
+        stages[t] = wiring.wired(tabulated.tree, t, stages[t], *own)
+
+    constant_is_random = (problem.entries.kind == Kind.CONSTANT).any()
+    offset = 0.0 if constant_is_random else problem.sign * core.constant
+    return Program(tabulated.tree, tuple(stages), offset)
+
+
+def _cut_stage(
+    problem: Problem,
+    t: int,
+    draws: _Draws,
+    matrix: Matrix,
+    quadratic: Matrix,
+    needed: Indices,
+    curved: Indices,
+) -> tuple[Stage, Indices]:
+    """Stage t, and the core's columns in its state, given those that later stages need."""
+    core, periods = problem.core, problem.periods
+    rows, columns = periods.rows[t], periods.columns[t]
+    used = distinct(np.concatenate([needed, curved, matrix.column, quadratic.column]))
+    state = used[periods.of_column[used] < t]
+    passed = np.where(
+        periods.of_column[needed] < t,
+        np.searchsorted(state, needed),
+        np.searchsorted(columns, needed) + len(state),
+    )
+    rhs = draws.vector(Kind.RHS, core.rhs, rows)
+    ranges = draws.vector(Kind.RANGE, core.row_range, rows)
+    below = Field.combine(room_below, core.row_kind[rows], ranges)
+    above = Field.combine(room_above, core.row_kind[rows], ranges)
+    constant = draws.table[:, draws.entries.kind == Kind.CONSTANT]
+    stage = Stage(
+        constant=Field.of(np.zeros(1), np.arange(constant.shape[1]), problem.sign * constant),
+        cost=draws.vector(Kind.COST, core.cost, columns).scaled(problem.sign),
+        lower=draws.vector(Kind.LOWER, core.lower, columns),
+        upper=draws.vector(Kind.UPPER, core.upper, columns),
+        row_lower=Field.combine(lambda b, room: -_reach(-b, room), rhs, below),
+        row_upper=Field.combine(_reach, rhs, above),
+        recourse=matrix.submatrix(rows, columns),
+        technology=matrix.submatrix(rows, state),
+        hessian=quadratic.submatrix(columns, columns),
+        coupling=quadratic.submatrix(columns, state),
+        passed=passed,
+    )
+    return stage, state
+
+
+def _reach(rhs: Floats, room: Floats) -> Floats:
+    """rhs + room, where unlimited room prevails even over an infinite right-hand side."""
+    return np.where(np.isinf(room), 0.0, rhs) + room
+
+
+def _mirrored(triangle: Matrix, sign: float) -> Matrix:
+    other = triangle.take(np.flatnonzero(triangle.row != triangle.column)).transposed
+    whole = Matrix.overlay(triangle.shape, [triangle, other])
+    return Matrix(whole.shape, whole.row, whole.column, whole.values.scaled(sign))

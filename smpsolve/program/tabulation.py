@@ -1,0 +1,110 @@
+"""From a distribution to a tree, and to each stage's table of values by branch."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, Indices, members, offsets
+from smpsolve.base.errors import InputError
+from smpsolve.base.resources import require_memory, spell_count
+from smpsolve.problem.problem import Problem
+from smpsolve.problem.randomness import Factor, Independent, Listed, ListedNodes
+from smpsolve.program.tree import Branching, Tree
+
+# A table is copied a few times on its way through the transforms.
+_BYTES_PER_VALUE = 48
+# Conditional probabilities come from a division, so equal ones differ by rounding.
+_SAME_PROBABILITY = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Tabulated:
+    tree: Tree
+    #: For each stage, its random entries and their values, one row a branch.
+    entries: list[Indices]
+    tables: list[Floats]
+
+
+def tabulate(problem: Problem) -> Tabulated:
+    if not problem.is_finite:
+        raise InputError(
+            "continuous distributions can only be sampled: use --method saa, or convert --samples"
+        )
+    entries = members(problem.entries.period, problem.stages)
+    if isinstance(problem.randomness, Listed):
+        stages = _merge_equal_futures(problem.randomness)
+    else:
+        stages = _multiply_out(problem, problem.randomness, entries)
+    tree = Tree(tuple(branching for branching, _ in stages), problem.node_counts)
+    return Tabulated(tree, entries, [table for _, table in stages])
+
+
+def _multiply_out(
+    problem: Problem, distribution: Independent, entries: list[Indices]
+) -> list[tuple[Branching, Floats]]:
+    """A future is an outcome of the factors that are known already and still have an effect."""
+    period = problem.entries.period
+    revealed: list[list[Factor]] = [[] for _ in entries]
+    for factor in distribution.factors:
+        revealed[factor.period].append(factor)
+    last_effect = {factor: period[factor.entries].max(initial=0) for factor in distribution.factors}
+
+    pending: list[list[Factor]] = [[]]
+    for t, new in enumerate(revealed):
+        pending.append([factor for factor in pending[t] + new if last_effect[factor] > t])
+    sizes = [_outcomes(pending[t] + new) for t, new in enumerate(revealed)]
+    values = sum(size * (len(own) + 2) for size, own in zip(sizes, entries, strict=True))
+    scenarios = spell_count(problem.scenarios)
+    require_memory(values * _BYTES_PER_VALUE, f"the tree of {scenarios} scenarios")
+
+    stages = []
+    for t, (size, new) in enumerate(zip(sizes, revealed, strict=True)):
+        table = np.empty((size, len(entries[t])))
+        probability, future = np.ones(size), np.zeros(size, np.int64)
+        stride = size
+        for factor in pending[t] + new:
+            count = len(factor.probability)
+            stride //= count
+            outcome = np.tile(np.repeat(np.arange(count), stride), size // (stride * count))
+            own = period[factor.entries] == t
+            table[:, np.searchsorted(entries[t], factor.entries[own])] = factor.values[:, own][
+                outcome
+            ]
+            if factor.period == t:
+                probability *= factor.probability[outcome]
+            if last_effect[factor] > t:
+                future = future * count + outcome
+        start = np.arange(0, size + 1, _outcomes(new))
+        stages.append((Branching(start, probability, future), table))
+    return stages
+
+
+def _outcomes(factors: list[Factor]) -> int:
+    return math.prod(len(factor.probability) for factor in factors)
+
+
+def _merge_equal_futures(listed: Listed) -> list[tuple[Branching, Floats]]:
+    """Keep one future for each of the last stages whose nodes all have the same subtree."""
+    stages = []
+    shared = True
+    for level in reversed(listed.levels):
+        counts = np.bincount(level.parent)
+        future = np.zeros_like(level.parent) if shared else np.arange(len(level.parent))
+        shared = shared and _families_are_alike(level, counts)
+        if shared:
+            first = slice(counts[0])
+            stages.append((Branching.single(level.probability[first]), level.values[first]))
+        else:
+            stages.append((Branching(offsets(counts), level.probability, future), level.values))
+    return stages[::-1]
+
+
+def _families_are_alike(level: ListedNodes, counts: Indices) -> bool:
+    if (counts != counts[0]).any():
+        return False
+    probability = level.probability.reshape(len(counts), -1)
+    values = level.values.reshape(len(counts), level.values.size // len(counts))
+    return bool((values == values[0]).all()) and np.allclose(
+        probability, probability[0], rtol=_SAME_PROBABILITY, atol=0.0
+    )

@@ -1,0 +1,149 @@
+"""The shape of a scenario tree, stored once for all the nodes that have the same future.
+
+A *future* is a list of *branches*, each with a probability, a row in its stage's tables of random
+data, and the future that follows it. A stagewise-independent tree has one future a stage however
+many nodes it has, and a tree with no regularity has one a node. Nodes exist only as the arrays
+that ``Tree.children`` makes on request.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, Indices, offsets, spread
+
+
+@dataclass(frozen=True, eq=False)
+class Branching:
+    """The branches into one stage. Future f of the stage before has ``start[f]:start[f + 1]``."""
+
+    start: Indices
+    probability: Floats
+    future: Indices
+
+    @staticmethod
+    def single(probability: Floats) -> "Branching":
+        """One future, followed by one future."""
+        count = len(probability)
+        return Branching(np.array([0, count]), probability, np.zeros(count, np.int64))
+
+    def __len__(self) -> int:
+        return len(self.probability)
+
+    @cached_property
+    def counts(self) -> Indices:
+        return np.diff(self.start)
+
+    @cached_property
+    def is_regular(self) -> bool:
+        return bool((self.counts == self.counts[0]).all())
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """Some nodes of one stage, ordered by parent."""
+
+    stage: int
+    #: Nodes are numbered within their stage from 0, in order of parent and then of branch.
+    number: Indices
+    branch: Indices
+    #: A position among the nodes whose children these are.
+    parent: Indices
+    #: The product of the probabilities from the root down.
+    weight: Floats
+
+    def __len__(self) -> int:
+        return len(self.branch)
+
+    def take(self, kept: Indices | slice) -> "Nodes":
+        arrays = (self.number, self.branch, self.parent)
+        number, branch, parent = (array[kept] for array in arrays)
+        return Nodes(self.stage, number, branch, parent, self.weight[kept])
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    stages: tuple[Branching, ...]
+    node_counts: list[int]
+    _listed: list[Nodes] = field(default_factory=list)
+
+    @staticmethod
+    def chain(weights: Floats) -> "Tree":
+        """One scenario, with the given conditional weight at each stage."""
+        stages = tuple(Branching.single(np.array([weight])) for weight in weights)
+        return Tree(stages, [1] * len(stages))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Tree, (self.stages, self.node_counts)  # another rank lists only the nodes it needs
+
+    def __len__(self) -> int:
+        return len(self.stages)
+
+    def root(self) -> Nodes:
+        zero = np.zeros(1, np.int64)
+        return Nodes(0, zero, zero, zero, self.stages[0].probability)
+
+    def leaf_probability(self) -> float:
+        """The total over all scenarios, which files do not always make 1."""
+        below = np.ones(1)
+        for branching in reversed(self.stages):
+            weighted = branching.probability * below[branching.future]
+            below = np.add.reduceat(weighted, branching.start[:-1])
+        return float(below[0])
+
+    def futures(self, nodes: Nodes) -> Indices:
+        return self.stages[nodes.stage].future[nodes.branch]
+
+    def probability(self, nodes: Nodes) -> Floats:
+        """Conditional on each node's parent."""
+        return self.stages[nodes.stage].probability[nodes.branch]
+
+    def child_counts(self, nodes: Nodes) -> Indices:
+        return self.stages[nodes.stage + 1].counts[self.futures(nodes)]
+
+    def children(self, nodes: Nodes, span: slice | None = None) -> Nodes:
+        """The children of some nodes, or a slice of that list."""
+        below = self.stages[nodes.stage + 1]
+        counts = self.child_counts(nodes)
+        if span is None:
+            parent, rank = spread(np.zeros_like(counts), counts)
+        else:
+            starts = offsets(counts)
+            position = np.arange(span.start, min(span.stop, starts[-1]))
+            parent = np.searchsorted(starts, position, side="right") - 1
+            rank = position - starts[parent]
+        branch = below.start[self.futures(nodes)][parent] + rank
+        number = self._first_child(nodes)[parent] + rank
+        weight = nodes.weight[parent] * below.probability[branch]
+        return Nodes(nodes.stage + 1, number, branch, parent, weight)
+
+    def parent_numbers(self, nodes: Nodes) -> Indices:
+        """The number of each node's parent, within the stage before."""
+        if self.stages[nodes.stage].is_regular:
+            return nodes.number // self.stages[nodes.stage].counts[0]
+        return self.nodes(nodes.stage).parent[nodes.number]
+
+    def first_node(self, stage: int, branch: int) -> int:
+        """The number of a node that the given branch leads to."""
+        path = [branch]
+        for t in range(stage, 0, -1):
+            future = np.searchsorted(self.stages[t].start, path[-1], side="right") - 1
+            path.append(int((self.stages[t - 1].future == future).argmax()))
+        node = self.root()
+        for step in reversed(path[:-1]):
+            rank = step - int(self.stages[node.stage + 1].start[self.futures(node)[0]])
+            node = self.children(node, slice(rank, rank + 1))
+        return int(node.number[0])
+
+    def nodes(self, stage: int) -> Nodes:
+        """Every node of a stage."""
+        while len(self._listed) <= stage:
+            self._listed.append(self.children(self._listed[-1]) if self._listed else self.root())
+        return self._listed[stage]
+
+    def _first_child(self, nodes: Nodes) -> Indices:
+        below = self.stages[nodes.stage + 1]
+        if below.is_regular:
+            return nodes.number * below.counts[0]
+        return offsets(self.child_counts(self.nodes(nodes.stage)))[nodes.number]

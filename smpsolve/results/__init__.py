@@ -1,0 +1,1 @@
+"""What a solve reports: its iterations, its result and its solution."""

@@ -1,0 +1,1 @@
+"""What a solve runs on: its options, threads, MPI ranks and checkpoints."""

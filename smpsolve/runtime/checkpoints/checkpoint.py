@@ -1,0 +1,84 @@
+"""A checkpoint file: whose it is, its sections, and when to write it."""
+
+import json
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from smpsolve.base.atomic import check_outputs, remove_drafts
+from smpsolve.base.errors import InputError, Location
+from smpsolve.problem.problem import Problem
+from smpsolve.runtime.checkpoints.container import read_container, refusal, write_container
+from smpsolve.runtime.checkpoints.fingerprints import fingerprint_of
+from smpsolve.runtime.checkpoints.store import Memory, Saved
+
+# Saves come after a tenth of the time so far, within these seconds, and take at most this share.
+_SHORTEST_WAIT, _LONGEST_WAIT = 0.5, 60.0
+_SHARE_OF_TIME = 0.05
+
+
+class Checkpoint:
+    """It has a section for each method and its settings, so no run undoes another's progress."""
+
+    def __init__(self, path: Path, problem: Problem, warn: Callable[[str], None]) -> None:
+        check_outputs([path], problem.files)
+        self.path, self._warn = path, warn
+        self._contents: Saved = {
+            "problem": fingerprint_of(problem),
+            "units": "chosen",
+            "sections": {},
+        }
+        if path.exists() and not path.is_file():
+            raise InputError("a checkpoint must be an ordinary file", Location(str(path)))
+        if path.exists():
+            found = read_container(path)
+            if found.get("problem") != self._contents["problem"]:
+                raise refusal(path, "this checkpoint is of another problem")
+            self._contents = found
+        remove_drafts(path)
+        self._opened = self._due = time.monotonic()
+        self._had_progress = bool(self._contents["sections"])
+
+    @property
+    def has_geometric_units(self) -> bool:
+        """Files without a "units" key hold cuts in geometric units, with all far limits kept."""
+        return "units" not in self._contents
+
+    def section(
+        self, method: str, settings: dict[str, object], announce: Callable[[str], None]
+    ) -> Memory:
+        name = f"{method} {json.dumps(settings, sort_keys=True)}"
+        recalled = self._contents["sections"].get(name)
+        if recalled is not None:
+            announce(f"resuming from {self.path}")
+        elif self._had_progress:
+            self._warn(
+                f"{self.path} has progress only by other methods or settings, which it keeps"
+            )
+        self._had_progress = False
+        return _Section(self, name, recalled)
+
+    def save(self, name: str, progress: Callable[[], Saved], now: bool) -> None:
+        if not now and time.monotonic() < self._due:
+            return
+        began = time.monotonic()
+        self._contents["sections"][name] = progress()
+        try:
+            write_container(self.path, self._contents)
+        except InputError as error:  # a full disk is no reason to lose the solve as well
+            self._warn(f"progress was not saved: {error}")
+        ended = time.monotonic()
+        wait = min(max((ended - self._opened) / 10, _SHORTEST_WAIT), _LONGEST_WAIT)
+        self._due = ended + max(wait, (ended - began) / _SHARE_OF_TIME)
+
+
+@dataclass
+class _Section(Memory):
+    checkpoint: Checkpoint
+    name: str
+    recalled: Saved | None
+    is_lasting = True
+
+    def keep(self, progress: Callable[[], Saved], now: bool = False) -> None:
+        self.checkpoint.save(self.name, progress, now)

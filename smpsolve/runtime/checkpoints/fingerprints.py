@@ -1,0 +1,66 @@
+"""Digests that tell whether saved progress fits. Changing one disowns users' checkpoints."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from smpsolve.problem.distributions import Law
+from smpsolve.problem.problem import Problem
+from smpsolve.problem.randomness import Independent, Listed
+from smpsolve.program.program import MATRICES, VECTORS, Program
+
+
+def fingerprint_of(problem: Problem) -> str:
+    """Of every number in a problem, and of no name or path."""
+    core, periods = problem.core, problem.periods
+    return _digest(
+        [
+            [core.maximize, core.constant],
+            *(core.cost, core.lower, core.upper, core.integer),
+            *(core.row_kind, core.rhs, core.row_range, *core.matrix, *core.quadratic),
+            *(periods.of_row, periods.of_column, *problem.entries),
+            *map(list, problem.penalties),
+            *([chance.level, chance.is_integrated, *chance.rows] for chance in problem.chances),
+            *_numbers_of(problem.randomness),
+            *(core.terms if len(core.terms.kind) else ()),
+        ]
+    )
+
+
+def outline_of(program: Program) -> str:
+    """Of the form and units that an engine has a problem in, whatever the processor's rounding."""
+    parts: list[ArrayLike] = []
+    for stage, branching in zip(program.stages, program.tree.stages, strict=True):
+        fields = [getattr(stage, name) for name in VECTORS]
+        fields += [getattr(stage, name).values for name in MATRICES]
+        parts += [[len(branching), stage.rows], stage.passed]
+        parts += [field.magnitude_of_extremes().astype(np.float32) for field in fields]
+    return _digest(parts)[:16]
+
+
+def _numbers_of(randomness: Independent | Listed) -> Iterator[ArrayLike]:
+    if isinstance(randomness, Listed):
+        for level in randomness.levels:
+            yield from (level.parent, level.probability, level.values)
+        return
+    for factor in randomness.factors:
+        yield from (factor.period, factor.entries, factor.probability, factor.values)
+    for linear in randomness.linear:
+        yield from (linear.period, linear.entries, linear.shift, linear.loading)
+        for law in linear.laws:
+            if isinstance(law, Law):
+                yield [*law.name.encode(), law.first, law.second]
+            else:
+                yield from (law.values, law.probability)
+
+
+def _digest(parts: Iterable[ArrayLike]) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        numbers = np.asarray(part, float).ravel()
+        # One spelling for each of zero and NaN, whose signs vary.
+        numbers = np.where(np.isnan(numbers), np.nan, numbers + 0.0)
+        digest.update(b"%d:" % len(numbers) + numbers.astype("<f8").tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,85 @@
+"""A rank other than 0. It keeps what it is told to, does what it is asked, and prints nothing."""
+
+import signal
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from smpsolve.runtime.parallel.mpi.channel import Channel, Message, Reply, Tag, napping
+from smpsolve.runtime.parallel.ranks import Hosted, Ranks
+from smpsolve.runtime.parallel.subprocess import end_with_parent
+from smpsolve.runtime.parallel.workers import Workers
+from smpsolve.runtime.statistics import Statistics
+
+#: What this process holds for rank 0, by the keys that rank 0 gave.
+_held: dict[int, Hosted[Any]] = {}
+
+
+class Cancelled(BaseException):
+    """Rank 0 no longer wants the work. No engine may take this for a failure of its own."""
+
+
+def held(key: int) -> Hosted[Any]:
+    return _held[key]
+
+
+class Follower(Ranks):
+    def __init__(self, channel: Channel) -> None:
+        super().__init__()
+        self._channel, self._lock = channel, threading.Lock()
+        self._may_stop = False
+        for kind in (signal.SIGINT, signal.SIGTERM):  # these are rank 0's to answer
+            signal.signal(kind, signal.SIG_IGN)
+        end_with_parent()
+        self.workers = Workers(channel.cores, self)
+        #: What the items being dealt out are for.
+        self.task: Callable[[Any], Any] = lambda item: None
+
+    def serve(self) -> None:
+        """Until rank 0 dismisses this rank."""
+        channel = self._channel
+        with self.workers:
+            while (message := self._next()).tag != Tag.DISMISS:
+                if message.tag != Tag.CANCEL:
+                    calls = channel.listen() if message.tag == Tag.LISTEN else [message.payload]
+                    channel.send(0, Tag.REPLY, self._answer(calls))
+
+    def keep(self, key: int, make: Callable[[Workers], object]) -> None:
+        _held[key] = Hosted(make(self.workers), self._channel.rank, self._channel.count)
+
+    def release(self, key: int) -> None:
+        _held.pop(key, None)
+
+    def poll(self) -> None:
+        with self._lock:
+            if self._may_stop and self._channel.has(Tag.CANCEL):
+                raise Cancelled
+
+    def _next(self) -> Message:
+        nap = napping()
+        while (message := self._channel.take()) is None:
+            nap()
+        return message
+
+    def _answer(self, calls: list[bytearray]) -> bytes:
+        """All but the last call were posted. Later ones rest on those, so none is cut short."""
+        channel, done = self._channel, Statistics()
+        try:
+            while len(calls) > 1:
+                channel.unpack(calls.pop(0))(self)
+            self._may_stop = True
+            value = channel.unpack(calls.pop())(self)
+            done.absorb(self.statistics)
+            return channel.pack(Reply(value, None, done))
+        except (Exception, Cancelled) as error:
+            error.add_note(f"on rank {channel.rank}")
+            done.absorb(self.statistics)
+            return channel.pack(Reply(None, self._portable(error), done))
+        finally:
+            self._may_stop = False
+
+    def _portable(self, error: BaseException) -> BaseException:
+        try:
+            return self._channel.unpack(self._channel.pack(error))
+        except Exception:
+            return RuntimeError(f"{error!r} on rank {self._channel.rank}")

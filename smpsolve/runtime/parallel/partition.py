@@ -1,0 +1,79 @@
+"""Give each rank some subtrees to keep, and walk a policy that is stored that way."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, Indices
+from smpsolve.program.program import Program
+from smpsolve.runtime.parallel.traversal import Context, Frame, Summary, Walk, block_size
+
+# A division whose busiest rank has no more than this times an equal share is not improved on.
+_EVEN_ENOUGH = 1.1
+
+
+@dataclass(frozen=True, eq=False)
+class Division:
+    """Rank r keeps the nodes ``edges[r]:edges[r + 1]`` of a stage, and all below them.
+
+    The stages before it are the *trunk*, which rank 0 keeps.
+    """
+
+    stage: int
+    edges: Indices
+
+    def span(self, rank: int) -> slice:
+        return slice(*self.edges[rank : rank + 2].tolist())
+
+
+def divide(program: Program, ranks: int) -> Division:
+    """At the root's children, or lower down if they are too few or too unequal."""
+    tree = program.tree
+    if ranks == 1 or len(tree) == 1:
+        return Division(1, np.array([0] + [sum(tree.node_counts[1:2])] * ranks))
+    sizes = _subtree_sizes(program)
+    total = sizes[0][0]
+    best, least = None, np.inf
+    for t in range(1, len(tree)):
+        size = sizes[t][tree.futures(tree.nodes(t))]
+        reached, trunk = np.concatenate([[0.0], np.cumsum(size)]), total - size.sum()
+        if trunk >= least or least <= _EVEN_ENOUGH * total / ranks:
+            break
+        edges = np.searchsorted(reached[:-1] + size / 2, np.linspace(0, reached[-1], ranks + 1))
+        if (longest := trunk + np.diff(reached[edges]).max()) < least:
+            best, least = Division(t, edges), longest
+    assert best is not None
+    return best
+
+
+def _subtree_sizes(program: Program) -> list[Floats]:
+    """For each stage and future, the rows and columns of a node and all below it."""
+    sizes, below = [], np.zeros(1)
+    for stage, branching in zip(program.stages[::-1], program.tree.stages[::-1], strict=True):
+        sizes.append(1.0 + stage.rows + stage.columns + below)
+        below = np.add.reduceat(sizes[-1][branching.future], branching.start[:-1])
+    return sizes[::-1]
+
+
+def walk_divided(walk: Walk[Context, Summary], division: Division) -> Summary:
+    """Each rank reads the trunk and its own subtrees. Only their summaries travel."""
+    hosted = walk.on_every_rank()
+
+    def visit(own: Walk[Context, Summary]) -> list[Summary]:
+        span, parents = division.span(hosted.rank), _trunk(own, division)[-1]
+        blocks = -(-(span.stop - span.start) // block_size(own.program.stages[division.stage]))
+        edges = np.linspace(span.start, span.stop, blocks + 1).round().astype(int).tolist()
+        return own.workers.map(lambda ends: own.branch(parents, slice(*ends)), [*pairwise(edges)])
+
+    below = [summary for part in hosted.each(visit, lambda: walk.on_block(0)) for summary in part]
+    for frame in reversed(_trunk(walk, division)):
+        below = [walk.visitor.leave(frame.context, below)]
+    return below[0]
+
+
+def _trunk(walk: Walk[Context, Summary], division: Division) -> list[Frame[Context, Summary]]:
+    frames: list[Frame[Context, Summary]] = []
+    for t in range(division.stage):
+        frames.append(walk.enter(frames[-1] if frames else None, walk.program.tree.nodes(t)))
+    return frames

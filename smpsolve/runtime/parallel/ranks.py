@@ -1,0 +1,88 @@
+"""Objects that stay with a process, and calls on them. Here there is one process; ``mpi`` has many.
+
+Rank 0 runs the program, and the other ranks only do what it sends them. So no two ranks ever have
+to come to the same decision, and code that never asks for them runs as it would alone.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+from smpsolve.runtime.statistics import Statistics
+
+if TYPE_CHECKING:
+    from smpsolve.runtime.parallel.workers import Workers
+
+Held = TypeVar("Held")
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+
+def do_nothing(*_: object) -> None:
+    pass
+
+
+class Hosted(Generic[Held]):
+    """One object on each rank. In a function that is sent to a rank, ``own`` is that rank's.
+
+    ``poll`` is called while waiting for other ranks, and whatever it raises stops them all.
+    """
+
+    def __init__(self, own: Held, rank: int = 0, count: int = 1) -> None:
+        self.own, self.rank, self.count = own, rank, count
+
+    def post(self, function: Callable[[Held], object]) -> None:
+        """Have the other ranks call a function, before whatever they are next asked to do."""
+
+    def everywhere(self, function: Callable[[Held], object]) -> None:
+        """As ``post``, and call it here at once."""
+        self.post(function)
+        function(self.own)
+
+    def each(
+        self, function: Callable[[Held], Value], poll: Callable[[], None] = do_nothing
+    ) -> list[Value]:
+        """Call a function on every rank, in one exchange. The values are in order of rank."""
+        return [function(self.own)]
+
+    def deal(
+        self,
+        function: Callable[[Held, Item], Value],
+        items: Iterable[Item],
+        receive: Callable[[Item, Value], None],
+        poll: Callable[[], None] = do_nothing,
+        between: Callable[[], None] = do_nothing,
+    ) -> None:
+        """Give each item to whichever rank is free, the first to this one.
+
+        ``receive`` gets each value as it comes, perhaps in the middle of this rank's own item, and
+        never twice at once. ``between`` is called after each item of this rank's own.
+        """
+        for item in items:
+            receive(item, function(self.own, item))
+            between()
+
+
+class Ranks:
+    """The processes that share a solve."""
+
+    count = 1
+
+    def __init__(self) -> None:
+        #: Of the work done on all the ranks.
+        self.statistics = Statistics()
+
+    @property
+    def idle(self) -> int:
+        """How many ranks ``host`` would have now. Work that was dealt out stays where it is."""
+        return 1
+
+    def threads(self, wanted: int | None) -> int | None:
+        """Settle the number of threads on every rank, and return this one's if it is known."""
+        return wanted
+
+    def host(self, own: Held, make: Callable[["Workers"], Held]) -> Hosted[Held]:
+        """Keep ``own`` here, and on each other rank what ``make`` returns there."""
+        return Hosted(own)
+
+    def poll(self) -> None:
+        """Attend to the other ranks. Raises if the work in hand is no longer wanted."""

@@ -1,0 +1,154 @@
+"""Walk a policy that any rank can compute, in pieces that are dealt out and can be saved.
+
+A *piece* is a block with all below it; the blocks above the pieces are the *trunk*. Blocks are the
+same as in a plain walk, and so is the answer.
+"""
+
+import zlib
+from collections.abc import Callable, Iterator
+from typing import Any, Generic, NamedTuple
+
+import numpy as np
+
+from smpsolve.program.tree import Nodes
+from smpsolve.runtime.parallel.traversal import Context, Frame, Summary, Walk, block_size
+
+#: The spans of children, as start and stop, that lead from the root to a block.
+Path = tuple[tuple[int, int], ...]
+
+_MOST_BLOCKS_A_PIECE = 32
+_FEWEST_PIECES = 64
+
+
+class Finished(NamedTuple):
+    #: Of the decisions above the block. A summary holds only below those same decisions.
+    digest: int
+    nodes: int
+    summary: Any
+
+
+#: The subtrees that have been walked. An entry replaces those below it.
+Ledger = dict[Path, Finished]
+
+
+def walk_in_pieces(
+    walk: Walk[Context, Summary],
+    ledger: Ledger,
+    notes: Callable[[], Any],
+    on_piece: Callable[[Any], None],
+) -> Summary:
+    """Walk what ``ledger`` lacks, and add it there.
+
+    After each piece, ``on_piece`` gets what ``notes`` has returned on the rank that walked it.
+    """
+    walks = walk.on_every_rank()
+    trunk = _Trunk(walk, ledger)
+    hosted = walk.workers.ranks.host(trunk, lambda _: _Trunk(walks.own, {}))
+
+    def receive(path: Path, answer: tuple[Finished, Any, int]) -> None:
+        ledger[path], noted, rank = answer
+        trunk.unfolded.append(path[:-1])
+        on_piece(noted)
+        if rank:
+            walk.on_block(ledger[path].nodes)
+
+    walk.on_block(sum(finished.nodes for finished in ledger.values()))
+    hosted.deal(
+        lambda own, path: (own.visit(path), notes(), hosted.rank),
+        trunk.waiting_pieces(),
+        receive,
+        poll=lambda: walk.on_block(0),
+        between=trunk.fold,
+    )
+    trunk.fold()
+    return trunk.left(()).summary
+
+
+class _Step(NamedTuple):
+    path: Path
+    frame: Frame[Any, Any]
+    digest: int
+
+
+class _Trunk(Generic[Context, Summary]):
+    """One rank's way to the pieces. It keeps the last path's blocks, which the next will share."""
+
+    def __init__(self, walk: Walk[Context, Summary], ledger: Ledger) -> None:
+        self.walk, self.tree, self.ledger = walk, walk.program.tree, ledger
+        #: Blocks whose children may by now all be finished.
+        self.unfolded: list[Path] = []
+        self._counters = walk.workers.ranks.statistics.counters
+        self._steps: list[_Step] = []
+        self._children: dict[Path, list[Path]] = {}
+        counts = np.array(self.tree.node_counts, float)
+        blocks = counts / [block_size(stage) for stage in walk.program.stages]
+        #: For each stage, the nodes and the blocks in an average node's subtree.
+        self._nodes_below, self._blocks_below = (
+            np.cumsum([counts[::-1], blocks[::-1]], 1)[:, ::-1] / counts
+        )
+        self._piece_blocks = min(blocks.sum() / _FEWEST_PIECES, _MOST_BLOCKS_A_PIECE)
+
+    def waiting_pieces(self) -> Iterator[Path]:
+        """In the order of a plain walk. No policy is read to find them."""
+        stack: list[tuple[Path, Nodes, int]] = [((), self.tree.root(), 0)]
+        while stack:
+            path, above, approach = stack.pop()
+            nodes = self.tree.children(above, slice(*path[-1])) if path else above
+            is_small = len(nodes) * self._blocks_below[nodes.stage] <= self._piece_blocks
+            if path and (is_small or nodes.stage + 1 == len(self.tree)):
+                self._counters.update(pieces=1, approach_nodes=approach)
+                yield path
+                continue
+            self._counters.update(trunk_nodes=len(nodes))
+            self._children[path] = [(*path, (s.start, s.stop)) for s in self.walk.spans(nodes)]
+            self.unfolded.append(path)
+            waiting = (
+                child for child in reversed(self._children[path]) if child not in self.ledger
+            )
+            stack += [(child, nodes, approach + len(nodes)) for child in waiting]
+
+    def visit(self, path: Path) -> Finished:
+        above = self._reach(path[:-1])
+        nodes = self.tree.children(above.frame.block.nodes, slice(*path[-1]))
+        count = round(len(nodes) * self._nodes_below[nodes.stage])
+        return Finished(above.digest, count, self.walk.subtree(above.frame, nodes))
+
+    def fold(self) -> None:
+        """Finish each block of the trunk, other than the root, whose children are finished."""
+        while self.unfolded:
+            path = self.unfolded.pop()
+            children = self._children.get(path, []) if path else []
+            if children and all(child in self.ledger for child in children):
+                self.ledger[path] = self.left(path)
+                for child in self._children.pop(path):
+                    del self.ledger[child]
+                self.unfolded.append(path[:-1])
+
+    def left(self, path: Path) -> Finished:
+        """A child walked below other decisions, as another processor may make, is redone."""
+        step = self._reach(path)
+        below = [self.ledger[child] for child in self._children[path]]
+        for k, child in enumerate(self._children[path]):
+            if below[k].digest != step.digest:
+                below[k] = self.visit(child)
+                self._counters["pieces_redone"] += 1
+        self.walk.on_block(len(step.frame.block.nodes))
+        return Finished(
+            self._steps[len(path) - 1].digest if path else 0,
+            len(step.frame.block.nodes) + sum(child.nodes for child in below),
+            self.walk.visitor.leave(step.frame.context, [child.summary for child in below]),
+        )
+
+    def _reach(self, path: Path) -> _Step:
+        steps = self._steps
+        while steps and steps[-1].path != path[: len(steps) - 1]:
+            steps.pop()
+        while len(steps) <= len(path):
+            above, own = steps[-1] if steps else None, path[: len(steps)]
+            nodes = self.tree.root()
+            if above:
+                nodes = self.tree.children(above.frame.block.nodes, slice(*own[-1]))
+            frame = self.walk.enter(above.frame if above else None, nodes)
+            decided = frame.block.x.tobytes() + frame.block.anchor.tobytes()
+            steps.append(_Step(own, frame, zlib.crc32(decided, above.digest if above else 0)))
+        return steps[len(path)]

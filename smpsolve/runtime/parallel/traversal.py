@@ -1,0 +1,134 @@
+"""Visit a policy depth first, a block of nodes at a time, in memory that the depth bounds."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Generic, Protocol, TypeVar, runtime_checkable
+
+from smpsolve.program.program import Program, Stage
+from smpsolve.program.tree import Nodes
+from smpsolve.program.tree_solution import Block, Policy
+from smpsolve.runtime.parallel.ranks import Hosted, do_nothing
+from smpsolve.runtime.parallel.workers import Workers
+
+Context = TypeVar("Context")
+Summary = TypeVar("Summary")
+
+_BLOCK_VALUES = 1 << 19
+_SPANS_PER_WORKER = 2
+# Blocks come in multiples of this, so that common numbers of cores finish together.
+_EVEN_SHARES = 4
+
+
+class Visitor(Protocol[Context, Summary]):
+    def enter(self, block: Block, above: Context | None) -> Context:
+        """Called on the way down, with what was returned for the block of the parents."""
+        ...
+
+    def leave(self, context: Context, below: list[Summary]) -> Summary:
+        """Called on the way up, with what was returned for each block of children, in order."""
+        ...
+
+
+@dataclass
+class Frame(Generic[Context, Summary]):
+    block: Block
+    context: Context
+    waiting: Iterator[slice] = field(default_factory=lambda: iter(()))
+    below: list[Summary] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Walk(Generic[Context, Summary]):
+    program: Program
+    policy: Policy
+    visitor: Visitor[Context, Summary]
+    workers: Workers
+    #: Told the size of each block as it is reached. It may raise, to stop.
+    on_block: Callable[[int], None] = do_nothing
+
+    def whole(self) -> Summary:
+        return self.subtree(None, self.program.tree.root())
+
+    def on_every_rank(self) -> "Hosted[Walk[Context, Summary]]":
+        program, policy, visitor = self.program, self.policy, self.visitor
+
+        def make(workers: Workers) -> Walk[Context, Summary]:
+            return Walk(program, policy, visitor, workers, lambda _: workers.ranks.poll())
+
+        return self.workers.ranks.host(self, make)
+
+    def enter(self, above: Frame[Context, Summary] | None, nodes: Nodes) -> Frame[Context, Summary]:
+        block = self.policy.decide(nodes, above.block if above else None)
+        return Frame(block, self.visitor.enter(block, above.context if above else None))
+
+    def subtree(self, above: Frame[Context, Summary] | None, nodes: Nodes) -> Summary:
+        # An explicit stack, since a tree may be deeper than Python's.
+        stack = [self._open(above, nodes)]
+        while True:
+            top = stack[-1]
+            if span := next(top.waiting, None):
+                stack.append(self._open(top, self.program.tree.children(top.block.nodes, span)))
+                continue
+            summary = self.visitor.leave(top.context, stack.pop().below)
+            if not stack:
+                return summary
+            stack[-1].below.append(summary)
+
+    def branch(self, frame: Frame[Context, Summary], span: slice) -> Summary:
+        return self.subtree(frame, self.program.tree.children(frame.block.nodes, span))
+
+    def spans(self, nodes: Nodes) -> list[slice]:
+        """Divide the children into blocks, keeping siblings together where families are small."""
+        if nodes.stage + 1 == len(self.program.stages):
+            return []
+        counts = self.program.tree.child_counts(nodes)
+        size = block_size(self.program.stages[nodes.stage + 1])
+        total, family = int(counts.sum()), int(counts[0]) if counts[0] <= size else 1
+        blocks = -(-total // size)
+        blocks += -blocks % _EVEN_SHARES if blocks > 2 else 0
+        size = family * -(-total // (blocks * family))
+        return [slice(start, start + size) for start in range(0, total, size)]
+
+    def _open(self, above: Frame[Context, Summary] | None, nodes: Nodes) -> Frame[Context, Summary]:
+        self.on_block(len(nodes))
+        frame, spans = self.enter(above, nodes), self.spans(nodes)
+        are_leaves = nodes.stage + 2 == len(self.program.stages)
+        enough = 2 if are_leaves else _SPANS_PER_WORKER * self.workers.idle
+        if self.workers.idle > 1 and len(spans) >= enough:
+            frame.below = self.workers.map(partial(self.branch, frame), spans)
+        else:
+            frame.waiting = iter(spans)
+        return frame
+
+
+@runtime_checkable
+class Conductor(Protocol):
+    """A policy that knows a better way to be walked than whole, on one rank."""
+
+    def conduct(self, walk: Walk[Context, Summary]) -> Summary: ...
+
+
+def block_size(stage: Stage) -> int:
+    random = len(stage.recourse.values.random) + len(stage.technology.values.random)
+    return max(16, _BLOCK_VALUES // (1 + stage.rows + stage.columns + stage.states + random))
+
+
+def walk(
+    program: Program, policy: Policy, visitor: Visitor[Context, Summary], workers: Workers
+) -> Summary:
+    return Walk(program, policy, visitor, workers).whole()
+
+
+def for_each_block(program: Program, policy: Policy, visit: Callable[[Block], None]) -> None:
+    """Walk on this thread alone. Each stage's blocks come in order, and after their parents'."""
+
+    class InOrder:
+        def enter(self, block: Block, above: None) -> None:
+            visit(block)
+
+        def leave(self, context: None, below: list[None]) -> None:
+            pass
+
+    with Workers(1) as workers:
+        walk(program, policy, InOrder(), workers)

@@ -1,0 +1,87 @@
+"""A pool of threads. The solvers and kernels that they call release the interpreter's lock."""
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from queue import SimpleQueue
+from typing import Any
+
+from smpsolve.runtime.parallel.ranks import Item, Ranks, Value
+
+
+class Workers:
+    """The threads of this process, the calling one among them, and the ``ranks`` beyond it.
+
+    Use as a context manager.
+    """
+
+    def __init__(self, count: int = 1, ranks: Ranks | None = None) -> None:
+        self.count, self.ranks = count, ranks or Ranks()
+        self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        self._threads: list[threading.Thread] = []
+        self._busy = False
+        self._cleanup = ExitStack()
+
+    def __enter__(self) -> "Workers":
+        # BLAS's own threads would oversubscribe the cores, and make sums depend on their number.
+        if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
+            from threadpoolctl import threadpool_limits
+
+            self._cleanup.enter_context(threadpool_limits(1))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for _thread in self._threads:
+            self._jobs.put(None)
+        for thread in self._threads:
+            thread.join()
+        self._threads.clear()
+        self._cleanup.close()
+
+    @property
+    def idle(self) -> int:
+        """How many workers a call to ``map`` would have now."""
+        return 1 if self._busy else self.count
+
+    def map(self, function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
+        """Apply a function to each item. A call made from within another runs in its caller."""
+        helpers = min(self.idle, len(items)) - 1
+        if helpers <= 0:
+            return [function(item) for item in items]
+        results: list[Any] = [None] * len(items)
+        errors: list[BaseException] = []
+        tickets = iter(range(len(items)))
+        finished: SimpleQueue[None] = SimpleQueue()
+
+        def drain() -> None:
+            try:
+                for k in tickets:
+                    if not errors:
+                        results[k] = function(items[k])
+            except BaseException as error:
+                errors.append(error)
+            finished.put(None)
+
+        self._busy = True
+        try:
+            self._hire(helpers)
+            for _ in range(helpers):
+                self._jobs.put(drain)
+            drain()
+            for _ in range(helpers + 1):
+                finished.get()
+        finally:
+            self._busy = False
+        if errors:
+            raise errors[0]
+        return results
+
+    def _hire(self, count: int) -> None:
+        def serve() -> None:
+            while job := self._jobs.get():
+                job()
+
+        while len(self._threads) < count:
+            self._threads.append(threading.Thread(target=serve, daemon=True))
+            self._threads[-1].start()

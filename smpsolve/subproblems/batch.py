@@ -1,0 +1,214 @@
+"""A batch of nodes of one stage, and each of them as an ordinary program."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from smpsolve.base.arrays import NO_INDICES, Floats, Indices, dot_rows
+from smpsolve.kernels.layout import prepacked
+from smpsolve.kernels.simplex.records import FEASIBILITY_CUT, Curvature, CutTable, NodeTable
+from smpsolve.problem.core import Triplets, join_triplets
+from smpsolve.program.flat import FlatAnswer, FlatProgram, Outcome
+from smpsolve.program.program import Stage
+from smpsolve.program.random_matrix import Matrix
+
+_NOTHING = np.zeros((0, 0))
+NO_CUTS = CutTable(_NOTHING, np.zeros(0), NO_INDICES, NO_INDICES)
+NO_CURVATURE = Curvature(0, NO_INDICES, _NOTHING, _NOTHING, 0, NO_INDICES, np.zeros(0), _NOTHING)
+# A reduced cost is rounding if it is within a share of its terms, plus a little: for a ray, whose
+# largest entry is 1, and for an optimum, where solvers stop at their own dual tolerance.
+_ROUNDING, _RAY_NOISE, _DUAL_NOISE = 1e-9, 1e-11, 1e-8
+
+
+class Box(NamedTuple):
+    """Limits on the columns, on top of their bounds."""
+
+    floor: Floats
+    ceiling: Floats
+
+    @staticmethod
+    def around(centre: Floats, radius: Floats | float) -> "Box":
+        return Box(centre - radius, centre + radius)
+
+
+def new_nodes(stage: Stage, thetas: int, branch: Indices) -> NodeTable:
+    """Unsolved nodes, without cuts."""
+    count = len(branch)
+    width = len(stage.passed) + thetas + 1 if thetas else 0
+    return NodeTable(
+        branch=np.ascontiguousarray(branch),
+        state=np.zeros((count, stage.states)),
+        first_cut=np.zeros(count, np.int64),
+        last_cut=np.zeros(count, np.int64),
+        outcome=np.zeros(count, np.int64),
+        x=np.zeros((count, stage.columns)),
+        theta=np.zeros((count, thetas)),
+        y=np.zeros((count, stage.rows)),
+        value=np.zeros(count),
+        slope=np.zeros((count, stage.states)),
+        cost=np.zeros(count),
+        status=np.zeros((count, 1 + stage.columns + thetas + stage.rows), np.int8),
+        cut=np.full((count, width), -1),
+        weight=np.zeros((count, width)),
+    )
+
+
+def take_nodes(nodes: NodeTable, chosen: Indices) -> NodeTable:
+    return NodeTable._make(array[chosen] for array in nodes)
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Nodes to solve in place. Each adds ``thetas`` estimates of its future cost to its own."""
+
+    stage: Stage
+    nodes: NodeTable
+    cuts: CutTable
+    box: Box
+    curvature: Curvature = NO_CURVATURE
+
+    @property
+    def thetas(self) -> int:
+        return self.nodes.theta.shape[1]
+
+    @cached_property
+    def packed(self) -> tuple[CutTable, NodeTable, Curvature]:
+        """Laid out for the kernel once, however many chunks the batch is solved in."""
+        return prepacked(self.cuts), prepacked(self.nodes), prepacked(self.curvature)
+
+    def cuts_of(self, node: int) -> Indices:
+        return self.cuts.order[self.nodes.first_cut[node] : self.nodes.last_cut[node]]
+
+    def bounds(self, node: int) -> tuple[Floats, Floats]:
+        """On the columns and the thetas. A theta that no cut bounds is held at 0."""
+        branch = self.nodes.branch[node : node + 1]
+        theta = self.cuts.theta[self.cuts_of(node)]
+        reach = np.zeros(self.thetas)
+        reach[theta[theta >= 0]] = np.inf
+        lower = np.maximum(self.stage.lower.at(branch)[0], self.box.floor)
+        upper = np.minimum(self.stage.upper.at(branch)[0], self.box.ceiling)
+        return np.concatenate([lower, -reach]), np.concatenate([upper, reach])
+
+    def row_bounds(self, chosen: Indices) -> tuple[Floats, Floats]:
+        branch = self.nodes.branch[chosen]
+        shift = self.stage.technology.apply(branch, self.nodes.state[chosen])
+        return self.stage.row_lower.at(branch) - shift, self.stage.row_upper.at(branch) - shift
+
+    def cut_rows(self, cuts: Indices, first_row: int = 0) -> Triplets:
+        """The entries of the rows theta - slope'x >= intercept."""
+        slope, theta = self.cuts.slope[cuts], self.cuts.theta[cuts]
+        row, link = np.nonzero(slope)
+        bounding = np.flatnonzero(theta >= 0)
+        on_links = Triplets(first_row + row, self.stage.links[link], -slope[row, link])
+        columns = self.stage.columns + theta[bounding]
+        return join_triplets(
+            [on_links, Triplets(first_row + bounding, columns, np.ones(len(columns)))]
+        )
+
+    def program(self, node: int) -> FlatProgram:
+        """One node with all its cuts. Its rows and columns are followed by its cuts and thetas."""
+        stage, branch, cuts = self.stage, self.nodes.branch[node : node + 1], self.cuts_of(node)
+
+        def entries(matrix: Matrix) -> Triplets:
+            return Triplets(matrix.row, matrix.column, matrix.values.at(branch)[0])
+
+        cost = np.concatenate([stage.cost.at(branch)[0], np.ones(self.thetas)])
+        hessian = [entries(stage.hessian)]
+        if self.curvature.has_pieces:
+            piece, links = self.curvature.piece[node], stage.links
+            cost[links] += self.curvature.gradient[piece]
+            places = np.repeat(links, len(links)), np.tile(links, len(links))
+            hessian.append(Triplets(*places, self.curvature.hessian[piece]))
+        row_lower, row_upper = self.row_bounds(np.array([node]))
+        return FlatProgram(
+            cost,
+            *self.bounds(node),
+            np.concatenate([row_lower[0], self.cuts.intercept[cuts]]),
+            np.concatenate([row_upper[0], np.full(len(cuts), np.inf)]),
+            join_triplets([entries(stage.recourse), self.cut_rows(cuts, stage.rows)]),
+            join_triplets(hessian),
+        )
+
+    def record(self, node: int, answer: FlatAnswer, cuts: Indices) -> None:
+        """Store an outside solver's answer, whose last rows are ``cuts``; ``complete`` follows."""
+        nodes, rows, y = self.nodes, self.stage.rows, answer.y
+        nodes.outcome[node] = answer.outcome
+        if answer.outcome == Outcome.SOLVED:
+            nodes.x[node], nodes.theta[node] = np.split(answer.x, [self.stage.columns])
+        elif answer.outcome == Outcome.INFEASIBLE and y.any():
+            y = y / np.abs(y).max()
+        nodes.y[node] = y[:rows]
+        if self.thetas:
+            heaviest = np.argsort(-y[rows:], kind="stable")[: nodes.cut.shape[1]]
+            heaviest = heaviest[y[rows:][heaviest] > 0]
+            nodes.cut[node], nodes.weight[node] = -1, 0.0
+            nodes.cut[node, : len(heaviest)] = cuts[heaviest]
+            nodes.weight[node, : len(heaviest)] = y[rows:][heaviest]
+
+    def complete(self, chosen: Indices) -> None:
+        """Work out the values and slopes of recorded answers, and check their Farkas rays."""
+        self.check_rays(chosen)
+        stage, nodes, branch = self.stage, self.nodes, self.nodes.branch[chosen]
+        nodes.slope[chosen] = -stage.technology.transposed.apply(branch, nodes.y[chosen])
+        solved = chosen[nodes.outcome[chosen] == Outcome.SOLVED]
+        branch, x = nodes.branch[solved], nodes.x[solved]
+        average = stage.cost.at(branch) + stage.hessian.apply(branch, x) / 2
+        nodes.cost[solved] = stage.constant.at(branch)[:, 0] + dot_rows(average, x)
+        nodes.value[solved] = nodes.cost[solved] + nodes.theta[solved].sum(axis=1)
+        if self.curvature.has_pieces:
+            piece, links = self.curvature.piece[solved], x[:, stage.links]
+            square = self.curvature.hessian[piece].reshape(*links.shape, links.shape[1])
+            average = self.curvature.gradient[piece] + np.einsum("kab,kb->ka", square, links) / 2
+            nodes.value[solved] += dot_rows(average, links)
+
+    def check_rays(self, chosen: Indices) -> None:
+        """Recompute from each infeasible node's own data what its ray proves.
+
+        The ray becomes a feasibility cut, and a false one would cut off feasible decisions. A node
+        whose ray proves nothing is marked unsolved, so that another solver tries it.
+        """
+        nodes = self.nodes
+        failed = chosen[nodes.outcome[chosen] == Outcome.INFEASIBLE]
+        if len(failed):
+            nodes.value[failed] = self._lagrangian(
+                failed, np.zeros(self.stage.columns), is_ray=True
+            )
+            nodes.outcome[failed[~(nodes.value[failed] > 0)]] = Outcome.UNSOLVED
+
+    def proved_values(self, solved: Indices) -> Floats:
+        """The bound that the multipliers of each linear leaf prove; -inf if they prove none."""
+        branch = self.nodes.branch[solved]
+        constant = self.stage.constant.at(branch)[:, 0]
+        return constant + self._lagrangian(solved, self.stage.cost.at(branch), is_ray=False)
+
+    def _lagrangian(self, chosen: Indices, cost: Floats, is_ray: bool) -> Floats:
+        """The least of the Lagrangian over the bounds. Updates the multipliers and slopes to match.
+
+        Reduced costs that are only rounding are priced at the node's solution, if it has one.
+        """
+        stage, nodes, branch = self.stage, self.nodes, self.nodes.branch[chosen]
+        y = nodes.y[chosen]
+        side = np.where(y > 0, *self.row_bounds(chosen))
+        y[np.isinf(side)] = 0.0
+        nodes.y[chosen], nodes.slope[chosen] = y, -stage.technology.transposed.apply(branch, y)
+        value = dot_rows(y, np.where(y == 0, 0.0, side))
+
+        reduced = cost - stage.recourse.transposed.apply(branch, y)
+        terms = np.abs(cost) + stage.recourse.transposed.absolute.apply(branch, np.abs(y))
+        for cut, weight in zip(nodes.cut[chosen].T, nodes.weight[chosen].T, strict=True):
+            # No cut on an estimate can take part in a ray, since an estimate has no upper bound.
+            own = np.flatnonzero(cut >= 0)
+            own = own[self.cuts.theta[cut[own]] == FEASIBILITY_CUT]
+            slope = weight[own, None] * self.cuts.slope[cut[own]]
+            reduced[own[:, None], stage.links] += slope
+            terms[own[:, None], stage.links] += np.abs(slope)
+            value[own] += weight[own] * self.cuts.intercept[cut[own]]
+
+        lower = np.maximum(stage.lower.at(branch), self.box.floor)
+        bound = np.where(reduced > 0, lower, np.minimum(stage.upper.at(branch), self.box.ceiling))
+        noise, x = (_RAY_NOISE, 0.0) if is_ray else (_DUAL_NOISE, nodes.x[chosen])
+        noise += 1e-14 * np.abs(y).max(axis=1, keepdims=True, initial=0.0)
+        is_rounding = np.abs(reduced) <= _ROUNDING * terms + noise
+        return value + dot_rows(reduced, np.where(is_rounding, x, bound))

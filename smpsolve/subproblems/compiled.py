@@ -1,0 +1,175 @@
+"""Node problems solved by the compiled simplex kernel."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, Indices
+from smpsolve.kernels.layout import prepacked
+from smpsolve.kernels.native import Library
+from smpsolve.kernels.simplex import records
+from smpsolve.kernels.simplex.batch_solve import solve_nodes
+from smpsolve.kernels.simplex.records import NodeTable, Template, Work
+from smpsolve.program.flat import compressed
+from smpsolve.program.program import Stage
+from smpsolve.program.random_vector import Field
+from smpsolve.subproblems.batch import Batch
+
+#: The kernel's dense parts are quadratic in the rows, and in a QP's columns.
+LARGEST_NODE = 2500
+_SPARE_CUT_ROWS = 10
+
+
+class Effort(NamedTuple):
+    pivots: int
+    factorisations: int
+    #: Nodes that the previous node's factors solved as they stood.
+    shared_factorisations: int
+
+
+class CompiledSimplex:
+    def __init__(self, library: Library, stage: Stage, thetas: int, is_quadratic: bool) -> None:
+        self._library = library
+        self._template = _template(stage, thetas, is_quadratic)
+        self._local = threading.local()
+
+    def solve(self, batch: Batch, chosen: Indices, seed: NodeTable) -> Effort:
+        work, packed = self._work(bool(batch.curvature.has_pieces))
+        work.floor[:], work.ceiling[:] = batch.box
+        work.state[:] = 0
+        arguments = *batch.packed, chosen, len(chosen), seed
+        self._library.bind(solve_nodes, packed, *arguments)()
+        return Effort(
+            *work.state[[records.PIVOTS, records.FACTORISATIONS, records.SHARED]].tolist()
+        )
+
+    def _work(self, has_piece: bool) -> tuple[Work, Work]:
+        spaces = vars(self._local)
+        if str(has_piece) not in spaces:
+            work = _work_space(self._template, has_piece)
+            spaces[str(has_piece)] = work, prepacked(work)
+        return spaces[str(has_piece)]
+
+
+def _template(stage: Stage, thetas: int, is_quadratic: bool) -> Template:
+    fields = [
+        stage.cost,
+        stage.lower,
+        stage.upper,
+        stage.row_lower,
+        stage.row_upper,
+        stage.constant,
+    ]
+    end = sum(map(len, fields))
+    starts, row_of = [], [np.zeros(end, np.int64)]
+    for matrix in (stage.recourse, stage.technology, stage.hessian):
+        start, row, order = compressed(matrix.column, matrix.row, matrix.shape[1])
+        fields.append(matrix.values.take(order))
+        starts.append(end + start)
+        row_of.append(row)
+        end += matrix.nonzeros
+    values = Field.join(fields)
+    links = stage.links
+    link_of = np.full(stage.columns, -1)
+    link_of[links] = np.arange(len(links))
+    capacity = len(links) + 2 * thetas + _SPARE_CUT_ROWS if thetas else 0
+    variables = np.arange(stage.columns + thetas + stage.rows + capacity)
+    return Template(
+        rows=stage.rows,
+        columns=stage.columns,
+        states=stage.states,
+        links=len(links),
+        thetas=thetas,
+        structurals=stage.columns + thetas,
+        cut_capacity=capacity,
+        is_quadratic=is_quadratic,
+        base=values.base,
+        size=len(values),
+        randoms=len(values.random),
+        random=values.random,
+        draws=np.ascontiguousarray(values.draws),
+        recourse_start=starts[0],
+        technology_start=starts[1],
+        hessian_start=starts[2],
+        row_of=np.concatenate(row_of),
+        link=links,
+        link_of=link_of,
+        jitter=1 + variables * (np.sqrt(5) - 1) / 2 % 1,
+    )
+
+
+def _work_space(t: Template, has_piece: bool) -> Work:
+    """Room for the worst case. Pages that are never touched take no memory."""
+
+    def floats(*shape: int) -> Floats:
+        return np.zeros(shape)
+
+    def indices(*shape: int) -> Indices:
+        return np.zeros(shape, np.int64)
+
+    rows = t.rows + t.cut_capacity + 2
+    variables = t.structurals + rows
+    entries = t.recourse_start[-1] - t.recourse_start[0] + t.cut_capacity * (t.links + 1) + rows
+    etas = 2 * rows + records.UPDATES_BEFORE_REFACTORING + 2
+    eta_entries = entries + rows * (rows + records.UPDATES_BEFORE_REFACTORING + 2)
+    supers = t.structurals + 1 if t.is_quadratic else 1
+    states = t.states if t.is_quadratic else 0
+    return Work(
+        template=t,
+        state=indices(records.STATE_SIZE),
+        values=floats(t.size),
+        floor=floats(t.columns),
+        ceiling=floats(t.columns),
+        column_start=indices(variables),
+        column_row=indices(entries),
+        column_value=floats(entries),
+        row_start=indices(rows),
+        row_column=indices(entries),
+        row_value=floats(entries),
+        row_cut=indices(rows),
+        cost=floats(variables),
+        lower=floats(variables),
+        upper=floats(variables),
+        x=floats(variables),
+        status=np.zeros(variables, np.int8),
+        gradient=floats(variables),
+        y=floats(rows),
+        reduced_cost=floats(variables),
+        head=indices(rows),
+        eta_row=indices(etas),
+        eta_scale=floats(etas),
+        eta_start=indices(etas),
+        eta_stop=indices(etas),
+        eta_index=indices(eta_entries),
+        eta_value=floats(eta_entries),
+        deferred=indices(rows, 3),
+        deferred_scale=floats(rows),
+        row_count=indices(rows),
+        column_count=indices(variables),
+        stack=indices(variables),
+        listed=indices(variables),
+        column=floats(rows),
+        rho=floats(rows),
+        alpha=floats(variables),
+        marked=np.zeros(variables, np.int8),
+        edge_weight=floats(rows),
+        super_capacity=supers,
+        superbasic=indices(supers),
+        null_space=floats(supers, variables),
+        reduced_hessian=floats(supers, supers),
+        magnitude=floats(supers),
+        triangle=floats(supers, supers),
+        pivot=floats(supers),
+        step=floats(supers),
+        direction=floats(variables),
+        product=floats(variables),
+        link_values=floats(t.links),
+        piece_hessian=floats(t.links**2 * has_piece),
+        has_piece=has_piece,
+        best_cut=indices(t.thetas + 1),
+        best_violation=floats(t.thetas + 1),
+        response=floats(states, t.columns),
+        projected=floats(states, supers),
+        recourse_hessian=floats(states**2),
+    )

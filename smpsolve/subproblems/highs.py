@@ -1,0 +1,271 @@
+"""The adapter to HiGHS."""
+
+import ctypes
+import os
+import sys
+from collections.abc import Callable
+from importlib.util import find_spec
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from smpsolve.base.arrays import Flags, Floats, Indices
+from smpsolve.base.errors import SolverError
+from smpsolve.problem.core import Triplets
+from smpsolve.program.flat import FlatAnswer, FlatProgram, Outcome, compressed
+
+_STATUS = highspy.HighsModelStatus
+_OUTCOMES = {
+    _STATUS.kOptimal: Outcome.SOLVED,
+    _STATUS.kInfeasible: Outcome.INFEASIBLE,
+    _STATUS.kUnbounded: Outcome.UNBOUNDED,
+}
+_DEFAULTS = {
+    "output_flag": False,
+    # With one thread HiGHS starts none of its own, which a forked process would not inherit.
+    "parallel": "off",
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    # Entries up to this size are dropped without an error. It is the least that HiGHS allows.
+    "small_matrix_value": 1e-12,
+    # By default it rejects entries of 1e15, although its own scaling may cope with them.
+    "large_matrix_value": 1e30,
+}
+_COSTLY_HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+
+
+def _swallow_banner() -> None:
+    """With highspy-extras installed, the first Highs object prints to the process's own stdout."""
+    sys.stdout.flush()
+    saved, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    try:
+        os.dup2(nowhere, 1)
+        highspy.Highs()
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+        os.close(nowhere)
+
+
+if find_spec("highspy_extras"):
+    _swallow_banner()
+
+
+class LinearProgram:
+    """An LP that stays loaded, so that each solve starts from the last one's basis."""
+
+    def __init__(self, program: FlatProgram, **options: Any) -> None:
+        self._highs = highspy.Highs()
+        self.configure(**(_DEFAULTS | options))
+        self.rows, self.columns = program.shape
+        row, column, value = program.matrix
+        start, index, order = compressed(column, row, self.columns)
+        _checked(
+            self._highs.passModel(
+                self.columns,
+                self.rows,
+                len(value),
+                int(highspy.MatrixFormat.kColwise),
+                int(highspy.ObjSense.kMinimize),
+                0.0,
+                *map(_floats, (program.cost, program.lower, program.upper)),
+                *map(_floats, (program.row_lower, program.row_upper)),
+                _ints(start),
+                _ints(index),
+                value[order],
+                np.zeros(self.columns, np.int32),
+            )
+        )
+
+    def configure(self, **options: Any) -> None:
+        for name, value in options.items():
+            _checked(self._highs.setOptionValue(name, value))
+
+    def set_costs(self, columns: Indices, cost: Floats) -> None:
+        _checked(self._highs.changeColsCost(len(columns), _ints(columns), _floats(cost)))
+
+    def set_bounds(self, columns: Indices, lower: Floats, upper: Floats) -> None:
+        sides = _floats(lower), _floats(upper)
+        _checked(self._highs.changeColsBounds(len(columns), _ints(columns), *sides))
+
+    def set_row_bounds(self, rows: Indices, lower: Floats, upper: Floats) -> None:
+        sides = _floats(lower), _floats(upper)
+        _checked(self._highs.changeRowsBounds(len(rows), _ints(rows), *sides))
+
+    def set_coefficients(self, entries: Triplets) -> None:
+        for row, column, value in zip(*(array.tolist() for array in entries), strict=True):
+            _checked(self._highs.changeCoeff(row, column, value))
+
+    def add_rows(self, entries: Triplets, lower: Floats) -> None:
+        """Add rows of the form a'x >= lower; ``entries`` numbers them from 0."""
+        count = len(lower)
+        start, index, order = compressed(entries.row, entries.column, count)
+        pattern = len(index), _ints(start[:-1]), _ints(index), entries.value[order]
+        _checked(self._highs.addRows(count, _floats(lower), np.full(count, np.inf), *pattern))
+        self.rows += count
+
+    def delete_rows(self, rows: Indices) -> None:
+        _checked(self._highs.deleteRows(len(rows), _ints(rows)))
+        self.rows -= len(rows)
+
+    def solve(self) -> FlatAnswer:
+        """Solve, hot. Anything but an optimum is confirmed from cold, and comes with its ray."""
+        answer = self.solve_once()
+        if answer.outcome == Outcome.INFEASIBLE and (ray := self._farkas_ray()) is not None:
+            return answer._replace(y=ray)
+        for strategy in (1, 4):  # the dual simplex method, then the primal
+            if answer.outcome == Outcome.SOLVED:
+                break
+            self._highs.clearSolver()
+            self.configure(presolve="off", solver="simplex", simplex_strategy=strategy)
+            answer = self.solve_once()
+            self.configure(simplex_strategy=1)
+            if answer.outcome == Outcome.INFEASIBLE and (ray := self._farkas_ray()) is not None:
+                return answer._replace(y=ray)
+            if answer.outcome == Outcome.UNBOUNDED:
+                break
+        return answer
+
+    def solve_once(self) -> FlatAnswer:
+        """Solve, with no second opinion and no ray."""
+        self._highs.run()
+        status = self._highs.getModelStatus()
+        outcome = _OUTCOMES.get(status, Outcome.UNSOLVED)
+        if status == _STATUS.kModelEmpty:
+            return self._without_columns()
+        if outcome != Outcome.SOLVED:
+            return FlatAnswer(outcome, np.zeros(self.columns), np.zeros(self.rows))
+        # Each access to a solution vector builds a new list, so each is read once.
+        solution = self._highs.getSolution()
+        return FlatAnswer(outcome, np.array(solution.col_value), np.array(solution.row_dual))
+
+    def _without_columns(self) -> FlatAnswer:
+        ray = self._empty_row_ray()
+        outcome = Outcome.SOLVED if ray is None else Outcome.INFEASIBLE
+        return FlatAnswer(outcome, np.zeros(0), np.zeros(self.rows) if ray is None else ray)
+
+    def _farkas_ray(self) -> Floats | None:
+        # getDualRayExist can be false although getDualRay works, so it is not asked.
+        _, exists, ray = self._highs.getDualRay()
+        return np.array(ray) if exists and np.any(ray) else self._empty_row_ray()
+
+    def _empty_row_ray(self) -> Floats | None:
+        """HiGHS gives no ray if the fault is a row without entries that excludes 0."""
+        lp = self._highs.getLp()
+        matrix = lp.a_matrix_
+        if matrix.format_ == highspy.MatrixFormat.kColwise:
+            empty = np.bincount(np.array(matrix.index_, int), minlength=self.rows) == 0
+        else:
+            empty = np.diff(matrix.start_) == 0
+        tolerance = 1e-9
+        above, below = np.array(lp.row_lower_) > tolerance, np.array(lp.row_upper_) < -tolerance
+        ray = empty * (above.astype(float) - below)
+        return ray if ray.any() else None
+
+    @property
+    def iterations(self) -> int:
+        info = self._highs.getInfo()
+        return max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0)
+
+
+class IntegerAnswer(NamedTuple):
+    outcome: Outcome
+    #: The best solution found, if there is one.
+    x: Floats | None
+    bound: float
+    nodes: int
+
+
+#: Told a better solution or None, and the bound. Whatever it raises ends the search.
+Watcher = Callable[[Floats | None, float], None]
+
+
+class IntegerProgram(LinearProgram):
+    """On a program that ``is_small``, the heuristics would cost more than the search."""
+
+    def __init__(
+        self,
+        program: FlatProgram,
+        integer: Flags,
+        constant: float,
+        is_small: bool = False,
+        **options: Any,
+    ) -> None:
+        usual = {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7}
+        skipped = {f"mip_heuristic_run_{name}": False for name in _COSTLY_HEURISTICS if is_small}
+        usual |= {"mip_allow_restart": not is_small}
+        super().__init__(program, **(usual | skipped | options))
+        columns = np.flatnonzero(integer)
+        kinds = np.full(len(columns), int(highspy.HighsVarType.kInteger), np.uint8)
+        _checked(self._highs.changeColsIntegrality(len(columns), _ints(columns), kinds))
+        _checked(self._highs.changeObjectiveOffset(float(constant)))
+        self._is_linear = not len(columns)
+
+    def search(self, watch: Watcher | None = None) -> IntegerAnswer:
+        """Infeasibility is confirmed without presolve, and unboundedness by a feasible point."""
+        raised = self._subscribe(watch) if watch else []
+
+        def run() -> Any:
+            self._highs.run()
+            for error in raised:
+                raise error
+            return self._highs.getModelStatus()
+
+        status = run()
+        if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
+            self._highs.clearSolver()
+            self.configure(presolve="off")
+            status = run()
+        outcome, info = _OUTCOMES.get(status, Outcome.UNSOLVED), self._highs.getInfo()
+        bound = info.objective_function_value if self._is_linear else info.mip_dual_bound
+        is_found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        is_found |= outcome == Outcome.SOLVED
+        x = np.array(self._highs.getSolution().col_value) if is_found else None
+        if status in (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible):
+            x = None
+            self._highs.clearCallbacks()
+            self.set_costs(np.arange(self.columns), np.zeros(self.columns))
+            outcome = _OUTCOMES.get(run(), Outcome.UNSOLVED)
+            outcome, bound = Outcome.UNBOUNDED if outcome == Outcome.SOLVED else outcome, -np.inf
+        is_bound = outcome == Outcome.SOLVED or status == _STATUS.kTimeLimit
+        return IntegerAnswer(
+            outcome, x, bound if is_bound else -np.inf, max(info.mip_node_count, 0)
+        )
+
+    def _subscribe(self, watch: Watcher) -> list[BaseException]:
+        """An exception cannot pass through HiGHS, so it waits in the list that is returned."""
+        raised: list[BaseException] = []
+
+        def report(event: Any, better: Floats | None) -> None:
+            try:
+                if not raised:
+                    watch(better, event.data_out.mip_dual_bound)
+            except BaseException as error:
+                raised.append(error)
+
+        def check_in(event: Any) -> None:
+            report(event, None)
+            event.interrupt(bool(raised))
+
+        self._highs.cbMipInterrupt.subscribe(check_in)
+        self._highs.cbMipImprovingSolution.subscribe(
+            lambda event: report(event, np.array(event.data_out.mip_solution))
+        )
+        return raised
+
+
+def _checked(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        # It says so only in a return value, which is easily missed.
+        raise SolverError("HiGHS rejected an option, or a number that is too large for it")
+
+
+def _ints(values: Indices) -> Any:
+    return np.ascontiguousarray(values, np.int32)
+
+
+def _floats(values: Floats) -> Floats:
+    return np.ascontiguousarray(values, np.float64)

@@ -1,0 +1,51 @@
+"""The adapter to OSQP, a first-order solver that finds the active set of a node's QP."""
+
+import signal
+import threading
+
+import numpy as np
+import osqp
+from scipy import sparse
+
+from smpsolve.program.flat import FlatAnswer, FlatProgram, Outcome
+from smpsolve.subproblems.sparse_form import constraint_matrix, upper_hessian
+
+_MOST_ITERATIONS = 1000
+_USABLE = ("solved", "solved inaccurate", "maximum iterations reached")
+# What OSQP puts in a solution in place of NaN.
+_NO_VALUE = 2143289344.0
+# OSQP swaps the process's SIGINT handler while it runs, which two threads must not do at once.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+def estimate_with_osqp(program: FlatProgram, start: np.ndarray | None = None) -> FlatAnswer:
+    """An approximate solution; y has the rows' multipliers, followed by the bounds'.
+
+    OSQP's certificates of infeasibility are approximate too, so they are reported as no answer.
+    Each call sets up afresh: ``update`` ignores strides, and drops crossed bounds in silence.
+    """
+    rows, columns = program.shape
+    nothing = FlatAnswer(Outcome.UNSOLVED, np.zeros(columns), np.zeros(rows + columns))
+    lower = np.concatenate([program.row_lower, program.lower])
+    upper = np.concatenate([program.row_upper, program.upper])
+    if not columns or (lower > upper).any():
+        return nothing
+    matrix = sparse.vstack([constraint_matrix(program), sparse.identity(columns)], format="csc")
+    solver = osqp.OSQP()
+    settings = {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iter": _MOST_ITERATIONS, "verbose": False}
+    # A fixed interval, since the default adapts to timings and so is not repeatable.
+    settings["adaptive_rho_interval"] = 50
+    try:
+        cost = np.ascontiguousarray(program.cost)
+        solver.setup(upper_hessian(program), cost, matrix, lower, upper, **settings)
+    except osqp.OSQPException:
+        return nothing
+    if start is not None:
+        solver.warm_start(x=np.ascontiguousarray(start, np.float64))
+    with _ONE_AT_A_TIME:
+        result = solver.solve(raise_error=False)
+    if result.info.status == "interrupted":
+        signal.raise_signal(signal.SIGINT)
+    if result.info.status not in _USABLE or not (np.abs(result.x) < _NO_VALUE).all():
+        return nothing
+    return FlatAnswer(Outcome.SOLVED, np.array(result.x), -np.array(result.y), result.info.iter)

@@ -1,0 +1,69 @@
+"""Node QPs that the last active set does not solve: OSQP finds another, or PIQP takes over."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from smpsolve.kernels.simplex import records
+from smpsolve.program.flat import FlatProgram, Outcome
+from smpsolve.subproblems.batch import Batch
+
+# Beyond these the outside solvers reject a program, some by printing on standard output.
+_LARGEST_ENTRY, _LARGEST_SIDE = 1e14, 1e20
+
+
+def guess_active_set(batch: Batch, node: int) -> bool:
+    """Have OSQP estimate the solution, and store its active set as the node's starting point."""
+    from smpsolve.subproblems.osqp import estimate_with_osqp
+
+    program, nodes, rows = batch.program(node), batch.nodes, batch.stage.rows
+    if _is_vast(program):
+        return False
+    answer = estimate_with_osqp(program)
+    if answer.outcome != Outcome.SOLVED:
+        return False
+    row, column, value = program.matrix
+    activity = np.bincount(row, value * answer.x[column], program.shape[0])
+    point = np.concatenate([activity, answer.x])
+    lower = np.concatenate([program.row_lower, program.lower])
+    upper = np.concatenate([program.row_upper, program.upper])
+    # A side holds if its multiplier exceeds its slack, which is OSQP's own rule for polishing.
+    at_lower, at_upper = point - lower < answer.y, upper - point < -answer.y
+    on_rows, on_columns = slice(len(activity)), slice(len(activity), None)
+    columns = np.select([at_lower, at_upper], [records.AT_LOWER, records.AT_UPPER], records.BASIC)
+    # A logical is minus its row's activity, so their sides are swapped.
+    logicals = np.select([at_lower, at_upper], [records.AT_UPPER, records.AT_LOWER], records.BASIC)
+    nodes.status[node, :-1] = np.concatenate([columns[on_columns], logicals[:rows]])
+    nodes.x[node], nodes.theta[node] = np.split(answer.x, [batch.stage.columns])
+    active = batch.cuts_of(node)[at_lower[on_rows][rows:]][: max(nodes.cut.shape[1] - 1, 0)]
+    nodes.cut[node] = -1
+    nodes.cut[node, : len(active)] = active
+    return True
+
+
+def solve_from_inside(batch: Batch, node: int) -> None:
+    """Solve with PIQP. Its verdicts are not passed on: HiGHS must prove infeasibility."""
+    from smpsolve.subproblems.highs import LinearProgram
+    from smpsolve.subproblems.piqp import solve_with_piqp
+
+    program = batch.program(node)
+    if _is_vast(program):
+        batch.nodes.outcome[node] = Outcome.UNSOLVED
+        return
+    answer = solve_with_piqp(program, tolerance=1e-10, careful=True)
+    if answer.outcome != Outcome.SOLVED:
+        feasibility = LinearProgram(replace(program, cost=np.zeros_like(program.cost))).solve()
+        if feasibility.outcome == Outcome.INFEASIBLE:
+            answer = feasibility
+        elif answer.outcome == Outcome.INFEASIBLE:
+            answer = answer._replace(outcome=Outcome.UNSOLVED)
+    batch.record(node, answer, batch.cuts_of(node))
+    batch.complete(np.array([node]))
+    batch.nodes.status[node] = records.UNSET
+
+
+def _is_vast(program: FlatProgram) -> bool:
+    sides = np.concatenate([program.row_lower, program.row_upper])
+    entries = np.concatenate([program.cost, program.matrix.value, program.hessian.value])
+    is_vast = not np.abs(entries).max(initial=0.0) <= _LARGEST_ENTRY
+    return is_vast or np.abs(sides[~np.isinf(sides)]).max(initial=0.0) > _LARGEST_SIDE

@@ -1,0 +1,171 @@
+"""Solve nodes of one stage, on all cores, with whichever back end suits them."""
+
+import copy
+import threading
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from smpsolve.base.arrays import Indices
+from smpsolve.kernels.layout import prepacked
+from smpsolve.kernels.native import Library
+from smpsolve.kernels.simplex.records import UNSET, Curvature, CutTable, NodeTable
+from smpsolve.program.flat import Outcome
+from smpsolve.program.program import Stage
+from smpsolve.runtime.parallel.workers import Workers
+from smpsolve.subproblems.batch import NO_CURVATURE, Batch, Box, new_nodes, take_nodes
+from smpsolve.subproblems.compiled import LARGEST_NODE, CompiledSimplex
+from smpsolve.subproblems.hot_start import HotStart
+from smpsolve.subproblems.quadratic import guess_active_set, solve_from_inside
+
+# Chunks depend on the work alone, never on the workers, so that answers do not either.
+_MOST_CHUNKS = 16
+_LEAST_CHUNK_VALUES = 20_000
+_MOST_CHUNK_VALUES = 2_000_000
+_HIGHS_CHUNK_NODES = 16
+
+
+@dataclass
+class Resources:
+    """What the solvers of all the stages share."""
+
+    workers: Workers
+    #: Told how many of how many nodes are done; it may raise, to stop.
+    progress: Callable[[int, int], None]
+    nodal_solves: Counter[str]
+    counters: Counter[str]
+    #: The simplex kernel. Without it every node must be linear.
+    library: Library | None
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def count(self, back_end: str, solves: int, **counters: int) -> None:
+        with self.lock:
+            self.nodal_solves[back_end] += solves
+            self.counters.update(counters)
+
+
+class StageSolver:
+    """``curved`` is for stages whose nodes may get quadratic pieces or be asked for Hessians."""
+
+    def __init__(
+        self, stage: Stage, thetas: int, resources: Resources, curved: bool = False
+    ) -> None:
+        self.stage, self.thetas, self.resources = stage, thetas, resources
+        self.is_quadratic = curved or stage.is_quadratic
+        self._open = Box.around(np.zeros(stage.columns), np.inf)
+        #: The solved node whose active set every chunk starts from.
+        self.seed = new_nodes(stage, thetas, np.zeros(1, np.int64))
+        self._seed = prepacked(self.seed)
+        self._has_seed = False
+        self._hot_starts: dict[int, HotStart] = {}
+        self._kernel = None
+        size = max(stage.rows + len(stage.passed), stage.columns * self.is_quadratic)
+        if resources.library and size <= LARGEST_NODE:
+            self._kernel = CompiledSimplex(resources.library, stage, thetas, self.is_quadratic)
+
+    def solve(
+        self,
+        nodes: NodeTable,
+        chosen: Indices,
+        cuts: CutTable,
+        box: Box | None = None,
+        curvature: Curvature = NO_CURVATURE,
+    ) -> None:
+        """Solve the chosen nodes in place, and remember what helps with the next ones."""
+        if not len(chosen):
+            return
+        batch = Batch(self.stage, nodes, cuts, box or self._open, curvature)
+        if self._kernel and not self._has_seed:
+            self._plant_seed(batch, chosen[:1])
+        chunks, done = self._chunks(chosen), [0]
+
+        def solve_chunk(k: int) -> Curvature:
+            own = _with_own_totals(batch, chunks[k])
+            self._solve(own, chunks[k], self._hot_starts.setdefault(k, HotStart()))
+            done[0] += len(chunks[k])
+            self.resources.progress(done[0], len(chosen))
+            return own.curvature
+
+        parts = self.resources.workers.map(solve_chunk, range(len(chunks)))
+        for chunk, part in zip(chunks, parts, strict=True):
+            if curvature.wanted:
+                curvature.total[curvature.family[chunk[0]] :][: len(part.total)] += part.total
+        self._remember(nodes, chosen[len(chosen) // 2 :][:1])
+
+    def starting_from(self, seed: NodeTable) -> "StageSolver":
+        """A solver that later solves by this one do not change."""
+        twin = copy.copy(self)
+        twin.seed, twin._seed = seed, prepacked(seed)
+        return twin
+
+    def solve_in_isolation(self, nodes: NodeTable, chosen: Indices, cuts: CutTable) -> None:
+        """Solve on this thread and remember nothing, so that a repeat gives the same answers."""
+        if len(chosen):
+            self._solve(Batch(self.stage, nodes, cuts, self._open), chosen, HotStart())
+
+    def _solve(self, batch: Batch, chosen: Indices, hot_start: HotStart) -> None:
+        if self._kernel:
+            chosen = self._solve_with_kernel(batch, chosen)
+        if self.is_quadratic:
+            for node in chosen:
+                self._rescue_quadratic(batch, node)
+        elif len(chosen):
+            hot_start.solve(batch, chosen)
+            self.resources.count("highs", len(chosen))
+
+    def _solve_with_kernel(self, batch: Batch, chosen: Indices, name: str = "") -> Indices:
+        """Returns the nodes that the kernel is doubtful of."""
+        assert self._kernel is not None
+        effort = self._kernel.solve(batch, chosen, self._seed)
+        batch.check_rays(chosen)
+        doubtful = chosen[batch.nodes.outcome[chosen] == Outcome.UNSOLVED]
+        name = name or ("active_set" if self.is_quadratic else "simplex")
+        self.resources.count(name, len(chosen) - len(doubtful), **effort._asdict())
+        return doubtful
+
+    def _rescue_quadratic(self, batch: Batch, node: int) -> None:
+        if self._kernel and guess_active_set(batch, node):
+            doubtful = self._solve_with_kernel(batch, np.array([node]), "osqp")
+            if not len(doubtful):
+                return
+        solve_from_inside(batch, node)
+        self.resources.count("piqp", 1)
+
+    def _plant_seed(self, batch: Batch, first: Indices) -> None:
+        """Solve one node from cold, so that every chunk can start from its active set."""
+        if batch.nodes.status[first[0], 0] == UNSET:
+            alone = replace(batch, curvature=batch.curvature._replace(wanted=0))
+            is_curved = self.stage.is_quadratic or batch.curvature.has_pieces
+            guessed = is_curved and guess_active_set(alone, first[0])
+            self._solve_with_kernel(alone, first, "osqp" if guessed else "")
+        self._remember(batch.nodes, first)
+
+    def _remember(self, nodes: NodeTable, node: Indices) -> None:
+        if nodes.outcome[node[0]] == Outcome.SOLVED and nodes.status[node[0], 0] != UNSET:
+            self.seed = take_nodes(nodes, node)
+            self.seed.cut[:] = -1  # they may belong to another future
+            self._seed, self._has_seed = prepacked(self.seed), True
+
+    def _chunks(self, chosen: Indices) -> list[Indices]:
+        values = len(chosen) * (1 + self.stage.rows + self.stage.columns)
+        if self._kernel:
+            heavier = 8 if self.is_quadratic else 1
+            count = min(values * heavier // _LEAST_CHUNK_VALUES, _MOST_CHUNKS)
+        else:
+            count = min(len(chosen) // _HIGHS_CHUNK_NODES, _MOST_CHUNKS)
+        count = max(count, values // _MOST_CHUNK_VALUES, 1)
+        return np.array_split(chosen, min(count + count % 2 * (count > 1), len(chosen)))
+
+
+def _with_own_totals(batch: Batch, chunk: Indices) -> Batch:
+    """Give a chunk its own sums of Hessians, since a family may straddle two chunks."""
+    curvature = batch.curvature
+    if not curvature.wanted:
+        return batch
+    first, last = curvature.family[chunk[[0, -1]]]
+    total = np.zeros((last - first + 1, curvature.total.shape[1]))
+    return replace(
+        batch, curvature=curvature._replace(family=curvature.family - first, total=total)
+    )

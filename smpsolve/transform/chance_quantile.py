@@ -1,0 +1,166 @@
+"""Chance constraints that bear on the first stage alone, with only right-hand sides random.
+
+An individual one is the ordinary row at its demand's quantile. Those rows are also necessary for a
+joint one with normal demands, which is then left to supporting hyperplanes.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, Indices
+from smpsolve.problem.chance_constraints import Chance, JointNormal, Marginal, Threshold
+from smpsolve.problem.core import RowKind
+from smpsolve.problem.distributions import DiscreteLaw, Law, LinearFactor
+from smpsolve.problem.problem import Problem
+from smpsolve.problem.randomness import Factor, Independent, Kind, Listed
+
+_STANDARD_NORMAL = Law("NORMAL", 0.0, 1.0)
+
+
+def to_quantiles(problem: Problem) -> Problem:
+    """The problem with all such constraints moved from ``chances`` to ``thresholds``."""
+    for chance in problem.chances:
+        demands = [first_stage_demand(problem, row) for row in chance.rows]
+        known = [demand for demand in demands if demand]
+        if chance.is_integrated or len(known) < len(demands):
+            continue
+        if threshold := _threshold(problem, chance, known):
+            others = tuple(other for other in problem.chances if other is not chance)
+            problem = replace(problem, chances=others, thresholds=(*problem.thresholds, threshold))
+            for row, demand in zip(chance.rows, known, strict=True):
+                rhs = problem.core.row_kind[row] * demand.quantile(chance.level)
+                problem = _with_certain_rhs(problem, row, rhs)
+    return problem
+
+
+def first_stage_demand(problem: Problem, row: int) -> Marginal | None:
+    """The law of b, if the row can be written a'x >= b with a fixed and x of the first stage."""
+    core, entries = problem.core, problem.entries
+    sign = float(core.row_kind[row])
+    own = (entries.row == row) & (entries.kind != Kind.QUADRATIC)
+    if (
+        sign == RowKind.E
+        or row in core.terms.row
+        or not np.isnan(core.row_range[row])
+        or problem.periods.of_column[core.matrix.column[core.matrix.row == row]].any()
+        or (entries.kind[own] != Kind.RHS).any()
+    ):
+        return None
+    if not own.any():
+        return Marginal(DiscreteLaw(sign * core.rhs[[row]], np.ones(1)))
+    entry, randomness = int(own.argmax()), problem.randomness
+    if isinstance(randomness, Listed):
+        period = int(entries.period[entry])
+        values = randomness.levels[period].values[:, _slot(problem, entry)]
+        return Marginal(DiscreteLaw(sign * values, randomness.weights(period)))
+    for factor in randomness.factors:
+        for k in np.flatnonzero(factor.entries == entry):
+            return Marginal(DiscreteLaw(sign * factor.values[:, k], factor.probability))
+    return _linear_marginal(next(f for f in randomness.linear if entry in f.entries), entry, sign)
+
+
+def _linear_marginal(factor: LinearFactor, entry: int, sign: float) -> Marginal | None:
+    k = int((factor.entries == entry).argmax())
+    used = np.flatnonzero(factor.loading[k])
+    if (root := _normal_root(factor, k)) is not None and root.any():
+        return Marginal(_STANDARD_NORMAL, sign * factor.mean[k], float(np.linalg.norm(root)))
+    if root is not None:
+        return Marginal(DiscreteLaw(sign * factor.mean[[k]], np.ones(1)))
+    if len(used) == 1 and isinstance(law := factor.laws[used[0]], Law):
+        return Marginal(law, sign * factor.shift[k], sign * factor.loading[k, used[0]])
+    return None
+
+
+def _normal_root(factor: LinearFactor, k: int) -> Floats | None:
+    """An entry's coefficients on independent standard normal variables, if it is normal."""
+    pairs = zip(factor.laws, factor.loading[k], strict=True)
+    root = np.array(
+        [
+            weight * law.second**0.5 if isinstance(law, Law) and law.name == "NORMAL" else np.nan
+            for law, weight in pairs
+        ]
+    )
+    root[factor.loading[k] == 0] = 0.0
+    return None if np.isnan(root).any() else root
+
+
+def _threshold(problem: Problem, chance: Chance, demands: list[Marginal]) -> Threshold | None:
+    rows = np.array(chance.rows)
+    if len(rows) == 1:
+        return Threshold(chance, _coefficients(problem, rows), demands[0])
+    # A row whose demand is certain simply holds, and has no part in the probability.
+    is_normal = np.array([demand.law is _STANDARD_NORMAL for demand in demands])
+    is_certain = [isinstance(d.law, DiscreteLaw) and len(d.law.values) == 1 for d in demands]
+    if not (is_normal | is_certain).all() or not is_normal.any():
+        return None
+    rows, mean = rows[is_normal], np.array([demand.shift for demand in demands])[is_normal]
+    roots = np.array([problem.core.row_kind[row] * _joint_root(problem, row) for row in rows])
+    deviation = np.linalg.norm(roots, axis=1)
+    correlation = roots @ roots.T / np.outer(deviation, deviation)
+    return Threshold(
+        chance, _coefficients(problem, rows), JointNormal(mean, deviation, correlation)
+    )
+
+
+def _joint_root(problem: Problem, row: int) -> Floats:
+    """As ``_normal_root``, over the variables of all the factors."""
+    assert isinstance(problem.randomness, Independent)
+    (entry,), parts = _rhs_entry(problem, row), []
+    for factor in problem.randomness.linear:
+        own = [_normal_root(factor, k) for k in np.flatnonzero(factor.entries == entry).tolist()]
+        parts.append(own[0] if own and own[0] is not None else np.zeros(len(factor.laws)))
+    return np.concatenate(parts)
+
+
+def _coefficients(problem: Problem, rows: Indices) -> Floats:
+    (row, column, value), columns = problem.core.matrix, problem.periods.columns[0]
+    dense = np.zeros((len(rows), len(columns)))
+    for k, own in enumerate(rows):
+        dense[k, np.searchsorted(columns, column[row == own])] = value[row == own]
+    return problem.core.row_kind[rows, None] * dense
+
+
+def _rhs_entry(problem: Problem, row: int) -> Indices:
+    return np.flatnonzero((problem.entries.row == row) & (problem.entries.kind == Kind.RHS))
+
+
+def _slot(problem: Problem, entry: int) -> int:
+    """An entry's position among those of its period."""
+    period = problem.entries.period
+    return int(np.count_nonzero(period[:entry] == period[entry]))
+
+
+def _with_certain_rhs(problem: Problem, row: int, value: float) -> Problem:
+    rhs, randomness = problem.core.rhs.copy(), problem.randomness
+    rhs[row] = value
+    for entry in _rhs_entry(problem, row).tolist():
+        period = int(problem.entries.period[entry])
+        if isinstance(randomness, Listed):
+            levels = list(randomness.levels)
+            levels[period] = replace(levels[period], values=levels[period].values.copy())
+            levels[period].values[:, _slot(problem, entry)] = value
+            randomness = replace(randomness, levels=tuple(levels))
+        else:
+            certain = Factor(period, np.array([entry]), np.ones(1), np.array([[value]]))
+            randomness = _without(randomness, entry)
+            randomness = replace(randomness, factors=(*randomness.factors, certain))
+    return replace(problem, core=replace(problem.core, rhs=rhs), randomness=randomness)
+
+
+def _without(distribution: Independent, entry: int) -> Independent:
+    """A factor that is left with no entries keeps only its total probability."""
+
+    def listed(f: Factor) -> Factor:
+        if (kept := f.entries != entry).any():
+            return replace(f, entries=f.entries[kept], values=f.values[:, kept])
+        return Factor(f.period, f.entries[:0], f.probability.sum(keepdims=True), np.empty((1, 0)))
+
+    linear = (
+        replace(f, entries=f.entries[kept], shift=f.shift[kept], loading=f.loading[kept])
+        for f in distribution.linear
+        if (kept := f.entries != entry).any()
+    )
+    return Independent(
+        distribution.periods, tuple(map(listed, distribution.factors)), tuple(linear)
+    )

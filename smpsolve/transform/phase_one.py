@@ -1,0 +1,113 @@
+"""Programs that always have an optimum, and whose optimum tells why another has none."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import starmap
+
+import numpy as np
+
+from smpsolve.base.arrays import Flags, distinct
+from smpsolve.program.program import Program, Stage
+from smpsolve.program.random_vector import Field
+from smpsolve.program.recession import far_out
+from smpsolve.program.tree import Nodes, Tree
+from smpsolve.program.tree_solution import Block, Policy
+from smpsolve.transform.augment import add_elastics, add_equations
+from smpsolve.transform.reformulation import Reformulation
+
+# The gain that stands for a logarithm's, which is less than any line's.
+_TEMPTATION = 1e-4
+# A branch is rare if it has under this share of the average probability of its siblings.
+_RARE = 1e-2
+_MOST_SUBTREE_STAGES = 8
+
+
+def elastic(program: Program) -> Reformulation:
+    """Minimise the rows' violation. The optimum is feasible, or its duals prove nothing is."""
+
+    def relax(stage: Stage) -> Stage:
+        return add_elastics(stage.without_rows(stage.nonconvex_rows).without_objective(), 1.0)
+
+    return Reformulation.extended(Program(program.tree, tuple(map(relax, program.stages))), program)
+
+
+def phase_one(program: Program) -> Reformulation:
+    """As ``elastic``, with all outcomes equally likely, so that a rare one's violation shows."""
+    if program.is_nonlinear:
+        return elastic(program)
+    return _equally_likely(program, len(program.stages)).then(elastic)
+
+
+def recession_programs(program: Program) -> Iterator[Reformulation]:
+    """Programs whose solutions may be improving rays: first for the whole tree, then for subtrees.
+
+    A ray below a rare node gains too little to show in the first. With the earlier stages held
+    still, the subtrees of a stage are independent, and may as well be equally likely.
+    """
+    whole = recession(program)
+    yield whole
+    tree = program.tree.stages
+    shares = (b.probability * np.repeat(b.counts, b.counts) for b in tree)
+    rare = [t for t, share in enumerate(shares) if t and share.min() < _RARE]
+    for t in reversed(rare[-_MOST_SUBTREE_STAGES:]) if not program.is_nonlinear else ():
+        yield whole.then(partial(_held_before, t)).then(partial(_equally_likely, stages=t + 1))
+
+
+def _held_before(t: int, program: Program) -> Reformulation:
+    def held(stage: Stage) -> Stage:
+        zero = Field.full(stage.columns, 0.0)
+        return replace(stage, lower=zero, upper=zero)
+
+    return Reformulation(program.with_stages([*map(held, program.stages[:t]), *program.stages[t:]]))
+
+
+def _equally_likely(program: Program, stages: int) -> Reformulation:
+    """Give the branches of each future the same probability, in the first few stages."""
+    old = program.tree
+    even = (replace(b, probability=1 / np.repeat(b.counts, b.counts)) for b in old.stages[:stages])
+    new = Tree((*even, *old.stages[stages:]), old.node_counts)
+    return Reformulation(replace(program, tree=new), lambda policy: _Reweighted(policy, new))
+
+
+@dataclass(frozen=True, eq=False)
+class _Reweighted:
+    """A policy found on ``tree``, with the same unconditional multipliers under other weights."""
+
+    policy: Policy
+    tree: Tree
+
+    def decide(self, nodes: Nodes, above: Block | None) -> Block:
+        weight = self.tree.probability(nodes)
+        weight = weight * above.memo.nodes.weight[nodes.parent] if above else weight
+        inner = self.policy.decide(replace(nodes, weight=weight), above.memo if above else None)
+        y = inner.y * (weight / nodes.weight)[:, None]
+        return Block(nodes, inner.x, y, inner.anchor, inner)
+
+
+def recession(program: Program) -> Reformulation:
+    """Find the steepest direction, within a unit box, that no row, bound or curvature opposes."""
+
+    def homogeneous(stage: Stage, unending: Flags) -> Stage:
+        cost = Field.combine(np.subtract, stage.cost, np.where(unending, _TEMPTATION, 0.0))
+        flat = stage.hessian.submatrix(distinct(stage.hessian.row))
+        return replace(
+            add_equations(
+                replace(
+                    stage.without_objective(),
+                    cost=cost,
+                    row_lower=_cone(stage.row_lower, np.inf),
+                    row_upper=_cone(stage.row_upper, np.inf),
+                ),
+                flat,
+            ),
+            lower=_cone(stage.lower, 1.0),
+            upper=_cone(stage.upper, 1.0),
+        )
+
+    cone = Program(program.tree, tuple(starmap(homogeneous, far_out(program))))
+    return Reformulation.extended(cone, program)
+
+
+def _cone(side: Field, reach: float) -> Field:
+    return side.with_infinities_as(lambda values: np.copysign(reach, values), finite=0.0)

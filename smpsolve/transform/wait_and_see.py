@@ -1,0 +1,38 @@
+"""The wait-and-see problem, in which each whole scenario is known before anything is decided."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from smpsolve.base.arrays import members
+from smpsolve.problem.problem import Periods, Problem
+from smpsolve.problem.randomness import Independent, Listed, ListedNodes
+
+
+def with_foresight(problem: Problem) -> Problem:
+    """An empty first stage, and then all the others as one."""
+    randomness, old = problem.randomness, problem.periods
+    periods = Periods(["BEFORE", "KNOWN"], np.ones_like(old.of_row), np.ones_like(old.of_column))
+    entries = problem.entries._replace(period=np.ones_like(problem.entries.period))
+    if isinstance(randomness, Independent):
+        at_once = Independent(2, tuple(replace(factor, period=1) for factor in randomness.factors))
+        linear = tuple(replace(factor, period=1) for factor in randomness.linear)
+        return replace(
+            problem, periods=periods, entries=entries, randomness=replace(at_once, linear=linear)
+        )
+
+    values = np.empty((problem.node_counts[-1], len(entries.kind)))
+    probability, node = np.ones(problem.node_counts[-1]), np.arange(problem.node_counts[-1])
+    own = members(problem.entries.period, problem.stages)
+    for level, positions in reversed(list(zip(randomness.levels, own, strict=True))):
+        values[:, positions] = level.values[node]
+        probability *= level.probability[node]
+        node = level.parent[node]
+    root = ListedNodes(node[:1], np.ones(1), np.empty((1, 0)), node[:1])
+    scenarios = ListedNodes(node, probability, values, randomness.levels[-1].name)
+    return replace(
+        problem,
+        periods=periods,
+        entries=entries,
+        randomness=Listed((root, scenarios), randomness.names),
+    )
