@@ -15,7 +15,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import smpsolve
-from smpsolve.program.flat import FlatProgram, Outcome
+from smpsolve.program.flat import FlatProgram, SolverStatus
 from smpsolve.transform.extensive_form import extensive_form
 from smpsolve.transform.preparation import prepare
 from smpsolve.transform.scaling import scale
@@ -29,14 +29,14 @@ def highs(flat: FlatProgram, solver: str) -> np.ndarray | None:
     tolerances = {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7}
     lp = LinearProgram(flat, solver=solver, run_crossover="off", parallel="choose", **tolerances)
     answer = lp.solve_once()
-    return answer.x if answer.outcome == Outcome.SOLVED else None
+    return answer.x if answer.outcome == SolverStatus.SOLVED else None
 
 
 def piqp(flat: FlatProgram) -> np.ndarray | None:
     from smpsolve.subproblems.piqp import solve_with_piqp
 
     answer = solve_with_piqp(flat, tolerance=1e-7)
-    return answer.x if answer.outcome == Outcome.SOLVED else None
+    return answer.x if answer.outcome == SolverStatus.SOLVED else None
 
 
 def clarabel(flat: FlatProgram) -> np.ndarray | None:
@@ -71,12 +71,12 @@ PEERS = {
 
 def highs_mip(*files: str) -> float | None:
     from smpsolve.subproblems.highs import IntegerProgram
-    from smpsolve.transform.chance_big_m import with_budgets
+    from smpsolve.transform.chance_big_m import with_chance_rows
 
     prepared = prepare(smpsolve.read(*files))
     form = extensive_form(prepared.program)
-    answer = IntegerProgram(*with_budgets(prepared.problem, form), form.constant).search()
-    is_solved = answer.outcome == Outcome.SOLVED
+    answer = IntegerProgram(*with_chance_rows(prepared.problem, form), form.constant).search()
+    is_solved = answer.outcome == SolverStatus.SOLVED
     return prepared.problem.sign * form.objective(answer.x) if is_solved else None
 
 
@@ -104,7 +104,7 @@ def main(peer: str, *files: str) -> None:
         print(json.dumps({"objective": INTEGER_PEERS[peer](*files)}))
         return
     prepared = prepare(smpsolve.read(*files))
-    scaled = prepared.carried.then(scale)
+    scaled = prepared.augmented.then(scale)
     form = extensive_form(scaled.program, magnified=prepared.problem.scenarios)
     x, objective = PEERS[peer](form.flat), None
     if x is not None:

@@ -12,7 +12,7 @@ from pathlib import Path
 from timing import compile_kernels, describe_machine, print_row
 
 import smpsolve
-from smpsolve.api import solve_watched
+from smpsolve.api import solve_monitored
 from smpsolve.results.monitor import Monitor
 from smpsolve.runtime.options import Options
 
@@ -21,7 +21,7 @@ METHODS = ("saa", "sd")
 
 
 def cost_of(problem: smpsolve.Problem, decision: dict[str, float] | None) -> float:
-    priced = solve_watched(
+    priced = solve_monitored(
         problem, Options("saa", samples=100, seed=1), Monitor(), decision=decision
     )
     return float("inf") if priced.objective is None else problem.sign * priced.objective

@@ -14,7 +14,7 @@ from smpsolve.analysis.risk import with_risk_figures
 from smpsolve.driver.execute import ExactDriver, solve_exactly
 from smpsolve.driver.plan import Plan, plan
 from smpsolve.driver.sampled import solve_by_sampling
-from smpsolve.driver.simple_recourse import solve_row_by_row
+from smpsolve.driver.simple_recourse import solve_separable
 from smpsolve.interface.run import Run, running
 from smpsolve.problem.problem import Problem
 from smpsolve.results.monitor import Iteration, Monitor
@@ -67,8 +67,8 @@ def solve(
         sqp_variant,
         sqp_hessian,
     )
-    monitor = _Calling(callback) if callback else Monitor()
-    return solve_watched(
+    monitor = _CallbackMonitor(callback) if callback else Monitor()
+    return solve_monitored(
         problem, options, monitor, checkpoint=Path(checkpoint) if checkpoint else None
     )
 
@@ -82,7 +82,7 @@ def write(problem: Problem, stem: str | PathLike[str]) -> list[Path]:
     return write_smps(problem, Path(stem))
 
 
-def solve_watched(
+def solve_monitored(
     problem: Problem,
     options: Options,
     monitor: Monitor,
@@ -117,11 +117,11 @@ def _warn_of_missing_columns(run: Run, problem: Problem, decision: dict[str, flo
 def _exactly(run: Run, planned: Plan) -> Result:
     prepared, problem, options = planned.prepared, planned.stated, run.options
     if planned.split:
-        result = solve_row_by_row(run, planned.split, planned.choices)
+        result = solve_separable(run, planned.split, planned.attempts)
     elif prepared.first_stage is None:
-        result = solve_exactly(run, prepared, planned.choices)
+        result = solve_exactly(run, prepared, planned.attempts)
     else:
-        result = evaluate(run, prepared, prepared.first_stage, planned.choices)
+        result = evaluate(run, prepared, prepared.first_stage, planned.attempts)
 
     if options.cvar is not None:
         result = with_risk_figures(run, problem, result)
@@ -138,7 +138,7 @@ def _exactly(run: Run, planned: Plan) -> Result:
 def _by_sampling(run: Run, planned: Plan) -> Result:
     from smpsolve.analysis.sampled_evpi_vss import estimate_measures, estimate_risk
 
-    result, estimate = solve_by_sampling(run, planned.prepared, planned.choices[0])
+    result, estimate = solve_by_sampling(run, planned.prepared, planned.attempts[0])
     if not (estimate and result.status == Status.ESTIMATED):
         return result
     if run.options.cvar is not None:
@@ -151,7 +151,7 @@ def _by_sampling(run: Run, planned: Plan) -> Result:
     return result
 
 
-class _Calling(Monitor):
+class _CallbackMonitor(Monitor):
     def __init__(self, callback: Callable[[Iteration], object]) -> None:
         super().__init__()
         self.callback = callback

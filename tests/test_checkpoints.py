@@ -9,28 +9,32 @@ import sys
 import time
 import zlib
 from itertools import pairwise
-from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import smpsolve
-from smpsolve.api import solve_watched
+from smpsolve.api import solve_monitored
+from smpsolve.check.check_result import CheckResult
 from smpsolve.decomposition.cuts import sampled_passes
+from smpsolve.decomposition.cuts.child_subproblems import TrialStates
+from smpsolve.decomposition.cuts.pool import CutDuals, Cuts
+from smpsolve.decomposition.sampling.replications import Replication
+from smpsolve.kernels.simplex.records import NodeTable
 from smpsolve.methods.nested import continuous
 from smpsolve.program.staging import stage_program
 from smpsolve.results.monitor import Monitor
 from smpsolve.runtime.checkpoints import checkpoint, container
-from smpsolve.runtime.checkpoints.fingerprints import outline_of
+from smpsolve.runtime.checkpoints.fingerprints import program_fingerprint
 from smpsolve.runtime.options import Options
 from smpsolve.runtime.parallel import tasks, traversal
 from smpsolve.transform.scaling import candidate_units, finer, scale
 from tests.planning import inventory, long_inventory, newsvendor
 from tests.random_trees import random_tree
-from tests.samples import DATA
+from tests.samples import DATA, ROOT
 
-STORED = Path(__file__).parent / "stored"
+STORED = ROOT / "tests" / "stored"
 
 
 @pytest.fixture
@@ -59,7 +63,9 @@ class StopsAt(Monitor):
 
 
 def stopped(problem, path, task, share, method="nested", **options):
-    return solve_watched(problem, Options(method, **options), StopsAt(task, share), checkpoint=path)
+    return solve_monitored(
+        problem, Options(method, **options), StopsAt(task, share), checkpoint=path
+    )
 
 
 @settings(max_examples=20)
@@ -204,7 +210,7 @@ def test_a_retry_in_other_units_has_its_own_progress():
     units = next(iter(candidate_units(program)))
     retries = units, finer(units, cost=256), finer(units, values=256)
     forms = [scale(program, each) for each in retries]
-    assert len({outline_of(form.program) for form in forms}) == 3
+    assert len({program_fingerprint(form.program) for form in forms}) == 3
 
 
 def test_a_failed_save_is_a_warning(path, monkeypatch):
@@ -253,3 +259,27 @@ def test_files_of_released_formats_resume(request, path, name, problem, method, 
     )
     assert resumed.statistics[kept] > 0 and not resumed.warnings
     assert resumed.bound == pytest.approx(fresh.bound, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("record", "names"),
+    [
+        (Cuts, "owner theta intercept slope first_branch branches first_slot scale"),
+        (CutDuals, "slot y anchor cut weight"),
+        (Replication, "x bound was_laborious"),
+        (
+            NodeTable,
+            "branch state first_cut last_cut outcome x theta y value slope cost status cut weight",
+        ),
+    ],
+)
+def test_records_keep_the_field_names_that_checkpoints_store(record, names):
+    assert set(record._fields) == set(names.split())
+
+
+def test_trial_states_and_check_results_keep_their_stored_form():
+    assert list(TrialStates(*range(6)).saved()) == [
+        *("number", "branch", "weight", "solved", "links", "theta")
+    ]
+    figures = CheckResult(objective=1, bound=2, primal=3, dual=4, dual_infeasibility=5).figures()
+    assert figures[:7].tolist() == [1, 2, 3, 4, 0, 0, 5]

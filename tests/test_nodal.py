@@ -15,7 +15,7 @@ from smpsolve.driver import plan
 from smpsolve.kernels import native
 from smpsolve.problem.building import Stage, build
 from smpsolve.problem.core import Triplets
-from smpsolve.program.flat import FlatProgram, Outcome
+from smpsolve.program.flat import FlatProgram, SolverStatus
 from smpsolve.program.staging import stage_program
 from smpsolve.runtime.parallel.workers import Workers
 from smpsolve.subproblems import compiled, stage_solver
@@ -41,7 +41,7 @@ def test_a_walk_over_right_hand_sides(seed, size, uses_kernel):
     nodes = new_nodes(stage, 0, np.arange(12))
     stage_solver.StageSolver(stage, 0, resources).solve(nodes, np.arange(12), NO_CUTS)
 
-    outcomes = {0: Outcome.SOLVED, 2: Outcome.INFEASIBLE, 3: Outcome.UNBOUNDED}
+    outcomes = {0: SolverStatus.SOLVED, 2: SolverStatus.INFEASIBLE, 3: SolverStatus.UNBOUNDED}
     for k, sides in enumerate(rhs):
         bounds = np.column_stack([np.zeros(2 * size), upper])
         truth = optimize.linprog(
@@ -65,7 +65,7 @@ def test_nodes_that_the_kernel_doubts_go_to_another_solver(monkeypatch, name, va
     def doubt_some(self, batch, chosen, seed):
         effort = honest(self, batch, chosen, seed)
         if not batch.thetas:
-            batch.nodes.outcome[chosen[chosen % 4 == 1]] = Outcome.UNSOLVED
+            batch.nodes.outcome[chosen[chosen % 4 == 1]] = SolverStatus.UNSOLVED
         return effort
 
     monkeypatch.setattr(compiled.CompiledSimplex, "solve", doubt_some)
@@ -98,7 +98,7 @@ def test_highs_keeps_small_entries():
 @pytest.mark.parametrize("entry", [0.0, -1.0])
 def test_highs_gives_a_ray_even_for_an_empty_row(entry):
     answer = LinearProgram(replace(SIMPLE, matrix=one_entry(entry))).solve()
-    assert (answer.outcome, answer.y[0] > 0) == (Outcome.INFEASIBLE, True)
+    assert (answer.outcome, answer.y[0] > 0) == (SolverStatus.INFEASIBLE, True)
 
 
 def test_osqp_reads_strided_arrays():
@@ -108,4 +108,4 @@ def test_osqp_reads_strided_arrays():
 
 @pytest.mark.parametrize("change", [{"upper": np.array([-1.0])}, {"upper": np.array([1.0])}])
 def test_osqp_gives_no_answer_for_crossed_bounds_or_an_infeasible_node(change):
-    assert estimate_with_osqp(replace(SIMPLE, **change)).outcome == Outcome.UNSOLVED
+    assert estimate_with_osqp(replace(SIMPLE, **change)).outcome == SolverStatus.UNSOLVED

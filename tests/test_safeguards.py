@@ -10,17 +10,17 @@ import smpsolve
 from smpsolve.check.optimality import measure
 from smpsolve.kernels import native
 from smpsolve.problem.building import Stage, build
-from smpsolve.program.flat import FlatAnswer, Outcome
+from smpsolve.program.flat import FlatAnswer, SolverStatus
 from smpsolve.program.staging import stage_program
-from smpsolve.program.tree_solution import StoredPolicy
+from smpsolve.program.tree_solution import StoredSolution
 from smpsolve.runtime.parallel.workers import Workers
 from smpsolve.subproblems.batch import NO_CUTS, Batch, Box, new_nodes
 from smpsolve.subproblems.compiled import CompiledSimplex
 from smpsolve.subproblems.stage_solver import Resources, StageSolver
 
 
-def policy(x, y):
-    return StoredPolicy(*([np.array(part, float) for part in parts] for parts in (x, y)))
+def stored(x, y):
+    return StoredSolution(*([np.array(part, float) for part in parts] for parts in (x, y)))
 
 
 def shortage(demands, most, integer=False):
@@ -44,8 +44,8 @@ def lies(monkeypatch):
     def lie(self, batch, chosen, seed):
         effort, nodes = honest(self, batch, chosen, seed), batch.nodes
         if not batch.thetas:
-            solved = chosen[nodes.outcome[chosen] == Outcome.SOLVED]
-            nodes.outcome[solved], nodes.value[solved] = Outcome.INFEASIBLE, 5.0
+            solved = chosen[nodes.outcome[chosen] == SolverStatus.SOLVED]
+            nodes.outcome[solved], nodes.value[solved] = SolverStatus.INFEASIBLE, 5.0
             nodes.y[solved], nodes.slope[solved] = 1.0, -1.0
             told.extend(solved)
         return effort
@@ -62,7 +62,11 @@ def test_a_node_with_a_false_ray_goes_to_another_solver(lies):
     nodes.state[:] = 0.0
     StageSolver(stage, 0, resources).solve(nodes, np.arange(3), NO_CUTS)
     assert set(lies) == {0, 1}
-    assert list(nodes.outcome) == [Outcome.SOLVED, Outcome.SOLVED, Outcome.INFEASIBLE]
+    assert list(nodes.outcome) == [
+        SolverStatus.SOLVED,
+        SolverStatus.SOLVED,
+        SolverStatus.INFEASIBLE,
+    ]
     assert nodes.value == pytest.approx([3, 6, 7 - 4])
     assert resources.nodal_solves["highs"] == 2
 
@@ -70,11 +74,11 @@ def test_a_node_with_a_false_ray_goes_to_another_solver(lies):
 @pytest.mark.parametrize(
     ("demand", "most", "ray", "outcome"),
     [
-        (7, 4, 1.0, Outcome.INFEASIBLE),
-        (4, 4, 1.0, Outcome.UNSOLVED),
-        (7, np.inf, 1.0, Outcome.UNSOLVED),
-        (7, 4, -1.0, Outcome.UNSOLVED),
-        (7, 4, 0.0, Outcome.UNSOLVED),
+        (7, 4, 1.0, SolverStatus.INFEASIBLE),
+        (4, 4, 1.0, SolverStatus.UNSOLVED),
+        (7, np.inf, 1.0, SolverStatus.UNSOLVED),
+        (7, 4, -1.0, SolverStatus.UNSOLVED),
+        (7, 4, 0.0, SolverStatus.UNSOLVED),
     ],
     ids=["true", "just feasible", "open column", "wrong sign", "zero"],
 )
@@ -83,7 +87,9 @@ def test_an_outside_solvers_ray_is_checked(demand, most, ray, outcome):
     nodes = new_nodes(stage, 0, np.arange(1))
     nodes.state[:] = 0.0
     batch = Batch(stage, nodes, NO_CUTS, Box.around(np.zeros(1), np.inf))
-    batch.record(0, FlatAnswer(Outcome.INFEASIBLE, np.zeros(1), np.array([ray]), 0), NO_CUTS.theta)
+    batch.record(
+        0, FlatAnswer(SolverStatus.INFEASIBLE, np.zeros(1), np.array([ray]), 0), NO_CUTS.theta
+    )
     batch.complete(np.arange(1))
     assert nodes.outcome[0] == outcome
 
@@ -104,7 +110,7 @@ class Visiting:
 
     leaves: list
 
-    def conduct(self, walk):
+    def schedule(self, walk):
         root = walk.enter(None, walk.program.tree.root())
         below = [walk.branch(root, slice(leaf, leaf + 1)) for leaf in self.leaves]
         return walk.visitor.leave(root.context, below)
@@ -119,8 +125,8 @@ def test_the_check_counts_nodes_and_probability(leaves, passes):
     # Every leaf is optimal by itself, so only the counts can tell that one was left out.
     later = Stage([1.0], lower=[[1], [2], [3]], probability=[0.25, 0.75 - 1e-12, 1e-12])
     program = stage_program(build([Stage([1.0]), later]))
-    solution = policy([[[0]], [[1], [2], [3]]], [[[]], [[], [], []]])
-    found = measure(program, solution, Workers(), conductor=Visiting(leaves))
+    solution = stored([[[0]], [[1], [2], [3]]], [[[]], [[], [], []]])
+    found = measure(program, solution, Workers(), scheduler=Visiting(leaves))
     assert (found.is_feasible, found.has_bound) == (passes, passes)
 
 
@@ -130,7 +136,7 @@ def rare_gain(limit):
     return build([Stage([10.0], lower=1), later])
 
 
-FORGOING_THE_GAIN = policy([[[1]], [[0], [0]]], [[[]], [[0], [0]]])
+FORGOING_THE_GAIN = stored([[[1]], [[0], [0]]], [[[]], [[0], [0]]])
 
 
 def test_a_rare_nodes_dual_residual_is_charged_to_the_bound():
@@ -168,7 +174,7 @@ CAPPED_OPTIMUM = 0.25 * 50 + 0.5 * (4 + 30) + 0.25 * 10
 @pytest.mark.parametrize(("supplied", "is_optimal"), [(4, True), (0, False), (5, False)])
 def test_a_bound_that_is_zero_finite_and_infinite_is_checked(supplied, is_optimal):
     x = [[[0]], [[0, 10], [supplied, 10 - supplied], [10, 0]]]
-    found = measure(stage_program(capped_supply()), policy(x, [[[]], [[5], [5], [1]]]), Workers())
+    found = measure(stage_program(capped_supply()), stored(x, [[[]], [[5], [5], [1]]]), Workers())
     assert found.bound == pytest.approx(CAPPED_OPTIMUM)
     assert (found.is_feasible, found.is_optimal(1e-7)) == (supplied <= 4, is_optimal)
 

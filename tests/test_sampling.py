@@ -6,7 +6,7 @@ from statistics import NormalDist
 import pytest
 
 import smpsolve
-from smpsolve.api import solve_watched
+from smpsolve.api import solve_monitored
 from smpsolve.results.monitor import Monitor
 from smpsolve.runtime.options import Options
 from tests.samples import CORE, DATA, TIME, before_end, stoch
@@ -145,7 +145,7 @@ def test_an_infeasible_sample_makes_the_problem_infeasible(write):
 
 
 def test_pricing_a_decision(newsvendor):
-    result = solve_watched(newsvendor, Options(), Monitor(), decision={"BUY": 80})
+    result = solve_monitored(newsvendor, Options(), Monitor(), decision={"BUY": 80})
     width = result.estimate["upper"]["half_width"]
     assert result.objective == pytest.approx(newsvendor_cost(80), abs=width)
 

@@ -53,7 +53,7 @@ def test_detected_recourse_gives_a_solution_that_is_optimal_on_the_joint_tree():
     result = smpsolve.solve(smpsolve.read(DATA / "aircraft.cor"))
     assert result.statistics["simple_recourse_rows"] == 5
     with Workers(1) as workers:
-        found = measure(result.solution.program, result.solution.policy, workers)
+        found = measure(result.solution.program, result.solution.on_tree, workers)
     assert found.is_optimal(1e-7)
     assert (found.objective, result.objective) == pytest.approx((1566.042189, 1566.042189), 1e-7)
 

@@ -9,11 +9,11 @@ import smpsolve
 from smpsolve.check.certificates import proves_improving, proves_infeasible
 from smpsolve.check.optimality import measure
 from smpsolve.driver import selection
-from smpsolve.interface.results import Claim, Finding
+from smpsolve.interface.results import MethodResult, TerminationStatus
 from smpsolve.methods.extensive import method as extensive
 from smpsolve.problem.building import Stage, build
 from smpsolve.program.staging import stage_program
-from smpsolve.program.tree_solution import StoredPolicy
+from smpsolve.program.tree_solution import StoredSolution
 from smpsolve.runtime.parallel.workers import Workers
 from tests.samples import DATA, OPTIMUM
 
@@ -22,14 +22,14 @@ X = [[[6]], [[2], [6]]]
 Y = [[[0]], [[0, -3], [-2, -1]]]
 
 
-def policy(x, y):
-    return StoredPolicy(*([np.array(part, float) for part in parts] for parts in (x, y)))
+def solution(x, y):
+    return StoredSolution(*([np.array(part, float) for part in parts] for parts in (x, y)))
 
 
 @pytest.fixture
 def check(write):
     program = stage_program(smpsolve.read(write()))
-    return lambda x=X, y=Y: measure(program, policy(x, y), Workers())
+    return lambda x=X, y=Y: measure(program, solution(x, y), Workers())
 
 
 def test_the_true_solution_passes(check):
@@ -79,14 +79,14 @@ def test_an_inflated_bound_fails(check, y):
 def test_a_far_point_cannot_hide_its_dual_residual():
     # Along (1, 1) the curvature vanishes and the cost falls for ever.
     program = stage_program(build([Stage([-1, 0], quadratic=[[1, -1], [-1, 1]])]))
-    assert not measure(program, policy([[[1e9, 1e9]]], [[[]]]), Workers()).has_bound
+    assert not measure(program, solution([[[1e9, 1e9]]], [[[]]]), Workers()).has_bound
 
 
 def test_certificates():
     def one_row(cost, **sides):
         return stage_program(build([Stage([cost], matrix=[[1.0]], **sides)]))
 
-    down, up = policy([[[-1]]], [[[-1]]]), policy([[[1]]], [[[1]]])
+    down, up = solution([[[-1]]], [[[-1]]]), solution([[[1]]], [[[1]]])
     assert proves_infeasible(one_row(0, row_upper=-1), down, Workers())
     assert not proves_infeasible(one_row(0, row_upper=1), down, Workers())
     assert not proves_infeasible(one_row(0, row_lower=1), up, Workers())
@@ -101,8 +101,8 @@ def lying_engine(monkeypatch):
     honest = extensive.solve
 
     def lie(problem, context):
-        found = honest(problem, context).policy
-        return Finding(Claim.OPTIMAL, replace(found, y=[0.9 * y for y in found.y]))
+        found = honest(problem, context).solution
+        return MethodResult(TerminationStatus.OPTIMAL, replace(found, y=[0.9 * y for y in found.y]))
 
     monkeypatch.setattr(extensive, "solve", lie)
 
@@ -122,9 +122,9 @@ def test_auto_falls_back_and_says_so(lying_engine):
     assert "extensive did not pass the check" in result.warnings[0]
 
 
-@pytest.mark.parametrize("claim", [Claim.INFEASIBLE, Claim.UNBOUNDED])
-def test_a_false_status_is_not_passed_on(monkeypatch, claim):
-    monkeypatch.setattr(extensive, "solve", lambda *_: Finding(claim))
+@pytest.mark.parametrize("claim", [TerminationStatus.INFEASIBLE, TerminationStatus.UNBOUNDED])
+def test_a_false_status_is_not_passed_on(monkeypatch, termination):
+    monkeypatch.setattr(extensive, "solve", lambda *_: MethodResult(termination))
     assert smpsolve.solve(smpsolve.read(DATA / "farmer"), "extensive").status == "failed"
 
 

@@ -11,7 +11,7 @@ from smpsolve.results.result import Result
 
 def describe_chances(problem: Problem, result: Result) -> list[dict[str, Any]] | None:
     if problem.chances and result.solution:
-        values = achieved(problem, result.solution.program, result.solution.policy)
+        values = achieved(problem, result.solution.program, result.solution.on_tree)
     elif problem.thresholds and result.first_stage is not None:
         x = np.nan_to_num(problem.first_stage_vector(result.first_stage))
         values = [(threshold.chance, threshold.probability(x)) for threshold in problem.thresholds]

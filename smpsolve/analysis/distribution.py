@@ -9,9 +9,9 @@ from smpsolve.base.arrays import Floats
 from smpsolve.base.resources import require_memory
 from smpsolve.check.optimality import node_costs
 from smpsolve.check.violations import WithStates
-from smpsolve.program.tree_solution import Block
+from smpsolve.program.tree_solution import NodeValues
 from smpsolve.results.solution import Solution
-from smpsolve.runtime.parallel.traversal import walk
+from smpsolve.runtime.parallel.traversal import traverse
 from smpsolve.runtime.parallel.workers import Workers
 
 LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -33,7 +33,7 @@ def scenario_costs(solution: Solution, workers: Workers) -> ScenarioCosts:
     costs = ScenarioCosts(np.empty(scenarios), np.empty(scenarios))
 
     class AddUp:
-        def enter(self, block: Block, above: Floats | None) -> Floats:
+        def enter(self, block: NodeValues, above: Floats | None) -> Floats:
             nodes = block.nodes
             total = node_costs(program.stages[nodes.stage], nodes, block.memo.received, block.x)
             total += program.offset if above is None else above[nodes.parent]
@@ -44,7 +44,7 @@ def scenario_costs(solution: Solution, workers: Workers) -> ScenarioCosts:
         def leave(self, total: Floats, below: list[None]) -> None:
             pass
 
-    walk(program, WithStates(program, solution.policy), AddUp(), workers)
+    traverse(program, WithStates(program, solution.on_tree), AddUp(), workers)
     return costs
 
 

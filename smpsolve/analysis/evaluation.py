@@ -8,7 +8,7 @@ import numpy as np
 from smpsolve.analysis.distribution import name_scenario, scenario_costs
 from smpsolve.base.arrays import Floats
 from smpsolve.driver.execute import solve_exactly
-from smpsolve.driver.selection import Choice
+from smpsolve.driver.selection import Attempt
 from smpsolve.interface.run import Run
 from smpsolve.results.result import Result, Status
 from smpsolve.transform.phase_one import elastic
@@ -19,14 +19,14 @@ _VIOLATED = 1e-7
 
 
 def evaluate(
-    run: Run, prepared: Prepared, x: Floats, choices: list[Choice] | None = None
+    run: Run, prepared: Prepared, x: Floats, attempts: list[Attempt] | None = None
 ) -> Result:
     """The best that the later stages can make of x."""
-    result = solve_exactly(run, prepared.with_first_stage_fixed(x), choices)
+    result = solve_exactly(run, prepared.with_first_stage_fixed(x), attempts)
     if result.status not in (Status.INFEASIBLE, Status.FAILED, Status.INACCURATE):
         return result
     nearby = prepared.with_first_stage_fixed(x, ROUNDING)
-    result = solve_exactly(run, nearby, choices)
+    result = solve_exactly(run, nearby, attempts)
     if result.status == Status.OPTIMAL:
         run.warn(f"the decision is feasible only to within rounding ({ROUNDING:g} of each value)")
     if result.status == Status.INFEASIBLE and result.diagnosis and "rows" in result.diagnosis:
@@ -39,7 +39,7 @@ def _failing_scenarios(run: Run, held: Prepared) -> dict[str, Any]:
     if held.problem.chances or held.problem.has_joint_threshold:
         return {}
     relaxed = held.changed_to(elastic(held.program).program)
-    solution = solve_exactly(run.aside(gap=1e-9), relaxed).solution
+    solution = solve_exactly(run.subsolve(gap=1e-9), relaxed).solution
     if solution is None:
         return {}
     missed = scenario_costs(solution, run.workers)

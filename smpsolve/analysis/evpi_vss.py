@@ -15,7 +15,7 @@ from smpsolve.interface.run import Run
 from smpsolve.results.result import Result, Status
 from smpsolve.transform.expected_value import expected_value
 from smpsolve.transform.preparation import Prepared, prepare
-from smpsolve.transform.wait_and_see import with_foresight
+from smpsolve.transform.wait_and_see import wait_and_see
 
 
 def analyse(run: Run, prepared: Prepared, optimum: Result, is_optimum: bool) -> dict[str, Any]:
@@ -37,14 +37,14 @@ def analyse(run: Run, prepared: Prepared, optimum: Result, is_optimum: bool) -> 
         return value_of(result, subject, notes), result.first_stage
 
     problem, mean = prepared.problem, prepared.changed_to(expected_value(prepared.program))
-    ev, decision = attempt("the mean-value problem", lambda: solve_exactly(run.aside(), mean))
+    ev, decision = attempt("the mean-value problem", lambda: solve_exactly(run.subsolve(), mean))
     eev = None
     if ev is not None and decision is not None:
         x = problem.first_stage_vector(decision)
-        eev, _ = attempt("the mean-value decision", lambda: evaluate(run.aside(), prepared, x))
+        eev, _ = attempt("the mean-value decision", lambda: evaluate(run.subsolve(), prepared, x))
     ws, _ = attempt(
         "with the future known, the problem",
-        lambda: solve_exactly(run.aside(), prepare(with_foresight(problem))),
+        lambda: solve_exactly(run.subsolve(), prepare(wait_and_see(problem))),
     )
 
     sign = prepared.problem.sign

@@ -23,12 +23,12 @@ def with_risk_figures(run: Run, problem: Problem, averse: Result) -> Result:
     if not averse.solution:
         return averse
     program = stage_program(problem)
-    policy = Reformulation.extended(averse.solution.program, program).restore(
-        averse.solution.policy
+    on_tree = Reformulation.extended(averse.solution.program, program).restore(
+        averse.solution.on_tree
     )
-    solution = Solution(problem, lambda: (program, policy), False, for_each_block)
+    solution = Solution(problem, lambda: (program, on_tree), False, for_each_block)
     costs = scenario_costs(solution, run.workers)
-    expectation = measure(program, policy, run.workers).objective
+    expectation = measure(program, on_tree, run.workers).objective
     risk = risk_figures(run.options, problem.sign, expectation, costs.cost, costs.probability)
     return replace(averse, solution=solution, risk=risk)
 

@@ -8,17 +8,17 @@ import numpy as np
 from smpsolve.analysis.distribution import spread_of
 from smpsolve.analysis.risk import risk_figures
 from smpsolve.base.arrays import Floats
-from smpsolve.decomposition.cuts.errors import NodeFailure, UnboundedSuspicion
-from smpsolve.decomposition.policy import NoPolicy
-from smpsolve.decomposition.sampling.evaluation import price
-from smpsolve.decomposition.sampling.replications import Unsolved, solve_sample
-from smpsolve.decomposition.sampling.streams import Purpose
+from smpsolve.decomposition.cuts.errors import PossiblyUnbounded, SubproblemError
+from smpsolve.decomposition.policy import FirstStageInfeasible
+from smpsolve.decomposition.sampling.evaluation import evaluate_decision
+from smpsolve.decomposition.sampling.replications import SampleNotSolved, solve_sample
+from smpsolve.decomposition.sampling.streams import Stream
 from smpsolve.interface.run import Run, Stopped
 from smpsolve.problem.problem import Problem
 from smpsolve.results.estimate import Estimate, Interval
 from smpsolve.results.result import Result
 from smpsolve.transform.sampling import as_independent, at_the_mean
-from smpsolve.transform.wait_and_see import with_foresight
+from smpsolve.transform.wait_and_see import wait_and_see
 
 
 def estimate_measures(
@@ -26,7 +26,7 @@ def estimate_measures(
 ) -> dict[str, Any]:
     """The optimum is taken to be the decision's own cost, so EVPI is a little high and VSS low."""
     notes: list[str] = []
-    cost = found.priced.paths.cost[np.isfinite(found.priced.paths.cost)]
+    cost = found.evaluated.paths.cost[np.isfinite(found.evaluated.paths.cost)]
     analysis: dict[str, Any] = {"notes": notes}
     if len(cost):
         analysis["distribution"] = spread_of(problem.sign * cost, np.ones(len(cost))) | {
@@ -35,10 +35,10 @@ def estimate_measures(
     if not is_optimum:
         return analysis
 
-    def batches(subject: str, priced: Problem, x: Floats) -> Floats | None:
+    def batches(subject: str, evaluated: Problem, x: Floats) -> Floats | None:
         try:
-            paths = price(run, priced, x, found.samples, Purpose.REPORTING).paths
-        except (NoPolicy, UnboundedSuspicion, NodeFailure, Stopped):
+            paths = evaluate_decision(run, evaluated, x, found.samples, Stream.REPORTING).paths
+        except (FirstStageInfeasible, PossiblyUnbounded, SubproblemError, Stopped):
             notes.append(f"{subject} could not be priced")
             return None
         if paths.failed_share:
@@ -49,13 +49,13 @@ def estimate_measures(
 
     ev = eev = None
     try:
-        mean = solve_sample(run.aside(gap=1e-6), at_the_mean(problem))
+        mean = solve_sample(run.subsolve(gap=1e-6), at_the_mean(problem))
         ev, eev = mean.bound, batches("the mean-value decision", problem, mean.x)
-    except (Unsolved, Stopped):
+    except (SampleNotSolved, Stopped):
         notes.append("the mean-value problem has no optimum")
-    foreseen = with_foresight(replace(problem, randomness=as_independent(problem)))
+    foreseen = wait_and_see(replace(problem, randomness=as_independent(problem)))
     ws = batches("with the future known, the problem", foreseen, np.zeros(0))
-    own = None if found.priced.paths.failed_share else found.priced.paths.batch_means()
+    own = None if found.evaluated.paths.failed_share else found.evaluated.paths.batch_means()
     # Batches pair up: they are the same draws where the problems allow, and else independent.
     series = {
         "eev": None if eev is None else problem.sign * eev,
@@ -76,8 +76,8 @@ def estimate_risk(run: Run, problem: Problem, averse: Result) -> dict[str, Any] 
     if problem.stages > 2 or not (averse.first_stage and averse.estimate):
         return None
     x, samples = problem.first_stage_vector(averse.first_stage), averse.estimate["samples"] or 0
-    costs = price(
-        run.aside(cvar=None, risk_weight=None), problem, x, samples, Purpose.REPORTING
+    costs = evaluate_decision(
+        run.subsolve(cvar=None, risk_weight=None), problem, x, samples, Stream.REPORTING
     ).paths.cost
     costs = costs[np.isfinite(costs)]
     return risk_figures(run.options, problem.sign, costs.mean(), costs, np.ones(len(costs)))

@@ -9,23 +9,25 @@ from smpsolve.check.diagnosis import worst_violations
 from smpsolve.check.integrality_and_chance import restriction_faults, with_hard_rows_only
 from smpsolve.check.optimality import measure
 from smpsolve.results.result import SCHEMA, relative_gap
-from smpsolve.results.saved import Saved
+from smpsolve.results.saved import SavedSolution
 from smpsolve.runtime.parallel.workers import Workers
 from smpsolve.transform.preparation import Prepared
 
 
-def audit(prepared: Prepared, saved: Saved, gap: float, workers: Workers) -> dict[str, Any]:
+def verify_solution(
+    prepared: Prepared, saved: SavedSolution, gap: float, workers: Workers
+) -> dict[str, Any]:
     """A document whose status is optimal, locally_optimal, feasible (no duals), or inaccurate."""
     problem, program = prepared.problem, prepared.program
-    saved = replace(saved, has_duals=saved.has_duals and not problem.needs_search)
+    saved = replace(saved, has_duals=saved.has_duals and not problem.needs_mip_path)
     program = with_hard_rows_only(problem, program) if problem.chances else program
-    found = measure(program, saved.policy, workers)
+    found = measure(program, saved.solution, workers)
     objective = problem.sign * found.objective + 0.0
     is_local = saved.has_duals and not program.is_convex
     has_bound = saved.has_duals and found.has_bound and not is_local
     faults: list[str] = []
-    if problem.needs_search:
-        faults += restriction_faults(problem, prepared.program, saved.policy)
+    if problem.needs_mip_path:
+        faults += restriction_faults(problem, prepared.program, saved.solution)
     if not found.is_feasible:
         faults.append(f"the values are infeasible, by {found.primal:.3g}")
     if found.is_feasible and not math.isfinite(found.objective):
@@ -53,5 +55,5 @@ def audit(prepared: Prepared, saved: Saved, gap: float, workers: Workers) -> dic
         "faults": faults,
         "violations": []
         if found.is_feasible
-        else worst_violations(problem, program, saved.policy, workers),
+        else worst_violations(problem, program, saved.solution, workers),
     }

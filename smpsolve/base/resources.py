@@ -44,7 +44,7 @@ def require_memory(needed: int, purpose: str) -> None:
         )
 
 
-def spell_count(count: float) -> str:
+def format_count(count: float) -> str:
     """A count as people read it: in full while it is short."""
     if count == math.inf:
         return "infinitely many"

@@ -129,4 +129,4 @@ def deal_jobs(
         run_jobs([job], options, limits, 1, own_poll, lambda _, ended: document.update(ended))
         return document
 
-    ranks.host(poll, lambda workers: workers.ranks.poll).deal(run_one, jobs, finish, poll)
+    ranks.host(poll, lambda workers: workers.ranks.poll).map_dynamic(run_one, jobs, finish, poll)

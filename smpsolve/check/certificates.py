@@ -9,13 +9,13 @@ import numpy as np
 from smpsolve.base.arrays import Flags
 from smpsolve.check import optimality
 from smpsolve.check.limits import largest_side
-from smpsolve.program.program import Program, Stage
-from smpsolve.program.random_vector import Field
+from smpsolve.program.program import Program, StageData
+from smpsolve.program.random_vector import RandomVector
 from smpsolve.program.recession import far_out
 from smpsolve.program.rescaling import StageUnits
 from smpsolve.program.tree import Nodes
-from smpsolve.program.tree_solution import Block, MappedPolicy, Policy
-from smpsolve.runtime.parallel.traversal import walk
+from smpsolve.program.tree_solution import MappedSolution, NodeValues, TreeSolution
+from smpsolve.runtime.parallel.traversal import traverse
 from smpsolve.runtime.parallel.workers import Workers
 
 # A Farkas certificate must rule out every policy up to this many times the size of the data.
@@ -31,7 +31,7 @@ _CLEAN_ENTRY, _CLEAN_VIOLATION = 1e-6, 1e-13
 measure = partial(optimality.measure, is_certificate=True)
 
 
-def proves_infeasible(program: Program, certificate: Policy, workers: Workers) -> bool:
+def proves_infeasible(program: Program, certificate: TreeSolution, workers: Workers) -> bool:
     """Whether the multipliers y bound a zero objective from below by a positive number."""
     program, certificate = _in_natural_units(program, certificate)
     # A row that is not known to be convex can prove nothing.
@@ -41,18 +41,18 @@ def proves_infeasible(program: Program, certificate: Policy, workers: Workers) -
         # Convex rows are replaced by their tangents at the point. What meets them may lie
         # exponentially far out, so nothing may leak.
         found = measure(costless, _Rescaled(certificate, 1.0, 1.0, least_y=_NOISE), workers)
-        return found.bound > _MARGIN * found.bound_terms and found.leak == 0
+        return found.bound > _MARGIN * found.bound_terms and found.dual_infeasibility == 0
 
     def is_proof(noise: float) -> bool:
         found = measure(costless, _Rescaled(certificate, 0.0, 1.0, least_weighted_y=noise), workers)
         reach = _REACH * largest_side(program)
-        return found.bound > _MARGIN * found.bound_terms + reach * found.leak
+        return found.bound > _MARGIN * found.bound_terms + reach * found.dual_infeasibility
 
     # Any multipliers may be tried, and an interior-point method leaves noise in the unused ones.
-    return is_proof(0.0) or is_proof(_NOISE * walk(program, certificate, _Largest(), workers))
+    return is_proof(0.0) or is_proof(_NOISE * traverse(program, certificate, _Largest(), workers))
 
 
-def proves_improving(program: Program, ray: Policy, workers: Workers) -> bool:
+def proves_improving(program: Program, ray: TreeSolution, workers: Workers) -> bool:
     """Whether x is a direction that lowers the cost, and that no constraint or curvature stops."""
     program, ray = _in_natural_units(program, ray)
     stages, unending = zip(*far_out(program), strict=True)
@@ -76,27 +76,27 @@ def proves_improving(program: Program, ray: Policy, workers: Workers) -> bool:
     return _gains_exactly(cone, _Rescaled(ray, 1 / size, 0.0, least_x=_CLEAN_ENTRY), workers)
 
 
-def _in_natural_units(program: Program, policy: Policy) -> tuple[Program, Policy]:
+def _in_natural_units(program: Program, solution: TreeSolution) -> tuple[Program, TreeSolution]:
     """Only there do "a million times the data" and "a tiny violation" mean the same everywhere."""
     if program.is_nonlinear:
-        return program, policy
+        return program, solution
     units = StageUnits.natural(program)
-    return units.scaled(program), MappedPolicy(policy, units.inverse().from_scaled)
+    return units.scaled(program), MappedSolution(solution, units.inverse().from_scaled)
 
 
-def _gains_exactly(cone: Program, ray: Policy, workers: Workers) -> bool:
+def _gains_exactly(cone: Program, ray: TreeSolution, workers: Workers) -> bool:
     """An exact ray need only beat the rounding in its own cost, however rare its nodes are."""
     found = measure(cone, ray, workers)
     absolute = cone.with_stages(
         replace(
             stage,
-            cost=Field.combine(np.abs, stage.cost),
+            cost=RandomVector.combine(np.abs, stage.cost),
             hessian=stage.hessian.absolute,
             coupling=stage.coupling.absolute,
         )
         for stage in cone.stages
     )
-    moves = MappedPolicy(ray, lambda block: (np.abs(block.x), block.y, block.anchor))
+    moves = MappedSolution(ray, lambda block: (np.abs(block.x), block.y, block.anchor))
     terms = measure(absolute, moves, workers)
     return (
         found.primal <= _CLEAN_VIOLATION
@@ -106,16 +106,16 @@ def _gains_exactly(cone: Program, ray: Policy, workers: Workers) -> bool:
 
 
 def _gains_for_nothing(
-    cone: Program, unending: Sequence[Flags], ray: Policy, workers: Workers
+    cone: Program, unending: Sequence[Flags], ray: TreeSolution, workers: Workers
 ) -> bool:
     """A logarithm or a root gains without end, but any cost at all would overtake it."""
 
-    def along_the_ray(costs: Iterable[Field]) -> float:
+    def along_the_ray(costs: Iterable[RandomVector]) -> float:
         pairs = zip(cone.stages, costs, strict=True)
         priced = cone.with_stages(replace(s.without_objective(), cost=cost) for s, cost in pairs)
         return measure(priced, ray, workers).objective
 
-    moved = along_the_ray(Field.fixed(own.astype(float)) for own in unending)
+    moved = along_the_ray(RandomVector.fixed(own.astype(float)) for own in unending)
     return (
         moved > _MARGIN
         and measure(cone, ray, workers).primal <= RAY_TOLERANCE
@@ -123,17 +123,17 @@ def _gains_for_nothing(
     )
 
 
-def _homogeneous(stage: Stage) -> Stage:
+def _homogeneous(stage: StageData) -> StageData:
     sides = {
         name: getattr(stage, name).with_infinities_as(np.positive, finite=0.0)
         for name in ("lower", "upper", "row_lower", "row_upper")
     }
-    return replace(stage, constant=Field.full(1, 0.0), **sides)
+    return replace(stage, constant=RandomVector.full(1, 0.0), **sides)
 
 
 @dataclass(frozen=True)
 class _Rescaled:
-    policy: Policy
+    solution: TreeSolution
     on_x: float
     on_y: float
     #: Values below these become 0.
@@ -141,18 +141,18 @@ class _Rescaled:
     least_y: float = 0.0
     least_weighted_y: float = 0.0
 
-    def decide(self, nodes: Nodes, above: Block | None) -> Block:
-        inner = self.policy.decide(nodes, above.memo if above else None)
+    def decide(self, nodes: Nodes, above: NodeValues | None) -> NodeValues:
+        inner = self.solution.decide(nodes, above.memo if above else None)
         x, y = self.on_x * inner.x, self.on_y * inner.y
         x[np.abs(x) < self.least_x], y[np.abs(y) < self.least_y] = 0.0, 0.0
         y[np.abs(y) * nodes.weight[:, None] < self.least_weighted_y] = 0.0
-        return Block(nodes, x, y, x, inner)
+        return NodeValues(nodes, x, y, x, inner)
 
 
 class _Largest:
     """A visitor that finds the largest multiplier of the extensive form."""
 
-    def enter(self, block: Block, above: float | None) -> float:
+    def enter(self, block: NodeValues, above: float | None) -> float:
         return float((np.abs(block.y) * block.nodes.weight[:, None]).max(initial=0.0))
 
     def leave(self, own: float, below: list[float]) -> float:

@@ -16,7 +16,7 @@ _WORST_COUNTS = ("primal", "dual", "largest", "kkt")
 
 
 @dataclass(frozen=True)
-class Measurement:
+class CheckResult:
     objective: float = 0.0
     bound: float = 0.0
     primal: float = 0.0
@@ -25,7 +25,7 @@ class Measurement:
     #: the absolute sum of the reduced costs that press on no bound, and the largest value.
     curvature: float = 0.0
     bound_terms: float = 0.0
-    leak: float = 0.0
+    dual_infeasibility: float = 0.0
     largest: float = 0.0
     #: For a nonlinear program: the worst failure of stationarity or complementarity at any node.
     kkt: float = 0.0
@@ -34,21 +34,21 @@ class Measurement:
     probability: float = 0.0
 
     @staticmethod
-    def of(figures: Floats) -> "Measurement":
+    def of(figures: Floats) -> "CheckResult":
         """Checkpoints of version 1 may lack the two counts, which are then unknown."""
-        missing = len(fields(Measurement)) - len(figures)
-        return Measurement(*figures.tolist(), *[np.nan] * missing)
+        missing = len(fields(CheckResult)) - len(figures)
+        return CheckResult(*figures.tolist(), *[np.nan] * missing)
 
     def figures(self) -> Floats:
         return np.array(list(vars(self).values()))
 
-    def __add__(self, other: "Measurement") -> "Measurement":
+    def __add__(self, other: "CheckResult") -> "CheckResult":
         """The measurement of two parts of a tree together. NaN in either stays NaN."""
         joined = {
             key: float((np.maximum if key in _WORST_COUNTS else np.add)(own, getattr(other, key)))
             for key, own in vars(self).items()
         }
-        return Measurement(**joined)
+        return CheckResult(**joined)
 
     @property
     def gap(self) -> float:

@@ -7,47 +7,51 @@ import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats
 from smpsolve.base.errors import DomainError
-from smpsolve.problem.smooth import Supplied
-from smpsolve.program.nonlinear import CurvePoint
-from smpsolve.program.program import Stage
+from smpsolve.problem.smooth import UserFunction
+from smpsolve.program.nonlinear import FunctionValues
+from smpsolve.program.program import StageData
 
 _PROBE = 1e-2
 # The errors that are let pass: in a Hessian, in a gradient, and in a value.
 _BEND_ERROR, _SLOPE_ERROR, _VALUE_ERROR = 1e-7, 1e-4, 1e-12
 
 
-def require_as_vouched(stage: Stage, point: CurvePoint) -> None:
-    curve, function = point.curve, point.curve.function
-    if not (isinstance(function, Supplied) and function.smooth.convex):
+def require_as_vouched(stage: StageData, point: FunctionValues) -> None:
+    nonlinear, function = point.function, point.function.formula
+    if not (isinstance(function, UserFunction) and function.smooth.convex):
         return
     findings = [_by_hessians(function, point)] if function.has_hessian else []
     with suppress(DomainError):  # the probe may lie outside its domain
         findings.append(_by_a_probe(stage, function, point))
     is_capped, is_floored = np.array(True), np.array(False)
-    if curve.is_in_rows:
-        is_capped = stage.row_upper.at(point.nodes.branch)[:, curve.row] < np.inf
-        is_floored = stage.row_lower.at(point.nodes.branch)[:, curve.row] > -np.inf
+    if nonlinear.is_in_rows:
+        is_capped = stage.row_upper.at(point.nodes.branch)[:, nonlinear.row] < np.inf
+        is_floored = stage.row_lower.at(point.nodes.branch)[:, nonlinear.row] > -np.inf
     for not_convex, not_concave in findings:
         for k, output in np.argwhere((not_convex & is_capped) | (not_concave & is_floored))[:1]:
             cause = "it is marked convex, but curves the wrong way or has wrong derivatives"
-            raise curve.fault(point.nodes, k, output, cause)
+            raise nonlinear.fault(point.nodes, k, output, cause)
 
 
-def _by_hessians(function: Supplied, point: CurvePoint) -> tuple[Flags, Flags]:
-    hessians = np.nan_to_num(point.evaluated(function.hessians)) * point.curve.factor[:, None, None]
+def _by_hessians(function: UserFunction, point: FunctionValues) -> tuple[Flags, Flags]:
+    hessians = (
+        np.nan_to_num(point.evaluated(function.hessians)) * point.function.factor[:, None, None]
+    )
     values = np.linalg.eigvalsh((hessians + hessians.mT) / 2)
     allowed = _BEND_ERROR * np.maximum(np.abs(values).max(axis=2), _BEND_ERROR)
     return values[:, :, 0] < -allowed, values[:, :, -1] > allowed
 
 
-def _by_a_probe(stage: Stage, function: Supplied, point: CurvePoint) -> tuple[Flags, Flags]:
+def _by_a_probe(
+    stage: StageData, function: UserFunction, point: FunctionValues
+) -> tuple[Flags, Flags]:
     """A convex function rises by no less than its first slope says, and no more than its last."""
-    low, high = stage.argument_bounds(point.curve, point.nodes.branch)
+    low, high = stage.argument_bounds(point.function, point.nodes.branch)
     below, above = point.u - low, high - point.u
     length = _PROBE * np.minimum(np.maximum(below, above), np.maximum(np.abs(point.u), 1.0))
     step = np.where(above >= below, length, -length) / (1 + np.arange(point.u.shape[1]) % 3)
     ends = point, replace(point, u=point.u + step)
-    factor = point.curve.factor
+    factor = point.function.factor
     values: list[Floats] = [factor * end.evaluated(function.value) for end in ends]
     first, last = (
         factor[:, None] * end.evaluated(function.gradients) * step[:, None] for end in ends

@@ -9,8 +9,8 @@ import numpy as np
 from smpsolve.base.arrays import Floats
 from smpsolve.base.errors import InputError
 from smpsolve.problem.problem import Problem
-from smpsolve.problem.smooth import Supplied
-from smpsolve.program.nonlinear import CurvePoint
+from smpsolve.problem.smooth import UserFunction
+from smpsolve.program.nonlinear import FunctionValues
 from smpsolve.program.program import starting_near
 from smpsolve.program.staging import stage_program
 from smpsolve.program.tree import Nodes
@@ -36,21 +36,25 @@ def check_derivatives(problem: Problem, *, tolerance: float = 1e-5, seed: int = 
     program, random, faults = stage_program(problem), np.random.default_rng(seed), list[str]()
     for t, stage in enumerate(program.stages):
         branches = random.permutation(len(program.tree.stages[t]))[:_MOST_NODES]
-        for curve in stage.curves:
-            if isinstance(curve.function, Supplied):
+        for function in stage.functions:
+            if isinstance(function.formula, UserFunction):
                 numbers = np.array([program.tree.first_node(t, branch) for branch in branches])
                 nodes = Nodes(t, numbers, branches, 0 * branches, np.ones(len(branches)))
-                low, high = stage.argument_bounds(curve, branches)
-                centre = starting_near(curve.start, low, high)
+                low, high = stage.argument_bounds(function, branches)
+                centre = starting_near(function.start, low, high)
                 room = np.minimum(
                     np.minimum(centre - low, high - centre), np.abs(centre) + (centre == 0)
                 )
                 u = centre + _SCATTER * room * random.uniform(-1, 1, room.shape)
-                faults += _faults(curve.function, CurvePoint(curve, nodes, u), room, tolerance)
+                faults += _faults(
+                    function.formula, FunctionValues(function, nodes, u), room, tolerance
+                )
     return faults
 
 
-def _faults(function: Supplied, point: CurvePoint, room: Floats, tolerance: float) -> Iterator[str]:
+def _faults(
+    function: UserFunction, point: FunctionValues, room: Floats, tolerance: float
+) -> Iterator[str]:
     if fault := point.fault():
         raise fault
     pairs = [("gradient", function.value, function.gradients)]
@@ -64,14 +68,14 @@ def _faults(function: Supplied, point: CurvePoint, room: Floats, tolerance: floa
         )
         worst = np.unravel_index(miss.argmax(), miss.shape)
         if miss[worst] > tolerance:
-            entry = list(map(int, worst[1 if point.curve.is_in_rows else 2 :]))
+            entry = list(map(int, worst[1 if point.function.is_in_rows else 2 :]))
             cause = f"entry {entry} of its {name} is {given[worst]:.6g}"
             cause += f", and differences give {estimate[worst]:.6g}"
-            yield point.curve.fault(point.nodes, int(worst[0]), 0, cause).message
+            yield point.function.fault(point.nodes, int(worst[0]), 0, cause).message
 
 
 def _differences(
-    point: CurvePoint, room: Floats, function: Callable[..., Floats]
+    point: FunctionValues, room: Floats, function: Callable[..., Floats]
 ) -> tuple[Floats, Floats]:
     """The derivatives along a new last axis, and what rounding may have done to them."""
     slopes, noise = [], []

@@ -12,16 +12,16 @@ from smpsolve.check.limits import row_sizes
 from smpsolve.check.violations import WithStates, bound_excess, row_excess
 from smpsolve.problem.problem import Problem
 from smpsolve.program.program import Program
-from smpsolve.program.random_vector import Field
-from smpsolve.program.tree_solution import Block, Policy
-from smpsolve.runtime.parallel.traversal import walk
+from smpsolve.program.random_vector import RandomVector
+from smpsolve.program.tree_solution import NodeValues, TreeSolution
+from smpsolve.runtime.parallel.traversal import traverse
 from smpsolve.runtime.parallel.workers import Workers
 
 _MOST_LISTED = 100
 _NEGLIGIBLE = 1e-6
 
 
-class _Culprit(NamedTuple):
+class _Entry(NamedTuple):
     value: float
     stage: int
     number: int
@@ -29,30 +29,30 @@ class _Culprit(NamedTuple):
 
 
 def conflicting_rows(
-    problem: Problem, program: Program, certificate: Policy, workers: Workers
+    problem: Problem, program: Program, certificate: TreeSolution, workers: Workers
 ) -> dict[str, Any]:
     """The rows that a Farkas certificate combines, weighed as if each had unit coefficients."""
     sizes = [row_sizes(stage) for stage in program.stages]
 
-    def share(block: Block) -> Floats:
+    def share(block: NodeValues) -> Floats:
         return block.nodes.weight[:, None] * block.y * sizes[block.nodes.stage]
 
-    culprits = walk(program, certificate, _Heaviest(share), workers)
+    culprits = traverse(program, certificate, _TopEntries(share), workers)
     rows = _describe(problem, culprits, problem.row_names)
     return {"rows": [row | {"side": "lower" if value > 0 else "upper"} for row, value in rows]}
 
 
 def improving_columns(
-    problem: Problem, program: Program, ray: Policy, workers: Workers
+    problem: Problem, program: Program, ray: TreeSolution, workers: Workers
 ) -> dict[str, Any]:
     """The columns that move along an improving ray, and by how much."""
-    culprits = walk(program, ray, _Heaviest(lambda block: block.x), workers)
+    culprits = traverse(program, ray, _TopEntries(lambda block: block.x), workers)
     columns = _describe(problem, culprits, problem.column_names)
     return {"columns": [column | {"direction": value} for column, value in columns]}
 
 
 def worst_violations(
-    problem: Problem, program: Program, policy: Policy, workers: Workers
+    problem: Problem, program: Program, solution: TreeSolution, workers: Workers
 ) -> list[dict[str, Any]]:
     """The rows and bounds that a policy misses by most, relative to their own sizes."""
     found: list[dict[str, Any]] = []
@@ -60,7 +60,7 @@ def worst_violations(
         ("row", problem.row_names, partial(row_excess, program)),
         ("column", problem.column_names, partial(bound_excess, program)),
     ):
-        culprits = walk(program, WithStates(program, policy), _Heaviest(excess), workers)
+        culprits = traverse(program, WithStates(program, solution), _TopEntries(excess), workers)
         culprits = [culprit for culprit in culprits if culprit.value > TOLERANCE]
         for (item, _), culprit in zip(_describe(problem, culprits, names), culprits, strict=False):
             del item["weight"]
@@ -77,11 +77,11 @@ def crossed_limits(problem: Problem, program: Program) -> dict[str, Any] | None:
         ):
             if not _leaves_no_room(lower.greatest(), upper.least()).any():
                 continue
-            crossed = Field.combine(_leaves_no_room, lower, upper)
+            crossed = RandomVector.combine(_leaves_no_room, lower, upper)
             if crossed.greatest().any():
                 position = np.flatnonzero(crossed.greatest())[:1]
                 branch = int(crossed.take(position).table().argmax())
-                culprit = _Culprit(1.0, t, program.tree.first_node(t, branch), int(position[0]))
+                culprit = _Entry(1.0, t, program.tree.first_node(t, branch), int(position[0]))
                 return {key: [item for item, _ in _describe(problem, [culprit], names)]}
     return None
 
@@ -90,28 +90,28 @@ def _leaves_no_room(lower: Floats, upper: Floats) -> Floats:
     return ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).astype(float)
 
 
-class _Heaviest:
+class _TopEntries:
     """A visitor that keeps the largest entries of some quantity over the whole tree."""
 
-    def __init__(self, quantity: Callable[[Block], Floats]) -> None:
+    def __init__(self, quantity: Callable[[NodeValues], Floats]) -> None:
         self.quantity = quantity
 
-    def enter(self, block: Block, above: list[_Culprit] | None) -> list[_Culprit]:
+    def enter(self, block: NodeValues, above: list[_Entry] | None) -> list[_Entry]:
         values, nodes = self.quantity(block), block.nodes
         order = np.argsort(-np.abs(values), axis=None, kind="stable")[:_MOST_LISTED]
         places = zip(*np.divmod(order, max(values.shape[1], 1)), strict=True)
         return [
-            _Culprit(float(values[k, j]), nodes.stage, int(nodes.number[k]), int(j))
+            _Entry(float(values[k, j]), nodes.stage, int(nodes.number[k]), int(j))
             for k, j in places
         ]
 
-    def leave(self, own: list[_Culprit], below: list[list[_Culprit]]) -> list[_Culprit]:
+    def leave(self, own: list[_Entry], below: list[list[_Entry]]) -> list[_Entry]:
         culprits = own + [culprit for part in below for culprit in part]
         return sorted(culprits, key=lambda culprit: -abs(culprit.value))[:_MOST_LISTED]
 
 
 def _describe(
-    problem: Problem, culprits: list[_Culprit], names: Callable[[int], list[str]]
+    problem: Problem, culprits: list[_Entry], names: Callable[[int], list[str]]
 ) -> list[tuple[dict[str, Any], float]]:
     """Each culprit that matters, with its value relative to the heaviest."""
     largest = abs(culprits[0].value) if culprits else 0.0

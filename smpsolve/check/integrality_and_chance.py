@@ -5,31 +5,33 @@ from dataclasses import replace
 import numpy as np
 
 from smpsolve.base.arrays import Flags
-from smpsolve.check.check_result import TOLERANCE, Measurement
-from smpsolve.check.limits import Sides
+from smpsolve.check.check_result import TOLERANCE, CheckResult
+from smpsolve.check.limits import LowerUpper
 from smpsolve.check.optimality import measure
 from smpsolve.check.violations import WithStates, row_excess
-from smpsolve.problem.chance_constraints import INTEGRAL_TOLERANCE, SUM_TOLERANCE, Chance
+from smpsolve.problem.chance_constraints import INTEGRAL_TOLERANCE, SUM_TOLERANCE, ChanceConstraint
 from smpsolve.problem.problem import Problem
-from smpsolve.program.program import Program, Stage
+from smpsolve.program.program import Program, StageData
 from smpsolve.program.staging import integer_columns
-from smpsolve.program.tree_solution import Block, Policy
+from smpsolve.program.tree_solution import NodeValues, TreeSolution
 from smpsolve.runtime.parallel.workers import Workers
 
 
 def measure_restricted(
-    problem: Problem, program: Program, policy: Policy, workers: Workers
-) -> Measurement:
+    problem: Problem, program: Program, solution: TreeSolution, workers: Workers
+) -> CheckResult:
     """The cost, and the worst violation of anything. There is no bound and no dual residual."""
-    found = measure(with_hard_rows_only(problem, program), policy, workers)
-    worst = np.max([found.primal, *restriction_faults(problem, program, policy).values()])
+    found = measure(with_hard_rows_only(problem, program), solution, workers)
+    worst = np.max([found.primal, *restriction_faults(problem, program, solution).values()])
     return replace(found, primal=float(worst), bound=-np.inf, dual=np.nan)
 
 
-def restriction_faults(problem: Problem, program: Program, policy: Policy) -> dict[str, float]:
+def restriction_faults(
+    problem: Problem, program: Program, solution: TreeSolution
+) -> dict[str, float]:
     """Each restriction that is broken, in words, and by how much."""
     faults = {}
-    levels = _levels(program, policy)
+    levels = _levels(program, solution)
     for t, (block, integer) in enumerate(
         zip(levels, integer_columns(problem, program), strict=True)
     ):
@@ -49,14 +51,16 @@ def restriction_faults(problem: Problem, program: Program, policy: Policy) -> di
     return {fault: size for fault, size in faults.items() if not size <= TOLERANCE}
 
 
-def achieved(problem: Problem, program: Program, policy: Policy) -> list[tuple[Chance, float]]:
+def achieved(
+    problem: Problem, program: Program, solution: TreeSolution
+) -> list[tuple[ChanceConstraint, float]]:
     """Each chance constraint's probability, or expected violation."""
-    return _achieved(problem, program, _levels(program, policy))
+    return _achieved(problem, program, _levels(program, solution))
 
 
 def _achieved(
-    problem: Problem, program: Program, levels: list[Block]
-) -> list[tuple[Chance, float]]:
+    problem: Problem, program: Program, levels: list[NodeValues]
+) -> list[tuple[ChanceConstraint, float]]:
     values = [(t.chance, t.probability(levels[0].x[0])) for t in problem.thresholds]
     for chance in problem.chances:
         measured = _expected_violation if chance.is_integrated else _probability
@@ -67,7 +71,7 @@ def _achieved(
 def with_hard_rows_only(problem: Problem, program: Program) -> Program:
     soft = [row for chance in problem.chances for row in chance.rows]
 
-    def freed(t: int, stage: Stage) -> Stage:
+    def freed(t: int, stage: StageData) -> StageData:
         is_soft = np.zeros(stage.rows, bool)
         is_soft[: len(problem.periods.rows[t])] = np.isin(problem.periods.rows[t], soft)
         return stage.without_rows(is_soft)
@@ -75,15 +79,17 @@ def with_hard_rows_only(problem: Problem, program: Program) -> Program:
     return program.with_stages(freed(*pair) for pair in enumerate(program.stages))
 
 
-def _levels(program: Program, policy: Policy) -> list[Block]:
-    blocks: list[Block] = []
+def _levels(program: Program, solution: TreeSolution) -> list[NodeValues]:
+    blocks: list[NodeValues] = []
     for t in range(len(program.stages)):
         above = blocks[-1] if blocks else None
-        blocks.append(WithStates(program, policy).decide(program.tree.nodes(t), above))
+        blocks.append(WithStates(program, solution).decide(program.tree.nodes(t), above))
     return blocks
 
 
-def _probability(problem: Problem, program: Program, levels: list[Block], chance: Chance) -> float:
+def _probability(
+    problem: Problem, program: Program, levels: list[NodeValues], chance: ChanceConstraint
+) -> float:
     holds: Flags = np.ones(1, bool)
     last = problem.periods.of_row[list(chance.rows)].max()
     for block, rows in zip(levels[: last + 1], problem.periods.rows, strict=False):
@@ -93,12 +99,12 @@ def _probability(problem: Problem, program: Program, levels: list[Block], chance
 
 
 def _expected_violation(
-    problem: Problem, program: Program, levels: list[Block], chance: Chance
+    problem: Problem, program: Program, levels: list[NodeValues], chance: ChanceConstraint
 ) -> float:
     t = problem.periods.of_row[chance.rows[0]]
     stage, block, branch = program.stages[t], levels[t], levels[t].nodes.branch
     activity = stage.recourse.apply(branch, block.x)
     activity += stage.technology.apply(branch, block.memo.received)
-    excess = Sides(stage.row_lower, stage.row_upper).excess(branch, activity)
+    excess = LowerUpper(stage.row_lower, stage.row_upper).excess(branch, activity)
     own = excess[:, np.searchsorted(problem.periods.rows[t], chance.rows[0])]
     return float(np.average(own.clip(0), weights=block.nodes.weight))

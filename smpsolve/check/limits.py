@@ -3,14 +3,14 @@
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices
-from smpsolve.program.program import Program, Stage
-from smpsolve.program.random_vector import Field
+from smpsolve.program.program import Program, StageData
+from smpsolve.program.random_vector import RandomVector
 
 
-class Sides:
+class LowerUpper:
     """The limits of one stage."""
 
-    def __init__(self, lower: Field, upper: Field) -> None:
+    def __init__(self, lower: RandomVector, upper: RandomVector) -> None:
         self._sides = lower, upper
         self.is_random = lower.is_random or upper.is_random
         #: The places with a limit other than 0 or infinity, which alone can add to a bound.
@@ -49,7 +49,7 @@ class Sides:
         return priced * np.where(priced > 0, lower, upper)
 
 
-def _at(field: Field, branch: Indices) -> Floats:
+def _at(field: RandomVector, branch: Indices) -> Floats:
     return field.at(branch) if field.is_random else field.base
 
 
@@ -59,7 +59,7 @@ def largest_side(program: Program) -> float:
     return float(max(1.0, *(side.magnitude().max(initial=0.0) for side in sides)))
 
 
-def row_sizes(stage: Stage) -> Floats:
+def row_sizes(stage: StageData) -> Floats:
     """Each row's largest coefficient, or 1 if it has none."""
     sizes = np.zeros(stage.rows)
     for matrix in (stage.recourse, stage.technology):

@@ -6,19 +6,19 @@ import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices, add_at, dot_rows
 from smpsolve.check.convexity_probe import require_as_vouched
-from smpsolve.program.program import Stage
+from smpsolve.program.program import StageData
 from smpsolve.program.tree import Nodes
 
 
-class Sized(NamedTuple):
+class SumWithScale(NamedTuple):
     """Sums, and the sums of their terms' absolute values."""
 
     value: Floats
     size: Floats
 
     @staticmethod
-    def zeros(*shape: int) -> "Sized":
-        return Sized(*np.zeros((2, *shape)))
+    def zeros(*shape: int) -> "SumWithScale":
+        return SumWithScale(*np.zeros((2, *shape)))
 
     def add(self, places: Indices, terms: Floats) -> None:
         add_at(self.value, places, terms)
@@ -29,34 +29,41 @@ class Tangent(NamedTuple):
     """Of the curves' part of the Lagrangian. If the program is convex, it lies below that."""
 
     intercept: Floats
-    on_x: Sized
-    on_state: Sized
+    on_x: SumWithScale
+    on_state: SumWithScale
 
 
-def curved_parts(stage: Stage, nodes: Nodes, state: Floats, x: Floats) -> tuple[Floats, Sized]:
+def curved_parts(
+    stage: StageData, nodes: Nodes, state: Floats, x: Floats
+) -> tuple[Floats, SumWithScale]:
     """What the curves add to each node's cost, and to its rows."""
-    cost, activity = np.zeros(len(x)), Sized.zeros(len(x), stage.rows)
-    for curve in stage.curves:
-        values = curve.at(nodes, x, state).values()
-        if curve.is_in_rows:
-            activity.add(curve.row, values)
+    cost, activity = np.zeros(len(x)), SumWithScale.zeros(len(x), stage.rows)
+    for function in stage.functions:
+        values = function.at(nodes, x, state).values()
+        if function.is_in_rows:
+            activity.add(function.row, values)
         else:
             cost += values.sum(axis=1)
     return cost, activity
 
 
-def tangent(stage: Stage, nodes: Nodes, state: Floats, anchor: Floats, y: Floats) -> Tangent:
+def tangent(stage: StageData, nodes: Nodes, state: Floats, anchor: Floats, y: Floats) -> Tangent:
     count = len(anchor)
     total = Tangent(
-        np.zeros(count), Sized.zeros(count, stage.columns), Sized.zeros(count, stage.states)
+        np.zeros(count),
+        SumWithScale.zeros(count, stage.columns),
+        SumWithScale.zeros(count, stage.states),
     )
-    for curve in stage.curves:
-        point, (output, argument) = curve.at(nodes, anchor, state), curve.function.slope_pattern
+    for function in stage.functions:
+        point, (output, argument) = (
+            function.at(nodes, anchor, state),
+            function.formula.jacobian_pattern,
+        )
         weights = point.weights(y)
-        slopes = weights[:, output] * point.slopes()
-        touching = ((point.u - curve.shift) / curve.scale)[:, argument]
+        slopes = weights[:, output] * point.jacobian()
+        touching = ((point.u - function.shift) / function.scale)[:, argument]
         total.intercept[:] += (weights * point.values()).sum(axis=1) - dot_rows(slopes, touching)
-        total.on_x.add(curve.slope_places[1], slopes)
-        total.on_state.add(curve.slope_places[2], slopes)
+        total.on_x.add(function.jacobian_places[1], slopes)
+        total.on_state.add(function.jacobian_places[2], slopes)
         require_as_vouched(stage, point)
     return total

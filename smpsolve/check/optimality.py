@@ -19,19 +19,19 @@ from functools import cached_property
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices, column_extremes, dot_rows, sum_runs
-from smpsolve.check.check_result import TOLERANCE, Measurement
-from smpsolve.check.limits import Sides, largest_side
-from smpsolve.check.nonlinear import Sized, Tangent, curved_parts, tangent
+from smpsolve.check.check_result import TOLERANCE, CheckResult
+from smpsolve.check.limits import LowerUpper, largest_side
+from smpsolve.check.nonlinear import SumWithScale, Tangent, curved_parts, tangent
 from smpsolve.check.tolerances import Floors, cost_sizes, usual_cost
 from smpsolve.program.implied_bounds import implied_bounds
-from smpsolve.program.program import Program, Stage
-from smpsolve.program.random_matrix import Matrix
+from smpsolve.program.program import Program, StageData
+from smpsolve.program.random_matrix import RandomMatrix
 from smpsolve.program.recession import slowest_gain
 from smpsolve.program.templates import Templates
 from smpsolve.program.tree import Nodes
-from smpsolve.program.tree_solution import Block, Policy
+from smpsolve.program.tree_solution import NodeValues, TreeSolution
 from smpsolve.runtime.parallel.ranks import do_nothing
-from smpsolve.runtime.parallel.traversal import Conductor, Walk
+from smpsolve.runtime.parallel.traversal import Scheduler, Traversal
 from smpsolve.runtime.parallel.workers import Workers
 
 # A residual this small even against the least scale is reported so, without adding up its terms.
@@ -48,31 +48,31 @@ _SHARE_OF_A_GAIN = 1e-4
 
 def measure(
     program: Program,
-    policy: Policy,
+    solution: TreeSolution,
     workers: Workers,
     on_block: Callable[[int], None] = do_nothing,
-    conductor: Conductor | None = None,
+    scheduler: Scheduler | None = None,
     is_certificate: bool = False,
-) -> Measurement:
+) -> CheckResult:
     """Walk the whole tree once. ``on_block`` is told the size of each block as it is reached.
 
     A certificate comes in natural units, and gets no help from implied bounds.
     """
-    walk = Walk(program, policy, _Check(program, is_certificate), workers, on_block)
-    figures, *_ = conductor.conduct(walk) if conductor else walk.whole()
+    traversal = Traversal(program, solution, _Check(program, is_certificate), workers, on_block)
+    figures, *_ = scheduler.schedule(traversal) if scheduler else traversal.whole()
     with np.errstate(invalid="ignore"):
-        found = Measurement.of(figures) + Measurement(program.offset, program.offset)
+        found = CheckResult.of(figures) + CheckResult(program.offset, program.offset)
     unseen = abs(found.probability / program.tree.leaf_probability() - 1)
     if abs(found.nodes - program.nodes) > 0.5 or unseen > 1e-9:
         # A method may schedule the walk itself. One that skips or repeats nodes proves nothing.
-        return replace(found, primal=np.inf, dual=np.inf, leak=np.inf)
+        return replace(found, primal=np.inf, dual=np.inf, dual_infeasibility=np.inf)
     return found
 
 
 @dataclass(frozen=True)
 class _Entered:
-    block: Block
-    measurement: Measurement
+    block: NodeValues
+    check: CheckResult
     #: The multipliers, without any that presses on an infinite side.
     y: Floats
     #: The state that these nodes were left at the anchors, and those that they leave.
@@ -95,8 +95,8 @@ class _Check:
         self.is_nonlinear = program.is_nonlinear
         self.slowest_gain = slowest_gain(program)
         self.has_anchors = program.is_quadratic or self.is_nonlinear
-        self.rows = [Sides(stage.row_lower, stage.row_upper) for stage in program.stages]
-        self.bounds = [Sides(stage.lower, stage.upper) for stage in program.stages]
+        self.rows = [LowerUpper(stage.row_lower, stage.row_upper) for stage in program.stages]
+        self.bounds = [LowerUpper(stage.lower, stage.upper) for stage in program.stages]
         self.floors = Floors.as_stated(program) if is_certificate else Floors.of(program)
         pairs = zip(self.bounds, self.floors.values, strict=True)
         self.is_far = [bounds.magnitude > _FAR * floor for bounds, floor in pairs]
@@ -113,7 +113,7 @@ class _Check:
         return list(zip(*map(system.columns_by_stage, (lower, upper)), strict=True))
 
     @np.errstate(all="ignore")  # a solution that is not finite measures as NaN, and fails
-    def enter(self, block: Block, above: _Entered | None) -> _Entered:
+    def enter(self, block: NodeValues, above: _Entered | None) -> _Entered:
         nodes, x, anchor = block.nodes, block.x, block.anchor
         t, branch, weight = nodes.stage, nodes.branch, nodes.weight
         stage, rows = self.program.stages[t], self.rows[t]
@@ -129,12 +129,12 @@ class _Check:
         curvature = float(weight @ _quadratic(stage, branch, state, x))
         lost = weight @ _quadratic(stage, branch, anchor_state, anchor)
         activity, touching = _Sum(branch, [(stage.recourse, x), (stage.technology, state)]), None
-        if stage.curves:
+        if stage.functions:
             in_cost, in_rows = curved_parts(stage, nodes, state, x)
             touching = tangent(stage, nodes, anchor_state, anchor, y)
             linear, lost = linear + in_cost, lost - weight @ touching.intercept
             activity = replace(activity, curved=in_rows)
-        measurement = Measurement(
+        check = CheckResult(
             objective=float(constant + weight @ linear + curvature),
             bound=constant + (weight @ pressure).sum() - lost,
             primal=np.maximum(self._row_violation(t, activity), outside),
@@ -146,43 +146,43 @@ class _Check:
             probability=weight.sum() if t + 1 == len(self.program.stages) else 0.0,
         )
         passed = stage.pass_on(state, x), stage.pass_on(anchor_state, anchor)
-        return _Entered(block, measurement, y, anchor_state, *passed, touching)
+        return _Entered(block, check, y, anchor_state, *passed, touching)
 
     @np.errstate(all="ignore")
     def leave(self, entered: _Entered, below: list[_Left]) -> _Left:
         block, nodes = entered.block, entered.block.nodes
         stage = self.program.stages[nodes.stage]
-        measurement = entered.measurement
-        pull, pull_size = np.zeros((2, len(nodes), len(stage.passed)))
+        check = entered.check
+        pull, pull_size = np.zeros((2, len(nodes), len(stage.state_index)))
         for figures, parents, their_pull, their_size in below:
-            measurement += Measurement.of(figures)
+            check += CheckResult.of(figures)
             pull[parents] += their_pull
             pull_size[parents] += their_size
 
-        own = stage.passed >= stage.states
+        own = stage.state_index >= stage.states
         negated = -entered.y
         products = [
             (stage.recourse.transposed, negated),
             (stage.hessian, block.anchor),
             (stage.coupling, entered.anchor_state),
         ]
-        on_x = _Sum(nodes.branch, products, stage.links[own], pull[:, own], pull_size[:, own])
+        on_x = _Sum(nodes.branch, products, stage.outgoing[own], pull[:, own], pull_size[:, own])
         products = [
             (stage.technology.transposed, negated),
             (stage.coupling.transposed, block.anchor),
         ]
         on_state = _Sum(
-            nodes.branch, products, stage.passed[~own], pull[:, ~own], pull_size[:, ~own]
+            nodes.branch, products, stage.state_index[~own], pull[:, ~own], pull_size[:, ~own]
         )
         if entered.tangent:
             on_x = replace(on_x, curved=entered.tangent.on_x)
             on_state = replace(on_state, curved=entered.tangent.on_state)
-        measurement += self._price_bounds(block, on_x)
+        check += self._price_bounds(block, on_x)
 
         probability = self.program.tree.probability(nodes)[:, None]
         parents, pull = sum_runs(nodes.parent, probability * on_state.value())
         pull_size = sum_runs(nodes.parent, probability * on_state.size())[1]
-        return measurement.figures(), parents, pull, pull_size
+        return check.figures(), parents, pull, pull_size
 
     def _row_violation(self, t: int, activity: "_Sum") -> float:
         """The largest violation, relative to the size of the terms that it is the difference of."""
@@ -204,7 +204,7 @@ class _Check:
         size = _scale(np.abs(x), self.floors.values[t], self.largest_side)
         return float((excess / size).max(initial=0.0))
 
-    def _price_bounds(self, block: Block, on_x: "_Sum") -> Measurement:
+    def _price_bounds(self, block: NodeValues, on_x: "_Sum") -> CheckResult:
         """The columns' part of the bound, and the dual residual."""
         nodes, branch, weight = block.nodes, block.nodes.branch, block.nodes.weight
         t = nodes.stage
@@ -212,7 +212,7 @@ class _Check:
         reduced = on_x.value()
         reduced += cost.at(branch)
         at_x = loose = bounds.unopposed(branch, reduced)
-        found = Measurement(dual=(np.abs(column_extremes(loose)) / floor).max(initial=0.0))
+        found = CheckResult(dual=(np.abs(column_extremes(loose)) / floor).max(initial=0.0))
         if self.is_certificate or self.is_far[t].any() or not found.dual <= _PLAINLY_SMALL:
             terms = on_x.size() + np.abs(cost.at(branch))
             least = 0.0 if self.is_certificate else floor
@@ -226,48 +226,48 @@ class _Check:
         pressure = bounds.pressure(branch, reduced[:, bounds.priced] - at_x[:, bounds.priced])
         # The rest is priced at the policy's own value. What it could gain has been charged above.
         bound = (weight @ pressure).sum() + weight @ dot_rows(at_x, block.x)
-        found += Measurement(bound=bound, bound_terms=(weight @ np.abs(pressure)).sum())
+        found += CheckResult(bound=bound, bound_terms=(weight @ np.abs(pressure)).sum())
         return (
             found + self._with_curves(block, on_x, reduced, loose) if self.is_nonlinear else found
         )
 
     def _residual(
-        self, block: Block, significant: Floats, loose: Floats, terms: Floats
-    ) -> Measurement:
+        self, block: NodeValues, significant: Floats, loose: Floats, terms: Floats
+    ) -> CheckResult:
         """Charge each reduced cost that presses on an infinite bound at its implied bound."""
         t, weight = block.nodes.stage, block.nodes.weight
         relative = np.abs(loose) / _scale(terms, self.floors.costs[t], self.largest_cost)
         if not significant.any():
-            return Measurement(dual=relative.max(initial=0.0))
+            return CheckResult(dual=relative.max(initial=0.0))
         gain = _gain(significant, block.x, np.where(significant > 0, *self.implied[t]))
         is_charged = np.isfinite(gain)
         # Once it is charged, a residual only makes the reported duals less exact, which matters
         # less at a node that is rarer than average.
         likelihood = np.minimum(weight * float(self.program.tree.node_counts[t]), 1.0)
         relative *= np.where(is_charged, likelihood[:, None], 1.0)
-        return Measurement(
+        return CheckResult(
             bound=-float(weight @ gain.sum(axis=1, where=is_charged)),
             dual=relative.max(),
-            leak=weight @ np.abs(significant).sum(axis=1),
+            dual_infeasibility=weight @ np.abs(significant).sum(axis=1),
         )
 
-    def _within_far_bounds(self, block: Block, reduced: Floats) -> Measurement:
+    def _within_far_bounds(self, block: NodeValues, reduced: Floats) -> CheckResult:
         """Charge reduced costs at their far bounds, or at implied bounds where those are nearer."""
         if not reduced.any():
-            return Measurement()
+            return CheckResult()
         t, weight = block.nodes.stage, block.nodes.weight
         stated = self.bounds[t].pressed(block.nodes.branch, reduced)
         lower, upper = self.implied[t]
         side = np.where(reduced > 0, np.maximum(stated, lower), np.minimum(stated, upper))
         side = np.where(reduced == 0, 0.0, side)
-        return Measurement(
+        return CheckResult(
             bound=float(weight @ dot_rows(reduced, side - block.x)),
             bound_terms=weight @ np.abs(reduced * side).sum(axis=1),
         )
 
     def _with_curves(
-        self, block: Block, on_x: "_Sum", reduced: Floats, loose: Floats
-    ) -> Measurement:
+        self, block: NodeValues, on_x: "_Sum", reduced: Floats, loose: Floats
+    ) -> CheckResult:
         """A logarithm's slope vanishes far out while its gain does not. So a residual also counts
         by what doubling its column would gain, which must be far less than any logarithm gives."""
         nodes, bounds = block.nodes, self.bounds[block.nodes.stage]
@@ -275,7 +275,7 @@ class _Check:
         size = np.maximum(np.abs(block.x), 1.0)
         terms = on_x.size() + np.abs(self.program.stages[nodes.stage].cost.at(nodes.branch))
         relative = np.abs(reduced) / _scale(terms, self.least_cost / size, self.largest_cost)
-        return Measurement(
+        return CheckResult(
             bound=-nodes.weight @ doubling,
             dual=TOLERANCE * doubling.max() / (_SHARE_OF_A_GAIN * self.slowest_gain),
             kkt=np.minimum(bounds.room(nodes.branch, block.x, reduced) / size, relative).max(
@@ -289,11 +289,11 @@ class _Sum:
     """Some matrices times vectors, plus what the children add at some places, and curves."""
 
     branch: Indices
-    products: list[tuple[Matrix, Floats]]
+    products: list[tuple[RandomMatrix, Floats]]
     places: Indices | None = None
     added: Floats | float = 0.0
     added_size: Floats | float = 0.0
-    curved: Sized | None = None
+    curved: SumWithScale | None = None
 
     def value(self) -> Floats:
         total = self._total(self._present(), self.added)
@@ -304,10 +304,10 @@ class _Sum:
         total = self._total([(m.absolute, np.abs(v)) for m, v in self._present()], self.added_size)
         return total + self.curved.size if self.curved else total
 
-    def _present(self) -> list[tuple[Matrix, Floats]]:
+    def _present(self) -> list[tuple[RandomMatrix, Floats]]:
         return [pair for pair in self.products if pair[0].nonzeros] or self.products[:1]
 
-    def _total(self, products: list[tuple[Matrix, Floats]], added: Floats | float) -> Floats:
+    def _total(self, products: list[tuple[RandomMatrix, Floats]], added: Floats | float) -> Floats:
         total, *others = (matrix.apply(self.branch, vectors) for matrix, vectors in products)
         for other in others:
             total += other
@@ -331,15 +331,15 @@ def _scale(terms: Floats, floor: Floats | float, data: float) -> Floats:
     return np.maximum(terms, floor, out=terms)
 
 
-def node_costs(stage: Stage, nodes: Nodes, state: Floats, x: Floats) -> Floats:
+def node_costs(stage: StageData, nodes: Nodes, state: Floats, x: Floats) -> Floats:
     branch = nodes.branch
     linear = dot_rows(stage.cost.at(branch), x)
-    if stage.curves:
+    if stage.functions:
         linear += curved_parts(stage, nodes, state, x)[0]
     return stage.constant.at(branch)[:, 0] + linear + _quadratic(stage, branch, state, x)
 
 
-def _quadratic(stage: Stage, branch: Indices, state: Floats, x: Floats) -> Floats:
+def _quadratic(stage: StageData, branch: Indices, state: Floats, x: Floats) -> Floats:
     if not stage.is_quadratic:
         return np.zeros(len(x))
     value = dot_rows(x, stage.hessian.apply(branch, x)) / 2

@@ -53,7 +53,12 @@ def usual_cost(program: Program) -> float:
 
 def cost_sizes(program: Program) -> Floats:
     """The objective's nonzero coefficients in absolute value, or a single 1 if it has none."""
-    curves = (curve for stage in program.stages for curve in stage.curves if not curve.is_in_rows)
+    functions = (
+        function
+        for stage in program.stages
+        for function in stage.functions
+        if not function.is_in_rows
+    )
     costs = [stage.cost.magnitude() for stage in program.stages]
-    sizes = np.concatenate([*costs, *(np.abs(curve.factor) for curve in curves)])
+    sizes = np.concatenate([*costs, *(np.abs(function.factor) for function in functions)])
     return sizes[sizes > 0] if sizes.any() else np.ones(1)

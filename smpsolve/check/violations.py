@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsolve.base.arrays import Floats
-from smpsolve.check.limits import Sides
+from smpsolve.check.limits import LowerUpper
 from smpsolve.check.nonlinear import curved_parts
 from smpsolve.check.tolerances import Floors
 from smpsolve.program.program import Program
 from smpsolve.program.tree import Nodes
-from smpsolve.program.tree_solution import Block, Policy
+from smpsolve.program.tree_solution import NodeValues, TreeSolution
 
 
 class States(NamedTuple):
-    inner: Block
+    inner: NodeValues
     #: What the nodes were left, and what they leave.
     received: Floats
     passed: Floats
@@ -26,29 +26,29 @@ class WithStates:
     """A policy whose blocks have their ``States`` as their memo."""
 
     program: Program
-    policy: Policy
+    solution: TreeSolution
 
-    def decide(self, nodes: Nodes, above: Block | None) -> Block:
-        block = self.policy.decide(nodes, above.memo.inner if above else None)
+    def decide(self, nodes: Nodes, above: NodeValues | None) -> NodeValues:
+        block = self.solution.decide(nodes, above.memo.inner if above else None)
         state = above.memo.passed[nodes.parent] if above else np.zeros((1, 0))
         passed = self.program.stages[nodes.stage].pass_on(state, block.x)
         return replace(block, memo=States(block, state, passed))
 
 
-def row_excess(program: Program, block: Block) -> Floats:
+def row_excess(program: Program, block: NodeValues) -> Floats:
     stage, branch = program.stages[block.nodes.stage], block.nodes.branch
     parts = (stage.recourse, block.x), (stage.technology, block.memo.received)
     activity = sum(matrix.apply(branch, values) for matrix, values in parts)
     terms = sum(matrix.absolute.apply(branch, np.abs(values)) for matrix, values in parts)
-    if stage.curves:
+    if stage.functions:
         curved = curved_parts(stage, block.nodes, block.memo.received, block.x)[1]
         activity, terms = activity + curved.value, terms + curved.size
-    excess = Sides(stage.row_lower, stage.row_upper).excess(branch, np.asarray(activity))
+    excess = LowerUpper(stage.row_lower, stage.row_upper).excess(branch, np.asarray(activity))
     return np.maximum(excess, 0.0) / np.maximum(terms, Floors.of(program).rows[block.nodes.stage])
 
 
-def bound_excess(program: Program, block: Block) -> Floats:
+def bound_excess(program: Program, block: NodeValues) -> Floats:
     stage = program.stages[block.nodes.stage]
-    excess = Sides(stage.lower, stage.upper).excess(block.nodes.branch, block.x)
+    excess = LowerUpper(stage.lower, stage.upper).excess(block.nodes.branch, block.x)
     floor = Floors.of(program).values[block.nodes.stage]
     return np.maximum(excess, 0.0) / np.maximum(np.abs(block.x), floor)

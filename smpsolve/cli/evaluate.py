@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from smpsolve.api import solve_watched
+from smpsolve.api import solve_monitored
 from smpsolve.cli.interruption import stopping_gently
 from smpsolve.cli.options import (
     FILE,
@@ -47,5 +47,5 @@ def command(
     problem = source.read(display)
     decision = read_decision(first_stage, expand_penalties(problem))
     with stopping_gently(display.interrupt):
-        result = solve_watched(problem, options, display, decision=decision, ranks=ranks)
+        result = solve_monitored(problem, options, display, decision=decision, ranks=ranks)
     return print_result(result, wants_json, display)

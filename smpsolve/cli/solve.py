@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from smpsolve.api import solve_watched
+from smpsolve.api import solve_monitored
 from smpsolve.base.atomic import atomic_text, check_outputs
 from smpsolve.base.errors import InputError
 from smpsolve.cli.interruption import stopping_gently
@@ -74,7 +74,7 @@ def command(
         display.say(headline(problem.summary()))
         display.say(ranges_line(coefficient_ranges(problem)))
     with stopping_gently(display.interrupt):
-        result = solve_watched(
+        result = solve_monitored(
             problem, options, display, started, ranks=ranks, checkpoint=checkpoint
         )
     display.close()

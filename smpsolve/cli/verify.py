@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from smpsolve.analysis.verify_file import audit
+from smpsolve.analysis.verify_file import verify_solution
 from smpsolve.base.resources import usable_cores
 from smpsolve.cli.options import FILE, Input, json_option, relax_option, with_display, with_input
 from smpsolve.formats.saved_files import read_solution
@@ -43,7 +43,7 @@ def command(
     problem = source.read(display)
     prepared = prepare(relaxation(problem) if relax else problem).accepting_indefinite()
     with Workers(usable_cores()) as workers:
-        found = audit(prepared, read_solution(solution, prepared.problem), gap, workers)
+        found = verify_solution(prepared, read_solution(solution, prepared.problem), gap, workers)
     if wants_json:
         print(as_json(found, indent=2))
     else:

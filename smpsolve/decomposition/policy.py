@@ -9,30 +9,30 @@ from functools import partial
 import numpy as np
 
 from smpsolve.base.arrays import Floats
-from smpsolve.decomposition.cuts.cost_to_go import Recourse, node_resources, worth_compiling
-from smpsolve.decomposition.cuts.distributed import Team
-from smpsolve.decomposition.cuts.errors import UnboundedSuspicion
+from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel, node_resources, worth_compiling
+from smpsolve.decomposition.cuts.distributed import DistributedCuts
+from smpsolve.decomposition.cuts.errors import PossiblyUnbounded
 from smpsolve.decomposition.cuts.initial_cuts import cut_along
 from smpsolve.decomposition.cuts.master import Master
-from smpsolve.decomposition.cuts.sampled_passes import PathSampler
-from smpsolve.decomposition.simulation import Player
-from smpsolve.interface.context import Observer, Workplace
+from smpsolve.decomposition.cuts.sampled_passes import SampledPasses
+from smpsolve.decomposition.simulation import Simulator
+from smpsolve.interface.context import Context, WorkerContext
 from smpsolve.interface.run import Run
 from smpsolve.problem.problem import Problem
-from smpsolve.problem.randomness import Factor, Independent
-from smpsolve.program.flat import Outcome
+from smpsolve.problem.randomness import IndependentBlocks, RandomBlock
+from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import Program
 from smpsolve.program.tabulation import tabulate
-from smpsolve.program.tree_solution import StoredPolicy
-from smpsolve.results.estimate import Paths
-from smpsolve.runtime.checkpoints.store import Memory, Saved
+from smpsolve.program.tree_solution import StoredSolution
+from smpsolve.results.estimate import SimulatedCosts
+from smpsolve.runtime.checkpoints.store import CheckpointStore, Saved
 from smpsolve.runtime.parallel.ranks import do_nothing
 from smpsolve.transform.far_limits import FAR
 from smpsolve.transform.formulations import formulations
 from smpsolve.transform.preparation import ROUNDING, prepare
 from smpsolve.transform.presolve import remove_fixed_columns
 from smpsolve.transform.reformulation import Reformulation
-from smpsolve.transform.sampling import reveals
+from smpsolve.transform.sampling import stage_distributions
 from smpsolve.transform.scaling import scale
 
 _MOST_THETAS = 64
@@ -43,7 +43,7 @@ _LITTLE = 1e-3
 _CUT_GAP = 1e-8
 
 
-class NoPolicy(Exception):
+class FirstStageInfeasible(Exception):
     """The outcomes that a policy was to be learnt on leave the first stage no decision."""
 
 
@@ -66,34 +66,36 @@ class CutPolicy:
         self.run, self.shape = run, shape
         known, (batches, size) = tabulate(learning), shape
         factors = []
-        for reveal in reveals(problem):
-            t = reveal.period
-            table = known.tables[t][:, np.searchsorted(known.entries[t], reveal.entries)]
-            fresh = [reveal.draw(size, random) for _ in range(batches if t else 0)]
+        for distribution in stage_distributions(problem):
+            t = distribution.period
+            table = known.tables[t][:, np.searchsorted(known.entries[t], distribution.entries)]
+            fresh = [distribution.draw(size, random) for _ in range(batches if t else 0)]
             values = np.vstack([table, *fresh])
-            factors.append(Factor(t, reveal.entries, np.full(len(values), 1 / len(values)), values))
+            factors.append(
+                RandomBlock(t, distribution.entries, np.full(len(values), 1 / len(values)), values)
+            )
         self._joint = prepare(
-            replace(problem, randomness=Independent(problem.stages, tuple(factors)))
+            replace(problem, randomness=IndependentBlocks(problem.stages, tuple(factors)))
         )
         self._known = known.tree
         self._start(held, 0.0)
-        if held is not None and self.master.outcome == Outcome.INFEASIBLE:
+        if held is not None and self.master.outcome == SolverStatus.INFEASIBLE:
             self._start(held, ROUNDING)
 
     def _start(self, held: Floats | None, tolerance: float) -> None:
         prepared = (
             self._joint if held is None else self._joint.with_first_stage_fixed(held, tolerance)
         )
-        self._form = _formulation(self.run, prepared.carried.then(remove_fixed_columns))
+        self._form = _formulation(self.run, prepared.augmented.then(remove_fixed_columns))
         stages = zip(self._form.program.stages, self._known.stages, strict=True)
         learnt_on = (stage.regrouped(partial(_first_rows, len(own))) for stage, own in stages)
         program = Program(self._known, tuple(learnt_on), self._form.program.offset)
-        self._referee = Observer(self.run, prepared, self._form, is_silent=True)
+        self._referee = Context(self.run, prepared, self._form, is_silent=True)
         self._referee.gap = _CUT_GAP
-        self.recourse = Recourse(
+        self.cost_to_go = CostToGoModel(
             program, self._referee, _MOST_THETAS, compiled=worth_compiling(math.inf, self._referee)
         )
-        self.master = Master(self.recourse)
+        self.master = Master(self.cost_to_go)
         self.master.solve()
 
     @property
@@ -101,75 +103,83 @@ class CutPolicy:
         """A lower bound on the optimum of the problem that was learnt on."""
         return self._form.objective_unit * self.master.bound
 
-    def learn(self, gap: float, on_pass: Callable[[float], None] | None = None) -> None:
+    def train(self, gap: float, on_pass: Callable[[float], None] | None = None) -> None:
         """Stochastic dual dynamic programming: cut along sampled paths until the bound settles.
 
         With ``on_pass`` this is the run's main loop, whose passes are limited and saved.
         """
-        recourse, master, team = self.recourse, self.master, Team(self.recourse)
-        sampler, bounds = PathSampler(master, team, self._referee), list[float]()
-        memory = self._referee.memory(recourse.program) if on_pass else Memory()
+        cost_to_go, master, distributed = (
+            self.cost_to_go,
+            self.master,
+            DistributedCuts(self.cost_to_go),
+        )
+        sampler, bounds = SampledPasses(master, distributed, self._referee), list[float]()
+        store = self._referee.checkpoint_store(cost_to_go.program) if on_pass else CheckpointStore()
 
         def progress() -> Saved:
-            return {"pools": team.saved(), "sampler": sampler.saved(), "bounds": bounds}
+            return {"pools": distributed.saved(), "sampler": sampler.saved(), "bounds": bounds}
 
-        if memory.recalled:
-            team.restore(memory.recalled["pools"])
-            sampler.restore(memory.recalled["sampler"])
-            bounds += memory.recalled["bounds"]
-        if (path := team.centre_on_the_mean(self._referee)) and not memory.recalled:
-            cut_along(recourse, path)
-        with memory.keeping(progress):
+        if store.loaded:
+            distributed.restore(store.loaded["pools"])
+            sampler.restore(store.loaded["sampler"])
+            bounds += store.loaded["bounds"]
+        if (path := distributed.centre_on_the_mean(self._referee)) and not store.loaded:
+            cut_along(cost_to_go, path)
+        with store.saving(progress):
             bound = self._new_bound()
             while not _has_settled([*bounds, bound], gap):
                 (self.run.proceed if on_pass else self.run.poll)()
                 sampler.make_pass()
-                team.prune()
+                distributed.prune()
                 bounds.append(bound)
-                memory.keep(progress)
+                store.save(progress)
                 bound = self._new_bound()
                 (on_pass or do_nothing)(bound)
 
     def _new_bound(self) -> float:
         self.master.solve()
-        if self.master.outcome == Outcome.INFEASIBLE:
-            raise NoPolicy
+        if self.master.outcome == SolverStatus.INFEASIBLE:
+            raise FirstStageInfeasible
         return self.bound
 
     def first_stage(self) -> Floats:
         """In the user's units."""
         stage = self._form.program.stages[0]
-        root = StoredPolicy([self._decision()[None]], [np.zeros((1, stage.rows))])
+        root = StoredSolution([self._decision()[None]], [np.zeros((1, stage.rows))])
         return self._form.restore(root).decide(self._known.root(), None).x[0]
 
-    def play(self) -> Paths:
+    def simulate(self) -> SimulatedCosts:
         """Follow the policy along each fresh path, deciding at each stage from the past alone."""
-        (batches, size), recourse, referee = self.shape, self.recourse, self._referee
-        pools = [pool.without_evidence() for pool in recourse.pools]
+        (batches, size), cost_to_go, context = self.shape, self.cost_to_go, self._referee
+        pools = [pool.without_cut_duals() for pool in cost_to_go.pools]
         root = self.master.at(self._decision()).table
-        player = Player(
-            self._form.program, self._known, pools, recourse.centres, root, size, self._reach
+        simulator = Simulator(
+            self._form.program, self._known, pools, cost_to_go.centres, root, size, self._reach
         )
-        compiled = recourse.resources.library is not None
-        players = referee.workers.ranks.host(
-            partial(player.play, recourse.resources),
-            lambda workers: partial(player.play, node_resources(Workplace(workers), compiled)),
+        compiled = cost_to_go.resources.library is not None
+        simulators = context.workers.ranks.host(
+            partial(simulator.simulate, cost_to_go.resources),
+            lambda workers: partial(
+                simulator.simulate, node_resources(WorkerContext(workers), compiled)
+            ),
         )
         cost, played = np.empty(self.shape), itertools.count(1)
 
         def receive(batch: int, costs: Floats) -> None:
             cost[batch] = costs
-            referee.progress("simulating", next(played), batches)
+            context.progress("simulating", next(played), batches)
 
-        players.deal(lambda play, batch: play(batch), range(batches), receive, referee.poll)
-        return Paths(self._form.objective_unit * cost)
+        simulators.map_dynamic(
+            lambda simulate, batch: simulate(batch), range(batches), receive, context.poll
+        )
+        return SimulatedCosts(self._form.objective_unit * cost)
 
     def _decision(self) -> Floats:
-        if self.master.outcome == Outcome.INFEASIBLE:
-            raise NoPolicy
+        if self.master.outcome == SolverStatus.INFEASIBLE:
+            raise FirstStageInfeasible
         x = self.master.any_point()
         if np.abs(x).max(initial=0.0) > self._reach:
-            raise UnboundedSuspicion
+            raise PossiblyUnbounded
         return x
 
     @property

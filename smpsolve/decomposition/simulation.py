@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from smpsolve.base.arrays import Floats
-from smpsolve.decomposition.cuts.artificial_bounds import Lookout
-from smpsolve.decomposition.cuts.errors import UnboundedSuspicion
+from smpsolve.decomposition.cuts.artificial_bounds import ArtificialBounds
+from smpsolve.decomposition.cuts.errors import PossiblyUnbounded
 from smpsolve.decomposition.cuts.pool import CutPool
 from smpsolve.kernels.simplex.records import NodeTable
-from smpsolve.program.flat import Outcome
+from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import Program
 from smpsolve.program.tree import Tree
 from smpsolve.subproblems.batch import new_nodes
@@ -17,7 +17,7 @@ from smpsolve.subproblems.stage_solver import Resources, StageSolver
 
 
 @dataclass(frozen=True, eq=False)
-class Player:
+class Simulator:
     """The branches of ``program`` are those of ``known``, and then ``size`` for each batch."""
 
     program: Program
@@ -29,12 +29,12 @@ class Player:
     #: The largest value that a decision may take.
     reach: float
 
-    def play(self, resources: Resources, batch: int) -> Floats:
+    def simulate(self, resources: Resources, batch: int) -> Floats:
         """Each path's cost. No batch leaves anything for the next, so any rank may play it."""
         program, size = self.program, self.size
-        weights = np.cumprod([branching.probability.sum() for branching in self.known.stages])
+        weights = np.cumprod([transitions.probability.sum() for transitions in self.known.stages])
         cost = np.full(size, program.offset + weights[0] * self.root.cost[0])
-        state = np.tile(self.root.x[0, program.stages[0].links], (size, 1))
+        state = np.tile(self.root.x[0, program.stages[0].outgoing], (size, 1))
         for t in range(1, len(program.stages)):
             stage, pool = program.stages[t], self.pools[t]
             branch = len(self.known.stages[t]) + batch * size + np.arange(size)
@@ -47,10 +47,10 @@ class Player:
                 np.flatnonzero(cost < np.inf),
             )
             solver.solve(nodes, alive, pool.assign(nodes, np.zeros(size, np.int64)))
-            unbounded = alive[nodes.outcome[alive] == Outcome.UNBOUNDED]
-            Lookout(pool).look(self.centres[t], solver, nodes, unbounded, pool.table)
+            unbounded = alive[nodes.outcome[alive] == SolverStatus.UNBOUNDED]
+            ArtificialBounds(pool).solve(self.centres[t], solver, nodes, unbounded, pool.table)
             if np.abs(nodes.x).max(initial=0.0) > self.reach:
-                raise UnboundedSuspicion
-            cost += np.where(nodes.outcome == Outcome.SOLVED, weights[t] * nodes.cost, np.inf)
-            state = nodes.x[:, stage.links]
+                raise PossiblyUnbounded
+            cost += np.where(nodes.outcome == SolverStatus.SOLVED, weights[t] * nodes.cost, np.inf)
+            state = nodes.x[:, stage.outgoing]
         return cost

@@ -7,16 +7,16 @@ from itertools import islice
 
 from smpsolve.base.errors import SolverError
 from smpsolve.check.certificates import RAY_TOLERANCE, proves_improving, proves_infeasible
-from smpsolve.check.check_result import Measurement
+from smpsolve.check.check_result import CheckResult
 from smpsolve.check.optimality import measure
-from smpsolve.check.singularities import pole_in
-from smpsolve.interface.context import Observer
+from smpsolve.check.singularities import singularity_in
+from smpsolve.interface.context import Context
 from smpsolve.interface.method import Method
-from smpsolve.interface.results import Claim, Conclusion, Finding
+from smpsolve.interface.results import MethodResult, TerminationStatus, VerifiedResult
 from smpsolve.interface.run import Run, Stopped
 from smpsolve.program.program import Program
 from smpsolve.program.rescaling import StageUnits
-from smpsolve.program.tree_solution import Policy
+from smpsolve.program.tree_solution import TreeSolution
 from smpsolve.results.result import BoundKind, Status
 from smpsolve.runtime.options import DEFAULT_GAP
 from smpsolve.transform.formulations import formulations
@@ -25,93 +25,108 @@ from smpsolve.transform.preparation import Prepared
 from smpsolve.transform.presolve import pass_tenders, remove_fixed_columns, remove_redundant_bounds
 from smpsolve.transform.reformulation import Reformulation
 from smpsolve.transform.scaling import scale
-from smpsolve.transform.state_augmentation import carry_forward
+from smpsolve.transform.state_augmentation import augment_state
 
 _AUXILIARY_GAP = 1e-10
 _AUXILIARY_FORMS = 3
 # After a stop, a policy with more values than this is reported without being walked again.
 _CHECKED_AFTER_STOP = 50_000_000
 _DOUBTS = {
-    Claim.INFEASIBLE: "ended at a point of least violation, so there may be no feasible one",
-    Claim.UNBOUNDED: "ran off to ever larger values, so the problem may be unbounded",
-    Claim.STALLED: "stopped making progress",
-    Claim.OPTIMAL: "stopped making progress",
+    TerminationStatus.INFEASIBLE: "ended at a point of least violation, so there may be no feasible one",
+    TerminationStatus.UNBOUNDED: "ran off to ever larger values, so the problem may be unbounded",
+    TerminationStatus.STALLED: "stopped making progress",
+    TerminationStatus.OPTIMAL: "stopped making progress",
 }
 
 
-def conclude(run: Run, method: Method, prepared: Prepared, is_silent: bool = False) -> Conclusion:
+def certify(
+    run: Run, method: Method, prepared: Prepared, is_silent: bool = False
+) -> VerifiedResult:
     """Solve a continuous program, in one formulation after another until the check passes."""
     run.method = method.name
-    presolved = prepared.carried.then(remove_fixed_columns).then(remove_redundant_bounds)
+    presolved = prepared.augmented.then(remove_fixed_columns).then(remove_redundant_bounds)
     if method.supports.is_decomposition and not prepared.program.is_nonlinear:
         presolved = presolved.then(pass_tenders)
     is_tight = method.supports.uses_cuts and run.gap < DEFAULT_GAP / 10
-    prover, best = Prover(run, method, prepared), Conclusion(Status.FAILED)
+    certificates, best = CertificateFinder(run, method, prepared), VerifiedResult(Status.FAILED)
     forms = formulations(presolved, run.resumes_in_geometric_units, is_tight)
     for k, (form, change) in enumerate(forms):
         if k:
             run.warn(f"{method.name} did not pass the check, and starts again with {change}")
-        conclusion = _attempt(method, Observer(run, prepared, form, is_silent), prover).after(best)
-        if conclusion.is_settled:
-            return conclusion
-        best = min(conclusion, best, key=lambda own: own.shortfall)
+        verified = _attempt(method, Context(run, prepared, form, is_silent), certificates).after(
+            best
+        )
+        if verified.is_settled:
+            return verified
+        best = min(verified, best, key=lambda own: own.shortfall)
     return best
 
 
-def _attempt(method: Method, referee: Observer, prover: "Prover") -> Conclusion:
+def _attempt(method: Method, context: Context, certificates: "CertificateFinder") -> VerifiedResult:
     try:
-        return _judge(method, referee, _run_engine(method, referee), prover)
+        return _judge(method, context, _run_method(method, context), certificates)
     except Stopped as stop:
-        return _salvage(referee, stop.status)
+        return _salvage(context, stop.status)
     except KeyboardInterrupt:
-        return _salvage(referee, Status.INTERRUPTED)
+        return _salvage(context, Status.INTERRUPTED)
 
 
-def _run_engine(method: Method, referee: Observer) -> Finding:
+def _run_method(method: Method, context: Context) -> MethodResult:
     try:
-        return method.solve(referee.prepared.relaxed_to(referee.form.program), referee)
+        return method.solve(context.prepared.relaxed_to(context.form.program), context)
     except SolverError as error:
-        referee.announce(str(error))
-        return Finding(Claim.STALLED)
+        context.announce(str(error))
+        return MethodResult(TerminationStatus.STALLED)
 
 
-def _judge(method: Method, referee: Observer, finding: Finding, prover: "Prover") -> Conclusion:
-    policy = referee.form.restore(finding.policy) if finding.policy else None
-    if finding.policy and finding.claim in (Claim.OPTIMAL, Claim.STALLED):
-        policy, found = referee.restored(finding.policy), referee.measure(finding.policy)
-        bound = _proved_bound(referee, found)
-        if referee.passes(found):
-            if referee.original.is_convex:
-                return Conclusion(Status.OPTIMAL, policy, found, bound)
-            if policy and (pole := pole_in(referee.original, policy, gains_only=True)):
-                raise pole
-            return Conclusion(Status.LOCALLY_OPTIMAL, policy, found, bound)
-        doubtful = Conclusion(Status.INACCURATE, policy, found, bound)
-        if found.is_feasible and found.has_bound and not referee.original.is_nonlinear:
+def _judge(
+    method: Method, context: Context, result: MethodResult, certificates: "CertificateFinder"
+) -> VerifiedResult:
+    solution = context.form.restore(result.solution) if result.solution else None
+    if result.solution and result.termination in (
+        TerminationStatus.OPTIMAL,
+        TerminationStatus.STALLED,
+    ):
+        solution, found = context.restored(result.solution), context.measure(result.solution)
+        bound = _proved_bound(context, found)
+        if context.passes(found):
+            if context.original.is_convex:
+                return VerifiedResult(Status.OPTIMAL, solution, found, bound)
+            if solution and (
+                singularity := singularity_in(context.original, solution, gains_only=True)
+            ):
+                raise singularity
+            return VerifiedResult(Status.LOCALLY_OPTIMAL, solution, found, bound)
+        doubtful = VerifiedResult(Status.INACCURATE, solution, found, bound)
+        if found.is_feasible and found.has_bound and not context.original.is_nonlinear:
             return doubtful
-        if policy and found.is_feasible and not referee.original.is_nonlinear:
-            prover.is_feasible = True
+        if solution and found.is_feasible and not context.original.is_nonlinear:
+            certificates.is_feasible = True
     else:
-        doubtful = Conclusion(Status.FAILED)
+        doubtful = VerifiedResult(Status.FAILED)
 
-    proved = referee.accepts(finding)
-    if proved and finding.claim == Claim.INFEASIBLE:
-        return Conclusion(Status.INFEASIBLE, policy)
-    ray = policy if proved and finding.claim == Claim.UNBOUNDED else None
-    if certified := prover.certificate(ray):
+    proved = context.accepts(result)
+    if proved and result.termination == TerminationStatus.INFEASIBLE:
+        return VerifiedResult(Status.INFEASIBLE, solution)
+    ray = solution if proved and result.termination == TerminationStatus.UNBOUNDED else None
+    if certified := certificates.certificate(ray):
         return certified
-    if policy and method.supports.is_local and (pole := pole_in(referee.original, policy)):
-        raise pole
-    if referee.original.is_nonlinear:
-        referee.warn(f"{method.name} {_DOUBTS[finding.claim]}")
+    if (
+        solution
+        and method.supports.is_local
+        and (singularity := singularity_in(context.original, solution))
+    ):
+        raise singularity
+    if context.original.is_nonlinear:
+        context.warn(f"{method.name} {_DOUBTS[result.termination]}")
     return doubtful
 
 
-def _proved_bound(referee: Observer, found: Measurement) -> float:
-    return found.bound if found.has_bound and referee.original.is_convex else -math.inf
+def _proved_bound(context: Context, found: CheckResult) -> float:
+    return found.bound if found.has_bound and context.original.is_convex else -math.inf
 
 
-class Prover:
+class CertificateFinder:
     """Settles infeasibility and unboundedness by solving programs that always have an optimum."""
 
     def __init__(self, run: Run, method: Method, prepared: Prepared) -> None:
@@ -120,53 +135,60 @@ class Prover:
         self.is_feasible = False
         self._has_tried_phase_one = self._has_tried_rays = False
 
-    def certificate(self, ray: Policy | None = None) -> Conclusion | None:
+    def certificate(self, ray: TreeSolution | None = None) -> VerifiedResult | None:
         """``ray`` is an improving ray that has passed the check, if one is known."""
         if not (self.is_feasible or self._has_tried_phase_one):
             self._has_tried_phase_one = True
             if farkas := self._phase_one():
-                return Conclusion(Status.INFEASIBLE, farkas)
+                return VerifiedResult(Status.INFEASIBLE, farkas)
         if self.is_feasible and not (ray or self._has_tried_rays):
             self._has_tried_rays, ray = True, self.improving_ray()
-        return Conclusion(Status.UNBOUNDED, ray) if ray and self.is_feasible else None
+        return VerifiedResult(Status.UNBOUNDED, ray) if ray and self.is_feasible else None
 
-    def improving_ray(self) -> Policy | None:
-        natural = self.prepared.carried.then(_in_natural_units)
+    def improving_ray(self) -> TreeSolution | None:
+        natural = self.prepared.augmented.then(_in_natural_units)
         for cone in recession_programs(natural.program):
             for ray in map(natural.restore, self._solutions(cone, RAY_TOLERANCE / 10)):
                 if proves_improving(self.original, ray, self.run.workers):
                     return ray
         return None
 
-    def _phase_one(self) -> Policy | None:
+    def _phase_one(self) -> TreeSolution | None:
         """Minimise the violation. Returns a Farkas certificate, or else may set ``is_feasible``."""
         original, workers = self.original, self.run.workers
-        auxiliary = _in_natural_units(original).then(phase_one).then(carry_forward)
+        auxiliary = _in_natural_units(original).then(phase_one).then(augment_state)
         for nearest in self._solutions(auxiliary):
             if proves_infeasible(original, nearest, workers):
                 return nearest
             if measure(original, nearest, workers).is_feasible:
-                pole = pole_in(original, nearest)
-                if pole and self.method.supports.stays_interior:
-                    raise pole  # its point is at an edge only where every feasible one is
-                self.is_feasible = pole is None
+                singularity = singularity_in(original, nearest)
+                if singularity and self.method.supports.stays_interior:
+                    raise singularity  # its point is at an edge only where every feasible one is
+                self.is_feasible = singularity is None
                 break
         return None
 
     def _solutions(
         self, auxiliary: Reformulation, most_primal: float = math.inf
-    ) -> Iterable[Policy]:
+    ) -> Iterable[TreeSolution]:
         """The engine's answers in several units, for as long as another could tell more."""
         problem = self.prepared.relaxed_to(auxiliary.program)
         forms = formulations(Reformulation(problem.program), self.run.resumes_in_geometric_units)
         for form, _ in islice(forms, _AUXILIARY_FORMS):
-            referee = Observer(self.run, problem, form, is_silent=True)
-            referee.gap, referee.most_primal = _AUXILIARY_GAP, most_primal
-            finding = _run_engine(self.method, referee)
-            if finding.policy and finding.claim in (Claim.OPTIMAL, Claim.STALLED):
-                yield auxiliary.restore(form.restore(finding.policy))
-                least = form.objective_unit * referee.value_of(finding.policy)
-                if most_primal < math.inf and finding.claim == Claim.OPTIMAL and least > -1e-9:
+            context = Context(self.run, problem, form, is_silent=True)
+            context.gap, context.most_primal = _AUXILIARY_GAP, most_primal
+            result = _run_method(self.method, context)
+            if result.solution and result.termination in (
+                TerminationStatus.OPTIMAL,
+                TerminationStatus.STALLED,
+            ):
+                yield auxiliary.restore(form.restore(result.solution))
+                least = form.objective_unit * context.value_of(result.solution)
+                if (
+                    most_primal < math.inf
+                    and result.termination == TerminationStatus.OPTIMAL
+                    and least > -1e-9
+                ):
                     return  # no direction gains anything
 
 
@@ -176,15 +198,15 @@ def _in_natural_units(program: Program) -> Reformulation:
     return scale(program, StageUnits.natural(program))
 
 
-def _salvage(referee: Observer, status: Status) -> Conclusion:
+def _salvage(context: Context, status: Status) -> VerifiedResult:
     """Report the best that a stopped engine had offered."""
-    offered = Conclusion(status, bound=referee.bound, bound_kind=BoundKind.SOLVER)
-    if referee.best is None:
+    offered = VerifiedResult(status, bound=context.bound, bound_kind=BoundKind.SOLVER)
+    if context.best is None:
         return offered
-    inner = referee.best()
-    offered = replace(offered, policy=referee.restored(inner))
-    if referee.original.variables > _CHECKED_AFTER_STOP:
+    inner = context.best()
+    offered = replace(offered, solution=context.restored(inner))
+    if context.original.variables > _CHECKED_AFTER_STOP:
         return offered
-    found = referee.measure(inner, patient=True)
+    found = context.measure(inner, patient=True)
     # The engine's own bound rests on the same multipliers, so it falls if the check refuses them.
-    return Conclusion(status, offered.policy, found, _proved_bound(referee, found))
+    return VerifiedResult(status, offered.solution, found, _proved_bound(context, found))

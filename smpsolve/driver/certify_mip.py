@@ -11,65 +11,65 @@ from dataclasses import replace
 import numpy as np
 
 from smpsolve.base.errors import SolverError
-from smpsolve.check.check_result import LEAST_GAP, Measurement
+from smpsolve.check.check_result import LEAST_GAP, CheckResult
 from smpsolve.check.integrality_and_chance import measure_restricted, with_hard_rows_only
-from smpsolve.decomposition.cuts.errors import NodeFailure
-from smpsolve.driver.certify import Prover, conclude
+from smpsolve.decomposition.cuts.errors import SubproblemError
+from smpsolve.driver.certify import CertificateFinder, certify
 from smpsolve.driver.selection import method_for_linear_program
-from smpsolve.interface.context import Observer
+from smpsolve.interface.context import Context
 from smpsolve.interface.method import Method
-from smpsolve.interface.results import Claim, Conclusion
+from smpsolve.interface.results import TerminationStatus, VerifiedResult
 from smpsolve.interface.run import Run, Stopped
 from smpsolve.program.implied_bounds import implied_bounds
 from smpsolve.program.program import Program
 from smpsolve.program.templates import Templates
-from smpsolve.program.tree_solution import Policy
+from smpsolve.program.tree_solution import TreeSolution
 from smpsolve.results.result import Status, relative_gap
 from smpsolve.runtime.options import DEFAULT_GAP
 from smpsolve.transform.fixing import with_integers_fixed
 from smpsolve.transform.preparation import Prepared
 
 
-def search(run: Run, method: Method, prepared: Prepared) -> Conclusion:
+def certify_mip(run: Run, method: Method, prepared: Prepared) -> VerifiedResult:
     """Search, and if the answer does not stand, search once more with greater care."""
-    first = _Search(run, method, prepared, is_careful=False).conclusion()
+    first = _MipAttempt(run, method, prepared, is_careful=False).verified()
     if first.is_settled:
         return first
     run.warn(f"the search by {method.name} did not pass the check, and starts again with more care")
-    second = _Search(run, method, prepared, is_careful=True).conclusion().after(first)
+    second = _MipAttempt(run, method, prepared, is_careful=True).verified().after(first)
     return second if second.is_settled else min(second, first, key=lambda own: own.shortfall)
 
 
-class _Search:
+class _MipAttempt:
     def __init__(self, run: Run, method: Method, prepared: Prepared, is_careful: bool) -> None:
         self.run, self.method, self.prepared = run, method, prepared
         self.problem, self.program = prepared.problem, prepared.program
-        self.referee = Observer(run, prepared)
-        self.referee.least_objective = min(prepared.integer_units.objective, 1.0)
-        self.referee.is_careful = is_careful
+        self.context = Context(run, prepared)
+        self.context.least_objective = min(prepared.integer_units.objective, 1.0)
+        self.context.is_careful = is_careful
 
-    def conclusion(self) -> Conclusion:
+    def verified(self) -> VerifiedResult:
         try:
             if ray := self._improving_ray():
                 return self._unbounded_if_feasible(ray)
             self.run.method = self.method.name
-            finding = self.method.solve(self.prepared, self.referee)
-            if finding.is_verified:
-                return Conclusion(Status[finding.claim.name], finding.policy)
-            if finding.claim == Claim.INFEASIBLE:
+            result = self.method.solve(self.prepared, self.context)
+            if result.is_verified:
+                return VerifiedResult(Status[result.termination.name], result.solution)
+            if result.termination == TerminationStatus.INFEASIBLE:
                 return self._infeasible()
-            if finding.claim == Claim.UNBOUNDED:
-                return Conclusion(Status.FAILED)
+            if result.termination == TerminationStatus.UNBOUNDED:
+                return VerifiedResult(Status.FAILED)
             return self._best(None)
         except Stopped as stop:
             return self._best(stop.status)
         except KeyboardInterrupt:
             return self._best(Status.INTERRUPTED)
-        except (NodeFailure, SolverError) as failure:
+        except (SubproblemError, SolverError) as failure:
             self.run.warn(str(failure))
         return self._best(Status.INACCURATE)
 
-    def _improving_ray(self) -> Policy | None:
+    def _improving_ray(self) -> TreeSolution | None:
         """A search overlooks a ray whose gain is small, so rays are looked for beforehand."""
         if self.problem.has_joint_threshold:  # its rows are not yet in the program
             return None
@@ -79,19 +79,19 @@ class _Search:
         if not (np.isinf(lower[cost.greatest > 0]).any() or np.isinf(upper[cost.least < 0]).any()):
             return None
         method = method_for_linear_program(self.program)
-        return Prover(self.run.aside(), method, self.prepared).improving_ray()
+        return CertificateFinder(self.run.subsolve(), method, self.prepared).improving_ray()
 
-    def _unbounded_if_feasible(self, ray: Policy) -> Conclusion:
+    def _unbounded_if_feasible(self, ray: TreeSolution) -> VerifiedResult:
         """With rational data, the relaxation's ray improves any integer solution (Meyer, 1974)."""
         costless = self.program.with_stages(s.without_objective() for s in self.program.stages)
-        ending = search(self.run.aside(), self.method, self.prepared.changed_to(costless))
+        ending = certify_mip(self.run.subsolve(), self.method, self.prepared.changed_to(costless))
         if ending.status == Status.OPTIMAL:
-            return Conclusion(Status.UNBOUNDED, ray)
+            return VerifiedResult(Status.UNBOUNDED, ray)
         if ending.status == Status.INFEASIBLE:
             return ending
-        return Conclusion(ending.status if ending.is_settled else Status.FAILED)
+        return VerifiedResult(ending.status if ending.is_settled else Status.FAILED)
 
-    def _infeasible(self) -> Conclusion:
+    def _infeasible(self) -> VerifiedResult:
         """Explain the search's finding by the relaxation's certificate, if that agrees."""
         ending = self._solve_continuous(with_hard_rows_only(self.problem, self.program))
         if ending.status in (Status.LIMIT, Status.INTERRUPTED):
@@ -99,42 +99,44 @@ class _Search:
         if ending.status == Status.INFEASIBLE:
             return ending
         self.run.warn("the search found the problem infeasible, which no certificate can show here")
-        return Conclusion(Status.INFEASIBLE)
+        return VerifiedResult(Status.INFEASIBLE)
 
-    def _best(self, stop: Status | None) -> Conclusion:
-        bound, kind = self.referee.bound, self.referee.bound_kind
-        if self.referee.best is None:
+    def _best(self, stop: Status | None) -> VerifiedResult:
+        bound, kind = self.context.bound, self.context.bound_kind
+        if self.context.best is None:
             has_stopped = stop in (Status.LIMIT, Status.INTERRUPTED)
             status = stop if stop and has_stopped else Status.FAILED
-            return Conclusion(status, bound=bound if has_stopped else -math.inf, bound_kind=kind)
-        policy = self.referee.restored(self.referee.best())
-        found = self._measure(policy)
-        if stop is None and (exact := self._with_exact_continuous_part(policy)):
+            return VerifiedResult(
+                status, bound=bound if has_stopped else -math.inf, bound_kind=kind
+            )
+        solution = self.context.restored(self.context.best())
+        found = self._measure(solution)
+        if stop is None and (exact := self._with_exact_continuous_part(solution)):
             remeasured = self._measure(exact)
             is_better = remeasured.objective < found.objective or not found.is_feasible
             if remeasured.is_feasible and is_better:
-                policy, found = exact, remeasured
+                solution, found = exact, remeasured
         if found.refutes(bound):
             self.run.warn("a feasible policy beats the search's bound, so that bound is refused")
             bound = -math.inf
         is_close = relative_gap(found.objective, bound) <= max(self.run.gap, LEAST_GAP)
         status = Status.OPTIMAL if found.is_feasible and is_close else Status.INACCURATE
         status = stop if stop in (Status.LIMIT, Status.INTERRUPTED) else status
-        return Conclusion(status, policy, replace(found, bound=bound), bound, kind)
+        return VerifiedResult(status, solution, replace(found, bound=bound), bound, kind)
 
-    def _measure(self, policy: Policy) -> Measurement:
-        return measure_restricted(self.problem, self.program, policy, self.run.workers)
+    def _measure(self, solution: TreeSolution) -> CheckResult:
+        return measure_restricted(self.problem, self.program, solution, self.run.workers)
 
-    def _with_exact_continuous_part(self, policy: Policy) -> Policy | None:
+    def _with_exact_continuous_part(self, solution: TreeSolution) -> TreeSolution | None:
         """The best policy with the same integers, by an engine whose answer is checked."""
         is_tied = self.problem.chances or self.problem.has_joint_threshold
         if is_tied or all(own.all() for own in self.prepared.integer):
             return None
-        fixed = with_integers_fixed(self.program, self.prepared.integer, policy)
+        fixed = with_integers_fixed(self.program, self.prepared.integer, solution)
         ending = self._solve_continuous(fixed)
-        return ending.policy if ending.status == Status.OPTIMAL else None
+        return ending.solution if ending.status == Status.OPTIMAL else None
 
-    def _solve_continuous(self, program: Program) -> Conclusion:
-        aside = replace(self.run.aside(gap=min(self.run.gap, DEFAULT_GAP)), warnings=[])
+    def _solve_continuous(self, program: Program) -> VerifiedResult:
+        subsolve = replace(self.run.subsolve(gap=min(self.run.gap, DEFAULT_GAP)), warnings=[])
         method = method_for_linear_program(program)
-        return conclude(aside, method, self.prepared.relaxed_to(program), is_silent=True)
+        return certify(subsolve, method, self.prepared.relaxed_to(program), is_silent=True)

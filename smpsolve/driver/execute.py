@@ -6,13 +6,13 @@ from typing import Any
 
 from smpsolve.base.errors import TooLargeError
 from smpsolve.check.diagnosis import conflicting_rows, crossed_limits, improving_columns
-from smpsolve.driver.certify import conclude
-from smpsolve.driver.certify_mip import search
+from smpsolve.driver.certify import certify
+from smpsolve.driver.certify_mip import certify_mip
 from smpsolve.driver.plan import plan_subproblem
-from smpsolve.driver.selection import Choice
+from smpsolve.driver.selection import Attempt
 from smpsolve.interface.method import Method
-from smpsolve.interface.results import Conclusion
-from smpsolve.interface.run import OverBudget, Run
+from smpsolve.interface.results import VerifiedResult
+from smpsolve.interface.run import Run, WorkLimit
 from smpsolve.methods.registry import METHODS
 from smpsolve.results.result import Result, Status, relative_gap
 from smpsolve.results.solution import Solution
@@ -26,42 +26,44 @@ class ExactDriver:
     def solve(self, run: Run, problem: Prepared, skips_trial: bool = False) -> Result:
         return solve_exactly(run, problem, plan_subproblem(problem, skips_trial))
 
-    def solve_relaxation(self, run: Run, problem: Prepared) -> Conclusion:
-        return conclude(run, METHODS[run.method], problem)
+    def solve_relaxation(self, run: Run, problem: Prepared) -> VerifiedResult:
+        return certify(run, METHODS[run.method], problem)
 
 
-def solve_exactly(run: Run, prepared: Prepared, choices: list[Choice] | None = None) -> Result:
+def solve_exactly(run: Run, prepared: Prepared, attempts: list[Attempt] | None = None) -> Result:
     """Make the planned attempts in turn. Without any, the plan is that of ``auto``."""
-    choices = choices or plan_subproblem(prepared)
+    attempts = attempts or plan_subproblem(prepared)
     if diagnosis := crossed_limits(prepared.problem, prepared.program):
-        choice, result = choices[0], Result(status=Status.INFEASIBLE, diagnosis=diagnosis)
+        attempt, result = attempts[0], Result(status=Status.INFEASIBLE, diagnosis=diagnosis)
     else:
-        choice, conclusion = _first_to_succeed(run, prepared, choices)
-        run.budget = None
-        result = _report(run, prepared, choice.method, conclusion)
-    return replace(result, method=choice.method.name, method_reason=choice.reason)
+        attempt, verified = _first_to_succeed(run, prepared, attempts)
+        run.work_limit = None
+        result = _report(run, prepared, attempt.method, verified)
+    return replace(result, method=attempt.method.name, method_reason=attempt.reason)
 
 
 def _first_to_succeed(
-    run: Run, prepared: Prepared, choices: list[Choice]
-) -> tuple[Choice, Conclusion]:
-    failures: list[tuple[Choice, Conclusion]] = []
+    run: Run, prepared: Prepared, attempts: list[Attempt]
+) -> tuple[Attempt, VerifiedResult]:
+    failures: list[tuple[Attempt, VerifiedResult]] = []
     refusals: list[TooLargeError] = []
-    setback, verify = "", search if prepared.needs_search else conclude
-    for choice in choices:
-        method, name = choice.method, choice.method.name
+    setback, verify = "", certify_mip if prepared.needs_mip_path else certify
+    for attempt in attempts:
+        method, name = attempt.method, attempt.method.name
         if any(method is failed.method for failed, _ in failures):
             continue  # a method is run again only if it was stopped by its work limit
         if setback:
             run.warn(f"{setback}; switching to {name}")
-            choice = choice._replace(reason=setback)
-        run.monitor.method_chosen(name, choice.reason)
-        if not run.is_aside:
-            _warn_of_unused_options(run, method, prepared.needs_search)
-        run.budget = None if choice.budget is None else run.nodal_solves + choice.budget
+            attempt = attempt._replace(reason=setback)
+        run.monitor.method_chosen(name, attempt.reason)
+        if not run.is_subsolve:
+            _warn_of_unused_options(run, method, prepared.needs_mip_path)
+        run.work_limit = (
+            None if attempt.work_limit is None else run.nodal_solves + attempt.work_limit
+        )
         try:
-            conclusion = verify(run, method, prepared)
-        except OverBudget:
+            verified = verify(run, method, prepared)
+        except WorkLimit:
             run.abandoned_trial, setback = True, f"{name} was converging slowly"
             continue
         except (TooLargeError, MemoryError) as error:
@@ -70,68 +72,68 @@ def _first_to_succeed(
             setback = f"{name} did not fit in memory"
             continue
         for _, earlier in failures:
-            conclusion = conclusion.after(earlier)
-        if conclusion.is_settled:
-            return choice, conclusion
-        failures.append((choice, conclusion))
+            verified = verified.after(earlier)
+        if verified.is_settled:
+            return attempt, verified
+        failures.append((attempt, verified))
         setback = f"the answer of {name} did not pass the check"
     if not failures:
         raise refusals[0]
     return min(failures, key=lambda failure: failure[1].shortfall)
 
 
-def _warn_of_unused_options(run: Run, method: Method, needs_search: bool) -> None:
-    subject = "a search" if needs_search else method.name
-    if run.workers.ranks.idle > 1 and (needs_search or not method.supports.uses_ranks):
+def _warn_of_unused_options(run: Run, method: Method, needs_mip_path: bool) -> None:
+    subject = "a search" if needs_mip_path else method.name
+    if run.workers.ranks.idle > 1 and (needs_mip_path or not method.supports.uses_ranks):
         run.warn(f"{subject} does not run across ranks, so rank 0 works alone")
-    if run.checkpoint and (needs_search or not method.supports.uses_checkpoints):
+    if run.checkpoint and (needs_mip_path or not method.supports.uses_checkpoints):
         run.warn(f"{subject} keeps no checkpoint, so its progress is not saved")
 
 
-def _report(run: Run, prepared: Prepared, method: Method, conclusion: Conclusion) -> Result:
-    problem, program, policy = prepared.problem, prepared.program, conclusion.policy
-    status, found = conclusion.status, conclusion.measurement
-    if policy and status in (Status.INFEASIBLE, Status.UNBOUNDED):
+def _report(run: Run, prepared: Prepared, method: Method, verified: VerifiedResult) -> Result:
+    problem, program, solution = prepared.problem, prepared.program, verified.solution
+    status, found = verified.status, verified.check
+    if solution and status in (Status.INFEASIBLE, Status.UNBOUNDED):
         explain = conflicting_rows if status == Status.INFEASIBLE else improving_columns
-        return Result(status=status, diagnosis=explain(problem, program, policy, run.workers))
+        return Result(status=status, diagnosis=explain(problem, program, solution, run.workers))
     if status in (Status.INFEASIBLE, Status.UNBOUNDED):
         return Result(
             status=status, diagnosis={"rows" if status == Status.INFEASIBLE else "columns": []}
         )
 
     figures: dict[str, Any] = {}
-    bound = _reported_bound(run, conclusion)
+    bound = _reported_bound(run, verified)
     if math.isfinite(bound):
         figures["bound"] = problem.sign * bound + 0.0
-        figures["bound_kind"] = conclusion.bound_kind.value
+        figures["bound_kind"] = verified.bound_kind.value
     if found:
         figures["residuals"] = {
             "primal": found.primal,
-            "dual": None if problem.needs_search else found.dual,
+            "dual": None if problem.needs_mip_path else found.dual,
         }
         if method.supports.is_local and program.is_nonlinear:
             figures["residuals"]["kkt"] = found.kkt_residual
-    if policy and (found is None or found.is_feasible or status == Status.INACCURATE):
+    if solution and (found is None or found.is_feasible or status == Status.INACCURATE):
         figures["first_stage"] = problem.named_first_stage(
-            policy.decide(program.tree.root(), None).x[0]
+            solution.decide(program.tree.root(), None).x[0]
         )
-    if policy and found and "first_stage" in figures:
+    if solution and found and "first_stage" in figures:
         figures["objective"] = problem.sign * found.objective + 0.0
         has_duals = found.has_bound if program.is_convex else status == Status.LOCALLY_OPTIMAL
         figures["solution"] = Solution(
-            problem, lambda: (program, policy), has_duals, for_each_block
+            problem, lambda: (program, solution), has_duals, for_each_block
         )
         if "bound" in figures:
             figures["gap"] = relative_gap(found.objective, bound)
     return Result(status=status, **figures)
 
 
-def _reported_bound(run: Run, conclusion: Conclusion) -> float:
+def _reported_bound(run: Run, verified: VerifiedResult) -> float:
     """Never beyond the cost of a feasible policy. A bound that is clearly so is not reported."""
-    found, bound = conclusion.measurement, conclusion.bound
+    found, bound = verified.check, verified.bound
     if found is None or not bound > found.objective:
         return bound
-    if conclusion.status == Status.OPTIMAL or not found.refutes(bound):
+    if verified.status == Status.OPTIMAL or not found.refutes(bound):
         return found.objective if found.is_feasible else bound
     run.warn("a feasible policy beats the bound that was found, so no bound is reported")
     return -math.inf

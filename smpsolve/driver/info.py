@@ -10,11 +10,11 @@ from smpsolve.base.arrays import Floats, members
 from smpsolve.base.errors import InputError
 from smpsolve.driver.plan import plan
 from smpsolve.problem.problem import Problem
-from smpsolve.problem.randomness import Independent, Kind
+from smpsolve.problem.randomness import IndependentBlocks, Kind
 from smpsolve.problem.shape import stage_shapes
 from smpsolve.runtime.options import Options
-from smpsolve.transform.preparation import restated
-from smpsolve.transform.simple_recourse import split_rows
+from smpsolve.transform.preparation import reformulate
+from smpsolve.transform.simple_recourse import separate_recourse
 
 _PARTS = {
     Kind.RHS: "rhs",
@@ -31,11 +31,11 @@ _PARTS = {
 def describe(problem: Problem) -> dict[str, Any]:
     """The result's ``problem`` object, with more keys."""
     shapes = stage_shapes(problem)
-    solved = restated(problem)
+    solved = reformulate(problem)
     entries = members(problem.entries.period, problem.stages)
     method, reason = _first_attempt(problem)
     # A stage has infinitely many nodes from the first continuous distribution on.
-    linear = problem.randomness.linear if isinstance(problem.randomness, Independent) else ()
+    linear = problem.randomness.linear if isinstance(problem.randomness, IndependentBlocks) else ()
     finite = min((factor.period for factor in linear), default=problem.stages)
     nodes = problem.node_counts[:finite] + [math.inf] * (problem.stages - finite)
     return problem.summary() | {
@@ -54,11 +54,11 @@ def describe(problem: Problem) -> dict[str, Any]:
                 problem.periods.names, shapes, nodes, entries, strict=True
             )
         ],
-        "tree": "independent" if isinstance(problem.randomness, Independent) else "listed",
+        "tree": "independent" if isinstance(problem.randomness, IndependentBlocks) else "listed",
         "quadratic": any(shape.quadratic for shape in stage_shapes(solved)),
         "nonlinear_terms": len(problem.core.terms.kind),
         "integer_columns": int(problem.core.integer.sum()),
-        "simple_recourse": split_rows(solved) is not None,
+        "simple_recourse": separate_recourse(solved) is not None,
         "chance_constraints": len(problem.chances),
         "penalties": len(problem.penalties),
         "extensive_form": {
@@ -77,7 +77,7 @@ def describe(problem: Problem) -> dict[str, Any]:
 def _first_attempt(problem: Problem) -> tuple[str, str]:
     """The method that ``solve`` would start with and the reason, or "none" and its refusal."""
     try:
-        first = plan(problem, Options()).choices[0]
+        first = plan(problem, Options()).attempts[0]
     except InputError as refusal:
         return "none", refusal.message
     return first.method.name, first.reason
@@ -96,7 +96,7 @@ def coefficient_ranges(problem: Problem) -> dict[str, list[float]]:
         "constant": [],
     }
     randomness = problem.randomness
-    if isinstance(randomness, Independent):
+    if isinstance(randomness, IndependentBlocks):
         tables = [(factor.entries, factor.values) for factor in randomness.factors]
         tables += [(factor.entries, factor.mean[None]) for factor in randomness.linear]
     else:

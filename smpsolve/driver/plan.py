@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from smpsolve.base.errors import InputError
-from smpsolve.driver.selection import Choice, rank_engines, sampling_choice
+from smpsolve.driver.selection import Attempt, rank_methods, sampling_choice
 from smpsolve.interface.features import Feature, Features, Obstacle
 from smpsolve.interface.method import Method
 from smpsolve.methods.registry import METHODS, method_named
 from smpsolve.problem.problem import Problem
 from smpsolve.runtime.options import AUTO, DEFAULT_GAP, SAMPLING_GAP, SEARCH_GAP, Options
-from smpsolve.transform.preparation import Prepared, relaxation, restated
+from smpsolve.transform.preparation import Prepared, reformulate, relaxation
 from smpsolve.transform.risk import with_cvar
-from smpsolve.transform.simple_recourse import Split, split_rows
+from smpsolve.transform.simple_recourse import SeparableRecourse, separate_recourse
 
 _WAYS_ROUND = {
     Feature.INTEGERS: "--relax drops the integrality",
@@ -27,14 +27,14 @@ class Plan:
     #: What is solved: the same problem, with any risk measure added to it.
     prepared: Prepared
     #: The methods to try, in order, until the answer of one passes the check.
-    choices: list[Choice]
+    attempts: list[Attempt]
     default_gap: float
     #: Set if the recourse is simple, and the methods are to solve its rows separately.
-    split: Split | None = None
+    split: SeparableRecourse | None = None
 
     @property
     def is_sampling(self) -> bool:
-        return self.choices[0].method.supports.is_sampling
+        return self.attempts[0].method.supports.is_sampling
 
 
 def plan(
@@ -52,7 +52,7 @@ def plan(
     if named and has_checkpoint and not named.supports.uses_checkpoints:
         saving = [method for method in METHODS.values() if method.supports.uses_checkpoints]
         raise InputError(f"{named.name} keeps no checkpoint; {_use(saving)}")
-    stated = solved = restated(relaxation(problem) if options.relax else problem)
+    stated = solved = reformulate(relaxation(problem) if options.relax else problem)
     if options.cvar is not None:
         solved = with_cvar(stated, options.cvar, options.cvar_weight)
     first_stage = None if decision is None else solved.first_stage_vector(decision)
@@ -61,24 +61,24 @@ def plan(
     # Evaluation and analysis need the joint outcomes, and a local method needs the stated rows.
     may_split = decision is None and not (options.analyze and options.cvar is None)
     may_split &= not (named and (named.supports.is_sampling or named.supports.is_local))
-    split = split_rows(solved) if may_split else None
+    split = separate_recourse(solved) if may_split else None
     features = Features(Prepared(split.problem) if split else prepared)
     if named:
         _require_applicable(named, features, is_evaluation=decision is not None)
-        choices = [Choice(named, "as asked")]
+        attempts = [Attempt(named, "as asked")]
         prepared = prepared.accepting_indefinite() if named.supports.is_local else prepared
     elif not split and (sampling := sampling_choice(solved)):
-        choices = _applicable([sampling], features)
+        attempts = _applicable([sampling], features)
     else:
-        choices = _applicable(rank_engines(features, has_checkpoint or has_ranks), features)
-    return Plan(stated, prepared, choices, _default_gap(choices[0].method, features), split)
+        attempts = _applicable(rank_methods(features, has_checkpoint or has_ranks), features)
+    return Plan(stated, prepared, attempts, _default_gap(attempts[0].method, features), split)
 
 
-def plan_subproblem(prepared: Prepared, skips_trial: bool = False) -> list[Choice]:
+def plan_subproblem(prepared: Prepared, skips_trial: bool = False) -> list[Attempt]:
     """The attempts for a problem that a method or an analysis needs solved exactly."""
     features = Features(prepared)
-    first, *others = _applicable(rank_engines(features), features)
-    if skips_trial and first.budget is not None:
+    first, *others = _applicable(rank_methods(features), features)
+    if skips_trial and first.work_limit is not None:
         return [others[0], first, *others[1:]]
     return [first, *others]
 
@@ -99,16 +99,18 @@ def _require_applicable(method: Method, features: Features, is_evaluation: bool)
             raise _refusal(method, obstacle, features)
 
 
-def _applicable(ranking: list[Choice], features: Features) -> list[Choice]:
+def _applicable(ranking: list[Attempt], features: Features) -> list[Attempt]:
     """Those of the ranked methods that can solve the problem. Refuses it if there are none."""
-    obstacles = [choice.method.obstacle(features) for choice in ranking]
-    choices = [choice for choice, obstacle in zip(ranking, obstacles, strict=True) if not obstacle]
-    if obstacles[0] and not choices:
+    obstacles = [attempt.method.obstacle(features) for attempt in ranking]
+    attempts = [
+        attempt for attempt, obstacle in zip(ranking, obstacles, strict=True) if not obstacle
+    ]
+    if obstacles[0] and not attempts:
         raise _refusal(ranking[0].method, obstacles[0], features)
     if obstacles[0]:
         reason = f"{ranking[0].method.name} cannot solve this problem: {obstacles[0].cause}"
-        choices[0] = choices[0]._replace(reason=reason)
-    return choices
+        attempts[0] = attempts[0]._replace(reason=reason)
+    return attempts
 
 
 def _working(features: Features) -> list[Method]:

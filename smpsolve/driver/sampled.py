@@ -4,29 +4,32 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from smpsolve.driver.selection import Choice
-from smpsolve.interface.context import Observer
-from smpsolve.interface.results import Claim
+from smpsolve.driver.selection import Attempt
+from smpsolve.interface.context import Context
+from smpsolve.interface.results import TerminationStatus
 from smpsolve.interface.run import Run, Stopped
 from smpsolve.problem.problem import Problem
 from smpsolve.results.estimate import CONFIDENCE, Estimate
 from smpsolve.results.result import BoundKind, Result, Status
 from smpsolve.transform.preparation import Prepared
 
-_STATUS = {Claim.ESTIMATED: Status.ESTIMATED, Claim.INFEASIBLE: Status.INFEASIBLE}
+_STATUS = {
+    TerminationStatus.ESTIMATED: Status.ESTIMATED,
+    TerminationStatus.INFEASIBLE: Status.INFEASIBLE,
+}
 
 
 def solve_by_sampling(
-    run: Run, prepared: Prepared, choice: Choice
+    run: Run, prepared: Prepared, attempt: Attempt
 ) -> tuple[Result, Estimate | None]:
     """The result, and the estimate behind it, whose simulated costs an analysis needs."""
-    problem, context, run.method = prepared.problem, Observer(run, prepared), choice.method.name
-    run.monitor.method_chosen(run.method, choice.reason)
+    problem, context, run.method = prepared.problem, Context(run, prepared), attempt.method.name
+    run.monitor.method_chosen(run.method, attempt.reason)
     try:
-        finding = choice.method.solve(prepared, context)
-        estimate = finding.estimate
+        claimed = attempt.method.solve(prepared, context)
+        estimate = claimed.estimate
         result = Result(
-            status=_STATUS.get(finding.claim, Status.FAILED), diagnosis=finding.diagnosis
+            status=_STATUS.get(claimed.termination, Status.FAILED), diagnosis=claimed.diagnosis
         )
     except Stopped as stop:
         estimate, result = context.estimate, Result(status=stop.status)
@@ -35,11 +38,11 @@ def solve_by_sampling(
             result = replace(result, bound=bound, bound_kind=context.bound_kind.value)
     if estimate:
         result = _with_estimate(run, problem, result, estimate)
-    return replace(result, method=choice.method.name, method_reason=choice.reason), estimate
+    return replace(result, method=attempt.method.name, method_reason=attempt.reason), estimate
 
 
 def _with_estimate(run: Run, problem: Problem, result: Result, found: Estimate) -> Result:
-    paths, upper, sign = found.priced.paths, found.upper, problem.sign
+    paths, upper, sign = found.evaluated.paths, found.upper, problem.sign
     if paths.failed_share:
         run.warn(
             "the decision is infeasible with an estimated probability of "
@@ -60,6 +63,6 @@ def _with_estimate(run: Run, problem: Problem, result: Result, found: Estimate) 
         bound=sign * bound if math.isfinite(bound) else None,
         bound_kind=kind.value if math.isfinite(bound) else None,
         gap=found.gap if math.isfinite(found.gap) else None,
-        first_stage=problem.named_first_stage(found.priced.x),
+        first_stage=problem.named_first_stage(found.evaluated.x),
         estimate=estimate,
     )

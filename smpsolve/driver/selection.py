@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpsolve.base.resources import spell_count, usable_memory
+from smpsolve.base.resources import format_count, usable_memory
 from smpsolve.interface.features import Feature, Features
 from smpsolve.interface.method import Method
 from smpsolve.methods.extensive import EXTENSIVE
@@ -18,7 +18,7 @@ from smpsolve.methods.saa import SAA
 from smpsolve.methods.sddp import SDDP
 from smpsolve.methods.sqp import SQP
 from smpsolve.problem.problem import Problem
-from smpsolve.problem.randomness import Independent, Kind
+from smpsolve.problem.randomness import IndependentBlocks, Kind
 from smpsolve.problem.shape import StageShape, stage_shapes
 from smpsolve.program.program import Program
 from smpsolve.transform.extensive_form import extensive_size
@@ -45,19 +45,19 @@ _MOST_SWEPT_VALUES = 5 * 10**10
 _BYTES_PER_BRANCH_VALUE = 32
 
 
-class Choice(NamedTuple):
+class Attempt(NamedTuple):
     method: Method
     reason: str
     #: The node solves after which the next choice takes over, if there is such a limit.
-    budget: int | None = None
+    work_limit: int | None = None
 
 
-def sampling_choice(problem: Problem) -> Choice | None:
+def sampling_choice(problem: Problem) -> Attempt | None:
     """The sampling method that ``auto`` uses, or None if the tree can be solved exactly."""
-    if problem.needs_search or not isinstance(problem.randomness, Independent):
+    if problem.needs_mip_path or not isinstance(problem.randomness, IndependentBlocks):
         return None
     if not problem.is_finite:
-        return Choice(SAA, "some distributions are continuous, so the outcomes are sampled")
+        return Attempt(SAA, "some distributions are continuous, so the outcomes are sampled")
     sizes = [1 + shape.rows + shape.columns + 2 * shape.states for shape in stage_shapes(problem)]
     branches = problem.randomness.branch_counts()
     swept, stored = (
@@ -67,8 +67,8 @@ def sampling_choice(problem: Problem) -> Choice | None:
     if swept <= _MOST_SWEPT_VALUES and stored * _BYTES_PER_BRANCH_VALUE <= usable_memory():
         return None
     method = SDDP if problem.stages > 2 and max(branches) <= MOST_LISTED_OUTCOMES else SAA
-    count = spell_count(problem.scenarios)
-    return Choice(method, f"{count} scenarios are too many to solve, so they are sampled")
+    count = format_count(problem.scenarios)
+    return Attempt(method, f"{count} scenarios are too many to solve, so they are sampled")
 
 
 def method_for_linear_program(program: Program) -> Method:
@@ -76,65 +76,70 @@ def method_for_linear_program(program: Program) -> Method:
     return EXTENSIVE if extensive_size(program) <= _SMALL_LINEAR else NESTED
 
 
-def rank_engines(features: Features, favours_nested: bool = False) -> list[Choice]:
+def rank_methods(features: Features, favours_nested: bool = False) -> list[Attempt]:
     """The exact methods that ``auto`` tries, in order, until one's answer passes the check."""
     problem, substitute = features.problem, features.prepared.substitute
     if substitute and substitute.is_indefinite:
-        return [Choice(SQP, "the objective is not convex")]
+        return [Attempt(SQP, "the objective is not convex")]
     if Feature.NONLINEAR in features:
-        smooth = Choice(INTERIOR, "the objective is smooth and convex, and the rows are linear")
+        smooth = Attempt(INTERIOR, "the objective is smooth and convex, and the rows are linear")
         # Only the user may settle for a local optimum of a nonconvex quadratic objective.
-        return [smooth] if Feature.INDEFINITE in features else [smooth, Choice(SQP, "")]
+        return [smooth] if Feature.INDEFINITE in features else [smooth, Attempt(SQP, "")]
     if substitute and substitute.tree.node_counts[-1] == 1 < problem.scenarios:
-        return [Choice(EXTENSIVE, "there is one scenario"), Choice(INTERIOR, "")]
+        return [Attempt(EXTENSIVE, "there is one scenario"), Attempt(INTERIOR, "")]
     shapes = stage_shapes(problem)
     size = sum(shape.nodes * _node_size(shape) for shape in shapes)
-    if problem.needs_search:
+    if problem.needs_mip_path:
         return _rank_searches(problem, size)
     is_quadratic = any(shape.quadratic for shape in shapes)
     cuts = NEWTON if is_quadratic else NESTED
-    extensive = [Choice(EXTENSIVE, "")] * (size <= _LARGEST_EXTENSIVE)
+    extensive = [Attempt(EXTENSIVE, "")] * (size <= _LARGEST_EXTENSIVE)
 
     if favours_nested and not is_quadratic and size <= _TINY_LINEAR:
-        return [Choice(NESTED, "it can use ranks and checkpoints"), *extensive]
+        return [Attempt(NESTED, "it can use ranks and checkpoints"), *extensive]
     if size <= (_TINY_QUADRATIC if is_quadratic else _TINY_LINEAR):
         return [
-            Choice(EXTENSIVE, "the whole problem is tiny"),
-            Choice(cuts, ""),
-            Choice(INTERIOR, ""),
-            Choice(NESTED, ""),
+            Attempt(EXTENSIVE, "the whole problem is tiny"),
+            Attempt(cuts, ""),
+            Attempt(INTERIOR, ""),
+            Attempt(NESTED, ""),
         ]
     if problem.scenarios == 1 or (
         problem.nodes <= _FEW_NODES and size > _LARGE_STAGE * problem.stages
     ):
         return [
-            Choice(EXTENSIVE, "there are too few scenarios to gain from splitting"),
-            Choice(cuts, ""),
-            Choice(INTERIOR, ""),
+            Attempt(EXTENSIVE, "there are too few scenarios to gain from splitting"),
+            Attempt(cuts, ""),
+            Attempt(INTERIOR, ""),
         ]
     if _interior_bytes(shapes) > usable_memory() / 2:
-        return [Choice(NESTED, "the tree is too large to factorise, but cuts can sweep it")]
+        return [Attempt(NESTED, "the tree is too large to factorise, but cuts can sweep it")]
     if reason := _reason_against_cuts(problem, shapes):
-        return [Choice(INTERIOR, reason), *extensive, Choice(cuts, ""), Choice(NESTED, "")]
+        return [Attempt(INTERIOR, reason), *extensive, Attempt(cuts, ""), Attempt(NESTED, "")]
     reason = "the objective is linear, which cuts model exactly"
     if is_quadratic:
         reason = "little of the objective is curved, and many nodes can share their cuts"
-    budget = (_CURVED_PROBE_SOLVES if is_quadratic else _PROBE_SOLVES) * sum(
+    work_limit = (_CURVED_PROBE_SOLVES if is_quadratic else _PROBE_SOLVES) * sum(
         problem.node_counts
     ) + _PROBE_ALLOWANCE
-    return [Choice(NESTED, reason, budget), Choice(INTERIOR, ""), *extensive, Choice(cuts, "")]
+    return [
+        Attempt(NESTED, reason, work_limit),
+        Attempt(INTERIOR, ""),
+        *extensive,
+        Attempt(cuts, ""),
+    ]
 
 
-def _rank_searches(problem: Problem, size: int) -> list[Choice]:
+def _rank_searches(problem: Problem, size: int) -> list[Attempt]:
     if size <= _TINY_INTEGER or problem.scenarios < _WORTH_SPLITTING:
         reason = "there are too few scenarios to gain from splitting"
-        return [Choice(EXTENSIVE, reason), Choice(NESTED, "")]
-    return [Choice(NESTED, "the search can keep to the first stage"), Choice(EXTENSIVE, "")]
+        return [Attempt(EXTENSIVE, reason), Attempt(NESTED, "")]
+    return [Attempt(NESTED, "the search can keep to the first stage"), Attempt(EXTENSIVE, "")]
 
 
 def _reason_against_cuts(problem: Problem, shapes: list[StageShape]) -> str | None:
     curved, columns = (sum(getattr(s, key) for s in shapes) for key in ("quadratic", "columns"))
-    shares_cuts = isinstance(problem.randomness, Independent) and problem.nodes >= _MANY_NODES
+    shares_cuts = isinstance(problem.randomness, IndependentBlocks) and problem.nodes >= _MANY_NODES
     only_rhs = (problem.entries.kind == Kind.RHS).all()
     if curved and not (shares_cuts and only_rhs and 2 * curved < columns):
         return "the objective is curved, which cuts model poorly"

@@ -4,26 +4,26 @@ from dataclasses import replace
 from functools import cache
 
 from smpsolve.driver.execute import solve_exactly
-from smpsolve.driver.selection import Choice
+from smpsolve.driver.selection import Attempt
 from smpsolve.interface.run import Run
 from smpsolve.program.program import Program
 from smpsolve.program.staging import stage_program
-from smpsolve.program.tree_solution import Policy
+from smpsolve.program.tree_solution import TreeSolution
 from smpsolve.results.result import Result
 from smpsolve.results.solution import Solution
 from smpsolve.runtime.parallel.traversal import for_each_block
 from smpsolve.transform.preparation import prepare
-from smpsolve.transform.simple_recourse import Split
+from smpsolve.transform.simple_recourse import SeparableRecourse
 
 
-def solve_row_by_row(run: Run, split: Split, choices: list[Choice]) -> Result:
+def solve_separable(run: Run, split: SeparableRecourse, attempts: list[Attempt]) -> Result:
     """The check is on the split problem. The joint tree is made only if it is asked for."""
     original = split.original
     run.monitor.announce(
         f"the recourse is simple, so its {len(split.rows):,} rows are solved apart"
     )
     run.statistics.counters["simple_recourse_rows"] = len(split.rows)
-    result = solve_exactly(run, prepare(split.problem), choices)
+    result = solve_exactly(run, prepare(split.problem), attempts)
     for row in (result.diagnosis or {}).get("rows", []):
         if row["stage"] == 2:
             row["name"] = row["scenario"]
@@ -38,9 +38,9 @@ def solve_row_by_row(run: Run, split: Split, choices: list[Choice]) -> Result:
         return result
 
     @cache
-    def jointly() -> tuple[Program, Policy]:
-        root = apart.policy.decide(apart.program.tree.root(), None)
-        children = apart.policy.decide(apart.program.tree.nodes(1), root)
-        return stage_program(original), split.joint_policy(root, children)
+    def jointly() -> tuple[Program, TreeSolution]:
+        root = apart.on_tree.decide(apart.program.tree.root(), None)
+        children = apart.on_tree.decide(apart.program.tree.nodes(1), root)
+        return stage_program(original), split.joint_solution(root, children)
 
     return replace(result, solution=Solution(original, jointly, apart.has_duals, for_each_block))

@@ -17,8 +17,8 @@ from smpsolve.formats.smps.source import Source, quote
 from smpsolve.formats.solution_file import FORMAT_VERSION
 from smpsolve.formats.spreadsheet import Sheet, from_cell
 from smpsolve.problem.problem import Problem
-from smpsolve.program.tree_solution import StoredPolicy
-from smpsolve.results.saved import Saved
+from smpsolve.program.tree_solution import StoredSolution
+from smpsolve.results.saved import SavedSolution
 
 _PARTS = {"values": "value", "duals": "dual", "anchors": "anchor"}
 
@@ -55,7 +55,7 @@ def read_decision(path: Path, problem: Problem) -> dict[str, float]:
     return decision
 
 
-def read_solution(path: Path, problem: Problem) -> Saved:
+def read_solution(path: Path, problem: Problem) -> SavedSolution:
     objective = None
     if (document := _json_document(path)) is not None:
         source = Source(str(path), "")
@@ -91,8 +91,8 @@ def read_solution(path: Path, problem: Problem) -> Saved:
                 raise source.error(None, f"{name} has no {_PARTS[part]} at node {node}")
     x, y = tables["values"], [problem.sign * np.nan_to_num(table) for table in tables["duals"]]
     anchor = [np.where(np.isnan(a), own, a) for a, own in zip(tables["anchors"], x, strict=True)]
-    return Saved(
-        StoredPolicy(x, y, anchor), has_duals, objective if _is_number(objective) else None
+    return SavedSolution(
+        StoredSolution(x, y, anchor), has_duals, objective if _is_number(objective) else None
     )
 
 

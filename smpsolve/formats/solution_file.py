@@ -8,7 +8,7 @@ from typing import Any, TextIO
 from smpsolve.base.atomic import atomic_text
 from smpsolve.base.errors import InputError, Location
 from smpsolve.formats.spreadsheet import as_cell
-from smpsolve.program.tree_solution import Block
+from smpsolve.program.tree_solution import NodeValues
 from smpsolve.results.json_text import as_json
 from smpsolve.results.result import Result
 from smpsolve.results.solution import Solution
@@ -78,14 +78,14 @@ def _write_json(result: Result, solution: Solution, file: TextIO) -> None:
 
 
 def _for_each_node(solution: Solution, write: Callable[[dict[str, Any]], object]) -> None:
-    def write_block(block: Block) -> None:
+    def write_block(block: NodeValues) -> None:
         for node in _records(solution, block):
             write(node)
 
     solution.for_each_block(write_block)
 
 
-def _records(solution: Solution, block: Block) -> Iterator[dict[str, Any]]:
+def _records(solution: Solution, block: NodeValues) -> Iterator[dict[str, Any]]:
     problem, nodes, t = solution.problem, block.nodes, block.nodes.stage
     columns, rows = problem.column_names(t), problem.row_names(t)
     tables = {"values": (columns, block.x + 0.0)}

@@ -8,25 +8,25 @@ import numpy as np
 
 from smpsolve.base.arrays import Floats
 from smpsolve.check.certificates import proves_improving, proves_infeasible
-from smpsolve.check.check_result import LEAST_GAP, Measurement
+from smpsolve.check.check_result import LEAST_GAP, CheckResult
 from smpsolve.check.optimality import measure
-from smpsolve.interface.results import Claim, Conclusion, Finding
+from smpsolve.interface.results import MethodResult, TerminationStatus, VerifiedResult
 from smpsolve.interface.run import Run, Stopped
 from smpsolve.program.program import Program
-from smpsolve.program.tree_solution import Block, MappedPolicy, Policy
+from smpsolve.program.tree_solution import MappedSolution, NodeValues, TreeSolution
 from smpsolve.results.estimate import Estimate
 from smpsolve.results.monitor import Iteration
 from smpsolve.results.result import BoundKind, Status, relative_gap
-from smpsolve.runtime.checkpoints.fingerprints import outline_of
-from smpsolve.runtime.checkpoints.store import Memory
+from smpsolve.runtime.checkpoints.fingerprints import program_fingerprint
+from smpsolve.runtime.checkpoints.store import CheckpointStore
 from smpsolve.runtime.options import DEFAULT_GAP
-from smpsolve.runtime.parallel.traversal import Conductor
+from smpsolve.runtime.parallel.traversal import Scheduler
 from smpsolve.runtime.parallel.workers import Workers
 from smpsolve.transform.preparation import Prepared
 from smpsolve.transform.reformulation import Reformulation
 
 
-class Workplace:
+class WorkerContext:
     """What solving subproblems needs on any rank. Ranks other than 0 have no clock and no user."""
 
     def __init__(self, workers: Workers) -> None:
@@ -48,7 +48,7 @@ class Workplace:
         return math.inf
 
 
-class Observer(Workplace):
+class Context(WorkerContext):
     """The context of one method on one formulation of a problem, on rank 0.
 
     The method states its solutions and objective values in the terms of ``form``, and the context
@@ -73,11 +73,11 @@ class Observer(Workplace):
         #: Set when a branch and bound is repeated, because its first answer failed the check.
         self.is_careful = False
         #: What the method has offered so far, to be reported if it is stopped.
-        self.best: Callable[[], Policy] | None = None
+        self.best: Callable[[], TreeSolution] | None = None
         self.estimate: Estimate | None = None
         self.bound, self.bound_kind = -math.inf, BoundKind.SOLVER
-        self._measured: tuple[Policy, Measurement] | None = None
-        self._proved: Finding | None = None
+        self._measured: tuple[TreeSolution, CheckResult] | None = None
+        self._proved: MethodResult | None = None
 
     @property
     def original(self) -> Program:
@@ -96,9 +96,11 @@ class Observer(Workplace):
         assert self.best is None
         self._form = form
 
-    def memory(self, program: Program) -> Memory:
+    def checkpoint_store(self, program: Program) -> CheckpointStore:
         """Where progress on a program is saved."""
-        return self.run.memory(program=outline_of(program), unit=self.objective_unit)
+        return self.run.checkpoint_store(
+            program=program_fingerprint(program), unit=self.objective_unit
+        )
 
     def iteration(
         self, bound: float, value: float, *, gap: float | None = None, **details: float
@@ -138,10 +140,10 @@ class Observer(Workplace):
         limit = self.options.time_limit
         return math.inf if limit is None else limit - self.run.seconds
 
-    def solve_relaxation(self, problem: Prepared) -> Conclusion:
+    def solve_relaxation(self, problem: Prepared) -> VerifiedResult:
         """Solve and check a continuous relaxation, by the same method. A stop keeps its bound."""
-        aside = self.run.aside(gap=min(self.run.gap, DEFAULT_GAP))
-        ending = aside.driver.solve_relaxation(aside, problem)
+        subsolve = self.run.subsolve(gap=min(self.run.gap, DEFAULT_GAP))
+        ending = subsolve.driver.solve_relaxation(subsolve, problem)
         if ending.status in (Status.LIMIT, Status.INTERRUPTED):
             self.offer(None, ending.bound / self.objective_unit, ending.bound_kind)
             raise Stopped(ending.status)
@@ -154,46 +156,53 @@ class Observer(Workplace):
         return max(self.gap, LEAST_GAP) * max(self.least_objective / self.objective_unit, size)
 
     def offer(
-        self, policy: Callable[[], Policy] | None, bound: float, kind: BoundKind = BoundKind.SOLVER
+        self,
+        solution: Callable[[], TreeSolution] | None,
+        bound: float,
+        kind: BoundKind = BoundKind.SOLVER,
     ) -> None:
         """Leave a valid bound, and a function that makes any better solution, in case of a stop."""
-        self.best = policy or self.best
+        self.best = solution or self.best
         if self.objective_unit * bound > self.bound:
             self.bound, self.bound_kind = self.objective_unit * bound, kind
 
-    def accepts(self, finding: Finding) -> bool:
+    def accepts(self, result: MethodResult) -> bool:
         """Whether a result passes the independent check."""
-        if finding.policy is None or finding.claim == Claim.STALLED:
+        if result.solution is None or result.termination == TerminationStatus.STALLED:
             return False
-        if finding.claim == Claim.OPTIMAL:
-            return self.passes(self.measure(finding.policy))
-        if finding != self._proved:
-            proves = proves_infeasible if finding.claim == Claim.INFEASIBLE else proves_improving
-            if not proves(self.original, self.form.restore(finding.policy), self.workers):
+        if result.termination == TerminationStatus.OPTIMAL:
+            return self.passes(self.measure(result.solution))
+        if result != self._proved:
+            proves = (
+                proves_infeasible
+                if result.termination == TerminationStatus.INFEASIBLE
+                else proves_improving
+            )
+            if not proves(self.original, self.form.restore(result.solution), self.workers):
                 return False
-            self._proved = finding
+            self._proved = result
         return True
 
-    def passes(self, found: Measurement) -> bool:
+    def passes(self, found: CheckResult) -> bool:
         """Without convexity the gap is the tolerance on the KKT conditions."""
         is_good = found.is_optimal if self.original.is_convex else found.is_stationary
         return is_good(self.gap) and found.primal <= self.most_primal
 
-    def value_of(self, policy: Policy) -> float:
+    def value_of(self, solution: TreeSolution) -> float:
         """A solution's cost as the check measures it, which is infinite if it is infeasible."""
-        found = self.measure(policy)
+        found = self.measure(solution)
         return found.objective / self.objective_unit if found.is_feasible else math.inf
 
-    def restored(self, solution: Policy) -> Policy:
+    def restored(self, solution: TreeSolution) -> TreeSolution:
         """A solution of the engine's in the original's terms, and exactly within its bounds.
 
         A penalty of 1e9 on a column at -1e-10 would otherwise count as a real gain.
         """
-        return MappedPolicy(self.form.restore(solution), partial(_projected, self.original))
+        return MappedSolution(self.form.restore(solution), partial(_projected, self.original))
 
-    def measure(self, policy: Policy, patient: bool = False) -> Measurement:
+    def measure(self, solution: TreeSolution, patient: bool = False) -> CheckResult:
         """Check a policy of the engine's on the original data. A ``patient`` check never stops."""
-        if self._measured is None or self._measured[0] is not policy:
+        if self._measured is None or self._measured[0] is not solution:
             total, done = self.original.nodes, _Tally()
 
             def on_block(nodes: int) -> None:
@@ -202,15 +211,15 @@ class Observer(Workplace):
                 else:
                     self.progress("checking", done.add(nodes), total)
 
-            restored = self.restored(policy)
-            conductor = policy if isinstance(policy, Conductor) else None
-            found = measure(self.original, restored, self.workers, on_block, conductor)
-            self._measured = policy, found
+            restored = self.restored(solution)
+            scheduler = solution if isinstance(solution, Scheduler) else None
+            found = measure(self.original, restored, self.workers, on_block, scheduler)
+            self._measured = solution, found
             self.statistics.counters["checks"] += 1
         return self._measured[1]
 
 
-def _projected(program: Program, block: Block) -> tuple[Floats, Floats, Floats]:
+def _projected(program: Program, block: NodeValues) -> tuple[Floats, Floats, Floats]:
     stage, branch = program.stages[block.nodes.stage], block.nodes.branch
     x = np.maximum(block.x, stage.lower.at(branch))
     np.minimum(x, stage.upper.at(branch), out=x)

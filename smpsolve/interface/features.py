@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsolve.base.errors import InputError, Location
-from smpsolve.problem.randomness import Independent
+from smpsolve.problem.randomness import IndependentBlocks
 from smpsolve.problem.shape import stage_shapes
 from smpsolve.transform.preparation import NonconvexObjectiveError, Prepared
-from smpsolve.transform.sampling import reveals, sampled
+from smpsolve.transform.sampling import sampled, stage_distributions
 
 # A problem with more outcomes in a stage than this is examined on a small sample of them.
 _MOST_EXAMINED_OUTCOMES = 10_000
@@ -73,7 +73,7 @@ class Features:
     def example(self) -> Prepared:
         """The problem, or a small sample of it if its outcomes are too many to tabulate."""
         problem = self.problem
-        if not isinstance(problem.randomness, Independent):
+        if not isinstance(problem.randomness, IndependentBlocks):
             return self.prepared
         if problem.is_finite and max(problem.randomness.branch_counts()) <= _MOST_EXAMINED_OUTCOMES:
             return self.prepared
@@ -121,16 +121,18 @@ def _nonconvex(features: Features) -> _Instance | None:
     if Feature.NONLINEAR not in features:
         return None
     for t, stage in enumerate(features.example.program.stages):
-        for curve in stage.curves:
-            label, origin = curve.labels[0 if curve.is_in_rows else int(curve.is_convex.argmin())]
+        for function in stage.functions:
+            label, origin = function.labels[
+                0 if function.is_in_rows else int(function.is_convex.argmin())
+            ]
             subject = f"{label} in stage {t + 1}"
-            if curve.is_in_rows:
+            if function.is_in_rows:
                 return _Instance(f"{subject}, which makes a row nonlinear", origin)
-            if not curve.is_convex.all():
+            if not function.is_convex.all():
                 return _Instance(
                     f"{subject}, which is not known to keep the problem convex", origin
                 )
-            if not curve.function.has_hessian:
+            if not function.formula.has_hessian:
                 return _Instance(f"{subject}, which has no Hessian", origin)
     return None
 
@@ -148,7 +150,7 @@ def _indefinite(features: Features) -> _Instance | None:
 def _dependent(features: Features) -> _Instance | None:
     problem = features.problem
     try:
-        stages = reveals(problem)
+        stages = stage_distributions(problem)
     except InputError:
         return _Instance(Feature.DEPENDENT.value)
     if any((problem.entries.period[stage.entries] != stage.period).any() for stage in stages):

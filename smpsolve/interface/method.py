@@ -4,9 +4,9 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from importlib import import_module
 
-from smpsolve.interface.context import Observer
+from smpsolve.interface.context import Context
 from smpsolve.interface.features import Feature, Features, Obstacle
-from smpsolve.interface.results import Finding
+from smpsolve.interface.results import MethodResult
 from smpsolve.transform.preparation import Prepared
 
 
@@ -61,5 +61,5 @@ class Method:
                 return features.as_obstacle(group)
         return self.further_obstacle(features)
 
-    def solve(self, problem: Prepared, context: Observer) -> Finding:
+    def solve(self, problem: Prepared, context: Context) -> MethodResult:
         return import_module(f"{self.package}.method").solve(problem, context)

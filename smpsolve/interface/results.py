@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from smpsolve.check.check_result import Measurement
-from smpsolve.program.tree_solution import Policy
+from smpsolve.check.check_result import CheckResult
+from smpsolve.program.tree_solution import TreeSolution
 from smpsolve.results.estimate import Estimate
 from smpsolve.results.result import BoundKind, Status
 
 
-class Claim(Enum):
+class TerminationStatus(Enum):
     """How a method believes that it ended. Only the check turns this into a ``Status``."""
 
     OPTIMAL = auto()
@@ -21,12 +21,12 @@ class Claim(Enum):
     STALLED = auto()
 
 
-class Finding(NamedTuple):
+class MethodResult(NamedTuple):
     """What a method returns. Its bound and its best solution so far are in its context."""
 
-    claim: Claim
+    termination: TerminationStatus
     #: The solution, the Farkas certificate (in y) or the ray (in x), if the method has one.
-    policy: Policy | None = None
+    solution: TreeSolution | None = None
     #: Set if the certificate comes from a subproblem, whose solve has already checked it.
     is_verified: bool = False
     #: A sampling method's decision, with its confidence intervals.
@@ -36,13 +36,13 @@ class Finding(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Conclusion:
+class VerifiedResult:
     """In the terms of the original program, as a minimisation."""
 
     status: Status
     #: The solution, or the certificate of an infeasible or unbounded program.
-    policy: Policy | None = None
-    measurement: Measurement | None = None
+    solution: TreeSolution | None = None
+    check: CheckResult | None = None
     bound: float = -math.inf
     bound_kind: BoundKind = BoundKind.CERTIFIED
 
@@ -53,7 +53,7 @@ class Conclusion:
     @property
     def shortfall(self) -> tuple[bool, float]:
         """Orders unsettled conclusions: those with a feasible policy first, then by error."""
-        found = self.measurement
+        found = self.check
         if found is None:
             return True, math.inf
         error = found.primal + (found.dual if found.dual == found.dual else 0.0) + found.gap
@@ -61,21 +61,21 @@ class Conclusion:
 
     @property
     def feasible_cost(self) -> float:
-        found = self.measurement
+        found = self.check
         return found.objective if found and found.is_feasible else math.inf
 
-    def contradicts(self, other: "Conclusion") -> bool:
+    def contradicts(self, other: "VerifiedResult") -> bool:
         """Whether this one's checked policy disproves the other's bound or its infeasibility."""
-        if self.measurement is None or not self.measurement.is_feasible:
+        if self.check is None or not self.check.is_feasible:
             return False
-        is_unproved = other.status == Status.INFEASIBLE and other.policy is None
-        return is_unproved or self.measurement.refutes(other.bound)
+        is_unproved = other.status == Status.INFEASIBLE and other.solution is None
+        return is_unproved or self.check.refutes(other.bound)
 
-    def after(self, earlier: "Conclusion") -> "Conclusion":
+    def after(self, earlier: "VerifiedResult") -> "VerifiedResult":
         """This conclusion of a later attempt, with what an earlier attempt has to add to it."""
         is_stopped = self.status in (Status.LIMIT, Status.INTERRUPTED)
         if earlier.contradicts(self):
             return replace(earlier, status=self.status) if is_stopped else earlier
         if is_stopped and earlier.feasible_cost < self.feasible_cost:
-            return replace(self, policy=earlier.policy, measurement=earlier.measurement)
+            return replace(self, solution=earlier.solution, check=earlier.check)
         return self

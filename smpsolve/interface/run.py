@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 from smpsolve.base.resources import usable_cores
-from smpsolve.interface.results import Conclusion
+from smpsolve.interface.results import VerifiedResult
 from smpsolve.problem.problem import Problem
-from smpsolve.results.monitor import Aside, Monitor
+from smpsolve.results.monitor import Monitor, SubsolveMonitor
 from smpsolve.results.result import Result, Status
 from smpsolve.runtime.checkpoints.checkpoint import Checkpoint
-from smpsolve.runtime.checkpoints.store import Memory
+from smpsolve.runtime.checkpoints.store import CheckpointStore
 from smpsolve.runtime.options import AUTO, DEFAULT_GAP, Options
 from smpsolve.runtime.parallel.ranks import Ranks
 from smpsolve.runtime.parallel.workers import Workers
@@ -27,7 +27,7 @@ class Stopped(Exception):
         self.status = status
 
 
-class OverBudget(Exception):
+class WorkLimit(Exception):
     """An engine on trial has used up its node solves."""
 
 
@@ -37,7 +37,7 @@ class Driver(Protocol):
     def solve(self, run: "Run", problem: Prepared, skips_trial: bool = False) -> Result:
         """Solve exactly, as ``auto`` would. ``skips_trial`` omits the method it would try out."""
 
-    def solve_relaxation(self, run: "Run", problem: Prepared) -> Conclusion:
+    def solve_relaxation(self, run: "Run", problem: Prepared) -> VerifiedResult:
         """Solve a continuous program by the method that is now running."""
 
 
@@ -59,7 +59,7 @@ class Run:
     #: Set once a method on trial has reached its work limit.
     abandoned_trial: bool = False
     #: The count of node solves at which the engine now running gives way, if it is on trial.
-    budget: int | None = None
+    work_limit: int | None = None
     #: Set once a sampling method has found that limits which looked infinite are not.
     keeps_far_limits: bool = False
 
@@ -72,8 +72,8 @@ class Run:
         return self.default_gap if self.options.gap is None else self.options.gap
 
     @property
-    def is_aside(self) -> bool:
-        return isinstance(self.monitor, Aside)
+    def is_subsolve(self) -> bool:
+        return isinstance(self.monitor, SubsolveMonitor)
 
     @property
     def resumes_in_geometric_units(self) -> bool:
@@ -93,8 +93,8 @@ class Run:
             raise Stopped(Status.INTERRUPTED)
         if self.options.time_limit is not None and self.seconds >= self.options.time_limit:
             raise Stopped(Status.LIMIT)
-        if self.budget is not None and self.nodal_solves > self.budget:
-            raise OverBudget
+        if self.work_limit is not None and self.nodal_solves > self.work_limit:
+            raise WorkLimit
 
     def proceed(self) -> None:
         """Ask to begin another iteration."""
@@ -108,15 +108,15 @@ class Run:
             self.warnings.append(text)
             self.monitor.announce(text)
 
-    def aside(self, **changes: Any) -> "Run":
+    def subsolve(self, **changes: Any) -> "Run":
         """A run for a side problem: on the same clock, with nothing shown, limited or saved."""
         options = replace(replace(self.options, method=AUTO, max_iterations=None), **changes)
-        monitor = Aside(self.monitor)
+        monitor = SubsolveMonitor(self.monitor)
         return replace(
-            self, options=options, monitor=monitor, checkpoint=None, iterations=0, budget=None
+            self, options=options, monitor=monitor, checkpoint=None, iterations=0, work_limit=None
         )
 
-    def deputy(self) -> Callable[[Workers], "Run"]:
+    def remote_run(self) -> Callable[[Workers], "Run"]:
         """Makes this run's like on another rank, which leaves the limits to this one."""
         options = replace(self.options, gap=self.gap, time_limit=None)
         driver, keeps = self.driver, self.keeps_far_limits
@@ -124,10 +124,10 @@ class Run:
             driver, options, Monitor(), workers, time.perf_counter(), keeps_far_limits=keeps
         )
 
-    def memory(self, **settings: object) -> Memory:
+    def checkpoint_store(self, **settings: object) -> CheckpointStore:
         """Where a method saves its progress. What it saved under other settings is kept apart."""
         if self.checkpoint is None:
-            return Memory()
+            return CheckpointStore()
         return self.checkpoint.section(self.method, settings, self.monitor.announce)
 
     def finish(self, result: Result, problem: Problem) -> Result:

@@ -11,8 +11,15 @@ from smpsolve.base.errors import InputError
 from smpsolve.problem import arguments
 from smpsolve.problem.core import Core, Triplets, join_triplets
 from smpsolve.problem.problem import Periods, Problem
-from smpsolve.problem.randomness import Entries, Factor, Independent, Kind, Listed, ListedNodes
-from smpsolve.problem.smooth import Attached, Smooth, checked_arrays
+from smpsolve.problem.randomness import (
+    Entries,
+    ExplicitNodes,
+    ExplicitTree,
+    IndependentBlocks,
+    Kind,
+    RandomBlock,
+)
+from smpsolve.problem.smooth import BoundCallable, Smooth, checked_arrays
 from smpsolve.problem.terms import OBJECTIVE
 
 _PROBABILITY_TOLERANCE = 1e-6
@@ -216,7 +223,7 @@ class _Part:
         self, stage: Stage, earlier: list["_Part"], rows: Indices, columns: Indices
     ) -> None:
         """Make ``functions``, and the table of their data."""
-        self.functions: list[Attached] = []
+        self.functions: list[BoundCallable] = []
         first = sum(len(part.tables[Kind.DATUM].column) for part in earlier)
         data = np.zeros((self.outcomes, 0))
         for name, outputs in (("objective", np.array([OBJECTIVE])), ("constraints", rows)):
@@ -231,7 +238,7 @@ class _Part:
             own, start = checked_arrays(smooth, name, self.outcomes, len(inputs))
             places = first + data.shape[1] + np.arange(own.shape[1])
             data = np.hstack([data, own])
-            self.functions.append(Attached(smooth, inputs, outputs, places, start))
+            self.functions.append(BoundCallable(smooth, inputs, outputs, places, start))
         places = first + np.arange(data.shape[1])
         self.tables[Kind.DATUM] = _Table(np.full_like(places, -1), places, data)
 
@@ -296,21 +303,23 @@ def _distinct_names(what: str, names: list[str]) -> list[str]:
     return names
 
 
-def _randomness(parts: list[_Part], tables: list[Floats]) -> Independent | Listed:
+def _randomness(parts: list[_Part], tables: list[Floats]) -> IndependentBlocks | ExplicitTree:
     pairs = list(zip(parts, tables, strict=True))
     if all(part.parent is None for part in parts):
         first = offsets(np.array([table.shape[1] for table in tables]))
         factors = (
-            Factor(part.t, np.arange(first[part.t], first[part.t + 1]), part.probability, table)
+            RandomBlock(
+                part.t, np.arange(first[part.t], first[part.t + 1]), part.probability, table
+            )
             for part, table in pairs
             if table.shape[1]
         )
-        return Independent(len(parts), tuple(factors))
+        return IndependentBlocks(len(parts), tuple(factors))
     levels, named = [], 0
     for part, table in pairs:
         parent, outcome = np.divmod(np.arange(part.nodes), part.outcomes)
         parent = parent if part.parent is None else part.parent
         name = named + np.arange(part.nodes)
-        levels.append(ListedNodes(parent, part.probability[outcome], table[outcome], name))
+        levels.append(ExplicitNodes(parent, part.probability[outcome], table[outcome], name))
         named += part.nodes
-    return Listed(tuple(levels), ["ROOT", *(f"N{k}" for k in range(1, named))])
+    return ExplicitTree(tuple(levels), ["ROOT", *(f"N{k}" for k in range(1, named))])

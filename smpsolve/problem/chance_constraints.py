@@ -7,7 +7,7 @@ import numpy as np
 
 from smpsolve.base.arrays import Floats
 from smpsolve.base.errors import Location
-from smpsolve.problem.distributions import DiscreteLaw, Law
+from smpsolve.problem.distributions import DiscreteDistribution, Distribution
 
 #: How far a probability may fall short: by rounding if it is a sum, and if it is an integral, by
 #: that integral's error.
@@ -18,7 +18,7 @@ _EDGE = 1e-15
 _INTEGRATION_POINTS = 200_000
 
 
-class Chance(NamedTuple):
+class ChanceConstraint(NamedTuple):
     """The rows hold together with probability at least ``level``.
 
     If it is integrated, its one row's expected violation is at most ``level``.
@@ -33,9 +33,9 @@ class Chance(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Marginal:
-    """The variable ``shift + scale * law``. A discrete law has shift 0 and scale 1."""
+    """The variable ``shift + scale * distribution``. A discrete law has shift 0 and scale 1."""
 
-    law: Law | DiscreteLaw
+    distribution: Distribution | DiscreteDistribution
     shift: float = 0.0
     scale: float = 1.0
 
@@ -43,16 +43,16 @@ class Marginal:
         """The least value that the variable stays under with that probability."""
         if level <= 0:
             return -np.inf
-        if isinstance(self.law, DiscreteLaw):
+        if isinstance(self.distribution, DiscreteDistribution):
             level -= SUM_TOLERANCE / 2
-        own = self.law.quantile(np.array([level if self.scale > 0 else 1 - level]))
+        own = self.distribution.quantile(np.array([level if self.scale > 0 else 1 - level]))
         return self.shift + self.scale * float(own[0])
 
     def probability(self, activity: Floats) -> float:
         reach = activity[0] + _REACHED * max(1.0, abs(activity[0]))
-        if isinstance(self.law, DiscreteLaw):
-            chances = self.law.probability
-            return float(chances[self.law.values <= reach].sum() / chances.sum())
+        if isinstance(self.distribution, DiscreteDistribution):
+            chances = self.distribution.probability
+            return float(chances[self.distribution.values <= reach].sum() / chances.sum())
         from scipy.optimize import brentq
 
         if not self.quantile(_EDGE) < reach < self.quantile(1 - _EDGE):
@@ -91,15 +91,15 @@ def _orthant(z: Floats, correlation: Floats) -> float:
     if not len(z):
         return 1.0
     accuracy = {"maxpts": _INTEGRATION_POINTS, "abseps": INTEGRAL_TOLERANCE / 5, "releps": 0.0}
-    law = multivariate_normal(cov=correlation, allow_singular=True, seed=0, **accuracy)
-    return float(law.cdf(np.clip(z, -30.0, 30.0)))
+    distribution = multivariate_normal(cov=correlation, allow_singular=True, seed=0, **accuracy)
+    return float(distribution.cdf(np.clip(z, -30.0, 30.0)))
 
 
 @dataclass(frozen=True, eq=False)
-class Threshold:
+class RhsChanceConstraint:
     """A chance constraint on the first stage alone: P(matrix x >= demand) >= its level."""
 
-    chance: Chance
+    chance: ChanceConstraint
     matrix: Floats
     demand: Marginal | JointNormal
 

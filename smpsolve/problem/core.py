@@ -8,7 +8,7 @@ import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats, Indices
 from smpsolve.base.errors import Location
-from smpsolve.problem.smooth import Attached
+from smpsolve.problem.smooth import BoundCallable
 from smpsolve.problem.terms import NO_TERMS, Terms
 
 
@@ -61,7 +61,7 @@ class Core:
     quadratic: Triplets
     terms: Terms = NO_TERMS
     #: Callables, and the numbers that are passed to them.
-    functions: tuple[Attached, ...] = ()
+    functions: tuple[BoundCallable, ...] = ()
     data: Floats = field(default_factory=lambda: np.zeros(0))
     file: str | None = None
     #: Where each column was declared integer, and first given a quadratic term, for messages.

@@ -11,7 +11,7 @@ CONTINUOUS_LAWS = ("UNIFORM", "NORMAL", "LOGNORM", "GAMMA", "BETA")
 
 
 @dataclass(frozen=True)
-class Law:
+class Distribution:
     """With its two parameters as SMPS gives them."""
 
     name: str
@@ -61,7 +61,7 @@ class Law:
 
 
 @dataclass(frozen=True, eq=False)
-class DiscreteLaw:
+class DiscreteDistribution:
     values: Floats
     probability: Floats
 
@@ -81,20 +81,25 @@ def outcome_at(probability: Floats, level: Floats) -> Indices:
 
 
 @dataclass(frozen=True, eq=False)
-class LinearFactor:
+class LinearBlock:
     """Entries that equal ``shift + loading @ u``, where u has independent components."""
 
     period: int
     entries: Indices
     shift: Floats
     loading: Floats
-    laws: tuple[Law | DiscreteLaw, ...]
+    distributions: tuple[Distribution | DiscreteDistribution, ...]
 
     @property
     def mean(self) -> Floats:
-        return self.shift + self.loading @ np.array([law.mean for law in self.laws])
+        return self.shift + self.loading @ np.array(
+            [distribution.mean for distribution in self.distributions]
+        )
 
     def at(self, levels: Floats) -> Floats:
         """The entries' values, one row for each row of levels in the unit cube."""
-        u = [law.quantile(level) for law, level in zip(self.laws, levels.T, strict=True)]
+        u = [
+            distribution.quantile(level)
+            for distribution, level in zip(self.distributions, levels.T, strict=True)
+        ]
         return self.shift + np.array(u).T @ self.loading.T

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices, members
-from smpsolve.problem.chance_constraints import Chance, Threshold
+from smpsolve.problem.chance_constraints import ChanceConstraint, RhsChanceConstraint
 from smpsolve.problem.core import Core
-from smpsolve.problem.randomness import Entries, Independent, Listed, no_entries
+from smpsolve.problem.randomness import Entries, ExplicitTree, IndependentBlocks, no_entries
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Problem:
 
     core: Core
     periods: Periods
-    randomness: Independent | Listed
+    randomness: IndependentBlocks | ExplicitTree
     entries: Entries = field(default_factory=no_entries)
     penalties: tuple[Penalty, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -64,9 +64,9 @@ class Problem:
     files: tuple[Path, ...] = ()
     #: How many of the core's last columns a transform has added.
     added_columns: int = 0
-    chances: tuple[Chance, ...] = ()
+    chances: tuple[ChanceConstraint, ...] = ()
     #: Chance constraints that a transform has restated; their rows are now at their quantiles.
-    thresholds: tuple[Threshold, ...] = ()
+    thresholds: tuple[RhsChanceConstraint, ...] = ()
 
     @property
     def name(self) -> str:
@@ -91,14 +91,14 @@ class Problem:
 
     @property
     def is_finite(self) -> bool:
-        return not (isinstance(self.randomness, Independent) and self.randomness.linear)
+        return not (isinstance(self.randomness, IndependentBlocks) and self.randomness.linear)
 
     @property
     def has_joint_threshold(self) -> bool:
         return any(threshold.is_joint for threshold in self.thresholds)
 
     @property
-    def needs_search(self) -> bool:
+    def needs_mip_path(self) -> bool:
         """Whether it is more than a convex program that separates on its tree."""
         return bool(self.core.integer.any() or self.chances or self.has_joint_threshold)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices
-from smpsolve.problem.distributions import LinearFactor
+from smpsolve.problem.distributions import LinearBlock
 
 
 class Kind(IntEnum):
@@ -38,7 +38,7 @@ class Entries(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Factor:
+class RandomBlock:
     """Entries that vary together, and independently of all others."""
 
     #: The period in which the outcome becomes known; no entry belongs to an earlier one.
@@ -50,13 +50,13 @@ class Factor:
 
 
 @dataclass(frozen=True, eq=False)
-class Independent:
+class IndependentBlocks:
     """A tree given implicitly, as every combination of the outcomes of some factors."""
 
     periods: int
-    factors: tuple[Factor, ...] = ()
+    factors: tuple[RandomBlock, ...] = ()
     #: Those with a continuous distribution. The counts below leave them out.
-    linear: tuple[LinearFactor, ...] = ()
+    linear: tuple[LinearBlock, ...] = ()
 
     def branch_counts(self) -> list[int]:
         """For each period, the number of children of a node in the period before."""
@@ -78,7 +78,7 @@ class Independent:
 
 
 @dataclass(frozen=True, eq=False)
-class ListedNodes:
+class ExplicitNodes:
     """The nodes of one period, ordered by parent."""
 
     parent: Indices
@@ -86,15 +86,15 @@ class ListedNodes:
     probability: Floats
     #: One row a node, one column for each entry of this period.
     values: Floats
-    #: What the file calls each node, as positions in ``Listed.names``.
+    #: What the file calls each node, as positions in ``ExplicitTree.names``.
     name: Indices
 
 
 @dataclass(frozen=True, eq=False)
-class Listed:
+class ExplicitTree:
     """A tree given node by node."""
 
-    levels: tuple[ListedNodes, ...]
+    levels: tuple[ExplicitNodes, ...]
     names: list[str]
 
     def node_counts(self) -> list[int]:

@@ -70,7 +70,7 @@ def checked_arrays(
     return data.reshape(outcomes, data[0].size), np.broadcast_to(start, arguments)
 
 
-class Attached(NamedTuple):
+class BoundCallable(NamedTuple):
     """A smooth function in a core's numbering."""
 
     smooth: Smooth
@@ -86,7 +86,7 @@ class CallFailure(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Supplied:
+class UserFunction:
     """A ``Smooth`` as a function with dense derivatives."""
 
     smooth: Smooth
@@ -98,20 +98,20 @@ class Supplied:
         return self.smooth.hessian is not None
 
     @property
-    def slope_pattern(self) -> tuple[Indices, Indices]:
+    def jacobian_pattern(self) -> tuple[Indices, Indices]:
         return np.divmod(np.arange(self.outputs * self.arguments), self.arguments)
 
     @property
-    def bend_pattern(self) -> tuple[Indices, Indices]:
+    def hessian_pattern(self) -> tuple[Indices, Indices]:
         return np.divmod(np.arange(self.arguments**2), self.arguments)
 
     def value(self, u: Floats, data: Floats) -> Floats:
         return self._call("value", u, data, order=0)
 
-    def slopes(self, u: Floats, data: Floats) -> Floats:
+    def jacobian(self, u: Floats, data: Floats) -> Floats:
         return self.gradients(u, data).reshape(len(u), -1)
 
-    def bends(self, u: Floats, data: Floats, weights: Floats) -> Floats:
+    def hessian(self, u: Floats, data: Floats, weights: Floats) -> Floats:
         total = np.einsum("nk,nkij->nij", weights, self.hessians(u, data))
         return (total + total.mT).reshape(len(u), -1) / 2
 

@@ -54,10 +54,10 @@ class Separable:
     has_hessian = True
 
     @property
-    def slope_pattern(self) -> tuple[Indices, Indices]:
+    def jacobian_pattern(self) -> tuple[Indices, Indices]:
         return np.arange(len(self.parameter)), np.arange(len(self.parameter))
 
-    bend_pattern = slope_pattern
+    hessian_pattern = jacobian_pattern
 
     def value(self, u: Floats, data: Floats) -> Floats:
         p = self.parameter
@@ -70,7 +70,7 @@ class Separable:
                 return u**p
         return u * np.log(np.maximum(u, _JUST_INSIDE))
 
-    def slopes(self, u: Floats, data: Floats) -> Floats:
+    def jacobian(self, u: Floats, data: Floats) -> Floats:
         p = self.parameter
         match self.kind:
             case TermKind.LOG:
@@ -81,7 +81,7 @@ class Separable:
                 return p * self._power(u, 1)
         return 1 + np.log(np.maximum(u, _JUST_INSIDE))
 
-    def bends(self, u: Floats, data: Floats, weights: Floats) -> Floats:
+    def hessian(self, u: Floats, data: Floats, weights: Floats) -> Floats:
         p = self.parameter
         match self.kind:
             case TermKind.LOG:

@@ -60,7 +60,7 @@ class FlatProgram:
         )
 
 
-class Outcome(IntEnum):
+class SolverStatus(IntEnum):
     """What a solver says of a program. It is a claim, until checked."""
 
     UNSOLVED = 0
@@ -70,7 +70,7 @@ class Outcome(IntEnum):
 
 
 class FlatAnswer(NamedTuple):
-    outcome: Outcome
+    outcome: SolverStatus
     x: Floats
     #: Row multipliers, or a Farkas ray if the program is infeasible and one was found.
     y: Floats

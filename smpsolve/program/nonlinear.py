@@ -8,9 +8,9 @@ import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats, Indices
 from smpsolve.base.errors import DomainError, Location
-from smpsolve.problem.smooth import CallFailure, Supplied
+from smpsolve.problem.smooth import CallFailure, UserFunction
 from smpsolve.problem.terms import OBJECTIVE, Separable
-from smpsolve.program.random_vector import Field
+from smpsolve.program.random_vector import RandomVector
 from smpsolve.program.tree import Nodes
 
 #: In place of a position among the columns, or in the state.
@@ -18,15 +18,15 @@ ELSEWHERE = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class NonlinearFunction:
     """A smooth function whose outputs, times ``factor``, add to the objective or to rows.
 
     An argument is ``shift`` plus ``scale`` times a column, or an entry of the state, or nothing.
     Transforms change only this wiring, so the function always sees the user's own units.
     """
 
-    function: Separable | Supplied
-    data: Field
+    formula: Separable | UserFunction
+    data: RandomVector
     column: Indices
     state: Indices
     scale: Floats
@@ -46,7 +46,7 @@ class Curve:
     labels: list[tuple[str, Location | None]]
     first_node: int
 
-    def at(self, nodes: Nodes, x: Floats, state: Floats | None = None) -> "CurvePoint":
+    def at(self, nodes: Nodes, x: Floats, state: Floats | None = None) -> "FunctionValues":
         if (self.column != ELSEWHERE).all():
             u = x.take(self.column, axis=1)
         else:
@@ -57,7 +57,7 @@ class Curve:
                     u[:, own] = values[:, place[own]]
         u *= self.scale
         u += self.shift
-        return CurvePoint(self, nodes, np.clip(u, self.low, self.high, out=u))
+        return FunctionValues(self, nodes, np.clip(u, self.low, self.high, out=u))
 
     @property
     def is_in_rows(self) -> bool:
@@ -65,15 +65,15 @@ class Curve:
         return bool(self.row[0] != OBJECTIVE)
 
     @cached_property
-    def slope_places(self) -> tuple[Indices, Indices, Indices]:
+    def jacobian_places(self) -> tuple[Indices, Indices, Indices]:
         """For each slope: its row, its column, and its place in the state."""
-        output, argument = self.function.slope_pattern
+        output, argument = self.formula.jacobian_pattern
         return self.row[output], self.column[argument], self.state[argument]
 
     @cached_property
-    def bend_places(self) -> tuple[Indices, Indices]:
+    def hessian_places(self) -> tuple[Indices, Indices]:
         """The two columns of each second derivative."""
-        first, second = self.function.bend_pattern
+        first, second = self.formula.hessian_pattern
         return self.column[first], self.column[second]
 
     def in_columns(self, arguments: Floats) -> tuple[Indices, Floats]:
@@ -81,7 +81,7 @@ class Curve:
         own = self.column != ELSEWHERE
         return self.column[own], ((arguments - self.shift) / self.scale)[own]
 
-    def regrouped(self, regroup: Callable[[Floats], Floats]) -> "Curve":
+    def regrouped(self, regroup: Callable[[Floats], Floats]) -> "NonlinearFunction":
         return replace(self, data=self.data.regrouped(regroup))
 
     def fault(self, nodes: Nodes, k: int, output: int, cause: str) -> DomainError:
@@ -91,56 +91,58 @@ class Curve:
 
 
 @dataclass(frozen=True, eq=False)
-class CurvePoint:
+class FunctionValues:
     """A curve at the arguments u, one row a node. Results are in the stage's units."""
 
-    curve: Curve
+    function: NonlinearFunction
     nodes: Nodes
     u: Floats
 
     def values(self) -> Floats:
-        return self.evaluated(self.curve.function.value) * self.curve.factor
+        return self.evaluated(self.function.formula.value) * self.function.factor
 
-    def slopes(self) -> Floats:
-        curve, (output, argument) = self.curve, self.curve.function.slope_pattern
-        return self.evaluated(curve.function.slopes) * (
-            curve.factor[output] * curve.scale[argument]
+    def jacobian(self) -> Floats:
+        function, (output, argument) = self.function, self.function.formula.jacobian_pattern
+        return self.evaluated(function.formula.jacobian) * (
+            function.factor[output] * function.scale[argument]
         )
 
-    def bends(self, y: Floats | None = None) -> Floats:
+    def hessian(self, y: Floats | None = None) -> Floats:
         """The second derivatives of the Lagrangian, in which a row weighs minus its multiplier."""
-        curve, (first, second) = self.curve, self.curve.function.bend_pattern
-        weights = np.broadcast_to(self.weights(y) * curve.factor, (len(self.u), len(curve.row)))
-        return self.evaluated(curve.function.bends, weights) * (
-            curve.scale[first] * curve.scale[second]
+        function, (first, second) = self.function, self.function.formula.hessian_pattern
+        weights = np.broadcast_to(
+            self.weights(y) * function.factor, (len(self.u), len(function.row))
+        )
+        return self.evaluated(function.formula.hessian, weights) * (
+            function.scale[first] * function.scale[second]
         )
 
     def weights(self, y: Floats | None) -> Floats:
-        if y is None or not self.curve.is_in_rows:
-            return np.ones((1, len(self.curve.row)))
-        return -y.take(self.curve.row, axis=1)
+        if y is None or not self.function.is_in_rows:
+            return np.ones((1, len(self.function.row)))
+        return -y.take(self.function.row, axis=1)
 
     def fault(self) -> DomainError | None:
         """Where the curve, or a derivative, is first not a finite number."""
-        function = self.curve.function
-        output = function.slope_pattern[0]
+        function = self.function.formula
+        output = function.jacobian_pattern[0]
         tables = [
-            ("value", self.values, np.arange(len(self.curve.row))),
-            ("gradient", self.slopes, output),
+            ("value", self.values, np.arange(len(self.function.row))),
+            ("gradient", self.jacobian, output),
         ]
         if function.has_hessian:
             is_separable = isinstance(function, Separable)
-            tables.append(("Hessian", self.bends, function.bend_pattern[0] * is_separable))
+            tables.append(("Hessian", self.hessian, function.hessian_pattern[0] * is_separable))
         for name, evaluate, outputs in tables:
             table = evaluate()
             for k, j in np.argwhere(~np.isfinite(table))[:1]:
                 cause = f"its {name} is {table[k, j]} at {self._spelt(k, outputs[j])}"
-                return self.curve.fault(self.nodes, k, outputs[j], cause)
+                return self.function.fault(self.nodes, k, outputs[j], cause)
         return None
 
     def evaluated(self, function: Callable[..., Floats], *tables: Floats) -> Floats:
         """If a callable fails, halving the nodes finds one at which it does."""
-        tables = self.u, self.curve.data.at(self.nodes.branch), *tables
+        tables = self.u, self.function.data.at(self.nodes.branch), *tables
         with np.errstate(all="ignore"):
             try:
                 return function(*tables)
@@ -152,15 +154,15 @@ class CurvePoint:
                         low = middle
                     except CallFailure:
                         high = middle
-                raise self.curve.fault(self.nodes, low, 0, str(failure)) from failure.__cause__
+                raise self.function.fault(self.nodes, low, 0, str(failure)) from failure.__cause__
 
     def _spelt(self, k: int, output: int) -> str:
-        if isinstance(self.curve.function, Separable):
+        if isinstance(self.function.formula, Separable):
             return f"{self.u[k, output]:.6g}"
         return np.array2string(
             self.u[k], precision=6, threshold=8, separator=", ", max_line_width=999
         )
 
 
-def first_fault(points: Iterable[CurvePoint]) -> DomainError | None:
-    return next(filter(None, map(CurvePoint.fault, points)), None)
+def first_fault(points: Iterable[FunctionValues]) -> DomainError | None:
+    return next(filter(None, map(FunctionValues.fault, points)), None)

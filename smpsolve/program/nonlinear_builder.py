@@ -9,15 +9,15 @@ import numpy as np
 from smpsolve.base.arrays import Floats, Indices
 from smpsolve.base.errors import DomainError, InputError
 from smpsolve.problem.problem import Problem
-from smpsolve.problem.smooth import Attached, Supplied
+from smpsolve.problem.smooth import BoundCallable, UserFunction
 from smpsolve.problem.terms import OBJECTIVE, Separable, TermKind
-from smpsolve.program.nonlinear import ELSEWHERE, Curve
-from smpsolve.program.program import Stage, well_inside
-from smpsolve.program.random_vector import Field
+from smpsolve.program.nonlinear import ELSEWHERE, NonlinearFunction
+from smpsolve.program.program import StageData, well_inside
+from smpsolve.program.random_vector import RandomVector
 from smpsolve.program.tree import Tree
 
 
-class Wiring:
+class NonlinearBuilder:
     def __init__(self, problem: Problem) -> None:
         self.problem, core, periods = problem, problem.core, problem.periods
         self._terms = core.terms
@@ -35,20 +35,22 @@ class Wiring:
     def data_used(self, t: int) -> Indices:
         return np.concatenate([self._terms.row[:0], *(each.data for each in self._functions(t))])
 
-    def wired(self, tree: Tree, t: int, stage: Stage, state: Indices, data: Field) -> Stage:
+    def wired(
+        self, tree: Tree, t: int, stage: StageData, state: Indices, data: RandomVector
+    ) -> StageData:
         """The stage with its curves, and with the terms' domains as bounds. Call it in order."""
         own = self.problem.periods.columns[t]
         self._require_domains(tree, t, stage)
-        stage = replace(stage, lower=Field.combine(np.maximum, stage.lower, self._edge[own]))
+        stage = replace(stage, lower=RandomVector.combine(np.maximum, stage.lower, self._edge[own]))
         self._low[own], self._high[own] = stage.lower.least(), stage.upper.greatest()
         supplied = (self._supplied(t, state, each, data) for each in self._functions(t))
-        return replace(stage, curves=(*self._separable(t, state), *supplied))
+        return replace(stage, functions=(*self._separable(t, state), *supplied))
 
-    def _functions(self, t: int) -> list[Attached]:
+    def _functions(self, t: int) -> list[BoundCallable]:
         of_column = self.problem.periods.of_column
         return [each for each in self.problem.core.functions if of_column[each.columns].max() == t]
 
-    def _separable(self, t: int, state: Indices) -> Iterator[Curve]:
+    def _separable(self, t: int, state: Indices) -> Iterator[NonlinearFunction]:
         terms = self._terms
         group = np.where(self._term_period == t, 2 * terms.kind + (terms.row != OBJECTIVE), -1)
         for chosen in (np.flatnonzero(group == key) for key in sorted(set(group.tolist()) - {-1})):
@@ -69,7 +71,7 @@ class Wiring:
                 own.column,
                 own.row,
                 function=function,
-                data=Field.full(0, 0.0),
+                data=RandomVector.full(0, 0.0),
                 edge=own.edges(),
                 start=start,
                 factor=factor,
@@ -80,7 +82,9 @@ class Wiring:
                 ],
             )
 
-    def _supplied(self, t: int, state: Indices, attached: Attached, data: Field) -> Curve:
+    def _supplied(
+        self, t: int, state: Indices, attached: BoundCallable, data: RandomVector
+    ) -> NonlinearFunction:
         smooth, columns, rows, own_data, start = attached
         is_objective, vouched = rows[0] == OBJECTIVE, np.full(len(rows), bool(smooth.convex))
         label = "the objective function" if is_objective else "the constraint function"
@@ -89,7 +93,7 @@ class Wiring:
             state,
             columns,
             rows,
-            function=Supplied(smooth, len(columns), len(rows)),
+            function=UserFunction(smooth, len(columns), len(rows)),
             data=data.take(np.searchsorted(self.data_used(t), own_data)),
             edge=np.full(len(columns), -np.inf),
             start=start,
@@ -99,10 +103,12 @@ class Wiring:
             labels=[(label, None)] * len(rows),
         )
 
-    def _curve(self, t: int, state: Indices, columns: Indices, rows: Indices, **rest: Any) -> Curve:
+    def _curve(
+        self, t: int, state: Indices, columns: Indices, rows: Indices, **rest: Any
+    ) -> NonlinearFunction:
         periods = self.problem.periods
         is_own = periods.of_column[columns] == t
-        return Curve(
+        return NonlinearFunction(
             column=np.where(is_own, np.searchsorted(periods.columns[t], columns), ELSEWHERE),
             state=np.where(is_own, ELSEWHERE, np.searchsorted(state, columns)),
             scale=np.ones(len(columns)),
@@ -118,7 +124,7 @@ class Wiring:
         name = self.problem.core.column_names[self._terms.column[k]]
         return f"the {TermKind(self._terms.kind[k]).name} term of '{name}'"
 
-    def _require_domains(self, tree: Tree, t: int, stage: Stage) -> None:
+    def _require_domains(self, tree: Tree, t: int, stage: StageData) -> None:
         problem, terms = self.problem, self._terms
         chosen = np.flatnonzero(problem.periods.of_column[terms.column] == t)
         own = terms.take(chosen)

@@ -9,9 +9,9 @@ import numpy as np
 from smpsolve.base.arrays import NO_INDICES, Flags, Floats, Indices
 from smpsolve.problem.core import Triplets
 from smpsolve.program.flat import FlatProgram
-from smpsolve.program.nonlinear import ELSEWHERE, Curve
-from smpsolve.program.random_matrix import Matrix
-from smpsolve.program.random_vector import Field
+from smpsolve.program.nonlinear import ELSEWHERE, NonlinearFunction
+from smpsolve.program.random_matrix import RandomMatrix
+from smpsolve.program.random_vector import RandomVector
 from smpsolve.program.tree import Tree
 
 VECTORS = ("constant", "cost", "lower", "upper", "row_lower", "row_upper")
@@ -19,30 +19,30 @@ MATRICES = ("recourse", "technology", "hessian", "coupling")
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class StageData:
     """The problem of a node whose ancestors have left it the *state* s.
 
     minimise    constant + cost'x + x'(hessian x)/2 + x'(coupling s)
     subject to  row_lower <= recourse x + technology s <= row_upper,  lower <= x <= upper
 
-    The state holds the earlier columns that this stage or a later one uses. ``curves`` add to the
+    The state holds the earlier columns that this stage or a later one uses. ``functions`` add to the
     objective and the rows.
     """
 
-    constant: Field
-    cost: Field
-    lower: Field
-    upper: Field
-    row_lower: Field
-    row_upper: Field
-    recourse: Matrix
-    technology: Matrix
+    constant: RandomVector
+    cost: RandomVector
+    lower: RandomVector
+    upper: RandomVector
+    row_lower: RandomVector
+    row_upper: RandomVector
+    recourse: RandomMatrix
+    technology: RandomMatrix
     #: Both triangles are stored.
-    hessian: Matrix
-    coupling: Matrix
+    hessian: RandomMatrix
+    coupling: RandomMatrix
     #: The next stage's state, as positions in s followed by x.
-    passed: Indices
-    curves: tuple[Curve, ...] = ()
+    state_index: Indices
+    functions: tuple[NonlinearFunction, ...] = ()
 
     @property
     def rows(self) -> int:
@@ -57,9 +57,9 @@ class Stage:
         return self.technology.shape[1]
 
     @property
-    def links(self) -> Indices:
+    def outgoing(self) -> Indices:
         """The columns passed on. Engines use this: their stages pass on nothing else."""
-        return self.passed - self.states
+        return self.state_index - self.states
 
     @property
     def is_quadratic(self) -> bool:
@@ -68,7 +68,7 @@ class Stage:
     @property
     def has_fixed_dual(self) -> bool:
         """Whether the same multipliers are dual feasible in every branch."""
-        if self.curves:
+        if self.functions:
             return False
         fields = (self.cost, self.recourse.values, self.hessian.values, self.coupling.values)
         sides = (self.lower, self.upper, self.row_lower, self.row_upper)
@@ -76,7 +76,7 @@ class Stage:
 
     @property
     def curved_rows(self) -> Flags:
-        return self._rows_with(lambda curve: np.ones(len(curve.row), bool))
+        return self._rows_with(lambda function: np.ones(len(function.row), bool))
 
     @property
     def nonconvex_rows(self) -> Flags:
@@ -86,7 +86,7 @@ class Stage:
             lambda c: (capped[c.row] & ~c.is_convex) | (floored[c.row] & ~c.is_concave)
         )
 
-    def without_rows(self, freed: Flags) -> "Stage":
+    def without_rows(self, freed: Flags) -> "StageData":
         """They keep their places, and lose their limits."""
         lower, upper = (
             self.row_lower.overridden(freed, -np.inf),
@@ -94,51 +94,55 @@ class Stage:
         )
         return replace(self, row_lower=lower, row_upper=upper)
 
-    def without_objective(self) -> "Stage":
+    def without_objective(self) -> "StageData":
         return replace(
             self,
-            constant=Field.full(1, 0.0),
-            cost=Field.full(self.columns, 0.0),
-            hessian=Matrix.zero(*self.hessian.shape),
-            coupling=Matrix.zero(*self.coupling.shape),
-            curves=tuple(curve for curve in self.curves if curve.is_in_rows),
+            constant=RandomVector.full(1, 0.0),
+            cost=RandomVector.full(self.columns, 0.0),
+            hessian=RandomMatrix.zero(*self.hessian.shape),
+            coupling=RandomMatrix.zero(*self.coupling.shape),
+            functions=tuple(function for function in self.functions if function.is_in_rows),
         )
 
-    def argument_bounds(self, curve: Curve, branches: Indices) -> tuple[Floats, Floats]:
+    def argument_bounds(
+        self, function: NonlinearFunction, branches: Indices
+    ) -> tuple[Floats, Floats]:
         """Of a curve that no transform has rewired: its arguments' bounds in each branch."""
-        own = np.flatnonzero(curve.column != ELSEWHERE)
-        low, high = (np.tile(side, (len(branches), 1)) for side in (curve.low, curve.high))
+        own = np.flatnonzero(function.column != ELSEWHERE)
+        low, high = (np.tile(side, (len(branches), 1)) for side in (function.low, function.high))
         for table, side in ((low, self.lower), (high, self.upper)):
-            table[:, own] = side.take(curve.column[own]).at(branches)
+            table[:, own] = side.take(function.column[own]).at(branches)
         return low, high
 
-    def start(self) -> Field:
+    def start(self) -> RandomVector:
         """A point well inside the bounds: where the curves ask for, or else near 0."""
         wanted = np.full(self.columns, np.nan)
-        for curve in self.curves:
-            columns, values = curve.in_columns(curve.start)
+        for function in self.functions:
+            columns, values = function.in_columns(function.start)
             wanted[columns] = np.where(np.isnan(values), wanted[columns], values)
-        return Field.combine(starting_near, wanted, self.lower, self.upper)
+        return RandomVector.combine(starting_near, wanted, self.lower, self.upper)
 
     def pass_on(self, state: Floats, x: Floats) -> Floats:
         """The states that nodes leave to their children."""
-        if (self.passed >= self.states).all():
-            return x.take(self.links, axis=1)
-        return np.hstack([state, x]).take(self.passed, axis=1)
+        if (self.state_index >= self.states).all():
+            return x.take(self.outgoing, axis=1)
+        return np.hstack([state, x]).take(self.state_index, axis=1)
 
-    def regrouped(self, regroup: Callable[[Floats], Floats]) -> "Stage":
+    def regrouped(self, regroup: Callable[[Floats], Floats]) -> "StageData":
         """The stage over other branches, whose tables ``regroup`` makes from this one's."""
         changes: dict[str, Any] = {name: getattr(self, name).regrouped(regroup) for name in VECTORS}
         for name in MATRICES:
             matrix = getattr(self, name)
             changes[name] = replace(matrix, values=matrix.values.regrouped(regroup))
-        return replace(self, **changes, curves=tuple(c.regrouped(regroup) for c in self.curves))
+        return replace(
+            self, **changes, functions=tuple(c.regrouped(regroup) for c in self.functions)
+        )
 
-    def _rows_with(self, is_marked: Callable[[Curve], Flags]) -> Flags:
+    def _rows_with(self, is_marked: Callable[[NonlinearFunction], Flags]) -> Flags:
         marked = np.zeros(self.rows, bool)
-        for curve in self.curves:
-            if curve.is_in_rows:
-                marked[curve.row[is_marked(curve)]] = True
+        for function in self.functions:
+            if function.is_in_rows:
+                marked[function.row[is_marked(function)]] = True
         return marked
 
 
@@ -164,7 +168,7 @@ class Program:
     """Minimise ``offset`` plus the sum, over the nodes, of weight times cost."""
 
     tree: Tree
-    stages: tuple[Stage, ...]
+    stages: tuple[StageData, ...]
     offset: float = 0.0
     #: Whether its Q has been found not to be convex.
     is_indefinite: bool = False
@@ -173,20 +177,20 @@ class Program:
     def of_one_stage(flat: FlatProgram, offset: float) -> "Program":
         rows, columns = flat.shape
 
-        def matrix(height: int, entries: Triplets) -> Matrix:
-            return Matrix(
-                (height, columns), entries.row, entries.column, Field.fixed(entries.value)
+        def matrix(height: int, entries: Triplets) -> RandomMatrix:
+            return RandomMatrix(
+                (height, columns), entries.row, entries.column, RandomVector.fixed(entries.value)
             )
 
-        stage = Stage(
-            constant=Field.full(1, 0.0),
-            **{name: Field.fixed(getattr(flat, name)) for name in VECTORS[1:]},
+        stage = StageData(
+            constant=RandomVector.full(1, 0.0),
+            **{name: RandomVector.fixed(getattr(flat, name)) for name in VECTORS[1:]},
             recourse=matrix(rows, flat.matrix),
-            technology=Matrix.zero(rows, 0),
+            technology=RandomMatrix.zero(rows, 0),
             hessian=matrix(columns, flat.hessian),
-            coupling=Matrix.zero(columns, 0),
-            passed=NO_INDICES,
-            curves=(),
+            coupling=RandomMatrix.zero(columns, 0),
+            state_index=NO_INDICES,
+            functions=(),
         )
         return Program(Tree.chain(np.ones(1)), (stage,), offset)
 
@@ -197,16 +201,16 @@ class Program:
     @property
     def is_nonlinear(self) -> bool:
         """Beyond a convex quadratic objective."""
-        return self.is_indefinite or any(stage.curves for stage in self.stages)
+        return self.is_indefinite or any(stage.functions for stage in self.stages)
 
     @property
     def is_convex(self) -> bool:
         """As far as is known."""
-        curves = (curve for stage in self.stages for curve in stage.curves)
+        functions = (function for stage in self.stages for function in stage.functions)
         return (
             not self.is_indefinite
-            and all(curve.is_in_rows or curve.is_convex.all() for curve in curves)
-            and not any(stage.curves and stage.nonconvex_rows.any() for stage in self.stages)
+            and all(function.is_in_rows or function.is_convex.all() for function in functions)
+            and not any(stage.functions and stage.nonconvex_rows.any() for stage in self.stages)
         )
 
     @property
@@ -217,10 +221,10 @@ class Program:
     def variables(self) -> int:
         return self.total(lambda stage: stage.columns)
 
-    def total(self, per_node: Callable[[Stage], int]) -> int:
+    def total(self, per_node: Callable[[StageData], int]) -> int:
         """Add up a size over all the nodes."""
         pairs = zip(self.tree.node_counts, self.stages, strict=True)
         return sum(count * per_node(stage) for count, stage in pairs)
 
-    def with_stages(self, stages: Iterable[Stage]) -> "Program":
+    def with_stages(self, stages: Iterable[StageData]) -> "Program":
         return replace(self, stages=tuple(stages))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from smpsolve.base.arrays import NO_INDICES, Floats, Indices, add_at, distinct, run_starts, sum_by
-from smpsolve.program.random_vector import Field
+from smpsolve.program.random_vector import RandomVector
 
 # Up to this many cells a dense product beats importing SciPy to do a sparse one.
 _DENSE_CELLS = 1 << 20
@@ -16,37 +16,39 @@ _DENSE_SUMS = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Matrix:
+class RandomMatrix:
     """Entry k is at (``row[k]``, ``column[k]``); no place is listed twice."""
 
     shape: tuple[int, int]
     row: Indices
     column: Indices
-    values: Field
+    values: RandomVector
 
     @staticmethod
-    def zero(rows: int, columns: int) -> "Matrix":
-        return Matrix((rows, columns), NO_INDICES, NO_INDICES, Field.full(0, 0.0))
+    def zero(rows: int, columns: int) -> "RandomMatrix":
+        return RandomMatrix((rows, columns), NO_INDICES, NO_INDICES, RandomVector.full(0, 0.0))
 
     @staticmethod
-    def units(shape: tuple[int, int], row: Indices, column: Indices, value: float) -> "Matrix":
+    def units(
+        shape: tuple[int, int], row: Indices, column: Indices, value: float
+    ) -> "RandomMatrix":
         """The same value at each of some places."""
-        return Matrix(shape, row, column, Field.full(len(row), value))
+        return RandomMatrix(shape, row, column, RandomVector.full(len(row), value))
 
     @staticmethod
-    def overlay(shape: tuple[int, int], parts: Sequence["Matrix"]) -> "Matrix":
+    def overlay(shape: tuple[int, int], parts: Sequence["RandomMatrix"]) -> "RandomMatrix":
         """The union of matrices that have no place in common."""
-        return Matrix(
+        return RandomMatrix(
             shape,
             np.concatenate([part.row for part in parts]),
             np.concatenate([part.column for part in parts]),
-            Field.join([part.values for part in parts]),
+            RandomVector.join([part.values for part in parts]),
         )
 
     @staticmethod
     def summed(
         shape: tuple[int, int], parts: Sequence[tuple[Indices, Indices, Floats]]
-    ) -> "Matrix":
+    ) -> "RandomMatrix":
         """Entries with one row of values a branch, added up. Those at a place of -1 are dropped."""
         keys = [
             np.where((row < 0) | (column < 0), -1, row * shape[1] + column)
@@ -57,7 +59,9 @@ class Matrix:
         table = np.zeros((max(len(values) for *_, values in parts), len(places)))
         for key, (*_, values) in zip(keys, parts, strict=True):
             add_at(table, np.where(key < 0, -1, np.searchsorted(places, key)), values)
-        return Matrix(shape, *np.divmod(places, max(shape[1], 1)), Field.by_branch(table))
+        return RandomMatrix(
+            shape, *np.divmod(places, max(shape[1], 1)), RandomVector.by_branch(table)
+        )
 
     def entries(self, branches: Indices) -> tuple[Indices, Indices, Floats]:
         """As ``summed`` takes them."""
@@ -68,30 +72,32 @@ class Matrix:
         return len(self.row)
 
     @cached_property
-    def transposed(self) -> "Matrix":
-        return Matrix((self.shape[1], self.shape[0]), self.column, self.row, self.values)
+    def transposed(self) -> "RandomMatrix":
+        return RandomMatrix((self.shape[1], self.shape[0]), self.column, self.row, self.values)
 
     @cached_property
-    def absolute(self) -> "Matrix":
-        return replace(self, values=Field.combine(np.abs, self.values))
+    def absolute(self) -> "RandomMatrix":
+        return replace(self, values=RandomVector.combine(np.abs, self.values))
 
-    def take(self, entries: Indices) -> "Matrix":
+    def take(self, entries: Indices) -> "RandomMatrix":
         values = self.values.take(entries)
-        return Matrix(self.shape, self.row[entries], self.column[entries], values)
+        return RandomMatrix(self.shape, self.row[entries], self.column[entries], values)
 
-    def shifted(self, rows: int, columns: int) -> "Matrix":
+    def shifted(self, rows: int, columns: int) -> "RandomMatrix":
         """The same entries, moved down and to the right."""
         shape = (self.shape[0] + rows, self.shape[1] + columns)
-        return Matrix(shape, self.row + rows, self.column + columns, self.values)
+        return RandomMatrix(shape, self.row + rows, self.column + columns, self.values)
 
-    def submatrix(self, rows: Indices | None = None, columns: Indices | None = None) -> "Matrix":
+    def submatrix(
+        self, rows: Indices | None = None, columns: Indices | None = None
+    ) -> "RandomMatrix":
         """The given rows and columns, renumbered in the order given; all of them by default."""
         height, row = _renumber(self.row, rows, self.shape[0])
         width, column = _renumber(self.column, columns, self.shape[1])
         kept = np.flatnonzero((row >= 0) & (column >= 0))
-        return Matrix((height, width), row[kept], column[kept], self.values.take(kept))
+        return RandomMatrix((height, width), row[kept], column[kept], self.values.take(kept))
 
-    def scaled(self, row_scale: Floats, column_scale: Floats) -> "Matrix":
+    def scaled(self, row_scale: Floats, column_scale: Floats) -> "RandomMatrix":
         factor = row_scale[self.row] * column_scale[self.column]
         return replace(self, values=self.values.scaled(factor))
 
@@ -117,14 +123,14 @@ class Matrix:
                 product += terms @ self._random_sums
         return product
 
-    def times(self, vector: Floats) -> Field:
+    def times(self, vector: Floats) -> RandomVector:
         """The product with one vector, in every branch."""
         base = sum_by(self.row, self.values.base * vector[self.column], self.shape[0])
         if not self.values.is_random:
-            return Field.fixed(base)
+            return RandomVector.fixed(base)
         rows, starts, columns, draws = self._random_part
         sums = np.add.reduceat(draws * vector[columns], starts, axis=1)
-        return Field.of(base, rows, sums + (vector @ self._fixed_transpose)[rows])
+        return RandomVector.of(base, rows, sums + (vector @ self._fixed_transpose)[rows])
 
     @cached_property
     def _is_diagonal(self) -> bool:

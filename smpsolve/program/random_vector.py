@@ -21,7 +21,7 @@ _SAMPLED = 32
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class RandomVector:
     """In branch b the vector is ``base``, with ``draws[b]`` at the positions ``random``."""
 
     base: Floats
@@ -29,50 +29,55 @@ class Field:
     draws: Floats
 
     @staticmethod
-    def fixed(values: Floats) -> "Field":
-        return Field(np.asarray(values, float), NO_INDICES, np.empty((1, 0)))
+    def fixed(values: Floats) -> "RandomVector":
+        return RandomVector(np.asarray(values, float), NO_INDICES, np.empty((1, 0)))
 
     @staticmethod
-    def full(size: int, value: float) -> "Field":
-        return Field.fixed(np.full(size, value))
+    def full(size: int, value: float) -> "RandomVector":
+        return RandomVector.fixed(np.full(size, value))
 
     @staticmethod
-    def of(base: Floats, positions: Indices, draws: Floats) -> "Field":
+    def of(base: Floats, positions: Indices, draws: Floats) -> "RandomVector":
         """Overlay ``draws`` on ``base``, keeping as random only the positions that do vary."""
         base = base.astype(float)
         base[positions] = draws[0]
         least, greatest = column_extremes(draws)
         varies = least < greatest
         if not varies.any():
-            return Field.fixed(base)
+            return RandomVector.fixed(base)
         kept = draws if varies.all() else np.compress(varies, draws, axis=1)
-        return Field(base, positions[varies], np.ascontiguousarray(kept))
+        return RandomVector(base, positions[varies], np.ascontiguousarray(kept))
 
     @staticmethod
-    def by_branch(table: Floats) -> "Field":
-        return Field.of(table[0], np.arange(table.shape[1]), table)
+    def by_branch(table: Floats) -> "RandomVector":
+        return RandomVector.of(table[0], np.arange(table.shape[1]), table)
 
     @staticmethod
-    def join(fields: Sequence["Field"]) -> "Field":
+    def join(fields: Sequence["RandomVector"]) -> "RandomVector":
         """The fields end to end."""
         base = np.concatenate([field.base for field in fields])
         starts = offsets(np.array([len(field) for field in fields]))
         random = [(start, f) for start, f in zip(starts, fields, strict=False) if f.is_random]
         if not random:
-            return Field.fixed(base)
+            return RandomVector.fixed(base)
         positions = np.concatenate([start + field.random for start, field in random])
-        return Field(base, positions, np.hstack([field.draws for _, field in random]))
+        return RandomVector(base, positions, np.hstack([field.draws for _, field in random]))
 
     @staticmethod
-    def combine(operation: Callable[..., Floats], *operands: "Field | Floats | Indices") -> "Field":
+    def combine(
+        operation: Callable[..., Floats], *operands: "RandomVector | Floats | Indices"
+    ) -> "RandomVector":
         """Apply an elementwise operation, branch by branch. A plain array is the same in all."""
-        fields = [f if isinstance(f, Field) else Field.fixed(f.astype(float)) for f in operands]
+        fields = [
+            f if isinstance(f, RandomVector) else RandomVector.fixed(f.astype(float))
+            for f in operands
+        ]
         base = operation(*(field.base for field in fields))
         positions = distinct(np.concatenate([field.random for field in fields]))
         if not len(positions):
-            return Field.fixed(base)
+            return RandomVector.fixed(base)
         draws = operation(*(field._columns(positions) for field in fields))
-        return Field.of(base, positions, draws)
+        return RandomVector.of(base, positions, draws)
 
     def __len__(self) -> int:
         return len(self.base)
@@ -98,31 +103,33 @@ class Field:
             self.draws if np.array_equal(positions, self.random) else self.take(positions).table()
         )
 
-    def take(self, positions: Indices) -> "Field":
+    def take(self, positions: Indices) -> "RandomVector":
         slot = np.full(len(self), -1)
         slot[self.random] = np.arange(len(self.random))
         slot = slot[positions]
         kept = np.flatnonzero(slot >= 0)
         if not len(kept):
-            return Field.fixed(self.base[positions])
+            return RandomVector.fixed(self.base[positions])
         is_whole = np.array_equal(slot[kept], np.arange(len(self.random)))
         draws = self.draws if is_whole else self.draws.take(slot[kept], axis=1)
-        return Field(self.base[positions], kept, draws)
+        return RandomVector(self.base[positions], kept, draws)
 
-    def overridden(self, chosen: Flags, value: float) -> "Field":
+    def overridden(self, chosen: Flags, value: float) -> "RandomVector":
         if not chosen.any():
             return self
-        return Field.combine(
+        return RandomVector.combine(
             lambda own, is_chosen: np.where(is_chosen > 0, value, own), self, chosen.astype(float)
         )
 
-    def scaled(self, factor: Floats | float) -> "Field":
+    def scaled(self, factor: Floats | float) -> "RandomVector":
         factors = np.broadcast_to(factor, self.base.shape)
-        return Field(self.base * factors, self.random, self.draws * factors[self.random])
+        return RandomVector(self.base * factors, self.random, self.draws * factors[self.random])
 
-    def regrouped(self, regroup: Callable[[Floats], Floats]) -> "Field":
+    def regrouped(self, regroup: Callable[[Floats], Floats]) -> "RandomVector":
         """The field over other branches, whose table ``regroup`` makes from this one's."""
-        return Field.of(self.base, self.random, regroup(self.draws)) if self.is_random else self
+        return (
+            RandomVector.of(self.base, self.random, regroup(self.draws)) if self.is_random else self
+        )
 
     def least(self) -> Floats:
         return self._extremes[0]
@@ -157,16 +164,20 @@ class Field:
 
     def with_infinities_as(
         self, replace: Callable[[Floats], Floats | float], finite: float | None = None
-    ) -> "Field":
+    ) -> "RandomVector":
         """Map the infinite values by ``replace``. The others stay, or all become ``finite``."""
 
         def mapped(values: Floats) -> Floats:
             return np.where(np.isinf(values), replace(values), values if finite is None else finite)
 
         if self.has_infinite_draws:
-            return Field.combine(mapped, self)
+            return RandomVector.combine(mapped, self)
         base = mapped(self.base)
-        return Field(base, self.random, self.draws) if finite is None else Field.fixed(base)
+        return (
+            RandomVector(base, self.random, self.draws)
+            if finite is None
+            else RandomVector.fixed(base)
+        )
 
     @cached_property
     def _extremes(self) -> Floats:

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smpsolve.base.arrays import Floats
-from smpsolve.program.nonlinear import Curve
-from smpsolve.program.program import Program, Stage
+from smpsolve.program.nonlinear import NonlinearFunction
+from smpsolve.program.program import Program, StageData
 from smpsolve.program.templates import Templates
-from smpsolve.program.tree_solution import Block
+from smpsolve.program.tree_solution import NodeValues
 from smpsolve.program.units import Units, natural_units
 
 # In large units, a solver's rounding around 0 would be large enough to count as a violation.
@@ -41,10 +41,10 @@ class StageUnits:
         stages, state = [], np.zeros(0)
         for stage, row, column in zip(program.stages, self.rows, self.columns, strict=True):
             stages.append(scaled_stage(stage, 1 / row, column, state, self.objective))
-            state = np.concatenate([state, column])[stage.passed]
+            state = np.concatenate([state, column])[stage.state_index]
         return replace(program, stages=tuple(stages), offset=program.offset / self.objective)
 
-    def from_scaled(self, block: Block) -> tuple[Floats, Floats, Floats]:
+    def from_scaled(self, block: NodeValues) -> tuple[Floats, Floats, Floats]:
         """The x, y and anchor that a block of the scaled program stands for."""
         t = block.nodes.stage
         x = block.x * self.columns[t]
@@ -58,7 +58,9 @@ class StageUnits:
         return StageUnits(rows, columns, 1 / self.objective)
 
 
-def scaled_stage(stage: Stage, row: Floats, column: Floats, state: Floats, unit: float) -> Stage:
+def scaled_stage(
+    stage: StageData, row: Floats, column: Floats, state: Floats, unit: float
+) -> StageData:
     """Multiply the rows by ``row``, and measure the columns, state and cost in the given units."""
     return replace(
         stage,
@@ -72,11 +74,15 @@ def scaled_stage(stage: Stage, row: Floats, column: Floats, state: Floats, unit:
         technology=stage.technology.scaled(row, state),
         hessian=stage.hessian.scaled(column / unit, column),
         coupling=stage.coupling.scaled(column / unit, state),
-        curves=tuple(_scaled_curve(curve, row, column, unit) for curve in stage.curves),
+        functions=tuple(_scaled_curve(function, row, column, unit) for function in stage.functions),
     )
 
 
-def _scaled_curve(curve: Curve, row: Floats, column: Floats, unit: float) -> Curve:
+def _scaled_curve(
+    function: NonlinearFunction, row: Floats, column: Floats, unit: float
+) -> NonlinearFunction:
     """The last entry appended serves a constant argument, or the objective."""
-    scale = curve.scale * np.append(column, 1.0)[curve.column]
-    return replace(curve, scale=scale, factor=curve.factor * np.append(row, 1 / unit)[curve.row])
+    scale = function.scale * np.append(column, 1.0)[function.column]
+    return replace(
+        function, scale=scale, factor=function.factor * np.append(row, 1 / unit)[function.row]
+    )

@@ -8,10 +8,10 @@ from smpsolve.base.arrays import NO_INDICES, Flags, Floats, Indices, distinct, m
 from smpsolve.problem.core import Triplets, room_above, room_below
 from smpsolve.problem.problem import Problem
 from smpsolve.problem.randomness import Entries, Kind
-from smpsolve.program.nonlinear_builder import Wiring
-from smpsolve.program.program import Program, Stage
-from smpsolve.program.random_matrix import Matrix
-from smpsolve.program.random_vector import Field
+from smpsolve.program.nonlinear_builder import NonlinearBuilder
+from smpsolve.program.program import Program, StageData
+from smpsolve.program.random_matrix import RandomMatrix
+from smpsolve.program.random_vector import RandomVector
 from smpsolve.program.tabulation import tabulate
 
 
@@ -22,12 +22,14 @@ class _Draws:
     entries: Entries
     table: Floats
 
-    def vector(self, kind: Kind, core: Floats, own: Indices) -> Field:
+    def vector(self, kind: Kind, core: Floats, own: Indices) -> RandomVector:
         chosen = self.entries.kind == kind
         index = np.maximum(self.entries.row, self.entries.column)[chosen]
-        return Field.of(core[own], np.searchsorted(own, index), self.table[:, chosen])
+        return RandomVector.of(core[own], np.searchsorted(own, index), self.table[:, chosen])
 
-    def matrix(self, kind: Kind, core: Triplets, own: Indices, shape: tuple[int, int]) -> Matrix:
+    def matrix(
+        self, kind: Kind, core: Triplets, own: Indices, shape: tuple[int, int]
+    ) -> RandomMatrix:
         """The stage's part of a matrix, in the core's numbering, without its constant zeros."""
         chosen = self.entries.kind == kind
         fixed = core.row[own] * shape[1] + core.column[own]
@@ -35,9 +37,9 @@ class _Draws:
         places = distinct(np.concatenate([fixed, random]))
         base = np.zeros(len(places))
         base[np.searchsorted(places, fixed)] = core.value[own]
-        values = Field.of(base, np.searchsorted(places, random), self.table[:, chosen])
+        values = RandomVector.of(base, np.searchsorted(places, random), self.table[:, chosen])
         row, column = np.divmod(places, shape[1])
-        return Matrix(shape, row, column, values).take(np.flatnonzero(values.magnitude()))
+        return RandomMatrix(shape, row, column, values).take(np.flatnonzero(values.magnitude()))
 
 
 def integer_columns(problem: Problem, program: Program) -> list[Flags]:
@@ -55,8 +57,8 @@ def stage_program(problem: Problem) -> Program:
     ends = periods.of_column[[core.quadratic.row, core.quadratic.column]]
     terms = members(ends.max(axis=0), len(periods))
 
-    stages: list[Stage] = []
-    state, wiring, states_and_data = NO_INDICES, Wiring(problem), []
+    stages: list[StageData] = []
+    state, wiring, states_and_data = NO_INDICES, NonlinearBuilder(problem), []
     for t in reversed(range(len(periods))):
         entries = Entries(*(array[tabulated.entries[t]] for array in problem.entries))
         draws = _Draws(entries, tabulated.tables[t])
@@ -86,11 +88,11 @@ def _cut_stage(
     problem: Problem,
     t: int,
     draws: _Draws,
-    matrix: Matrix,
-    quadratic: Matrix,
+    matrix: RandomMatrix,
+    quadratic: RandomMatrix,
     needed: Indices,
     curved: Indices,
-) -> tuple[Stage, Indices]:
+) -> tuple[StageData, Indices]:
     """Stage t, and the core's columns in its state, given those that later stages need."""
     core, periods = problem.core, problem.periods
     rows, columns = periods.rows[t], periods.columns[t]
@@ -103,21 +105,23 @@ def _cut_stage(
     )
     rhs = draws.vector(Kind.RHS, core.rhs, rows)
     ranges = draws.vector(Kind.RANGE, core.row_range, rows)
-    below = Field.combine(room_below, core.row_kind[rows], ranges)
-    above = Field.combine(room_above, core.row_kind[rows], ranges)
+    below = RandomVector.combine(room_below, core.row_kind[rows], ranges)
+    above = RandomVector.combine(room_above, core.row_kind[rows], ranges)
     constant = draws.table[:, draws.entries.kind == Kind.CONSTANT]
-    stage = Stage(
-        constant=Field.of(np.zeros(1), np.arange(constant.shape[1]), problem.sign * constant),
+    stage = StageData(
+        constant=RandomVector.of(
+            np.zeros(1), np.arange(constant.shape[1]), problem.sign * constant
+        ),
         cost=draws.vector(Kind.COST, core.cost, columns).scaled(problem.sign),
         lower=draws.vector(Kind.LOWER, core.lower, columns),
         upper=draws.vector(Kind.UPPER, core.upper, columns),
-        row_lower=Field.combine(lambda b, room: -_reach(-b, room), rhs, below),
-        row_upper=Field.combine(_reach, rhs, above),
+        row_lower=RandomVector.combine(lambda b, room: -_reach(-b, room), rhs, below),
+        row_upper=RandomVector.combine(_reach, rhs, above),
         recourse=matrix.submatrix(rows, columns),
         technology=matrix.submatrix(rows, state),
         hessian=quadratic.submatrix(columns, columns),
         coupling=quadratic.submatrix(columns, state),
-        passed=passed,
+        state_index=passed,
     )
     return stage, state
 
@@ -127,7 +131,7 @@ def _reach(rhs: Floats, room: Floats) -> Floats:
     return np.where(np.isinf(room), 0.0, rhs) + room
 
 
-def _mirrored(triangle: Matrix, sign: float) -> Matrix:
+def _mirrored(triangle: RandomMatrix, sign: float) -> RandomMatrix:
     other = triangle.take(np.flatnonzero(triangle.row != triangle.column)).transposed
-    whole = Matrix.overlay(triangle.shape, [triangle, other])
-    return Matrix(whole.shape, whole.row, whole.column, whole.values.scaled(sign))
+    whole = RandomMatrix.overlay(triangle.shape, [triangle, other])
+    return RandomMatrix(whole.shape, whole.row, whole.column, whole.values.scaled(sign))

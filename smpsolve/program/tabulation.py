@@ -7,10 +7,10 @@ import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices, members, offsets
 from smpsolve.base.errors import InputError
-from smpsolve.base.resources import require_memory, spell_count
+from smpsolve.base.resources import format_count, require_memory
 from smpsolve.problem.problem import Problem
-from smpsolve.problem.randomness import Factor, Independent, Listed, ListedNodes
-from smpsolve.program.tree import Branching, Tree
+from smpsolve.problem.randomness import ExplicitNodes, ExplicitTree, IndependentBlocks, RandomBlock
+from smpsolve.program.tree import Transitions, Tree
 
 # A table is copied a few times on its way through the transforms.
 _BYTES_PER_VALUE = 48
@@ -32,36 +32,36 @@ def tabulate(problem: Problem) -> Tabulated:
             "continuous distributions can only be sampled: use --method saa, or convert --samples"
         )
     entries = members(problem.entries.period, problem.stages)
-    if isinstance(problem.randomness, Listed):
+    if isinstance(problem.randomness, ExplicitTree):
         stages = _merge_equal_futures(problem.randomness)
     else:
         stages = _multiply_out(problem, problem.randomness, entries)
-    tree = Tree(tuple(branching for branching, _ in stages), problem.node_counts)
+    tree = Tree(tuple(transitions for transitions, _ in stages), problem.node_counts)
     return Tabulated(tree, entries, [table for _, table in stages])
 
 
 def _multiply_out(
-    problem: Problem, distribution: Independent, entries: list[Indices]
-) -> list[tuple[Branching, Floats]]:
+    problem: Problem, distribution: IndependentBlocks, entries: list[Indices]
+) -> list[tuple[Transitions, Floats]]:
     """A future is an outcome of the factors that are known already and still have an effect."""
     period = problem.entries.period
-    revealed: list[list[Factor]] = [[] for _ in entries]
+    revealed: list[list[RandomBlock]] = [[] for _ in entries]
     for factor in distribution.factors:
         revealed[factor.period].append(factor)
     last_effect = {factor: period[factor.entries].max(initial=0) for factor in distribution.factors}
 
-    pending: list[list[Factor]] = [[]]
+    pending: list[list[RandomBlock]] = [[]]
     for t, new in enumerate(revealed):
         pending.append([factor for factor in pending[t] + new if last_effect[factor] > t])
     sizes = [_outcomes(pending[t] + new) for t, new in enumerate(revealed)]
     values = sum(size * (len(own) + 2) for size, own in zip(sizes, entries, strict=True))
-    scenarios = spell_count(problem.scenarios)
+    scenarios = format_count(problem.scenarios)
     require_memory(values * _BYTES_PER_VALUE, f"the tree of {scenarios} scenarios")
 
     stages = []
     for t, (size, new) in enumerate(zip(sizes, revealed, strict=True)):
         table = np.empty((size, len(entries[t])))
-        probability, future = np.ones(size), np.zeros(size, np.int64)
+        probability, graph_node = np.ones(size), np.zeros(size, np.int64)
         stride = size
         for factor in pending[t] + new:
             count = len(factor.probability)
@@ -74,33 +74,35 @@ def _multiply_out(
             if factor.period == t:
                 probability *= factor.probability[outcome]
             if last_effect[factor] > t:
-                future = future * count + outcome
+                graph_node = graph_node * count + outcome
         start = np.arange(0, size + 1, _outcomes(new))
-        stages.append((Branching(start, probability, future), table))
+        stages.append((Transitions(start, probability, graph_node), table))
     return stages
 
 
-def _outcomes(factors: list[Factor]) -> int:
+def _outcomes(factors: list[RandomBlock]) -> int:
     return math.prod(len(factor.probability) for factor in factors)
 
 
-def _merge_equal_futures(listed: Listed) -> list[tuple[Branching, Floats]]:
+def _merge_equal_futures(listed: ExplicitTree) -> list[tuple[Transitions, Floats]]:
     """Keep one future for each of the last stages whose nodes all have the same subtree."""
     stages = []
     shared = True
     for level in reversed(listed.levels):
         counts = np.bincount(level.parent)
-        future = np.zeros_like(level.parent) if shared else np.arange(len(level.parent))
+        graph_node = np.zeros_like(level.parent) if shared else np.arange(len(level.parent))
         shared = shared and _families_are_alike(level, counts)
         if shared:
             first = slice(counts[0])
-            stages.append((Branching.single(level.probability[first]), level.values[first]))
+            stages.append((Transitions.single(level.probability[first]), level.values[first]))
         else:
-            stages.append((Branching(offsets(counts), level.probability, future), level.values))
+            stages.append(
+                (Transitions(offsets(counts), level.probability, graph_node), level.values)
+            )
     return stages[::-1]
 
 
-def _families_are_alike(level: ListedNodes, counts: Indices) -> bool:
+def _families_are_alike(level: ExplicitNodes, counts: Indices) -> bool:
     if (counts != counts[0]).any():
         return False
     probability = level.probability.reshape(len(counts), -1)

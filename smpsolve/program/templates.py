@@ -11,7 +11,7 @@ import numpy as np
 from smpsolve.base.arrays import NO_INDICES, Flags, Floats, Indices, offsets
 from smpsolve.program.flat import FlatProgram
 from smpsolve.program.program import Program
-from smpsolve.program.random_vector import Field
+from smpsolve.program.random_vector import RandomVector
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Summary:
     typical: Floats
 
     @staticmethod
-    def of(fields: list[Field]) -> "Summary":
+    def of(fields: list[RandomVector]) -> "Summary":
         parts = ((f.least(), f.greatest(), f.typical_magnitude()) for f in fields)
         return Summary(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -68,7 +68,7 @@ class Templates:
                 diagonal = stage.hessian.row == stage.hessian.column
                 sizes = stage.hessian.values.typical_magnitude()
                 curvature[own[stage.hessian.row[diagonal]]] = sizes[diagonal]
-            state = np.concatenate([state, own])[stage.passed]
+            state = np.concatenate([state, own])[stage.state_index]
         vectors = ("cost", "lower", "upper", "row_lower", "row_upper")
         return Templates(
             np.concatenate(rows),

@@ -15,18 +15,18 @@ from smpsolve.base.arrays import Floats, Indices, offsets, spread
 
 
 @dataclass(frozen=True, eq=False)
-class Branching:
+class Transitions:
     """The branches into one stage. Future f of the stage before has ``start[f]:start[f + 1]``."""
 
     start: Indices
     probability: Floats
-    future: Indices
+    graph_node: Indices
 
     @staticmethod
-    def single(probability: Floats) -> "Branching":
+    def single(probability: Floats) -> "Transitions":
         """One future, followed by one future."""
         count = len(probability)
-        return Branching(np.array([0, count]), probability, np.zeros(count, np.int64))
+        return Transitions(np.array([0, count]), probability, np.zeros(count, np.int64))
 
     def __len__(self) -> int:
         return len(self.probability)
@@ -64,14 +64,14 @@ class Nodes:
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    stages: tuple[Branching, ...]
+    stages: tuple[Transitions, ...]
     node_counts: list[int]
     _listed: list[Nodes] = field(default_factory=list)
 
     @staticmethod
     def chain(weights: Floats) -> "Tree":
         """One scenario, with the given conditional weight at each stage."""
-        stages = tuple(Branching.single(np.array([weight])) for weight in weights)
+        stages = tuple(Transitions.single(np.array([weight])) for weight in weights)
         return Tree(stages, [1] * len(stages))
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -87,20 +87,20 @@ class Tree:
     def leaf_probability(self) -> float:
         """The total over all scenarios, which files do not always make 1."""
         below = np.ones(1)
-        for branching in reversed(self.stages):
-            weighted = branching.probability * below[branching.future]
-            below = np.add.reduceat(weighted, branching.start[:-1])
+        for transitions in reversed(self.stages):
+            weighted = transitions.probability * below[transitions.graph_node]
+            below = np.add.reduceat(weighted, transitions.start[:-1])
         return float(below[0])
 
-    def futures(self, nodes: Nodes) -> Indices:
-        return self.stages[nodes.stage].future[nodes.branch]
+    def graph_nodes(self, nodes: Nodes) -> Indices:
+        return self.stages[nodes.stage].graph_node[nodes.branch]
 
     def probability(self, nodes: Nodes) -> Floats:
         """Conditional on each node's parent."""
         return self.stages[nodes.stage].probability[nodes.branch]
 
     def child_counts(self, nodes: Nodes) -> Indices:
-        return self.stages[nodes.stage + 1].counts[self.futures(nodes)]
+        return self.stages[nodes.stage + 1].counts[self.graph_nodes(nodes)]
 
     def children(self, nodes: Nodes, span: slice | None = None) -> Nodes:
         """The children of some nodes, or a slice of that list."""
@@ -113,7 +113,7 @@ class Tree:
             position = np.arange(span.start, min(span.stop, starts[-1]))
             parent = np.searchsorted(starts, position, side="right") - 1
             rank = position - starts[parent]
-        branch = below.start[self.futures(nodes)][parent] + rank
+        branch = below.start[self.graph_nodes(nodes)][parent] + rank
         number = self._first_child(nodes)[parent] + rank
         weight = nodes.weight[parent] * below.probability[branch]
         return Nodes(nodes.stage + 1, number, branch, parent, weight)
@@ -128,11 +128,11 @@ class Tree:
         """The number of a node that the given branch leads to."""
         path = [branch]
         for t in range(stage, 0, -1):
-            future = np.searchsorted(self.stages[t].start, path[-1], side="right") - 1
-            path.append(int((self.stages[t - 1].future == future).argmax()))
+            graph_node = np.searchsorted(self.stages[t].start, path[-1], side="right") - 1
+            path.append(int((self.stages[t - 1].graph_node == graph_node).argmax()))
         node = self.root()
         for step in reversed(path[:-1]):
-            rank = step - int(self.stages[node.stage + 1].start[self.futures(node)[0]])
+            rank = step - int(self.stages[node.stage + 1].start[self.graph_nodes(node)[0]])
             node = self.children(node, slice(rank, rank + 1))
         return int(node.number[0])
 

@@ -9,7 +9,7 @@ from smpsolve.program.tree import Nodes
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class NodeValues:
     """A solution on some nodes of one stage, one row a node."""
 
     nodes: Nodes
@@ -23,26 +23,26 @@ class Block:
     memo: Any = None
 
 
-class Policy(Protocol):
+class TreeSolution(Protocol):
     """A solution on the whole tree. It may be computed as it is read, and so never be stored."""
 
-    def decide(self, nodes: Nodes, above: Block | None) -> Block:
+    def decide(self, nodes: Nodes, above: NodeValues | None) -> NodeValues:
         """The solution on consecutive nodes, which are children of the block ``above``."""
         ...
 
 
 @dataclass(frozen=True, eq=False)
-class StoredPolicy:
+class StoredSolution:
     """A solution held in one array a stage."""
 
     x: Sequence[Floats]
     y: Sequence[Floats]
     anchor: Sequence[Floats] | None = None
 
-    def decide(self, nodes: Nodes, above: Block | None) -> Block:
+    def decide(self, nodes: Nodes, above: NodeValues | None) -> NodeValues:
         span = slice(nodes.number[0], nodes.number[-1] + 1)
         x = self.x[nodes.stage][span]
-        return Block(
+        return NodeValues(
             nodes,
             x,
             self.y[nodes.stage][span],
@@ -51,14 +51,14 @@ class StoredPolicy:
 
 
 #: From a block of one program to the x, y and anchor of another.
-BlockMap = Callable[[Block], tuple[Floats, Floats, Floats]]
+BlockMap = Callable[[NodeValues], tuple[Floats, Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
-class MappedPolicy:
-    policy: Policy
+class MappedSolution:
+    solution: TreeSolution
     convert: BlockMap
 
-    def decide(self, nodes: Nodes, above: Block | None) -> Block:
-        inner = self.policy.decide(nodes, above.memo if above else None)
-        return Block(nodes, *self.convert(inner), memo=inner)
+    def decide(self, nodes: Nodes, above: NodeValues | None) -> NodeValues:
+        inner = self.solution.decide(nodes, above.memo if above else None)
+        return NodeValues(nodes, *self.convert(inner), memo=inner)

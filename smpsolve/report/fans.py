@@ -9,7 +9,7 @@ import numpy as np
 
 from smpsolve.analysis.distribution import quantiles
 from smpsolve.base.arrays import Floats
-from smpsolve.program.tree_solution import Block
+from smpsolve.program.tree_solution import NodeValues
 from smpsolve.results.solution import Solution
 
 BANDS = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -49,7 +49,7 @@ def _quantiles_by_column(solution: Solution) -> list[Floats]:
     values: list[list[Floats]] = [[] for _ in program.stages]
     weights: list[list[Floats]] = [[] for _ in program.stages]
 
-    def keep(block: Block) -> None:
+    def keep(block: NodeValues) -> None:
         t, weight = block.nodes.stage, block.nodes.weight
         room = min(_MOST_NODES, _MOST_VALUES // max(program.stages[t].columns, 1))
         chance = np.minimum(room * (weight + 1 / program.tree.node_counts[t]), 1.0)

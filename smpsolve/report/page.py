@@ -38,8 +38,8 @@ def _page(result: Result, history: Sequence[Iteration]) -> Iterator[str]:
     name = _text(result.problem["name"])
     yield '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">'
     yield '<meta name="viewport" content="width=device-width">'
-    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-    yield f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
+    solution = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+    yield f'<meta http-equiv="Content-Security-Policy" content="{solution}">'
     yield f"<title>{name}</title>\n<style>{_STYLE}</style>\n<h1>{name}</h1>"
     yield f"<p>{_text(summary.headline(result.problem))}</p>"
     yield "<h2>Summary</h2>" + _table(summary.result_facts(result))

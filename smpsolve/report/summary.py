@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from smpsolve.base.resources import spell_count
+from smpsolve.base.resources import format_count
 from smpsolve.report.text import figure, plural, printable, table
 from smpsolve.results.result import BoundKind, Result
 
@@ -24,7 +24,7 @@ _BOUND_KINDS: dict[str | None, str] = {
 
 def headline(problem: dict[str, Any]) -> str:
     counts = (
-        plural(spell_count(problem[f"{noun}s"]), noun) for noun in ("stage", "scenario", "node")
+        plural(format_count(problem[f"{noun}s"]), noun) for noun in ("stage", "scenario", "node")
     )
     return printable(f"{problem['name']}: {problem['sense']}, {', '.join(counts)}")
 
@@ -188,7 +188,7 @@ def description_lines(problem: dict[str, Any]) -> list[str]:
     for t, period in enumerate(problem["periods"], start=1):
         if t <= _SHOWN or t == problem["stages"]:
             random = ", ".join(f"{count} {part}" for part, count in period["random"].items())
-            counts = (spell_count(period[size]) for size in sizes)
+            counts = (format_count(period[size]) for size in sizes)
             rows.append((str(t), period["name"], *counts, random or "-"))
         elif t == _SHOWN + 1:
             rows.append(("...", *[""] * 6))
@@ -204,7 +204,7 @@ def description_lines(problem: dict[str, Any]) -> list[str]:
     ):
         kinds += [plural(str(problem[key]), noun)] * bool(problem[key])
     extensive = (
-        f"{spell_count(count)} {size}" for size, count in problem["extensive_form"].items()
+        f"{format_count(count)} {size}" for size, count in problem["extensive_form"].items()
     )
     facts = [
         ("model", ", ".join(kinds)),
@@ -221,4 +221,4 @@ def description_lines(problem: dict[str, Any]) -> list[str]:
 
 
 def spell_exactly(count: float) -> str:
-    return f"{count:,}" if count < 10**1000 else spell_count(count)
+    return f"{count:,}" if count < 10**1000 else format_count(count)

@@ -33,7 +33,7 @@ class Interval(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Paths:
+class SimulatedCosts:
     """The total cost of each path, as a minimisation: one row a batch. Infinite if it fails."""
 
     cost: Floats
@@ -50,9 +50,9 @@ class Paths:
 
 
 @dataclass(frozen=True, eq=False)
-class Priced:
+class UpperEstimate:
     x: Floats
-    paths: Paths
+    paths: SimulatedCosts
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +60,13 @@ class Estimate:
     """As a minimisation."""
 
     lower: Interval | None
-    priced: Priced
+    evaluated: UpperEstimate
     samples: int
     replications: int
 
     @property
     def upper(self) -> Interval:
-        return Interval.of(self.priced.paths.batch_means())
+        return Interval.of(self.evaluated.paths.batch_means())
 
     @property
     def gap(self) -> float:

@@ -36,7 +36,7 @@ class Monitor:
         pass
 
 
-class Aside(Monitor):
+class SubsolveMonitor(Monitor):
     """Passes on everything but the methods and iterations of a side problem."""
 
     def __init__(self, main: Monitor) -> None:

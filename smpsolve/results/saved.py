@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from smpsolve.program.tree_solution import StoredPolicy
+from smpsolve.program.tree_solution import StoredSolution
 
 
 @dataclass(frozen=True)
-class Saved:
+class SavedSolution:
     """What a solution file holds. Without duals, the policy's are all 0."""
 
-    policy: StoredPolicy
+    solution: StoredSolution
     has_duals: bool
     objective: float | None

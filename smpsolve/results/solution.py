@@ -10,7 +10,7 @@ from smpsolve.base.arrays import Floats, Indices
 from smpsolve.base.resources import require_memory
 from smpsolve.problem.problem import Problem
 from smpsolve.program.program import Program
-from smpsolve.program.tree_solution import Block, Policy
+from smpsolve.program.tree_solution import NodeValues, TreeSolution
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +40,10 @@ class Solution:
 
     problem: Problem
     #: Called only when the nodes are wanted, since listing them may be most of the work.
-    _listed: Callable[[], tuple[Program, Policy]]
+    _listed: Callable[[], tuple[Program, TreeSolution]]
     #: Whether the multipliers passed the check, and so mean something.
     has_duals: bool
-    _walk: Callable[[Program, Policy, Callable[[Block], None]], None]
+    _walk: Callable[[Program, TreeSolution, Callable[[NodeValues], None]], None]
     _gathered: dict[int, Decisions] = field(default_factory=dict)
 
     @property
@@ -51,10 +51,10 @@ class Solution:
         return self._listed()[0]
 
     @property
-    def policy(self) -> Policy:
+    def on_tree(self) -> TreeSolution:
         return self._listed()[1]
 
-    def for_each_block(self, visit: Callable[[Block], None]) -> None:
+    def for_each_block(self, visit: Callable[[NodeValues], None]) -> None:
         self._walk(*self._listed(), visit)
 
     def stage(self, stage: int) -> Decisions:
@@ -81,7 +81,7 @@ class Solution:
         )
         x, y = np.empty((count, stage.columns)), np.empty((count, stage.rows))
 
-        def keep(block: Block) -> None:
+        def keep(block: NodeValues) -> None:
             if block.nodes.stage == t:
                 x[block.nodes.number], y[block.nodes.number] = block.x, problem.sign * block.y + 0.0
 

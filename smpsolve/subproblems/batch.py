@@ -10,9 +10,9 @@ from smpsolve.base.arrays import NO_INDICES, Floats, Indices, dot_rows
 from smpsolve.kernels.layout import prepacked
 from smpsolve.kernels.simplex.records import FEASIBILITY_CUT, Curvature, CutTable, NodeTable
 from smpsolve.problem.core import Triplets, join_triplets
-from smpsolve.program.flat import FlatAnswer, FlatProgram, Outcome
-from smpsolve.program.program import Stage
-from smpsolve.program.random_matrix import Matrix
+from smpsolve.program.flat import FlatAnswer, FlatProgram, SolverStatus
+from smpsolve.program.program import StageData
+from smpsolve.program.random_matrix import RandomMatrix
 
 _NOTHING = np.zeros((0, 0))
 NO_CUTS = CutTable(_NOTHING, np.zeros(0), NO_INDICES, NO_INDICES)
@@ -33,10 +33,10 @@ class Box(NamedTuple):
         return Box(centre - radius, centre + radius)
 
 
-def new_nodes(stage: Stage, thetas: int, branch: Indices) -> NodeTable:
+def new_nodes(stage: StageData, thetas: int, branch: Indices) -> NodeTable:
     """Unsolved nodes, without cuts."""
     count = len(branch)
-    width = len(stage.passed) + thetas + 1 if thetas else 0
+    width = len(stage.state_index) + thetas + 1 if thetas else 0
     return NodeTable(
         branch=np.ascontiguousarray(branch),
         state=np.zeros((count, stage.states)),
@@ -63,7 +63,7 @@ def take_nodes(nodes: NodeTable, chosen: Indices) -> NodeTable:
 class Batch:
     """Nodes to solve in place. Each adds ``thetas`` estimates of its future cost to its own."""
 
-    stage: Stage
+    stage: StageData
     nodes: NodeTable
     cuts: CutTable
     box: Box
@@ -101,7 +101,7 @@ class Batch:
         slope, theta = self.cuts.slope[cuts], self.cuts.theta[cuts]
         row, link = np.nonzero(slope)
         bounding = np.flatnonzero(theta >= 0)
-        on_links = Triplets(first_row + row, self.stage.links[link], -slope[row, link])
+        on_links = Triplets(first_row + row, self.stage.outgoing[link], -slope[row, link])
         columns = self.stage.columns + theta[bounding]
         return join_triplets(
             [on_links, Triplets(first_row + bounding, columns, np.ones(len(columns)))]
@@ -111,15 +111,15 @@ class Batch:
         """One node with all its cuts. Its rows and columns are followed by its cuts and thetas."""
         stage, branch, cuts = self.stage, self.nodes.branch[node : node + 1], self.cuts_of(node)
 
-        def entries(matrix: Matrix) -> Triplets:
+        def entries(matrix: RandomMatrix) -> Triplets:
             return Triplets(matrix.row, matrix.column, matrix.values.at(branch)[0])
 
         cost = np.concatenate([stage.cost.at(branch)[0], np.ones(self.thetas)])
         hessian = [entries(stage.hessian)]
         if self.curvature.has_pieces:
-            piece, links = self.curvature.piece[node], stage.links
-            cost[links] += self.curvature.gradient[piece]
-            places = np.repeat(links, len(links)), np.tile(links, len(links))
+            piece, outgoing = self.curvature.piece[node], stage.outgoing
+            cost[outgoing] += self.curvature.gradient[piece]
+            places = np.repeat(outgoing, len(outgoing)), np.tile(outgoing, len(outgoing))
             hessian.append(Triplets(*places, self.curvature.hessian[piece]))
         row_lower, row_upper = self.row_bounds(np.array([node]))
         return FlatProgram(
@@ -135,9 +135,9 @@ class Batch:
         """Store an outside solver's answer, whose last rows are ``cuts``; ``complete`` follows."""
         nodes, rows, y = self.nodes, self.stage.rows, answer.y
         nodes.outcome[node] = answer.outcome
-        if answer.outcome == Outcome.SOLVED:
+        if answer.outcome == SolverStatus.SOLVED:
             nodes.x[node], nodes.theta[node] = np.split(answer.x, [self.stage.columns])
-        elif answer.outcome == Outcome.INFEASIBLE and y.any():
+        elif answer.outcome == SolverStatus.INFEASIBLE and y.any():
             y = y / np.abs(y).max()
         nodes.y[node] = y[:rows]
         if self.thetas:
@@ -152,16 +152,16 @@ class Batch:
         self.check_rays(chosen)
         stage, nodes, branch = self.stage, self.nodes, self.nodes.branch[chosen]
         nodes.slope[chosen] = -stage.technology.transposed.apply(branch, nodes.y[chosen])
-        solved = chosen[nodes.outcome[chosen] == Outcome.SOLVED]
+        solved = chosen[nodes.outcome[chosen] == SolverStatus.SOLVED]
         branch, x = nodes.branch[solved], nodes.x[solved]
         average = stage.cost.at(branch) + stage.hessian.apply(branch, x) / 2
         nodes.cost[solved] = stage.constant.at(branch)[:, 0] + dot_rows(average, x)
         nodes.value[solved] = nodes.cost[solved] + nodes.theta[solved].sum(axis=1)
         if self.curvature.has_pieces:
-            piece, links = self.curvature.piece[solved], x[:, stage.links]
-            square = self.curvature.hessian[piece].reshape(*links.shape, links.shape[1])
-            average = self.curvature.gradient[piece] + np.einsum("kab,kb->ka", square, links) / 2
-            nodes.value[solved] += dot_rows(average, links)
+            piece, outgoing = self.curvature.piece[solved], x[:, stage.outgoing]
+            square = self.curvature.hessian[piece].reshape(*outgoing.shape, outgoing.shape[1])
+            average = self.curvature.gradient[piece] + np.einsum("kab,kb->ka", square, outgoing) / 2
+            nodes.value[solved] += dot_rows(average, outgoing)
 
     def check_rays(self, chosen: Indices) -> None:
         """Recompute from each infeasible node's own data what its ray proves.
@@ -170,12 +170,12 @@ class Batch:
         whose ray proves nothing is marked unsolved, so that another solver tries it.
         """
         nodes = self.nodes
-        failed = chosen[nodes.outcome[chosen] == Outcome.INFEASIBLE]
+        failed = chosen[nodes.outcome[chosen] == SolverStatus.INFEASIBLE]
         if len(failed):
             nodes.value[failed] = self._lagrangian(
                 failed, np.zeros(self.stage.columns), is_ray=True
             )
-            nodes.outcome[failed[~(nodes.value[failed] > 0)]] = Outcome.UNSOLVED
+            nodes.outcome[failed[~(nodes.value[failed] > 0)]] = SolverStatus.UNSOLVED
 
     def proved_values(self, solved: Indices) -> Floats:
         """The bound that the multipliers of each linear leaf prove; -inf if they prove none."""
@@ -202,8 +202,8 @@ class Batch:
             own = np.flatnonzero(cut >= 0)
             own = own[self.cuts.theta[cut[own]] == FEASIBILITY_CUT]
             slope = weight[own, None] * self.cuts.slope[cut[own]]
-            reduced[own[:, None], stage.links] += slope
-            terms[own[:, None], stage.links] += np.abs(slope)
+            reduced[own[:, None], stage.outgoing] += slope
+            terms[own[:, None], stage.outgoing] += np.abs(slope)
             value[own] += weight[own] * self.cuts.intercept[cut[own]]
 
         lower = np.maximum(stage.lower.at(branch), self.box.floor)

@@ -10,10 +10,10 @@ from smpsolve.kernels.layout import prepacked
 from smpsolve.kernels.native import Library
 from smpsolve.kernels.simplex import records
 from smpsolve.kernels.simplex.batch_solve import solve_nodes
-from smpsolve.kernels.simplex.records import NodeTable, Template, Work
+from smpsolve.kernels.simplex.records import NodeTable, Template, Workspace
 from smpsolve.program.flat import compressed
-from smpsolve.program.program import Stage
-from smpsolve.program.random_vector import Field
+from smpsolve.program.program import StageData
+from smpsolve.program.random_vector import RandomVector
 from smpsolve.subproblems.batch import Batch
 
 #: The kernel's dense parts are quadratic in the rows, and in a QP's columns.
@@ -21,7 +21,7 @@ LARGEST_NODE = 2500
 _SPARE_CUT_ROWS = 10
 
 
-class Effort(NamedTuple):
+class SolveCounts(NamedTuple):
     pivots: int
     factorisations: int
     #: Nodes that the previous node's factors solved as they stood.
@@ -29,22 +29,22 @@ class Effort(NamedTuple):
 
 
 class CompiledSimplex:
-    def __init__(self, library: Library, stage: Stage, thetas: int, is_quadratic: bool) -> None:
+    def __init__(self, library: Library, stage: StageData, thetas: int, is_quadratic: bool) -> None:
         self._library = library
         self._template = _template(stage, thetas, is_quadratic)
         self._local = threading.local()
 
-    def solve(self, batch: Batch, chosen: Indices, seed: NodeTable) -> Effort:
+    def solve(self, batch: Batch, chosen: Indices, seed: NodeTable) -> SolveCounts:
         work, packed = self._work(bool(batch.curvature.has_pieces))
         work.floor[:], work.ceiling[:] = batch.box
         work.state[:] = 0
         arguments = *batch.packed, chosen, len(chosen), seed
         self._library.bind(solve_nodes, packed, *arguments)()
-        return Effort(
+        return SolveCounts(
             *work.state[[records.PIVOTS, records.FACTORISATIONS, records.SHARED]].tolist()
         )
 
-    def _work(self, has_piece: bool) -> tuple[Work, Work]:
+    def _work(self, has_piece: bool) -> tuple[Workspace, Workspace]:
         spaces = vars(self._local)
         if str(has_piece) not in spaces:
             work = _work_space(self._template, has_piece)
@@ -52,7 +52,7 @@ class CompiledSimplex:
         return spaces[str(has_piece)]
 
 
-def _template(stage: Stage, thetas: int, is_quadratic: bool) -> Template:
+def _template(stage: StageData, thetas: int, is_quadratic: bool) -> Template:
     fields = [
         stage.cost,
         stage.lower,
@@ -69,17 +69,17 @@ def _template(stage: Stage, thetas: int, is_quadratic: bool) -> Template:
         starts.append(end + start)
         row_of.append(row)
         end += matrix.nonzeros
-    values = Field.join(fields)
-    links = stage.links
+    values = RandomVector.join(fields)
+    outgoing = stage.outgoing
     link_of = np.full(stage.columns, -1)
-    link_of[links] = np.arange(len(links))
-    capacity = len(links) + 2 * thetas + _SPARE_CUT_ROWS if thetas else 0
+    link_of[outgoing] = np.arange(len(outgoing))
+    capacity = len(outgoing) + 2 * thetas + _SPARE_CUT_ROWS if thetas else 0
     variables = np.arange(stage.columns + thetas + stage.rows + capacity)
     return Template(
         rows=stage.rows,
         columns=stage.columns,
         states=stage.states,
-        links=len(links),
+        outgoing=len(outgoing),
         thetas=thetas,
         structurals=stage.columns + thetas,
         cut_capacity=capacity,
@@ -93,13 +93,13 @@ def _template(stage: Stage, thetas: int, is_quadratic: bool) -> Template:
         technology_start=starts[1],
         hessian_start=starts[2],
         row_of=np.concatenate(row_of),
-        link=links,
+        link=outgoing,
         link_of=link_of,
         jitter=1 + variables * (np.sqrt(5) - 1) / 2 % 1,
     )
 
 
-def _work_space(t: Template, has_piece: bool) -> Work:
+def _work_space(t: Template, has_piece: bool) -> Workspace:
     """Room for the worst case. Pages that are never touched take no memory."""
 
     def floats(*shape: int) -> Floats:
@@ -110,12 +110,12 @@ def _work_space(t: Template, has_piece: bool) -> Work:
 
     rows = t.rows + t.cut_capacity + 2
     variables = t.structurals + rows
-    entries = t.recourse_start[-1] - t.recourse_start[0] + t.cut_capacity * (t.links + 1) + rows
+    entries = t.recourse_start[-1] - t.recourse_start[0] + t.cut_capacity * (t.outgoing + 1) + rows
     etas = 2 * rows + records.UPDATES_BEFORE_REFACTORING + 2
     eta_entries = entries + rows * (rows + records.UPDATES_BEFORE_REFACTORING + 2)
     supers = t.structurals + 1 if t.is_quadratic else 1
     states = t.states if t.is_quadratic else 0
-    return Work(
+    return Workspace(
         template=t,
         state=indices(records.STATE_SIZE),
         values=floats(t.size),
@@ -164,8 +164,8 @@ def _work_space(t: Template, has_piece: bool) -> Work:
         step=floats(supers),
         direction=floats(variables),
         product=floats(variables),
-        link_values=floats(t.links),
-        piece_hessian=floats(t.links**2 * has_piece),
+        link_values=floats(t.outgoing),
+        piece_hessian=floats(t.outgoing**2 * has_piece),
         has_piece=has_piece,
         best_cut=indices(t.thetas + 1),
         best_violation=floats(t.thetas + 1),

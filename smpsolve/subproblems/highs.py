@@ -13,13 +13,13 @@ import numpy as np
 from smpsolve.base.arrays import Flags, Floats, Indices
 from smpsolve.base.errors import SolverError
 from smpsolve.problem.core import Triplets
-from smpsolve.program.flat import FlatAnswer, FlatProgram, Outcome, compressed
+from smpsolve.program.flat import FlatAnswer, FlatProgram, SolverStatus, compressed
 
 _STATUS = highspy.HighsModelStatus
 _OUTCOMES = {
-    _STATUS.kOptimal: Outcome.SOLVED,
-    _STATUS.kInfeasible: Outcome.INFEASIBLE,
-    _STATUS.kUnbounded: Outcome.UNBOUNDED,
+    _STATUS.kOptimal: SolverStatus.SOLVED,
+    _STATUS.kInfeasible: SolverStatus.INFEASIBLE,
+    _STATUS.kUnbounded: SolverStatus.UNBOUNDED,
 }
 _DEFAULTS = {
     "output_flag": False,
@@ -114,18 +114,21 @@ class LinearProgram:
     def solve(self) -> FlatAnswer:
         """Solve, hot. Anything but an optimum is confirmed from cold, and comes with its ray."""
         answer = self.solve_once()
-        if answer.outcome == Outcome.INFEASIBLE and (ray := self._farkas_ray()) is not None:
+        if answer.outcome == SolverStatus.INFEASIBLE and (ray := self._farkas_ray()) is not None:
             return answer._replace(y=ray)
         for strategy in (1, 4):  # the dual simplex method, then the primal
-            if answer.outcome == Outcome.SOLVED:
+            if answer.outcome == SolverStatus.SOLVED:
                 break
             self._highs.clearSolver()
             self.configure(presolve="off", solver="simplex", simplex_strategy=strategy)
             answer = self.solve_once()
             self.configure(simplex_strategy=1)
-            if answer.outcome == Outcome.INFEASIBLE and (ray := self._farkas_ray()) is not None:
+            if (
+                answer.outcome == SolverStatus.INFEASIBLE
+                and (ray := self._farkas_ray()) is not None
+            ):
                 return answer._replace(y=ray)
-            if answer.outcome == Outcome.UNBOUNDED:
+            if answer.outcome == SolverStatus.UNBOUNDED:
                 break
         return answer
 
@@ -133,10 +136,10 @@ class LinearProgram:
         """Solve, with no second opinion and no ray."""
         self._highs.run()
         status = self._highs.getModelStatus()
-        outcome = _OUTCOMES.get(status, Outcome.UNSOLVED)
+        outcome = _OUTCOMES.get(status, SolverStatus.UNSOLVED)
         if status == _STATUS.kModelEmpty:
             return self._without_columns()
-        if outcome != Outcome.SOLVED:
+        if outcome != SolverStatus.SOLVED:
             return FlatAnswer(outcome, np.zeros(self.columns), np.zeros(self.rows))
         # Each access to a solution vector builds a new list, so each is read once.
         solution = self._highs.getSolution()
@@ -144,7 +147,7 @@ class LinearProgram:
 
     def _without_columns(self) -> FlatAnswer:
         ray = self._empty_row_ray()
-        outcome = Outcome.SOLVED if ray is None else Outcome.INFEASIBLE
+        outcome = SolverStatus.SOLVED if ray is None else SolverStatus.INFEASIBLE
         return FlatAnswer(outcome, np.zeros(0), np.zeros(self.rows) if ray is None else ray)
 
     def _farkas_ray(self) -> Floats | None:
@@ -172,7 +175,7 @@ class LinearProgram:
 
 
 class IntegerAnswer(NamedTuple):
-    outcome: Outcome
+    outcome: SolverStatus
     #: The best solution found, if there is one.
     x: Floats | None
     bound: float
@@ -219,18 +222,21 @@ class IntegerProgram(LinearProgram):
             self._highs.clearSolver()
             self.configure(presolve="off")
             status = run()
-        outcome, info = _OUTCOMES.get(status, Outcome.UNSOLVED), self._highs.getInfo()
+        outcome, info = _OUTCOMES.get(status, SolverStatus.UNSOLVED), self._highs.getInfo()
         bound = info.objective_function_value if self._is_linear else info.mip_dual_bound
         is_found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-        is_found |= outcome == Outcome.SOLVED
+        is_found |= outcome == SolverStatus.SOLVED
         x = np.array(self._highs.getSolution().col_value) if is_found else None
         if status in (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible):
             x = None
             self._highs.clearCallbacks()
             self.set_costs(np.arange(self.columns), np.zeros(self.columns))
-            outcome = _OUTCOMES.get(run(), Outcome.UNSOLVED)
-            outcome, bound = Outcome.UNBOUNDED if outcome == Outcome.SOLVED else outcome, -np.inf
-        is_bound = outcome == Outcome.SOLVED or status == _STATUS.kTimeLimit
+            outcome = _OUTCOMES.get(run(), SolverStatus.UNSOLVED)
+            outcome, bound = (
+                SolverStatus.UNBOUNDED if outcome == SolverStatus.SOLVED else outcome,
+                -np.inf,
+            )
+        is_bound = outcome == SolverStatus.SOLVED or status == _STATUS.kTimeLimit
         return IntegerAnswer(
             outcome, x, bound if is_bound else -np.inf, max(info.mip_node_count, 0)
         )

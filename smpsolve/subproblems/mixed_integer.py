@@ -15,7 +15,7 @@ import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats, sum_by
 from smpsolve.problem.core import Triplets
-from smpsolve.program.flat import FlatProgram, Outcome
+from smpsolve.program.flat import FlatProgram, SolverStatus
 from smpsolve.program.implied_bounds import implied_bounds
 from smpsolve.program.templates import Templates
 from smpsolve.program.units import Units, natural_units
@@ -80,12 +80,12 @@ class MixedIntegerSearch:
         for _ in range(_MOST_BRANCHES):
             if not self._waiting or time.perf_counter() > self._deadline:
                 break
-            if self._explore(self._waiting.pop()) == Outcome.UNBOUNDED:
-                return IntegerAnswer(Outcome.UNBOUNDED, None, -math.inf, self.nodes)
+            if self._explore(self._waiting.pop()) == SolverStatus.UNBOUNDED:
+                return IntegerAnswer(SolverStatus.UNBOUNDED, None, -math.inf, self.nodes)
         bound = self._bound(math.inf)
-        outcome = Outcome.SOLVED if self._is_closed(bound) else Outcome.UNSOLVED
+        outcome = SolverStatus.SOLVED if self._is_closed(bound) else SolverStatus.UNSOLVED
         return IntegerAnswer(
-            Outcome.INFEASIBLE if bound == math.inf else outcome,
+            SolverStatus.INFEASIBLE if bound == math.inf else outcome,
             None if self.x is None else self.x * self.units.column,
             bound * self.units.objective,
             self.nodes,
@@ -96,24 +96,24 @@ class MixedIntegerSearch:
         exact = self._completed(x / self.units.column)
         return None if exact is None else exact * self.units.column
 
-    def _explore(self, branch: _Branch) -> Outcome:
+    def _explore(self, branch: _Branch) -> SolverStatus:
         if self._is_closed(branch.bound):
             self._explored_bound = min(self._explored_bound, branch.bound)
-            return Outcome.SOLVED
+            return SolverStatus.SOLVED
         self._floor = branch.bound
         wide = self._tightened(replace(self.flat, lower=branch.lower, upper=branch.upper))
         answer = self._search(wide.relaxed(), self.tolerances.integrality)
-        is_open = answer.outcome == Outcome.SOLVED and not self._is_closed(answer.bound)
+        is_open = answer.outcome == SolverStatus.SOLVED and not self._is_closed(answer.bound)
         if is_open and not len(wide.entries):
             answer = self._search(wide.flat, _TIGHT_INTEGRALITY)
-        if answer.outcome == Outcome.UNBOUNDED and not len(wide.entries):
-            return Outcome.UNBOUNDED
-        bound = math.inf if answer.outcome == Outcome.INFEASIBLE else answer.bound
+        if answer.outcome == SolverStatus.UNBOUNDED and not len(wide.entries):
+            return SolverStatus.UNBOUNDED
+        bound = math.inf if answer.outcome == SolverStatus.INFEASIBLE else answer.bound
         branch = branch._replace(bound=max(branch.bound, bound))
-        may_branch = answer.outcome in (Outcome.SOLVED, Outcome.UNBOUNDED)
+        may_branch = answer.outcome in (SolverStatus.SOLVED, SolverStatus.UNBOUNDED)
         if not (may_branch and not self._is_closed(bound) and self._branch(branch, wide, answer)):
             self._explored_bound = min(self._explored_bound, branch.bound)
-        return answer.outcome if answer.outcome != Outcome.UNBOUNDED else Outcome.UNSOLVED
+        return answer.outcome if answer.outcome != SolverStatus.UNBOUNDED else SolverStatus.UNSOLVED
 
     def _tightened(self, flat: FlatProgram) -> SwitchedRows:
         """Tighten the big Ms by ever costlier arguments, and return those that are still too large.
@@ -150,7 +150,7 @@ class MixedIntegerSearch:
                 break
             flow = sum_by(column[row == i], coefficients[row == i], len(every))
             lp.set_costs(every, -flow)
-            if (answer := lp.solve_once()).outcome == Outcome.SOLVED:
+            if (answer := lp.solve_once()).outcome == SolverStatus.SOLVED:
                 most[i] = flow @ answer.x + 1.0
         return most
 
@@ -173,10 +173,10 @@ class MixedIntegerSearch:
         if not _is_ill_scaled(flat) or self.options.get("presolve") == "off":
             return self._search_once(flat, integrality, is_relaxation, {})
         first = self._search_once(flat, integrality, False, {})
-        if first.outcome != Outcome.SOLVED:
+        if first.outcome != SolverStatus.SOLVED:
             return first
         second = self._search_once(flat, integrality, False, {"presolve": "off"})
-        is_weaker = second.outcome == Outcome.SOLVED and second.bound < first.bound
+        is_weaker = second.outcome == SolverStatus.SOLVED and second.bound < first.bound
         return second if is_weaker else first
 
     def _search_once(
@@ -186,7 +186,7 @@ class MixedIntegerSearch:
         relaxed = without_far_limits(flat)
         answer = self._run_highs(relaxed, integrality, reports_bounds, options)
         went_far = answer.x is not None and np.abs(answer.x).max(initial=0.0) > FAR
-        if relaxed is not flat and (went_far or answer.outcome == Outcome.UNBOUNDED):
+        if relaxed is not flat and (went_far or answer.outcome == SolverStatus.UNBOUNDED):
             answer = self._run_highs(flat, integrality, reports_bounds, options)
         if answer.x is not None and (exact := self._completed(answer.x)) is not None:
             value = self.offset + float(self.flat.cost @ exact)
@@ -223,7 +223,7 @@ class MixedIntegerSearch:
         for flat in (without_far_limits(fixed), fixed):
             answer = LinearProgram(flat).solve_once()
             is_near = flat is fixed or np.abs(answer.x).max(initial=0.0) <= FAR
-            if answer.outcome == Outcome.SOLVED and is_near:
+            if answer.outcome == SolverStatus.SOLVED and is_near:
                 return np.where(self.integer, lower, answer.x) + 0.0
         return None
 
@@ -236,7 +236,7 @@ class MixedIntegerSearch:
         activity = sum_by(row, value * x[column], flat.shape[0])
         excess = np.maximum(flat.row_lower - activity, activity - flat.row_upper)[row]
         entries = np.flatnonzero(self.integer[column] & (excess > 0))
-        entries = wide.entries if answer.outcome == Outcome.UNBOUNDED else entries
+        entries = wide.entries if answer.outcome == SolverStatus.UNBOUNDED else entries
         if not len(entries):
             return False
         worst = entries[np.lexsort((np.abs(value[entries]), excess[entries]))[-1]]

@@ -7,7 +7,7 @@ import numpy as np
 import osqp
 from scipy import sparse
 
-from smpsolve.program.flat import FlatAnswer, FlatProgram, Outcome
+from smpsolve.program.flat import FlatAnswer, FlatProgram, SolverStatus
 from smpsolve.subproblems.sparse_form import constraint_matrix, upper_hessian
 
 _MOST_ITERATIONS = 1000
@@ -25,7 +25,7 @@ def estimate_with_osqp(program: FlatProgram, start: np.ndarray | None = None) ->
     Each call sets up afresh: ``update`` ignores strides, and drops crossed bounds in silence.
     """
     rows, columns = program.shape
-    nothing = FlatAnswer(Outcome.UNSOLVED, np.zeros(columns), np.zeros(rows + columns))
+    nothing = FlatAnswer(SolverStatus.UNSOLVED, np.zeros(columns), np.zeros(rows + columns))
     lower = np.concatenate([program.row_lower, program.lower])
     upper = np.concatenate([program.row_upper, program.upper])
     if not columns or (lower > upper).any():
@@ -48,4 +48,6 @@ def estimate_with_osqp(program: FlatProgram, start: np.ndarray | None = None) ->
         signal.raise_signal(signal.SIGINT)
     if result.info.status not in _USABLE or not (np.abs(result.x) < _NO_VALUE).all():
         return nothing
-    return FlatAnswer(Outcome.SOLVED, np.array(result.x), -np.array(result.y), result.info.iter)
+    return FlatAnswer(
+        SolverStatus.SOLVED, np.array(result.x), -np.array(result.y), result.info.iter
+    )

@@ -4,13 +4,13 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from smpsolve.program.flat import FlatAnswer, FlatProgram, Outcome
+from smpsolve.program.flat import FlatAnswer, FlatProgram, SolverStatus
 from smpsolve.subproblems.sparse_form import constraint_matrix, upper_hessian
 
 _OUTCOMES = {
-    piqp.PIQP_SOLVED: Outcome.SOLVED,
-    piqp.PIQP_PRIMAL_INFEASIBLE: Outcome.INFEASIBLE,
-    piqp.PIQP_DUAL_INFEASIBLE: Outcome.UNBOUNDED,
+    piqp.PIQP_SOLVED: SolverStatus.SOLVED,
+    piqp.PIQP_PRIMAL_INFEASIBLE: SolverStatus.INFEASIBLE,
+    piqp.PIQP_DUAL_INFEASIBLE: SolverStatus.UNBOUNDED,
 }
 
 
@@ -21,7 +21,7 @@ def solve_with_piqp(program: FlatProgram, tolerance: float, careful: bool = Fals
     ranged = ~equal & (np.isfinite(program.row_lower) | np.isfinite(program.row_upper))
     y = np.zeros(len(equal))
     if not len(program.cost):
-        return FlatAnswer(Outcome.SOLVED, np.zeros(0), y)
+        return FlatAnswer(SolverStatus.SOLVED, np.zeros(0), y)
     solver = piqp.SparseSolver()
     settings = solver.settings
     settings.eps_abs = settings.eps_duality_gap_abs = tolerance
@@ -39,7 +39,7 @@ def solve_with_piqp(program: FlatProgram, tolerance: float, careful: bool = Fals
         program.lower,
         program.upper,
     )
-    outcome = _OUTCOMES.get(solver.solve(), Outcome.UNSOLVED)
+    outcome = _OUTCOMES.get(solver.solve(), SolverStatus.UNSOLVED)
     result = solver.result
     y[equal], y[ranged] = -result.y, result.z_l - result.z_u
     return FlatAnswer(outcome, np.array(result.x), y, result.info.iter)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from smpsolve.kernels.simplex import records
-from smpsolve.program.flat import FlatProgram, Outcome
+from smpsolve.program.flat import FlatProgram, SolverStatus
 from smpsolve.subproblems.batch import Batch
 
 # Beyond these the outside solvers reject a program, some by printing on standard output.
@@ -20,7 +20,7 @@ def guess_active_set(batch: Batch, node: int) -> bool:
     if _is_vast(program):
         return False
     answer = estimate_with_osqp(program)
-    if answer.outcome != Outcome.SOLVED:
+    if answer.outcome != SolverStatus.SOLVED:
         return False
     row, column, value = program.matrix
     activity = np.bincount(row, value * answer.x[column], program.shape[0])
@@ -41,22 +41,22 @@ def guess_active_set(batch: Batch, node: int) -> bool:
     return True
 
 
-def solve_from_inside(batch: Batch, node: int) -> None:
+def solve_with_ipm(batch: Batch, node: int) -> None:
     """Solve with PIQP. Its verdicts are not passed on: HiGHS must prove infeasibility."""
     from smpsolve.subproblems.highs import LinearProgram
     from smpsolve.subproblems.piqp import solve_with_piqp
 
     program = batch.program(node)
     if _is_vast(program):
-        batch.nodes.outcome[node] = Outcome.UNSOLVED
+        batch.nodes.outcome[node] = SolverStatus.UNSOLVED
         return
     answer = solve_with_piqp(program, tolerance=1e-10, careful=True)
-    if answer.outcome != Outcome.SOLVED:
+    if answer.outcome != SolverStatus.SOLVED:
         feasibility = LinearProgram(replace(program, cost=np.zeros_like(program.cost))).solve()
-        if feasibility.outcome == Outcome.INFEASIBLE:
+        if feasibility.outcome == SolverStatus.INFEASIBLE:
             answer = feasibility
-        elif answer.outcome == Outcome.INFEASIBLE:
-            answer = answer._replace(outcome=Outcome.UNSOLVED)
+        elif answer.outcome == SolverStatus.INFEASIBLE:
+            answer = answer._replace(outcome=SolverStatus.UNSOLVED)
     batch.record(node, answer, batch.cuts_of(node))
     batch.complete(np.array([node]))
     batch.nodes.status[node] = records.UNSET

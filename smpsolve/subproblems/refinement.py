@@ -13,7 +13,7 @@ import numpy as np
 
 from smpsolve.base.arrays import sum_by
 from smpsolve.problem.core import Triplets
-from smpsolve.program.flat import FlatAnswer, FlatProgram, Outcome
+from smpsolve.program.flat import FlatAnswer, FlatProgram, SolverStatus
 from smpsolve.subproblems.highs import LinearProgram
 
 _MOST_ROUNDS = 12
@@ -48,8 +48,8 @@ def refinements(flat: FlatProgram, answer: FlatAnswer) -> Iterator[FlatAnswer]:
             return
         lp.set_costs(np.arange(len(x)), np.clip(reduced / worst, -_LARGEST_COST, _LARGEST_COST))
         correction = lp.solve_once()
-        if correction.outcome != Outcome.SOLVED:
+        if correction.outcome != SolverStatus.SOLVED:
             return
         x, before, y = correction.x, y, y + worst * correction.y
         y[np.abs(y) <= _ROUNDING * np.abs(before)] = 0.0
-        yield FlatAnswer(Outcome.SOLVED, x[:columns], y, lp.iterations)
+        yield FlatAnswer(SolverStatus.SOLVED, x[:columns], y, lp.iterations)

@@ -12,13 +12,13 @@ from smpsolve.base.arrays import Indices
 from smpsolve.kernels.layout import prepacked
 from smpsolve.kernels.native import Library
 from smpsolve.kernels.simplex.records import UNSET, Curvature, CutTable, NodeTable
-from smpsolve.program.flat import Outcome
-from smpsolve.program.program import Stage
+from smpsolve.program.flat import SolverStatus
+from smpsolve.program.program import StageData
 from smpsolve.runtime.parallel.workers import Workers
 from smpsolve.subproblems.batch import NO_CURVATURE, Batch, Box, new_nodes, take_nodes
 from smpsolve.subproblems.compiled import LARGEST_NODE, CompiledSimplex
 from smpsolve.subproblems.hot_start import HotStart
-from smpsolve.subproblems.quadratic import guess_active_set, solve_from_inside
+from smpsolve.subproblems.quadratic import guess_active_set
 
 # Chunks depend on the work alone, never on the workers, so that answers do not either.
 _MOST_CHUNKS = 16
@@ -50,7 +50,7 @@ class StageSolver:
     """``curved`` is for stages whose nodes may get quadratic pieces or be asked for Hessians."""
 
     def __init__(
-        self, stage: Stage, thetas: int, resources: Resources, curved: bool = False
+        self, stage: StageData, thetas: int, resources: Resources, curved: bool = False
     ) -> None:
         self.stage, self.thetas, self.resources = stage, thetas, resources
         self.is_quadratic = curved or stage.is_quadratic
@@ -61,7 +61,7 @@ class StageSolver:
         self._has_seed = False
         self._hot_starts: dict[int, HotStart] = {}
         self._kernel = None
-        size = max(stage.rows + len(stage.passed), stage.columns * self.is_quadratic)
+        size = max(stage.rows + len(stage.state_index), stage.columns * self.is_quadratic)
         if resources.library and size <= LARGEST_NODE:
             self._kernel = CompiledSimplex(resources.library, stage, thetas, self.is_quadratic)
 
@@ -120,7 +120,7 @@ class StageSolver:
         assert self._kernel is not None
         effort = self._kernel.solve(batch, chosen, self._seed)
         batch.check_rays(chosen)
-        doubtful = chosen[batch.nodes.outcome[chosen] == Outcome.UNSOLVED]
+        doubtful = chosen[batch.nodes.outcome[chosen] == SolverStatus.UNSOLVED]
         name = name or ("active_set" if self.is_quadratic else "simplex")
         self.resources.count(name, len(chosen) - len(doubtful), **effort._asdict())
         return doubtful
@@ -130,7 +130,7 @@ class StageSolver:
             doubtful = self._solve_with_kernel(batch, np.array([node]), "osqp")
             if not len(doubtful):
                 return
-        solve_from_inside(batch, node)
+        solve_with_ipm(batch, node)
         self.resources.count("piqp", 1)
 
     def _plant_seed(self, batch: Batch, first: Indices) -> None:
@@ -143,7 +143,7 @@ class StageSolver:
         self._remember(batch.nodes, first)
 
     def _remember(self, nodes: NodeTable, node: Indices) -> None:
-        if nodes.outcome[node[0]] == Outcome.SOLVED and nodes.status[node[0], 0] != UNSET:
+        if nodes.outcome[node[0]] == SolverStatus.SOLVED and nodes.status[node[0], 0] != UNSET:
             self.seed = take_nodes(nodes, node)
             self.seed.cut[:] = -1  # they may belong to another future
             self._seed, self._has_seed = prepacked(self.seed), True

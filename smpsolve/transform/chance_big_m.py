@@ -10,7 +10,7 @@ import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats, Indices, offsets
 from smpsolve.base.errors import InputError
-from smpsolve.problem.chance_constraints import SUM_TOLERANCE, Chance
+from smpsolve.problem.chance_constraints import SUM_TOLERANCE, ChanceConstraint
 from smpsolve.problem.core import Triplets
 from smpsolve.problem.problem import Problem
 from smpsolve.program.flat import FlatProgram
@@ -21,10 +21,10 @@ from smpsolve.transform.extensive_form import ExtensiveForm
 _PROPAGATIONS = 10
 
 
-def with_budgets(problem: Problem, form: ExtensiveForm) -> tuple[FlatProgram, Flags]:
+def with_chance_rows(problem: Problem, form: ExtensiveForm) -> tuple[FlatProgram, Flags]:
     """The whole problem as one program, and which of its columns are integer."""
     pairs = zip(integer_columns(problem, form.program), form.program.tree.node_counts, strict=True)
-    growing = _Growing(problem, form, form.flat, np.concatenate([np.tile(*pair) for pair in pairs]))
+    growing = _Builder(problem, form, form.flat, np.concatenate([np.tile(*pair) for pair in pairs]))
     if any(not chance.is_integrated for chance in problem.chances):
         soft = [growing.copies(row) for chance in problem.chances for row in chance.rows]
         reach = _activity_range(form.flat, np.concatenate(soft))
@@ -37,7 +37,7 @@ def with_budgets(problem: Problem, form: ExtensiveForm) -> tuple[FlatProgram, Fl
 
 
 @dataclass
-class _Growing:
+class _Builder:
     problem: Problem
     form: ExtensiveForm
     flat: FlatProgram
@@ -51,12 +51,12 @@ class _Growing:
         first = offsets(heights * counts)[t] + np.searchsorted(periods.rows[t], row)
         return first + heights[t] * np.arange(counts[t])
 
-    def limit_violation(self, chance: Chance) -> None:
+    def limit_violation(self, chance: ChanceConstraint) -> None:
         (row,) = chance.rows
         violations = [self._violations(row, sign) for sign, _ in self._sides(row)]
         self._limit_mean(violations, self.problem.periods.of_row[row], chance.level)
 
-    def limit_probability(self, chance: Chance, reach: dict[float, Floats]) -> None:
+    def limit_probability(self, chance: ChanceConstraint, reach: dict[float, Floats]) -> None:
         of_row, tree = self.problem.periods.of_row, self.form.program.tree
         last = of_row[list(chance.rows)].max()
         count = tree.node_counts[last]
@@ -79,7 +79,9 @@ class _Growing:
         both = (1.0, flat.row_lower[rows]), (-1.0, -flat.row_upper[rows])
         return [(sign, side) for sign, side in both if np.isfinite(side).any()]
 
-    def _most_violation(self, chance: Chance, row: int, side: Floats, least: Floats) -> Floats:
+    def _most_violation(
+        self, chance: ChanceConstraint, row: int, side: Floats, least: Floats
+    ) -> Floats:
         if demand := first_stage_demand(self.problem, row):
             least = np.maximum(least, demand.quantile(chance.level))
         most = np.subtract(side, least, out=np.zeros(len(side)), where=np.isfinite(side)).clip(0)

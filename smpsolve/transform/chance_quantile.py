@@ -9,13 +9,18 @@ from dataclasses import replace
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices
-from smpsolve.problem.chance_constraints import Chance, JointNormal, Marginal, Threshold
+from smpsolve.problem.chance_constraints import (
+    ChanceConstraint,
+    JointNormal,
+    Marginal,
+    RhsChanceConstraint,
+)
 from smpsolve.problem.core import RowKind
-from smpsolve.problem.distributions import DiscreteLaw, Law, LinearFactor
+from smpsolve.problem.distributions import DiscreteDistribution, Distribution, LinearBlock
 from smpsolve.problem.problem import Problem
-from smpsolve.problem.randomness import Factor, Independent, Kind, Listed
+from smpsolve.problem.randomness import ExplicitTree, IndependentBlocks, Kind, RandomBlock
 
-_STANDARD_NORMAL = Law("NORMAL", 0.0, 1.0)
+_STANDARD_NORMAL = Distribution("NORMAL", 0.0, 1.0)
 
 
 def to_quantiles(problem: Problem) -> Problem:
@@ -48,68 +53,75 @@ def first_stage_demand(problem: Problem, row: int) -> Marginal | None:
     ):
         return None
     if not own.any():
-        return Marginal(DiscreteLaw(sign * core.rhs[[row]], np.ones(1)))
+        return Marginal(DiscreteDistribution(sign * core.rhs[[row]], np.ones(1)))
     entry, randomness = int(own.argmax()), problem.randomness
-    if isinstance(randomness, Listed):
+    if isinstance(randomness, ExplicitTree):
         period = int(entries.period[entry])
         values = randomness.levels[period].values[:, _slot(problem, entry)]
-        return Marginal(DiscreteLaw(sign * values, randomness.weights(period)))
+        return Marginal(DiscreteDistribution(sign * values, randomness.weights(period)))
     for factor in randomness.factors:
         for k in np.flatnonzero(factor.entries == entry):
-            return Marginal(DiscreteLaw(sign * factor.values[:, k], factor.probability))
+            return Marginal(DiscreteDistribution(sign * factor.values[:, k], factor.probability))
     return _linear_marginal(next(f for f in randomness.linear if entry in f.entries), entry, sign)
 
 
-def _linear_marginal(factor: LinearFactor, entry: int, sign: float) -> Marginal | None:
+def _linear_marginal(factor: LinearBlock, entry: int, sign: float) -> Marginal | None:
     k = int((factor.entries == entry).argmax())
     used = np.flatnonzero(factor.loading[k])
     if (root := _normal_root(factor, k)) is not None and root.any():
         return Marginal(_STANDARD_NORMAL, sign * factor.mean[k], float(np.linalg.norm(root)))
     if root is not None:
-        return Marginal(DiscreteLaw(sign * factor.mean[[k]], np.ones(1)))
-    if len(used) == 1 and isinstance(law := factor.laws[used[0]], Law):
-        return Marginal(law, sign * factor.shift[k], sign * factor.loading[k, used[0]])
+        return Marginal(DiscreteDistribution(sign * factor.mean[[k]], np.ones(1)))
+    if len(used) == 1 and isinstance(distribution := factor.distributions[used[0]], Distribution):
+        return Marginal(distribution, sign * factor.shift[k], sign * factor.loading[k, used[0]])
     return None
 
 
-def _normal_root(factor: LinearFactor, k: int) -> Floats | None:
+def _normal_root(factor: LinearBlock, k: int) -> Floats | None:
     """An entry's coefficients on independent standard normal variables, if it is normal."""
-    pairs = zip(factor.laws, factor.loading[k], strict=True)
+    pairs = zip(factor.distributions, factor.loading[k], strict=True)
     root = np.array(
         [
-            weight * law.second**0.5 if isinstance(law, Law) and law.name == "NORMAL" else np.nan
-            for law, weight in pairs
+            weight * distribution.second**0.5
+            if isinstance(distribution, Distribution) and distribution.name == "NORMAL"
+            else np.nan
+            for distribution, weight in pairs
         ]
     )
     root[factor.loading[k] == 0] = 0.0
     return None if np.isnan(root).any() else root
 
 
-def _threshold(problem: Problem, chance: Chance, demands: list[Marginal]) -> Threshold | None:
+def _threshold(
+    problem: Problem, chance: ChanceConstraint, demands: list[Marginal]
+) -> RhsChanceConstraint | None:
     rows = np.array(chance.rows)
     if len(rows) == 1:
-        return Threshold(chance, _coefficients(problem, rows), demands[0])
+        return RhsChanceConstraint(chance, _coefficients(problem, rows), demands[0])
     # A row whose demand is certain simply holds, and has no part in the probability.
-    is_normal = np.array([demand.law is _STANDARD_NORMAL for demand in demands])
-    is_certain = [isinstance(d.law, DiscreteLaw) and len(d.law.values) == 1 for d in demands]
+    is_normal = np.array([demand.distribution is _STANDARD_NORMAL for demand in demands])
+    is_certain = [
+        isinstance(d.distribution, DiscreteDistribution) and len(d.distribution.values) == 1
+        for d in demands
+    ]
     if not (is_normal | is_certain).all() or not is_normal.any():
         return None
     rows, mean = rows[is_normal], np.array([demand.shift for demand in demands])[is_normal]
     roots = np.array([problem.core.row_kind[row] * _joint_root(problem, row) for row in rows])
     deviation = np.linalg.norm(roots, axis=1)
     correlation = roots @ roots.T / np.outer(deviation, deviation)
-    return Threshold(
+    return RhsChanceConstraint(
         chance, _coefficients(problem, rows), JointNormal(mean, deviation, correlation)
     )
 
 
 def _joint_root(problem: Problem, row: int) -> Floats:
     """As ``_normal_root``, over the variables of all the factors."""
-    assert isinstance(problem.randomness, Independent)
+    assert isinstance(problem.randomness, IndependentBlocks)
     (entry,), parts = _rhs_entry(problem, row), []
     for factor in problem.randomness.linear:
         own = [_normal_root(factor, k) for k in np.flatnonzero(factor.entries == entry).tolist()]
-        parts.append(own[0] if own and own[0] is not None else np.zeros(len(factor.laws)))
+        parts.append(own[0] if own and own[0] is not None else np.zeros(len(factor.distributions)))
     return np.concatenate(parts)
 
 
@@ -136,31 +148,33 @@ def _with_certain_rhs(problem: Problem, row: int, value: float) -> Problem:
     rhs[row] = value
     for entry in _rhs_entry(problem, row).tolist():
         period = int(problem.entries.period[entry])
-        if isinstance(randomness, Listed):
+        if isinstance(randomness, ExplicitTree):
             levels = list(randomness.levels)
             levels[period] = replace(levels[period], values=levels[period].values.copy())
             levels[period].values[:, _slot(problem, entry)] = value
             randomness = replace(randomness, levels=tuple(levels))
         else:
-            certain = Factor(period, np.array([entry]), np.ones(1), np.array([[value]]))
+            certain = RandomBlock(period, np.array([entry]), np.ones(1), np.array([[value]]))
             randomness = _without(randomness, entry)
             randomness = replace(randomness, factors=(*randomness.factors, certain))
     return replace(problem, core=replace(problem.core, rhs=rhs), randomness=randomness)
 
 
-def _without(distribution: Independent, entry: int) -> Independent:
+def _without(distribution: IndependentBlocks, entry: int) -> IndependentBlocks:
     """A factor that is left with no entries keeps only its total probability."""
 
-    def listed(f: Factor) -> Factor:
+    def listed(f: RandomBlock) -> RandomBlock:
         if (kept := f.entries != entry).any():
             return replace(f, entries=f.entries[kept], values=f.values[:, kept])
-        return Factor(f.period, f.entries[:0], f.probability.sum(keepdims=True), np.empty((1, 0)))
+        return RandomBlock(
+            f.period, f.entries[:0], f.probability.sum(keepdims=True), np.empty((1, 0))
+        )
 
     linear = (
         replace(f, entries=f.entries[kept], shift=f.shift[kept], loading=f.loading[kept])
         for f in distribution.linear
         if (kept := f.entries != entry).any()
     )
-    return Independent(
+    return IndependentBlocks(
         distribution.periods, tuple(map(listed, distribution.factors)), tuple(linear)
     )

@@ -12,10 +12,10 @@ import numpy as np
 
 from smpsolve.base.arrays import NO_INDICES, Floats, Indices, distinct
 from smpsolve.base.resources import require_memory
-from smpsolve.program.program import Program, Stage
-from smpsolve.program.random_matrix import Matrix
-from smpsolve.program.random_vector import Field
-from smpsolve.program.tree import Branching
+from smpsolve.program.program import Program, StageData
+from smpsolve.program.random_matrix import RandomMatrix
+from smpsolve.program.random_vector import RandomVector
+from smpsolve.program.tree import Transitions
 
 # Relative to a unit diagonal. Files round their numbers, so a singular Q comes out a little short.
 _NEGATIVE = 1e-7
@@ -34,13 +34,13 @@ class ConvexStage:
     """A stage's convex share of the objective."""
 
     #: Over the stage's columns followed by its state.
-    hessian: Matrix
+    hessian: RandomMatrix
     #: K, such that the share depends on x and s only through x + K s.
-    feedback: Matrix
+    feedback: RandomMatrix
 
 
 @dataclass(frozen=True, eq=False)
-class _Loan:
+class _CurvatureShift:
     """Curvature on some places of a state: one matrix for all branches, or one a branch."""
 
     places: Indices
@@ -52,7 +52,7 @@ class _Loan:
 def share_curvature(program: Program) -> list[ConvexStage]:
     """Each stage's convex share. Raises ``NotConvexError`` if there is no such sharing."""
     shares = []
-    owed = _Loan(NO_INDICES, *np.zeros((2, 1, 0, 0)))
+    owed = _CurvatureShift(NO_INDICES, *np.zeros((2, 1, 0, 0)))
     for t in reversed(range(len(program.stages))):
         stage = program.stages[t]
         if stage.coupling.nonzeros or len(owed.places):
@@ -65,30 +65,30 @@ def share_curvature(program: Program) -> list[ConvexStage]:
     return shares[::-1]
 
 
-def as_stated(stage: Stage) -> ConvexStage:
+def as_stated(stage: StageData) -> ConvexStage:
     """The stage's own part of the objective, convex or not."""
     size, coupling = stage.columns + stage.states, stage.coupling.shifted(0, stage.columns)
-    stated = Matrix.overlay((size, size), [stage.hessian, coupling, coupling.transposed])
-    return ConvexStage(stated, Matrix.zero(*stage.coupling.shape))
+    stated = RandomMatrix.overlay((size, size), [stage.hessian, coupling, coupling.transposed])
+    return ConvexStage(stated, RandomMatrix.zero(*stage.coupling.shape))
 
 
 def _complete_square(
-    t: int, stage: Stage, owed: _Loan, branching: Branching
-) -> tuple[ConvexStage, _Loan]:
+    t: int, stage: StageData, owed: _CurvatureShift, transitions: Transitions
+) -> tuple[ConvexStage, _CurvatureShift]:
     size, stated = stage.columns + stage.states, as_stated(stage).hessian
-    lent = (stage.passed[owed.places] - stage.states) % size
+    lent = (stage.state_index[owed.places] - stage.states) % size
     involved = distinct(np.concatenate([stated.row, lent]))
     own, state = involved[involved < stage.columns], involved[involved >= stage.columns]
 
     varies = stated.values.is_random or len(owed.matrices) > 1
-    branches = np.arange(len(branching) if varies else 1)
+    branches = np.arange(len(transitions) if varies else 1)
     require_memory(64 * len(branches) * len(involved) ** 2, "the Q that links the periods")
     joint = stated.submatrix(involved, involved).dense(branches)
     terms = np.abs(joint)
     where = np.searchsorted(involved, lent)
-    future = branching.future[branches] if len(owed.matrices) > 1 else [0]
-    joint[:, where[:, None], where] -= owed.matrices[future]
-    terms[:, where[:, None], where] += owed.terms[future]
+    graph_node = transitions.graph_node[branches] if len(owed.matrices) > 1 else [0]
+    joint[:, where[:, None], where] -= owed.matrices[graph_node]
+    terms[:, where[:, None], where] += owed.terms[graph_node]
     joint[np.abs(joint) <= _ROUNDING * terms] = 0.0
     n = len(own)
     unit = _unit_diagonal(terms[:, :n, :n])
@@ -104,20 +104,22 @@ def _complete_square(
     square = (square + square.mT) / 2
     square_terms = terms[:, n:, :n] @ np.abs(feedback)
     square_terms = np.maximum(square_terms, square_terms.mT)
-    loan = _Loan(state - stage.columns, square - joint[:, n:, n:], square_terms + terms[:, n:, n:])
+    loan = _CurvatureShift(
+        state - stage.columns, square - joint[:, n:, n:], square_terms + terms[:, n:, n:]
+    )
     joint[:, n:, n:] = square
     hessian = _sparse(joint, involved, involved, (size, size))
     return ConvexStage(hessian, _sparse(feedback, own, loan.places, stage.coupling.shape)), loan
 
 
-def _expected(loan: _Loan, branching: Branching) -> _Loan:
+def _expected(loan: _CurvatureShift, transitions: Transitions) -> _CurvatureShift:
     """What the nodes of each future lend to all their children."""
-    probability, starts = branching.probability[:, None, None], branching.start[:-1]
+    probability, starts = transitions.probability[:, None, None], transitions.start[:-1]
     tables = (np.add.reduceat(probability * own, starts) for own in (loan.matrices, loan.terms))
-    return _Loan(loan.places, *tables)
+    return _CurvatureShift(loan.places, *tables)
 
 
-def _require_semidefinite(t: int, hessian: Matrix) -> None:
+def _require_semidefinite(t: int, hessian: RandomMatrix) -> None:
     diagonal = hessian.row == hessian.column
     negative = diagonal & (hessian.values.least() < 0)
     if negative.any():
@@ -152,7 +154,9 @@ def _spectrum(t: int, matrices: Floats, unit: Floats, columns: Indices) -> tuple
     return values, vectors
 
 
-def _require_positive_pivots(t: int, pattern: Matrix, values: Floats, columns: Indices) -> None:
+def _require_positive_pivots(
+    t: int, pattern: RandomMatrix, values: Floats, columns: Indices
+) -> None:
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
@@ -170,7 +174,9 @@ def _heaviest(columns: Indices, direction: Floats) -> Indices:
     return columns[order[size[order] > 0.1 * size.max()]]
 
 
-def _sparse(matrices: Floats, rows: Indices, columns: Indices, shape: tuple[int, int]) -> Matrix:
+def _sparse(
+    matrices: Floats, rows: Indices, columns: Indices, shape: tuple[int, int]
+) -> RandomMatrix:
     i, j = np.nonzero(matrices.any(axis=0))
-    values = Field.of(np.zeros(len(i)), np.arange(len(i)), matrices[:, i, j])
-    return Matrix(shape, rows[i], columns[j], values)
+    values = RandomVector.of(np.zeros(len(i)), np.arange(len(i)), matrices[:, i, j])
+    return RandomMatrix(shape, rows[i], columns[j], values)

@@ -4,13 +4,13 @@ import numpy as np
 
 from smpsolve.base.arrays import Indices, sum_runs
 from smpsolve.base.errors import InputError
-from smpsolve.base.resources import require_memory, spell_count
+from smpsolve.base.resources import format_count, require_memory
 from smpsolve.problem.core import Core, Triplets, as_mps_rows
 from smpsolve.problem.problem import Problem
 from smpsolve.problem.terms import NO_TERMS, OBJECTIVE, Terms
 from smpsolve.program.program import Program
 from smpsolve.program.staging import stage_program
-from smpsolve.transform.chance_big_m import with_budgets
+from smpsolve.transform.chance_big_m import with_chance_rows
 from smpsolve.transform.chance_quantile import to_quantiles
 from smpsolve.transform.extensive_form import extensive_form, extensive_size
 from smpsolve.transform.penalties import expand_penalties
@@ -24,10 +24,10 @@ def deterministic_equivalent(problem: Problem) -> Core:
     for chance in (threshold.chance for threshold in problem.thresholds if threshold.is_joint):
         raise InputError(f"'{chance.name}' is not linear, so it has no MPS form", chance.origin)
     program = stage_program(problem)
-    purpose = f"the extensive form of {spell_count(program.variables)} columns"
+    purpose = f"the extensive form of {format_count(program.variables)} columns"
     require_memory(extensive_size(program) * _BYTES_PER_ITEM, purpose)
     form = extensive_form(program)
-    (flat, integer), first = with_budgets(problem, form), problem.first_nodes
+    (flat, integer), first = with_chance_rows(problem, form), problem.first_nodes
     added = [range(1, 1 + more) for more in np.subtract(flat.shape, form.flat.shape)]
 
     def copies(names: list[list[str]]) -> list[str]:

@@ -8,8 +8,8 @@ from smpsolve.base.arrays import Floats, Indices
 from smpsolve.problem.core import Triplets, join_triplets
 from smpsolve.program.flat import FlatProgram
 from smpsolve.program.program import Program
-from smpsolve.program.random_matrix import Matrix
-from smpsolve.program.tree_solution import StoredPolicy
+from smpsolve.program.random_matrix import RandomMatrix
+from smpsolve.program.tree_solution import StoredSolution
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class ExtensiveForm:
         value = self.flat.cost @ x + entry @ (x[row] * x[column]) / 2
         return float(self.constant + value / self.magnified)
 
-    def policy(self, x: Floats, y: Floats) -> StoredPolicy:
+    def solution(self, x: Floats, y: Floats) -> StoredSolution:
         """The flat solution node by node, with multipliers made conditional."""
         tree = self.program.tree
         values, multipliers = [], []
@@ -38,7 +38,7 @@ class ExtensiveForm:
             values.append(own_x.reshape(count, stage.columns))
             weight = self.magnified * tree.nodes(t).weight[:, None]
             multipliers.append(own_y.reshape(count, stage.rows) / weight)
-        return StoredPolicy(values, multipliers)
+        return StoredSolution(values, multipliers)
 
 
 def extensive_size(program: Program) -> int:
@@ -75,7 +75,7 @@ def extensive_form(program: Program, magnified: float = 1.0) -> ExtensiveForm:
             _copies(stage.coupling, branch, columns, state, weight),
             _copies(stage.coupling.transposed, branch, state, columns, weight),
         ]
-        passed = np.hstack([state, columns])[:, stage.passed]
+        passed = np.hstack([state, columns])[:, stage.state_index]
         rows_before, columns_before = rows_before + rows.size, columns_before + columns.size
 
     cost, lower, upper, row_lower, row_upper = (
@@ -88,7 +88,11 @@ def extensive_form(program: Program, magnified: float = 1.0) -> ExtensiveForm:
 
 
 def _copies(
-    matrix: Matrix, branch: Indices, rows: Indices, columns: Indices, weight: Floats | float = 1.0
+    matrix: RandomMatrix,
+    branch: Indices,
+    rows: Indices,
+    columns: Indices,
+    weight: Floats | float = 1.0,
 ) -> Triplets:
     values = weight * matrix.values.at(branch)
     present = values != 0

@@ -11,9 +11,9 @@ import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats, sum_by
 from smpsolve.program.flat import FlatProgram
-from smpsolve.program.program import Program, Stage
-from smpsolve.program.random_vector import Field
-from smpsolve.program.tree_solution import Block
+from smpsolve.program.program import Program, StageData
+from smpsolve.program.random_vector import RandomVector
+from smpsolve.program.tree_solution import NodeValues
 from smpsolve.transform.reformulation import Reformulation
 
 #: In the units of a scaled program.
@@ -28,7 +28,7 @@ def drop_far_limits(program: Program) -> Reformulation:
     if all(new is old for new, old in zip(stages, program.stages, strict=True)):
         return Reformulation(program)
 
-    def clean(block: Block) -> tuple[Floats, Floats, Floats]:
+    def clean(block: NodeValues) -> tuple[Floats, Floats, Floats]:
         """Rounding in a multiplier, times the limit that it would press on, spoils the bound."""
         stage, branch = stages[block.nodes.stage], block.nodes.branch
         side = np.where(block.y > 0, stage.row_lower.at(branch), stage.row_upper.at(branch))
@@ -46,11 +46,11 @@ def cap_penalties(program: Program) -> Reformulation:
     if not any(map(np.any, capped)):
         return Reformulation(program)
 
-    def cheaper(stage: Stage, own: Flags) -> Stage:
-        cost = Field.combine(np.minimum, stage.cost, np.where(own, _PENALTY / 4, np.inf))
+    def cheaper(stage: StageData, own: Flags) -> StageData:
+        cost = RandomVector.combine(np.minimum, stage.cost, np.where(own, _PENALTY / 4, np.inf))
         return replace(stage, cost=cost)
 
-    def clean(block: Block) -> tuple[Floats, Floats, Floats]:
+    def clean(block: NodeValues) -> tuple[Floats, Floats, Floats]:
         x = np.where(capped[block.nodes.stage] & (block.x < _UNPAID), 0.0, block.x)
         return x, block.y, x if block.anchor is block.x else block.anchor
 
@@ -65,7 +65,7 @@ def without_far_limits(flat: FlatProgram) -> FlatProgram:
     return replace(flat, **{name: getattr(stage, name).base for name in _SIDES})
 
 
-def _without_far_limits(stage: Stage) -> Stage:
+def _without_far_limits(stage: StageData) -> StageData:
     matrices = stage.recourse, stage.technology
     norm = sum(sum_by(m.row, m.values.magnitude(), stage.rows) for m in matrices)
     row_reach = np.where(stage.curved_rows, np.inf, FAR * np.maximum(norm, 1.0))
@@ -81,9 +81,9 @@ def _without_far_limits(stage: Stage) -> Stage:
     return replace(stage, **opened)  # type: ignore[arg-type]
 
 
-def _opened(side: Field, outwards: float, reach: Floats) -> Field:
+def _opened(side: RandomVector, outwards: float, reach: Floats) -> RandomVector:
     if not (side.magnitude() > reach).any():
         return side
-    return Field.combine(
+    return RandomVector.combine(
         lambda own, most: np.where(outwards * own > most, outwards * np.inf, own), side, reach
     )

@@ -8,11 +8,11 @@ from itertools import starmap
 import numpy as np
 
 from smpsolve.base.arrays import Flags, distinct
-from smpsolve.program.program import Program, Stage
-from smpsolve.program.random_vector import Field
+from smpsolve.program.program import Program, StageData
+from smpsolve.program.random_vector import RandomVector
 from smpsolve.program.recession import far_out
 from smpsolve.program.tree import Nodes, Tree
-from smpsolve.program.tree_solution import Block, Policy
+from smpsolve.program.tree_solution import NodeValues, TreeSolution
 from smpsolve.transform.augment import add_elastics, add_equations
 from smpsolve.transform.reformulation import Reformulation
 
@@ -26,7 +26,7 @@ _MOST_SUBTREE_STAGES = 8
 def elastic(program: Program) -> Reformulation:
     """Minimise the rows' violation. The optimum is feasible, or its duals prove nothing is."""
 
-    def relax(stage: Stage) -> Stage:
+    def relax(stage: StageData) -> StageData:
         return add_elastics(stage.without_rows(stage.nonconvex_rows).without_objective(), 1.0)
 
     return Reformulation.extended(Program(program.tree, tuple(map(relax, program.stages))), program)
@@ -55,8 +55,8 @@ def recession_programs(program: Program) -> Iterator[Reformulation]:
 
 
 def _held_before(t: int, program: Program) -> Reformulation:
-    def held(stage: Stage) -> Stage:
-        zero = Field.full(stage.columns, 0.0)
+    def held(stage: StageData) -> StageData:
+        zero = RandomVector.full(stage.columns, 0.0)
         return replace(stage, lower=zero, upper=zero)
 
     return Reformulation(program.with_stages([*map(held, program.stages[:t]), *program.stages[t:]]))
@@ -67,29 +67,29 @@ def _equally_likely(program: Program, stages: int) -> Reformulation:
     old = program.tree
     even = (replace(b, probability=1 / np.repeat(b.counts, b.counts)) for b in old.stages[:stages])
     new = Tree((*even, *old.stages[stages:]), old.node_counts)
-    return Reformulation(replace(program, tree=new), lambda policy: _Reweighted(policy, new))
+    return Reformulation(replace(program, tree=new), lambda solution: _Reweighted(solution, new))
 
 
 @dataclass(frozen=True, eq=False)
 class _Reweighted:
     """A policy found on ``tree``, with the same unconditional multipliers under other weights."""
 
-    policy: Policy
+    solution: TreeSolution
     tree: Tree
 
-    def decide(self, nodes: Nodes, above: Block | None) -> Block:
+    def decide(self, nodes: Nodes, above: NodeValues | None) -> NodeValues:
         weight = self.tree.probability(nodes)
         weight = weight * above.memo.nodes.weight[nodes.parent] if above else weight
-        inner = self.policy.decide(replace(nodes, weight=weight), above.memo if above else None)
+        inner = self.solution.decide(replace(nodes, weight=weight), above.memo if above else None)
         y = inner.y * (weight / nodes.weight)[:, None]
-        return Block(nodes, inner.x, y, inner.anchor, inner)
+        return NodeValues(nodes, inner.x, y, inner.anchor, inner)
 
 
 def recession(program: Program) -> Reformulation:
     """Find the steepest direction, within a unit box, that no row, bound or curvature opposes."""
 
-    def homogeneous(stage: Stage, unending: Flags) -> Stage:
-        cost = Field.combine(np.subtract, stage.cost, np.where(unending, _TEMPTATION, 0.0))
+    def homogeneous(stage: StageData, unending: Flags) -> StageData:
+        cost = RandomVector.combine(np.subtract, stage.cost, np.where(unending, _TEMPTATION, 0.0))
         flat = stage.hessian.submatrix(distinct(stage.hessian.row))
         return replace(
             add_equations(
@@ -109,5 +109,5 @@ def recession(program: Program) -> Reformulation:
     return Reformulation.extended(cone, program)
 
 
-def _cone(side: Field, reach: float) -> Field:
+def _cone(side: RandomVector, reach: float) -> RandomVector:
     return side.with_infinities_as(lambda values: np.copysign(reach, values), finite=0.0)

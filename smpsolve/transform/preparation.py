@@ -9,7 +9,7 @@ from smpsolve.base.arrays import Flags, Floats
 from smpsolve.base.errors import InputError, Location
 from smpsolve.problem.problem import Problem
 from smpsolve.program.program import Program
-from smpsolve.program.random_vector import Field
+from smpsolve.program.random_vector import RandomVector
 from smpsolve.program.rescaling import StageUnits
 from smpsolve.program.staging import integer_columns, stage_program
 from smpsolve.program.templates import Templates
@@ -18,7 +18,7 @@ from smpsolve.transform.chance_quantile import to_quantiles
 from smpsolve.transform.convexity import NotConvexError
 from smpsolve.transform.penalties import expand_penalties
 from smpsolve.transform.reformulation import Reformulation
-from smpsolve.transform.state_augmentation import carry_forward
+from smpsolve.transform.state_augmentation import augment_state
 
 #: A given decision that is infeasible as written may move by this share of each value, because
 #: the file that held it was probably rounded.
@@ -42,7 +42,7 @@ class NonconvexObjectiveError(InputError):
 class Prepared:
     """A problem with its program, which is built only on demand: a sampling method needs none."""
 
-    #: Already ``restated``. It gives the names, the sense and the distribution.
+    #: Already ``reformulate``. It gives the names, the sense and the distribution.
     problem: Problem
     #: A program to solve under the problem's names, in place of the problem's own.
     substitute: Program | None = None
@@ -57,16 +57,16 @@ class Prepared:
         return self.substitute or stage_program(self.problem)
 
     @cached_property
-    def carried(self) -> Reformulation:
+    def augmented(self) -> Reformulation:
         """The program with its state augmented, so that each stage depends only on its parent."""
         try:
-            return carry_forward(self.program)
+            return augment_state(self.program)
         except NotConvexError as error:
             raise NonconvexObjectiveError(self.problem, error) from None
 
     @property
-    def needs_search(self) -> bool:
-        return self.problem.needs_search and not self.is_relaxation
+    def needs_mip_path(self) -> bool:
+        return self.problem.needs_mip_path and not self.is_relaxation
 
     @cached_property
     def integer(self) -> list[Flags]:
@@ -80,7 +80,7 @@ class Prepared:
         return StageUnits.of(natural_units(system, np.concatenate(self.integer)), system)
 
     def require_convex_objective(self) -> None:
-        _ = self.carried  # sharing Q out among the stages is also the proof of convexity
+        _ = self.augmented  # sharing Q out among the stages is also the proof of convexity
 
     def changed_to(self, program: Program) -> "Prepared":
         """Another program under the same names."""
@@ -103,11 +103,11 @@ class Prepared:
         root, *later = self.program.stages
         room = tolerance * np.maximum(np.abs(x), 1.0)
         lower, upper = np.fmax(root.lower.base, x - room), np.fmin(root.upper.base, x + room)
-        fixed = replace(root, lower=Field.fixed(lower), upper=Field.fixed(upper))
+        fixed = replace(root, lower=RandomVector.fixed(lower), upper=RandomVector.fixed(upper))
         return self.changed_to(self.program.with_stages([fixed, *later]))
 
 
-def restated(problem: Problem) -> Problem:
+def reformulate(problem: Problem) -> Problem:
     """The problem with penalties as columns, and chance constraints as quantiles if they can be."""
     return to_quantiles(expand_penalties(problem))
 
@@ -117,4 +117,4 @@ def relaxation(problem: Problem) -> Problem:
 
 
 def prepare(problem: Problem) -> Prepared:
-    return Prepared(restated(problem))
+    return Prepared(reformulate(problem))

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats, Indices, distinct
-from smpsolve.program.nonlinear import ELSEWHERE, Curve
-from smpsolve.program.program import Program, Stage
-from smpsolve.program.random_matrix import Matrix
-from smpsolve.program.random_vector import Field
-from smpsolve.program.tree_solution import Block
+from smpsolve.program.nonlinear import ELSEWHERE, NonlinearFunction
+from smpsolve.program.program import Program, StageData
+from smpsolve.program.random_matrix import RandomMatrix
+from smpsolve.program.random_vector import RandomVector
+from smpsolve.program.tree_solution import NodeValues
 from smpsolve.transform.augment import add_columns, add_equations
 from smpsolve.transform.reformulation import Reformulation
 
@@ -24,9 +24,9 @@ def remove_fixed_columns(program: Program) -> Reformulation:
     state_fixed, state = np.zeros(0, bool), np.zeros(0)
     for stage, flags, value in zip(program.stages, fixed, values, strict=True):
         stages.append(_substitute(stage, flags, value, state_fixed, state))
-        state_fixed, state = flags[stage.links], value[stage.links]
+        state_fixed, state = flags[stage.outgoing], value[stage.outgoing]
 
-    def reinsert(block: Block) -> tuple[Floats, Floats, Floats]:
+    def reinsert(block: NodeValues) -> tuple[Floats, Floats, Floats]:
         def widen(x: Floats) -> Floats:
             t = block.nodes.stage
             if not fixed[t].any():
@@ -41,37 +41,39 @@ def remove_fixed_columns(program: Program) -> Reformulation:
     return Reformulation.blockwise(program.with_stages(stages), reinsert)
 
 
-def _fixed(stage: Stage) -> Flags:
+def _fixed(stage: StageData) -> Flags:
     return stage.lower.least() == stage.upper.greatest()
 
 
-def _substitute(stage: Stage, fixed: Flags, x: Floats, state_fixed: Flags, state: Floats) -> Stage:
+def _substitute(
+    stage: StageData, fixed: Flags, x: Floats, state_fixed: Flags, state: Floats
+) -> StageData:
     kept, kept_state = np.flatnonzero(~fixed), np.flatnonzero(~state_fixed)
-    activity = Field.combine(np.add, stage.recourse.times(x), stage.technology.times(state))
+    activity = RandomVector.combine(np.add, stage.recourse.times(x), stage.technology.times(state))
     gradient = stage.hessian.times(x)
-    average = Field.combine(lambda cost, slope: cost + slope / 2, stage.cost, gradient)
+    average = RandomVector.combine(lambda cost, slope: cost + slope / 2, stage.cost, gradient)
     columns = np.arange(stage.columns)
-    spent = Matrix((1, stage.columns), np.zeros_like(columns), columns, average).times(x)
-    return Stage(
-        constant=Field.combine(np.add, stage.constant, spent),
-        cost=Field.combine(np.add, stage.cost, gradient).take(kept),
+    spent = RandomMatrix((1, stage.columns), np.zeros_like(columns), columns, average).times(x)
+    return StageData(
+        constant=RandomVector.combine(np.add, stage.constant, spent),
+        cost=RandomVector.combine(np.add, stage.cost, gradient).take(kept),
         lower=stage.lower.take(kept),
         upper=stage.upper.take(kept),
-        row_lower=Field.combine(np.subtract, stage.row_lower, activity),
-        row_upper=Field.combine(np.subtract, stage.row_upper, activity),
+        row_lower=RandomVector.combine(np.subtract, stage.row_lower, activity),
+        row_upper=RandomVector.combine(np.subtract, stage.row_upper, activity),
         recourse=stage.recourse.submatrix(columns=kept),
         technology=stage.technology.submatrix(columns=kept_state),
         hessian=stage.hessian.submatrix(kept, kept),
-        coupling=Matrix.zero(len(kept), len(kept_state)),
-        passed=len(kept_state) + np.searchsorted(kept, stage.links[~fixed[stage.links]]),
-        curves=tuple(_with_constants(curve, fixed, x) for curve in stage.curves),
+        coupling=RandomMatrix.zero(len(kept), len(kept_state)),
+        state_index=len(kept_state) + np.searchsorted(kept, stage.outgoing[~fixed[stage.outgoing]]),
+        functions=tuple(_with_constants(function, fixed, x) for function in stage.functions),
     )
 
 
-def _with_constants(curve: Curve, fixed: Flags, x: Floats) -> Curve:
+def _with_constants(function: NonlinearFunction, fixed: Flags, x: Floats) -> NonlinearFunction:
     renumbered = np.append(np.where(fixed, ELSEWHERE, np.cumsum(~fixed) - 1), ELSEWHERE)
-    shift = curve.shift + curve.scale * np.append(x, 0.0)[curve.column]
-    return replace(curve, column=renumbered[curve.column], shift=shift)
+    shift = function.shift + function.scale * np.append(x, 0.0)[function.column]
+    return replace(function, column=renumbered[function.column], shift=shift)
 
 
 def remove_redundant_bounds(program: Program) -> Reformulation:
@@ -79,9 +81,9 @@ def remove_redundant_bounds(program: Program) -> Reformulation:
     return Reformulation(program.with_stages(map(_without_implied_bounds, program.stages)))
 
 
-def _without_implied_bounds(stage: Stage) -> Stage:
+def _without_implied_bounds(stage: StageData) -> StageData:
     upper = stage.upper.least()
-    if np.isinf(upper).all() or stage.curves:
+    if np.isinf(upper).all() or stage.functions:
         return stage
     matrix, lower = stage.recourse, stage.lower.least()
     implied = np.full(stage.columns, np.inf)
@@ -96,7 +98,7 @@ def _without_implied_bounds(stage: Stage) -> Stage:
         room = limit - np.bincount(row, coefficient[k] * lower[column], stage.rows)
         np.minimum.at(implied, column, lower[column] + room[row] / coefficient[k])
     lift = np.where(implied <= upper, np.inf, 0.0)
-    return replace(stage, upper=Field.combine(np.add, stage.upper, lift))
+    return replace(stage, upper=RandomVector.combine(np.add, stage.upper, lift))
 
 
 def pass_tenders(program: Program) -> Reformulation:
@@ -112,20 +114,22 @@ def pass_tenders(program: Program) -> Reformulation:
     return Reformulation.extended(program.with_stages(stages), program)
 
 
-def _with_tenders(parent: Stage, child: Stage, rows: Indices) -> tuple[Stage, Stage]:
+def _with_tenders(
+    parent: StageData, child: StageData, rows: Indices
+) -> tuple[StageData, StageData]:
     count, each = len(rows), np.arange(len(rows))
     wider = add_columns(parent, count)
     shape = count, wider.columns
     linking = child.technology.submatrix(rows)
-    product = Matrix(shape, linking.row, parent.links[linking.column], linking.values)
-    tender = Matrix.units(shape, each, parent.columns + each, -1.0)
-    defined = add_equations(wider, Matrix.overlay(shape, [product, tender]))
+    product = RandomMatrix(shape, linking.row, parent.outgoing[linking.column], linking.values)
+    tender = RandomMatrix.units(shape, each, parent.columns + each, -1.0)
+    defined = add_equations(wider, RandomMatrix.overlay(shape, [product, tender]))
     return (
-        replace(defined, passed=parent.states + parent.columns + each),
+        replace(defined, state_index=parent.states + parent.columns + each),
         replace(
             child,
-            technology=Matrix.units((child.rows, count), rows, each, 1.0),
-            coupling=Matrix.zero(child.columns, count),
-            passed=count + child.links,
+            technology=RandomMatrix.units((child.rows, count), rows, each, 1.0),
+            coupling=RandomMatrix.zero(child.columns, count),
+            state_index=count + child.outgoing,
         ),
     )

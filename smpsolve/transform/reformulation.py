@@ -5,26 +5,28 @@ from dataclasses import dataclass
 
 from smpsolve.base.arrays import Floats
 from smpsolve.program.program import Program
-from smpsolve.program.tree_solution import Block, BlockMap, MappedPolicy, Policy
+from smpsolve.program.tree_solution import BlockMap, MappedSolution, NodeValues, TreeSolution
 
 
 @dataclass(frozen=True, eq=False)
 class Reformulation:
     program: Program
-    restore: Callable[[Policy], Policy] = lambda policy: policy
+    restore: Callable[[TreeSolution], TreeSolution] = lambda solution: solution
     #: What one unit of this program's objective is worth in the original's.
     objective_unit: float = 1.0
 
     @staticmethod
     def blockwise(program: Program, back: BlockMap, objective_unit: float = 1.0) -> "Reformulation":
-        return Reformulation(program, lambda policy: MappedPolicy(policy, back), objective_unit)
+        return Reformulation(
+            program, lambda solution: MappedSolution(solution, back), objective_unit
+        )
 
     @staticmethod
     def extended(program: Program, original: Program) -> "Reformulation":
         """For a program that only has rows and columns added at the end of each stage."""
         kept = [(slice(stage.rows), slice(stage.columns)) for stage in original.stages]
 
-        def trim(block: Block) -> tuple[Floats, Floats, Floats]:
+        def trim(block: NodeValues) -> tuple[Floats, Floats, Floats]:
             rows, columns = kept[block.nodes.stage]
             return block.x[:, columns], block.y[:, rows], block.anchor[:, columns]
 
@@ -35,6 +37,6 @@ class Reformulation:
         outer, inner = self.restore, after.restore  # so that the way back holds no program
         return Reformulation(
             after.program,
-            lambda policy: outer(inner(policy)),
+            lambda solution: outer(inner(solution)),
             self.objective_unit * after.objective_unit,
         )

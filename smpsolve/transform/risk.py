@@ -14,7 +14,7 @@ from smpsolve.base.arrays import Floats, Indices, members
 from smpsolve.base.errors import InputError
 from smpsolve.problem.core import RowKind, Triplets, join_triplets
 from smpsolve.problem.problem import Periods, Problem
-from smpsolve.problem.randomness import Entries, Independent, Kind, Listed
+from smpsolve.problem.randomness import Entries, ExplicitTree, IndependentBlocks, Kind
 from smpsolve.transform.penalties import unused_name
 
 
@@ -75,7 +75,7 @@ def with_cvar(problem: Problem, alpha: float, weight: float) -> Problem:
 
 def _masses(problem: Problem) -> tuple[float, float]:
     """The weight of the root and of all the leaves, which files do not always make 1."""
-    if isinstance(problem.randomness, Independent):
+    if isinstance(problem.randomness, IndependentBlocks):
         totals = [(f.period, f.probability.sum()) for f in problem.randomness.factors]
         return math.prod(p for t, p in totals if t == 0), math.prod(p for _, p in totals)
     tree = problem.randomness
@@ -102,7 +102,7 @@ def _with_random_costs_in(rows: Indices, problem: Problem, weight: float) -> Pro
         return twinned * scale[grown(entries)]
 
     randomness = problem.randomness
-    if isinstance(randomness, Listed):
+    if isinstance(randomness, ExplicitTree):
         pairs = zip(members(old.period, problem.stages), randomness.levels, strict=True)
         levels = (replace(level, values=values(own, level.values)) for own, level in pairs)
         randomness = replace(randomness, levels=tuple(levels))
@@ -120,6 +120,6 @@ def _with_random_costs_in(rows: Indices, problem: Problem, weight: float) -> Pro
             )
             for f in randomness.linear
         )
-        randomness = Independent(problem.stages, tuple(factors), tuple(linear))
+        randomness = IndependentBlocks(problem.stages, tuple(factors), tuple(linear))
     entries = Entries(*map(np.concatenate, zip(old, new, strict=True)))
     return replace(problem, entries=entries, randomness=randomness)

@@ -8,9 +8,9 @@ import numpy as np
 from smpsolve.base.arrays import Floats
 from smpsolve.base.errors import InputError
 from smpsolve.base.resources import require_memory
-from smpsolve.problem.distributions import LinearFactor, outcome_at
+from smpsolve.problem.distributions import LinearBlock, outcome_at
 from smpsolve.problem.problem import Problem
-from smpsolve.problem.randomness import Factor, Independent
+from smpsolve.problem.randomness import IndependentBlocks, RandomBlock
 from smpsolve.program.tabulation import tabulate
 
 #: Cuts are trained on all the outcomes of a stage, and not on a sample, up to this many.
@@ -19,10 +19,10 @@ MOST_LISTED_OUTCOMES = 200
 _EDGE = 1e-15
 
 
-class Reveal:
+class StageDistribution:
     """All that becomes known in one period."""
 
-    def __init__(self, period: int, discrete: list[Factor], linear: list[LinearFactor]) -> None:
+    def __init__(self, period: int, discrete: list[RandomBlock], linear: list[LinearBlock]) -> None:
         self.period, self.discrete, self.linear = period, discrete, linear
         self.entries = np.concatenate([f.entries for f in discrete] + [f.entries for f in linear])
         #: Probabilities are used as written, so a sample weighs what they add up to.
@@ -49,26 +49,28 @@ class Reveal:
             parts.append(
                 factor.values[order[outcome_at(factor.probability[order], levels(1)[:, 0])]]
             )
-        return np.hstack([*parts, *(factor.at(levels(len(factor.laws))) for factor in self.linear)])
+        return np.hstack(
+            [*parts, *(factor.at(levels(len(factor.distributions))) for factor in self.linear)]
+        )
 
-    def as_factor(self, values: Floats, weight: Floats | None = None) -> Factor:
+    def as_factor(self, values: Floats, weight: Floats | None = None) -> RandomBlock:
         weight = np.ones(len(values)) if weight is None else weight
-        return Factor(self.period, self.entries, self.mass * weight / weight.sum(), values)
+        return RandomBlock(self.period, self.entries, self.mass * weight / weight.sum(), values)
 
-    def sampled(self, count: int, random: np.random.Generator) -> Factor:
+    def sampled(self, count: int, random: np.random.Generator) -> RandomBlock:
         """A sample with its equal outcomes merged, in an order that keeps similar ones together."""
         values, repeats = np.unique(self.draw(count, random), axis=0, return_counts=True)
         return self.as_factor(values, repeats.astype(float))
 
 
-def reveals(problem: Problem) -> list[Reveal]:
+def stage_distributions(problem: Problem) -> list[StageDistribution]:
     """The periods in which something becomes known. Refuses a tree whose stages are dependent."""
     distribution = as_independent(problem)
     periods = sorted(
         {f.period for f in distribution.factors} | {f.period for f in distribution.linear}
     )
     return [
-        Reveal(
+        StageDistribution(
             t,
             [f for f in distribution.factors if f.period == t],
             [f for f in distribution.linear if f.period == t],
@@ -77,31 +79,38 @@ def reveals(problem: Problem) -> list[Reveal]:
     ]
 
 
-def as_independent(problem: Problem) -> Independent:
-    if isinstance(problem.randomness, Independent):
+def as_independent(problem: Problem) -> IndependentBlocks:
+    if isinstance(problem.randomness, IndependentBlocks):
         return problem.randomness
     listed = tabulate(problem)
-    if any(len(branching.counts) > 1 for branching in listed.tree.stages):
+    if any(len(transitions.counts) > 1 for transitions in listed.tree.stages):
         raise InputError("sampling needs stages that are independent, and this tree's are not")
     stages = zip(listed.entries, listed.tree.stages, listed.tables, strict=True)
     factors = (
-        Factor(t, entries, branching.probability, table)
-        for t, (entries, branching, table) in enumerate(stages)
+        RandomBlock(t, entries, transitions.probability, table)
+        for t, (entries, transitions, table) in enumerate(stages)
         if len(entries)
     )
-    return Independent(problem.stages, tuple(factors))
+    return IndependentBlocks(problem.stages, tuple(factors))
 
 
-def with_outcomes(problem: Problem, outcomes: Callable[[Reveal], Factor]) -> Problem:
+def with_outcomes(
+    problem: Problem, outcomes: Callable[[StageDistribution], RandomBlock]
+) -> Problem:
     """The problem with one new distribution for each period."""
     return replace(
-        problem, randomness=Independent(problem.stages, tuple(map(outcomes, reveals(problem))))
+        problem,
+        randomness=IndependentBlocks(
+            problem.stages, tuple(map(outcomes, stage_distributions(problem)))
+        ),
     )
 
 
 def sampled(problem: Problem, count: int, random: np.random.Generator) -> Problem:
-    return with_outcomes(problem, lambda reveal: reveal.sampled(count, random))
+    return with_outcomes(problem, lambda distribution: distribution.sampled(count, random))
 
 
 def at_the_mean(problem: Problem) -> Problem:
-    return with_outcomes(problem, lambda reveal: reveal.as_factor(reveal.mean()[None]))
+    return with_outcomes(
+        problem, lambda distribution: distribution.as_factor(distribution.mean()[None])
+    )

@@ -88,14 +88,14 @@ def _slopes(program: Program, t: int, column: Floats) -> tuple[Floats, Floats]:
     sizes of their slopes in the objective."""
     stage = program.stages[t]
     in_rows, in_objective = np.zeros(stage.rows), [np.zeros(0)]
-    if stage.curves:
+    if stage.functions:
         stage = scaled_stage(stage, np.ones(stage.rows), column, np.ones(stage.states), 1.0)
         node = program.tree.nodes(t).take(slice(1))
-        for curve in stage.curves:
-            slopes = np.abs(curve.at(node, stage.start().at(node.branch)).slopes()[0])
-            slopes[~np.isfinite(slopes) | (curve.slope_places[1] == ELSEWHERE)] = 0.0
-            if curve.is_in_rows:
-                np.maximum.at(in_rows, curve.slope_places[0], slopes)
+        for function in stage.functions:
+            slopes = np.abs(function.at(node, stage.start().at(node.branch)).jacobian()[0])
+            slopes[~np.isfinite(slopes) | (function.jacobian_places[1] == ELSEWHERE)] = 0.0
+            if function.is_in_rows:
+                np.maximum.at(in_rows, function.jacobian_places[0], slopes)
             else:
                 in_objective.append(slopes)
     return in_rows, np.concatenate(in_objective)
@@ -111,7 +111,7 @@ def _equilibrate(program: Program) -> tuple[list[Floats], list[Floats]]:
         row_parts += [first_row[t] + stage.recourse.row, first_row[t] + stage.technology.row]
         column_parts += [first_column[t] + stage.recourse.column, state[stage.technology.column]]
         sizes += [stage.recourse.values.magnitude(), stage.technology.values.magnitude()]
-        state = first_column[t] + stage.links
+        state = first_column[t] + stage.outgoing
     row, column, size = (
         np.concatenate(row_parts),
         np.concatenate(column_parts),

@@ -13,9 +13,16 @@ import numpy as np
 from smpsolve.base.arrays import Floats, Indices, members, offsets
 from smpsolve.problem.core import RowKind, Triplets, room_above, room_below
 from smpsolve.problem.problem import Periods, Problem
-from smpsolve.problem.randomness import Entries, Factor, Independent, Kind, Listed, ListedNodes
+from smpsolve.problem.randomness import (
+    Entries,
+    ExplicitNodes,
+    ExplicitTree,
+    IndependentBlocks,
+    Kind,
+    RandomBlock,
+)
 from smpsolve.program.tree import Nodes
-from smpsolve.program.tree_solution import Block, Policy
+from smpsolve.program.tree_solution import NodeValues, TreeSolution
 
 _MOST_VALUES = 20_000_000
 # Splitting must save at least this factor in nodes.
@@ -32,27 +39,30 @@ class _Row:
 
 
 @dataclass(frozen=True, eq=False)
-class Split:
+class SeparableRecourse:
     original: Problem
     problem: Problem
     rows: list[_Row]
 
-    def joint_policy(self, root: Block, children: Block) -> Policy:
+    def joint_solution(self, root: NodeValues, children: NodeValues) -> TreeSolution:
         """The original tree's policy, from the split problem's root and all its children."""
         return _Joint(self, root, children)
 
 
-def split_rows(problem: Problem) -> Split | None:
+def separate_recourse(problem: Problem) -> SeparableRecourse | None:
     """The split, if the problem has simple recourse and finitely many outcomes, and gains by it."""
     is_tied = problem.chances or problem.has_joint_threshold or problem.core.is_nonlinear
     rows = None if is_tied else _separable_rows(problem)
     if not rows:
         return None
     children = sum(row.outcomes for row in rows)
-    links = np.count_nonzero(problem.periods.of_column == 0)
-    if _WORTHWHILE * children > problem.node_counts[-1] or children * (links + 20) > _MOST_VALUES:
+    outgoing = np.count_nonzero(problem.periods.of_column == 0)
+    if (
+        _WORTHWHILE * children > problem.node_counts[-1]
+        or children * (outgoing + 20) > _MOST_VALUES
+    ):
         return None
-    return Split(problem, _stack(problem, rows), rows)
+    return SeparableRecourse(problem, _stack(problem, rows), rows)
 
 
 def _separable_rows(problem: Problem) -> list[_Row] | None:
@@ -62,7 +72,11 @@ def _separable_rows(problem: Problem) -> list[_Row] | None:
         problem.entries,
         problem.randomness,
     )
-    if problem.stages != 2 or not isinstance(distribution, Independent) or distribution.linear:
+    if (
+        problem.stages != 2
+        or not isinstance(distribution, IndependentBlocks)
+        or distribution.linear
+    ):
         return None
     later = periods.of_column == 1
     q_row, q_column, _ = core.quadratic
@@ -100,8 +114,8 @@ def _separable_rows(problem: Problem) -> list[_Row] | None:
     ]
 
 
-def _factors(problem: Problem) -> tuple[Factor, ...]:
-    assert isinstance(problem.randomness, Independent)
+def _factors(problem: Problem) -> tuple[RandomBlock, ...]:
+    assert isinstance(problem.randomness, IndependentBlocks)
     return problem.randomness.factors
 
 
@@ -163,13 +177,13 @@ def _stack(problem: Problem, rows: list[_Row]) -> Problem:
         np.repeat(np.arange(len(rows)), [row.outcomes for row in rows]) + 1,
     )
     levels = (
-        ListedNodes(zero, np.ones(1), np.empty((1, 0)), zero),
-        ListedNodes(np.zeros_like(name), probability, values[:, used], name),
+        ExplicitNodes(zero, np.ones(1), np.empty((1, 0)), zero),
+        ExplicitNodes(np.zeros_like(name), probability, values[:, used], name),
     )
     return Problem(
         stacked,
         Periods(periods.names, np.repeat([0, 1], [m, 1]), np.repeat([0, 1], [n, width])),
-        Listed(levels, ["ROOT", *(core.row_names[row.index] for row in rows)]),
+        ExplicitTree(levels, ["ROOT", *(core.row_names[row.index] for row in rows)]),
         Entries._make(array[used] for array in entries),
     )
 
@@ -214,11 +228,11 @@ def _marginal(problem: Problem, row: _Row, width: int) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class _Joint:
-    split: Split
-    root: Block
-    children: Block
+    split: SeparableRecourse
+    root: NodeValues
+    children: NodeValues
 
-    def decide(self, nodes: Nodes, above: Block | None) -> Block:
+    def decide(self, nodes: Nodes, above: NodeValues | None) -> NodeValues:
         if nodes.stage == 0:
             return replace(self.root, nodes=nodes)
         rows, columns = self.split.rows, self.split.original.periods.columns[1]
@@ -238,4 +252,4 @@ class _Joint:
             )
             x[:, own], anchor[:, own] = self.children.x[place], self.children.anchor[place]
             y[:, i] = self.children.y[first + child, 0]
-        return Block(nodes, x, y, anchor)
+        return NodeValues(nodes, x, y, anchor)

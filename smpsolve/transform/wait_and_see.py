@@ -6,16 +6,18 @@ import numpy as np
 
 from smpsolve.base.arrays import members
 from smpsolve.problem.problem import Periods, Problem
-from smpsolve.problem.randomness import Independent, Listed, ListedNodes
+from smpsolve.problem.randomness import ExplicitNodes, ExplicitTree, IndependentBlocks
 
 
-def with_foresight(problem: Problem) -> Problem:
+def wait_and_see(problem: Problem) -> Problem:
     """An empty first stage, and then all the others as one."""
     randomness, old = problem.randomness, problem.periods
     periods = Periods(["BEFORE", "KNOWN"], np.ones_like(old.of_row), np.ones_like(old.of_column))
     entries = problem.entries._replace(period=np.ones_like(problem.entries.period))
-    if isinstance(randomness, Independent):
-        at_once = Independent(2, tuple(replace(factor, period=1) for factor in randomness.factors))
+    if isinstance(randomness, IndependentBlocks):
+        at_once = IndependentBlocks(
+            2, tuple(replace(factor, period=1) for factor in randomness.factors)
+        )
         linear = tuple(replace(factor, period=1) for factor in randomness.linear)
         return replace(
             problem, periods=periods, entries=entries, randomness=replace(at_once, linear=linear)
@@ -28,11 +30,11 @@ def with_foresight(problem: Problem) -> Problem:
         values[:, positions] = level.values[node]
         probability *= level.probability[node]
         node = level.parent[node]
-    root = ListedNodes(node[:1], np.ones(1), np.empty((1, 0)), node[:1])
-    scenarios = ListedNodes(node, probability, values, randomness.levels[-1].name)
+    root = ExplicitNodes(node[:1], np.ones(1), np.empty((1, 0)), node[:1])
+    scenarios = ExplicitNodes(node, probability, values, randomness.levels[-1].name)
     return replace(
         problem,
         periods=periods,
         entries=entries,
-        randomness=Listed((root, scenarios), randomness.names),
+        randomness=ExplicitTree((root, scenarios), randomness.names),
     )

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from smpsolve.methods.newton.line_search import Sample, search_line
+from smpsolve.methods.newton.line_search import LinePoint, search_line
 from smpsolve.methods.newton.trust_region import updated_radii
 
 
@@ -12,7 +12,8 @@ def upper_envelope(*quadratics):
 
     def sample(step):
         pieces = (
-            Sample(step, c + b * step + a * step**2 / 2, b + a * step, a) for a, b, c in quadratics
+            LinePoint(step, c + b * step + a * step**2 / 2, b + a * step, a)
+            for a, b, c in quadratics
         )
         return max(pieces, key=lambda piece: piece.value)
 

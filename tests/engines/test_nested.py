@@ -37,7 +37,7 @@ def test_a_listed_tree_with_equal_futures_has_one_pool_a_stage():
     second = Stage([1.0], lower=[[1], [2]], probability=[0.5, 0.5], parent=[0, 0])
     third = Stage([1.0], lower=[[1], [3], [1], [3]], probability=[0.5] * 4, parent=[0, 0, 1, 1])
     tree = stage_program(build([first, second, third])).tree
-    assert (tree.node_counts, [len(branching) for branching in tree.stages]) == (
+    assert (tree.node_counts, [len(transitions) for transitions in tree.stages]) == (
         [1, 2, 4],
         [1, 2, 2],
     )

@@ -98,7 +98,7 @@ def test_example_3_16_has_no_curvature():
 @pytest.mark.parametrize("seed", range(5))
 def test_against_finite_differences(seed, zero_eigenvalues):
     first, stage = stage_program(random_tree([1], 6, 14, 0.4, zero_eigenvalues, seed)).stages
-    state = (first.lower.base + first.upper.base)[first.links] / 2
+    state = (first.lower.base + first.upper.base)[first.outgoing] / 2
     steps = 1e-5 * np.eye(len(state))
     value, gradient, hessian, resources = recourse_at(
         stage, state, *(state + steps), *(state - steps)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import smpsolve
-from smpsolve.api import solve_watched
+from smpsolve.api import solve_monitored
 from smpsolve.cli.cluster import current_ranks, on_rank_zero
 from smpsolve.decomposition.cuts import sampled_passes
 from smpsolve.methods.nested import continuous
@@ -27,7 +27,7 @@ def on_ranks(problem, method="nested", checkpoint=None, **options):
     ranks = current_ranks()
     ranks.statistics.counters.clear()
     options = Options(method, workers=2, **options)
-    result = solve_watched(problem, options, Monitor(), ranks=ranks, checkpoint=checkpoint)
+    result = solve_monitored(problem, options, Monitor(), ranks=ranks, checkpoint=checkpoint)
     return result, ranks.statistics.counters.copy()
 
 
@@ -114,18 +114,18 @@ def checkpoints():
 def errors():
     """An error on any rank stops the others, which would work for ever, and the ranks go on."""
     ranks = current_ranks()
-    hosted = ranks.host(ranks, lambda workers: workers.ranks)
+    per_rank = ranks.host(ranks, lambda workers: workers.ranks)
     for failing in {0, ranks.count - 1}:
 
         def work(own, failing=failing):
-            while hosted.rank != failing:
+            while per_rank.rank != failing:
                 own.poll()
                 time.sleep(0.001)
-            raise smpsolve.InputError(f"fault on {hosted.rank}")
+            raise smpsolve.InputError(f"fault on {per_rank.rank}")
 
         with pytest.raises(smpsolve.InputError, match=f"fault on {failing}"):
-            hosted.each(work)
-    assert hosted.each(lambda _: hosted.rank) == list(range(ranks.count))
+            per_rank.each(work)
+    assert per_rank.each(lambda _: per_rank.rank) == list(range(ranks.count))
 
 
 def main():

@@ -12,7 +12,7 @@ import pytest
 
 import smpsolve
 from smpsolve.program.staging import stage_program
-from smpsolve.runtime.parallel.partition import divide
+from smpsolve.runtime.parallel.partition import partition_subtrees
 from tests.planning import inventory, long_inventory
 from tests.samples import CORE, DATA, before_end
 
@@ -121,7 +121,7 @@ def test_a_stopped_job_leaves_a_checkpoint_and_no_process(launch, tmp_path, blow
 @pytest.mark.parametrize(("ranks", "stage"), [(1, 1), (2, 1), (3, 3), (8, 3), (16, 4)])
 def test_a_root_with_few_children_is_divided_lower_down(ranks, stage):
     program = stage_program(inventory(periods=12, outcomes=2))
-    division = divide(program, ranks)
+    division = partition_subtrees(program, ranks)
     shares = np.diff(division.edges)
     assert shares.sum() == program.tree.node_counts[division.stage]
     assert shares.max() <= 1.1 * shares.mean()

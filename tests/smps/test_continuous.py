@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import smpsolve
-from smpsolve.transform.sampling import reveals
+from smpsolve.transform.sampling import stage_distributions
 from tests.samples import LADDER, LADDER_TIME, stoch
 
 
@@ -17,7 +17,7 @@ def read(write):
 
 def draws(problem):
     """The values of the first period that has any, one column a row, in the core's order."""
-    reveal = reveals(problem)[0]
+    reveal = stage_distributions(problem)[0]
     values = reveal.draw(40_000, np.random.default_rng(0))
     return values[:, np.argsort(problem.entries.row[reveal.entries])]
 
@@ -35,7 +35,7 @@ LAWS = [
 def test_each_law_has_its_moments(read, law, first, second, mean, variance):
     problem = read(f"INDEP {law}", f"RHS A {first} T2 {second}")
     assert problem.scenarios == math.inf
-    assert reveals(problem)[0].mean() == pytest.approx([mean])
+    assert stage_distributions(problem)[0].mean() == pytest.approx([mean])
     assert (draws(problem).mean(), draws(problem).var()) == pytest.approx((mean, variance), 0.01)
 
 

@@ -1,10 +1,10 @@
 """Trial points for nodes that their cuts leave unbounded."""
 
 from smpsolve.base.arrays import Floats, Indices
-from smpsolve.decomposition.cuts.errors import UnboundedSuspicion
+from smpsolve.decomposition.cuts.errors import PossiblyUnbounded
 from smpsolve.decomposition.cuts.pool import CutPool
 from smpsolve.kernels.simplex.records import CutTable, NodeTable
-from smpsolve.program.flat import Outcome
+from smpsolve.program.flat import SolverStatus
 from smpsolve.runtime.checkpoints.store import Saved
 from smpsolve.subproblems.batch import Box
 from smpsolve.subproblems.stage_solver import StageSolver
@@ -14,7 +14,7 @@ FARTHEST = 1e9
 _FIRST_REACH = 1e2
 
 
-class Lookout:
+class ArtificialBounds:
     """Looks within a box, which grows until it tells.
 
     The box only proposes where to make the next cuts. No cut or bound ever rests on it.
@@ -29,7 +29,7 @@ class Lookout:
     def restore(self, saved: Saved) -> None:
         self._reach, self._cuts_at_last_look = saved["reach"], saved["cuts"]
 
-    def look(
+    def solve(
         self,
         centre: Floats,
         solver: StageSolver,
@@ -41,7 +41,7 @@ class Lookout:
         self._cuts_at_last_look = self._pool.size
         while len(unbounded):
             if self._reach > FARTHEST or not self._pool.thetas:
-                raise UnboundedSuspicion
+                raise PossiblyUnbounded
             solver.solve(table, unbounded, cuts, Box.around(centre, self._reach))
-            unbounded = unbounded[table.outcome[unbounded] != Outcome.SOLVED]
+            unbounded = unbounded[table.outcome[unbounded] != SolverStatus.SOLVED]
             self._reach *= 10 if len(unbounded) else 1

@@ -6,88 +6,111 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats, Indices
-from smpsolve.decomposition.cuts.cost_to_go import Layer, Recourse
-from smpsolve.decomposition.cuts.distributed import Level, Team
-from smpsolve.program.flat import Outcome
+from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel, StageNodes
+from smpsolve.decomposition.cuts.distributed import DistributedCuts, LocalChildren
+from smpsolve.program.flat import SolverStatus
 from smpsolve.program.tree import Nodes
+from smpsolve.runtime.checkpoints.store import Saved
 from smpsolve.runtime.parallel.ranks import Value
 
+# The checkpoint format's names for the fields of ``TrialStates``.
+_SAVED_KEYS = "number", "branch", "weight", "solved", "links", "theta"
 
-class Heads(NamedTuple):
+
+class TrialStates(NamedTuple):
     """Some nodes of one stage, with the states that they leave and their estimates below."""
 
     number: Indices
     branch: Indices
     weight: Floats
     solved: Flags
-    links: Floats
+    outgoing: Floats
     theta: Floats
 
     @staticmethod
-    def of(recourse: Recourse, layer: Layer, chosen: Indices | slice = slice(None)) -> "Heads":
-        nodes, table = layer.nodes.take(chosen), layer.table
-        links = table.x[chosen][:, recourse.program.stages[nodes.stage].links]
-        return Heads(
+    def of(
+        cost_to_go: CostToGoModel, stage_nodes: StageNodes, chosen: Indices | slice = slice(None)
+    ) -> "TrialStates":
+        nodes, table = stage_nodes.nodes.take(chosen), stage_nodes.table
+        outgoing = table.x[chosen][:, cost_to_go.program.stages[nodes.stage].outgoing]
+        return TrialStates(
             nodes.number,
             nodes.branch,
             nodes.weight,
-            layer.solved[chosen],
-            links,
+            stage_nodes.solved[chosen],
+            outgoing,
             table.theta[chosen],
         )
 
+    def saved(self) -> Saved:
+        return dict(zip(_SAVED_KEYS, self, strict=True))
+
     @staticmethod
-    def joined(parts: Sequence["Heads"]) -> "Heads":
-        return Heads(*map(np.concatenate, zip(*parts, strict=True)))
+    def restored(saved: Saved) -> "TrialStates":
+        return TrialStates(*(saved[key] for key in _SAVED_KEYS))
 
-    def take(self, kept: Indices) -> "Heads":
-        return Heads._make(array[kept] for array in self)
+    @staticmethod
+    def joined(parts: Sequence["TrialStates"]) -> "TrialStates":
+        return TrialStates(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def as_layer(self, recourse: Recourse, t: int) -> Layer:
+    def take(self, kept: Indices) -> "TrialStates":
+        return TrialStates._make(array[kept] for array in self)
+
+    def as_stage_nodes(self, cost_to_go: CostToGoModel, t: int) -> StageNodes:
         orphaned = np.zeros_like(self.number)
-        layer = recourse.layer(Nodes(t, self.number, self.branch, orphaned, self.weight))
-        layer.table.x[:, recourse.program.stages[t].links] = self.links
-        layer.table.theta[:], layer.table.outcome[self.solved] = self.theta, Outcome.SOLVED
-        return layer
+        stage_nodes = cost_to_go.stage_nodes(
+            Nodes(t, self.number, self.branch, orphaned, self.weight)
+        )
+        stage_nodes.table.x[:, cost_to_go.program.stages[t].outgoing] = self.outgoing
+        stage_nodes.table.theta[:], stage_nodes.table.outcome[self.solved] = (
+            self.theta,
+            SolverStatus.SOLVED,
+        )
+        return stage_nodes
 
 
-class Broods:
+class ChildSubproblems:
     """For each stage, all the children of a few heads. Each rank has an equal part of them."""
 
-    def __init__(self, team: Team) -> None:
-        self.team = team
-        self._parts = team.host(_Part)
+    def __init__(self, distributed: DistributedCuts) -> None:
+        self.distributed = distributed
+        self._parts = distributed.host(_LocalPart)
 
-    def solve(self, t: int, heads: Heads, look: Callable[[Recourse, Level], Value]) -> list[Value]:
+    def solve(
+        self,
+        t: int,
+        trial_states: TrialStates,
+        look: Callable[[CostToGoModel, LocalChildren], Value],
+    ) -> list[Value]:
         """Solve the children of heads of stage t, and return what ``look`` sees of each part."""
 
-        def solve(part: _Part) -> list[Value]:
-            level = part.solve(t, heads)
-            return [look(part.recourse, level)] if level else []
+        def solve(part: _LocalPart) -> list[Value]:
+            level = part.solve(t, trial_states)
+            return [look(part.cost_to_go, level)] if level else []
 
-        return [seen for part in self.team.each(self._parts, solve) for seen in part]
+        return [seen for part in self.distributed.each(self._parts, solve) for seen in part]
 
     def cut(self, t: int, threshold: float) -> int:
         """Cut stage t by its heads' children, and return how many cuts."""
-        added = self.team.learn(t, self._parts, lambda part: part.levels[t], threshold)
+        added = self.distributed.add_cuts(t, self._parts, lambda part: part.levels[t], threshold)
         self._parts.everywhere(lambda part: part.levels.pop(t))
         return added
 
 
-class _Part:
-    def __init__(self, recourse: Recourse, rank: int, ranks: int) -> None:
-        self.recourse, self.rank, self.ranks = recourse, rank, ranks
-        self.levels: dict[int, Level | None] = {}
+class _LocalPart:
+    def __init__(self, cost_to_go: CostToGoModel, rank: int, ranks: int) -> None:
+        self.cost_to_go, self.rank, self.ranks = cost_to_go, rank, ranks
+        self.levels: dict[int, LocalChildren | None] = {}
 
-    def solve(self, t: int, heads: Heads) -> Level | None:
-        recourse, tree = self.recourse, self.recourse.tree
-        parents = heads.as_layer(recourse, t)
+    def solve(self, t: int, trial_states: TrialStates) -> LocalChildren | None:
+        cost_to_go, tree = self.cost_to_go, self.cost_to_go.tree
+        parents = trial_states.as_stage_nodes(cost_to_go, t)
         count = int(tree.child_counts(parents.nodes).sum())
         first, last = (-(-count * rank // self.ranks) for rank in (self.rank, self.rank + 1))
         self.levels[t] = None
         if first < last:
-            children = recourse.layer(tree.children(parents.nodes, slice(first, last)))
-            recourse.follow(parents, children)
-            recourse.refresh(children)
-            self.levels[t] = Level(parents, children, first)
+            children = cost_to_go.stage_nodes(tree.children(parents.nodes, slice(first, last)))
+            cost_to_go.follow(parents, children)
+            cost_to_go.refresh(children)
+            self.levels[t] = LocalChildren(parents, children, first)
         return self.levels[t]

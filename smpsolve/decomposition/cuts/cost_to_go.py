@@ -6,14 +6,14 @@ from itertools import pairwise
 import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats, Indices, run_starts
-from smpsolve.decomposition.cuts.artificial_bounds import Lookout
-from smpsolve.decomposition.cuts.errors import NodeFailure
-from smpsolve.decomposition.cuts.generation import Families, Offers, best_for_optimality
+from smpsolve.decomposition.cuts.artificial_bounds import ArtificialBounds
+from smpsolve.decomposition.cuts.errors import SubproblemError
+from smpsolve.decomposition.cuts.generation import CandidateCuts, CutGroups, best_for_optimality
 from smpsolve.decomposition.cuts.pool import CutPool
-from smpsolve.interface.context import Workplace
+from smpsolve.interface.context import WorkerContext
 from smpsolve.kernels import native
 from smpsolve.kernels.simplex.records import Curvature, CutTable, NodeTable
-from smpsolve.program.flat import Outcome
+from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import Program
 from smpsolve.program.tree import Nodes
 from smpsolve.subproblems.batch import NO_CURVATURE, new_nodes
@@ -27,11 +27,11 @@ _TIME_TO_COMPILE = 120.0
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class StageNodes:
     """Some nodes of one stage, with their latest solutions."""
 
     nodes: Nodes
-    future: Indices
+    graph_node: Indices
     #: Who gets the optimality cuts made for each node: its future, or the node alone.
     owner: Indices
     table: NodeTable
@@ -44,7 +44,7 @@ class Layer:
 
     @property
     def solved(self) -> Flags:
-        return self.live & (self.table.outcome == Outcome.SOLVED)
+        return self.live & (self.table.outcome == SolverStatus.SOLVED)
 
     @property
     def cost(self) -> float:
@@ -52,30 +52,30 @@ class Layer:
         return float(self.nodes.weight @ self.table.cost) if self.solved.all() else np.inf
 
 
-def node_resources(observer: Workplace, compiled: bool) -> Resources:
+def node_resources(context: WorkerContext, compiled: bool) -> Resources:
     return Resources(
-        observer.workers,
-        lambda done, total: observer.progress("solving nodes", done, total),
-        observer.statistics.nodal_solves,
-        observer.statistics.counters,
-        native.load(_KERNEL, observer.announce, observer.poll) if compiled else None,
+        context.workers,
+        lambda done, total: context.progress("solving nodes", done, total),
+        context.statistics.nodal_solves,
+        context.statistics.counters,
+        native.load(_KERNEL, context.announce, context.poll) if compiled else None,
     )
 
 
-def worth_compiling(nodes: float, observer: Workplace) -> bool:
-    can_wait = nodes >= _WORTH_COMPILING and observer.seconds_left() > _TIME_TO_COMPILE
+def worth_compiling(nodes: float, context: WorkerContext) -> bool:
+    can_wait = nodes >= _WORTH_COMPILING and context.seconds_left() > _TIME_TO_COMPILE
     return can_wait or (nodes >= _WORTH_LOADING and native.is_compiled(_KERNEL))
 
 
-def snapshot(layers: list[Layer], spare: list[Floats] | None) -> list[Floats]:
+def snapshot(by_stage: list[StageNodes], spare: list[Floats] | None) -> list[Floats]:
     """A copy of the layers' decisions, made in the arrays of an earlier one if there is any."""
-    copies = spare or [np.empty_like(layer.table.x) for layer in layers]
-    for copy, layer in zip(copies, layers, strict=True):
-        copy[:] = layer.table.x
+    copies = spare or [np.empty_like(stage_nodes.table.x) for stage_nodes in by_stage]
+    for copy, stage_nodes in zip(copies, by_stage, strict=True):
+        copy[:] = stage_nodes.table.x
     return copies
 
 
-class Recourse:
+class CostToGoModel:
     """The root has a theta for each child, or for each of ``most_thetas`` runs of them.
 
     A ``curved`` recourse is the Newton method's: its nodes take quadratic pieces, and where many
@@ -86,12 +86,12 @@ class Recourse:
     def __init__(
         self,
         program: Program,
-        observer: Workplace,
+        context: WorkerContext,
         most_thetas: int,
         curved: bool = False,
         compiled: bool | None = None,
     ) -> None:
-        self.program, self.tree, self.observer = program, program.tree, observer
+        self.program, self.tree, self.context = program, program.tree, context
         children = sum(self.tree.node_counts[1:2])
         runs = min(children, most_thetas)
         #: Where each theta's run of the root's children starts.
@@ -99,24 +99,24 @@ class Recourse:
         self.is_quadratic = program.is_quadratic
         last = len(program.stages) - 1
         thetas = [runs if t == 0 else 1 for t in range(last)] + [0]
-        futures = [len(branching.counts) for branching in self.tree.stages[1:]] + [1]
-        links = [len(stage.passed) for stage in program.stages]
+        graph_nodes = [len(transitions.counts) for transitions in self.tree.stages[1:]] + [1]
+        outgoing = [len(stage.state_index) for stage in program.stages]
         self._private = [
             count if curved and theta and count > shared else 0
-            for count, shared, theta in zip(self.tree.node_counts, futures, thetas, strict=True)
+            for count, shared, theta in zip(self.tree.node_counts, graph_nodes, thetas, strict=True)
         ]
-        self.pools = list(map(CutPool, futures, links, thetas, self._private))
+        self.pools = list(map(CutPool, graph_nodes, outgoing, thetas, self._private))
         for pool, count in zip(self.pools, self.tree.node_counts, strict=True):
             pool.reserve_tangents(count if curved else 0)
-        compiled = worth_compiling(program.nodes, observer) if compiled is None else compiled
-        self.resources = node_resources(observer, compiled or curved or self.is_quadratic)
+        compiled = worth_compiling(program.nodes, context) if compiled is None else compiled
+        self.resources = node_resources(context, compiled or curved or self.is_quadratic)
         self.solvers = [
             StageSolver(stage, count, self.resources, curved)
             for stage, count in zip(program.stages, thetas, strict=True)
         ]
         #: Where to look for a trial point of a node that its cuts leave unbounded.
         self.centres: list[Floats] = [np.zeros(stage.columns) for stage in program.stages]
-        self.lookouts = list(map(Lookout, self.pools))
+        self.artificial_bounds = list(map(ArtificialBounds, self.pools))
 
     def root_solver(self, curved: bool = False) -> StageSolver:
         """A linear root goes to HiGHS, which is better with its many dense cuts."""
@@ -126,18 +126,18 @@ class Recourse:
             resources = replace(resources, library=None)
         return StageSolver(stage, self.pools[0].thetas, resources, curved)
 
-    def layer(self, nodes: Nodes) -> Layer:
+    def stage_nodes(self, nodes: Nodes) -> StageNodes:
         stage, count = self.program.stages[nodes.stage], len(nodes)
         table = new_nodes(stage, self.pools[nodes.stage].thetas, nodes.branch)
-        future = self.tree.futures(nodes)
+        graph_node = self.tree.graph_nodes(nodes)
         owner = (
-            self.pools[nodes.stage].futures + nodes.number
+            self.pools[nodes.stage].graph_nodes + nodes.number
             if self._private[nodes.stage]
-            else future.copy()
+            else graph_node.copy()
         )
-        return Layer(
+        return StageNodes(
             nodes,
-            future,
+            graph_node,
             owner,
             table,
             np.full(count, -1),
@@ -145,38 +145,40 @@ class Recourse:
             np.zeros(count, bool),
         )
 
-    def every_branch(self, t: int, x: Floats) -> Layer:
+    def every_branch(self, t: int, x: Floats) -> StageNodes:
         """One node for each branch into stage t, below a decision x in each future before it."""
-        branching = self.tree.stages[t]
-        branches = np.arange(len(branching))
-        future = np.repeat(np.arange(len(branching.counts)), branching.counts)
-        layer = self.layer(Nodes(t, branches, branches, future, branching.probability))
-        layer.owner[:] = layer.future
-        layer.table.state[:] = x[self.program.stages[t - 1].links]
-        return layer
+        transitions = self.tree.stages[t]
+        branches = np.arange(len(transitions))
+        graph_node = np.repeat(np.arange(len(transitions.counts)), transitions.counts)
+        stage_nodes = self.stage_nodes(
+            Nodes(t, branches, branches, graph_node, transitions.probability)
+        )
+        stage_nodes.owner[:] = stage_nodes.graph_node
+        stage_nodes.table.state[:] = x[self.program.stages[t - 1].outgoing]
+        return stage_nodes
 
-    def cut_every_future(self, branches: Layer, threshold: float) -> None:
+    def cut_every_graph_node(self, branches: StageNodes, threshold: float) -> None:
         """Make cuts from a solved layer of ``every_branch``."""
         start = run_starts(branches.nodes.parent)
-        futures = np.arange(len(start))
-        families = Families(
+        graph_nodes = np.arange(len(start))
+        cut_groups = CutGroups(
             branches.table,
             branches.nodes.weight,
             branches.is_bound,
             start,
-            key=futures,
-            future=futures,
-            owner=futures,
-            theta=np.zeros_like(futures),
-            estimate=np.full(len(futures), -np.inf),
-            weight=np.ones(len(futures)),
+            key=graph_nodes,
+            graph_node=graph_nodes,
+            owner=graph_nodes,
+            theta=np.zeros_like(graph_nodes),
+            estimate=np.full(len(graph_nodes), -np.inf),
+            weight=np.ones(len(graph_nodes)),
         )
-        self.learn(branches.nodes.stage - 1, families, branches.live, threshold)
+        self.add_cuts(branches.nodes.stage - 1, cut_groups, branches.live, threshold)
 
-    def follow(self, parents: Layer, children: Layer) -> None:
+    def follow(self, parents: StageNodes, children: StageNodes) -> None:
         """Give children their parents' decisions as their states."""
         stage = self.program.stages[parents.nodes.stage]
-        by_parent, parent = parents.table.x[:, stage.links], children.nodes.parent
+        by_parent, parent = parents.table.x[:, stage.outgoing], children.nodes.parent
         children.live[:] = parents.solved[parent]
         first = run_starts(parent)
         moved = np.zeros(len(by_parent), bool)
@@ -185,59 +187,63 @@ class Recourse:
         children.version[moved[parent]] = -1
 
     def refresh(
-        self, layer: Layer, curvature: Curvature = NO_CURVATURE, tangents: bool = False
+        self, stage_nodes: StageNodes, curvature: Curvature = NO_CURVATURE, tangents: bool = False
     ) -> None:
         """Solve the live nodes whose state or cuts have changed since they were last solved."""
-        t, table = layer.nodes.stage, layer.table
+        t, table = stage_nodes.nodes.stage, stage_nodes.table
         pool = self.pools[t]
-        stale = self._stale(layer)
-        cuts = pool.assign(table, layer.future, layer.owner, tangents)
-        order = stale if curvature.wanted else self.in_solving_order(layer, stale)
+        stale = self._stale(stage_nodes)
+        cuts = pool.assign(table, stage_nodes.graph_node, stage_nodes.owner, tangents)
+        order = stale if curvature.wanted else self.in_solving_order(stage_nodes, stale)
         self.solvers[t].solve(table, order, cuts, curvature=curvature)
         outcome = table.outcome[stale]
-        layer.version[layer.live] = pool.size
-        layer.is_bound[stale] = (outcome == Outcome.SOLVED) & self._is_complete(layer, stale)
-        if (outcome == Outcome.UNSOLVED).any():
-            raise NodeFailure(f"a node of stage {t + 1} could not be solved")
-        unbounded = stale[outcome == Outcome.UNBOUNDED]
+        stage_nodes.version[stage_nodes.live] = pool.size
+        stage_nodes.is_bound[stale] = (outcome == SolverStatus.SOLVED) & self._is_complete(
+            stage_nodes, stale
+        )
+        if (outcome == SolverStatus.UNSOLVED).any():
+            raise SubproblemError(f"a node of stage {t + 1} could not be solved")
+        unbounded = stale[outcome == SolverStatus.UNBOUNDED]
         if len(unbounded):
-            self.look_afar(t, self.solvers[t], table, unbounded, cuts)
-            layer.version[unbounded] = -1
+            self.solve_boxed(t, self.solvers[t], table, unbounded, cuts)
+            stage_nodes.version[unbounded] = -1
         pool.note_use(table)
 
-    def _stale(self, layer: Layer) -> Indices:
+    def _stale(self, stage_nodes: StageNodes) -> Indices:
         """The live nodes with a new state, or a new cut that may cut off their solution."""
-        t, seen = layer.nodes.stage, layer.version
+        t, seen = stage_nodes.nodes.stage, stage_nodes.version
         pool = self.pools[t]
-        stale = seen < pool.version[layer.future]
-        if pool.futures == 1:
-            had_thetas = layer.is_bound | ~self._is_complete(layer, slice(None))
-            tested = np.flatnonzero(stale & (seen >= 0) & layer.solved & had_thetas)
+        stale = seen < pool.version[stage_nodes.graph_node]
+        if pool.graph_nodes == 1:
+            had_thetas = stage_nodes.is_bound | ~self._is_complete(stage_nodes, slice(None))
+            tested = np.flatnonzero(stale & (seen >= 0) & stage_nodes.solved & had_thetas)
             if len(tested):
-                links = layer.table.x[tested][:, self.program.stages[t].links]
+                outgoing = stage_nodes.table.x[tested][:, self.program.stages[t].outgoing]
                 stale[tested] = pool.is_violated(
-                    links, layer.table.theta[tested], seen[tested].min()
+                    outgoing, stage_nodes.table.theta[tested], seen[tested].min()
                 )
         if self._private[t]:
-            stale |= (layer.owner != layer.future) & (seen < pool.version[layer.owner])
-        return np.flatnonzero(stale & layer.live)
+            stale |= (stage_nodes.owner != stage_nodes.graph_node) & (
+                seen < pool.version[stage_nodes.owner]
+            )
+        return np.flatnonzero(stale & stage_nodes.live)
 
-    def _is_complete(self, layer: Layer, chosen: Indices | slice) -> Flags:
-        is_complete = self.pools[layer.nodes.stage].is_complete
-        return is_complete[layer.future[chosen]] | is_complete[layer.owner[chosen]]
+    def _is_complete(self, stage_nodes: StageNodes, chosen: Indices | slice) -> Flags:
+        is_complete = self.pools[stage_nodes.nodes.stage].is_complete
+        return is_complete[stage_nodes.graph_node[chosen]] | is_complete[stage_nodes.owner[chosen]]
 
-    def in_solving_order(self, layer: Layer, chosen: Indices) -> Indices:
+    def in_solving_order(self, stage_nodes: StageNodes, chosen: Indices) -> Indices:
         """Nodes of one branch together: they differ far less than siblings do."""
-        if len(self.tree.stages[layer.nodes.stage]) == len(layer.nodes):
+        if len(self.tree.stages[stage_nodes.nodes.stage]) == len(stage_nodes.nodes):
             return chosen
-        return chosen[np.argsort(layer.nodes.branch[chosen], kind="stable")]
+        return chosen[np.argsort(stage_nodes.nodes.branch[chosen], kind="stable")]
 
-    def look_afar(
+    def solve_boxed(
         self, t: int, solver: StageSolver, table: NodeTable, unbounded: Indices, cuts: CutTable
     ) -> None:
-        self.lookouts[t].look(self.centres[t], solver, table, unbounded, cuts)
+        self.artificial_bounds[t].solve(self.centres[t], solver, table, unbounded, cuts)
 
-    def families(self, parents: Layer, children: Layer) -> Families:
+    def cut_groups(self, parents: StageNodes, children: StageNodes) -> CutGroups:
         """Children by the theta that they are to improve, with the parents' estimates of them."""
         t, nodes = parents.nodes.stage, children.nodes
         if t == 0:
@@ -251,49 +257,52 @@ class Recourse:
         estimate = np.where(
             self._is_complete(parents, head), parents.table.theta[head, theta], -np.inf
         )
-        return Families(
+        return CutGroups(
             children.table,
             self.tree.probability(nodes),
             children.is_bound & children.live,
             start,
             key=parents.nodes.number[head] + theta,
-            future=parents.future[head],
+            graph_node=parents.graph_node[head],
             owner=parents.owner[head],
             theta=theta,
             estimate=estimate,
             weight=parents.nodes.weight[head],
         )
 
-    def learn(self, t: int, families: Families, live: Flags, threshold: float) -> int:
+    def add_cuts(self, t: int, cut_groups: CutGroups, live: Flags, threshold: float) -> int:
         """Add to stage t's pool the cuts that some children justify; return how many."""
         pool, each = self.pools[t], threshold / self.pools[t].thetas
-        optimality = best_for_optimality(families.optimality_offers(each), pool.thetas, each)
-        feasibility = families.feasibility_offers(live)
-        for offers in (optimality, feasibility):
-            if len(offers.owner):
-                pool.add(offers.as_cuts(), offers.evidence(families.children, 0, self.is_quadratic))
+        optimality = best_for_optimality(cut_groups.optimality_candidates(each), pool.thetas, each)
+        feasibility = cut_groups.feasibility_candidates(live)
+        for candidates in (optimality, feasibility):
+            if len(candidates.owner):
+                pool.add(
+                    candidates.as_cuts(),
+                    candidates.cut_duals(cut_groups.children, 0, self.is_quadratic),
+                )
         return self.count_cuts(optimality, feasibility)
 
-    def count_cuts(self, optimality: Offers, feasibility: Offers) -> int:
+    def count_cuts(self, optimality: CandidateCuts, feasibility: CandidateCuts) -> int:
         counts = len(optimality.owner), len(feasibility.owner)
-        self.observer.statistics.counters.update(
+        self.context.statistics.counters.update(
             optimality_cuts=counts[0], feasibility_cuts=counts[1]
         )
         return sum(counts)
 
-    def descend(self, layers: list[Layer]) -> None:
+    def forward_pass(self, by_stage: list[StageNodes]) -> None:
         """Carry the first layer's decisions down."""
-        for parents, children in pairwise(layers):
+        for parents, children in pairwise(by_stage):
             self.follow(parents, children)
             self.refresh(children)
 
-    def backward(self, layers: list[Layer], threshold: float) -> int:
+    def backward_pass(self, by_stage: list[StageNodes], threshold: float) -> int:
         """Carry cuts up from the last layer to the first, and return how many were added."""
         added = 0
-        for parents, children in reversed(list(pairwise(layers))):
+        for parents, children in reversed(list(pairwise(by_stage))):
             self.refresh(children)
-            families = self.families(parents, children)
-            added += self.learn(parents.nodes.stage, families, children.live, threshold)
+            cut_groups = self.cut_groups(parents, children)
+            added += self.add_cuts(parents.nodes.stage, cut_groups, children.live, threshold)
         return added
 
     def prune(self) -> int:

@@ -10,64 +10,70 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsolve.base.arrays import Floats
-from smpsolve.decomposition.cuts.cost_to_go import Layer, Recourse
-from smpsolve.decomposition.cuts.generation import Offers, best_for_feasibility, best_for_optimality
+from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel, StageNodes
+from smpsolve.decomposition.cuts.generation import (
+    CandidateCuts,
+    best_for_feasibility,
+    best_for_optimality,
+)
 from smpsolve.decomposition.cuts.initial_cuts import expected_path
-from smpsolve.decomposition.cuts.pool import Evidence
-from smpsolve.interface.context import Observer, Workplace
+from smpsolve.decomposition.cuts.pool import CutDuals
+from smpsolve.interface.context import Context, WorkerContext
 from smpsolve.runtime.checkpoints.store import Saved
-from smpsolve.runtime.parallel.ranks import Held, Hosted, Value
+from smpsolve.runtime.parallel.ranks import Held, PerRank, Value
 
 #: A stage, and the key of some evidence in its pool.
 Source = tuple[int, int]
 
 
-class Level(NamedTuple):
+class LocalChildren(NamedTuple):
     """One rank's part of a level's children, with their parents."""
 
-    parents: Layer
-    children: Layer
+    parents: StageNodes
+    children: StageNodes
     #: The position of its first child among all the level's.
     first: int
 
 
-class Team:
-    def __init__(self, recourse: Recourse) -> None:
-        self.recourse, self.pools = recourse, recourse.pools
-        program, thetas = recourse.program, len(recourse.groups)
-        compiled = recourse.resources.library is not None
-        self._ranks = recourse.observer.workers.ranks
+class DistributedCuts:
+    def __init__(self, cost_to_go: CostToGoModel) -> None:
+        self.cost_to_go, self.pools = cost_to_go, cost_to_go.pools
+        program, thetas = cost_to_go.program, len(cost_to_go.groups)
+        compiled = cost_to_go.resources.library is not None
+        self._ranks = cost_to_go.context.workers.ranks
         self.copies = self._ranks.host(
-            recourse,
-            lambda workers: Recourse(program, Workplace(workers), thetas, compiled=compiled),
+            cost_to_go,
+            lambda workers: CostToGoModel(
+                program, WorkerContext(workers), thetas, compiled=compiled
+            ),
         )
         self._cuts_sent = [0] * len(self.pools)
         #: Evidence of which each rank has a part, and whether no rank will need the others'.
         self._in_parts: dict[Source, bool] = {}
         self._evidence_sent: set[Source] = set()
 
-    def host(self, make: Callable[[Recourse, int, int], Held]) -> Hosted[Held]:
+    def host(self, make: Callable[[CostToGoModel, int, int], Held]) -> PerRank[Held]:
         """On each rank, what ``make`` returns given its recourse, its rank and their number."""
         copies = self.copies
         self._send_cuts()
-        own = make(self.recourse, 0, copies.count)
+        own = make(self.cost_to_go, 0, copies.count)
         return self._ranks.host(own, lambda _: make(copies.own, copies.rank, copies.count))
 
-    def each(self, hosted: Hosted[Held], function: Callable[[Held], Value]) -> list[Value]:
+    def each(self, per_rank: PerRank[Held], function: Callable[[Held], Value]) -> list[Value]:
         self._send_cuts()
-        return hosted.each(function, self.recourse.observer.poll)
+        return per_rank.each(function, self.cost_to_go.context.poll)
 
-    def centre_on_the_mean(self, observer: Observer) -> list[Floats] | None:
+    def centre_on_the_mean(self, context: Context) -> list[Floats] | None:
         """Solve the expected-value problem, and have every rank look for trial points near it."""
-        if path := expected_path(self.recourse.program, observer):
+        if path := expected_path(self.cost_to_go.program, context):
             self.copies.everywhere(lambda own: setattr(own, "centres", path))
         return path
 
-    def learn(
+    def add_cuts(
         self,
         t: int,
-        hosted: Hosted[Held],
-        level_of: Callable[[Held], Level | None],
+        per_rank: PerRank[Held],
+        level_of: Callable[[Held], LocalChildren | None],
         threshold: float,
         stays: bool = False,
     ) -> int:
@@ -77,76 +83,78 @@ class Team:
         """
         copies, pool = self.copies, self.pools[t]
         threshold /= pool.thetas
-        parts = self.each(hosted, lambda own: _offers(copies.own, level_of(own), threshold))
-        optimality, feasibility = map(Offers.joined, zip(*filter(None, parts), strict=True))
+        parts = self.each(per_rank, lambda own: _candidates(copies.own, level_of(own), threshold))
+        optimality, feasibility = map(CandidateCuts.joined, zip(*filter(None, parts), strict=True))
         optimality = best_for_optimality(optimality, pool.thetas, threshold)
         feasibility = best_for_feasibility(feasibility) if len(parts) > 1 else feasibility
 
-        def adopt(offers: Offers) -> None:
+        def adopt(candidates: CandidateCuts) -> None:
             if copies.count > 1:
-                is_private = pool.futures == self.recourse.tree.node_counts[t]
+                is_private = pool.graph_nodes == self.cost_to_go.tree.node_counts[t]
                 self._in_parts[t, pool.size] = stays and is_private
-            hosted.everywhere(lambda own: _adopt(copies.own, t, offers, level_of(own)))
+            per_rank.everywhere(lambda own: _adopt(copies.own, t, candidates, level_of(own)))
             self._cuts_sent[t] = pool.size
 
-        for offers in (optimality, feasibility):
-            if len(offers.owner):
-                adopt(offers)
-        return self.recourse.count_cuts(optimality, feasibility)
+        for candidates in (optimality, feasibility):
+            if len(candidates.owner):
+                adopt(candidates)
+        return self.cost_to_go.count_cuts(optimality, feasibility)
 
     def prune(self) -> None:
         """A cut is idle only if it has been so on every rank."""
         used = self.each(self.copies, lambda own: [pool.last_used for pool in own.pools])
         latest = [np.max(by_rank, axis=0) for by_rank in zip(*used, strict=True)]
 
-        def prune(own: Recourse) -> int:
+        def prune(own: CostToGoModel) -> int:
             for pool, last_used in zip(own.pools, latest, strict=True):
                 pool.last_used[:] = last_used
             return own.prune()
 
         self.copies.post(prune)
-        self.recourse.observer.statistics.counters["pruned_cuts"] += prune(self.recourse)
+        self.cost_to_go.context.statistics.counters["pruned_cuts"] += prune(self.cost_to_go)
 
-    def share_evidence(self) -> None:
+    def share_cut_duals(self) -> None:
         """Give every rank what a check of its nodes may cite."""
         for (t, key), whole in self._gathered(lambda stays: not stays).items():
-            self.pools[t].evidence[key] = whole
+            self.pools[t].cut_duals[key] = whole
             del self._in_parts[t, key]
-        held = {(t, key) for t, pool in enumerate(self.pools) for key in pool.evidence}
+        held = {(t, key) for t, pool in enumerate(self.pools) for key in pool.cut_duals}
         new = held - self._in_parts.keys() - self._evidence_sent
         self._evidence_sent |= new
-        sent = [(t, key, self.pools[t].evidence[key]) for t, key in new]
+        sent = [(t, key, self.pools[t].cut_duals[key]) for t, key in new]
 
-        def store(own: Recourse) -> None:
-            for t, key, evidence in sent:
-                own.pools[t].evidence[key] = evidence
+        def store(own: CostToGoModel) -> None:
+            for t, key, cut_duals in sent:
+                own.pools[t].cut_duals[key] = cut_duals
 
         self._send_cuts()
         self.copies.post(store)
 
     def saved(self) -> list[Saved]:
         """The pools with all their evidence, as any number of ranks can resume from them."""
-        evidence = [dict(pool.evidence) for pool in self.pools]
+        cut_duals = [dict(pool.cut_duals) for pool in self.pools]
         for (t, key), whole in self._gathered(lambda stays: True).items():
-            evidence[t][key] = whole
-        stages = zip(self.pools, evidence, self.recourse.lookouts, strict=True)
-        return [pool.saved(own) | {"lookout": lookout.saved()} for pool, own, lookout in stages]
+            cut_duals[t][key] = whole
+        stages = zip(self.pools, cut_duals, self.cost_to_go.artificial_bounds, strict=True)
+        return [pool.saved(own) | {"lookout": box.saved()} for pool, own, box in stages]
 
     def restore(self, saved: list[Saved]) -> None:
-        for pool, lookout, own in zip(self.pools, self.recourse.lookouts, saved, strict=True):
+        for pool, box, own in zip(
+            self.pools, self.cost_to_go.artificial_bounds, saved, strict=True
+        ):
             pool.restore(own)
-            lookout.restore(own["lookout"])
-        counters = self.recourse.observer.statistics.counters
+            box.restore(own["lookout"])
+        counters = self.cost_to_go.context.statistics.counters
         counters["resumed_cuts"] += sum(pool.size for pool in self.pools)
 
-    def _gathered(self, is_wanted: Callable[[bool], bool]) -> dict[Source, Evidence]:
+    def _gathered(self, is_wanted: Callable[[bool], bool]) -> dict[Source, CutDuals]:
         sources = [source for source, stays in self._in_parts.items() if is_wanted(stays)]
         if not sources:
             return {}
         self._send_cuts()
-        by_rank = self.copies.each(lambda own: [own.pools[t].evidence.get(k) for t, k in sources])
+        by_rank = self.copies.each(lambda own: [own.pools[t].cut_duals.get(k) for t, k in sources])
         parts = (list(filter(None, each)) for each in zip(*by_rank, strict=True))
-        return {s: Evidence.joined(own) for s, own in zip(sources, parts, strict=True) if own}
+        return {s: CutDuals.joined(own) for s, own in zip(sources, parts, strict=True) if own}
 
     def _send_cuts(self) -> None:
         """Post the cuts that rank 0 has made alone."""
@@ -156,7 +164,7 @@ class Team:
         news = [(t, pool.since(sent)) for t, (pool, sent) in pairs if sent < pool.size]
         self._cuts_sent = [pool.size for pool in self.pools]
 
-        def extend(own: Recourse) -> None:
+        def extend(own: CostToGoModel) -> None:
             for t, rows in news:
                 own.pools[t].extend(*rows)
 
@@ -164,20 +172,24 @@ class Team:
             self.copies.post(extend)
 
 
-def _offers(
-    recourse: Recourse, level: Level | None, threshold: float
-) -> tuple[Offers, Offers] | None:
+def _candidates(
+    cost_to_go: CostToGoModel, level: LocalChildren | None, threshold: float
+) -> tuple[CandidateCuts, CandidateCuts] | None:
     if level is None:
         return None
     parents, children, first = level
-    recourse.refresh(children)
-    families = recourse.families(parents, children)
-    optimality = families.optimality_offers(threshold, first)
-    return optimality, families.feasibility_offers(children.live, first)
+    cost_to_go.refresh(children)
+    cut_groups = cost_to_go.cut_groups(parents, children)
+    optimality = cut_groups.optimality_candidates(threshold, first)
+    return optimality, cut_groups.feasibility_candidates(children.live, first)
 
 
-def _adopt(recourse: Recourse, t: int, offers: Offers, level: Level | None) -> None:
-    evidence = (
-        offers.evidence(level.children.table, level.first, recourse.is_quadratic) if level else None
+def _adopt(
+    cost_to_go: CostToGoModel, t: int, candidates: CandidateCuts, level: LocalChildren | None
+) -> None:
+    cut_duals = (
+        candidates.cut_duals(level.children.table, level.first, cost_to_go.is_quadratic)
+        if level
+        else None
     )
-    recourse.pools[t].add(offers.as_cuts(), evidence)
+    cost_to_go.pools[t].add(candidates.as_cuts(), cut_duals)

@@ -25,13 +25,13 @@ from smpsolve.decomposition.cuts.pool import CutPool
 from smpsolve.kernels.simplex.records import FEASIBILITY_CUT, NodeTable
 from smpsolve.program.program import Program
 from smpsolve.program.tree import Nodes
-from smpsolve.program.tree_solution import Block
+from smpsolve.program.tree_solution import NodeValues
 
 _NEGLIGIBLE_WEIGHT = 1e-16
 _NEARLY_ONE = 1e-3
 
 
-class Mixture(NamedTuple):
+class CutMultipliers(NamedTuple):
     """The weight of each cut at each node of a block, ordered by node."""
 
     node: Indices
@@ -39,11 +39,11 @@ class Mixture(NamedTuple):
     weight: Floats
 
 
-_EMPTY = Mixture(NO_INDICES, NO_INDICES, np.zeros(0))
+_EMPTY = CutMultipliers(NO_INDICES, NO_INDICES, np.zeros(0))
 
 
 @dataclass(frozen=True, eq=False)
-class CutCertificate:
+class DualRecovery:
     """``root`` holds the root's solution with its cuts, or its Farkas ray; None proves nothing."""
 
     program: Program
@@ -51,8 +51,8 @@ class CutCertificate:
     root: NodeTable | None
 
     def block(
-        self, nodes: Nodes, x: Floats, above: Mixture | None
-    ) -> tuple[Floats, Floats, Mixture]:
+        self, nodes: Nodes, x: Floats, above: CutMultipliers | None
+    ) -> tuple[Floats, Floats, CutMultipliers]:
         """The multipliers, anchors and mixture of some nodes, given their parents' mixture."""
         stage = self.program.stages[nodes.stage]
         if self.root is None:
@@ -79,41 +79,41 @@ class CutCertificate:
         mixtures = []
         source = pool.source[cut]
         for key in distinct(source).tolist():
-            evidence, own = pool.evidence[key], np.flatnonzero(source == key)
+            cut_duals, own = pool.cut_duals[key], np.flatnonzero(source == key)
             record, owner, share = (
-                evidence.rows_of(slot[own]),
+                cut_duals.rows_of(slot[own]),
                 node[own],
                 weight[own],
             )
-            _add_rows(y, owner, share, evidence.y[record])
-            if stage.is_quadratic and evidence.anchor.shape[1]:
-                _add_rows(anchor, owner, share, evidence.anchor[record])
-            if evidence.cut.shape[1]:
+            _add_rows(y, owner, share, cut_duals.y[record])
+            if stage.is_quadratic and cut_duals.anchor.shape[1]:
+                _add_rows(anchor, owner, share, cut_duals.anchor[record])
+            if cut_duals.cut.shape[1]:
                 mixtures.append(
                     _weigh(
                         self.pools[nodes.stage],
                         owner,
                         share,
-                        evidence.cut[record],
-                        evidence.weight[record],
+                        cut_duals.cut[record],
+                        cut_duals.weight[record],
                     )
                 )
         return y, anchor, _merged(mixtures)
 
 
 @dataclass(frozen=True, eq=False)
-class StationaryPolicy:
+class KktSolution:
     """Nodes whose own multipliers fit together, apart from those of their feasibility cuts."""
 
     tables: Sequence[NodeTable]
-    certificate: CutCertificate
+    certificate: DualRecovery
 
-    def decide(self, nodes: Nodes, above: Block | None) -> Block:
+    def decide(self, nodes: Nodes, above: NodeValues | None) -> NodeValues:
         table, span = self.tables[nodes.stage], slice(nodes.number[0], nodes.number[-1] + 1)
         x, count = table.x[span], len(nodes)
         y, _, inherited = self.certificate.block(nodes, x, above.memo if above else None)
         if above is None:
-            return Block(nodes, x, y, x, inherited)
+            return NodeValues(nodes, x, y, x, inherited)
         own = _weigh(
             self.certificate.pools[nodes.stage],
             np.arange(count),
@@ -121,25 +121,27 @@ class StationaryPolicy:
             table.cut[span],
             table.weight[span],
         )
-        return Block(nodes, x, y + table.y[span], x, _merged([inherited, own]))
+        return NodeValues(nodes, x, y + table.y[span], x, _merged([inherited, own]))
 
 
 @dataclass(frozen=True, eq=False)
-class CertifiedPolicy:
+class SolutionWithCutDuals:
     """Stored decisions, or none at all, with the multipliers of a certificate."""
 
     x: Sequence[Floats] | None
-    certificate: CutCertificate
+    certificate: DualRecovery
 
-    def decide(self, nodes: Nodes, above: Block | None) -> Block:
+    def decide(self, nodes: Nodes, above: NodeValues | None) -> NodeValues:
         if self.x is None:
             x = np.zeros((len(nodes), self.certificate.program.stages[nodes.stage].columns))
         else:
             x = self.x[nodes.stage][nodes.number[0] : nodes.number[-1] + 1]
-        return Block(nodes, x, *self.certificate.block(nodes, x, above.memo if above else None))
+        return NodeValues(
+            nodes, x, *self.certificate.block(nodes, x, above.memo if above else None)
+        )
 
 
-def _inherit(nodes: Nodes, above: Mixture, pool: CutPool) -> Mixture:
+def _inherit(nodes: Nodes, above: CutMultipliers, pool: CutPool) -> CutMultipliers:
     """For each node, those of its parent's cuts that its branch has a part in."""
     first, last = np.searchsorted(above.node, [nodes.parent[0], nodes.parent[-1] + 1])
     parent, cut, weight = above.node[first:last], above.cut[first:last], above.weight[first:last]
@@ -158,7 +160,7 @@ def _inherit(nodes: Nodes, above: Mixture, pool: CutPool) -> Mixture:
     entry, node = spread(start, np.searchsorted(keys, low + pool.cuts.branches[cut]) - start)
     order = np.argsort(node, kind="stable")
     entry = entry[order]
-    return Mixture(node[order], cut[entry], (weight * pool.cuts.scale[cut])[entry])
+    return CutMultipliers(node[order], cut[entry], (weight * pool.cuts.scale[cut])[entry])
 
 
 def _add_rows(total: Floats, owner: Indices, share: Floats, rows: Floats) -> None:
@@ -170,7 +172,9 @@ def _add_rows(total: Floats, owner: Indices, share: Floats, rows: Floats) -> Non
         total[owners] += sums
 
 
-def _weigh(pool: CutPool, owner: Indices, share: Floats, cut: Indices, weight: Floats) -> Mixture:
+def _weigh(
+    pool: CutPool, owner: Indices, share: Floats, cut: Indices, weight: Floats
+) -> CutMultipliers:
     """The cuts that some solutions lean on, given each solution's owner and share."""
     row, column = np.nonzero((cut >= 0) & (weight > 0))
     cut, weight = cut[row, column], weight[row, column]
@@ -183,14 +187,16 @@ def _weigh(pool: CutPool, owner: Indices, share: Floats, cut: Indices, weight: F
         share[row] * weight / np.where(bounding & (np.abs(total - 1) < _NEARLY_ONE), total, 1.0)
     )
     kept = weight > _NEGLIGIBLE_WEIGHT
-    return Mixture(owner[row][kept], cut[kept], weight[kept])
+    return CutMultipliers(owner[row][kept], cut[kept], weight[kept])
 
 
-def _merged(mixtures: list[Mixture]) -> Mixture:
+def _merged(mixtures: list[CutMultipliers]) -> CutMultipliers:
     node, cut, weight = map(np.concatenate, zip(_EMPTY, *mixtures, strict=True))
     key = node * (cut.max(initial=0) + 1) + cut
     order = np.argsort(key, kind="stable")
     starts = run_starts(key[order])
     if not len(starts):
         return _EMPTY
-    return Mixture(node[order[starts]], cut[order[starts]], np.add.reduceat(weight[order], starts))
+    return CutMultipliers(
+        node[order[starts]], cut[order[starts]], np.add.reduceat(weight[order], starts)
+    )

@@ -2,23 +2,23 @@
 
 from collections.abc import Callable
 
-from smpsolve.interface.context import Observer
-from smpsolve.interface.results import Claim, Finding
+from smpsolve.interface.context import Context
+from smpsolve.interface.results import MethodResult, TerminationStatus
 
 
-class UnboundedSuspicion(Exception):
+class PossiblyUnbounded(Exception):
     """Cuts from ever farther away have not bounded a node."""
 
 
-class NodeFailure(Exception):
+class SubproblemError(Exception):
     """No back end could solve a node."""
 
 
-def despite_setbacks(search: Callable[[], Finding], observer: Observer) -> Finding:
+def catching_failures(search: Callable[[], MethodResult], context: Context) -> MethodResult:
     try:
         return search()
-    except UnboundedSuspicion:
-        return Finding(Claim.UNBOUNDED)
-    except NodeFailure as failure:
-        observer.announce(str(failure))
-        return Finding(Claim.STALLED)
+    except PossiblyUnbounded:
+        return MethodResult(TerminationStatus.UNBOUNDED)
+    except SubproblemError as failure:
+        context.announce(str(failure))
+        return MethodResult(TerminationStatus.STALLED)

@@ -16,9 +16,9 @@ from smpsolve.base.arrays import (
     run_starts,
     spread,
 )
-from smpsolve.decomposition.cuts.pool import Cuts, Evidence
+from smpsolve.decomposition.cuts.pool import CutDuals, Cuts
 from smpsolve.kernels.simplex.records import FEASIBILITY_CUT, NodeTable
-from smpsolve.program.flat import Outcome
+from smpsolve.program.flat import SolverStatus
 
 _MOST_PER_FUTURE = 100
 _MOST_FEASIBILITY_PER_FUTURE = 20
@@ -27,7 +27,7 @@ _COVERED = 0.9
 _NEGLIGIBLE_SLOPE = 1e-12
 
 
-class Offers(NamedTuple):
+class CandidateCuts(NamedTuple):
     """The cuts that some children could give: one row for each run of them.
 
     They are all that a rank tells of its children. Rows of one ``family`` are parts of one run.
@@ -49,8 +49,8 @@ class Offers(NamedTuple):
     weight: Floats
 
     @staticmethod
-    def joined(parts: Sequence["Offers"]) -> "Offers":
-        rows = Offers(*map(np.concatenate, zip(*parts, strict=True)))
+    def joined(parts: Sequence["CandidateCuts"]) -> "CandidateCuts":
+        rows = CandidateCuts(*map(np.concatenate, zip(*parts, strict=True)))
         start = run_starts(rows.family)
         if len(start) == len(rows.family):
             return rows
@@ -59,8 +59,8 @@ class Offers(NamedTuple):
             **{name: np.add.reduceat(getattr(rows, name), start) for name in added}
         )
 
-    def take(self, kept: Indices) -> "Offers":
-        return Offers._make(array[kept] for array in self)
+    def take(self, kept: Indices) -> "CandidateCuts":
+        return CandidateCuts._make(array[kept] for array in self)
 
     def shortfall(self) -> Floats:
         return _shortfall(self.height, self.estimate)
@@ -71,7 +71,7 @@ class Offers(NamedTuple):
         made_of = self.first_branch, self.branches, first_slot, self.scale
         return Cuts(self.owner, self.theta, intercept, self.slope, *made_of)
 
-    def evidence(self, children: NodeTable, first: int, is_quadratic: bool) -> Evidence | None:
+    def cut_duals(self, children: NodeTable, first: int, is_quadratic: bool) -> CutDuals | None:
         """The part that is among some children, the first of which has the position ``first``."""
         low, high = np.clip(
             [self.position, self.position + self.branches], first, first + len(children.y)
@@ -80,11 +80,11 @@ class Offers(NamedTuple):
         if not len(chosen):
             return None
         slots = np.clip(first - self.position, 0, self.branches).sum() + np.arange(len(chosen))
-        return Evidence.of(children, chosen, slots, is_quadratic and self.theta[0] >= 0)
+        return CutDuals.of(children, chosen, slots, is_quadratic and self.theta[0] >= 0)
 
 
 @dataclass(frozen=True, eq=False)
-class Families:
+class CutGroups:
     """Runs of solved children, each of which estimates one theta of one future at one state."""
 
     children: NodeTable
@@ -95,7 +95,7 @@ class Families:
     #: The same for the parts of a run on different ranks, and different for its neighbours.
     key: Indices
     #: Feasibility cuts go to a run's future, and optimality cuts to its owner.
-    future: Indices
+    graph_node: Indices
     owner: Indices
     theta: Indices
     #: What the cuts so far say that each run costs, and how much each run matters.
@@ -114,12 +114,12 @@ class Families:
         """How far each estimate lies below what the children prove; 0 if they prove nothing."""
         return _shortfall(self._height(), self.estimate)
 
-    def optimality_offers(self, threshold: float, first: int = 0) -> Offers:
+    def optimality_candidates(self, threshold: float, first: int = 0) -> CandidateCuts:
         """The runs that fall short, and those at the ends, which may go on at another rank."""
         children, height = self.children, self._height()
         is_offered = _shortfall(height, self.estimate) > threshold
         is_offered[[0, -1]] = True
-        return Offers(
+        return CandidateCuts(
             family=self.key,
             position=first + self.start,
             first_branch=children.branch[self.start],
@@ -134,21 +134,21 @@ class Families:
             weight=self.weight,
         ).take(np.flatnonzero(is_offered))
 
-    def feasibility_offers(self, live: Flags, first: int = 0) -> Offers:
+    def feasibility_candidates(self, live: Flags, first: int = 0) -> CandidateCuts:
         """The best of those that live children give where they are infeasible."""
         children = self.children
-        failed = np.flatnonzero(live & (children.outcome == Outcome.INFEASIBLE))
+        failed = np.flatnonzero(live & (children.outcome == SolverStatus.INFEASIBLE))
         slope, violation = _cleaned(children.slope[failed]), children.value[failed]
         size = np.abs(slope).max(axis=1, initial=0.0)
         # Never scaled down: the parent must see at least the violation that the child saw.
         scale = 1 / np.minimum(np.where(size > 0, size, violation), 1.0)
         each = np.ones(len(failed), np.int64)
-        offers = Offers(
+        candidates = CandidateCuts(
             family=first + failed,
             position=first + failed,
             first_branch=children.branch[failed],
             branches=each,
-            owner=self.future[np.searchsorted(self.start, failed, side="right") - 1],
+            owner=self.graph_node[np.searchsorted(self.start, failed, side="right") - 1],
             theta=FEASIBILITY_CUT * each,
             scale=scale / self.probability[failed],
             state=children.state[failed],
@@ -157,22 +157,22 @@ class Families:
             estimate=np.zeros(len(failed)),
             weight=np.ones(len(failed)),
         )
-        return best_for_feasibility(offers)
+        return best_for_feasibility(candidates)
 
     def _height(self) -> Floats:
         proved = np.logical_and.reduceat(self.is_bound, self.start)
         return np.where(proved, self.expectation(self.children.value), -np.inf)
 
 
-def best_for_optimality(offers: Offers, thetas: int, threshold: float) -> Offers:
+def best_for_optimality(candidates: CandidateCuts, thetas: int, threshold: float) -> CandidateCuts:
     """A few that cut off the estimates that are too low by more than ``threshold``."""
-    useful = offers.take(np.flatnonzero(offers.shortfall() > threshold))
+    useful = candidates.take(np.flatnonzero(candidates.shortfall() > threshold))
     useful = useful._replace(slope=_cleaned(useful.slope))
     return _choose(useful, useful.owner * thetas + useful.theta, threshold, _MOST_PER_FUTURE)
 
 
-def best_for_feasibility(offers: Offers) -> Offers:
-    return _choose(offers, offers.owner, 0.0, _MOST_FEASIBILITY_PER_FUTURE)
+def best_for_feasibility(candidates: CandidateCuts) -> CandidateCuts:
+    return _choose(candidates, candidates.owner, 0.0, _MOST_FEASIBILITY_PER_FUTURE)
 
 
 def _shortfall(height: Floats, estimate: Floats) -> Floats:
@@ -187,19 +187,20 @@ def _cleaned(slope: Floats) -> Floats:
     )
 
 
-def _choose(offers: Offers, key: Indices, threshold: float, most: int) -> Offers:
+def _choose(candidates: CandidateCuts, key: Indices, threshold: float, most: int) -> CandidateCuts:
     """Among those with the same key, a few that between them cover the worst violations."""
     keys = distinct(key)
     if len(keys) == len(key):
-        return offers
+        return candidates
     rivals = members(np.searchsorted(keys, key), len(keys))
     chosen = [
-        own[_greedy(offers.take(own), threshold, most)] if len(own) > 1 else own for own in rivals
+        own[_greedy(candidates.take(own), threshold, most)] if len(own) > 1 else own
+        for own in rivals
     ]
-    return offers.take(np.sort(np.concatenate(chosen)))
+    return candidates.take(np.sort(np.concatenate(chosen)))
 
 
-def _greedy(rivals: Offers, threshold: float, most: int) -> list[int]:
+def _greedy(rivals: CandidateCuts, threshold: float, most: int) -> list[int]:
     state, slope, height = rivals.state, rivals.slope, rivals.height
     # A first cut has an infinite violation, and only the others' heights to be judged by.
     left = np.minimum(rivals.shortfall(), 1e100)

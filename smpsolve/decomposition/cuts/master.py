@@ -3,66 +3,70 @@
 import numpy as np
 
 from smpsolve.base.arrays import Floats
-from smpsolve.decomposition.cuts.cost_to_go import Layer, Recourse
-from smpsolve.decomposition.cuts.dual_recovery import CutCertificate
-from smpsolve.decomposition.cuts.errors import NodeFailure
+from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel, StageNodes
+from smpsolve.decomposition.cuts.dual_recovery import DualRecovery
+from smpsolve.decomposition.cuts.errors import SubproblemError
 from smpsolve.kernels.simplex.records import NodeTable
-from smpsolve.program.flat import Outcome
+from smpsolve.program.flat import SolverStatus
 from smpsolve.subproblems.batch import Batch, Box, take_nodes
 
 ONLY_NODE = np.zeros(1, np.int64)
 
 
 class Master:
-    def __init__(self, recourse: Recourse) -> None:
-        self.recourse, self.pool = recourse, recourse.pools[0]
-        self.solver = recourse.root_solver()
-        self.layer = recourse.layer(recourse.tree.root())
-        self.weight = float(self.layer.nodes.weight[0])
+    def __init__(self, cost_to_go: CostToGoModel) -> None:
+        self.cost_to_go, self.pool = cost_to_go, cost_to_go.pools[0]
+        self.solver = cost_to_go.root_solver()
+        self.stage_nodes = cost_to_go.stage_nodes(cost_to_go.tree.root())
+        self.weight = float(self.stage_nodes.nodes.weight[0])
         self.bound = -np.inf
         self._is_proof = False
 
     @property
-    def outcome(self) -> Outcome:
-        return Outcome(self.layer.table.outcome[0])
+    def outcome(self) -> SolverStatus:
+        return SolverStatus(self.stage_nodes.table.outcome[0])
 
     @property
     def x(self) -> Floats:
-        return self.layer.table.x[0].copy()
+        return self.stage_nodes.table.x[0].copy()
 
     def solve(self) -> None:
         """Update ``outcome`` and ``bound``."""
-        table = self.layer.table
-        self.pool.assign(table, self.layer.future)
+        table = self.stage_nodes.table
+        self.pool.assign(table, self.stage_nodes.graph_node)
         self.solver.solve(table, ONLY_NODE, self.pool.table)
-        if self.outcome == Outcome.UNSOLVED:
-            raise NodeFailure("the first stage could not be solved")
+        if self.outcome == SolverStatus.UNSOLVED:
+            raise SubproblemError("the first stage could not be solved")
         self.pool.note_use(table)
-        is_bound = self.outcome == Outcome.SOLVED and self.pool.is_complete[0]
-        self._is_proof = is_bound or self.outcome == Outcome.INFEASIBLE
+        is_bound = self.outcome == SolverStatus.SOLVED and self.pool.is_complete[0]
+        self._is_proof = is_bound or self.outcome == SolverStatus.INFEASIBLE
         self.bound = self.total(table.value[0]) if is_bound else -np.inf
 
     def any_point(self) -> Floats:
         """The minimiser, or a far point that is good by the cuts if there is none."""
-        if self.outcome == Outcome.UNBOUNDED:
-            self.recourse.look_afar(0, self.solver, self.layer.table, ONLY_NODE, self.pool.table)
+        if self.outcome == SolverStatus.UNBOUNDED:
+            self.cost_to_go.solve_boxed(
+                0, self.solver, self.stage_nodes.table, ONLY_NODE, self.pool.table
+            )
         return self.x
 
     def total(self, value: float) -> float:
         """The program's objective, given the root's conditional value."""
-        return float(self.recourse.program.offset + self.weight * value)
+        return float(self.cost_to_go.program.offset + self.weight * value)
 
     def proof(self) -> NodeTable | None:
         """The last solution, if it proves a bound or infeasibility."""
-        return take_nodes(self.layer.table, ONLY_NODE) if self._is_proof else None
+        return take_nodes(self.stage_nodes.table, ONLY_NODE) if self._is_proof else None
 
-    def certificate(self) -> CutCertificate:
-        return CutCertificate(self.recourse.program, self.recourse.pools, self.proof())
+    def certificate(self) -> DualRecovery:
+        return DualRecovery(self.cost_to_go.program, self.cost_to_go.pools, self.proof())
 
-    def at(self, x: Floats) -> Layer:
+    def at(self, x: Floats) -> StageNodes:
         """The root with the decision x, and with the estimates that its cuts give there."""
-        layer, stage = self.recourse.layer(self.layer.nodes), self.solver.stage
-        layer.table.x[0], layer.table.outcome[0] = x, Outcome.SOLVED
-        layer.table.theta[:] = self.pool.heights(layer.future, layer.owner, x[None, stage.links])
-        Batch(stage, layer.table, self.pool.table, Box(x, x)).complete(ONLY_NODE)
-        return layer
+        stage_nodes, stage = self.cost_to_go.stage_nodes(self.stage_nodes.nodes), self.solver.stage
+        stage_nodes.table.x[0], stage_nodes.table.outcome[0] = x, SolverStatus.SOLVED
+        stage_nodes.table.theta[:] = self.pool.heights(
+            stage_nodes.graph_node, stage_nodes.owner, x[None, stage.outgoing]
+        )
+        Batch(stage, stage_nodes.table, self.pool.table, Box(x, x)).complete(ONLY_NODE)
+        return stage_nodes

@@ -18,7 +18,7 @@ _IDLE_PASSES = 12
 _COMPARED_AT_ONCE = 1 << 21
 
 
-class Evidence(NamedTuple):
+class CutDuals(NamedTuple):
     """Dual solutions of children, or those on one rank. Neighbours that agree share a row."""
 
     #: The first slot that each row stands for.
@@ -31,7 +31,7 @@ class Evidence(NamedTuple):
     weight: Floats
 
     @staticmethod
-    def of(children: NodeTable, chosen: Indices, slots: Indices, is_quadratic: bool) -> "Evidence":
+    def of(children: NodeTable, chosen: Indices, slots: Indices, is_quadratic: bool) -> "CutDuals":
         """Each chosen child stands for the slots from its own to the next one's."""
         is_whole = len(chosen) == len(children.y) and (np.diff(chosen) == 1).all()
         y = children.y if is_whole else children.y[chosen]
@@ -42,17 +42,17 @@ class Evidence(NamedTuple):
         width = (children.cut[kept] >= 0).sum(axis=1).max()
         anchor = children.x[kept] if is_quadratic else np.zeros((len(kept), 0))
         cut, weight = children.cut[kept, :width], children.weight[kept, :width]
-        return Evidence(slots[new], y[new], anchor, cut, weight)
+        return CutDuals(slots[new], y[new], anchor, cut, weight)
 
     @staticmethod
-    def joined(parts: list["Evidence"]) -> "Evidence":
+    def joined(parts: list["CutDuals"]) -> "CutDuals":
         width = max(part.cut.shape[1] for part in parts)
 
         def widened(table: np.ndarray, filler: int) -> np.ndarray:
             return np.pad(table, ((0, 0), (0, width - table.shape[1])), constant_values=filler)
 
         alike = (p._replace(cut=widened(p.cut, -1), weight=widened(p.weight, 0)) for p in parts)
-        return Evidence(*map(np.concatenate, zip(*alike, strict=True)))
+        return CutDuals(*map(np.concatenate, zip(*alike, strict=True)))
 
     def rows_of(self, slots: Indices) -> Indices:
         return np.searchsorted(self.slot, slots, side="right") - 1
@@ -78,21 +78,21 @@ class Cuts(NamedTuple):
 class CutPool:
     """Cuts are only ever appended, so that a cut's number stays valid wherever it is cited."""
 
-    def __init__(self, futures: int, links: int, thetas: int, private: int = 0) -> None:
+    def __init__(self, graph_nodes: int, outgoing: int, thetas: int, private: int = 0) -> None:
         """A cut's *owner* is a future, or after them one of ``private`` single nodes."""
-        self.thetas, self.futures = thetas, futures
-        futures += private
+        self.thetas, self.graph_nodes = thetas, graph_nodes
+        graph_nodes += private
         self.size = 0
         #: The size of the pool when each owner last got a cut.
-        self.version = np.zeros(futures, np.int64)
+        self.version = np.zeros(graph_nodes, np.int64)
         #: Whether every theta of an owner has a cut, without which a node's value is no bound.
-        self.is_complete: Flags = np.full(futures, thetas == 0)
-        self.evidence: dict[int, Evidence] = {}
+        self.is_complete: Flags = np.full(graph_nodes, thetas == 0)
+        self.cut_duals: dict[int, CutDuals] = {}
         whole, real = np.zeros(0, np.int64), np.zeros(0)
-        self.cuts = Cuts(whole, whole, real, np.zeros((0, links)), whole, whole, whole, real)
-        #: For each cut: its key in ``evidence``, and the last pass in which a node leant on it.
+        self.cuts = Cuts(whole, whole, real, np.zeros((0, outgoing)), whole, whole, whole, real)
+        #: For each cut: its key in ``cut_duals``, and the last pass in which a node leant on it.
         self.source, self._last_used = whole, whole
-        self._bounded = np.zeros((futures, thetas), bool)
+        self._bounded = np.zeros((graph_nodes, thetas), bool)
         self._pass = 0
         #: The first cuts are one slot for each theta of each node, for ``set_tangents``.
         self.tangents = 0
@@ -102,9 +102,9 @@ class CutPool:
     def last_used(self) -> Indices:
         return self._last_used[: self.size]
 
-    def add(self, cuts: Cuts, evidence: Evidence | None) -> None:
-        if evidence:
-            self.evidence[self.size] = evidence
+    def add(self, cuts: Cuts, cut_duals: CutDuals | None) -> None:
+        if cut_duals:
+            self.cut_duals[self.size] = cut_duals
         self.extend(cuts, np.full(len(cuts.owner), self.size))
 
     def since(self, size: int) -> tuple[Cuts, Indices]:
@@ -112,20 +112,20 @@ class CutPool:
         new = slice(size, self.size)
         return Cuts._make(array[new] for array in self.cuts), self.source[new]
 
-    def without_evidence(self) -> "CutPool":
+    def without_cut_duals(self) -> "CutPool":
         """The cuts as they now stand, for deciding by and not for proving."""
         twin = copy.copy(self)
-        twin.evidence = {}
+        twin.cut_duals = {}
         return twin
 
-    def saved(self, evidence: dict[int, Evidence]) -> Saved:
+    def saved(self, cut_duals: dict[int, CutDuals]) -> Saved:
         cuts, source = self.since(0)
-        proofs = [[key, own._asdict()] for key, own in evidence.items()]
+        proofs = [[key, own._asdict()] for key, own in cut_duals.items()]
         return {"cuts": cuts._asdict(), "source": source, "evidence": proofs}
 
     def restore(self, saved: Saved) -> None:
         self.extend(Cuts(**saved["cuts"]), saved["source"])
-        self.evidence.update((key, Evidence(**own)) for key, own in saved["evidence"])
+        self.cut_duals.update((key, CutDuals(**own)) for key, own in saved["evidence"])
 
     def extend(self, cuts: Cuts, source: Indices) -> None:
         count = len(cuts.owner)
@@ -142,7 +142,7 @@ class CutPool:
     def assign(
         self,
         nodes: NodeTable,
-        future: Indices,
+        graph_node: Indices,
         owner: Indices | None = None,
         tangents: bool = False,
     ) -> CutTable:
@@ -150,15 +150,15 @@ class CutPool:
         if not self.thetas:
             return self.table
         order, start, counts = self.table.order, self._start, np.diff(self._start)
-        ranges = [(start[future], counts[future])]
-        if owner is not None and start[self.futures] < start[-1]:
-            ranges.append((start[owner], counts[owner] * (owner != future)))
+        ranges = [(start[graph_node], counts[graph_node])]
+        if owner is not None and start[self.graph_nodes] < start[-1]:
+            ranges.append((start[owner], counts[owner] * (owner != graph_node)))
         if tangents:
-            first = len(order) + self.thetas * np.arange(len(future))
-            ranges.append((first, np.full(len(future), self.thetas)))
+            first = len(order) + self.thetas * np.arange(len(graph_node))
+            ranges.append((first, np.full(len(graph_node), self.thetas)))
             order = np.concatenate([order, np.arange(self.tangents)])
         if len(ranges) == 1:
-            nodes.first_cut[:], nodes.last_cut[:] = start[future], start[future + 1]
+            nodes.first_cut[:], nodes.last_cut[:] = start[graph_node], start[graph_node + 1]
             return self.table
         firsts, sizes = (np.column_stack(parts).ravel() for parts in zip(*ranges, strict=True))
         ends = offsets(sizes)[:: len(ranges)]
@@ -178,27 +178,27 @@ class CutPool:
         """Give each theta of each node an unproved cut, which ``assign`` includes only if asked."""
         self.cuts.slope[: self.tangents], self.cuts.intercept[: self.tangents] = slope, intercept
 
-    def is_violated(self, links: Floats, theta: Floats, since: int) -> Flags:
+    def is_violated(self, outgoing: Floats, theta: Floats, since: int) -> Flags:
         """Whether each point breaks a cut made for future 0 after the pool had ``since`` cuts."""
         since = max(since, self.tangents)
         new = since + np.flatnonzero(self.cuts.owner[since : self.size] == 0)
-        violated = np.zeros(len(links), bool)
+        violated = np.zeros(len(outgoing), bool)
         padded = np.column_stack([theta, np.full(len(theta), np.inf), np.zeros(len(theta))])
-        for part in np.array_split(new, 1 + len(new) * len(links) // _COMPARED_AT_ONCE):
-            height = links @ self.cuts.slope[part].T + self.cuts.intercept[part]
+        for part in np.array_split(new, 1 + len(new) * len(outgoing) // _COMPARED_AT_ONCE):
+            height = outgoing @ self.cuts.slope[part].T + self.cuts.intercept[part]
             # A withdrawn cut's theta is -2 and a feasibility cut's -1, which pick the padding.
             violated |= (height > padded[:, self.cuts.theta[part]] + PRIMAL_TOLERANCE).any(axis=1)
         return violated
 
-    def heights(self, future: Indices, owner: Indices, links: Floats) -> Floats:
+    def heights(self, graph_node: Indices, owner: Indices, outgoing: Floats) -> Floats:
         """The least that the cuts allow each theta of each node to be, at the node's links."""
-        heights = np.full((len(links), self.thetas), -np.inf)
+        heights = np.full((len(outgoing), self.thetas), -np.inf)
         order = self.table.order[self.cuts.theta[self.table.order] >= 0]
         start = offsets(np.bincount(self.cuts.owner[order], minlength=len(self.version)))
-        for key in (future, owner) if (future != owner).any() else (future,):
+        for key in (graph_node, owner) if (graph_node != owner).any() else (graph_node,):
             node, position = spread(start[key], np.diff(start)[key])
             cut = order[position]
-            height = self.cuts.intercept[cut] + dot_rows(self.cuts.slope[cut], links[node])
+            height = self.cuts.intercept[cut] + dot_rows(self.cuts.slope[cut], outgoing[node])
             np.maximum.at(heights, (node, self.cuts.theta[cut]), height)
         return heights
 
@@ -223,7 +223,7 @@ class CutPool:
             self._index()
             if forget:
                 cited = set(distinct(self.source[self.table.order]).tolist())
-                self.evidence = {key: own for key, own in self.evidence.items() if key in cited}
+                self.cut_duals = {key: own for key, own in self.cut_duals.items() if key in cited}
         return len(withdrawn)
 
     def _index(self) -> None:

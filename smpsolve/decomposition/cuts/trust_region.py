@@ -4,9 +4,9 @@ import numpy as np
 
 from smpsolve.base.arrays import Floats
 from smpsolve.decomposition.cuts.artificial_bounds import FARTHEST
-from smpsolve.decomposition.cuts.errors import UnboundedSuspicion
+from smpsolve.decomposition.cuts.errors import PossiblyUnbounded
 from smpsolve.decomposition.cuts.master import ONLY_NODE, Master
-from smpsolve.program.flat import Outcome
+from smpsolve.program.flat import SolverStatus
 from smpsolve.subproblems.batch import Box
 
 _FIRST_RADIUS = 0.1
@@ -18,9 +18,9 @@ _SUFFICIENT = 1e-4
 class TrustRegion:
     def __init__(self, master: Master) -> None:
         self.master = master
-        self._solver = master.recourse.root_solver()
-        self._table = master.recourse.layer(master.layer.nodes).table
-        self._links = self._solver.stage.links
+        self._solver = master.cost_to_go.root_solver()
+        self._table = master.cost_to_go.stage_nodes(master.stage_nodes.nodes).table
+        self._links = self._solver.stage.outgoing
         self.centre: Floats | None = None
         self.value = np.inf
         self.radius = np.inf
@@ -33,9 +33,11 @@ class TrustRegion:
             return master.any_point()
         gap = self.value - master.bound
         needed = worthwhile * gap if worthwhile and np.isfinite(gap) else allowed_gap
-        while not (master.outcome == Outcome.SOLVED and self._distance(master.x) <= self.radius):
+        while not (
+            master.outcome == SolverStatus.SOLVED and self._distance(master.x) <= self.radius
+        ):
             if self.radius > FARTHEST:
-                raise UnboundedSuspicion
+                raise PossiblyUnbounded
             if self.value - self._solve_within(self.centre) >= needed:
                 return self._table.x[0].copy()
             self.radius *= 4
@@ -73,11 +75,11 @@ class TrustRegion:
         pool, table = self.master.pool, self._table
         radius = np.full(len(centre), np.inf)
         radius[self._links] = self.radius
-        pool.assign(table, self.master.layer.future)
+        pool.assign(table, self.master.stage_nodes.graph_node)
         self._solver.solve(table, ONLY_NODE, pool.table, Box.around(centre, radius))
-        if table.outcome[0] == Outcome.UNBOUNDED:
-            raise UnboundedSuspicion
-        if table.outcome[0] != Outcome.SOLVED:
+        if table.outcome[0] == SolverStatus.UNBOUNDED:
+            raise PossiblyUnbounded
+        if table.outcome[0] != SolverStatus.SOLVED:
             return np.inf
         pool.note_use(table)
         return self.master.total(table.value[0]) if pool.is_complete[0] else -np.inf

@@ -8,19 +8,19 @@ import numpy as np
 
 from smpsolve.base.arrays import Floats
 from smpsolve.base.errors import InputError, SolverError
-from smpsolve.decomposition.cuts.errors import NodeFailure, UnboundedSuspicion
-from smpsolve.decomposition.policy import NoPolicy
-from smpsolve.decomposition.sampling.evaluation import path_size, price
-from smpsolve.decomposition.sampling.replication_cache import Rounds
+from smpsolve.decomposition.cuts.errors import PossiblyUnbounded, SubproblemError
+from smpsolve.decomposition.policy import FirstStageInfeasible
+from smpsolve.decomposition.sampling.evaluation import evaluate_decision, path_size
+from smpsolve.decomposition.sampling.replication_cache import ReplicationCache
 from smpsolve.decomposition.sampling.replications import (
     Replicator,
-    Unsolved,
-    compromise,
+    SampleNotSolved,
+    mean_decision,
     solve_sample,
 )
-from smpsolve.decomposition.sampling.streams import Purpose, stream
-from smpsolve.interface.context import Observer
-from smpsolve.interface.results import Claim, Finding
+from smpsolve.decomposition.sampling.streams import Stream, stream
+from smpsolve.interface.context import Context
+from smpsolve.interface.results import MethodResult, TerminationStatus
 from smpsolve.interface.run import Run, Stopped
 from smpsolve.problem.problem import Problem
 from smpsolve.results.estimate import Estimate, Interval
@@ -42,51 +42,51 @@ class SamplingEffort(NamedTuple):
 
 
 def estimate_optimum(
-    prepared: Prepared, context: Observer, effort: SamplingEffort, optimise: Callable[[], Estimate]
-) -> Finding:
+    prepared: Prepared, context: Context, effort: SamplingEffort, optimise: Callable[[], Estimate]
+) -> MethodResult:
     """Find a decision by ``optimise``, or evaluate the given one, and explain any failure."""
     run, problem = context.run, prepared.problem
     try:
         if prepared.first_stage is not None:
             samples = _sample_sizes(run, problem, effort)[-1]
             return _evaluate(run, problem, prepared.first_stage, samples)
-        return Finding(Claim.ESTIMATED, estimate=optimise())
-    except Unsolved as failure:
+        return MethodResult(TerminationStatus.ESTIMATED, estimate=optimise())
+    except SampleNotSolved as failure:
         return _without_optimum(run, failure.result)
-    except (NoPolicy, UnboundedSuspicion, NodeFailure, SolverError) as failure:
-        if isinstance(failure, UnboundedSuspicion) and not run.keeps_far_limits:
+    except (FirstStageInfeasible, PossiblyUnbounded, SubproblemError, SolverError) as failure:
+        if isinstance(failure, PossiblyUnbounded) and not run.keeps_far_limits:
             run.keeps_far_limits = True
             return estimate_optimum(prepared, context, effort, optimise)
         return _explain_failure(run, problem)
 
 
 def replicate_and_grow(
-    replicator: Replicator, context: Observer, effort: SamplingEffort
+    replicator: Replicator, context: Context, effort: SamplingEffort
 ) -> Estimate:
     """Solve ever larger samples, until the confidence intervals are within the gap."""
-    run, rounds = context.run, Rounds(replicator)
+    run, cache = context.run, ReplicationCache(replicator)
     sizes = _sample_sizes(run, replicator.problem, effort)
     count, latest = run.options.replications or effort.replications, None
     for samples in sizes:
         if latest and samples < sizes[-1] and _predicted_gap(latest, sizes[-1]) > run.gap:
             continue
         context.proceed()
-        replications = rounds.replications(samples, count)
+        replications = cache.replications(samples, count)
         lower = Interval.of(np.array([replication.bound for replication in replications]))
-        purpose = Purpose.REPORTING if samples == sizes[-1] else Purpose.STOPPING
-        priced = rounds.priced(compromise(replications), samples, count, purpose)
-        latest = context.estimate = Estimate(lower, priced, samples, count)
+        purpose = Stream.REPORTING if samples == sizes[-1] else Stream.STOPPING
+        evaluated = cache.evaluated(mean_decision(replications), samples, count, purpose)
+        latest = context.estimate = Estimate(lower, evaluated, samples, count)
         context.iteration(lower.mean, latest.upper.mean, gap=latest.gap, samples=samples)
-        if latest.gap <= run.gap and not priced.paths.failed_share:
+        if latest.gap <= run.gap and not evaluated.paths.failed_share:
             break
         if samples == sizes[-1] and latest.gap > run.gap:
             context.warn(
                 f"the gap is still {latest.gap:.2g} with samples of {samples:,}; "
                 "--samples sets more"
             )
-    if purpose == Purpose.STOPPING:  # those paths decided when to stop, which biases their mean
-        priced = rounds.priced(priced.x, samples, count, Purpose.REPORTING)
-    return Estimate(lower, priced, samples, count)
+    if purpose == Stream.STOPPING:  # those paths decided when to stop, which biases their mean
+        evaluated = cache.evaluated(evaluated.x, samples, count, Stream.REPORTING)
+    return Estimate(lower, evaluated, samples, count)
 
 
 def _sample_sizes(run: Run, problem: Problem, effort: SamplingEffort) -> list[int]:
@@ -102,39 +102,39 @@ def _predicted_gap(found: Estimate, samples: int) -> float:
     return found.gap * math.sqrt(found.samples / samples)
 
 
-def _evaluate(run: Run, problem: Problem, x: Floats, samples: int) -> Finding:
+def _evaluate(run: Run, problem: Problem, x: Floats, samples: int) -> MethodResult:
     try:
-        priced = price(run, problem, x, samples, Purpose.REPORTING)
-    except NoPolicy:
+        evaluated = evaluate_decision(run, problem, x, samples, Stream.REPORTING)
+    except FirstStageInfeasible:
         run.warn(
             "the given first-stage decision is infeasible: it violates a first-stage row or bound, "
             "or makes a later stage infeasible; check its values against the core file"
         )
-        return Finding(Claim.INFEASIBLE, diagnosis={"rows": []})
-    estimate = Estimate(None, priced, samples, 0)
-    if priced.paths.failed_share and problem.stages == 2:
-        diagnosis = {"rows": [], "infeasible_probability": priced.paths.failed_share}
-        return Finding(Claim.INFEASIBLE, estimate=estimate, diagnosis=diagnosis)
-    return Finding(Claim.ESTIMATED, estimate=estimate)
+        return MethodResult(TerminationStatus.INFEASIBLE, diagnosis={"rows": []})
+    estimate = Estimate(None, evaluated, samples, 0)
+    if evaluated.paths.failed_share and problem.stages == 2:
+        diagnosis = {"rows": [], "infeasible_probability": evaluated.paths.failed_share}
+        return MethodResult(TerminationStatus.INFEASIBLE, estimate=estimate, diagnosis=diagnosis)
+    return MethodResult(TerminationStatus.ESTIMATED, estimate=estimate)
 
 
-def _without_optimum(run: Run, result: Result) -> Finding:
+def _without_optimum(run: Run, result: Result) -> MethodResult:
     """An infeasible sample proves the problem infeasible. No other status carries over."""
     if result.status == Status.INFEASIBLE:
         run.warn("a sample of the outcomes is infeasible; nodes and scenarios are the sample's")
-        return Finding(Claim.INFEASIBLE, diagnosis=result.diagnosis)
+        return MethodResult(TerminationStatus.INFEASIBLE, diagnosis=result.diagnosis)
     run.warn(f"a sample of the outcomes is {result.status}, so nothing can be estimated")
-    return Finding(Claim.STALLED, diagnosis=result.diagnosis)
+    return MethodResult(TerminationStatus.STALLED, diagnosis=result.diagnosis)
 
 
-def _explain_failure(run: Run, problem: Problem) -> Finding:
+def _explain_failure(run: Run, problem: Problem) -> MethodResult:
     """The cuts have given no policy. A small sample, solved exactly, may show why."""
     per_stage = min(max(2, int(20_000 ** (1 / max(problem.stages - 1, 1)))), 200)
     try:
-        solve_sample(run, sampled(problem, per_stage, stream(run.options.seed, Purpose.TRAINING)))
-    except Unsolved as failure:
+        solve_sample(run, sampled(problem, per_stage, stream(run.options.seed, Stream.TRAINING)))
+    except SampleNotSolved as failure:
         return _without_optimum(run, failure.result)
     except (InputError, Stopped):
         pass
     run.warn("no policy was found: the problem may be infeasible or unbounded")
-    return Finding(Claim.STALLED)
+    return MethodResult(TerminationStatus.STALLED)

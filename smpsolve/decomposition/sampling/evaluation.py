@@ -6,11 +6,11 @@ import numpy as np
 
 from smpsolve.base.arrays import Floats
 from smpsolve.decomposition.policy import CutPolicy
-from smpsolve.decomposition.sampling.streams import Purpose, stream
+from smpsolve.decomposition.sampling.streams import Stream, stream
 from smpsolve.interface.run import Run
 from smpsolve.problem.problem import Problem
 from smpsolve.problem.shape import stage_shapes
-from smpsolve.results.estimate import Priced
+from smpsolve.results.estimate import UpperEstimate
 from smpsolve.transform.sampling import MOST_LISTED_OUTCOMES, at_the_mean, sampled
 
 BATCHES = 20
@@ -35,7 +35,9 @@ def is_listable(problem: Problem, most: int = MOST_LISTED_OUTCOMES) -> bool:
     return problem.is_finite and max(branches, default=1) <= most
 
 
-def price(run: Run, problem: Problem, x: Floats, samples: int, purpose: Purpose) -> Priced:
+def evaluate_decision(
+    run: Run, problem: Problem, x: Floats, samples: int, purpose: Stream
+) -> UpperEstimate:
     """Play x, and after it a policy learnt on a sample of its own if there is anything to learn."""
     stated = len(problem.core.column_names) - problem.added_columns
     seed, free = run.options.seed, np.isnan(x[problem.periods.columns[0] < stated])
@@ -45,9 +47,9 @@ def price(run: Run, problem: Problem, x: Floats, samples: int, purpose: Purpose)
     elif is_listable(problem):
         learning = problem
     else:
-        learning = sampled(problem, samples, stream(seed, Purpose.TRAINING, samples))
+        learning = sampled(problem, samples, stream(seed, Stream.TRAINING, samples))
     shape = BATCHES, batch_size(problem, samples)
     policy = CutPolicy(run, problem, learning, x, shape, stream(seed, purpose, samples))
     if must_learn:
-        policy.learn(run.gap)
-    return Priced(np.where(np.isnan(x), policy.first_stage(), x), policy.play())
+        policy.train(run.gap)
+    return UpperEstimate(np.where(np.isnan(x), policy.first_stage(), x), policy.simulate())

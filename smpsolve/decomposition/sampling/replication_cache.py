@@ -1,14 +1,14 @@
 """The replications and pricings of a sampling method, each made once and kept in the checkpoint."""
 
 from smpsolve.base.arrays import Floats
-from smpsolve.decomposition.sampling.evaluation import price
+from smpsolve.decomposition.sampling.evaluation import evaluate_decision
 from smpsolve.decomposition.sampling.replications import Replication, Replicator
-from smpsolve.decomposition.sampling.streams import Purpose
-from smpsolve.results.estimate import Paths, Priced
+from smpsolve.decomposition.sampling.streams import Stream
+from smpsolve.results.estimate import SimulatedCosts, UpperEstimate
 from smpsolve.runtime.checkpoints.store import Saved
 
 
-class Rounds:
+class ReplicationCache:
     """Each follows from the seed and its own numbers, so a resumed run ends as an unbroken one."""
 
     def __init__(self, replicator: Replicator) -> None:
@@ -17,8 +17,8 @@ class Rounds:
         settings = {
             key: getattr(run.options, key) for key in ("seed", "relax", "cvar", "risk_weight")
         }
-        self._memory = run.memory(gap=run.gap, **settings)
-        self._done: Saved = self._memory.recalled or {"replications": {}, "pricings": {}}
+        self._store = run.checkpoint_store(gap=run.gap, **settings)
+        self._done: Saved = self._store.loaded or {"replications": {}, "pricings": {}}
         self._is_first = True
         if resumed := len(self._done["replications"]):
             run.statistics.counters["resumed_replications"] = resumed
@@ -30,11 +30,11 @@ class Rounds:
             done[f"{samples} {number}"] = replication._asdict()
             finished = sum(f"{samples} {k}" in done for k in range(count))
             self.run.monitor.progress("replicating", finished, count)
-            self._memory.keep(lambda: self._done)
+            self._store.save(lambda: self._done)
 
         # The very first goes alone, since it shows which engine suits the others.
         has_pilot, self._is_first = self._is_first and replicator.needs_pilot, False
-        with self._memory.keeping(lambda: self._done):
+        with self._store.saving(lambda: self._done):
             for numbers in (range(has_pilot), range(has_pilot, count)):
                 if missing := [k for k in numbers if f"{samples} {k}" not in done]:
                     replicator.replicate_all(samples, missing, receive)
@@ -42,11 +42,11 @@ class Rounds:
                 replicator.prefers_interior |= any(each.was_laborious for each in found)
         return found
 
-    def priced(self, x: Floats, samples: int, count: int, purpose: Purpose) -> Priced:
+    def evaluated(self, x: Floats, samples: int, count: int, purpose: Stream) -> UpperEstimate:
         """``x`` is the decision of ``count`` replications of that size."""
         done, key = self._done["pricings"], f"{samples} {count} {purpose.name.lower()}"
         if key not in done:
-            priced = price(self.run, self.problem, x, samples, purpose)
-            done[key] = {"x": priced.x, "cost": priced.paths.cost}
-            self._memory.keep(lambda: self._done, now=True)
-        return Priced(done[key]["x"], Paths(done[key]["cost"]))
+            evaluated = evaluate_decision(self.run, self.problem, x, samples, purpose)
+            done[key] = {"x": evaluated.x, "cost": evaluated.paths.cost}
+            self._store.save(lambda: self._done, now=True)
+        return UpperEstimate(done[key]["x"], SimulatedCosts(done[key]["cost"]))

@@ -9,7 +9,7 @@ import numpy as np
 
 from smpsolve.base.arrays import Floats
 from smpsolve.decomposition.policy import CutPolicy
-from smpsolve.decomposition.sampling.streams import Purpose, stream
+from smpsolve.decomposition.sampling.streams import Stream, stream
 from smpsolve.interface.run import Run, Stopped
 from smpsolve.problem.problem import Problem
 from smpsolve.results.result import Result, Status
@@ -22,7 +22,7 @@ _ACCURACY = 1e-3
 _MOST_PIVOTS_A_ROW = 6
 
 
-class Unsolved(Exception):
+class SampleNotSolved(Exception):
     """A sampled problem has no optimum."""
 
     def __init__(self, result: Result) -> None:
@@ -59,11 +59,11 @@ class Replicator(ABC):
         self, samples: int, numbers: list[int], receive: Callable[[int, Replication], None]
     ) -> None:
         """Use all the ranks. A replication depends on its number, and not on the others' order."""
-        run, deputy, kind = self.run, self.run.deputy(), type(self)
+        run, remote_run, kind = self.run, self.run.remote_run(), type(self)
         problem, prefers_interior = self.problem, self.prefers_interior
 
         def work(own: Replicator, number: int) -> tuple[Replication, list[str]]:
-            random = stream(own.run.options.seed, Purpose.REPLICATION, samples, number)
+            random = stream(own.run.options.seed, Stream.REPLICATION, samples, number)
             return own.replicate(samples, random), own.run.warnings
 
         def on_answer(number: int, answer: tuple[Replication, list[str]]) -> None:
@@ -71,10 +71,10 @@ class Replicator(ABC):
                 run.warn(warning)
             receive(number, answer[0])
 
-        hosted = run.workers.ranks.host(
-            self, lambda workers: kind(deputy(workers), problem, prefers_interior)
+        per_rank = run.workers.ranks.host(
+            self, lambda workers: kind(remote_run(workers), problem, prefers_interior)
         )
-        hosted.deal(work, numbers, on_answer, run.poll)
+        per_rank.map_dynamic(work, numbers, on_answer, run.poll)
 
 
 class CutReplicator(Replicator):
@@ -83,26 +83,26 @@ class CutReplicator(Replicator):
     def replicate(self, samples: int, random: np.random.Generator) -> Replication:
         sample = sampled(self.problem, samples, random)
         policy = CutPolicy(self.run, self.problem, sample, None, (0, 0), random)
-        policy.learn(self.run.gap)
+        policy.train(self.run.gap)
         return Replication(policy.first_stage(), policy.bound)
 
 
 def solve_sample(run: Run, sample: Problem, skips_trial: bool = False) -> Replication:
-    """Solve a sampled problem exactly. Raises ``Unsolved`` if it has no optimum."""
+    """Solve a sampled problem exactly. Raises ``SampleNotSolved`` if it has no optimum."""
     prepared, counters = prepare(sample), run.statistics.counters
-    aside, pivots_before = run.aside(gap=min(_ACCURACY * run.gap, 1e-5)), counters["pivots"]
-    result = run.driver.solve(aside, prepared, skips_trial)
+    subsolve, pivots_before = run.subsolve(gap=min(_ACCURACY * run.gap, 1e-5)), counters["pivots"]
+    result = run.driver.solve(subsolve, prepared, skips_trial)
     if result.status in (Status.LIMIT, Status.INTERRUPTED):
         raise Stopped(result.status)
     if result.status != Status.OPTIMAL:
-        raise Unsolved(result)
+        raise SampleNotSolved(result)
     assert result.first_stage is not None and result.bound is not None
     most_pivots = _MOST_PIVOTS_A_ROW * prepared.program.total(lambda stage: stage.rows)
-    was_laborious = aside.abandoned_trial or counters["pivots"] - pivots_before > most_pivots
+    was_laborious = subsolve.abandoned_trial or counters["pivots"] - pivots_before > most_pivots
     x = prepared.problem.first_stage_vector(result.first_stage)
     return Replication(x, sample.sign * result.bound, was_laborious)
 
 
-def compromise(replications: list[Replication]) -> Floats:
+def mean_decision(replications: list[Replication]) -> Floats:
     """The mean decision. By convexity it costs no more than the replications' do on average."""
     return np.mean([replication.x for replication in replications], axis=0)

@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 
-class Purpose(IntEnum):
+class Stream(IntEnum):
     """Each has its own stream, so that no sample serves two."""
 
     REPLICATION = 0
@@ -14,5 +14,5 @@ class Purpose(IntEnum):
     TRAINING = 3
 
 
-def stream(seed: int, purpose: Purpose, *key: int) -> np.random.Generator:
+def stream(seed: int, purpose: Stream, *key: int) -> np.random.Generator:
     return np.random.default_rng([seed, purpose, *key])

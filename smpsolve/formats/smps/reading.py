@@ -12,7 +12,7 @@ from smpsolve.formats.smps.source import Source
 from smpsolve.formats.smps.stoch.stoch_file import read_stoch
 from smpsolve.formats.smps.time_file import read_time, single_period
 from smpsolve.problem.problem import Problem
-from smpsolve.problem.randomness import Independent
+from smpsolve.problem.randomness import IndependentBlocks
 
 PathName = str | PathLike[str]
 
@@ -70,7 +70,7 @@ def assemble(core: CoreFile, time: Source | None, stoch: Source | None, normaliz
     if stoch:
         problem = read_stoch(stoch, core, periods, normalize)
     else:
-        problem = Problem(core.core, periods, Independent(len(periods)))
+        problem = Problem(core.core, periods, IndependentBlocks(len(periods)))
         if time:
             time.warn(None, "stoch", "no stoch file was found, so the problem is deterministic")
     sources = filter(None, (core.source, time, stoch))

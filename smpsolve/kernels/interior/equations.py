@@ -16,14 +16,14 @@ from smpsolve.kernels.interior.records import (
     PRIMAL_RESIDUAL,
     QUADRATIC,
     TAU,
-    Run,
+    BlockRange,
 )
 from smpsolve.kernels.lanes import greater_of, splat
 from smpsolve.kernels.layout import LaneVector
 
 
 def multiply(
-    run: Run, block: int, v: LaneVector, product: LaneVector, on_state: LaneVector
+    run: BlockRange, block: int, v: LaneVector, product: LaneVector, on_state: LaneVector
 ) -> Floats:
     """Add [[H, W'], [W, 0]] v to ``product``, and return v'Hv.
 
@@ -48,7 +48,7 @@ def multiply(
 
 
 def update_residuals(
-    run: Run, block: int, from_children: LaneVector, to_parent: LaneVector
+    run: BlockRange, block: int, from_children: LaneVector, to_parent: LaneVector
 ) -> None:
     p, b, tau = run.pattern, run.blocks, run.orders.real[TAU]
     data, point, residual = b.data[b.data_row[block]], b.point[block], b.residual[block]
@@ -60,7 +60,7 @@ def update_residuals(
     for i in range(p.columns, size):
         residual[i] = data[i] * -tau
         dual = dual - data[i] * point[i]
-    for a in range(p.links):
+    for a in range(p.outgoing):
         residual[p.link[a]] += from_children[a]
     for a in range(p.states):
         to_parent[a] = splat(0.0)
@@ -86,14 +86,16 @@ def update_residuals(
     sums[DUAL_RESIDUAL] = greater_of(sums[DUAL_RESIDUAL], dual_residual)
 
 
-def bound_residual(run: Run, block: int, k: int) -> Floats:
+def bound_residual(run: BlockRange, block: int, k: int) -> Floats:
     p, b = run.pattern, run.blocks
     values = b.data[b.data_row[block]][p.columns + p.rows :]
     at = values[p.bounds + k] * b.point[block, p.bound_column[k]]
     return at - values[k] * run.orders.real[TAU] - b.s[block, k]
 
 
-def bound_moves(run: Run, block: int, k: int, slot: int, reduction: float) -> tuple[Floats, Floats]:
+def bound_moves(
+    run: BlockRange, block: int, k: int, slot: int, reduction: float
+) -> tuple[Floats, Floats]:
     """The changes in s and z of bound k that go with the direction in a slot."""
     p, b = run.pattern, run.blocks
     size = p.columns + p.rows
@@ -103,7 +105,9 @@ def bound_moves(run: Run, block: int, k: int, slot: int, reduction: float) -> tu
     return ds, (b.aim[block, slot * p.bounds + k] - b.z[block, k] * ds) / b.s[block, k]
 
 
-def build_rhs(run: Run, block: int, slot: int, reduction: float, from_children: LaneVector) -> None:
+def build_rhs(
+    run: BlockRange, block: int, slot: int, reduction: float, from_children: LaneVector
+) -> None:
     """Put the right-hand side for a slot's aim in ``work``."""
     p, b, work = run.pattern, run.blocks, run.work
     size = p.columns + p.rows
@@ -113,13 +117,13 @@ def build_rhs(run: Run, block: int, slot: int, reduction: float, from_children: 
     for k in range(p.bounds):
         wanted = aim[k] - reduction * b.z[block, k] * bound_residual(run, block, k)
         work[p.bound_column[k]] += signs[k] * wanted / b.s[block, k]
-    for a in range(p.links):
+    for a in range(p.outgoing):
         work[p.link[a]] += from_children[a]
     for a in range(p.states):
         work[size + a] = splat(0.0)
 
 
-def gap_change(run: Run, block: int, slot: int, reduction: float) -> Floats:
+def gap_change(run: BlockRange, block: int, slot: int, reduction: float) -> Floats:
     """How the direction in a slot changes the primal objective less the dual, to first order."""
     p, b = run.pattern, run.blocks
     size = p.columns + p.rows

@@ -1,19 +1,19 @@
 """Passing values between the lanes of a block and its parents or children."""
 
-from smpsolve.kernels.interior.records import Run
+from smpsolve.kernels.interior.records import BlockRange
 from smpsolve.kernels.lanes import lane_sum, splat
 from smpsolve.kernels.layout import LANES, LaneVector
 
 
-def post_links(run: Run, block: int, slot: int, values: LaneVector) -> None:
+def post_links(run: BlockRange, block: int, slot: int, values: LaneVector) -> None:
     p = run.pattern
     for lane in range(LANES):
-        row = run.blocks.to_children[block * LANES + lane][slot * p.links :]
-        for a in range(p.links):
+        row = run.blocks.to_children[block * LANES + lane][slot * p.outgoing :]
+        for a in range(p.outgoing):
             row[a] = values[p.link[a], lane]
 
 
-def fetch_state(run: Run, block: int, slot: int) -> None:
+def fetch_state(run: BlockRange, block: int, slot: int) -> None:
     """Put the parents' links after the block's own unknowns in ``work``."""
     p, parent = run.pattern, run.blocks.parent[block]
     state = run.work[p.columns + p.rows :]
@@ -28,7 +28,7 @@ def fetch_state(run: Run, block: int, slot: int) -> None:
             state[a, lane] = row[a]
 
 
-def clear_sums(run: Run, width: int) -> None:
+def clear_sums(run: BlockRange, width: int) -> None:
     parent = run.blocks.parent
     for row in range(parent[run.first, 0], parent[run.last - 1, LANES - 1] + 1):
         sums = run.blocks.to_parent[row + run.row_offset]
@@ -36,7 +36,7 @@ def clear_sums(run: Run, width: int) -> None:
             sums[k] = 0.0
 
 
-def send_up(run: Run, block: int, width: int) -> None:
+def send_up(run: BlockRange, block: int, width: int) -> None:
     """Add ``outgoing``, times each node's probability, to its parent's sums."""
     parent, probability = run.blocks.parent[block], run.blocks.probability[block]
     if parent[0] == parent[LANES - 1]:
@@ -50,7 +50,7 @@ def send_up(run: Run, block: int, width: int) -> None:
             sums[k] += share * run.outgoing[k, lane]
 
 
-def receive(run: Run, block: int, width: int) -> None:
+def receive(run: BlockRange, block: int, width: int) -> None:
     """Gather the children's sums in ``incoming``."""
     for k in range(width):
         run.incoming[k] = splat(0.0)

@@ -1,7 +1,7 @@
 """LDL' factors of a block's Newton systems, [[H + D + children, W'], [W, 0]] bordered by T."""
 
 from smpsolve.base.arrays import Floats
-from smpsolve.kernels.interior.records import DUAL_SHIFT, PRIMAL_SHIFT, Run
+from smpsolve.kernels.interior.records import DUAL_SHIFT, PRIMAL_SHIFT, BlockRange
 from smpsolve.kernels.lanes import greater_of, splat
 from smpsolve.kernels.layout import LaneVector
 
@@ -9,7 +9,7 @@ from smpsolve.kernels.layout import LaneVector
 _ROUNDING = 4e-16
 
 
-def factorise(run: Run, block: int, from_children: LaneVector, schur: LaneVector) -> None:
+def factorise(run: BlockRange, block: int, from_children: LaneVector, schur: LaneVector) -> None:
     """Left-looking, one column at a time. The border's Schur complement goes to ``schur``."""
     p, work, factors = run.pattern, run.work, run.blocks.factors[block]
     size = p.columns + p.rows
@@ -37,7 +37,7 @@ def factorise(run: Run, block: int, from_children: LaneVector, schur: LaneVector
             schur[q - p.start[size]] = work[p.unknown[q]]
 
 
-def _assemble(run: Run, block: int, from_children: LaneVector) -> None:
+def _assemble(run: BlockRange, block: int, from_children: LaneVector) -> None:
     p, b = run.pattern, run.blocks
     data, factors = b.data[b.data_row[block]], b.factors[block]
     for q in range(p.start[p.columns + p.rows]):
@@ -54,7 +54,7 @@ def _assemble(run: Run, block: int, from_children: LaneVector) -> None:
         factors[p.child_place[e]] += from_children[e]
 
 
-def _update_column(run: Run, factors: LaneVector, k: int) -> Floats:
+def _update_column(run: BlockRange, factors: LaneVector, k: int) -> Floats:
     """Subtract the earlier columns from column k in ``work``. Returns its diagonal terms' size."""
     p, work = run.pattern, run.work
     terms = splat(0.0)
@@ -67,7 +67,9 @@ def _update_column(run: Run, factors: LaneVector, k: int) -> Floats:
     return terms
 
 
-def substitute_forward(run: Run, block: int, result: LaneVector, to_parent: LaneVector) -> None:
+def substitute_forward(
+    run: BlockRange, block: int, result: LaneVector, to_parent: LaneVector
+) -> None:
     """From a right-hand side in ``work`` to D⁻¹L⁻¹ of it, and what is left for the parent."""
     p, work, factors = run.pattern, run.work, run.blocks.factors[block]
     size = p.columns + p.rows
@@ -81,7 +83,7 @@ def substitute_forward(run: Run, block: int, result: LaneVector, to_parent: Lane
         to_parent[a] = work[size + a]
 
 
-def substitute_backward(run: Run, block: int, values: LaneVector) -> None:
+def substitute_backward(run: BlockRange, block: int, values: LaneVector) -> None:
     """Finish a solve in place, given the parent's part in ``work``."""
     p, work, factors = run.pattern, run.work, run.blocks.factors[block]
     for k in range(p.columns + p.rows - 1, -1, -1):

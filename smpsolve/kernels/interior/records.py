@@ -17,20 +17,20 @@ SLOTS = 4
 #: The point's own links are posted to the children after those of the slots.
 POINT = SLOTS
 
-#: Positions in ``Orders.real``.
+#: Positions in ``SweepParameters.real``.
 TAU, REDUCTION, SOURCE_REDUCTION, TARGET, GROWTH, MIXING, LENGTH = range(7)
 PRIMAL_SHIFT, DUAL_SHIFT, REALS = range(7, 10)
-#: Positions in ``Orders.whole``, and the tasks that the last of them names.
+#: Positions in ``SweepParameters.whole``, and the tasks that the last of them names.
 SLOT, SOURCE, TASK = range(3)
 PREDICT, MEHROTRA, GONDZIO, REFINE = range(4)
 
-#: Positions in ``Run.sums``: those that add up, then those of which the largest counts.
+#: Positions in ``BlockRange.sums``: those that add up, then those of which the largest counts.
 LINEAR, QUADRATIC, DUAL, COMPLEMENTARITY, GAP_CHANGE, SCALING_GAP_CHANGE = range(6)
 PRIMAL_RESIDUAL, DUAL_RESIDUAL, INVERSE_STEP = range(6, 9)
 ADDED_SUMS, SUMS = 6, 9
 
 
-class Orders(NamedTuple):
+class SweepParameters(NamedTuple):
     """The scalars of the current sweep."""
 
     real: Vector
@@ -43,7 +43,7 @@ class Pattern(NamedTuple):
     columns: int
     rows: int
     states: int
-    links: int
+    outgoing: int
     bounds: int
     link: IndexVector
     bound_column: IndexVector
@@ -97,12 +97,12 @@ class Blocks(NamedTuple):
     from_children: Table
 
 
-class Run(NamedTuple):
+class BlockRange(NamedTuple):
     """Consecutive blocks that one thread takes, with its scratch space."""
 
     pattern: Pattern
     blocks: Blocks
-    orders: Orders
+    orders: SweepParameters
     first: int
     last: int
     #: Added to a parent's number to get this run's own row of ``to_parent``.

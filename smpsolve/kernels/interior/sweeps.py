@@ -30,7 +30,7 @@ from smpsolve.kernels.interior.records import (
     SUMS,
     TARGET,
     TASK,
-    Run,
+    BlockRange,
 )
 from smpsolve.kernels.lanes import greater_of, splat
 
@@ -38,7 +38,7 @@ from smpsolve.kernels.lanes import greater_of, splat
 _CENTRAL = 10.0
 
 
-def factor_upward(run: Run) -> None:
+def factor_upward(run: BlockRange) -> None:
     """Measure the point, factorise, and start the solves for the scaling and affine directions."""
     p, b = run.pattern, run.blocks
     size = p.columns + p.rows
@@ -46,28 +46,28 @@ def factor_upward(run: Run) -> None:
     _reset(run)
     clear_sums(run, width)
     for block in range(run.first, run.last):
-        receive(run, block, 3 * p.links + p.child_entries)
-        update_residuals(run, block, run.incoming[2 * p.links :], run.outgoing[2 * p.states :])
-        factorise(run, block, run.incoming[3 * p.links :], run.outgoing[3 * p.states :])
+        receive(run, block, 3 * p.outgoing + p.child_entries)
+        update_residuals(run, block, run.incoming[2 * p.outgoing :], run.outgoing[2 * p.states :])
+        factorise(run, block, run.incoming[3 * p.outgoing :], run.outgoing[3 * p.states :])
         for k in range(p.bounds):
             product = b.s[block, k] * b.z[block, k]
             b.aim[block, SCALING * p.bounds + k] = -2.0 * product
             b.aim[block, FIRST * p.bounds + k] = -product
         for slot in range(SCALING, FIRST + 1):
-            build_rhs(run, block, slot, 1.0, run.incoming[slot * p.links :])
+            build_rhs(run, block, slot, 1.0, run.incoming[slot * p.outgoing :])
             substitute_forward(
                 run, block, b.move[block][slot * size :], run.outgoing[slot * p.states :]
             )
         send_up(run, block, width)
 
 
-def correct_upward(run: Run) -> None:
+def correct_upward(run: BlockRange) -> None:
     """Start the solve for a corrector of the source slot's direction, or for a refinement."""
     p, b, orders = run.pattern, run.blocks, run.orders
     size, slot = p.columns + p.rows, orders.whole[SLOT]
     clear_sums(run, p.states)
     for block in range(run.first, run.last):
-        receive(run, block, p.links)
+        receive(run, block, p.outgoing)
         if orders.whole[TASK] == REFINE:
             _build_defect(run, block)
             substitute_forward(run, block, b.move[block][REFINEMENT * size :], run.outgoing)
@@ -78,7 +78,7 @@ def correct_upward(run: Run) -> None:
         send_up(run, block, p.states)
 
 
-def solve_downward(run: Run) -> None:
+def solve_downward(run: BlockRange) -> None:
     """Finish the solves that the last upward sweep started."""
     p, b, orders = run.pattern, run.blocks, run.orders
     size, slot, task = p.columns + p.rows, orders.whole[SLOT], orders.whole[TASK]
@@ -97,7 +97,7 @@ def solve_downward(run: Run) -> None:
         run.sums[GAP_CHANGE] += gap_change(run, block, slot, orders.real[REDUCTION])
 
 
-def combine(run: Run) -> None:
+def combine(run: BlockRange) -> None:
     """Mix the scaling direction into a slot's, and find how far s and z can follow the result."""
     p, b, real = run.pattern, run.blocks, run.orders.real
     size, slot, mixing = p.columns + p.rows, run.orders.whole[SLOT], real[MIXING]
@@ -113,7 +113,7 @@ def combine(run: Run) -> None:
     run.sums[INVERSE_STEP] = steepest - real[GROWTH]
 
 
-def advance(run: Run) -> None:
+def advance(run: BlockRange) -> None:
     """Take the step, and post the new point's links."""
     p, b, real = run.pattern, run.blocks, run.orders.real
     size, slot, length = p.columns + p.rows, run.orders.whole[SLOT], real[LENGTH]
@@ -131,19 +131,19 @@ def advance(run: Run) -> None:
         post_links(run, block, POINT, b.point[block])
 
 
-def _reset(run: Run) -> None:
+def _reset(run: BlockRange) -> None:
     for k in range(SUMS):
         run.sums[k] = splat(0.0)
 
 
-def _finish_solve(run: Run, block: int, slot: int) -> None:
+def _finish_solve(run: BlockRange, block: int, slot: int) -> None:
     move = run.blocks.move[block][slot * (run.pattern.columns + run.pattern.rows) :]
     fetch_state(run, block, slot)
     substitute_backward(run, block, move)
     post_links(run, block, slot, move)
 
 
-def _aim_corrector(run: Run, block: int) -> None:
+def _aim_corrector(run: BlockRange, block: int) -> None:
     """Mehrotra's aim cancels the source's second-order term; Gondzio's recentres its outliers."""
     p, b, real, whole = run.pattern, run.blocks, run.orders.real, run.orders.whole
     source, growth, target = whole[SOURCE], real[GROWTH], real[TARGET]
@@ -163,7 +163,7 @@ def _aim_corrector(run: Run, block: int) -> None:
         b.aim[block, whole[SLOT] * p.bounds + k] = aim
 
 
-def _build_defect(run: Run, block: int) -> None:
+def _build_defect(run: BlockRange, block: int) -> None:
     """Put in ``work`` what a slot's direction misses its unregularised equations by."""
     p, b, work = run.pattern, run.blocks, run.work
     size, slot, reduction = p.columns + p.rows, run.orders.whole[SLOT], run.orders.real[REDUCTION]
@@ -178,7 +178,7 @@ def _build_defect(run: Run, block: int) -> None:
     multiply(run, block, b.move[block][slot * size :], defect, run.outgoing)
     for i in range(size):
         work[i] = -defect[i]
-    for a in range(p.links):
+    for a in range(p.outgoing):
         work[p.link[a]] += run.incoming[a]
     for a in range(p.states):
         work[size + a] = -run.outgoing[a]

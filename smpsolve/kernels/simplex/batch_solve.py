@@ -31,7 +31,7 @@ from smpsolve.kernels.simplex.records import (
     Curvature,
     CutTable,
     NodeTable,
-    Work,
+    Workspace,
 )
 from smpsolve.kernels.simplex.rows import assemble, use_violated_cuts
 from smpsolve.kernels.simplex.sensitivity import differentiate
@@ -42,7 +42,7 @@ _NEARLY_FEASIBLE = 1
 
 
 def solve_nodes(
-    w: Work,
+    w: Workspace,
     cuts: CutTable,
     nodes: NodeTable,
     curvature: Curvature,
@@ -77,7 +77,7 @@ def solve_nodes(
 
 
 def _choose_start(
-    w: Work, cuts: CutTable, nodes: NodeTable, node: int, seed: NodeTable, is_first: bool
+    w: Workspace, cuts: CutTable, nodes: NodeTable, node: int, seed: NodeTable, is_first: bool
 ) -> None:
     has_own = nodes.status[node, 0] != UNSET
     if has_own and w.state[ASSEMBLED]:
@@ -96,7 +96,7 @@ def _choose_start(
     _set_up(w, cuts)
 
 
-def _has_same_active_set(w: Work, nodes: NodeTable, node: int) -> bool:
+def _has_same_active_set(w: Workspace, nodes: NodeTable, node: int) -> bool:
     """Whether the same variables are at the same bounds; which others are basic is no matter."""
     for j in range(w.template.structurals + w.template.rows):
         own, last = nodes.status[node, j], w.status[j]
@@ -105,7 +105,7 @@ def _has_same_active_set(w: Work, nodes: NodeTable, node: int) -> bool:
     return w.state[ROWS] == w.template.rows
 
 
-def _set_up(w: Work, cuts: CutTable) -> None:
+def _set_up(w: Workspace, cuts: CutTable) -> None:
     if not w.state[ASSEMBLED]:
         assemble(w, cuts)
     if not w.state[FACTORED]:
@@ -113,7 +113,7 @@ def _set_up(w: Work, cuts: CutTable) -> None:
     place_variables(w)
 
 
-def _solve_with_cuts(w: Work, cuts: CutTable) -> int:
+def _solve_with_cuts(w: Workspace, cuts: CutTable) -> int:
     for _ in range(100 + 20 * w.template.cut_capacity):
         outcome = _solve(w)
         if outcome not in (SOLVED, UNBOUNDED):
@@ -125,7 +125,7 @@ def _solve_with_cuts(w: Work, cuts: CutTable) -> int:
     return UNSOLVED
 
 
-def _solve(w: Work) -> int:
+def _solve(w: Workspace) -> int:
     """Solve with the rows in use, refactorising until the answer stands up to its check."""
     for _ in range(4):
         if w.template.is_quadratic:

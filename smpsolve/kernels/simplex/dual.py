@@ -20,7 +20,7 @@ from smpsolve.kernels.simplex.records import (
     UNSOLVED,
     UPDATES,
     UPDATES_BEFORE_REFACTORING,
-    Work,
+    Workspace,
 )
 
 _PERTURBATION = 1e-7
@@ -29,7 +29,7 @@ _RATIO_TOLERANCE = 1e-9
 _FORGIVEN = 10 * PRIMAL_TOLERANCE
 
 
-def restore_feasibility(w: Work) -> int:
+def restore_feasibility(w: Workspace) -> int:
     """Pivot until feasible. If INFEASIBLE, y is a Farkas ray and ``step[0]`` what it proves."""
     rows = w.state[ROWS]
     _make_dual_feasible(w)
@@ -62,7 +62,7 @@ def restore_feasibility(w: Work) -> int:
     return UNSOLVED
 
 
-def _make_dual_feasible(w: Work) -> None:
+def _make_dual_feasible(w: Workspace) -> None:
     """Shift the reduced costs to the right side of 0, and apart. The primal method undoes it."""
     for j in range(w.template.structurals + w.state[ROWS]):
         status = w.status[j]
@@ -74,14 +74,14 @@ def _make_dual_feasible(w: Work) -> None:
     w.state[PRICED] = w.state[REDUCED] = 0
 
 
-def _refresh(w: Work) -> None:
+def _refresh(w: Workspace) -> None:
     factorise(w)
     place_variables(w)
     for i in range(w.state[ROWS]):
         w.edge_weight[i] = 1.0
 
 
-def _choose_row(w: Work) -> int:
+def _choose_row(w: Workspace) -> int:
     """Devex pricing: the largest violation, relative to an estimate of its edge's length."""
     chosen, best = -1, 0.0
     for i in range(w.state[ROWS]):
@@ -91,7 +91,7 @@ def _choose_row(w: Work) -> int:
     return chosen
 
 
-def _pivot_row(w: Work, row: int, sign: float) -> int:
+def _pivot_row(w: Workspace, row: int, sign: float) -> int:
     """Compute alpha = sign (row of B⁻¹A). Its nonzeros are listed, and their number returned."""
     for i in range(w.state[ROWS]):
         w.rho[i] = 0.0
@@ -119,13 +119,13 @@ def _pivot_row(w: Work, row: int, sign: float) -> int:
     return movable
 
 
-def _helpfulness(w: Work, j: int) -> float:
+def _helpfulness(w: Workspace, j: int) -> float:
     """How fast the leaving variable nears its bound as j moves in a direction open to it."""
     status, alpha = w.status[j], w.alpha[j]
     return -alpha if status == AT_LOWER else alpha if status == AT_UPPER else abs(alpha)
 
 
-def _ratio_test(w: Work, touched: int) -> int:
+def _ratio_test(w: Workspace, touched: int) -> int:
     """Harris's test: the largest pivot among the ratios that are nearly the least."""
     limit = math.inf
     for k in range(touched):
@@ -143,7 +143,7 @@ def _ratio_test(w: Work, touched: int) -> int:
     return chosen
 
 
-def _pivot(w: Work, row: int, entering: int, sign: float, touched: int) -> None:
+def _pivot(w: Workspace, row: int, entering: int, sign: float, touched: int) -> None:
     leaving = w.head[row]
     dual_step = abs(w.reduced_cost[entering] / w.alpha[entering])
     for k in range(touched):
@@ -166,7 +166,7 @@ def _pivot(w: Work, row: int, entering: int, sign: float, touched: int) -> None:
     w.status[leaving] = AT_LOWER if sign > 0 else AT_UPPER
 
 
-def _store_ray(w: Work, leaving: int) -> float:
+def _store_ray(w: Workspace, leaving: int) -> float:
     largest = 0.0
     for i in range(w.state[ROWS]):
         largest = max(largest, abs(w.rho[i]))

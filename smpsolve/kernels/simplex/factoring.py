@@ -18,19 +18,19 @@ from smpsolve.kernels.simplex.records import (
     SUPERBASIC,
     TRUSTED,
     UPDATES,
-    Work,
+    Workspace,
 )
 
 # A pivot must be this fraction of the largest entry that could have been chosen.
 _THRESHOLD = 0.1
 
 
-def ftran(w: Work, v: Vector) -> None:
+def ftran(w: Workspace, v: Vector) -> None:
     """v := B⁻¹ v."""
     _apply_etas(w, v, 0, w.state[ETAS])
 
 
-def btran(w: Work, v: Vector) -> None:
+def btran(w: Workspace, v: Vector) -> None:
     """v := B⁻ᵀ v."""
     for e in range(w.state[ETAS] - 1, -1, -1):
         total = v[w.eta_row[e]]
@@ -41,7 +41,7 @@ def btran(w: Work, v: Vector) -> None:
         v[w.eta_row[e]] = total * w.eta_scale[e]
 
 
-def solve_column(w: Work, j: int) -> None:
+def solve_column(w: Workspace, j: int) -> None:
     """``w.column`` := B⁻¹ (column j)."""
     for i in range(w.state[ROWS]):
         w.column[i] = 0.0
@@ -50,7 +50,7 @@ def solve_column(w: Work, j: int) -> None:
     ftran(w, w.column)
 
 
-def exchange(w: Work, row: int, entering: int) -> None:
+def exchange(w: Workspace, row: int, entering: int) -> None:
     """Make ``entering`` basic in ``row``; ``w.column`` is what ``solve_column`` made of it."""
     start = end = w.state[ETA_END]
     pivot = w.column[row]
@@ -68,7 +68,7 @@ def exchange(w: Work, row: int, entering: int) -> None:
     w.state[PRICED] = w.state[TRUSTED] = w.state[DIFFERENTIATED] = 0
 
 
-def factorise(w: Work) -> None:
+def factorise(w: Workspace) -> None:
     """Factorise the variables marked basic, of which there may be too many or too few.
 
     Those that depend on the others stop being basic, and rows left over get their logicals.
@@ -94,7 +94,7 @@ def factorise(w: Work) -> None:
     w.state[FACTORISATIONS] += 1
 
 
-def _count_entries(w: Work) -> None:
+def _count_entries(w: Workspace) -> None:
     """Pivot the basic logicals, and count what is left. A column not to be pivoted counts -1."""
     structurals = w.template.structurals
     for i in range(w.state[ROWS]):
@@ -114,7 +114,7 @@ def _count_entries(w: Work) -> None:
         w.column_count[j] = count
 
 
-def _take_column_singletons(w: Work) -> int:
+def _take_column_singletons(w: Workspace) -> int:
     """Peel off the upper triangular part. Its factors come last, so they are deferred."""
     waiting = deferred = 0
     for j in range(w.template.structurals):
@@ -145,7 +145,7 @@ def _take_column_singletons(w: Work) -> int:
     return deferred
 
 
-def _take_row_singletons(w: Work) -> None:
+def _take_row_singletons(w: Workspace) -> None:
     """Peel off the lower triangular part, whose columns are their own factors."""
     waiting = 0
     for i in range(w.state[ROWS]):
@@ -173,7 +173,7 @@ def _take_row_singletons(w: Work) -> None:
                 waiting += 1
 
 
-def _eliminate_nucleus(w: Work, deferred: int) -> int:
+def _eliminate_nucleus(w: Workspace, deferred: int) -> int:
     """Left-looking elimination of what is not triangular, sparsest column first."""
     size = candidates = 0
     for i in range(w.state[ROWS]):
@@ -208,7 +208,7 @@ def _eliminate_nucleus(w: Work, deferred: int) -> int:
     return deferred
 
 
-def _choose_pivot(w: Work, size: int) -> int:
+def _choose_pivot(w: Workspace, size: int) -> int:
     """Among the large enough entries of ``w.column``, the one in the sparsest row, or -1."""
     largest, chosen = 0.0, -1
     for k in range(size):
@@ -226,7 +226,7 @@ def _choose_pivot(w: Work, size: int) -> int:
     return chosen
 
 
-def _split_column(w: Work, j: int, row: int, size: int, deferred: int) -> None:
+def _split_column(w: Workspace, j: int, row: int, size: int, deferred: int) -> None:
     """Store ``w.column`` as a column of L, in the rows still open, and one of U, in the rest."""
     scale = 1.0 / w.column[row]
     w.column[row] = 0.0
@@ -251,7 +251,7 @@ def _split_column(w: Work, j: int, row: int, size: int, deferred: int) -> None:
     w.head[row], w.column_count[j] = j, -1
 
 
-def _copy_column(w: Work, j: int, row: int) -> None:
+def _copy_column(w: Workspace, j: int, row: int) -> None:
     """Pivot column j in ``row``, and store its other entries."""
     end = w.state[ETA_END]
     for k in range(w.column_start[j], w.column_start[j + 1]):
@@ -261,19 +261,19 @@ def _copy_column(w: Work, j: int, row: int) -> None:
     w.head[row], w.column_count[j] = j, -1
 
 
-def _defer(w: Work, k: int, row: int, scale: float, start: int) -> None:
+def _defer(w: Workspace, k: int, row: int, scale: float, start: int) -> None:
     w.deferred[k, 0], w.deferred[k, 1], w.deferred[k, 2] = row, start, w.state[ETA_END]
     w.deferred_scale[k] = scale
 
 
-def _append_eta(w: Work, row: int, scale: float, start: int, stop: int) -> None:
+def _append_eta(w: Workspace, row: int, scale: float, start: int, stop: int) -> None:
     if stop > start or scale != 1.0:
         e = w.state[ETAS]
         w.eta_row[e], w.eta_scale[e], w.eta_start[e], w.eta_stop[e] = row, scale, start, stop
         w.state[ETAS] = e + 1
 
 
-def _apply_etas(w: Work, v: Vector, first: int, last: int) -> None:
+def _apply_etas(w: Workspace, v: Vector, first: int, last: int) -> None:
     for e in range(first, last):
         pivot = v[w.eta_row[e]]
         if pivot != 0.0:

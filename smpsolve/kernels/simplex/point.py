@@ -15,7 +15,7 @@ from smpsolve.kernels.simplex.records import (
     ROWS,
     SUPERBASIC,
     SUPERS,
-    Work,
+    Workspace,
 )
 
 # Rounding grows with the size of the numbers, and tolerances must stay above it.
@@ -34,7 +34,7 @@ def add_multiple(target: Vector, factor: float, source: Vector, size: int) -> No
         target[k] += factor * source[k]
 
 
-def place_variables(w: Work) -> None:
+def place_variables(w: Workspace) -> None:
     """Put each nonbasic variable where its status says, and solve for the basic ones."""
     rows = w.state[ROWS]
     for i in range(rows):
@@ -57,7 +57,7 @@ def place_variables(w: Work) -> None:
         w.x[w.head[i]] = w.column[i]
 
 
-def _settle(w: Work, j: int) -> float:
+def _settle(w: Workspace, j: int) -> float:
     """The value of a nonbasic variable that has no bound to sit on, or need not."""
     if w.status[j] == SUPERBASIC:
         return min(max(w.x[j], w.lower[j]), w.upper[j])
@@ -71,20 +71,20 @@ def _settle(w: Work, j: int) -> float:
     return 0.0
 
 
-def violation(w: Work, j: int) -> float:
+def violation(w: Workspace, j: int) -> float:
     """How far variable j lies outside its bounds, or 0 if that is within tolerance."""
     excess = max(w.lower[j] - w.x[j], w.x[j] - w.upper[j])
     return excess if excess > PRIMAL_TOLERANCE + _ROUNDING * abs(w.x[j]) else 0.0
 
 
-def count_infeasible(w: Work) -> int:
+def count_infeasible(w: Workspace) -> int:
     count = 0
     for i in range(w.state[ROWS]):
         count += violation(w, w.head[i]) > 0.0
     return count
 
 
-def multiply_hessian(w: Work, v: Vector, product: Vector) -> None:
+def multiply_hessian(w: Workspace, v: Vector, product: Vector) -> None:
     t = w.template
     for j in range(t.structurals):
         product[j] = 0.0
@@ -93,16 +93,18 @@ def multiply_hessian(w: Work, v: Vector, product: Vector) -> None:
             for k in range(t.hessian_start[j], t.hessian_start[j + 1]):
                 product[t.row_of[k]] += w.values[k] * v[j]
     if w.has_piece:
-        for a in range(t.links):
+        for a in range(t.outgoing):
             w.link_values[a] = 0.0
-        for a in range(t.links):
+        for a in range(t.outgoing):
             if v[t.link[a]] != 0.0:
-                add_multiple(w.link_values, v[t.link[a]], w.piece_hessian[a * t.links :], t.links)
-        for a in range(t.links):
+                add_multiple(
+                    w.link_values, v[t.link[a]], w.piece_hessian[a * t.outgoing :], t.outgoing
+                )
+        for a in range(t.outgoing):
             product[t.link[a]] += w.link_values[a]
 
 
-def update_gradient(w: Work) -> None:
+def update_gradient(w: Workspace) -> None:
     t = w.template
     if t.is_quadratic:
         multiply_hessian(w, w.x, w.gradient)
@@ -113,7 +115,7 @@ def update_gradient(w: Work) -> None:
             w.gradient[j] = w.cost[j]
 
 
-def price(w: Work) -> None:
+def price(w: Workspace) -> None:
     """Compute the multipliers and reduced costs of the current gradient."""
     if w.state[PRICED]:
         return
@@ -134,14 +136,14 @@ def price(w: Work) -> None:
     w.state[PRICED] = 1
 
 
-def dual_tolerance(w: Work) -> float:
+def dual_tolerance(w: Workspace) -> float:
     largest = 0.0
     for i in range(w.state[ROWS]):
         largest = max(largest, abs(w.y[i]))
     return DUAL_TOLERANCE + _ROUNDING * largest
 
 
-def is_accurate(w: Work) -> bool:
+def is_accurate(w: Workspace) -> bool:
     """Whether x satisfies the rows, and y prices every moving variable at zero."""
     tolerance = 10 * dual_tolerance(w)
     for i in range(w.state[ROWS]):

@@ -28,7 +28,7 @@ from smpsolve.kernels.simplex.records import (
     UNSOLVED,
     UPDATES,
     UPDATES_BEFORE_REFACTORING,
-    Work,
+    Workspace,
 )
 from smpsolve.kernels.simplex.subspace import (
     factor_subspace,
@@ -45,7 +45,7 @@ _ENDLESS = 1e13
 _STALLS_BEFORE_SHUFFLING = 20
 
 
-def restore_optimality(w: Work) -> int:
+def restore_optimality(w: Workspace) -> int:
     """Move until optimal. If UNBOUNDED, ``direction`` is the ray."""
     variables = w.template.structurals + w.state[ROWS]
     newton_steps = stalls = 0
@@ -81,7 +81,7 @@ def restore_optimality(w: Work) -> int:
     return UNSOLVED
 
 
-def try_last_active_set(w: Work) -> None:
+def try_last_active_set(w: Workspace) -> None:
     """Take the Newton step, feasible or not. If the active set still holds, that is the answer."""
     rebuild_subspace(w)
     update_gradient(w)
@@ -96,7 +96,7 @@ def try_last_active_set(w: Work) -> None:
         add_multiple(w.x, length, w.direction, w.template.structurals + w.state[ROWS])
 
 
-def _is_stationary(w: Work) -> bool:
+def _is_stationary(w: Workspace) -> bool:
     """Whether the superbasics have nothing to gain. Their projection goes to ``step``."""
     if not w.template.is_quadratic:
         return True
@@ -105,7 +105,7 @@ def _is_stationary(w: Work) -> bool:
     return project(w, w.gradient, w.step) <= _STATIONARY
 
 
-def _choose_entering(w: Work, stalls: int) -> int:
+def _choose_entering(w: Workspace, stalls: int) -> int:
     """The steepest reduced cost. After a run of stalls the order is shuffled, against cycling."""
     variables = w.template.structurals + w.state[ROWS]
     tolerance = dual_tolerance(w)
@@ -122,7 +122,7 @@ def _choose_entering(w: Work, stalls: int) -> int:
     return chosen
 
 
-def _line_minimum(w: Work) -> float:
+def _line_minimum(w: Workspace) -> float:
     """How far the objective keeps falling along a direction of little or no curvature."""
     if not w.template.is_quadratic:
         return math.inf
@@ -133,7 +133,7 @@ def _line_minimum(w: Work) -> float:
     return max(fall, 0.0) / curvature if curvature * _ENDLESS > fall and curvature > 0 else math.inf
 
 
-def _ratio_test(w: Work, longest: float) -> tuple[float, int]:
+def _ratio_test(w: Workspace, longest: float) -> tuple[float, int]:
     """Harris's test: the step, and the fastest variable among those that nearly block it first."""
     variables = w.template.structurals + w.state[ROWS]
     fastest = 0.0
@@ -156,11 +156,11 @@ def _ratio_test(w: Work, longest: float) -> tuple[float, int]:
     return _room(w, blocker) / best, blocker
 
 
-def _room(w: Work, j: int) -> float:
+def _room(w: Workspace, j: int) -> float:
     return max(w.upper[j] - w.x[j] if w.direction[j] > 0 else w.x[j] - w.lower[j], 0.0)
 
 
-def _stop_at_bound(w: Work, blocker: int) -> None:
+def _stop_at_bound(w: Workspace, blocker: int) -> None:
     """Make the blocker nonbasic. If it was basic, the superbasic that moves it most replaces it."""
     q = 0
     for k in range(w.state[SUPERS]):

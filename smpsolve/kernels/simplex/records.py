@@ -7,10 +7,10 @@ row. Rows are numbered: the stage's rows, then the cuts that are in use.
 from typing import NamedTuple
 
 from smpsolve.kernels.layout import ByteTable, ByteVector, IndexTable, IndexVector, Table, Vector
-from smpsolve.program.flat import Outcome
+from smpsolve.program.flat import SolverStatus
 
-UNSOLVED, SOLVED = int(Outcome.UNSOLVED), int(Outcome.SOLVED)
-INFEASIBLE, UNBOUNDED = int(Outcome.INFEASIBLE), int(Outcome.UNBOUNDED)
+UNSOLVED, SOLVED = int(SolverStatus.UNSOLVED), int(SolverStatus.SOLVED)
+INFEASIBLE, UNBOUNDED = int(SolverStatus.INFEASIBLE), int(SolverStatus.UNBOUNDED)
 
 #: A variable's status. HELD is nonbasic away from its bounds; SUPERBASIC is that, and moving.
 UNSET, BASIC, AT_LOWER, AT_UPPER, HELD, SUPERBASIC = range(6)
@@ -18,7 +18,7 @@ UNSET, BASIC, AT_LOWER, AT_UPPER, HELD, SUPERBASIC = range(6)
 #: In place of a cut's theta: it bounds no theta, or it has been withdrawn.
 FEASIBILITY_CUT, WITHDRAWN = -1, -2
 
-#: Positions in ``Work.state``. First, sizes.
+#: Positions in ``Workspace.state``. First, sizes.
 ROWS, ETAS, ETA_END, UPDATES, SUPERS, SUPERS_FACTORED = range(6)
 #: Whether each derived thing is up to date.
 ASSEMBLED, FACTORED, PRICED, REDUCED, TRUSTED, DIFFERENTIATED = range(6, 12)
@@ -42,7 +42,7 @@ class Template(NamedTuple):
     rows: int
     columns: int
     states: int
-    links: int
+    outgoing: int
     thetas: int
     #: Columns and thetas together.
     structurals: int
@@ -113,7 +113,7 @@ class Curvature(NamedTuple):
     total: Table
 
 
-class Work(NamedTuple):
+class Workspace(NamedTuple):
     """One thread's scratch space, which carries the basis from node to node."""
 
     template: Template

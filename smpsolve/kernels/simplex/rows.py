@@ -13,14 +13,14 @@ from smpsolve.kernels.simplex.records import (
     PRIMAL_TOLERANCE,
     ROWS,
     CutTable,
-    Work,
+    Workspace,
 )
 
 # Slack cuts are kept while they are few, since the next node may well need them.
 _SPARE_CUTS = 6
 
 
-def assemble(w: Work, cuts: CutTable) -> None:
+def assemble(w: Workspace, cuts: CutTable) -> None:
     """Lay out the rows in use by column and by row, logicals included."""
     t, rows = w.template, w.state[ROWS]
     end = 0
@@ -53,12 +53,12 @@ def assemble(w: Work, cuts: CutTable) -> None:
     w.state[ASSEMBLED], w.state[FACTORED] = 1, 0
 
 
-def _put(w: Work, end: int, row: int, value: float) -> int:
+def _put(w: Workspace, end: int, row: int, value: float) -> int:
     w.column_row[end], w.column_value[end] = row, value
     return end + (value != 0.0)
 
 
-def use_cut(w: Work, cuts: CutTable, cut: int, status: int) -> None:
+def use_cut(w: Workspace, cuts: CutTable, cut: int, status: int) -> None:
     row = w.state[ROWS]
     logical = w.template.structurals + row
     w.row_cut[row], w.status[logical] = cut, status
@@ -66,19 +66,19 @@ def use_cut(w: Work, cuts: CutTable, cut: int, status: int) -> None:
     w.state[ROWS], w.state[ASSEMBLED] = row + 1, 0
 
 
-def use_violated_cuts(w: Work, cuts: CutTable, point: Vector, is_ray: bool) -> bool:
+def use_violated_cuts(w: Workspace, cuts: CutTable, point: Vector, is_ray: bool) -> bool:
     """Add the most violated cut of each theta, and the most violated feasibility cut."""
     t = w.template
     if w.state[FIRST_CUT] == w.state[LAST_CUT]:
         return False
-    for a in range(t.links):
+    for a in range(t.outgoing):
         w.link_values[a] = point[t.link[a]]
     for group in range(t.thetas + 1):
         w.best_cut[group], w.best_violation[group] = -1, PRIMAL_TOLERANCE
     for k in range(w.state[FIRST_CUT], w.state[LAST_CUT]):
         cut = cuts.order[k]
         theta = cuts.theta[cut]
-        height = dot(cuts.slope[cut], w.link_values, t.links)
+        height = dot(cuts.slope[cut], w.link_values, t.outgoing)
         height += 0.0 if is_ray else cuts.intercept[cut]
         excess = height - (point[t.columns + theta] if theta >= 0 else 0.0) - 1e-13 * abs(height)
         if excess > w.best_violation[theta + 1] and not _is_in_use(w, cut):
@@ -95,14 +95,14 @@ def use_violated_cuts(w: Work, cuts: CutTable, point: Vector, is_ray: bool) -> b
     return found > 0
 
 
-def _is_in_use(w: Work, cut: int) -> bool:
+def _is_in_use(w: Workspace, cut: int) -> bool:
     for i in range(w.template.rows, w.state[ROWS]):
         if w.row_cut[i] == cut:
             return True
     return False
 
 
-def _drop_slack_cuts(w: Work, cuts: CutTable, room: int) -> None:
+def _drop_slack_cuts(w: Workspace, cuts: CutTable, room: int) -> None:
     """Drop the oldest of the cuts whose logicals are basic, down to a few."""
     t, rows = w.template, w.state[ROWS]
     slack = 0

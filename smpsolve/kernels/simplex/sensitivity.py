@@ -6,11 +6,11 @@ state. The superbasic variables then readjust, and the Hessian is V'HV - V'HZ (Z
 
 from smpsolve.kernels.simplex.factoring import ftran
 from smpsolve.kernels.simplex.point import dot, multiply_hessian
-from smpsolve.kernels.simplex.records import DIFFERENTIATED, ROWS, SUPERS, Work
+from smpsolve.kernels.simplex.records import DIFFERENTIATED, ROWS, SUPERS, Workspace
 from smpsolve.kernels.simplex.subspace import factor_subspace, project, rebuild_subspace
 
 
-def differentiate(w: Work) -> None:
+def differentiate(w: Workspace) -> None:
     """Fill ``recourse_hessian``, unless the last node's active set and data still hold."""
     if w.state[DIFFERENTIATED]:
         return
@@ -30,7 +30,7 @@ def differentiate(w: Work) -> None:
     w.state[DIFFERENTIATED] = 1
 
 
-def _respond(w: Work, a: int) -> None:
+def _respond(w: Workspace, a: int) -> None:
     t, rows = w.template, w.state[ROWS]
     for i in range(rows):
         w.column[i] = 0.0

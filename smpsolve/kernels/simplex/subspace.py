@@ -12,14 +12,14 @@ from smpsolve.kernels.simplex.records import (
     SUPERBASIC,
     SUPERS,
     SUPERS_FACTORED,
-    Work,
+    Workspace,
 )
 
 # A pivot this small, against the numbers it came from, marks a direction without curvature.
 _FLAT = 1e-11
 
 
-def rebuild_subspace(w: Work) -> None:
+def rebuild_subspace(w: Workspace) -> None:
     if w.state[REDUCED]:
         return
     w.state[SUPERS] = w.state[SUPERS_FACTORED] = 0
@@ -30,7 +30,7 @@ def rebuild_subspace(w: Work) -> None:
     w.state[REDUCED] = 1
 
 
-def release(w: Work, j: int) -> bool:
+def release(w: Workspace, j: int) -> bool:
     """Make variable j superbasic, if there is room."""
     s, structurals, rows = w.state[SUPERS], w.template.structurals, w.state[ROWS]
     if s == w.super_capacity:
@@ -56,7 +56,7 @@ def release(w: Work, j: int) -> bool:
     return True
 
 
-def retire(w: Work, q: int) -> None:
+def retire(w: Workspace, q: int) -> None:
     """Take the q-th superbasic variable out of the subspace; the last takes its place."""
     last = w.state[SUPERS] - 1
     if q < last:
@@ -71,7 +71,7 @@ def retire(w: Work, q: int) -> None:
     w.state[DIFFERENTIATED] = 0
 
 
-def hold_still(w: Work, j: int, q: int) -> None:
+def hold_still(w: Workspace, j: int, q: int) -> None:
     """Combine each move with the q-th, so that it leaves the variable j where it is."""
     supers, curvature = w.state[SUPERS], w.reduced_hessian
     for k in range(supers):
@@ -87,7 +87,7 @@ def hold_still(w: Work, j: int, q: int) -> None:
             w.state[SUPERS_FACTORED] = min(w.state[SUPERS_FACTORED], k)
 
 
-def factor_subspace(w: Work) -> None:
+def factor_subspace(w: Workspace) -> None:
     """Extend Z'HZ = L D L' to every row. ``pivot`` holds 1/D, or 0 where there is no curvature."""
     for k in range(w.state[SUPERS_FACTORED], w.state[SUPERS]):
         row = w.triangle[k]
@@ -101,7 +101,7 @@ def factor_subspace(w: Work) -> None:
     w.state[SUPERS_FACTORED] = w.state[SUPERS]
 
 
-def project(w: Work, gradient: Vector, projected: Vector) -> float:
+def project(w: Workspace, gradient: Vector, projected: Vector) -> float:
     """projected := L⁻¹ Z' gradient. Returns the largest entry of Z' gradient."""
     largest = 0.0
     for k in range(w.state[SUPERS]):
@@ -111,7 +111,7 @@ def project(w: Work, gradient: Vector, projected: Vector) -> float:
     return largest
 
 
-def find_direction(w: Work, tolerance: float) -> bool:
+def find_direction(w: Workspace, tolerance: float) -> bool:
     """Turn ``step`` from ``project`` into ``direction``. Returns whether it is a Newton step.
 
     If the objective falls along a direction without curvature, that direction is taken instead.

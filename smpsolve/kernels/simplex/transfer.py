@@ -22,12 +22,12 @@ from smpsolve.kernels.simplex.records import (
     Curvature,
     CutTable,
     NodeTable,
-    Work,
+    Workspace,
 )
 from smpsolve.kernels.simplex.rows import use_cut
 
 
-def begin(w: Work) -> None:
+def begin(w: Workspace) -> None:
     """Start afresh, from the basis of all the logicals."""
     t = w.template
     for k in range(t.size):
@@ -39,21 +39,23 @@ def begin(w: Work) -> None:
     w.state[BRANCH] = w.state[FIRST_CUT] = w.state[PIECE] = -1
 
 
-def load_node(w: Work, cuts: CutTable, nodes: NodeTable, curvature: Curvature, node: int) -> None:
+def load_node(
+    w: Workspace, cuts: CutTable, nodes: NodeTable, curvature: Curvature, node: int
+) -> None:
     t, branch = w.template, nodes.branch[node]
     new_cost = w.state[BRANCH] < 0
     if branch != w.state[BRANCH]:
         new_cost |= _load_branch(w, branch)
     if curvature.has_pieces and curvature.piece[node] != w.state[PIECE]:
         w.state[PIECE] = curvature.piece[node]
-        for k in range(t.links * t.links):
+        for k in range(t.outgoing * t.outgoing):
             w.piece_hessian[k] = curvature.hessian[w.state[PIECE], k]
         w.state[REDUCED] = w.state[DIFFERENTIATED] = 0
         new_cost = True
     if new_cost:
         for j in range(t.structurals):
             w.cost[j] = w.values[j] if j < t.columns else 1.0
-        for a in range(t.links if curvature.has_pieces else 0):
+        for a in range(t.outgoing if curvature.has_pieces else 0):
             w.cost[t.link[a]] += curvature.gradient[w.state[PIECE], a]
         w.state[PRICED] = 0
     if nodes.first_cut[node] != w.state[FIRST_CUT] or nodes.last_cut[node] != w.state[LAST_CUT]:
@@ -61,7 +63,7 @@ def load_node(w: Work, cuts: CutTable, nodes: NodeTable, curvature: Curvature, n
     _load_bounds(w, nodes, node)
 
 
-def _load_branch(w: Work, branch: int) -> bool:
+def _load_branch(w: Workspace, branch: int) -> bool:
     """Overlay the branch's random values. Returns whether a cost has changed."""
     t = w.template
     w.state[BRANCH] = branch
@@ -81,7 +83,7 @@ def _load_branch(w: Work, branch: int) -> bool:
     return new_cost
 
 
-def _load_future(w: Work, cuts: CutTable, first: int, last: int) -> None:
+def _load_future(w: Workspace, cuts: CutTable, first: int, last: int) -> None:
     """Change to another pool of cuts. A theta that no cut bounds is held at 0."""
     t = w.template
     w.state[FIRST_CUT], w.state[LAST_CUT] = first, last
@@ -95,7 +97,7 @@ def _load_future(w: Work, cuts: CutTable, first: int, last: int) -> None:
             w.lower[t.columns + theta], w.upper[t.columns + theta] = -math.inf, math.inf
 
 
-def _load_bounds(w: Work, nodes: NodeTable, node: int) -> None:
+def _load_bounds(w: Workspace, nodes: NodeTable, node: int) -> None:
     t = w.template
     lower, upper = w.values[t.columns :], w.values[2 * t.columns :]
     for j in range(t.columns):
@@ -114,7 +116,7 @@ def _load_bounds(w: Work, nodes: NodeTable, node: int) -> None:
             k += 1
 
 
-def restart_from_answer(w: Work, cuts: CutTable, nodes: NodeTable, node: int) -> None:
+def restart_from_answer(w: Workspace, cuts: CutTable, nodes: NodeTable, node: int) -> None:
     """Adopt the node's own last active set."""
     t = w.template
     for j in range(t.structurals + t.rows):
@@ -122,7 +124,7 @@ def restart_from_answer(w: Work, cuts: CutTable, nodes: NodeTable, node: int) ->
     w.state[FACTORED] = 0
     if w.state[ROWS] > t.rows:
         w.state[ROWS], w.state[ASSEMBLED] = t.rows, 0
-    for k in range(t.links + t.thetas):
+    for k in range(t.outgoing + t.thetas):
         cut = nodes.cut[node, k]
         if cut < 0:
             break
@@ -138,7 +140,7 @@ def restart_from_answer(w: Work, cuts: CutTable, nodes: NodeTable, node: int) ->
                 w.x[t.structurals + t.row_of[k]] -= w.values[k] * w.x[j]
 
 
-def store_answer(w: Work, nodes: NodeTable, node: int, outcome: int) -> None:
+def store_answer(w: Workspace, nodes: NodeTable, node: int, outcome: int) -> None:
     """Store an optimum, or a Farkas ray in the same form."""
     t = w.template
     y = nodes.y[node]
@@ -172,9 +174,9 @@ def store_answer(w: Work, nodes: NodeTable, node: int, outcome: int) -> None:
     nodes.value[node], nodes.cost[node] = constant + value, constant + cost
 
 
-def _store_cuts(w: Work, nodes: NodeTable, node: int, outcome: int) -> None:
+def _store_cuts(w: Workspace, nodes: NodeTable, node: int, outcome: int) -> None:
     t = w.template
-    width, count = t.links + t.thetas, 0
+    width, count = t.outgoing + t.thetas, 0
     for i in range(t.rows, w.state[ROWS]):
         holds = w.status[t.structurals + i] != BASIC if outcome == SOLVED else w.y[i] > 0.0
         if holds and count <= width:

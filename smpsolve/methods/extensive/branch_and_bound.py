@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats
-from smpsolve.interface.context import Observer
-from smpsolve.interface.results import Claim
-from smpsolve.program.flat import FlatProgram, Outcome
-from smpsolve.program.tree_solution import Policy
+from smpsolve.interface.context import Context
+from smpsolve.interface.results import TerminationStatus
+from smpsolve.program.flat import FlatProgram, SolverStatus
+from smpsolve.program.tree_solution import TreeSolution
 from smpsolve.subproblems.mixed_integer import MixedIntegerSearch, Tolerances
 from smpsolve.transform.extensive_form import ExtensiveForm
 
@@ -17,7 +17,7 @@ from smpsolve.transform.extensive_form import ExtensiveForm
 _WORTH_A_LINE = 0.8
 
 
-class WholeSearch:
+class ExtensiveFormMip:
     """``flat`` is ``form``'s program, perhaps with more rows and columns after its own.
 
     A search that ``is_careful`` does without presolve, and has the tightest tolerances.
@@ -28,46 +28,46 @@ class WholeSearch:
         form: ExtensiveForm,
         flat: FlatProgram,
         integer: Flags,
-        observer: Observer,
+        context: Context,
         gap: float,
         is_careful: bool,
     ) -> None:
-        self.form, self.flat, self.observer = form, flat, observer
-        tolerances = Tolerances(gap, observer.allowed_gap(0.0), 1e-9 if is_careful else 1e-6)
+        self.form, self.flat, self.context = form, flat, context
+        tolerances = Tolerances(gap, context.allowed_gap(0.0), 1e-9 if is_careful else 1e-6)
         options = {"presolve": "off", "dual_feasibility_tolerance": 1e-10} if is_careful else {}
         self.search = MixedIntegerSearch(flat, integer, form.constant, tolerances, options)
         self._shown = math.inf, -math.inf
 
-    def solve(self) -> Claim:
-        observer = self.observer
-        observer.proceed()
-        answer = self.search.solve(observer.seconds_left(), self._watch)
-        observer.statistics.nodal_solves["highs"] += 1
-        observer.statistics.counters["search_nodes"] += answer.nodes
-        if answer.outcome in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
-            return Claim[answer.outcome.name]
-        observer.offer(None if answer.x is None else partial(self._policy, answer.x), answer.bound)
-        observer.iteration(answer.bound, math.inf if answer.x is None else self._value(answer.x))
-        if answer.outcome == Outcome.SOLVED:
-            return Claim.OPTIMAL
-        observer.poll()
-        return Claim.STALLED
+    def solve(self) -> TerminationStatus:
+        context = self.context
+        context.proceed()
+        answer = self.search.solve(context.seconds_left(), self._watch)
+        context.statistics.nodal_solves["highs"] += 1
+        context.statistics.counters["search_nodes"] += answer.nodes
+        if answer.outcome in (SolverStatus.INFEASIBLE, SolverStatus.UNBOUNDED):
+            return TerminationStatus[answer.outcome.name]
+        context.offer(None if answer.x is None else partial(self._policy, answer.x), answer.bound)
+        context.iteration(answer.bound, math.inf if answer.x is None else self._value(answer.x))
+        if answer.outcome == SolverStatus.SOLVED:
+            return TerminationStatus.OPTIMAL
+        context.poll()
+        return TerminationStatus.STALLED
 
     def _watch(self, better: Floats | None, bound: float) -> None:
         shown_value, shown_bound = self._shown
         value = shown_value if better is None else self._value(better)
-        self.observer.offer(None if better is None else partial(self._completed, better), bound)
+        self.context.offer(None if better is None else partial(self._completed, better), bound)
         if value < shown_value or value - bound < _WORTH_A_LINE * (shown_value - shown_bound):
             self._shown = value, bound
-            self.observer.iteration(bound, value)
-        self.observer.proceed()
+            self.context.iteration(bound, value)
+        self.context.proceed()
 
     def _value(self, x: Floats) -> float:
         return float(self.form.constant + self.flat.cost @ x)
 
-    def _completed(self, x: Floats) -> Policy:
+    def _completed(self, x: Floats) -> TreeSolution:
         exact = self.search.completed(x)
         return self._policy(x if exact is None else exact)
 
-    def _policy(self, x: Floats) -> Policy:
-        return self.form.policy(x, np.zeros(self.flat.shape[0]))
+    def _policy(self, x: Floats) -> TreeSolution:
+        return self.form.solution(x, np.zeros(self.flat.shape[0]))

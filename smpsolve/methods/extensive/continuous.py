@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from smpsolve.interface.context import Observer
-from smpsolve.interface.results import Claim, Finding
-from smpsolve.program.flat import FlatAnswer, FlatProgram, Outcome
+from smpsolve.interface.context import Context
+from smpsolve.interface.results import MethodResult, TerminationStatus
+from smpsolve.program.flat import FlatAnswer, FlatProgram, SolverStatus
 from smpsolve.program.program import Program
 from smpsolve.runtime.parallel.subprocess import interruptibly
 from smpsolve.transform.extensive_form import ExtensiveForm, extensive_form, extensive_size
@@ -18,42 +18,46 @@ _LARGEST_MAGNIFICATION = 1e9
 _Attempt = tuple[str, float, Callable[[FlatProgram], FlatAnswer]]
 
 
-def solve_continuous(program: Program, observer: Observer) -> Finding:
+def solve_continuous(program: Program, context: Context) -> MethodResult:
     size = extensive_size(program)
-    finding = Finding(Claim.STALLED)
+    result = MethodResult(TerminationStatus.STALLED)
     for solver, magnified, run in _attempts(program):
-        observer.proceed()
+        context.proceed()
         form = extensive_form(program, magnified)
         call = partial(run, form.flat)
-        answer = interruptibly(call, observer.poll) if size > _WORTH_ISOLATING else call()
-        observer.statistics.nodal_solves[solver] += 1
-        observer.statistics.counters["solver_iterations"] += answer.iterations
+        answer = interruptibly(call, context.poll) if size > _WORTH_ISOLATING else call()
+        context.statistics.nodal_solves[solver] += 1
+        context.statistics.counters["solver_iterations"] += answer.iterations
 
-        policy = form.policy(answer.x, answer.y)
-        value = form.objective(answer.x) if answer.outcome == Outcome.SOLVED else math.inf
-        observer.iteration(-math.inf, value)
-        if answer.outcome == Outcome.INFEASIBLE:
-            finding = Finding(Claim.INFEASIBLE, policy if solver == "highs" else None)
-        elif answer.outcome == Outcome.UNBOUNDED:
-            finding = Finding(Claim.UNBOUNDED)
-        elif observer.accepts(Finding(Claim.OPTIMAL, policy)):
-            return Finding(Claim.OPTIMAL, policy)
+        solution = form.solution(answer.x, answer.y)
+        value = form.objective(answer.x) if answer.outcome == SolverStatus.SOLVED else math.inf
+        context.iteration(-math.inf, value)
+        if answer.outcome == SolverStatus.INFEASIBLE:
+            result = MethodResult(
+                TerminationStatus.INFEASIBLE, solution if solver == "highs" else None
+            )
+        elif answer.outcome == SolverStatus.UNBOUNDED:
+            result = MethodResult(TerminationStatus.UNBOUNDED)
+        elif context.accepts(MethodResult(TerminationStatus.OPTIMAL, solution)):
+            return MethodResult(TerminationStatus.OPTIMAL, solution)
         else:
-            finding = Finding(Claim.STALLED, policy)
-            if solver == "highs" and (refined := _refined(form, answer, observer)):
+            result = MethodResult(TerminationStatus.STALLED, solution)
+            if solver == "highs" and (refined := _refined(form, answer, context)):
                 return refined
-        if solver == "highs" and finding.claim != Claim.STALLED:
+        if solver == "highs" and result.termination != TerminationStatus.STALLED:
             break
-    return finding
+    return result
 
 
-def _refined(form: ExtensiveForm, answer: FlatAnswer, observer: Observer) -> Finding | None:
+def _refined(form: ExtensiveForm, answer: FlatAnswer, context: Context) -> MethodResult | None:
     from smpsolve.subproblems.refinement import refinements
 
-    for better in refinements(form.flat, answer) if answer.outcome == Outcome.SOLVED else ():
-        observer.statistics.counters["refinements"] += 1
-        if observer.accepts(finding := Finding(Claim.OPTIMAL, form.policy(better.x, better.y))):
-            return finding
+    for better in refinements(form.flat, answer) if answer.outcome == SolverStatus.SOLVED else ():
+        context.statistics.counters["refinements"] += 1
+        if context.accepts(
+            result := MethodResult(TerminationStatus.OPTIMAL, form.solution(better.x, better.y))
+        ):
+            return result
     return None
 
 

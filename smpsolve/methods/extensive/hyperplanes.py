@@ -9,12 +9,12 @@ from statistics import NormalDist
 import numpy as np
 
 from smpsolve.base.arrays import Floats
-from smpsolve.problem.chance_constraints import INTEGRAL_TOLERANCE, JointNormal, Threshold
+from smpsolve.problem.chance_constraints import INTEGRAL_TOLERANCE, JointNormal, RhsChanceConstraint
 from smpsolve.problem.core import Triplets
 from smpsolve.program.flat import FlatProgram
 
 
-def cut_off(flat: FlatProgram, threshold: Threshold, x: Floats) -> FlatProgram:
+def cut_off(flat: FlatProgram, threshold: RhsChanceConstraint, x: Floats) -> FlatProgram:
     """The program with a row that excludes x; or itself, if x is likely enough."""
     from scipy.optimize import brentq
 

@@ -6,15 +6,15 @@ import numpy as np
 
 from smpsolve.base.arrays import Flags, offsets
 from smpsolve.base.errors import SolverError
-from smpsolve.base.resources import require_memory, spell_count
-from smpsolve.interface.context import Observer
-from smpsolve.interface.results import Claim, Finding
+from smpsolve.base.resources import format_count, require_memory
+from smpsolve.interface.context import Context
+from smpsolve.interface.results import MethodResult, TerminationStatus
 from smpsolve.methods.extensive.continuous import solve_continuous
 from smpsolve.methods.extensive.hyperplanes import cut_off
 from smpsolve.program.flat import FlatProgram
 from smpsolve.program.program import Program
 from smpsolve.results.result import BoundKind, Status
-from smpsolve.transform.chance_big_m import with_budgets
+from smpsolve.transform.chance_big_m import with_chance_rows
 from smpsolve.transform.extensive_form import ExtensiveForm, extensive_form, extensive_size
 from smpsolve.transform.preparation import Prepared
 
@@ -23,70 +23,72 @@ _BYTES_PER_ITEM = 300
 _MOST_HYPERPLANE_ROUNDS = 500
 
 
-def solve(prepared: Prepared, context: Observer) -> Finding:
+def solve(prepared: Prepared, context: Context) -> MethodResult:
     program = prepared.program
-    needed = extensive_size(program) * _BYTES_PER_ITEM * (2 if prepared.needs_search else 1)
-    require_memory(needed, f"the extensive form of {spell_count(program.variables)} columns")
-    if prepared.needs_search:
+    needed = extensive_size(program) * _BYTES_PER_ITEM * (2 if prepared.needs_mip_path else 1)
+    require_memory(needed, f"the extensive form of {format_count(program.variables)} columns")
+    if prepared.needs_mip_path:
         return _solve_with_linking_rows(prepared, context)
     return solve_continuous(program, context)
 
 
-def _solve_with_linking_rows(prepared: Prepared, context: Observer) -> Finding:
+def _solve_with_linking_rows(prepared: Prepared, context: Context) -> MethodResult:
     """Solve, cut the solution off if it misses a normal chance constraint, and solve again."""
     problem, form = prepared.problem, extensive_form(prepared.program)
-    flat, integer = with_budgets(problem, form)
+    flat, integer = with_chance_rows(problem, form)
     for _ in range(_MOST_HYPERPLANE_ROUNDS):
         if integer.any():
-            finding = _branch_and_bound(prepared, context, form, flat, integer)
+            result = _branch_and_bound(prepared, context, form, flat, integer)
         else:
-            finding = _solve_convex(prepared, context, form, flat)
-        if finding.claim == Claim.UNBOUNDED and problem.has_joint_threshold:
+            result = _solve_convex(prepared, context, form, flat)
+        if result.termination == TerminationStatus.UNBOUNDED and problem.has_joint_threshold:
             raise SolverError("the problem is unbounded or infeasible: give its columns bounds")
-        if finding.claim != Claim.OPTIMAL:
-            return finding
+        if result.termination != TerminationStatus.OPTIMAL:
+            return result
         solved = flat
         for threshold in problem.thresholds:
             assert context.best is not None
             x = context.best().decide(prepared.program.tree.root(), None).x[0]
             flat = cut_off(flat, threshold, x)
         if flat is solved:
-            return finding
-    return Finding(Claim.STALLED)
+            return result
+    return MethodResult(TerminationStatus.STALLED)
 
 
 def _branch_and_bound(
-    prepared: Prepared, context: Observer, form: ExtensiveForm, flat: FlatProgram, integer: Flags
-) -> Finding:
-    from smpsolve.methods.extensive.branch_and_bound import WholeSearch
+    prepared: Prepared, context: Context, form: ExtensiveForm, flat: FlatProgram, integer: Flags
+) -> MethodResult:
+    from smpsolve.methods.extensive.branch_and_bound import ExtensiveFormMip
 
-    mip = WholeSearch(form, flat, integer, context, context.gap, context.is_careful)
-    claim, row = mip.solve(), mip.search.leaking_row
-    if claim == Claim.STALLED and row is not None:
+    mip = ExtensiveFormMip(form, flat, integer, context, context.gap, context.is_careful)
+    termination, row = mip.solve(), mip.search.leaking_row
+    if termination == TerminationStatus.STALLED and row is not None:
         context.warn(
             f"{_describe_row(prepared, row)} has an integer column whose coefficient (a big M) is "
             "too large for the gap to be closed; reduce it, or give bounds to the other columns "
             "of that row"
         )
-    return Finding(claim)
+    return MethodResult(termination)
 
 
 def _solve_convex(
-    prepared: Prepared, context: Observer, form: ExtensiveForm, flat: FlatProgram
-) -> Finding:
+    prepared: Prepared, context: Context, form: ExtensiveForm, flat: FlatProgram
+) -> MethodResult:
     """With its linking rows the program has one stage, and is checked as such."""
     context.proceed()
     whole = Program.of_one_stage(flat, form.constant)
     ending = context.solve_relaxation(prepared.relaxed_to(whole))
-    if ending.policy is None:
-        return Finding(Claim.STALLED)
-    block = ending.policy.decide(whole.tree.root(), None)
-    policy = form.policy(block.x[0], block.y[0])
+    if ending.solution is None:
+        return MethodResult(TerminationStatus.STALLED)
+    block = ending.solution.decide(whole.tree.root(), None)
+    solution = form.solution(block.x[0], block.y[0])
     if ending.status in (Status.INFEASIBLE, Status.UNBOUNDED):
-        return Finding(Claim[ending.status.name], policy, is_verified=True)
-    context.offer(lambda: policy, ending.bound, BoundKind.CERTIFIED)
+        return MethodResult(TerminationStatus[ending.status.name], solution, is_verified=True)
+    context.offer(lambda: solution, ending.bound, BoundKind.CERTIFIED)
     context.iteration(ending.bound, math.inf)
-    return Finding(Claim.OPTIMAL if ending.status == Status.OPTIMAL else Claim.STALLED)
+    return MethodResult(
+        TerminationStatus.OPTIMAL if ending.status == Status.OPTIMAL else TerminationStatus.STALLED
+    )
 
 
 def _describe_row(prepared: Prepared, flat_row: int) -> str:

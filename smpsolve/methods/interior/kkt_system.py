@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from smpsolve.base.arrays import Floats
-from smpsolve.base.resources import require_memory, spell_count
-from smpsolve.interface.context import Observer
+from smpsolve.base.resources import format_count, require_memory
+from smpsolve.interface.context import Context
 from smpsolve.kernels import native
 from smpsolve.kernels.interior import ENTRY_POINTS, sweeps
 from smpsolve.kernels.interior import records as r
@@ -17,11 +17,11 @@ from smpsolve.methods.interior.smooth import SmoothStage
 from smpsolve.methods.interior.standard_form import standard_form
 from smpsolve.methods.interior.symbolic import analyse
 from smpsolve.program.program import Program
-from smpsolve.program.tree_solution import StoredPolicy
+from smpsolve.program.tree_solution import StoredSolution
 
 
 @dataclass(frozen=True)
-class Measures:
+class Residuals:
     """Of the point in the embedding, where the solution is the point over tau."""
 
     linear: float
@@ -45,19 +45,19 @@ class Direction:
     longest: float
 
 
-class System:
-    def __init__(self, program: Program, observer: Observer, regularisation: float) -> None:
-        self.program, self.observer = program, observer
+class KktSystem:
+    def __init__(self, program: Program, context: Context, regularisation: float) -> None:
+        self.program, self.context = program, context
         tree = program.tree
         forms = [standard_form(stage) for stage in program.stages]
         patterns = analyse(forms)
-        purpose = f"the interior-point method on {spell_count(program.nodes)} nodes"
+        purpose = f"the interior-point method on {format_count(program.nodes)} nodes"
         require_memory(bytes_needed(tree, forms, patterns), purpose)
-        library = native.load("smpsolve.kernels.interior", observer.announce, observer.poll)
+        library = native.load("smpsolve.kernels.interior", context.announce, context.poll)
 
         self._real, self._whole = np.zeros(r.REALS), np.zeros(3, np.int64)
         self.regularise(regularisation)
-        self._runs = lay_out(tree, forms, patterns, r.Orders(self._real, self._whole))
+        self._runs = lay_out(tree, forms, patterns, r.SweepParameters(self._real, self._whole))
         self._sums = [run.sums for runs in self._runs for run in runs]
         packed = [[prepacked(run) for run in runs] for runs in self._runs]
         self._calls: dict[object, list[list[Callable[[], None]]]] = {
@@ -74,7 +74,7 @@ class System:
         )
         stages = zip(program.stages, weights, forms, self._runs, strict=True)
         self.smooth = [
-            SmoothStage(s, nodes, form, runs[0]) for s, nodes, form, runs in stages if s.curves
+            SmoothStage(s, nodes, form, runs[0]) for s, nodes, form, runs in stages if s.functions
         ]
         self.tau = self.kappa = 1.0
         #: How many times each direction is refined against the unregularised equations.
@@ -95,17 +95,17 @@ class System:
         """For the factorisations from now on."""
         self._real[[r.PRIMAL_SHIFT, r.DUAL_SHIFT]] = shift
 
-    def update(self) -> Measures:
+    def update(self) -> Residuals:
         """Measure the point and factorise its Newton system, in one sweep up the tree."""
         self._real[r.TAU] = self.tau
         self.constant = self._stated_constant + sum(own.remodel(self.tau) for own in self.smooth)
         self._in_turn(reversed(self._calls[sweeps.factor_upward]))
-        self.observer.statistics.counters["factorisations"] += self.program.nodes
+        self.context.statistics.counters["factorisations"] += self.program.nodes
         sums = self._totals()
         linear, quadratic, dual = sums[[r.LINEAR, r.QUADRATIC, r.DUAL]]
         self._gap_residual = self.kappa + linear + quadratic / self.tau - dual
         mu = (sums[r.COMPLEMENTARITY] + self.tau * self.kappa) / self._pairs
-        return Measures(linear, quadratic, dual, mu, *sums[[r.PRIMAL_RESIDUAL, r.DUAL_RESIDUAL]])
+        return Residuals(linear, quadratic, dual, mu, *sums[[r.PRIMAL_RESIDUAL, r.DUAL_RESIDUAL]])
 
     def affine_direction(self) -> Direction:
         self._order(r.PREDICT, r.FIRST, reduction=1.0)
@@ -149,7 +149,7 @@ class System:
         self.tau *= 1 + length * direction.growth
         self.kappa += length * direction.kappa_change
 
-    def policy(self, scale: float) -> StoredPolicy:
+    def solution(self, scale: float) -> StoredSolution:
         """The point times ``scale``."""
         x, y = [], []
         for stage, count, runs in zip(
@@ -158,7 +158,7 @@ class System:
             point, first_row = runs[0].blocks.point, runs[0].pattern.columns
             x.append(by_node(point[:, : stage.columns], scale)[:count])
             y.append(by_node(point[:, first_row:], -scale)[:count])
-        return StoredPolicy(x, y)
+        return StoredSolution(x, y)
 
     def _corrected(
         self,
@@ -194,7 +194,7 @@ class System:
 
     def _refined(self, slot: int, reduction: float) -> float:
         self._order(r.REFINE, slot, reduction)
-        self.observer.statistics.counters["refinements"] += self.refinements
+        self.context.statistics.counters["refinements"] += self.refinements
         return [self._solve() for _ in range(self.refinements)][-1]
 
     def _solve(self) -> float:
@@ -207,9 +207,9 @@ class System:
 
     def _in_turn(self, stages: Iterable[list[Callable[[], None]]]) -> None:
         for calls in stages:
-            self.observer.workers.map(_call, calls)
+            self.context.workers.map(_call, calls)
 
-    def _everywhere(self, kernel: Callable[[r.Run], None]) -> None:
+    def _everywhere(self, kernel: Callable[[r.BlockRange], None]) -> None:
         calls = [call for calls in reversed(self._calls[kernel]) for call in calls]
         self._in_turn([calls] if len(calls) > len(self._runs) else [[call] for call in calls])
 

@@ -5,11 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices
-from smpsolve.kernels.interior.records import SLOTS, SUMS, Blocks, Orders, Pattern, Run
+from smpsolve.kernels.interior.records import (
+    SLOTS,
+    SUMS,
+    BlockRange,
+    Blocks,
+    Pattern,
+    SweepParameters,
+)
 from smpsolve.kernels.lanes import aligned_zeros
 from smpsolve.kernels.layout import LANES
 from smpsolve.methods.interior.standard_form import StandardForm
-from smpsolve.program.random_vector import Field
+from smpsolve.program.random_vector import RandomVector
 from smpsolve.program.tree import Tree
 
 _MOST_RUNS = 16
@@ -22,12 +29,14 @@ _LEAST_RUN_ENTRIES = 15_000
 def bytes_needed(tree: Tree, forms: Sequence[StandardForm], patterns: Sequence[Pattern]) -> int:
     total = 0
     parents = 1
-    for count, branching, form, p in zip(
+    for count, transitions, form, p in zip(
         tree.node_counts, tree.stages, forms, patterns, strict=True
     ):
         size = p.columns + p.rows
-        per_node = int(p.start[size]) + (2 + SLOTS) * (size + p.bounds) + (1 + SLOTS) * p.links + 12
-        distinct_data = min(count, LANES * len(branching)) + LANES
+        per_node = (
+            int(p.start[size]) + (2 + SLOTS) * (size + p.bounds) + (1 + SLOTS) * p.outgoing + 12
+        )
+        distinct_data = min(count, LANES * len(transitions)) + LANES
         if form.is_curved:
             distinct_data = count + LANES
             per_node += _WORKING_COPIES * (p.columns + p.end - p.first_hessian)
@@ -38,8 +47,8 @@ def bytes_needed(tree: Tree, forms: Sequence[StandardForm], patterns: Sequence[P
 
 
 def lay_out(
-    tree: Tree, forms: Sequence[StandardForm], patterns: Sequence[Pattern], orders: Orders
-) -> list[list[Run]]:
+    tree: Tree, forms: Sequence[StandardForm], patterns: Sequence[Pattern], orders: SweepParameters
+) -> list[list[BlockRange]]:
     """The runs of each stage, with every node at its starting point."""
     counts = tree.node_counts
     lanes = [
@@ -48,7 +57,8 @@ def lay_out(
     edges = [_run_edges(len(own), p) for own, p in zip(lanes, patterns, strict=True)]
     posts = [np.zeros((1, 0))]
     posts += [
-        np.zeros((own.size, (SLOTS + 1) * p.links)) for own, p in zip(lanes, patterns, strict=True)
+        np.zeros((own.size, (SLOTS + 1) * p.outgoing))
+        for own, p in zip(lanes, patterns, strict=True)
     ]
     sums = [
         np.zeros((parents + len(edge), _sum_width(p)))
@@ -88,7 +98,7 @@ def lay_out(
         )
         widths = (form.size + form.states, form.size, sums[t + 1].shape[1], _sum_width(p), SUMS)
         stages.append([
-            Run(p, blocks, orders, edges[t][k], edges[t][k + 1], k, *map(aligned_zeros, widths))
+            BlockRange(p, blocks, orders, edges[t][k], edges[t][k + 1], k, *map(aligned_zeros, widths))
             for k in range(len(edges[t]) - 1)
         ])  # fmt: skip
     return stages
@@ -128,7 +138,7 @@ def _distinct_rows(branches: Indices) -> tuple[Indices, Indices]:
     return branches[kept], np.searchsorted(kept, row)
 
 
-def _in_lanes(field: Field, branches: Indices) -> Floats:
+def _in_lanes(field: RandomVector, branches: Indices) -> Floats:
     table = aligned_zeros(len(branches), len(field))
     table[:] = field.base[:, None]
     if field.is_random:
@@ -149,9 +159,13 @@ def _starting_point(
         return np.where(room > (0.0 if form.is_curved else 1.0), room, 1.0)
 
     x = form.start
-    s = Field.combine(distance, x.take(form.bound_column), form.bound_sign, form.bound_value)
+    s = RandomVector.combine(distance, x.take(form.bound_column), form.bound_sign, form.bound_value)
     tables = []
-    for field in (Field.join([x, Field.full(form.rows, 0.0)]), s, Field.combine(np.reciprocal, s)):
+    for field in (
+        RandomVector.join([x, RandomVector.full(form.rows, 0.0)]),
+        s,
+        RandomVector.combine(np.reciprocal, s),
+    ):
         tables.append(aligned_zeros(len(data_row), len(field)))
         tables[-1][:] = (
             _in_lanes(field, branches)[data_row] if field.is_random else field.base[:, None]

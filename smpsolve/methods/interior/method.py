@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from smpsolve.interface.context import Observer
-from smpsolve.interface.results import Claim, Finding
-from smpsolve.methods.interior.kkt_system import Direction, Measures, System
-from smpsolve.problem.smooth import Supplied
+from smpsolve.interface.context import Context
+from smpsolve.interface.results import MethodResult, TerminationStatus
+from smpsolve.methods.interior.kkt_system import Direction, KktSystem, Residuals
+from smpsolve.problem.smooth import UserFunction
 from smpsolve.transform.preparation import Prepared
 
 _MOST_ITERATIONS = 300
@@ -28,15 +28,15 @@ _PATIENCE = 8
 _SUFFICIENT = 0.01
 
 
-def solve(problem: Prepared, observer: Observer) -> Finding:
+def solve(problem: Prepared, context: Context) -> MethodResult:
     program = problem.program
     shift = _CURVED_REGULARISATION if program.is_nonlinear else _REGULARISATION
-    system = System(program, observer, shift)
-    judge = _Judge(system, observer)
+    system = KktSystem(program, context, shift)
+    judge = _Termination(system, context)
     with np.errstate(all="ignore"):  # a breakdown shows as NaN, and is dealt with below
         point = system.update()
         for _ in range(_MOST_ITERATIONS):
-            observer.proceed()
+            context.proceed()
             affine = system.affine_direction()
             reach = min(affine.longest, 1.0)
             centring = (1 - reach) ** 3
@@ -57,12 +57,12 @@ def solve(problem: Prepared, observer: Observer) -> Finding:
 
             before, point = point, system.update()
             _adapt_refinement(system, before, point, 1 - length * direction.reduction)
-            if finding := judge.verdict(point, length):
-                return finding
+            if result := judge.verdict(point, length):
+                return result
     return judge.last_resort()
 
 
-def _recentred(system: System, direction: Direction, target: float) -> Direction:
+def _recentred(system: KktSystem, direction: Direction, target: float) -> Direction:
     for _ in range(_MOST_CORRECTORS):
         if direction.longest >= _LONG_ENOUGH:
             break
@@ -75,7 +75,9 @@ def _recentred(system: System, direction: Direction, target: float) -> Direction
     return direction
 
 
-def _within_merit(system: System, direction: Direction, point: Measures, length: float) -> float:
+def _within_merit(
+    system: KktSystem, direction: Direction, point: Residuals, length: float
+) -> float:
     """Shorten a step until it lowers the greater of the true dual residual and the root of mu.
 
     The bounds already keep x in the terms' domains; a callable's shows as a residual of NaN.
@@ -85,12 +87,14 @@ def _within_merit(system: System, direction: Direction, point: Measures, length:
         reached = system.curved_residual(direction, length)
         if reached <= (1 - _SUFFICIENT * length * direction.reduction) * merit + noise:
             return length
-        system.observer.statistics.counters["backtracks"] += 1
+        system.context.statistics.counters["backtracks"] += 1
         length *= 0.7 if math.isfinite(reached) else 0.4
     return 0.0
 
 
-def _adapt_refinement(system: System, before: Measures, after: Measures, shrink: float) -> None:
+def _adapt_refinement(
+    system: KktSystem, before: Residuals, after: Residuals, shrink: float
+) -> None:
     """Exact directions shrink the residuals by a known factor; refine more once they do not."""
     pairs = [(before.primal_residual, after.primal_residual)]
     if system.model_error <= _FIRST_TOLERANCE * system.tau:  # or the curves would take the blame
@@ -101,25 +105,25 @@ def _adapt_refinement(system: System, before: Measures, after: Measures, shrink:
             return
 
 
-class _Judge:
+class _Termination:
     """Decides when a point is worth checking, and when further iterations are of no use."""
 
-    def __init__(self, system: System, observer: Observer) -> None:
-        self.system, self.observer = system, observer
+    def __init__(self, system: KktSystem, context: Context) -> None:
+        self.system, self.context = system, context
         self._needed = 1.0
         self._best = math.inf
         self._since_progress = self._certificates_tried = 0
-        self._nearest: Finding | None = None
+        self._nearest: MethodResult | None = None
 
-    def verdict(self, point: Measures, length: float) -> Finding | None:
-        system, observer, tau = self.system, self.observer, self.system.tau
+    def verdict(self, point: Residuals, length: float) -> MethodResult | None:
+        system, context, tau = self.system, self.context, self.system.tau
         curvature = point.quadratic / tau**2 / 2
         value = system.constant + point.linear / tau + curvature
         bound = system.constant + point.dual / tau - curvature
         primal, dual = point.primal_residual / tau, point.dual_residual / tau
-        observer.iteration(bound, value, primal=primal, dual=dual, step=length)
+        context.iteration(bound, value, primal=primal, dual=dual, step=length)
 
-        gap = abs(value - bound) / (0.5 * observer.allowed_gap(value))
+        gap = abs(value - bound) / (0.5 * context.allowed_gap(value))
         distance = max(gap, primal / _FIRST_TOLERANCE, dual / _FIRST_TOLERANCE)
         if not math.isfinite(distance + point.mu):
             return self.last_resort()
@@ -132,32 +136,35 @@ class _Judge:
         # With curves, much of the dual residual is at bounds, where it does no harm.
         may_pass = system.smooth and max(gap, primal / _FIRST_TOLERANCE) <= 0.01
         if may_pass or distance <= self._needed or (self._since_progress == 1 and distance < 1e3):
-            finding = Finding(Claim.OPTIMAL, system.policy(1 / tau))
-            if observer.accepts(finding):
-                return finding
+            result = MethodResult(TerminationStatus.OPTIMAL, system.solution(1 / tau))
+            if context.accepts(result):
+                return result
             if distance <= self._needed or self._nearest is None:
-                self._nearest = finding
+                self._nearest = result
             self._needed = min(self._needed, distance / 4)
         self._best = min(self._best, distance)
         return self.last_resort() if stalled else None
 
-    def last_resort(self) -> Finding:
+    def last_resort(self) -> MethodResult:
         for point in (point for own in self.system.smooth for point in own.tried):
-            if isinstance(point.curve.function, Supplied) and (fault := point.fault()):
+            if isinstance(point.function.formula, UserFunction) and (fault := point.fault()):
                 raise fault
         if self._nearest:
-            return self._nearest._replace(claim=Claim.STALLED)
-        return Finding(Claim.STALLED, self.system.policy(1 / self.system.tau))
+            return self._nearest._replace(termination=TerminationStatus.STALLED)
+        return MethodResult(TerminationStatus.STALLED, self.system.solution(1 / self.system.tau))
 
-    def _as_certificate(self, point: Measures) -> Finding | None:
+    def _as_certificate(self, point: Residuals) -> MethodResult | None:
         system = self.system
-        claims = [(point.dual, Claim.INFEASIBLE), (-point.linear, Claim.UNBOUNDED)]
-        claims = [(size, claim) for size, claim in claims if size > 0.01 * system.kappa]
-        for size, claim in claims:
-            finding = Finding(claim, system.policy(1 / size))
-            if self.observer.accepts(finding):
-                return finding
+        claims = [
+            (point.dual, TerminationStatus.INFEASIBLE),
+            (-point.linear, TerminationStatus.UNBOUNDED),
+        ]
+        claims = [(size, termination) for size, termination in claims if size > 0.01 * system.kappa]
+        for size, termination in claims:
+            result = MethodResult(termination, system.solution(1 / size))
+            if self.context.accepts(result):
+                return result
         self._certificates_tried += 1
         if self._certificates_tried == _PATIENCE:
-            return Finding(claims[0][1] if claims else Claim.STALLED)
+            return MethodResult(claims[0][1] if claims else TerminationStatus.STALLED)
         return None

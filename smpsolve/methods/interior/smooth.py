@@ -10,13 +10,13 @@ import numpy as np
 
 from smpsolve.base.arrays import Floats, add_at, dot_rows
 from smpsolve.base.errors import DomainError
-from smpsolve.kernels.interior.records import Run
+from smpsolve.kernels.interior.records import BlockRange
 from smpsolve.kernels.layout import LANES
 from smpsolve.methods.interior.layout import by_node
 from smpsolve.methods.interior.standard_form import StandardForm
-from smpsolve.program.nonlinear import Curve, CurvePoint, first_fault
-from smpsolve.program.program import Stage
-from smpsolve.program.random_matrix import Matrix
+from smpsolve.program.nonlinear import FunctionValues, NonlinearFunction, first_fault
+from smpsolve.program.program import StageData
+from smpsolve.program.random_matrix import RandomMatrix
 from smpsolve.program.tree import Nodes
 
 _ABSORBED_SHARE = 0.5
@@ -24,23 +24,23 @@ _LEAST_STIFFNESS = 1.0
 
 
 @dataclass(frozen=True, eq=False)
-class _Expansion:
-    """The curves at x, one row a node. ``bends`` go with the pattern's entries."""
+class _QuadraticModel:
+    """The curves at x, one row a node. ``second_derivatives`` go with the pattern's entries."""
 
     x: Floats
     value: Floats
     gradient: Floats
-    bends: Floats
+    second_derivatives: Floats
 
 
 class SmoothStage:
-    def __init__(self, stage: Stage, nodes: Nodes, form: StandardForm, run: Run) -> None:
-        self.curves, self.columns, self.size = stage.curves, stage.columns, form.size
+    def __init__(self, stage: StageData, nodes: Nodes, form: StandardForm, run: BlockRange) -> None:
+        self.functions, self.columns, self.size = stage.functions, stage.columns, form.size
         self.blocks, count = run.blocks, len(nodes)
         self.nodes = nodes.take(np.minimum(np.arange(run.blocks.weight.size), count - 1))
         self.weight = run.blocks.weight.ravel()
         self._pattern = hessian = form.hessian
-        self._slots = [_slots(hessian, curve) for curve in stage.curves]
+        self._slots = [_slots(hessian, function) for function in stage.functions]
         self._hessian = slice(run.pattern.first_hessian, run.pattern.end)
         data = self.blocks.data
         self._stated = data[:, : self.columns].copy(), data[:, self._hessian].copy()
@@ -49,26 +49,26 @@ class SmoothStage:
         self._is_floored = data[:, form.size + run.pattern.bounds :][:, : len(self._floors)] > 0
         self._absorbed = np.zeros(self._is_floored.shape)
         self._emphasis = np.ones_like(self._stated[0])
-        self._here: _Expansion | None = None
+        self._here: _QuadraticModel | None = None
         #: Where a step was last tried: the curves, and the model's worst error in their gradient.
-        self.tried: list[CurvePoint] = []
+        self.tried: list[FunctionValues] = []
         self.error = 0.0
 
     def remodel(self, tau: float) -> float:
         """Put the model at the present point into the data, and return its constant."""
         x = by_node(self.blocks.point[:, : self.columns], 1 / tau)
-        points = [curve.at(self.nodes, x) for curve in self.curves]
+        points = [function.at(self.nodes, x) for function in self.functions]
         value, gradient = self._first_order(points)
-        bends = np.zeros((len(x), self._pattern.nonzeros))
+        second_derivatives = np.zeros((len(x), self._pattern.nonzeros))
         for point, slots in zip(points, self._slots, strict=True):
-            add_at(bends, slots, point.bends())
-        if not np.isfinite(value.sum() + gradient.sum() + bends.sum()):
+            add_at(second_derivatives, slots, point.hessian())
+        if not np.isfinite(value.sum() + gradient.sum() + second_derivatives.sum()):
             raise first_fault(points) or DomainError("the objective overflows")
-        self._here = _Expansion(x, value, gradient, bends)
+        self._here = _QuadraticModel(x, value, gradient, second_derivatives)
         pull = self._bent(x)
         cost, hessian = self._stated
         np.add(cost, self._in_lanes(gradient - pull), out=self.blocks.data[:, : self.columns])
-        np.add(hessian, self._in_lanes(bends), out=self.blocks.data[:, self._hessian])
+        np.add(hessian, self._in_lanes(second_derivatives), out=self.blocks.data[:, self._hessian])
         self._weigh_residuals()
         return float(self.weight @ (value - dot_rows(gradient - pull / 2, x)))
 
@@ -87,7 +87,7 @@ class SmoothStage:
         b, floors = self.blocks, self._floors
         move = b.move[:, slot * self.size :][:, : self.columns]
         step = by_node(move, length / tau)
-        self.tried = [curve.at(self.nodes, self._here.x + step) for curve in self.curves]
+        self.tried = [function.at(self.nodes, self._here.x + step) for function in self.functions]
         value, gradient = self._first_order(self.tried)
         if not np.isfinite(value).all():
             return np.nan
@@ -122,22 +122,26 @@ class SmoothStage:
     def _in_lanes(self, table: Floats) -> Floats:
         return table.reshape(len(self.blocks.weight), LANES, table.shape[1]).mT
 
-    def _first_order(self, points: list[CurvePoint]) -> tuple[Floats, Floats]:
+    def _first_order(self, points: list[FunctionValues]) -> tuple[Floats, Floats]:
         value, gradient = np.zeros(len(self.nodes)), np.zeros((len(self.nodes), self.columns))
         for point in points:
-            value += point.values() @ np.ones(len(point.curve.row))
-            add_at(gradient, point.curve.slope_places[1], point.slopes())
+            value += point.values() @ np.ones(len(point.function.row))
+            add_at(gradient, point.function.jacobian_places[1], point.jacobian())
         return value, gradient
 
     def _bent(self, vectors: Floats) -> Floats:
         assert self._here is not None
         product = np.zeros_like(vectors)
-        add_at(product, self._pattern.row, self._here.bends * vectors.take(self._pattern.column, 1))
+        add_at(
+            product,
+            self._pattern.row,
+            self._here.second_derivatives * vectors.take(self._pattern.column, 1),
+        )
         return product
 
 
-def _slots(hessian: Matrix, curve: Curve) -> np.ndarray:
+def _slots(hessian: RandomMatrix, function: NonlinearFunction) -> np.ndarray:
     """Where a curve's second derivatives go among the Hessian's entries, which are in order."""
-    (row, column), width = curve.bend_places, hessian.shape[1]
+    (row, column), width = function.hessian_places, hessian.shape[1]
     slots = np.searchsorted(hessian.row * width + hessian.column, row * width + column)
     return np.where((row < 0) | (column < 0), -1, slots)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from smpsolve.base.arrays import Indices
-from smpsolve.program.program import Stage
-from smpsolve.program.random_matrix import Matrix
-from smpsolve.program.random_vector import Field
+from smpsolve.program.program import StageData
+from smpsolve.program.random_matrix import RandomMatrix
+from smpsolve.program.random_vector import RandomVector
 from smpsolve.transform.augment import add_slacks
 
 
@@ -18,36 +18,36 @@ class StandardForm:
     columns: int
     rows: int
     states: int
-    links: Indices
-    cost: Field
-    rhs: Field
-    start: Field
+    outgoing: Indices
+    cost: RandomVector
+    rhs: RandomVector
+    start: RandomVector
     is_curved: bool
     #: Bound k is sign x[column] >= value. Where a node lacks it, it reads 0 >= -1.
     bound_column: Indices
-    bound_sign: Field
-    bound_value: Field
+    bound_sign: RandomVector
+    bound_value: RandomVector
     #: [W T], and H, as entries that join two unknowns.
-    constraints: Matrix
-    hessian: Matrix
+    constraints: RandomMatrix
+    hessian: RandomMatrix
 
     @property
     def size(self) -> int:
         return self.columns + self.rows
 
-    def data(self) -> Field:
+    def data(self) -> RandomVector:
         """Everything that the kernels read, in their order."""
         vectors = [self.cost, self.rhs, self.bound_value, self.bound_sign]
-        return Field.join([*vectors, self.constraints.values, self.hessian.values])
+        return RandomVector.join([*vectors, self.constraints.values, self.hessian.values])
 
 
-def standard_form(stage: Stage) -> StandardForm:
+def standard_form(stage: StageData) -> StandardForm:
     stage = add_slacks(stage)
     columns, lower, upper = stage.columns, stage.lower, stage.upper
     size = columns + stage.rows
     below = np.flatnonzero(lower.greatest() > -np.inf)
     above = np.flatnonzero(upper.least() < np.inf)
-    value = Field.join([lower.take(below), upper.take(above).scaled(-1.0)])
+    value = RandomVector.join([lower.take(below), upper.take(above).scaled(-1.0)])
     sign = np.repeat([1.0, -1.0], [len(below), len(above)])
 
     parts = [stage.recourse, stage.technology.shifted(0, size)]
@@ -55,23 +55,25 @@ def standard_form(stage: Stage) -> StandardForm:
         columns=columns,
         rows=stage.rows,
         states=stage.states,
-        links=stage.links,
+        outgoing=stage.outgoing,
         cost=stage.cost,
         rhs=stage.row_lower,
         start=stage.start(),
-        is_curved=bool(stage.curves),
+        is_curved=bool(stage.functions),
         bound_column=np.concatenate([below, above]),
-        bound_sign=Field.combine(lambda v, s: np.where(np.isinf(v), 0.0, s), value, sign),
+        bound_sign=RandomVector.combine(lambda v, s: np.where(np.isinf(v), 0.0, s), value, sign),
         bound_value=value.with_infinities_as(lambda _: -1.0),
-        constraints=Matrix.overlay((stage.rows, size + stage.states), parts).shifted(columns, 0),
-        hessian=_with_room_for_curves(stage) if stage.curves else stage.hessian,
+        constraints=RandomMatrix.overlay((stage.rows, size + stage.states), parts).shifted(
+            columns, 0
+        ),
+        hessian=_with_room_for_curves(stage) if stage.functions else stage.hessian,
     )
 
 
-def _with_room_for_curves(stage: Stage) -> Matrix:
+def _with_room_for_curves(stage: StageData) -> RandomMatrix:
     """The stage's Hessian, with a zero wherever only a curve has an entry."""
     hessian = stage.hessian
-    zeros = ((*c.bend_places, np.zeros((1, len(c.bend_places[0])))) for c in stage.curves)
-    return Matrix.summed(
+    zeros = ((*c.hessian_places, np.zeros((1, len(c.hessian_places[0])))) for c in stage.functions)
+    return RandomMatrix.summed(
         hessian.shape, [(hessian.row, hessian.column, hessian.values.table()), *zeros]
     )

@@ -20,7 +20,7 @@ def analyse(forms: Sequence[StandardForm]) -> list[Pattern]:
     patterns = []
     below = NO_INDICES, NO_INDICES
     for form in reversed(forms):
-        patterns.append(_analyse_stage(form, form.links[below[0]], form.links[below[1]]))
+        patterns.append(_analyse_stage(form, form.outgoing[below[0]], form.outgoing[below[1]]))
         start, index = patterns[-1].start[form.size :], patterns[-1].unknown
         below = index[start[0] :] - form.size, np.repeat(np.arange(form.states), np.diff(start))
     _eliminate.cache_clear()
@@ -53,9 +53,9 @@ def _analyse_stage(form: StandardForm, child_row: Indices, child_column: Indices
         columns=form.columns,
         rows=form.rows,
         states=form.states,
-        links=len(form.links),
+        outgoing=len(form.outgoing),
         bounds=len(form.bound_column),
-        link=form.links,
+        link=form.outgoing,
         bound_column=form.bound_column,
         first_entry=first_entry,
         first_hessian=first_hessian,

@@ -7,53 +7,53 @@ are dual feasible for every member of its group, so its cut is valid for the gro
 import numpy as np
 
 from smpsolve.base.arrays import Floats, dot_rows
-from smpsolve.decomposition.cuts.cost_to_go import Layer, Recourse
-from smpsolve.decomposition.cuts.errors import UnboundedSuspicion
-from smpsolve.decomposition.cuts.pool import Cuts, Evidence
-from smpsolve.program.flat import Outcome
+from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel, StageNodes
+from smpsolve.decomposition.cuts.errors import PossiblyUnbounded
+from smpsolve.decomposition.cuts.pool import CutDuals, Cuts
+from smpsolve.program.flat import SolverStatus
 from smpsolve.subproblems.batch import NO_CUTS, new_nodes
 from smpsolve.subproblems.stage_solver import StageSolver
 
 _LEAST_GROUP_SIZE = 4
 
 
-def can_aggregate(recourse: Recourse) -> bool:
-    stages = recourse.program.stages
+def can_aggregate(cost_to_go: CostToGoModel) -> bool:
+    stages = cost_to_go.program.stages
     return (
         len(stages) == 2
         and stages[1].has_fixed_dual
-        and recourse.tree.node_counts[1] >= _LEAST_GROUP_SIZE * len(recourse.groups)
+        and cost_to_go.tree.node_counts[1] >= _LEAST_GROUP_SIZE * len(cost_to_go.groups)
     )
 
 
-class MeanScenarios:
-    def __init__(self, recourse: Recourse) -> None:
-        self.recourse, self.start = recourse, recourse.groups
-        probability = recourse.tree.stages[1].probability
+class ScenarioAggregation:
+    def __init__(self, cost_to_go: CostToGoModel) -> None:
+        self.cost_to_go, self.start = cost_to_go, cost_to_go.groups
+        probability = cost_to_go.tree.stages[1].probability
         self.sizes = np.diff(self.start, append=len(probability))
         self.mass = np.add.reduceat(probability, self.start)
 
         def mean(draws: Floats) -> Floats:
             return np.add.reduceat(probability[:, None] * draws, self.start) / self.mass[:, None]
 
-        stage = recourse.program.stages[1].regrouped(mean)
-        self._solver = StageSolver(stage, 0, recourse.resources)
+        stage = cost_to_go.program.stages[1].regrouped(mean)
+        self._solver = StageSolver(stage, 0, cost_to_go.resources)
         self._groups = np.arange(len(self.start))
         self._table = new_nodes(stage, 0, self._groups)
 
-    def evaluate(self, root: Layer, threshold: float) -> float:
+    def evaluate(self, root: StageNodes, threshold: float) -> float:
         """Cut at the root's decision where the means prove more than the cuts so far.
 
         Returns the least that the decision can cost, by the means and the cuts together.
         """
-        table, pool = self._table, self.recourse.pools[0]
-        table.state[:] = root.table.x[0, self.recourse.program.stages[0].links]
+        table, pool = self._table, self.cost_to_go.pools[0]
+        table.state[:] = root.table.x[0, self.cost_to_go.program.stages[0].outgoing]
         self._solver.solve(table, self._groups, NO_CUTS)
-        if (table.outcome == Outcome.UNBOUNDED).any():
-            raise UnboundedSuspicion
-        solved = table.outcome == Outcome.SOLVED
+        if (table.outcome == SolverStatus.UNBOUNDED).any():
+            raise PossiblyUnbounded
+        solved = table.outcome == SolverStatus.SOLVED
         rise = np.where(solved, self.mass * table.value - root.table.theta[0], 0.0)
-        infeasible = np.flatnonzero(table.outcome == Outcome.INFEASIBLE)
+        infeasible = np.flatnonzero(table.outcome == SolverStatus.INFEASIBLE)
         worst = infeasible[np.argsort(-table.value[infeasible])[:1]]
         raised = np.flatnonzero(rise > threshold / pool.thetas)
         for groups, is_ray in ((raised, False), (worst, True)):
@@ -77,6 +77,8 @@ class MeanScenarios:
             first_slot=np.cumsum(sizes) - sizes,
             scale=scale,
         )
-        is_quadratic = self.recourse.is_quadratic and not is_ray
-        self.recourse.pools[0].add(cuts, Evidence.of(table, groups, cuts.first_slot, is_quadratic))
-        self.recourse.observer.statistics.counters["aggregated_cuts"] += len(groups)
+        is_quadratic = self.cost_to_go.is_quadratic and not is_ray
+        self.cost_to_go.pools[0].add(
+            cuts, CutDuals.of(table, groups, cuts.first_slot, is_quadratic)
+        )
+        self.cost_to_go.context.statistics.counters["aggregated_cuts"] += len(groups)

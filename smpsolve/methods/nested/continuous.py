@@ -6,25 +6,25 @@ import numpy as np
 
 from smpsolve.base.arrays import Floats
 from smpsolve.base.errors import TooLargeError
-from smpsolve.base.resources import require_memory, spell_count
-from smpsolve.decomposition.cuts.child_subproblems import Broods
-from smpsolve.decomposition.cuts.cost_to_go import Recourse
-from smpsolve.decomposition.cuts.distributed import Team
-from smpsolve.decomposition.cuts.dual_recovery import CertifiedPolicy
-from smpsolve.decomposition.cuts.errors import despite_setbacks
+from smpsolve.base.resources import format_count, require_memory
+from smpsolve.decomposition.cuts.child_subproblems import ChildSubproblems
+from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel
+from smpsolve.decomposition.cuts.distributed import DistributedCuts
+from smpsolve.decomposition.cuts.dual_recovery import SolutionWithCutDuals
+from smpsolve.decomposition.cuts.errors import catching_failures
 from smpsolve.decomposition.cuts.initial_cuts import cut_along
 from smpsolve.decomposition.cuts.master import Master
-from smpsolve.decomposition.cuts.sampled_passes import PathSampler, shares_cuts
+from smpsolve.decomposition.cuts.sampled_passes import SampledPasses, shares_cuts
 from smpsolve.decomposition.cuts.trust_region import TrustRegion
-from smpsolve.interface.context import Observer
-from smpsolve.interface.results import Claim, Finding
-from smpsolve.methods.nested.aggregation import MeanScenarios, can_aggregate
-from smpsolve.methods.nested.stored_tree import DividedPolicy, StoredTree
-from smpsolve.methods.nested.streamed_tree import Recipe, StreamedPolicy
-from smpsolve.program.flat import Outcome
+from smpsolve.interface.context import Context
+from smpsolve.interface.results import MethodResult, TerminationStatus
+from smpsolve.methods.nested.aggregation import ScenarioAggregation, can_aggregate
+from smpsolve.methods.nested.stored_tree import DistributedSolution, StoredTree
+from smpsolve.methods.nested.streamed_tree import StreamedSolution, SweepState
+from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import Program
 from smpsolve.runtime.checkpoints.store import Saved
-from smpsolve.runtime.parallel.partition import divide
+from smpsolve.runtime.parallel.partition import partition_subtrees
 
 _MOST_THETAS = 64
 # Larger trees are streamed if they share their cuts.
@@ -41,98 +41,109 @@ _ROUGH = 100
 _LEAST_THRESHOLD = 1e-3
 
 
-def solve_continuous(program: Program, observer: Observer) -> Finding:
+def solve_continuous(program: Program, context: Context) -> MethodResult:
     values = program.total(lambda stage: 1 + stage.rows + stage.columns + 2 * stage.states)
-    tree = f"the tree of {spell_count(program.tree.node_counts[-1])} scenarios"
-    ranks = observer.workers.ranks.idle
+    tree = f"the tree of {format_count(program.tree.node_counts[-1])} scenarios"
+    ranks = context.workers.ranks.idle
     if values > _MOST_SWEPT_VALUES * ranks:
-        raise TooLargeError(f"{tree} is too large: it has {spell_count(program.variables)} columns")
-    recourse = Recourse(program, observer, _MOST_THETAS)
-    if shares_cuts(recourse) and values > _MOST_STORED_VALUES:
-        return despite_setbacks(_OnStreamedTree(recourse, observer).run, observer)
+        raise TooLargeError(
+            f"{tree} is too large: it has {format_count(program.variables)} columns"
+        )
+    cost_to_go = CostToGoModel(program, context, _MOST_THETAS)
+    if shares_cuts(cost_to_go) and values > _MOST_STORED_VALUES:
+        return catching_failures(_OnStreamedTree(cost_to_go, context).run, context)
     require_memory(values * _BYTES_PER_STORED_VALUE // ranks, tree)
-    return despite_setbacks(_OnStoredTree(recourse, observer).run, observer)
+    return catching_failures(_OnStoredTree(cost_to_go, context).run, context)
 
 
 class _Search(ABC):
-    def __init__(self, recourse: Recourse, observer: Observer) -> None:
-        self.recourse, self.observer = recourse, observer
-        self.master, self.team = Master(recourse), Team(recourse)
+    def __init__(self, cost_to_go: CostToGoModel, context: Context) -> None:
+        self.cost_to_go, self.context = cost_to_go, context
+        self.master, self.distributed = Master(cost_to_go), DistributedCuts(cost_to_go)
         self.sampler = (
-            PathSampler(self.master, self.team, observer) if shares_cuts(recourse) else None
+            SampledPasses(self.master, self.distributed, context)
+            if shares_cuts(cost_to_go)
+            else None
         )
-        self.memory = observer.memory(recourse.program)
+        self.store = context.checkpoint_store(cost_to_go.program)
         self.best_value = np.inf
         #: Shrinks when the check finds wanting a gap that looked closed.
         self.strictness = 1.0
 
-    def run(self) -> Finding:
-        if self.memory.recalled:
-            self._restore(self.memory.recalled)
+    def run(self) -> MethodResult:
+        if self.store.loaded:
+            self._restore(self.store.loaded)
             self.master.solve()
-            self.observer.offer(None, self.master.bound)
-        with self.memory.keeping(self._saved):
+            self.context.offer(None, self.master.bound)
+        with self.store.saving(self._saved):
             return self._iterate()
 
     @abstractmethod
-    def _iterate(self) -> Finding: ...
+    def _iterate(self) -> MethodResult: ...
 
     def _open_along_the_mean(self) -> list[Floats] | None:
         """Make the first cuts along the expected-value problem's solution, and return that."""
-        recourse, path = self.recourse, self.team.centre_on_the_mean(self.observer)
+        cost_to_go, path = self.cost_to_go, self.distributed.centre_on_the_mean(self.context)
         # Where no futures are shared, this would put the whole tree on rank 0.
-        is_cheap = self.sampler or self.team.copies.count == 1
-        if path and is_cheap and not any(pool.size for pool in recourse.pools):
-            cut_along(recourse, path)
+        is_cheap = self.sampler or self.distributed.copies.count == 1
+        if path and is_cheap and not any(pool.size for pool in cost_to_go.pools):
+            cut_along(cost_to_go, path)
         return path
 
     def _update_bound(self, sample: bool) -> None:
         if sample and self.sampler:
-            self.sampler.learn(int(_SAMPLING_SHARE * self.recourse.program.nodes), self._keep)
+            self.sampler.run_passes(
+                int(_SAMPLING_SHARE * self.cost_to_go.program.nodes), self._save
+            )
         self.master.solve()
 
     def _allowed(self) -> float:
         known = self.best_value if np.isfinite(self.best_value) else self.master.bound
-        return 0.9 * self.strictness * self.observer.allowed_gap(known)
+        return 0.9 * self.strictness * self.context.allowed_gap(known)
 
     def _threshold(self) -> float:
         """Shortfalls below this, at every stage, add up to less than the gap allowed."""
-        return self._allowed() / (4 * len(self.recourse.tree))
+        return self._allowed() / (4 * len(self.cost_to_go.tree))
 
-    def _keep(self) -> None:
-        self.memory.keep(self._saved)
+    def _save(self) -> None:
+        self.store.save(self._saved)
 
     def _saved(self) -> Saved:
         return {
-            "pools": self.team.saved(),
+            "pools": self.distributed.saved(),
             "sampler": self.sampler and self.sampler.saved(),
             "best_value": self.best_value,
             "strictness": self.strictness,
         }
 
     def _restore(self, saved: Saved) -> None:
-        self.team.restore(saved["pools"])
+        self.distributed.restore(saved["pools"])
         if self.sampler:
             self.sampler.restore(saved["sampler"])
         self.best_value, self.strictness = saved["best_value"], saved["strictness"]
 
 
 class _OnStoredTree(_Search):
-    def __init__(self, recourse: Recourse, observer: Observer) -> None:
-        super().__init__(recourse, observer)
-        self.tree = StoredTree(self.team, divide(recourse.program, self.team.copies.count))
+    def __init__(self, cost_to_go: CostToGoModel, context: Context) -> None:
+        super().__init__(cost_to_go, context)
+        self.tree = StoredTree(
+            self.distributed, partition_subtrees(cost_to_go.program, self.distributed.copies.count)
+        )
         self.region = TrustRegion(self.master)
-        self.means = MeanScenarios(recourse) if can_aggregate(recourse) else None
+        self.means = ScenarioAggregation(cost_to_go) if can_aggregate(cost_to_go) else None
 
-    def _iterate(self) -> Finding:
-        tree, master, observer = self.tree, self.master, self.observer
+    def _iterate(self) -> MethodResult:
+        tree, master, context = self.tree, self.master, self.context
         x = self._open()
         fruitless = 0
         while fruitless < _FRUITLESS_PASSES:
-            self._keep()
-            observer.proceed()
+            self._save()
+            context.proceed()
             if x is None:
-                return Finding(Claim.INFEASIBLE, tree.policy(master.proof(), with_decisions=False))
+                return MethodResult(
+                    TerminationStatus.INFEASIBLE,
+                    tree.solution(master.proof(), with_decisions=False),
+                )
             root = master.at(x)
             predicted, value = master.total(root.table.value[0]), tree.forward(root)
             if improved := value < self.best_value:
@@ -141,15 +152,19 @@ class _OnStoredTree(_Search):
             self.region.update(x, predicted, value)
             added = 0 if self._is_closed() else tree.backward(self._threshold())
             self._update_bound(added > 0)
-            observer.iteration(master.bound, self.best_value, cuts=added, radius=self.region.radius)
+            context.iteration(master.bound, self.best_value, cuts=added, radius=self.region.radius)
             if self._is_closed():
-                if observer.accepts(finding := Finding(Claim.OPTIMAL, self._best_policy())):
-                    return finding
+                if context.accepts(
+                    result := MethodResult(TerminationStatus.OPTIMAL, self._best_solution())
+                ):
+                    return result
                 self.strictness /= 10
             fruitless = 0 if added or improved else fruitless + 1
-            self.team.prune()
+            self.distributed.prune()
             x = self._next_point()
-        return Finding(Claim.STALLED, self._best_policy() if self.best_value < np.inf else None)
+        return MethodResult(
+            TerminationStatus.STALLED, self._best_solution() if self.best_value < np.inf else None
+        )
 
     def _open(self) -> Floats | None:
         """Make the first cuts, and return the first trial point, or None if there is none."""
@@ -159,9 +174,11 @@ class _OnStoredTree(_Search):
             return self._next_point()
         if self.means:
             self._solve_means(path[0] if path else None)
-        if self.sampler or self.means or not path or self.recourse.pools[0].size:
+        if self.sampler or self.means or not path or self.cost_to_go.pools[0].size:
             self._update_bound(sample=True)
-            return None if self.master.outcome == Outcome.INFEASIBLE else self.master.any_point()
+            return (
+                None if self.master.outcome == SolverStatus.INFEASIBLE else self.master.any_point()
+            )
         return path[0]
 
     def _solve_means(self, x: Floats | None) -> None:
@@ -174,26 +191,24 @@ class _OnStoredTree(_Search):
                 value = master.total(self.means.evaluate(root, self._threshold()))
                 region.update(x, master.total(root.table.value[0]), value)
             master.solve()
-            is_near = region.value - master.bound <= _ROUGH * self.observer.allowed_gap(
-                region.value
-            )
-            if is_near or master.outcome == Outcome.INFEASIBLE:
+            is_near = region.value - master.bound <= _ROUGH * self.context.allowed_gap(region.value)
+            if is_near or master.outcome == SolverStatus.INFEASIBLE:
                 break
-            self.team.prune()
-            self._keep()
+            self.distributed.prune()
+            self._save()
             x = region.propose(self._allowed())
         region.centre, region.value = None, np.inf
 
     def _update_bound(self, sample: bool) -> None:
         super()._update_bound(sample)
         if self.best_value < np.inf:
-            self.observer.offer(self._best_policy, self.master.bound)
+            self.context.offer(self._best_solution, self.master.bound)
 
     def _next_point(self) -> Floats | None:
         """The next point worth a full sweep: one that the cheap cuts cannot rule out."""
         master = self.master
         for _ in range(_MOST_MEAN_PASSES):
-            if master.outcome == Outcome.INFEASIBLE:
+            if master.outcome == SolverStatus.INFEASIBLE:
                 return None
             x = self.region.propose(self._allowed())
             if not self.means or self._is_closed():
@@ -209,8 +224,8 @@ class _OnStoredTree(_Search):
     def _is_closed(self) -> bool:
         return bool(self.best_value - self.master.bound <= self._allowed())
 
-    def _best_policy(self) -> DividedPolicy:
-        return self.tree.policy(self.master.proof())
+    def _best_solution(self) -> DistributedSolution:
+        return self.tree.solution(self.master.proof())
 
     def _saved(self) -> Saved:
         return super()._saved() | {"best": self.tree.saved(), "radius": self.region.radius}
@@ -226,43 +241,47 @@ class _OnStoredTree(_Search):
 class _OnStreamedTree(_Search):
     """Here a sweep is the check itself, which so costs nothing extra when it succeeds."""
 
-    def __init__(self, recourse: Recourse, observer: Observer) -> None:
-        super().__init__(recourse, observer)
-        self._broods = Broods(self.team)
+    def __init__(self, cost_to_go: CostToGoModel, context: Context) -> None:
+        super().__init__(cost_to_go, context)
+        self._subproblems = ChildSubproblems(self.distributed)
         #: The policy whose sweep has begun.
-        self._sweeping: StreamedPolicy | None = None
+        self._sweeping: StreamedSolution | None = None
 
-    def _iterate(self) -> Finding:
-        master, observer = self.master, self.observer
+    def _iterate(self) -> MethodResult:
+        master, context = self.master, self.context
         self._open_along_the_mean()
         self._update_bound(sample=self._sweeping is None)
         while True:
-            observer.proceed()
-            if master.outcome == Outcome.INFEASIBLE:
-                self.team.share_evidence()
-                return Finding(Claim.INFEASIBLE, CertifiedPolicy(None, master.certificate()))
-            policy = self._sweeping or self._begin_sweep(self._recipe())
-            observer.offer(policy.itself, master.bound)
-            self.best_value = min(self.best_value, observer.value_of(policy))
-            observer.iteration(master.bound, self.best_value)
-            if observer.accepts(finding := Finding(Claim.OPTIMAL, policy)):
-                return finding
-            bound, cuts = master.bound, sum(pool.size for pool in self.recourse.pools)
+            context.proceed()
+            if master.outcome == SolverStatus.INFEASIBLE:
+                self.distributed.share_cut_duals()
+                return MethodResult(
+                    TerminationStatus.INFEASIBLE, SolutionWithCutDuals(None, master.certificate())
+                )
+            solution = self._sweeping or self._begin_sweep(self._sweep_state())
+            context.offer(solution.itself, master.bound)
+            self.best_value = min(self.best_value, context.value_of(solution))
+            context.iteration(master.bound, self.best_value)
+            if context.accepts(result := MethodResult(TerminationStatus.OPTIMAL, solution)):
+                return result
+            bound, cuts = master.bound, sum(pool.size for pool in self.cost_to_go.pools)
             self._sweeping = None
-            policy.teach(self._broods)
+            solution.add_cuts(self._subproblems)
             self._update_bound(sample=True)
-            if cuts == sum(pool.size for pool in self.recourse.pools) and master.bound <= bound:
+            if cuts == sum(pool.size for pool in self.cost_to_go.pools) and master.bound <= bound:
                 self.strictness /= 10
                 if self.strictness < _LEAST_THRESHOLD:
-                    return Finding(Claim.STALLED, policy)
+                    return MethodResult(TerminationStatus.STALLED, solution)
 
-    def _recipe(self) -> Recipe:
-        seeds = [solver.seed for solver in self.recourse.solvers]
-        return Recipe(self.master.any_point(), self.master.proof(), seeds, self._threshold())
+    def _sweep_state(self) -> SweepState:
+        seeds = [solver.seed for solver in self.cost_to_go.solvers]
+        return SweepState(self.master.any_point(), self.master.proof(), seeds, self._threshold())
 
-    def _begin_sweep(self, recipe: Recipe) -> StreamedPolicy:
-        self._sweeping = StreamedPolicy(self.team, recipe, self.master.at(recipe.x))
-        self._sweeping.on_piece = self._keep if self.memory.is_lasting else None
+    def _begin_sweep(self, sweep_state: SweepState) -> StreamedSolution:
+        self._sweeping = StreamedSolution(
+            self.distributed, sweep_state, self.master.at(sweep_state.x)
+        )
+        self._sweeping.on_piece = self._save if self.store.is_persistent else None
         return self._sweeping
 
     def _saved(self) -> Saved:
@@ -271,4 +290,4 @@ class _OnStreamedTree(_Search):
     def _restore(self, saved: Saved) -> None:
         super()._restore(saved)
         if sweep := saved["sweep"]:
-            self._begin_sweep(Recipe.of(sweep)).restore(sweep)
+            self._begin_sweep(SweepState.of(sweep)).restore(sweep)

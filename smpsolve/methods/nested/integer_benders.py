@@ -15,14 +15,14 @@ import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats, dot_rows, sum_runs
 from smpsolve.decomposition.cuts.cost_to_go import node_resources, worth_compiling
-from smpsolve.decomposition.cuts.errors import NodeFailure
+from smpsolve.decomposition.cuts.errors import SubproblemError
 from smpsolve.decomposition.cuts.master import ONLY_NODE
-from smpsolve.interface.context import Observer
-from smpsolve.interface.results import Claim
+from smpsolve.interface.context import Context
+from smpsolve.interface.results import TerminationStatus
 from smpsolve.methods.nested.integer_master import FEASIBILITY, IntegerMaster
-from smpsolve.program.flat import Outcome
+from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import Program
-from smpsolve.program.tree_solution import Policy, StoredPolicy
+from smpsolve.program.tree_solution import StoredSolution, TreeSolution
 from smpsolve.subproblems.batch import NO_CUTS, Batch, Box, new_nodes
 from smpsolve.subproblems.mixed_integer import MixedIntegerSearch, Tolerances
 from smpsolve.subproblems.stage_solver import StageSolver
@@ -39,39 +39,39 @@ _EXACT = Tolerances(relative_gap=1e-8, absolute_gap=1e-8)
 
 
 class IntegerBenders:
-    def __init__(self, program: Program, integer: list[Flags], observer: Observer) -> None:
+    def __init__(self, program: Program, integer: list[Flags], context: Context) -> None:
         self.first, self.second = program.stages
-        self.integer, self.observer = integer[1], observer
+        self.integer, self.context = integer[1], context
         self.root, self.children = program.tree.root(), program.tree.nodes(1)
         count, groups = len(self.children), min(len(self.children), _MOST_GROUPS)
         self.group = np.arange(count) * groups // count
         self.nodes = new_nodes(self.second, 0, self.children.branch)
         self.batch = Batch(self.second, self.nodes, NO_CUTS, _unlimited(self.second.columns))
-        resources = node_resources(observer, worth_compiling(count, observer))
+        resources = node_resources(context, worth_compiling(count, context))
         self.solver = StageSolver(self.second, 0, resources)
 
         root = new_nodes(self.first, 0, ONLY_NODE)
         first = Batch(self.first, root, NO_CUTS, _unlimited(self.first.columns)).program(0)
         first = replace(first, cost=self.root.weight * first.cost)
         constant = program.offset + float(self.root.weight @ self.first.constant.base)
-        self.master = IntegerMaster(first, integer[0], self.first.links, groups, constant)
+        self.master = IntegerMaster(first, integer[0], self.first.outgoing, groups, constant)
         self.value, self.bound = math.inf, -math.inf
         self._priced: set[bytes] = set()
         #: The points that the master met on its way. Cuts there save solving it again.
         self._passed: list[Floats] = []
 
-    def solve(self, relaxed: Policy, gap: float) -> Claim:
+    def solve(self, relaxed: TreeSolution, gap: float) -> TerminationStatus:
         """``relaxed`` solves the relaxation."""
         self._warm_up(relaxed)
-        observer, iterations = self.observer, 0
+        context, iterations = self.context, 0
         while True:
-            observer.proceed()
-            gaps = _GAP_SHARE * gap, _GAP_SHARE * observer.allowed_gap(0.0)
-            answer = self.master.solve(*gaps, observer.seconds_left(), self._watch)
-            if answer.x is None or answer.outcome != Outcome.SOLVED:
-                observer.poll()
-                is_empty = answer.outcome == Outcome.INFEASIBLE and self.value == math.inf
-                return Claim.INFEASIBLE if is_empty else Claim.STALLED
+            context.proceed()
+            gaps = _GAP_SHARE * gap, _GAP_SHARE * context.allowed_gap(0.0)
+            answer = self.master.solve(*gaps, context.seconds_left(), self._watch)
+            if answer.x is None or answer.outcome != SolverStatus.SOLVED:
+                context.poll()
+                is_empty = answer.outcome == SolverStatus.INFEASIBLE and self.value == math.inf
+                return TerminationStatus.INFEASIBLE if is_empty else TerminationStatus.STALLED
             self.bound, cuts = max(self.bound, answer.bound), self.master.cuts
             iterations += 1
             if not self._is_closed():
@@ -79,36 +79,36 @@ class IntegerBenders:
                 for point in self._passed[-_MOST_SIDE_POINTS - 1 : -1]:
                     self._cut_by_relaxation(point)
             self._passed.clear()
-            observer.offer(None, self.bound)
-            observer.iteration(self.bound, self.value, cuts=self.master.cuts - cuts)
+            context.offer(None, self.bound)
+            context.iteration(self.bound, self.value, cuts=self.master.cuts - cuts)
             if self._is_closed():
-                return Claim.OPTIMAL
+                return TerminationStatus.OPTIMAL
             if self.master.cuts == cuts:
-                return Claim.STALLED
+                return TerminationStatus.STALLED
 
     def _watch(self, better: Floats | None, bound: float) -> None:
         self._passed += [] if better is None else [better]
-        self.observer.poll()
+        self.context.poll()
 
     def _is_closed(self) -> bool:
-        return self.value - self.bound <= self.observer.allowed_gap(self.value)
+        return self.value - self.bound <= self.context.allowed_gap(self.value)
 
-    def _warm_up(self, relaxed: Policy) -> None:
+    def _warm_up(self, relaxed: TreeSolution) -> None:
         """The relaxation's own cuts bound the master, and rounds on its LP describe the rest."""
         root, nodes = relaxed.decide(self.root, None), self.nodes
-        below, at = relaxed.decide(self.children, root), root.x[0, self.first.links]
+        below, at = relaxed.decide(self.children, root), root.x[0, self.first.outgoing]
         nodes.state[:], nodes.x[:], nodes.y[:] = at, below.x, below.y
         heights = self._by_group(self.batch.proved_values(np.arange(len(self.group))))
         proved = np.flatnonzero(np.isfinite(heights))
         self.master.add(proved, heights[proved], self._by_group(nodes.slope)[proved], at)
         for _ in range(_MOST_WARMING_ROUNDS):
             answer = self.master.relaxed()
-            if answer.outcome != Outcome.SOLVED or not self._cut_by_relaxation(answer.x):
+            if answer.outcome != SolverStatus.SOLVED or not self._cut_by_relaxation(answer.x):
                 break
 
     def _examine(self, point: Floats, must_price: bool) -> None:
         was_cut = self._cut_by_relaxation(point)
-        if (self.nodes.outcome != Outcome.SOLVED).any():
+        if (self.nodes.outcome != SolverStatus.SOLVED).any():
             return
         x, decisions = point[: self.first.columns], self.nodes.x[:, self.integer]
         fractional = np.flatnonzero((np.abs(decisions - decisions.round()) > 1e-9).any(axis=1))
@@ -121,12 +121,12 @@ class IntegerBenders:
     def _cut_by_relaxation(self, point: Floats) -> bool:
         """Solve every scenario's LP, and add the cuts that the point violates, if there are any."""
         x, estimates = np.split(point, [self.first.columns])
-        nodes, at = self.nodes, x[self.first.links]
+        nodes, at = self.nodes, x[self.first.outgoing]
         nodes.state[:] = at
         self.solver.solve(nodes, np.arange(len(self.group)), NO_CUTS)
-        if np.isin(nodes.outcome, (Outcome.UNSOLVED, Outcome.UNBOUNDED)).any():
-            raise NodeFailure("a scenario could not be solved")
-        failed = np.flatnonzero(nodes.outcome == Outcome.INFEASIBLE)
+        if np.isin(nodes.outcome, (SolverStatus.UNSOLVED, SolverStatus.UNBOUNDED)).any():
+            raise SubproblemError("a scenario could not be solved")
+        failed = np.flatnonzero(nodes.outcome == SolverStatus.INFEASIBLE)
         if len(failed):
             worst = failed[np.argsort(-nodes.value[failed], kind="stable")[:_MOST_FEASIBILITY_CUTS]]
             none = np.full(len(worst), FEASIBILITY)
@@ -134,20 +134,20 @@ class IntegerBenders:
             return True
         nodes.value[:] = self.batch.proved_values(np.arange(len(self.group)))
         if not np.isfinite(nodes.value).all():
-            raise NodeFailure("the multipliers of a scenario prove no cut")
+            raise SubproblemError("the multipliers of a scenario prove no cut")
         heights = self._by_group(nodes.value)
-        little = _GAP_SHARE * self.observer.allowed_gap(self._first_cost(x) + heights.sum())
+        little = _GAP_SHARE * self.context.allowed_gap(self._first_cost(x) + heights.sum())
         short = np.flatnonzero(heights - estimates > max(little / len(heights), 1e-8))
         self.master.add(short, heights[short], self._by_group(nodes.slope)[short], at)
         return len(short) > 0
 
     def _cut_exactly(self, x: Floats, fractional: list[int]) -> None:
         """A cut that is exact at these binary links, and at its least one flip away."""
-        at, decisions, values = x[self.first.links], self.nodes.x.copy(), self.nodes.value.copy()
+        at, decisions, values = x[self.first.outgoing], self.nodes.x.copy(), self.nodes.value.copy()
         towards = 2 * at[None] - 1
-        answers = self.observer.workers.map(self._solve_exactly, fractional)
-        self.observer.statistics.nodal_solves["highs"] += len(fractional)
-        self.observer.statistics.counters["exact_points"] += 1
+        answers = self.context.workers.map(self._solve_exactly, fractional)
+        self.context.statistics.nodal_solves["highs"] += len(fractional)
+        self.context.statistics.counters["exact_points"] += 1
         for k, answer in zip(fractional, answers, strict=True):
             if answer is None:
                 self.master.add(np.array([FEASIBILITY]), np.ones(1), towards, at)
@@ -165,12 +165,12 @@ class IntegerBenders:
         search = MixedIntegerSearch(
             flat, self.integer, constant, _EXACT, {"is_small": True}, is_scaled=True
         )
-        answer = search.solve(self.observer.seconds_left())
-        self.observer.poll()
-        if answer.outcome == Outcome.INFEASIBLE:
+        answer = search.solve(self.context.seconds_left())
+        self.context.poll()
+        if answer.outcome == SolverStatus.INFEASIBLE:
             return None
         if answer.x is None or not math.isfinite(answer.bound):
-            raise NodeFailure("a scenario could not be solved in whole numbers")
+            raise SubproblemError("a scenario could not be solved in whole numbers")
         return answer.x, answer.bound
 
     def _consider(self, x: Floats, decisions: Floats) -> None:
@@ -181,7 +181,7 @@ class IntegerBenders:
         if value < self.value:
             self.value = value
             no_duals = [np.zeros((1, self.first.rows)), np.zeros_like(self.nodes.y)]
-            self.observer.offer(partial(StoredPolicy, [x[None], decisions], no_duals), self.bound)
+            self.context.offer(partial(StoredSolution, [x[None], decisions], no_duals), self.bound)
 
     def _first_cost(self, x: Floats) -> float:
         return self.master.constant + float(self.master.flat.cost[: len(x)] @ x)

@@ -14,9 +14,9 @@ FEASIBILITY = -1
 
 class IntegerMaster:
     def __init__(
-        self, first: FlatProgram, integer: Flags, links: Indices, groups: int, constant: float
+        self, first: FlatProgram, integer: Flags, outgoing: Indices, groups: int, constant: float
     ) -> None:
-        self.columns, self.links, self.constant = len(first.cost), links, constant
+        self.columns, self.outgoing, self.constant = len(first.cost), outgoing, constant
         self.flat = first.with_columns(np.ones(groups), -np.inf, np.inf)
         self.integer = np.concatenate([integer, np.zeros(groups, bool)])
         #: Of the estimates, wherever each link is 0 or 1.
@@ -30,7 +30,7 @@ class IntegerMaster:
         row, link = np.nonzero(slope)
         entries = Triplets(
             np.concatenate([row, bounding]),
-            np.concatenate([self.links[link], self.columns + group[bounding]]),
+            np.concatenate([self.outgoing[link], self.columns + group[bounding]]),
             np.concatenate([-slope[row, link], np.ones(len(bounding))]),
         )
         self.flat = self.flat.with_rows(entries, intercept)

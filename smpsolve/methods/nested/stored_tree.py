@@ -5,55 +5,73 @@ from dataclasses import dataclass
 import numpy as np
 
 from smpsolve.base.arrays import Floats
-from smpsolve.decomposition.cuts.child_subproblems import Heads
-from smpsolve.decomposition.cuts.cost_to_go import Layer, Recourse, snapshot
-from smpsolve.decomposition.cuts.distributed import Level, Team
-from smpsolve.decomposition.cuts.dual_recovery import CutCertificate, Mixture
+from smpsolve.decomposition.cuts.child_subproblems import TrialStates
+from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel, StageNodes, snapshot
+from smpsolve.decomposition.cuts.distributed import DistributedCuts, LocalChildren
+from smpsolve.decomposition.cuts.dual_recovery import CutMultipliers, DualRecovery
 from smpsolve.kernels.simplex.records import NodeTable
 from smpsolve.program.tree import Nodes
-from smpsolve.program.tree_solution import Block
-from smpsolve.runtime.parallel.partition import Division, walk_divided
-from smpsolve.runtime.parallel.ranks import Hosted
-from smpsolve.runtime.parallel.traversal import Context, Summary, Walk
+from smpsolve.program.tree_solution import NodeValues
+from smpsolve.runtime.parallel.partition import Partition, traverse_partitioned
+from smpsolve.runtime.parallel.ranks import PerRank
+from smpsolve.runtime.parallel.traversal import Inherited, Summary, Traversal
 
 
 class StoredTree:
     """Rank 0 has the trunk, and every rank some of the subtrees below it."""
 
-    def __init__(self, team: Team, division: Division) -> None:
-        self.team, self.recourse, self.division = team, team.recourse, division
-        tree = self.recourse.tree
-        self._trunk = [self.recourse.layer(tree.nodes(t)) for t in range(1, division.stage)]
-        self._layers: list[Layer] = []
+    def __init__(self, distributed: DistributedCuts, partition: Partition) -> None:
+        self.distributed, self.cost_to_go, self.partition = (
+            distributed,
+            distributed.cost_to_go,
+            partition,
+        )
+        tree = self.cost_to_go.tree
+        self._trunk = [
+            self.cost_to_go.stage_nodes(tree.nodes(t)) for t in range(1, partition.stage)
+        ]
+        self._layers: list[StageNodes] = []
         self._best_trunk: list[Floats] | None = None
-        self._shares = team.host(lambda recourse, rank, _: _Share(recourse, division, rank))
+        self._shares = distributed.host(
+            lambda cost_to_go, rank, _: _LocalSubtrees(cost_to_go, partition, rank)
+        )
 
-    def forward(self, root: Layer) -> float:
+    def forward(self, root: StageNodes) -> float:
         """Carry the root's decision down, and return the cost of the policy."""
         self._layers = [root, *self._trunk]
-        self.recourse.descend(self._layers)
-        cost = self.recourse.program.offset + sum(layer.cost for layer in self._layers)
-        heads = Heads.of(self.recourse, self._layers[-1])
-        return cost + sum(self.team.each(self._shares, lambda share: share.forward(heads)))
+        self.cost_to_go.forward_pass(self._layers)
+        cost = self.cost_to_go.program.offset + sum(
+            stage_nodes.cost for stage_nodes in self._layers
+        )
+        trial_states = TrialStates.of(self.cost_to_go, self._layers[-1])
+        return cost + sum(
+            self.distributed.each(self._shares, lambda share: share.forward(trial_states))
+        )
 
     def backward(self, threshold: float) -> int:
         """Carry cuts up, in one exchange a level, and return how many were added."""
 
         def learn(t: int) -> int:
-            return self.team.learn(t, self._shares, lambda own: own.level(t), threshold, stays=True)
+            return self.distributed.add_cuts(
+                t, self._shares, lambda own: own.level(t), threshold, stays=True
+            )
 
-        levels = range(self.division.stage - 1, len(self.recourse.tree) - 1)
-        return sum(map(learn, reversed(levels))) + self.recourse.backward(self._layers, threshold)
+        levels = range(self.partition.stage - 1, len(self.cost_to_go.tree) - 1)
+        return sum(map(learn, reversed(levels))) + self.cost_to_go.backward_pass(
+            self._layers, threshold
+        )
 
     def keep_as_best(self) -> None:
         self._best_trunk = snapshot(self._layers, self._best_trunk)
-        self._shares.everywhere(_Share.keep_as_best)
+        self._shares.everywhere(_LocalSubtrees.keep_as_best)
 
-    def policy(self, root: NodeTable | None, with_decisions: bool = True) -> "DividedPolicy":
+    def solution(
+        self, root: NodeTable | None, with_decisions: bool = True
+    ) -> "DistributedSolution":
         """The best decisions, with the multipliers that the root's solution or ray leads to."""
-        self.team.share_evidence()
+        self.distributed.share_cut_duals()
         trunk = self._best_trunk if with_decisions else None
-        return DividedPolicy(self._shares, self.division, trunk, root)
+        return DistributedSolution(self._shares, self.partition, trunk, root)
 
     def saved(self) -> list[Floats] | None:
         """The best decisions at every node, one array a stage."""
@@ -63,66 +81,69 @@ class StoredTree:
         return [*self._best_trunk, *map(np.concatenate, zip(*parts, strict=True))]
 
     def restore(self, x: list[Floats]) -> None:
-        self._best_trunk, below = x[: self.division.stage], x[self.division.stage :]
+        self._best_trunk, below = x[: self.partition.stage], x[self.partition.stage :]
         self._shares.everywhere(lambda share: share.restore(below))
 
 
-class _Share:
+class _LocalSubtrees:
     """One rank's subtrees: a run of consecutive nodes in each stage below the trunk."""
 
-    def __init__(self, recourse: Recourse, division: Division, rank: int) -> None:
-        self.recourse, self.top = recourse, division.stage
-        tree, span = recourse.tree, division.span(rank)
-        self.layers: list[Layer] = []
+    def __init__(self, cost_to_go: CostToGoModel, partition: Partition, rank: int) -> None:
+        self.cost_to_go, self.top = cost_to_go, partition.stage
+        tree, span = cost_to_go.tree, partition.span(rank)
+        self.by_stage: list[StageNodes] = []
         for t in range(self.top, len(tree)) if span.start < span.stop else ():
-            if self.layers:
-                nodes = tree.children(self.layers[-1].nodes)
+            if self.by_stage:
+                nodes = tree.children(self.by_stage[-1].nodes)
             else:
                 nodes = tree.children(tree.nodes(t - 1), span)
-            self.layers.append(recourse.layer(nodes))
+            self.by_stage.append(cost_to_go.stage_nodes(nodes))
         self.best: list[Floats] | None = None
-        self._parents: Layer | None = None
+        self._parents: StageNodes | None = None
 
-    def forward(self, heads: Heads) -> float:
-        self._parents = heads.as_layer(self.recourse, self.top - 1)
-        self.recourse.descend([self._parents, *self.layers])
-        return sum(layer.cost for layer in self.layers)
+    def forward(self, trial_states: TrialStates) -> float:
+        self._parents = trial_states.as_stage_nodes(self.cost_to_go, self.top - 1)
+        self.cost_to_go.forward_pass([self._parents, *self.by_stage])
+        return sum(stage_nodes.cost for stage_nodes in self.by_stage)
 
-    def level(self, t: int) -> Level | None:
+    def level(self, t: int) -> LocalChildren | None:
         """The children of stage t."""
-        if not (self.layers and self._parents):
+        if not (self.by_stage and self._parents):
             return None
-        parents, children = [self._parents, *self.layers][t + 1 - self.top :][:2]
-        return Level(parents, children, int(children.nodes.number[0]))
+        parents, children = [self._parents, *self.by_stage][t + 1 - self.top :][:2]
+        return LocalChildren(parents, children, int(children.nodes.number[0]))
 
     def keep_as_best(self) -> None:
-        self.best = snapshot(self.layers, self.best)
+        self.best = snapshot(self.by_stage, self.best)
 
     def restore(self, x: list[Floats]) -> None:
-        self.best = [own[layer.nodes.number] for own, layer in zip(x, self.layers, strict=False)]
+        self.best = [
+            own[stage_nodes.nodes.number]
+            for own, stage_nodes in zip(x, self.by_stage, strict=False)
+        ]
 
     def held_among(self, nodes: Nodes) -> tuple[slice, slice]:
         """Those of some consecutive nodes that are here: their places there, and here."""
-        if not self.layers:
+        if not self.by_stage:
             return slice(0, 0), slice(0, 0)
-        own, first = self.layers[nodes.stage - self.top].nodes.number, nodes.number[0]
+        own, first = self.by_stage[nodes.stage - self.top].nodes.number, nodes.number[0]
         low, high = np.clip([first, first + len(nodes)], own[0], own[-1] + 1)
         return slice(low - first, high - first), slice(low - own[0], high - own[0])
 
 
 @dataclass(frozen=True, eq=False)
-class DividedPolicy:
+class DistributedSolution:
     """A rank reads its own nodes in place. Rank 0 can fetch any others, a block at a time."""
 
-    shares: Hosted[_Share]
-    division: Division
+    shares: PerRank[_LocalSubtrees]
+    partition: Partition
     #: None if there are no decisions, but only multipliers.
     trunk: list[Floats] | None
     root: NodeTable | None
 
-    def decide(self, nodes: Nodes, above: Block | None) -> Block:
+    def decide(self, nodes: Nodes, above: NodeValues | None) -> NodeValues:
         mixture = above.memo if above else None
-        if nodes.stage < self.division.stage:
+        if nodes.stage < self.partition.stage:
             x = self.trunk[nodes.stage][nodes.number] if self.trunk else None
             return self._block(nodes, x, mixture)
         there, _ = self.shares.own.held_among(nodes)
@@ -131,11 +152,11 @@ class DividedPolicy:
         by_rank = self.shares.each(lambda _: self._own_part(nodes, mixture))
         return _joined(nodes, [part for own in by_rank for part in own])
 
-    def conduct(self, walk: Walk[Context, Summary]) -> Summary:
-        is_divided = self.shares.count > 1 and len(walk.program.stages) > 1
-        return walk_divided(walk, self.division) if is_divided else walk.whole()
+    def schedule(self, traversal: Traversal[Inherited, Summary]) -> Summary:
+        is_divided = self.shares.count > 1 and len(traversal.program.stages) > 1
+        return traverse_partitioned(traversal, self.partition) if is_divided else traversal.whole()
 
-    def _own_part(self, nodes: Nodes, above: Mixture | None) -> list[Block]:
+    def _own_part(self, nodes: Nodes, above: CutMultipliers | None) -> list[NodeValues]:
         share = self.shares.own
         there, here = share.held_among(nodes)
         if there.start == there.stop:
@@ -143,16 +164,16 @@ class DividedPolicy:
         x = share.best[nodes.stage - share.top][here] if self.trunk and share.best else None
         return [self._block(nodes.take(there), x, above)]
 
-    def _block(self, nodes: Nodes, x: Floats | None, above: Mixture | None) -> Block:
-        recourse = self.shares.own.recourse
+    def _block(self, nodes: Nodes, x: Floats | None, above: CutMultipliers | None) -> NodeValues:
+        cost_to_go = self.shares.own.cost_to_go
         if x is None:
-            x = np.zeros((len(nodes), recourse.program.stages[nodes.stage].columns))
-        certificate = CutCertificate(recourse.program, recourse.pools, self.root)
-        return Block(nodes, x, *certificate.block(nodes, x, above))
+            x = np.zeros((len(nodes), cost_to_go.program.stages[nodes.stage].columns))
+        certificate = DualRecovery(cost_to_go.program, cost_to_go.pools, self.root)
+        return NodeValues(nodes, x, *certificate.block(nodes, x, above))
 
 
-def _joined(nodes: Nodes, parts: list[Block]) -> Block:
-    def tables(part: Block) -> tuple[np.ndarray, ...]:
+def _joined(nodes: Nodes, parts: list[NodeValues]) -> NodeValues:
+    def tables(part: NodeValues) -> tuple[np.ndarray, ...]:
         node, cut, weight = part.memo
         return (
             part.x,
@@ -164,4 +185,4 @@ def _joined(nodes: Nodes, parts: list[Block]) -> Block:
         )
 
     x, y, anchor, *mixture = map(np.concatenate, zip(*map(tables, parts), strict=True))
-    return Block(nodes, x, y, anchor, Mixture(*mixture))
+    return NodeValues(nodes, x, y, anchor, CutMultipliers(*mixture))

@@ -15,7 +15,7 @@ _MARGIN = 0.01
 _LITTLE_LEFT = 0.1
 
 
-class Sample(NamedTuple):
+class LinePoint(NamedTuple):
     """The quadratic that the objective follows along the line, around one step."""
 
     step: float
@@ -35,7 +35,7 @@ class Sample(NamedTuple):
 
 
 def search_line(
-    start: Sample, promised: float, longest: float, sample: Callable[[float], Sample | None]
+    start: LinePoint, promised: float, longest: float, sample: Callable[[float], LinePoint | None]
 ) -> float:
     """A step with sufficient decrease, which is then the last one sampled, or 0 for a null step.
 
@@ -61,7 +61,7 @@ def search_line(
     return 0.0
 
 
-def interpolate(left: Sample, right: Sample) -> float:
+def interpolate(left: LinePoint, right: LinePoint) -> float:
     """The lowest of the two quadratics' minima and crossings that the tangents do not rule out."""
     candidates = [
         (end.step - end.slope / end.curvature, end) for end in (left, right) if end.curvature > 0
@@ -79,7 +79,7 @@ def interpolate(left: Sample, right: Sample) -> float:
     return min(valid)[1] if valid else (left.step + right.step) / 2
 
 
-def _floor(left: Sample, right: Sample) -> float:
+def _floor(left: LinePoint, right: LinePoint) -> float:
     """The least value that convexity allows between two samples."""
     if not left.slope < 0 < right.slope:
         return math.inf

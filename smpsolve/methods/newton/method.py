@@ -3,24 +3,24 @@
 import numpy as np
 
 from smpsolve.base.arrays import Floats
-from smpsolve.base.resources import require_memory, spell_count
+from smpsolve.base.resources import format_count, require_memory
 from smpsolve.decomposition.cuts.artificial_bounds import FARTHEST
-from smpsolve.decomposition.cuts.cost_to_go import Recourse
+from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel
 from smpsolve.decomposition.cuts.dual_recovery import (
-    CertifiedPolicy,
-    CutCertificate,
-    StationaryPolicy,
+    DualRecovery,
+    KktSolution,
+    SolutionWithCutDuals,
 )
-from smpsolve.decomposition.cuts.errors import UnboundedSuspicion, despite_setbacks
+from smpsolve.decomposition.cuts.errors import PossiblyUnbounded, catching_failures
 from smpsolve.decomposition.cuts.initial_cuts import cut_along, expected_path, solve_small
 from smpsolve.decomposition.cuts.master import Master
-from smpsolve.interface.context import Observer
-from smpsolve.interface.results import Claim, Finding
-from smpsolve.methods.newton.direction import DirectionFinder, Proposal
-from smpsolve.methods.newton.line_search import Sample, search_line
-from smpsolve.methods.newton.recourse_oracle import Evaluation, Subtrees
+from smpsolve.interface.context import Context
+from smpsolve.interface.results import MethodResult, TerminationStatus
+from smpsolve.methods.newton.direction import DirectionFinder, TrialStep
+from smpsolve.methods.newton.line_search import LinePoint, search_line
+from smpsolve.methods.newton.recourse_oracle import Evaluation, RecourseOracle
 from smpsolve.methods.newton.trust_region import first_radii, updated_radii
-from smpsolve.program.flat import Outcome
+from smpsolve.program.flat import SolverStatus
 from smpsolve.transform.expected_value import representative_tree
 from smpsolve.transform.preparation import Prepared
 
@@ -36,37 +36,39 @@ _INEXACTNESS = 0.1
 _WORTHWHILE = 0.01
 
 
-def solve(problem: Prepared, observer: Observer) -> Finding:
+def solve(problem: Prepared, context: Context) -> MethodResult:
     program = problem.program
     values = program.total(
-        lambda s: 4 * (s.rows + s.columns + 2 * s.states) + 3 * len(s.passed) ** 2
+        lambda s: 4 * (s.rows + s.columns + 2 * s.states) + 3 * len(s.state_index) ** 2
     )
-    require_memory(24 * values, f"the Newton method on {spell_count(program.nodes)} nodes")
-    recourse = Recourse(program, observer, _MOST_THETAS, curved=True)
-    return despite_setbacks(_Search(recourse, observer).run, observer)
+    require_memory(24 * values, f"the Newton method on {format_count(program.nodes)} nodes")
+    cost_to_go = CostToGoModel(program, context, _MOST_THETAS, curved=True)
+    return catching_failures(_Search(cost_to_go, context).run, context)
 
 
 class _Search:
-    def __init__(self, recourse: Recourse, observer: Observer) -> None:
-        self.recourse, self.observer = recourse, observer
-        self.master = Master(recourse)
-        self.finder, self.subtrees = DirectionFinder(self.master), Subtrees(recourse)
-        self.links = recourse.program.stages[0].links
-        self.counters = self.observer.statistics.counters
+    def __init__(self, cost_to_go: CostToGoModel, context: Context) -> None:
+        self.cost_to_go, self.context = cost_to_go, context
+        self.master = Master(cost_to_go)
+        self.finder, self.subtrees = DirectionFinder(self.master), RecourseOracle(cost_to_go)
+        self.outgoing = cost_to_go.program.stages[0].outgoing
+        self.counters = self.context.statistics.counters
         self.counters.update(serious_steps=0, null_steps=0)
         #: Shrinks when the check finds wanting a gap that looked closed.
         self.strictness = 1.0
         self._setbacks = self._fruitless = self._last_cuts = 0
         self._least_residual = self._last_value = np.inf
 
-    def run(self) -> Finding:
-        subtrees, master, observer = self.subtrees, self.master, self.observer
+    def run(self) -> MethodResult:
+        subtrees, master, context = self.subtrees, self.master, self.context
         centre = self._start()
         if centre is None:
-            return Finding(Claim.INFEASIBLE, CertifiedPolicy(None, master.certificate()))
-        radii = first_radii(centre.x[self.links])
+            return MethodResult(
+                TerminationStatus.INFEASIBLE, SolutionWithCutDuals(None, master.certificate())
+            )
+        radii = first_radii(centre.x[self.outgoing])
         while not self._has_stalled():
-            observer.proceed()
+            context.proceed()
             if self._fruitless and subtrees.uses_bundle:
                 self._raise_the_bound()
             proposal = self._propose(centre, radii)
@@ -75,44 +77,44 @@ class _Search:
             self.counters["serious_steps" if step else "null_steps"] += 1
             if trial and proposal.active_pieces and promised > centre.error + self._allowed():
                 ratio = (centre.value - trial.value) / promised
-                radii = updated_radii(radii, direction[self.links], step, ratio)
+                radii = updated_radii(radii, direction[self.outgoing], step, ratio)
             if trial and step:
                 centre = trial
 
             residual = self._residual(proposal, step, direction)
             self._report(step, radii, proposal, residual)
-            if finding := self._accepted(proposal, residual):
-                return finding
+            if result := self._accepted(proposal, residual):
+                return result
             if trial and not subtrees.uses_bundle and self._has_kinks(step, residual):
                 centre = self._switch_to_bundle(centre, trial)
             if np.abs(centre.x).max(initial=0.0) > FARTHEST:
-                raise UnboundedSuspicion
-            self.counters["pruned_cuts"] += self.recourse.prune()
-        return Finding(Claim.STALLED, self._bundle_policy())
+                raise PossiblyUnbounded
+            self.counters["pruned_cuts"] += self.cost_to_go.prune()
+        return MethodResult(TerminationStatus.STALLED, self._bundle_policy())
 
     def _start(self) -> Evaluation | None:
         """Evaluate the expected-value decision, or a small tree's, or any that is feasible."""
-        program, master = self.recourse.program, self.master
-        path = expected_path(program, self.observer)
-        self.recourse.centres = path or self.recourse.centres
-        if not program.is_quadratic or not self.subtrees.layers:
+        program, master = self.cost_to_go.program, self.master
+        path = expected_path(program, self.context)
+        self.cost_to_go.centres = path or self.cost_to_go.centres
+        if not program.is_quadratic or not self.subtrees.by_stage:
             self.subtrees.switch_to_bundle()
-            cut_along(self.recourse, path or [])
+            cut_along(self.cost_to_go, path or [])
         elif path:
             self.subtrees.start_from(path)
         if path and (centre := self._evaluate(path[0], np.inf)):
             return centre
-        small = solve_small(representative_tree(program), self.observer)
+        small = solve_small(representative_tree(program), self.context)
         if small and (centre := self._evaluate(small.x[0][0], np.inf)):
             return centre
         while True:
             master.solve()
-            if master.outcome == Outcome.INFEASIBLE:
+            if master.outcome == SolverStatus.INFEASIBLE:
                 return None
             if centre := self._evaluate(master.any_point(), np.inf):
                 return centre
 
-    def _propose(self, centre: Evaluation, radii: Floats) -> Proposal:
+    def _propose(self, centre: Evaluation, radii: Floats) -> TrialStep:
         """The Newton step, unless it has nothing to offer and the bound lacks cuts further out."""
         master, proposal = self.master, self.finder.propose(centre, radii)
         if proposal and self.subtrees.uses_bundle:
@@ -127,7 +129,7 @@ class _Search:
             return proposal
         self.master.solve()
         x = self.master.any_point()
-        return Proposal(
+        return TrialStep(
             x, self.master.total(self.master.at(x).table.value[0]), centre.piece, None, 0
         )
 
@@ -148,7 +150,7 @@ class _Search:
         tolerance = max(_INEXACTNESS * (promised - centre.error), self._allowed() / 4)
         trials: list[Evaluation | None] = []
 
-        def sample(step: float) -> Sample | None:
+        def sample(step: float) -> LinePoint | None:
             trials.append(trial := self._evaluate(centre.x + step * direction, tolerance))
             return self.finder.along(trial, direction, step) if trial else None
 
@@ -161,10 +163,10 @@ class _Search:
         return step, trials[-1]
 
     def _evaluate(self, x: Floats, tolerance: float) -> Evaluation | None:
-        self.observer.poll()
+        self.context.poll()
         return self.subtrees.evaluate(self.master.at(x), tolerance, self._threshold())
 
-    def _residual(self, proposal: Proposal, step: float, direction: Floats) -> float:
+    def _residual(self, proposal: TrialStep, step: float, direction: Floats) -> float:
         """How far the models' gradients miss the children's; with kinks, the direction's size."""
         subtrees = self.subtrees
         if subtrees.uses_bundle or step != 1:
@@ -182,11 +184,11 @@ class _Search:
         restated = self.subtrees.ascend(self.master.at(latest.x), latest.value, self._threshold())
         return restated if latest is centre else self._evaluate(centre.x, np.inf) or restated
 
-    def _report(self, step: float, radii: Floats, proposal: Proposal, residual: float) -> None:
+    def _report(self, step: float, radii: Floats, proposal: TrialStep, residual: float) -> None:
         if self.subtrees.uses_bundle:
             self.master.solve()
-        self.observer.offer(self._bundle_policy, self.master.bound)
-        self.observer.iteration(
+        self.context.offer(self._bundle_policy, self.master.bound)
+        self.context.iteration(
             self.master.bound,
             self.subtrees.best_value,
             step=step,
@@ -195,35 +197,35 @@ class _Search:
             residual=residual,
         )
 
-    def _accepted(self, proposal: Proposal, residual: float) -> Finding | None:
-        subtrees, recourse, root = self.subtrees, self.recourse, proposal.free_solution
+    def _accepted(self, proposal: TrialStep, residual: float) -> MethodResult | None:
+        subtrees, cost_to_go, root = self.subtrees, self.cost_to_go, proposal.free_solution
         if subtrees.uses_bundle and subtrees.best_value - self.master.bound <= self._allowed():
-            finding = Finding(Claim.OPTIMAL, self._bundle_policy())
+            result = MethodResult(TerminationStatus.OPTIMAL, self._bundle_policy())
         elif not subtrees.uses_bundle and residual <= _STATIONARY and root and subtrees.stationary:
-            certificate = CutCertificate(recourse.program, recourse.pools, root)
-            finding = Finding(
-                Claim.OPTIMAL, StationaryPolicy([root, *subtrees.stationary], certificate)
+            certificate = DualRecovery(cost_to_go.program, cost_to_go.pools, root)
+            result = MethodResult(
+                TerminationStatus.OPTIMAL, KktSolution([root, *subtrees.stationary], certificate)
             )
         else:
             return None
-        if self.observer.accepts(finding):
-            return finding
+        if self.context.accepts(result):
+            return result
         self.strictness /= 10
         return None
 
     def _has_stalled(self) -> bool:
         """Whether many iterations in a row have found no better value and no new cut."""
-        value, cuts = self.subtrees.best_value, sum(pool.size for pool in self.recourse.pools)
+        value, cuts = self.subtrees.best_value, sum(pool.size for pool in self.cost_to_go.pools)
         has_gained = value < self._last_value - self._threshold() or cuts > self._last_cuts
         self._last_value, self._last_cuts = value, cuts
         self._fruitless = 0 if has_gained else self._fruitless + 1
         return self._fruitless >= _FRUITLESS_ITERATIONS
 
     def _allowed(self) -> float:
-        return 0.9 * self.strictness * self.observer.allowed_gap(self.subtrees.best_value)
+        return 0.9 * self.strictness * self.context.allowed_gap(self.subtrees.best_value)
 
     def _threshold(self) -> float:
-        return self._allowed() / (4 * len(self.recourse.tree))
+        return self._allowed() / (4 * len(self.cost_to_go.tree))
 
-    def _bundle_policy(self) -> CertifiedPolicy:
-        return CertifiedPolicy(self.subtrees.best_x, self.master.certificate())
+    def _bundle_policy(self) -> SolutionWithCutDuals:
+        return SolutionWithCutDuals(self.subtrees.best_x, self.master.certificate())

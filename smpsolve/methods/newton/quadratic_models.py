@@ -10,7 +10,7 @@ from smpsolve.subproblems.batch import NO_CURVATURE
 
 
 @dataclass(frozen=True, eq=False)
-class Pieces:
+class QuadraticModels:
     """Piece k is value + gradient'd + d'(hessian)d/2, where d is the links less ``centre``."""
 
     centre: Floats
@@ -20,13 +20,13 @@ class Pieces:
     #: Whether the value and gradient are among the nodes' cuts, so that only curvature is added.
     has_tangent: bool = False
 
-    def take(self, chosen: Indices) -> "Pieces":
-        return Pieces(
+    def take(self, chosen: Indices) -> "QuadraticModels":
+        return QuadraticModels(
             self.centre[chosen], self.value[chosen], self.gradient[chosen], self.hessian[chosen]
         )
 
-    def gradient_at(self, links: Floats) -> Floats:
-        return self.gradient + self._bend(links - self.centre)
+    def gradient_at(self, outgoing: Floats) -> Floats:
+        return self.gradient + self._bend(outgoing - self.centre)
 
     def constant(self) -> Floats:
         square = dot_rows(self._bend(self.centre), self.centre) / 2
@@ -38,12 +38,12 @@ class Pieces:
 
     def as_curvature(self) -> Curvature:
         """The pieces as the node solvers take them, which leaves out ``constant``."""
-        count, links = self.centre.shape
+        count, outgoing = self.centre.shape
         return NO_CURVATURE._replace(
             has_pieces=1,
             piece=np.arange(count),
             gradient=(0.0 if self.has_tangent else self.gradient) - self._bend(self.centre),
-            hessian=self.hessian.reshape(count, links * links),
+            hessian=self.hessian.reshape(count, outgoing * outgoing),
         )
 
     def _bend(self, step: Floats) -> Floats:

@@ -13,9 +13,9 @@ from itertools import pairwise
 import numpy as np
 
 from smpsolve.base.arrays import Floats, dot_rows, run_starts
-from smpsolve.decomposition.cuts.cost_to_go import Layer, Recourse, snapshot
+from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel, StageNodes, snapshot
 from smpsolve.kernels.simplex.records import NodeTable
-from smpsolve.methods.newton.quadratic_models import Pieces
+from smpsolve.methods.newton.quadratic_models import QuadraticModels
 from smpsolve.program.tree import Nodes
 from smpsolve.subproblems.batch import NO_CURVATURE, take_nodes
 
@@ -33,17 +33,17 @@ class Evaluation:
     value: float
     error: float
     #: The root's recourse there, as the children's own models give it.
-    piece: Pieces
+    piece: QuadraticModels
     #: With a bundle, the piece's tangent for each theta: slopes and intercepts.
     tangents: tuple[Floats, Floats] | None
 
 
-class Subtrees:
-    def __init__(self, recourse: Recourse) -> None:
-        self.recourse, tree = recourse, recourse.tree
-        self.layers = [recourse.layer(tree.nodes(t)) for t in range(1, len(tree))]
+class RecourseOracle:
+    def __init__(self, cost_to_go: CostToGoModel) -> None:
+        self.cost_to_go, tree = cost_to_go, cost_to_go.tree
+        self.by_stage = [cost_to_go.stage_nodes(tree.nodes(t)) for t in range(1, len(tree))]
         #: For each stage but the last, what its nodes add to their cost and their cuts.
-        self.models: list[Pieces | None] = [None] * len(tree)
+        self.models: list[QuadraticModels | None] = [None] * len(tree)
         self.uses_bundle = False
         #: Whether smooth sweeps at one root decision have stopped converging, a sign of kinks.
         self.is_cycling = False
@@ -53,31 +53,33 @@ class Subtrees:
         self.best_x: list[Floats] | None = None
         #: The nodes' solutions in the last sweep, kept only if its residual was small.
         self.stationary: list[NodeTable] | None = None
-        self._bounding: list[Layer] = []
+        self._bounding: list[StageNodes] = []
         self._root_gradient = np.zeros((1, 0)), np.zeros((1, 0))
         self._last_error = np.inf
 
     def start_from(self, path: list[Floats]) -> None:
         """Give every node the piece that its future has at a path's state."""
-        recourse, tree = self.recourse, self.recourse.tree
-        below: Pieces | None = None
+        cost_to_go, tree = self.cost_to_go, self.cost_to_go.tree
+        below: QuadraticModels | None = None
         for t in range(len(tree) - 1, 1, -1):
-            layer = recourse.every_branch(t, path[t - 1])
-            model = below.take(layer.future) if below else None
-            hessians = self._solve(layer, model, differentiate=True)
-            if not layer.solved.all():
-                recourse.cut_every_future(layer, threshold=np.inf)
+            stage_nodes = cost_to_go.every_branch(t, path[t - 1])
+            model = below.take(stage_nodes.graph_node) if below else None
+            hessians = self._solve(stage_nodes, model, differentiate=True)
+            if not stage_nodes.solved.all():
+                cost_to_go.cut_every_graph_node(stage_nodes, threshold=np.inf)
                 below = None  # the piece of a later stage is no model of this one's future
                 continue
-            below = self._pieces(layer, model, hessians)
-            self.models[t - 1] = below.take(self.layers[t - 2].future)
+            below = self._pieces(stage_nodes, model, hessians)
+            self.models[t - 1] = below.take(self.by_stage[t - 2].graph_node)
 
     def switch_to_bundle(self) -> None:
         self.uses_bundle, self.is_cycling = True, False
-        self._bounding = [self.recourse.layer(layer.nodes) for layer in self.layers[:-1]]
-        self._bounding += self.layers[-1:]
+        self._bounding = [
+            self.cost_to_go.stage_nodes(stage_nodes.nodes) for stage_nodes in self.by_stage[:-1]
+        ]
+        self._bounding += self.by_stage[-1:]
 
-    def evaluate(self, root: Layer, tolerance: float, threshold: float) -> Evaluation | None:
+    def evaluate(self, root: StageNodes, tolerance: float, threshold: float) -> Evaluation | None:
         """Sweep until the subtrees are within ``tolerance``; None if the root is cut off."""
         self._last_error = np.inf if not self.uses_bundle else self._last_error
         for _ in range(_MOST_SWEEPS):
@@ -89,58 +91,60 @@ class Subtrees:
                 break
         return evaluation
 
-    def cutting_plane_pass(self, root: Layer, threshold: float) -> None:
+    def cutting_plane_pass(self, root: StageNodes, threshold: float) -> None:
         """A forward and a backward pass on the cuts alone.
 
         Sweeps follow the pieces, so they may never visit the states at which the cuts are lowest.
         """
-        layers = [root, *self._bounding]
-        for layer in self._bounding:
-            layer.version[:] = -1
-        self.recourse.descend(layers)
-        value = self.recourse.program.offset + sum(layer.cost for layer in layers)
+        by_stage = [root, *self._bounding]
+        for stage_nodes in self._bounding:
+            stage_nodes.version[:] = -1
+        self.cost_to_go.forward_pass(by_stage)
+        value = self.cost_to_go.program.offset + sum(stage_nodes.cost for stage_nodes in by_stage)
         if value < self.best_value:
-            self.best_value, self.best_x = value, snapshot(layers, self.best_x)
-        self.recourse.backward(layers, threshold)
-        for layer in self._bounding:
-            layer.live[:] = True
+            self.best_value, self.best_x = value, snapshot(by_stage, self.best_x)
+        self.cost_to_go.backward_pass(by_stage, threshold)
+        for stage_nodes in self._bounding:
+            stage_nodes.live[:] = True
 
-    def _descend(self, root: Layer) -> float:
+    def _descend(self, root: StageNodes) -> float:
         """Find a feasible policy below the root's decision, and return its cost."""
-        recourse, layers = self.recourse, [root, *self.layers]
-        recourse.observer.statistics.counters["sweeps"] += 1
-        for layer in self.layers:
-            layer.version[:] = -1
+        cost_to_go, by_stage = self.cost_to_go, [root, *self.by_stage]
+        cost_to_go.context.statistics.counters["sweeps"] += 1
+        for stage_nodes in self.by_stage:
+            stage_nodes.version[:] = -1
         while True:
-            for parents, children in pairwise(layers):
-                recourse.follow(parents, children)
+            for parents, children in pairwise(by_stage):
+                cost_to_go.follow(parents, children)
                 self._solve(children, self.models[children.nodes.stage], differentiate=False)
-            value = recourse.program.offset + sum(layer.cost for layer in layers)
+            value = cost_to_go.program.offset + sum(stage_nodes.cost for stage_nodes in by_stage)
             if value < np.inf:
                 break
-            if self._pass_infeasibility_up(layers):
+            if self._pass_infeasibility_up(by_stage):
                 return np.inf
         if value < self.best_value:
-            self.best_value, self.best_x = value, snapshot(layers, self.best_x)
+            self.best_value, self.best_x = value, snapshot(by_stage, self.best_x)
         if not self.uses_bundle:
             self._measure_residual()
         return value
 
-    def _pass_infeasibility_up(self, layers: list[Layer]) -> bool:
+    def _pass_infeasibility_up(self, by_stage: list[StageNodes]) -> bool:
         """Make feasibility cuts from the leaves up. Returns whether they reach the root."""
-        recourse, added = self.recourse, 0
-        for parents, children in reversed(list(pairwise(layers))):
+        cost_to_go, added = self.cost_to_go, 0
+        for parents, children in reversed(list(pairwise(by_stage))):
             self._solve(children, self.models[children.nodes.stage], differentiate=False)
-            families = recourse.families(parents, children)
-            added = recourse.learn(parents.nodes.stage, families, children.live, threshold=np.inf)
+            cut_groups = cost_to_go.cut_groups(parents, children)
+            added = cost_to_go.add_cuts(
+                parents.nodes.stage, cut_groups, children.live, threshold=np.inf
+            )
         return added > 0
 
-    def ascend(self, root: Layer, value: float, threshold: float) -> Evaluation:
-        if not self.layers:
+    def ascend(self, root: StageNodes, value: float, threshold: float) -> Evaluation:
+        if not self.by_stage:
             nothing = np.zeros((1, 0))
-            piece = Pieces(nothing, np.zeros(1), nothing, np.zeros((1, 0, 0)))
+            piece = QuadraticModels(nothing, np.zeros(1), nothing, np.zeros((1, 0, 0)))
             return Evaluation(root.table.x[0], value, 0.0, piece, None)
-        for parents, children in reversed(list(pairwise([root, *self.layers]))):
+        for parents, children in reversed(list(pairwise([root, *self.by_stage]))):
             model = self.models[children.nodes.stage]
             children.version[:] = -1
             hessians = self._solve(children, model, differentiate=True)
@@ -150,7 +154,7 @@ class Subtrees:
             self.models[parents.nodes.stage] = replace(piece, has_tangent=self.uses_bundle)
 
         estimate = root.nodes.weight[0] * (root.table.cost[0] + piece.value[0])
-        error = abs(value - self.recourse.program.offset - estimate)
+        error = abs(value - self.cost_to_go.program.offset - estimate)
         self.is_cycling = not self.uses_bundle and error > max(_SLOW * self._last_error, threshold)
         self._last_error = error
         piece = replace(piece, has_tangent=self.uses_bundle)
@@ -159,82 +163,97 @@ class Subtrees:
         )
 
     def _cut(
-        self, parents: Layer, children: Layer, model: Pieces | None, threshold: float
+        self,
+        parents: StageNodes,
+        children: StageNodes,
+        model: QuadraticModels | None,
+        threshold: float,
     ) -> tuple[Floats, Floats]:
         """Give the parents their pieces' tangents, and true cuts from the children's cuts alone.
 
         Returns the tangents' slopes and intercepts.
         """
-        recourse, t = self.recourse, parents.nodes.stage
-        families = recourse.families(parents, children)
-        slope = families.expectation(children.table.slope)
-        height = families.expectation(_values(children, model))
-        tangents = slope, height - dot_rows(slope, children.table.state[families.start])
-        recourse.pools[t].set_tangents(*tangents)
+        cost_to_go, t = self.cost_to_go, parents.nodes.stage
+        cut_groups = cost_to_go.cut_groups(parents, children)
+        slope = cut_groups.expectation(children.table.slope)
+        height = cut_groups.expectation(_values(children, model))
+        tangents = slope, height - dot_rows(slope, children.table.state[cut_groups.start])
+        cost_to_go.pools[t].set_tangents(*tangents)
 
         bounding = self._bounding[t]
         if bounding is not children:
-            _copy_without_tangents(children.table, bounding.table, recourse.pools[t + 1].tangents)
+            _copy_without_tangents(children.table, bounding.table, cost_to_go.pools[t + 1].tangents)
             bounding.version[:] = -1
-            recourse.refresh(bounding)
-        families = recourse.families(parents, bounding)
-        known = recourse.pools[t].heights(
-            parents.future, parents.owner, bounding.table.state[run_starts(bounding.nodes.parent)]
+            cost_to_go.refresh(bounding)
+        cut_groups = cost_to_go.cut_groups(parents, bounding)
+        known = cost_to_go.pools[t].heights(
+            parents.graph_node,
+            parents.owner,
+            bounding.table.state[run_starts(bounding.nodes.parent)],
         )
-        recourse.learn(t, replace(families, estimate=known.ravel()), bounding.live, threshold)
+        cost_to_go.add_cuts(
+            t, replace(cut_groups, estimate=known.ravel()), bounding.live, threshold
+        )
         return tangents
 
-    def _solve(self, layer: Layer, model: Pieces | None, differentiate: bool) -> Floats:
+    def _solve(
+        self, stage_nodes: StageNodes, model: QuadraticModels | None, differentiate: bool
+    ) -> Floats:
         """Solve the stale nodes. If asked, returns each parent's expectation of their Hessians."""
-        nodes, states = layer.nodes, layer.table.state.shape[1]
+        nodes, states = stage_nodes.nodes, stage_nodes.table.state.shape[1]
         curvature = model.as_curvature() if model else NO_CURVATURE
-        families = nodes.parent[-1] + 1 if differentiate else 0
-        total = np.zeros((families, states * states))
+        cut_groups = nodes.parent[-1] + 1 if differentiate else 0
+        total = np.zeros((cut_groups, states * states))
         if differentiate:
-            share = self.recourse.tree.probability(nodes)
+            share = self.cost_to_go.tree.probability(nodes)
             curvature = curvature._replace(wanted=1, family=nodes.parent, share=share, total=total)
-        self.recourse.refresh(layer, curvature, tangents=bool(model and model.has_tangent))
-        return total.reshape(families, states, states)
+        self.cost_to_go.refresh(stage_nodes, curvature, tangents=bool(model and model.has_tangent))
+        return total.reshape(cut_groups, states, states)
 
-    def _pieces(self, children: Layer, model: Pieces | None, hessians: Floats) -> Pieces:
+    def _pieces(
+        self, children: StageNodes, model: QuadraticModels | None, hessians: Floats
+    ) -> QuadraticModels:
         table, nodes = children.table, children.nodes
         value = _values(children, model)
         centre = table.state[run_starts(nodes.parent)]
-        return Pieces(
+        return QuadraticModels(
             centre, self._expected(nodes, value), self._expected(nodes, table.slope), hessians
         )
 
     def _expected(self, nodes: Nodes, values: Floats) -> Floats:
-        probability = self.recourse.tree.probability(nodes).reshape(-1, *[1] * (values.ndim - 1))
+        probability = self.cost_to_go.tree.probability(nodes).reshape(-1, *[1] * (values.ndim - 1))
         return np.add.reduceat(probability * values, run_starts(nodes.parent), axis=0)
 
-    def root_mismatch(self, model: Pieces) -> float:
+    def root_mismatch(self, model: QuadraticModels) -> float:
         """How far the root's model missed the gradient that its children gave in the last sweep."""
         return _mismatch(model, *self._root_gradient)
 
     def _measure_residual(self) -> None:
         given = [
             (
-                layer.table.state[run_starts(layer.nodes.parent)],
-                self._expected(layer.nodes, layer.table.slope),
+                stage_nodes.table.state[run_starts(stage_nodes.nodes.parent)],
+                self._expected(stage_nodes.nodes, stage_nodes.table.slope),
             )
-            for layer in self.layers
+            for stage_nodes in self.by_stage
         ]
         self._root_gradient = given[0]
         pairs = zip(self.models[1:], given[1:], strict=False)
         self.residual = max((_mismatch(model, *gradient) for model, gradient in pairs), default=0.0)
         self.stationary = None
         if self.residual < _WORTH_KEEPING:
-            self.stationary = [take_nodes(layer.table, layer.nodes.number) for layer in self.layers]
+            self.stationary = [
+                take_nodes(stage_nodes.table, stage_nodes.nodes.number)
+                for stage_nodes in self.by_stage
+            ]
 
 
-def _mismatch(model: Pieces | None, state: Floats, gradient: Floats) -> float:
+def _mismatch(model: QuadraticModels | None, state: Floats, gradient: Floats) -> float:
     missed = np.abs(gradient - (model.gradient_at(state) if model else 0.0))
     return float((missed / (1 + np.abs(gradient))).max(initial=0.0))
 
 
-def _values(layer: Layer, model: Pieces | None) -> Floats:
-    return layer.table.value + (model.constant() if model else 0.0)
+def _values(stage_nodes: StageNodes, model: QuadraticModels | None) -> Floats:
+    return stage_nodes.table.value + (model.constant() if model else 0.0)
 
 
 def _copy_without_tangents(source: NodeTable, target: NodeTable, tangents: int) -> None:

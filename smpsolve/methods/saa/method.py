@@ -15,15 +15,15 @@ from smpsolve.decomposition.sampling.replications import (
     Replicator,
     solve_sample,
 )
-from smpsolve.interface.context import Observer
-from smpsolve.interface.results import Finding
+from smpsolve.interface.context import Context
+from smpsolve.interface.results import MethodResult
 from smpsolve.transform.preparation import Prepared
 from smpsolve.transform.sampling import sampled
 
 _EFFORT = SamplingEffort(replications=10)
 
 
-def solve(prepared: Prepared, context: Observer) -> Finding:
+def solve(prepared: Prepared, context: Context) -> MethodResult:
     problem = prepared.problem
     replicator = (CutReplicator if problem.stages > 2 else _ExactReplicator)(context.run, problem)
     optimise = partial(replicate_and_grow, replicator, context, _EFFORT)

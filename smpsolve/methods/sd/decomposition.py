@@ -13,13 +13,13 @@ from smpsolve.base.arrays import Floats, Indices
 from smpsolve.base.errors import InputError
 from smpsolve.decomposition.cuts.cost_to_go import node_resources
 from smpsolve.decomposition.cuts.master import ONLY_NODE
-from smpsolve.interface.context import Observer
+from smpsolve.interface.context import Context
 from smpsolve.interface.run import Run
 from smpsolve.kernels.simplex.records import CutTable
-from smpsolve.methods.sd.dual_vertices import DualPool
+from smpsolve.methods.sd.dual_vertices import DualVertices
 from smpsolve.problem.problem import Problem
-from smpsolve.program.flat import Outcome
-from smpsolve.program.tree_solution import StoredPolicy
+from smpsolve.program.flat import SolverStatus
+from smpsolve.program.tree_solution import StoredSolution
 from smpsolve.subproblems.batch import NO_CURVATURE, NO_CUTS, Box, new_nodes
 from smpsolve.subproblems.stage_solver import StageSolver
 from smpsolve.transform.preparation import prepare
@@ -42,14 +42,14 @@ _BOUNDING_STEP = 0.15
 
 @dataclass(eq=False)
 class _Cut:
-    links: Floats
+    outgoing: Floats
     #: The dual solution that prices each outcome.
     chosen: Indices
     intercept: float
     slope: Floats
 
 
-class Decomposition:
+class StochasticDecomposition:
     """One replication, of at least ``least`` iterations."""
 
     def __init__(self, run: Run, problem: Problem, least: int, random: np.random.Generator) -> None:
@@ -63,17 +63,17 @@ class Decomposition:
             ),
         )
         prepared = prepare(outcomes)
-        self.form = prepared.carried.then(scale)
-        self.referee = Observer(run, prepared, self.form, is_silent=True)
+        self.form = prepared.augmented.then(scale)
+        self.context = Context(run, prepared, self.form, is_silent=True)
         self.first, self.second = self.form.program.stages
         self.outcomes = len(self.form.program.tree.stages[1])
         self.mass = float(self.form.program.tree.stages[1].probability.sum())
-        resources = node_resources(self.referee, compiled=True)
+        resources = node_resources(self.context, compiled=True)
         self.subproblems = StageSolver(self.second, 0, resources)
         self.masters = StageSolver(self.first, 1, resources, curved=True)
         self.root = new_nodes(self.first, 1, ONLY_NODE)
         self.pair = new_nodes(self.second, 0, np.zeros(2, np.int64))
-        self.pool = DualPool(self.second, STRETCH * least, self.mass)
+        self.pool = DualVertices(self.second, STRETCH * least, self.mass)
         self.cuts: list[_Cut] = []
         self.weight = 1.0
 
@@ -87,7 +87,7 @@ class Decomposition:
         incumbent = candidate = self._proximal_point(centre)
         promised = tolerance = 0.0
         for k in range(1, STRETCH * self.least + 1):
-            self.referee.poll()
+            self.context.poll()
             self._observe(k, candidate, incumbent)
             is_better = self._model(incumbent) - self._model(candidate) > _ACCEPTANCE * promised > 0
             incumbent = candidate if is_better else incumbent
@@ -110,11 +110,15 @@ class Decomposition:
 
     def _observe(self, k: int, *points: Floats) -> None:
         """Solve a new outcome at the points, and bring the cuts up to date with it."""
-        links = np.array(points)[:, self.first.links]
-        self.pair.branch[:], self.pair.state[:] = (k - 1) % self.outcomes, links
+        outgoing = np.array(points)[:, self.first.outgoing]
+        self.pair.branch[:], self.pair.state[:] = (k - 1) % self.outcomes, outgoing
         self.subproblems.solve(self.pair, np.arange(2), NO_CUTS)
-        if (self.pair.outcome != Outcome.SOLVED).any():
-            fault = "infeasible" if (self.pair.outcome == Outcome.INFEASIBLE).any() else "unbounded"
+        if (self.pair.outcome != SolverStatus.SOLVED).any():
+            fault = (
+                "infeasible"
+                if (self.pair.outcome == SolverStatus.INFEASIBLE).any()
+                else "unbounded"
+            )
             raise InputError(
                 f"stochastic decomposition needs complete recourse, and an outcome is {fault}; "
                 "use --method saa"
@@ -124,7 +128,7 @@ class Decomposition:
         self.cuts = [self.cuts[j] for j in self.root.cut[0] if j >= 0]
         if self.cuts:
             chosen, intercepts, slopes = self.pool.price_newest(
-                np.array([cut.links for cut in self.cuts])
+                np.array([cut.outgoing for cut in self.cuts])
             )
             for cut, vertex, intercept, slope in zip(
                 self.cuts, chosen, intercepts, slopes, strict=True
@@ -133,17 +137,19 @@ class Decomposition:
                 cut.intercept += (intercept - cut.intercept) / k
                 cut.slope = cut.slope + (slope - cut.slope) / k
         self.root.cut[0] = np.where(self.root.cut[0] >= 0, np.arange(self.root.cut.shape[1]), -1)
-        self.cuts += map(self._cut_at, links)
+        self.cuts += map(self._cut_at, outgoing)
 
-    def _cut_at(self, links: Floats) -> _Cut:
-        chosen = self.pool.best_at(links)
+    def _cut_at(self, outgoing: Floats) -> _Cut:
+        chosen = self.pool.best_at(outgoing)
         intercept, slope = self.pool.cut(chosen, np.full((1, self.pool.seen), 1 / self.pool.seen))
-        return _Cut(links, chosen, float(intercept[0]), slope[0])
+        return _Cut(outgoing, chosen, float(intercept[0]), slope[0])
 
     def _table(self) -> CutTable:
         count = len(self.cuts)
         self.root.last_cut[0] = count
-        slope = np.array([cut.slope for cut in self.cuts]).reshape(count, len(self.first.passed))
+        slope = np.array([cut.slope for cut in self.cuts]).reshape(
+            count, len(self.first.state_index)
+        )
         return CutTable(
             slope,
             np.array([cut.intercept for cut in self.cuts], float),
@@ -152,20 +158,20 @@ class Decomposition:
         )
 
     def _model(self, x: Floats) -> float:
-        first, links = self.first, x[self.first.links]
+        first, outgoing = self.first, x[self.first.outgoing]
         own = first.cost.base @ x + x @ first.hessian.apply(ONLY_NODE, x[None])[0] / 2
-        return float(own + max(cut.intercept + cut.slope @ links for cut in self.cuts))
+        return float(own + max(cut.intercept + cut.slope @ outgoing for cut in self.cuts))
 
     def _proximal_point(self, centre: Floats) -> Floats:
-        links = centre[self.first.links]
+        outgoing = centre[self.first.outgoing]
         pull = NO_CURVATURE._replace(
             has_pieces=1,
             piece=ONLY_NODE,
-            gradient=-self.weight * links[None],
-            hessian=self.weight * np.eye(len(links)).reshape(1, -1),
+            gradient=-self.weight * outgoing[None],
+            hessian=self.weight * np.eye(len(outgoing)).reshape(1, -1),
         )
         self.masters.solve(self.root, ONLY_NODE, self._table(), curvature=pull)
-        if self.root.outcome[0] != Outcome.SOLVED:
+        if self.root.outcome[0] != SolverStatus.SOLVED:
             raise InputError(
                 "stochastic decomposition needs a feasible, bounded first stage; use --method saa"
             )
@@ -173,7 +179,7 @@ class Decomposition:
 
     def _passes_bootstrap(self, incumbent: Floats, candidate: Floats, tolerance: float) -> bool:
         """Whether the master's multipliers still prove the incumbent good on resampled outcomes."""
-        seen, links = self.pool.seen, incumbent[self.first.links]
+        seen, outgoing = self.pool.seen, incumbent[self.first.outgoing]
         draws = self.random.multinomial(seen, np.full(seen, 1 / seen), _BOOTSTRAP_REPLICATES) / seen
         intercepts, slopes = map(
             np.array, zip(*(self.pool.cut(cut.chosen, draws) for cut in self.cuts), strict=True)
@@ -181,9 +187,12 @@ class Decomposition:
         table, multiplier = self._table(), np.zeros(len(self.cuts))
         active = self.root.cut[0] >= 0
         multiplier[self.root.cut[0, active]] = self.root.weight[0, active]
-        heights, resampled = table.intercept + table.slope @ links, intercepts + slopes @ links
+        heights, resampled = (
+            table.intercept + table.slope @ outgoing,
+            intercepts + slopes @ outgoing,
+        )
 
-        step = candidate[self.first.links] - links
+        step = candidate[self.first.outgoing] - outgoing
         drift = np.tensordot(multiplier, slopes - table.slope[:, None], 1) - self.weight * step
         upper = self._model(incumbent) - heights.max() + resampled.max(axis=0)
         lower = (
@@ -198,12 +207,12 @@ class Decomposition:
         """Cut around the incumbent until the master has a useful minimum of its own."""
         self.root = new_nodes(self.first, 1, ONLY_NODE)
         solver = StageSolver(
-            self.first, 1, node_resources(self.referee, compiled=self.first.is_quadratic)
+            self.first, 1, node_resources(self.context, compiled=self.first.is_quadratic)
         )
-        target, bound, links = self._model(incumbent) - tolerance, -np.inf, self.first.links
-        for attempt in range(20 + 4 * len(links)):
+        target, bound, outgoing = self._model(incumbent) - tolerance, -np.inf, self.first.outgoing
+        for attempt in range(20 + 4 * len(outgoing)):
             solver.solve(self.root, ONLY_NODE, self._table())
-            if self.root.outcome[0] == Outcome.SOLVED:
+            if self.root.outcome[0] == SolverStatus.SOLVED:
                 bound = float(self.root.value[0])
             else:
                 solver.solve(
@@ -216,11 +225,11 @@ class Decomposition:
                 break
             far = self.root.x[0]
             near = incumbent + _BOUNDING_STEP * (far - incumbent)
-            self.cuts += [self._cut_at(near[links]), self._cut_at(far[links])]
+            self.cuts += [self._cut_at(near[outgoing]), self._cut_at(far[outgoing])]
             incumbent = min(incumbent, near, far.copy(), key=self._model)
             target = self._model(incumbent) - tolerance
         return bound
 
     def _restored(self, x: Floats) -> Floats:
-        root = StoredPolicy([x[None]], [np.zeros((1, self.first.rows))])
+        root = StoredSolution([x[None]], [np.zeros((1, self.first.rows))])
         return self.form.restore(root).decide(self.form.program.tree.root(), None).x[0]

@@ -4,20 +4,20 @@ import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices
 from smpsolve.kernels.simplex.records import NodeTable
-from smpsolve.program.program import Stage
-from smpsolve.program.random_vector import Field
+from smpsolve.program.program import StageData
+from smpsolve.program.random_vector import RandomVector
 
 
-class DualPool:
+class DualVertices:
     """Dual v prices outcome t at x as  height[t, v] + slope[v]'x + what t's own technology adds.
 
     Prices are multiplied by ``mass``, the total that the file's probabilities have.
     """
 
-    def __init__(self, stage: Stage, outcomes: int, mass: float) -> None:
+    def __init__(self, stage: StageData, outcomes: int, mass: float) -> None:
         self.stage, self.mass = stage, mass
         self.seen = self.size = 0
-        sides = Field.join([stage.row_lower, stage.row_upper, stage.constant])
+        sides = RandomVector.join([stage.row_lower, stage.row_upper, stage.constant])
         self._sides = sides.random
         self._side_draws = np.resize(
             sides.draws - sides.base[sides.random], (outcomes, len(sides.random))
@@ -60,21 +60,21 @@ class DualPool:
         self._height[: t + 1, v] = self._base[v] + self._side_draws[: t + 1] @ self._on_sides[v]
         self.size += 1
 
-    def best_at(self, links: Floats) -> Indices:
+    def best_at(self, outgoing: Floats) -> Indices:
         """The best dual for each outcome seen, in an array with room for the rest."""
         t, v = self.seen, self.size
-        prices = self._height[:t, :v] + self._slope[:v] @ links
+        prices = self._height[:t, :v] + self._slope[:v] @ outgoing
         if len(self._link):
-            prices += (self._draws[:t] * links[self._link]) @ self._on_entries[:v].T
+            prices += (self._draws[:t] * outgoing[self._link]) @ self._on_entries[:v].T
         chosen = np.zeros(len(self._height), np.int64)
         chosen[:t] = prices.argmax(axis=1)
         return chosen
 
-    def price_newest(self, links: Floats) -> tuple[Indices, Floats, Floats]:
+    def price_newest(self, outgoing: Floats) -> tuple[Indices, Floats, Floats]:
         """For the last outcome at each row of links: the best dual, and its intercept and slope."""
         t, v = self.seen - 1, self.size
         slopes = self._slope[:v] + self._by_link(self._on_entries[:v] * self._draws[t])
-        chosen = (self._height[t, :v] + links @ slopes.T).argmax(axis=1)
+        chosen = (self._height[t, :v] + outgoing @ slopes.T).argmax(axis=1)
         return chosen, self._height[t, chosen], slopes[chosen]
 
     def cut(self, chosen: Indices, weights: Floats) -> tuple[Floats, Floats]:

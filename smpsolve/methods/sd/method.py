@@ -11,16 +11,16 @@ from smpsolve.decomposition.sampling.estimation import (
     replicate_and_grow,
 )
 from smpsolve.decomposition.sampling.replications import Replication, Replicator, solve_sample
-from smpsolve.interface.context import Observer
-from smpsolve.interface.results import Finding
-from smpsolve.methods.sd.decomposition import Decomposition
+from smpsolve.interface.context import Context
+from smpsolve.interface.results import MethodResult
+from smpsolve.methods.sd.decomposition import StochasticDecomposition
 from smpsolve.transform.preparation import Prepared
 from smpsolve.transform.sampling import at_the_mean
 
 _EFFORT = SamplingEffort(replications=5, most_samples=1000)
 
 
-def solve(prepared: Prepared, context: Observer) -> Finding:
+def solve(prepared: Prepared, context: Context) -> MethodResult:
     replicator = _SequentialReplicator(context.run, prepared.problem)
     optimise = partial(replicate_and_grow, replicator, context, _EFFORT)
     return estimate_optimum(prepared, context, _EFFORT, optimise)
@@ -29,7 +29,7 @@ def solve(prepared: Prepared, context: Observer) -> Finding:
 class _SequentialReplicator(Replicator):
     def replicate(self, samples: int, random: np.random.Generator) -> Replication:
         start = self._expected_value_decision
-        decomposition = Decomposition(self.run, self.problem, samples, random)
+        decomposition = StochasticDecomposition(self.run, self.problem, samples, random)
         return Replication(*decomposition.solve(start, self.run.gap))
 
     @cached_property

@@ -11,18 +11,18 @@ from smpsolve.decomposition.sampling.estimation import (
 )
 from smpsolve.decomposition.sampling.evaluation import BATCHES, batch_size, is_listable
 from smpsolve.decomposition.sampling.replications import CutReplicator
-from smpsolve.decomposition.sampling.streams import Purpose, stream
-from smpsolve.interface.context import Observer
-from smpsolve.interface.results import Finding
+from smpsolve.decomposition.sampling.streams import Stream, stream
+from smpsolve.interface.context import Context
+from smpsolve.interface.results import MethodResult
 from smpsolve.problem.problem import Problem
-from smpsolve.results.estimate import Estimate, Interval, Priced
+from smpsolve.results.estimate import Estimate, Interval, UpperEstimate
 from smpsolve.transform.preparation import Prepared
 
 _EFFORT = SamplingEffort(replications=5)
 _MOST_OUTCOMES = 10_000
 
 
-def solve(prepared: Prepared, context: Observer) -> Finding:
+def solve(prepared: Prepared, context: Context) -> MethodResult:
     problem = prepared.problem
     if is_listable(problem, _MOST_OUTCOMES) and not context.options.samples:
         optimise = partial(_train_on_all_outcomes, problem, context)
@@ -32,15 +32,17 @@ def solve(prepared: Prepared, context: Observer) -> Finding:
     return estimate_optimum(prepared, context, _EFFORT, optimise)
 
 
-def _train_on_all_outcomes(problem: Problem, context: Observer) -> Estimate:
+def _train_on_all_outcomes(problem: Problem, context: Context) -> Estimate:
     """With every outcome of every stage in the cuts, the bound has no sampling error."""
     run, shape = context.run, (BATCHES, batch_size(problem, 0))
-    random = stream(run.options.seed, Purpose.REPORTING, 0)
+    random = stream(run.options.seed, Stream.REPORTING, 0)
     policy = CutPolicy(run, problem, problem, None, shape, random)
 
     def report(bound: float) -> None:
         context.offer(None, bound)
         context.iteration(bound, math.inf)
 
-    policy.learn(run.gap, report)
-    return Estimate(Interval(policy.bound, 0.0), Priced(policy.first_stage(), policy.play()), 0, 0)
+    policy.train(run.gap, report)
+    return Estimate(
+        Interval(policy.bound, 0.0), UpperEstimate(policy.first_stage(), policy.simulate()), 0, 0
+    )

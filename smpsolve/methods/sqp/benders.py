@@ -3,16 +3,16 @@
 import numpy as np
 
 from smpsolve.base.arrays import Floats
-from smpsolve.decomposition.cuts.cost_to_go import Layer, Recourse, snapshot
-from smpsolve.decomposition.cuts.dual_recovery import CertifiedPolicy
+from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel, StageNodes, snapshot
+from smpsolve.decomposition.cuts.dual_recovery import SolutionWithCutDuals
 from smpsolve.decomposition.cuts.master import Master
 from smpsolve.decomposition.cuts.trust_region import TrustRegion
-from smpsolve.interface.context import Observer
+from smpsolve.interface.context import Context
 from smpsolve.methods.sqp.inexact import InexactScenarios
 from smpsolve.methods.sqp.subproblem import curvature_along
-from smpsolve.program.flat import Outcome
+from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import Program
-from smpsolve.program.tree_solution import Policy
+from smpsolve.program.tree_solution import TreeSolution
 
 _MOST_THETAS = 16
 _MOST_PASSES = 1000
@@ -31,12 +31,14 @@ class LShaped:
     """
 
     def __init__(
-        self, program: Program, observer: Observer, accuracy: float, last: "LShaped | None"
+        self, program: Program, context: Context, accuracy: float, last: "LShaped | None"
     ) -> None:
-        self.program, self.observer, self.accuracy = program, observer, accuracy
-        self.recourse = recourse = Recourse(program, observer, _MOST_THETAS, compiled=True)
-        self.master = Master(recourse)
-        self.below = [recourse.layer(program.tree.nodes(t)) for t in range(1, len(program.tree))]
+        self.program, self.context, self.accuracy = program, context, accuracy
+        self.cost_to_go = cost_to_go = CostToGoModel(program, context, _MOST_THETAS, compiled=True)
+        self.master = Master(cost_to_go)
+        self.below = [
+            cost_to_go.stage_nodes(program.tree.nodes(t)) for t in range(1, len(program.tree))
+        ]
         for own, old in zip(self.below, last.below if last else [], strict=False):
             if own.table.status.shape == old.table.status.shape:
                 own.table.status[:] = old.table.status
@@ -44,31 +46,31 @@ class LShaped:
         self._best_value, self._allowed = np.inf, _LEAST_GAP
         self._best: list[Floats] | None = None
 
-    def in_a_trust_region(self) -> Policy | None:
+    def in_a_trust_region(self) -> TreeSolution | None:
         master, region, x = self.master, TrustRegion(self.master), self._first_point()
         fruitless = 0
         while x is not None and fruitless < _FRUITLESS_PASSES:
-            layers = [master.at(x), *self.below]
-            predicted = master.total(layers[0].table.value[0])
-            self.recourse.descend(layers)
-            improved = self._note(layers)
-            region.update(x, predicted, sum(layer.cost for layer in layers))
-            fruitless = 0 if self._cut(layers) or improved else fruitless + 1
+            by_stage = [master.at(x), *self.below]
+            predicted = master.total(by_stage[0].table.value[0])
+            self.cost_to_go.forward_pass(by_stage)
+            improved = self._note(by_stage)
+            region.update(x, predicted, sum(stage_nodes.cost for stage_nodes in by_stage))
+            fruitless = 0 if self._cut(by_stage) or improved else fruitless + 1
             # A nearly flat master has a vast gap, which says nothing of what a step should gain.
             x = None if self._is_over() else region.propose(self._allowed, worthwhile=0.0)
         return self._solution()
 
-    def with_inexact_cuts(self) -> Policy | None:
+    def with_inexact_cuts(self) -> TreeSolution | None:
         master, x = self.master, self._first_point()
-        scenarios = [InexactScenarios(self.recourse, layer) for layer in self.below]
+        scenarios = [InexactScenarios(self.cost_to_go, stage_nodes) for stage_nodes in self.below]
         tolerance, is_exact = np.inf, True
         while x is not None:
-            layers = [master.at(x), *self.below]
-            solved = [own.solve(layers[0], 0.0 if is_exact else tolerance) for own in scenarios]
+            by_stage = [master.at(x), *self.below]
+            solved = [own.solve(by_stage[0], 0.0 if is_exact else tolerance) for own in scenarios]
             if is_exact := all(solved):
-                self._note(layers)
-            estimate = layers[0].cost + sum(own.estimate for own in scenarios)
-            separates = self._cut(layers)
+                self._note(by_stage)
+            estimate = by_stage[0].cost + sum(own.estimate for own in scenarios)
+            separates = self._cut(by_stage)
             if self._is_over() or (is_exact and not separates):
                 break
             # A cut that does not separate is made again, as is one that seems to close the gap.
@@ -81,36 +83,40 @@ class LShaped:
         """No step, if the first stage's rows allow that."""
         root = self.program.stages[0]
         self.master.solve()
-        if self.master.outcome == Outcome.INFEASIBLE:
+        if self.master.outcome == SolverStatus.INFEASIBLE:
             return None
         is_met = np.abs(root.row_lower.base).max(initial=0.0) <= _LEAST_GAP / 4
         return np.zeros(root.columns) if is_met and self.below else self.master.any_point()
 
-    def _note(self, layers: list[Layer]) -> bool:
+    def _note(self, by_stage: list[StageNodes]) -> bool:
         """Keep the best step, and return whether this is it."""
-        value = sum(layer.cost for layer in layers)
+        value = sum(stage_nodes.cost for stage_nodes in by_stage)
         if not value < self._best_value:
             return False
-        self._best_value, self._best = value, snapshot(layers, self._best)
+        self._best_value, self._best = value, snapshot(by_stage, self._best)
         wanted = self.accuracy * curvature_along(self.program, self._best)
         self._allowed = max(wanted, _LEAST_GAP, _ROUNDING * abs(value))
         return True
 
-    def _cut(self, layers: list[Layer]) -> int:
-        self.observer.poll()
+    def _cut(self, by_stage: list[StageNodes]) -> int:
+        self.context.poll()
         self.passes += 1
-        self.observer.statistics.counters["benders_passes"] += 1
-        added = self.recourse.backward(layers, self._allowed / 4)
+        self.context.statistics.counters["benders_passes"] += 1
+        added = self.cost_to_go.backward_pass(by_stage, self._allowed / 4)
         self.master.solve()
-        self.recourse.prune()
+        self.cost_to_go.prune()
         return added
 
     def _is_over(self) -> bool:
         is_closed = self._best_value - self.master.bound <= self._allowed
-        return is_closed or self.master.outcome == Outcome.INFEASIBLE or self.passes == _MOST_PASSES
+        return (
+            is_closed
+            or self.master.outcome == SolverStatus.INFEASIBLE
+            or self.passes == _MOST_PASSES
+        )
 
-    def _solution(self) -> Policy | None:
+    def _solution(self) -> TreeSolution | None:
         """None if the QP is infeasible, or no feasible step has been found."""
         if self._best is None or self.master.bound == -np.inf:
             return None
-        return CertifiedPolicy(self._best, self.master.certificate())
+        return SolutionWithCutDuals(self._best, self.master.certificate())

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from smpsolve.decomposition.cuts.errors import NodeFailure, UnboundedSuspicion
-from smpsolve.interface.context import Observer
+from smpsolve.decomposition.cuts.errors import PossiblyUnbounded, SubproblemError
+from smpsolve.interface.context import Context
 from smpsolve.methods.sqp.benders import LShaped
-from smpsolve.methods.sqp.hessians import DampedBfgs, Exact
-from smpsolve.methods.sqp.iterate import Point
+from smpsolve.methods.sqp.hessians import DampedBfgs, ExactHessian
+from smpsolve.methods.sqp.iterate import Iterate
 from smpsolve.methods.sqp.subproblem import Step, Subproblem
 from smpsolve.program.program import Program
 from smpsolve.runtime.options import Options
@@ -19,8 +19,8 @@ _FIRST_SHIFT, _HARMLESS_SHIFT, _LEAST_SHIFT, _MOST_SHIFT = 1e-1, 1e-3, 1e-10, 1e
 
 
 class DirectionFinder:
-    def __init__(self, program: Program, options: Options, observer: Observer) -> None:
-        self.program, self.observer = program, observer
+    def __init__(self, program: Program, options: Options, context: Context) -> None:
+        self.program, self.context = program, context
         self._is_inexact = options.sqp_variant == "inexact"
         self._wants_exact = options.sqp_hessian == "exact"
         self._hessians = self._new_hessians()
@@ -32,7 +32,7 @@ class DirectionFinder:
         """Of the last QP."""
         return self._benders.passes if self._benders else 0
 
-    def step_from(self, point: Point) -> Step | None:
+    def step_from(self, point: Iterate) -> Step | None:
         """In a small unit the cuts at a kink are steep. If they defeat the master, it grows."""
         pairs = zip(self._hessians, point.levels, strict=True)
         hessians = [own.at(level, self._shift) for own, level in pairs]
@@ -41,12 +41,12 @@ class DirectionFinder:
         while True:
             try:
                 return self._solved(Subproblem(point, hessians, unit))
-            except (NodeFailure, UnboundedSuspicion):
+            except (SubproblemError, PossiblyUnbounded):
                 if unit == 1:
                     return None
                 unit = min(100 * unit, 1.0)
 
-    def learn(self, before: Point, after: Point, length: float, is_creeping: bool) -> None:
+    def update(self, before: Iterate, after: Iterate, length: float, is_creeping: bool) -> None:
         """The shift acts as a trust region does. After a setback, everything is made safer."""
         for hessian, old, new in zip(self._hessians, before.levels, after.levels, strict=True):
             hessian.learn(old, new)
@@ -59,14 +59,14 @@ class DirectionFinder:
         if not length:
             self._accuracy = max(self._accuracy / 100, _FINEST_ACCURACY)
             self._hessians = self._new_hessians()
-        is_exact = any(isinstance(hessian, Exact) for hessian in self._hessians)
+        is_exact = any(isinstance(hessian, ExactHessian) for hessian in self._hessians)
         if is_creeping and is_exact and not self.program.is_convex:
-            self.observer.warn("exact Hessians, once flattened, were slow; switching to BFGS")
+            self.context.warn("exact Hessians, once flattened, were slow; switching to BFGS")
             self._wants_exact = False
             self._hessians = self._new_hessians()
 
     def _solved(self, subproblem: Subproblem) -> Step | None:
-        benders = LShaped(subproblem.program, self.observer, self._accuracy, self._benders)
+        benders = LShaped(subproblem.program, self.context, self._accuracy, self._benders)
         self._benders = benders
         solution = benders.with_inexact_cuts() if self._is_inexact else benders.in_a_trust_region()
         if solution is None:
@@ -75,11 +75,12 @@ class DirectionFinder:
         self._last_move = max(step.curvature, 0.0) ** 0.5
         return step
 
-    def _new_hessians(self) -> list[Exact | DampedBfgs]:
+    def _new_hessians(self) -> list[ExactHessian | DampedBfgs]:
         program = self.program
         return [
-            Exact(stage, program.is_convex and not stage.curved_rows.any())
-            if self._wants_exact and all(curve.function.has_hessian for curve in stage.curves)
+            ExactHessian(stage, program.is_convex and not stage.curved_rows.any())
+            if self._wants_exact
+            and all(function.formula.has_hessian for function in stage.functions)
             else DampedBfgs(stage, nodes)
             for stage, nodes in zip(program.stages, program.tree.node_counts, strict=True)
         ]

@@ -8,10 +8,10 @@ import numpy as np
 from smpsolve.base.arrays import Floats, Indices, distinct, dot_rows
 from smpsolve.base.errors import DomainError
 from smpsolve.base.resources import require_memory
-from smpsolve.methods.sqp.iterate import Level
+from smpsolve.methods.sqp.iterate import StageIterate
 from smpsolve.program.nonlinear import first_fault
-from smpsolve.program.program import Stage
-from smpsolve.program.random_matrix import Matrix
+from smpsolve.program.program import StageData
+from smpsolve.program.random_matrix import RandomMatrix
 
 # Powell's damping keeps the curvature along a step above this share of what was believed.
 _LEAST_CURVATURE = 0.2
@@ -20,40 +20,44 @@ _NEGLIGIBLE_STEP = 1e-11
 _Entries = tuple[Indices, Indices, Floats]
 
 
-class Exact:
+class ExactHessian:
     """Where the Lagrangian curves downwards, its Hessian is flattened."""
 
-    def __init__(self, stage: Stage, is_convex: bool) -> None:
+    def __init__(self, stage: StageData, is_convex: bool) -> None:
         self._columns, self._is_convex = stage.columns, is_convex
 
-    def at(self, level: Level, shift: float) -> Matrix:
+    def at(self, level: StageIterate, shift: float) -> RandomMatrix:
         """With ``shift``, relative to their sizes, on the diagonal of the stage's own columns."""
         parts = [level.stage.hessian.entries(level.nodes.branch)]
-        parts += [(*point.curve.bend_places, point.bends(level.y)) for point in level.curves]
+        parts += [
+            (*point.function.hessian_places, point.hessian(level.y)) for point in level.functions
+        ]
         if not all(np.isfinite(values).all() for *_, values in parts):
-            raise first_fault(level.curves) or DomainError("a Hessian overflows")
+            raise first_fault(level.functions) or DomainError("a Hessian overflows")
         if not self._is_convex:
-            parts = _flattened(Matrix.summed(level.stage.hessian.shape, parts), level.nodes.branch)
+            parts = _flattened(
+                RandomMatrix.summed(level.stage.hessian.shape, parts), level.nodes.branch
+            )
         return _shifted(level, parts, self._columns, shift)
 
-    def learn(self, before: Level, after: Level) -> None:
+    def learn(self, before: StageIterate, after: StageIterate) -> None:
         pass
 
 
 class DampedBfgs:
-    def __init__(self, stage: Stage, nodes: int) -> None:
+    def __init__(self, stage: StageData, nodes: int) -> None:
         curved = distinct(
-            np.concatenate([stage.hessian.row, *(curve.column for curve in stage.curves)])
+            np.concatenate([stage.hessian.row, *(function.column for function in stage.functions)])
         )
         self._columns, self._curved = stage.columns, curved[curved >= 0]
         require_memory(64 * nodes * len(self._curved) ** 2, "a BFGS matrix for each scenario")
         self._matrices = np.tile(np.eye(len(self._curved)), (nodes, 1, 1))
         self._is_fresh = np.ones(nodes, bool)
 
-    def at(self, level: Level, shift: float) -> Matrix:
+    def at(self, level: StageIterate, shift: float) -> RandomMatrix:
         return _shifted(level, [_dense_entries(self._curved, self._matrices)], self._columns, shift)
 
-    def learn(self, before: Level, after: Level) -> None:
+    def learn(self, before: StageIterate, after: StageIterate) -> None:
         """Both gradients are taken at the new multipliers."""
         step = (after.z - before.z)[:, self._curved]
         moved = np.flatnonzero(np.abs(step).max(axis=1, initial=0.0) > _NEGLIGIBLE_STEP)
@@ -82,7 +86,7 @@ def _outer(vectors: Floats, divisor: Floats) -> Floats:
     return scaled[:, :, None] * scaled[:, None, :]
 
 
-def _flattened(hessian: Matrix, branch: Indices) -> list[_Entries]:
+def _flattened(hessian: RandomMatrix, branch: Indices) -> list[_Entries]:
     """The nearest semidefinite matrices. Only columns with entries off the diagonal take work."""
     linked = distinct(hessian.row[hessian.row != hessian.column])
     row, column, values = hessian.take(np.flatnonzero(~np.isin(hessian.row, linked))).entries(
@@ -105,7 +109,9 @@ def _dense_entries(columns: Indices, matrices: Floats) -> _Entries:
     )
 
 
-def _shifted(level: Level, parts: list[_Entries], columns: int, shift: float) -> Matrix:
+def _shifted(
+    level: StageIterate, parts: list[_Entries], columns: int, shift: float
+) -> RandomMatrix:
     size = np.abs(level.z[:, :columns]).max(axis=0, keepdims=True, initial=1.0)
     diagonal = np.arange(columns), np.arange(columns), shift / size**2
-    return Matrix.summed(level.stage.hessian.shape, [*parts, diagonal])
+    return RandomMatrix.summed(level.stage.hessian.shape, [*parts, diagonal])

@@ -7,29 +7,37 @@ estimated from the curvature that its scenario has shown, so only an exact pass 
 import numpy as np
 
 from smpsolve.base.arrays import dot_rows
-from smpsolve.decomposition.cuts.cost_to_go import Layer, Recourse
+from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel, StageNodes
 
 # A scenario that has shown no curvature is still credited with this share of the mean.
 _HIDDEN_CURVATURE = 0.1
 
 
 class InexactScenarios:
-    def __init__(self, recourse: Recourse, layer: Layer) -> None:
-        self.recourse, self.layer = recourse, layer
-        self._solved_at = np.zeros_like(layer.table.state)
-        self._curvature = np.full(len(layer.nodes), np.inf)
+    def __init__(self, cost_to_go: CostToGoModel, stage_nodes: StageNodes) -> None:
+        self.cost_to_go, self.stage_nodes = cost_to_go, stage_nodes
+        self._solved_at = np.zeros_like(stage_nodes.table.state)
+        self._curvature = np.full(len(stage_nodes.nodes), np.inf)
 
     @property
     def estimate(self) -> float:
         """At most the expected cost."""
-        layer = self.layer
-        return float(layer.nodes.weight @ layer.table.value) if layer.solved.all() else np.inf
+        stage_nodes = self.stage_nodes
+        return (
+            float(stage_nodes.nodes.weight @ stage_nodes.table.value)
+            if stage_nodes.solved.all()
+            else np.inf
+        )
 
-    def solve(self, root: Layer, tolerance: float) -> bool:
+    def solve(self, root: StageNodes, tolerance: float) -> bool:
         """Returns whether every scenario is now solved exactly."""
-        layer, table, had_answer = self.layer, self.layer.table, self.layer.solved
+        stage_nodes, table, had_answer = (
+            self.stage_nodes,
+            self.stage_nodes.table,
+            self.stage_nodes.solved,
+        )
         before = table.state.copy()
-        self.recourse.follow(root, layer)
+        self.cost_to_go.follow(root, stage_nodes)
         table.value[:] += dot_rows(table.slope, table.state - before)
         away = table.state - self._solved_at
         distance, extrapolated = dot_rows(away, away), table.value.copy()
@@ -38,12 +46,12 @@ class InexactScenarios:
         shortfall = np.where(distance > 0, (self._curvature + hidden) * distance, 0.0)
         kept = had_answer & ((distance == 0) | (shortfall < tolerance))
 
-        layer.version[:] = np.where(kept, 0, -1)
-        self.recourse.refresh(layer)
+        stage_nodes.version[:] = np.where(kept, 0, -1)
+        self.cost_to_go.refresh(stage_nodes)
         self._solved_at[~kept] = table.state[~kept]
-        shown = np.flatnonzero(~kept & had_answer & layer.solved)
+        shown = np.flatnonzero(~kept & had_answer & stage_nodes.solved)
         seen = (table.value - extrapolated)[shown].clip(0) / distance[shown]
         self._curvature[shown] = np.maximum(seen, np.where(known, self._curvature, 0.0)[shown] / 2)
         is_stale = kept & (distance > 0)
-        self.recourse.observer.statistics.counters["inexact_solves"] += int(is_stale.sum())
+        self.cost_to_go.context.statistics.counters["inexact_solves"] += int(is_stale.sum())
         return not is_stale.any()

@@ -7,11 +7,11 @@ import numpy as np
 
 from smpsolve.base.arrays import Floats, add_at, dot_rows
 from smpsolve.base.errors import DomainError
-from smpsolve.program.nonlinear import CurvePoint, first_fault
-from smpsolve.program.program import Program, Stage
-from smpsolve.program.random_matrix import Matrix
+from smpsolve.program.nonlinear import FunctionValues, first_fault
+from smpsolve.program.program import Program, StageData
+from smpsolve.program.random_matrix import RandomMatrix
 from smpsolve.program.tree import Nodes
-from smpsolve.program.tree_solution import StoredPolicy
+from smpsolve.program.tree_solution import StoredSolution
 from smpsolve.transform.augment import add_elastics, add_slacks
 
 # A start is moved by up to this, so that it is not the saddle point that symmetry would make it.
@@ -20,18 +20,18 @@ _NEGLIGIBLE_MISS = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class StageIterate:
     """The nodes of one stage at a point. Their columns are followed by slacks, and any elastics."""
 
-    stage: Stage
+    stage: StageData
     nodes: Nodes
     z: Floats
     y: Floats
     state: Floats
 
     @cached_property
-    def curves(self) -> list[CurvePoint]:
-        return [curve.at(self.nodes, self.z) for curve in self.stage.curves]
+    def functions(self) -> list[FunctionValues]:
+        return [function.at(self.nodes, self.z) for function in self.stage.functions]
 
     @cached_property
     def values(self) -> tuple[Floats, Floats]:
@@ -40,33 +40,37 @@ class Level:
         cost = dot_rows(stage.cost.at(branch) + stage.hessian.apply(branch, z) / 2, z)
         residual = stage.recourse.apply(branch, z) + stage.technology.apply(branch, self.state)
         residual -= stage.row_lower.at(branch)
-        for point in self.curves:
-            if point.curve.is_in_rows:
-                add_at(residual, point.curve.row, point.values())
+        for point in self.functions:
+            if point.function.is_in_rows:
+                add_at(residual, point.function.row, point.values())
             else:
                 cost += point.values().sum(axis=1)
         return cost + stage.constant.at(branch)[:, 0], residual
 
     @cached_property
-    def slopes(self) -> list[Floats]:
-        return [point.slopes() for point in self.curves]
+    def function_jacobians(self) -> list[Floats]:
+        return [point.jacobian() for point in self.functions]
 
     def gradient(self, y: Floats) -> Floats:
         """Of the node's own part of the Lagrangian, with the multipliers y."""
         stage, branch = self.stage, self.nodes.branch
         total = stage.cost.at(branch) + stage.hessian.apply(branch, self.z)
         total -= stage.recourse.transposed.apply(branch, y)
-        for point, slopes in zip(self.curves, self.slopes, strict=True):
-            weights = point.weights(y)[:, point.curve.function.slope_pattern[0]]
-            add_at(total, point.curve.slope_places[1], weights * slopes)
+        for point, slopes in zip(self.functions, self.function_jacobians, strict=True):
+            weights = point.weights(y)[:, point.function.formula.jacobian_pattern[0]]
+            add_at(total, point.function.jacobian_places[1], weights * slopes)
         return total
 
-    def jacobian(self) -> Matrix:
-        pairs = zip(self.stage.curves, self.slopes, strict=True)
-        curved = [(*curve.slope_places[:2], slopes) for curve, slopes in pairs if curve.is_in_rows]
+    def jacobian(self) -> RandomMatrix:
+        pairs = zip(self.stage.functions, self.function_jacobians, strict=True)
+        curved = [
+            (*function.jacobian_places[:2], slopes)
+            for function, slopes in pairs
+            if function.is_in_rows
+        ]
         linear = self.stage.recourse
         return (
-            Matrix.summed(linear.shape, [linear.entries(self.nodes.branch), *curved])
+            RandomMatrix.summed(linear.shape, [linear.entries(self.nodes.branch), *curved])
             if curved
             else linear
         )
@@ -76,19 +80,19 @@ class Level:
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class Iterate:
     program: Program
-    levels: list[Level]
+    levels: list[StageIterate]
     #: Of a unit by which any row is missed; None outside the elastic mode.
     price: float | None = None
 
     @staticmethod
-    def first(program: Program) -> "Point":
+    def first(program: Program) -> "Iterate":
         """Inside the bounds, with each slack as near its row's activity as it may be."""
         stages = list(map(add_slacks, program.stages))
         z = [_start(stage, program.tree.nodes(t)) for t, stage in enumerate(stages)]
         y = [np.zeros((len(own), stage.rows)) for own, stage in zip(z, stages, strict=True)]
-        point = Point(program, _levels(program, stages, z, y))
+        point = Iterate(program, _levels(program, stages, z, y))
         if fault := point.fault():
             raise fault
         for own, level, stated in zip(z, point.levels, program.stages, strict=True):
@@ -96,12 +100,12 @@ class Point:
             own[:, stated.columns :] -= pull[:, stated.columns :]
         return point.moved_to(z, y)
 
-    def moved_to(self, z: list[Floats], y: list[Floats]) -> "Point":
+    def moved_to(self, z: list[Floats], y: list[Floats]) -> "Iterate":
         within = [np.clip(own, *level.bounds()) for own, level in zip(z, self.levels, strict=True)]
         stages = [level.stage for level in self.levels]
         return replace(self, levels=_levels(self.program, stages, within, y))
 
-    def priced_at(self, price: float | None) -> "Point":
+    def priced_at(self, price: float | None) -> "Iterate":
         """Enter the elastic mode, change its price, or leave it."""
         stages = list(map(add_slacks, self.program.stages))
         stages = stages if price is None else [add_elastics(stage, price) for stage in stages]
@@ -109,7 +113,7 @@ class Point:
             np.pad(level.z, ((0, 0), (0, 2 * stage.rows)))[:, : stage.columns].copy()
             for level, stage in zip(self.levels, stages, strict=True)
         ]
-        return Point(
+        return Iterate(
             self.program,
             _levels(self.program, stages, z, [level.y for level in self.levels]),
             price,
@@ -127,7 +131,7 @@ class Point:
         reduced = [level.gradient(level.y) for level in self.levels]
         for child in self.levels[1:]:
             pull = child.stage.technology.transposed.apply(child.nodes.branch, child.y)
-            reduced[0][0, self.levels[0].stage.links] -= (
+            reduced[0][0, self.levels[0].stage.outgoing] -= (
                 self.program.tree.probability(child.nodes) @ pull
             )
         return reduced
@@ -166,29 +170,31 @@ class Point:
             for own in self.levels
         )
 
-    def policy(self) -> StoredPolicy:
+    def solution(self) -> StoredSolution:
         pairs = zip(self.levels, self.program.stages, strict=True)
-        return StoredPolicy(
+        return StoredSolution(
             [own.z[:, : stage.columns] for own, stage in pairs], [own.y for own in self.levels]
         )
 
     def fault(self) -> DomainError | None:
-        return first_fault(point for level in self.levels for point in level.curves)
+        return first_fault(point for level in self.levels for point in level.functions)
 
 
-def _levels(program: Program, stages: list[Stage], z: list[Floats], y: list[Floats]) -> list[Level]:
+def _levels(
+    program: Program, stages: list[StageData], z: list[Floats], y: list[Floats]
+) -> list[StageIterate]:
     levels, passed = [], np.zeros((1, 0))
     for t, stage in enumerate(stages):
         nodes = program.tree.nodes(t)
-        levels.append(Level(stage, nodes, z[t], y[t], passed[nodes.parent]))
-        passed = z[t][:, stage.links]
+        levels.append(StageIterate(stage, nodes, z[t], y[t], passed[nodes.parent]))
+        passed = z[t][:, stage.outgoing]
     return levels
 
 
-def _start(stage: Stage, nodes: Nodes) -> Floats:
+def _start(stage: StageData, nodes: Nodes) -> Floats:
     z = stage.start().at(nodes.branch)
     nudge = _NUDGE * (0.2 + (1 + np.arange(stage.columns)) * (np.sqrt(5) - 1) / 2 % 0.8)
-    for curve in stage.curves:
-        columns, wanted = curve.in_columns(curve.start)
+    for function in stage.functions:
+        columns, wanted = function.in_columns(function.start)
         nudge[columns[~np.isnan(wanted)]] = 0.0
     return z + nudge * np.minimum(stage.upper.at(nodes.branch) - z, 1.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from smpsolve.base.arrays import Floats, dot_rows
 from smpsolve.base.errors import DomainError
-from smpsolve.methods.sqp.iterate import Point
+from smpsolve.methods.sqp.iterate import Iterate
 from smpsolve.methods.sqp.subproblem import Step
 
 _SUFFICIENT = 1e-4
@@ -18,17 +18,17 @@ _UNTELLING = 1e4
 _MOST_PENALTY = 1e20
 
 
-class Merit:
+class AugmentedLagrangian:
     """The expectation of cost - y'c + penalty c'c / 2, where c is what the rows are missed by."""
 
-    def __init__(self, start: Point) -> None:
+    def __init__(self, start: Iterate) -> None:
         self._tolerable = _MOST_VIOLATION * max(start.violation, 1.0)
         self._tolerable = math.inf if start.program.is_convex else self._tolerable
         self.penalty, self._margin = 0.0, 1.0
         #: Where the last search found a function undefined, if it did.
         self.fault: DomainError | None = None
 
-    def search(self, point: Point, step: Step) -> tuple[float, Point]:
+    def search(self, point: Iterate, step: Step) -> tuple[float, Iterate]:
         """The length taken, and the point reached. The length is 0 if no step is a gain."""
         slope, before = self._descent(point, step), self._by_node(point)
         noise = _ROUNDING * (
@@ -56,7 +56,7 @@ class Merit:
                 length *= float(np.clip(-slope * length / (2 * (rise - slope * length)), 0.1, 0.5))
         return 0.0, point
 
-    def _descent(self, point: Point, step: Step) -> float:
+    def _descent(self, point: Iterate, step: Step) -> float:
         """Set the penalty so that the slope is below half the curvature, and return the slope."""
         missed = [level.values[1] for level in point.levels]
         slope = _expected(point, list(map(dot_rows, point.reduced_costs, step.z)))
@@ -71,14 +71,14 @@ class Merit:
             self._margin *= 2
         return slope - self.penalty * squares
 
-    def _by_node(self, point: Point) -> list[Floats]:
+    def _by_node(self, point: Iterate) -> list[Floats]:
         triples = ((*level.values, level.y) for level in point.levels)
         return [
             cost + dot_rows(self.penalty / 2 * missed - y, missed) for cost, missed, y in triples
         ]
 
 
-def _longest(point: Point, step: Step) -> float:
+def _longest(point: Iterate, step: Step) -> float:
     if point.program.is_convex:
         return 1.0
     parts = zip(point.levels, step.z, point.program.stages, strict=True)
@@ -90,7 +90,7 @@ def _size(cost: Floats, z: Floats, y: Floats) -> Floats:
     return np.abs(cost) + (1 + np.abs(y).sum(axis=1)) * np.abs(z).max(axis=1, initial=0.0)
 
 
-def _expected(point: Point, by_node: list[Floats]) -> float:
+def _expected(point: Iterate, by_node: list[Floats]) -> float:
     return sum(
         float(own.nodes.weight @ each) for own, each in zip(point.levels, by_node, strict=True)
     )

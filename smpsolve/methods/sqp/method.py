@@ -3,13 +3,13 @@
 import numpy as np
 
 from smpsolve.decomposition.cuts.artificial_bounds import FARTHEST
-from smpsolve.interface.context import Observer
-from smpsolve.interface.results import Claim, Finding
+from smpsolve.interface.context import Context
+from smpsolve.interface.results import MethodResult, TerminationStatus
 from smpsolve.methods.sqp.direction import DirectionFinder
-from smpsolve.methods.sqp.elastic_mode import Elastics
-from smpsolve.methods.sqp.iterate import Point
-from smpsolve.methods.sqp.merit import Merit
-from smpsolve.methods.sqp.stall import Headway
+from smpsolve.methods.sqp.elastic_mode import ElasticMode
+from smpsolve.methods.sqp.iterate import Iterate
+from smpsolve.methods.sqp.merit import AugmentedLagrangian
+from smpsolve.methods.sqp.stall import StallDetector
 from smpsolve.runtime.options import DEFAULT_GAP
 from smpsolve.transform.preparation import Prepared
 
@@ -19,13 +19,13 @@ _AS_GOOD_AS_ZERO = 1e-10
 
 
 @np.errstate(all="ignore")  # a point outside a domain shows as NaN, and is backed off from
-def solve(problem: Prepared, observer: Observer) -> Finding:
-    program, options = problem.program, observer.options
+def solve(problem: Prepared, context: Context) -> MethodResult:
+    program, options = problem.program, context.options
     tolerance = max(DEFAULT_GAP if options.gap is None else options.gap, _AS_GOOD_AS_ZERO)
-    point, finder = Point.first(program), DirectionFinder(program, options, observer)
-    merit, elastics, headway = Merit(point), Elastics(), Headway()
+    point, finder = Iterate.first(program), DirectionFinder(program, options, context)
+    merit, elastics, headway = AugmentedLagrangian(point), ElasticMode(), StallDetector()
     for _ in range(_MOST_ITERATIONS):
-        observer.proceed()
+        context.proceed()
         step = finder.step_from(point)
         if elastics.are_needed(point, step):
             point = point.priced_at(elastics.price)
@@ -33,26 +33,26 @@ def solve(problem: Prepared, observer: Observer) -> Finding:
         before = point
         length, point = merit.search(before, step) if step else (0.0, before)
         headway.note(point, length)
-        finder.learn(before, point, length, headway.is_creeping)
+        finder.update(before, point, length, headway.is_creeping)
 
-        _report(observer, point, length, finder.passes)
-        finding = Finding(Claim.OPTIMAL, point.policy())
-        if max(point.residual, point.stretch) <= tolerance and observer.accepts(finding):
-            return finding
+        _report(context, point, length, finder.passes)
+        result = MethodResult(TerminationStatus.OPTIMAL, point.solution())
+        if max(point.residual, point.stretch) <= tolerance and context.accepts(result):
+            return result
         if point.size > FARTHEST:
-            return Finding(Claim.UNBOUNDED)
+            return MethodResult(TerminationStatus.UNBOUNDED)
         point = elastics.steered(point, headway)
         if elastics.have_failed(point):
-            return Finding(Claim.INFEASIBLE)
+            return MethodResult(TerminationStatus.INFEASIBLE)
         if elastics.are_spent or headway.has_ceased:
             break
     if merit.fault:
         raise merit.fault
-    return Finding(Claim.STALLED, point.policy())
+    return MethodResult(TerminationStatus.STALLED, point.solution())
 
 
-def _report(observer: Observer, point: Point, length: float, passes: int) -> None:
-    observer.statistics.counters["elastic_iterations"] += point.price is not None
-    observer.offer(point.policy, -np.inf)
+def _report(context: Context, point: Iterate, length: float, passes: int) -> None:
+    context.statistics.counters["elastic_iterations"] += point.price is not None
+    context.offer(point.solution, -np.inf)
     details = {"residual": point.residual, "step": length, "passes": passes}
-    observer.iteration(-np.inf, point.objective, **details)
+    context.iteration(-np.inf, point.objective, **details)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smpsolve.methods.sqp.iterate import Point
+from smpsolve.methods.sqp.iterate import Iterate
 
 _PATIENCE = 25
 _MOST_SETBACKS = 5
@@ -10,7 +10,7 @@ _CREEPING_STEPS = 6
 _WORTHWHILE_GAIN = 1e-6
 
 
-class Headway:
+class StallDetector:
     """Progress is halving the residual; a change in the objective also buys patience."""
 
     def __init__(self) -> None:
@@ -29,7 +29,7 @@ class Headway:
         self._residual, self._value = residual, value
         self._setbacks = self._idle = self._full_steps = 0
 
-    def note(self, point: Point, length: float) -> None:
+    def note(self, point: Iterate, length: float) -> None:
         value = point.objective
         self._setbacks, self._idle = self._setbacks + (not length), self._idle + 1
         self._full_steps = self._full_steps + 1 if length == 1 else 0

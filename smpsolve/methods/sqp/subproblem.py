@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smpsolve.base.arrays import Floats, dot_rows
-from smpsolve.methods.sqp.iterate import Level, Point
-from smpsolve.program.program import Program, Stage
-from smpsolve.program.random_matrix import Matrix
-from smpsolve.program.random_vector import Field
-from smpsolve.program.tree_solution import Block, Policy
+from smpsolve.methods.sqp.iterate import Iterate, StageIterate
+from smpsolve.program.program import Program, StageData
+from smpsolve.program.random_matrix import RandomMatrix
+from smpsolve.program.random_vector import RandomVector
+from smpsolve.program.tree_solution import NodeValues, TreeSolution
 
 # A step leaves at least this share of the way to the edge of a term's domain, and this distance.
 _CLEARANCE, _LEAST_CLEARANCE = 0.01, 1e-10
@@ -31,7 +31,7 @@ class Step:
 
 
 class Subproblem:
-    def __init__(self, point: Point, hessians: list[Matrix], unit: float) -> None:
+    def __init__(self, point: Iterate, hessians: list[RandomMatrix], unit: float) -> None:
         self.unit = unit
         parts = zip(
             point.levels,
@@ -43,8 +43,8 @@ class Subproblem:
         )
         self.program = Program(point.program.tree, tuple(self._stage(*part) for part in parts))
 
-    def step(self, solution: Policy) -> Step:
-        tree, blocks = self.program.tree, list[Block]()
+    def step(self, solution: TreeSolution) -> Step:
+        tree, blocks = self.program.tree, list[NodeValues]()
         for t in range(len(tree)):
             blocks.append(solution.decide(tree.nodes(t), blocks[-1] if t else None))
         z = [
@@ -55,30 +55,35 @@ class Subproblem:
         return Step(z, [self.unit * block.y for block in blocks], curvature_along(self.program, z))
 
     def _stage(
-        self, level: Level, reduced: Floats, missed: Floats, hessian: Matrix, columns: int
-    ) -> Stage:
+        self,
+        level: StageIterate,
+        reduced: Floats,
+        missed: Floats,
+        hessian: RandomMatrix,
+        columns: int,
+    ) -> StageData:
         lower, upper = self._step_bounds(level, columns)
-        rhs = Field.by_branch(-missed / self.unit)
+        rhs = RandomVector.by_branch(-missed / self.unit)
         return replace(
             level.stage,
-            constant=Field.full(1, 0.0),
-            cost=Field.by_branch(reduced / self.unit),
-            lower=Field.by_branch(lower / self.unit),
-            upper=Field.by_branch(upper / self.unit),
+            constant=RandomVector.full(1, 0.0),
+            cost=RandomVector.by_branch(reduced / self.unit),
+            lower=RandomVector.by_branch(lower / self.unit),
+            upper=RandomVector.by_branch(upper / self.unit),
             row_lower=rhs,
             row_upper=rhs,
             recourse=level.jacobian(),
             hessian=hessian,
-            curves=(),
+            functions=(),
         )
 
-    def _step_bounds(self, level: Level, columns: int) -> tuple[Floats, Floats]:
+    def _step_bounds(self, level: StageIterate, columns: int) -> tuple[Floats, Floats]:
         """Only the first ``columns`` are the stage's own; its slacks and elastics may go far."""
         reach = min(_REACH * self.unit, _MOST_REACH) * (1 + np.abs(level.z))
         reach[:, columns:] = np.inf
         lower, upper = (np.clip(side - level.z, -reach, reach) for side in level.bounds())
-        for curve in level.stage.curves:
-            own, edge = curve.in_columns(curve.edge)
+        for function in level.stage.functions:
+            own, edge = function.in_columns(function.edge)
             room = level.z[:, own] - edge
             allowed = np.minimum((1 - _CLEARANCE) * room, room - _LEAST_CLEARANCE).clip(0)
             np.maximum.at(lower.T, own, -allowed.T)

@@ -10,8 +10,8 @@ from smpsolve.base.atomic import check_outputs, remove_drafts
 from smpsolve.base.errors import InputError, Location
 from smpsolve.problem.problem import Problem
 from smpsolve.runtime.checkpoints.container import read_container, refusal, write_container
-from smpsolve.runtime.checkpoints.fingerprints import fingerprint_of
-from smpsolve.runtime.checkpoints.store import Memory, Saved
+from smpsolve.runtime.checkpoints.fingerprints import problem_fingerprint
+from smpsolve.runtime.checkpoints.store import CheckpointStore, Saved
 
 # Saves come after a tenth of the time so far, within these seconds, and take at most this share.
 _SHORTEST_WAIT, _LONGEST_WAIT = 0.5, 60.0
@@ -25,7 +25,7 @@ class Checkpoint:
         check_outputs([path], problem.files)
         self.path, self._warn = path, warn
         self._contents: Saved = {
-            "problem": fingerprint_of(problem),
+            "problem": problem_fingerprint(problem),
             "units": "chosen",
             "sections": {},
         }
@@ -47,17 +47,17 @@ class Checkpoint:
 
     def section(
         self, method: str, settings: dict[str, object], announce: Callable[[str], None]
-    ) -> Memory:
+    ) -> CheckpointStore:
         name = f"{method} {json.dumps(settings, sort_keys=True)}"
-        recalled = self._contents["sections"].get(name)
-        if recalled is not None:
+        loaded = self._contents["sections"].get(name)
+        if loaded is not None:
             announce(f"resuming from {self.path}")
         elif self._had_progress:
             self._warn(
                 f"{self.path} has progress only by other methods or settings, which it keeps"
             )
         self._had_progress = False
-        return _Section(self, name, recalled)
+        return _Section(self, name, loaded)
 
     def save(self, name: str, progress: Callable[[], Saved], now: bool) -> None:
         if not now and time.monotonic() < self._due:
@@ -74,11 +74,11 @@ class Checkpoint:
 
 
 @dataclass
-class _Section(Memory):
+class _Section(CheckpointStore):
     checkpoint: Checkpoint
     name: str
-    recalled: Saved | None
-    is_lasting = True
+    loaded: Saved | None
+    is_persistent = True
 
-    def keep(self, progress: Callable[[], Saved], now: bool = False) -> None:
+    def save(self, progress: Callable[[], Saved], now: bool = False) -> None:
         self.checkpoint.save(self.name, progress, now)

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from smpsolve.problem.distributions import Law
+from smpsolve.problem.distributions import Distribution
 from smpsolve.problem.problem import Problem
-from smpsolve.problem.randomness import Independent, Listed
+from smpsolve.problem.randomness import ExplicitTree, IndependentBlocks
 from smpsolve.program.program import MATRICES, VECTORS, Program
 
 
-def fingerprint_of(problem: Problem) -> str:
+def problem_fingerprint(problem: Problem) -> str:
     """Of every number in a problem, and of no name or path."""
     core, periods = problem.core, problem.periods
     return _digest(
@@ -29,19 +29,19 @@ def fingerprint_of(problem: Problem) -> str:
     )
 
 
-def outline_of(program: Program) -> str:
+def program_fingerprint(program: Program) -> str:
     """Of the form and units that an engine has a problem in, whatever the processor's rounding."""
     parts: list[ArrayLike] = []
-    for stage, branching in zip(program.stages, program.tree.stages, strict=True):
+    for stage, transitions in zip(program.stages, program.tree.stages, strict=True):
         fields = [getattr(stage, name) for name in VECTORS]
         fields += [getattr(stage, name).values for name in MATRICES]
-        parts += [[len(branching), stage.rows], stage.passed]
+        parts += [[len(transitions), stage.rows], stage.state_index]
         parts += [field.magnitude_of_extremes().astype(np.float32) for field in fields]
     return _digest(parts)[:16]
 
 
-def _numbers_of(randomness: Independent | Listed) -> Iterator[ArrayLike]:
-    if isinstance(randomness, Listed):
+def _numbers_of(randomness: IndependentBlocks | ExplicitTree) -> Iterator[ArrayLike]:
+    if isinstance(randomness, ExplicitTree):
         for level in randomness.levels:
             yield from (level.parent, level.probability, level.values)
         return
@@ -49,11 +49,11 @@ def _numbers_of(randomness: Independent | Listed) -> Iterator[ArrayLike]:
         yield from (factor.period, factor.entries, factor.probability, factor.values)
     for linear in randomness.linear:
         yield from (linear.period, linear.entries, linear.shift, linear.loading)
-        for law in linear.laws:
-            if isinstance(law, Law):
-                yield [*law.name.encode(), law.first, law.second]
+        for distribution in linear.distributions:
+            if isinstance(distribution, Distribution):
+                yield [*distribution.name.encode(), distribution.first, distribution.second]
             else:
-                yield from (law.values, law.probability)
+                yield from (distribution.values, distribution.probability)
 
 
 def _digest(parts: Iterable[ArrayLike]) -> str:

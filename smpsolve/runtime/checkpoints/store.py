@@ -9,24 +9,24 @@ from typing import Any
 Saved = dict[str, Any]
 
 
-class Memory:
+class CheckpointStore:
     """This one keeps nothing."""
 
-    is_lasting = False
+    is_persistent = False
     #: What an earlier run left.
-    recalled: Saved | None = None
+    loaded: Saved | None = None
 
-    def keep(self, progress: Callable[[], Saved], now: bool = False) -> None:
+    def save(self, progress: Callable[[], Saved], now: bool = False) -> None:
         """Save if it is time to. Cheap otherwise, so call it wherever progress is consistent."""
 
     @contextmanager
-    def keeping(self, progress: Callable[[], Saved]) -> Iterator[None]:
+    def saving(self, progress: Callable[[], Saved]) -> Iterator[None]:
         """Save when the block ends: at its end, at a limit, or on a signal."""
         try:
             yield
         except KeyboardInterrupt:  # it may have struck anywhere, so the last save is safer
             raise
         except Exception:
-            self.keep(progress, now=True)
+            self.save(progress, now=True)
             raise
-        self.keep(progress, now=True)
+        self.save(progress, now=True)

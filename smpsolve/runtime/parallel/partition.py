@@ -7,14 +7,14 @@ import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices
 from smpsolve.program.program import Program
-from smpsolve.runtime.parallel.traversal import Context, Frame, Summary, Walk, block_size
+from smpsolve.runtime.parallel.traversal import Frame, Inherited, Summary, Traversal, block_size
 
 # A division whose busiest rank has no more than this times an equal share is not improved on.
 _EVEN_ENOUGH = 1.1
 
 
 @dataclass(frozen=True, eq=False)
-class Division:
+class Partition:
     """Rank r keeps the nodes ``edges[r]:edges[r + 1]`` of a stage, and all below them.
 
     The stages before it are the *trunk*, which rank 0 keeps.
@@ -27,22 +27,22 @@ class Division:
         return slice(*self.edges[rank : rank + 2].tolist())
 
 
-def divide(program: Program, ranks: int) -> Division:
+def partition_subtrees(program: Program, ranks: int) -> Partition:
     """At the root's children, or lower down if they are too few or too unequal."""
     tree = program.tree
     if ranks == 1 or len(tree) == 1:
-        return Division(1, np.array([0] + [sum(tree.node_counts[1:2])] * ranks))
+        return Partition(1, np.array([0] + [sum(tree.node_counts[1:2])] * ranks))
     sizes = _subtree_sizes(program)
     total = sizes[0][0]
     best, least = None, np.inf
     for t in range(1, len(tree)):
-        size = sizes[t][tree.futures(tree.nodes(t))]
+        size = sizes[t][tree.graph_nodes(tree.nodes(t))]
         reached, trunk = np.concatenate([[0.0], np.cumsum(size)]), total - size.sum()
         if trunk >= least or least <= _EVEN_ENOUGH * total / ranks:
             break
         edges = np.searchsorted(reached[:-1] + size / 2, np.linspace(0, reached[-1], ranks + 1))
         if (longest := trunk + np.diff(reached[edges]).max()) < least:
-            best, least = Division(t, edges), longest
+            best, least = Partition(t, edges), longest
     assert best is not None
     return best
 
@@ -50,30 +50,36 @@ def divide(program: Program, ranks: int) -> Division:
 def _subtree_sizes(program: Program) -> list[Floats]:
     """For each stage and future, the rows and columns of a node and all below it."""
     sizes, below = [], np.zeros(1)
-    for stage, branching in zip(program.stages[::-1], program.tree.stages[::-1], strict=True):
+    for stage, transitions in zip(program.stages[::-1], program.tree.stages[::-1], strict=True):
         sizes.append(1.0 + stage.rows + stage.columns + below)
-        below = np.add.reduceat(sizes[-1][branching.future], branching.start[:-1])
+        below = np.add.reduceat(sizes[-1][transitions.graph_node], transitions.start[:-1])
     return sizes[::-1]
 
 
-def walk_divided(walk: Walk[Context, Summary], division: Division) -> Summary:
+def traverse_partitioned(traversal: Traversal[Inherited, Summary], partition: Partition) -> Summary:
     """Each rank reads the trunk and its own subtrees. Only their summaries travel."""
-    hosted = walk.on_every_rank()
+    per_rank = traversal.on_every_rank()
 
-    def visit(own: Walk[Context, Summary]) -> list[Summary]:
-        span, parents = division.span(hosted.rank), _trunk(own, division)[-1]
-        blocks = -(-(span.stop - span.start) // block_size(own.program.stages[division.stage]))
+    def visit(own: Traversal[Inherited, Summary]) -> list[Summary]:
+        span, parents = partition.span(per_rank.rank), _trunk(own, partition)[-1]
+        blocks = -(-(span.stop - span.start) // block_size(own.program.stages[partition.stage]))
         edges = np.linspace(span.start, span.stop, blocks + 1).round().astype(int).tolist()
         return own.workers.map(lambda ends: own.branch(parents, slice(*ends)), [*pairwise(edges)])
 
-    below = [summary for part in hosted.each(visit, lambda: walk.on_block(0)) for summary in part]
-    for frame in reversed(_trunk(walk, division)):
-        below = [walk.visitor.leave(frame.context, below)]
+    below = [
+        summary for part in per_rank.each(visit, lambda: traversal.on_block(0)) for summary in part
+    ]
+    for frame in reversed(_trunk(traversal, partition)):
+        below = [traversal.visitor.leave(frame.context, below)]
     return below[0]
 
 
-def _trunk(walk: Walk[Context, Summary], division: Division) -> list[Frame[Context, Summary]]:
-    frames: list[Frame[Context, Summary]] = []
-    for t in range(division.stage):
-        frames.append(walk.enter(frames[-1] if frames else None, walk.program.tree.nodes(t)))
+def _trunk(
+    traversal: Traversal[Inherited, Summary], partition: Partition
+) -> list[Frame[Inherited, Summary]]:
+    frames: list[Frame[Inherited, Summary]] = []
+    for t in range(partition.stage):
+        frames.append(
+            traversal.enter(frames[-1] if frames else None, traversal.program.tree.nodes(t))
+        )
     return frames

@@ -21,7 +21,7 @@ def do_nothing(*_: object) -> None:
     pass
 
 
-class Hosted(Generic[Held]):
+class PerRank(Generic[Held]):
     """One object on each rank. In a function that is sent to a rank, ``own`` is that rank's.
 
     ``poll`` is called while waiting for other ranks, and whatever it raises stops them all.
@@ -44,7 +44,7 @@ class Hosted(Generic[Held]):
         """Call a function on every rank, in one exchange. The values are in order of rank."""
         return [function(self.own)]
 
-    def deal(
+    def map_dynamic(
         self,
         function: Callable[[Held, Item], Value],
         items: Iterable[Item],
@@ -80,9 +80,9 @@ class Ranks:
         """Settle the number of threads on every rank, and return this one's if it is known."""
         return wanted
 
-    def host(self, own: Held, make: Callable[["Workers"], Held]) -> Hosted[Held]:
+    def host(self, own: Held, make: Callable[["Workers"], Held]) -> PerRank[Held]:
         """Keep ``own`` here, and on each other rank what ``make`` returns there."""
-        return Hosted(own)
+        return PerRank(own)
 
     def poll(self) -> None:
         """Attend to the other ranks. Raises if the work in hand is no longer wanted."""

@@ -11,7 +11,7 @@ from typing import Any, Generic, NamedTuple
 import numpy as np
 
 from smpsolve.program.tree import Nodes
-from smpsolve.runtime.parallel.traversal import Context, Frame, Summary, Walk, block_size
+from smpsolve.runtime.parallel.traversal import Frame, Inherited, Summary, Traversal, block_size
 
 #: The spans of children, as start and stop, that lead from the root to a block.
 Path = tuple[tuple[int, int], ...]
@@ -20,7 +20,7 @@ _MOST_BLOCKS_A_PIECE = 32
 _FEWEST_PIECES = 64
 
 
-class Finished(NamedTuple):
+class TaskResult(NamedTuple):
     #: Of the decisions above the block. A summary holds only below those same decisions.
     digest: int
     nodes: int
@@ -28,12 +28,12 @@ class Finished(NamedTuple):
 
 
 #: The subtrees that have been walked. An entry replaces those below it.
-Ledger = dict[Path, Finished]
+CompletedTasks = dict[Path, TaskResult]
 
 
-def walk_in_pieces(
-    walk: Walk[Context, Summary],
-    ledger: Ledger,
+def traverse_in_tasks(
+    traversal: Traversal[Inherited, Summary],
+    ledger: CompletedTasks,
     notes: Callable[[], Any],
     on_piece: Callable[[Any], None],
 ) -> Summary:
@@ -41,23 +41,23 @@ def walk_in_pieces(
 
     After each piece, ``on_piece`` gets what ``notes`` has returned on the rank that walked it.
     """
-    walks = walk.on_every_rank()
-    trunk = _Trunk(walk, ledger)
-    hosted = walk.workers.ranks.host(trunk, lambda _: _Trunk(walks.own, {}))
+    walks = traversal.on_every_rank()
+    trunk = _Trunk(traversal, ledger)
+    per_rank = traversal.workers.ranks.host(trunk, lambda _: _Trunk(walks.own, {}))
 
-    def receive(path: Path, answer: tuple[Finished, Any, int]) -> None:
+    def receive(path: Path, answer: tuple[TaskResult, Any, int]) -> None:
         ledger[path], noted, rank = answer
         trunk.unfolded.append(path[:-1])
         on_piece(noted)
         if rank:
-            walk.on_block(ledger[path].nodes)
+            traversal.on_block(ledger[path].nodes)
 
-    walk.on_block(sum(finished.nodes for finished in ledger.values()))
-    hosted.deal(
-        lambda own, path: (own.visit(path), notes(), hosted.rank),
+    traversal.on_block(sum(finished.nodes for finished in ledger.values()))
+    per_rank.map_dynamic(
+        lambda own, path: (own.visit(path), notes(), per_rank.rank),
         trunk.waiting_pieces(),
         receive,
-        poll=lambda: walk.on_block(0),
+        poll=lambda: traversal.on_block(0),
         between=trunk.fold,
     )
     trunk.fold()
@@ -70,18 +70,18 @@ class _Step(NamedTuple):
     digest: int
 
 
-class _Trunk(Generic[Context, Summary]):
+class _Trunk(Generic[Inherited, Summary]):
     """One rank's way to the pieces. It keeps the last path's blocks, which the next will share."""
 
-    def __init__(self, walk: Walk[Context, Summary], ledger: Ledger) -> None:
-        self.walk, self.tree, self.ledger = walk, walk.program.tree, ledger
+    def __init__(self, traversal: Traversal[Inherited, Summary], ledger: CompletedTasks) -> None:
+        self.traversal, self.tree, self.ledger = traversal, traversal.program.tree, ledger
         #: Blocks whose children may by now all be finished.
         self.unfolded: list[Path] = []
-        self._counters = walk.workers.ranks.statistics.counters
+        self._counters = traversal.workers.ranks.statistics.counters
         self._steps: list[_Step] = []
         self._children: dict[Path, list[Path]] = {}
         counts = np.array(self.tree.node_counts, float)
-        blocks = counts / [block_size(stage) for stage in walk.program.stages]
+        blocks = counts / [block_size(stage) for stage in traversal.program.stages]
         #: For each stage, the nodes and the blocks in an average node's subtree.
         self._nodes_below, self._blocks_below = (
             np.cumsum([counts[::-1], blocks[::-1]], 1)[:, ::-1] / counts
@@ -100,18 +100,18 @@ class _Trunk(Generic[Context, Summary]):
                 yield path
                 continue
             self._counters.update(trunk_nodes=len(nodes))
-            self._children[path] = [(*path, (s.start, s.stop)) for s in self.walk.spans(nodes)]
+            self._children[path] = [(*path, (s.start, s.stop)) for s in self.traversal.spans(nodes)]
             self.unfolded.append(path)
             waiting = (
                 child for child in reversed(self._children[path]) if child not in self.ledger
             )
             stack += [(child, nodes, approach + len(nodes)) for child in waiting]
 
-    def visit(self, path: Path) -> Finished:
+    def visit(self, path: Path) -> TaskResult:
         above = self._reach(path[:-1])
         nodes = self.tree.children(above.frame.block.nodes, slice(*path[-1]))
         count = round(len(nodes) * self._nodes_below[nodes.stage])
-        return Finished(above.digest, count, self.walk.subtree(above.frame, nodes))
+        return TaskResult(above.digest, count, self.traversal.subtree(above.frame, nodes))
 
     def fold(self) -> None:
         """Finish each block of the trunk, other than the root, whose children are finished."""
@@ -124,7 +124,7 @@ class _Trunk(Generic[Context, Summary]):
                     del self.ledger[child]
                 self.unfolded.append(path[:-1])
 
-    def left(self, path: Path) -> Finished:
+    def left(self, path: Path) -> TaskResult:
         """A child walked below other decisions, as another processor may make, is redone."""
         step = self._reach(path)
         below = [self.ledger[child] for child in self._children[path]]
@@ -132,11 +132,11 @@ class _Trunk(Generic[Context, Summary]):
             if below[k].digest != step.digest:
                 below[k] = self.visit(child)
                 self._counters["pieces_redone"] += 1
-        self.walk.on_block(len(step.frame.block.nodes))
-        return Finished(
+        self.traversal.on_block(len(step.frame.block.nodes))
+        return TaskResult(
             self._steps[len(path) - 1].digest if path else 0,
             len(step.frame.block.nodes) + sum(child.nodes for child in below),
-            self.walk.visitor.leave(step.frame.context, [child.summary for child in below]),
+            self.traversal.visitor.leave(step.frame.context, [child.summary for child in below]),
         )
 
     def _reach(self, path: Path) -> _Step:
@@ -148,7 +148,7 @@ class _Trunk(Generic[Context, Summary]):
             nodes = self.tree.root()
             if above:
                 nodes = self.tree.children(above.frame.block.nodes, slice(*own[-1]))
-            frame = self.walk.enter(above.frame if above else None, nodes)
+            frame = self.traversal.enter(above.frame if above else None, nodes)
             decided = frame.block.x.tobytes() + frame.block.anchor.tobytes()
             steps.append(_Step(own, frame, zlib.crc32(decided, above.digest if above else 0)))
         return steps[len(path)]

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Generic, Protocol, TypeVar, runtime_checkable
 
-from smpsolve.program.program import Program, Stage
+from smpsolve.program.program import Program, StageData
 from smpsolve.program.tree import Nodes
-from smpsolve.program.tree_solution import Block, Policy
-from smpsolve.runtime.parallel.ranks import Hosted, do_nothing
+from smpsolve.program.tree_solution import NodeValues, TreeSolution
+from smpsolve.runtime.parallel.ranks import PerRank, do_nothing
 from smpsolve.runtime.parallel.workers import Workers
 
-Context = TypeVar("Context")
+Inherited = TypeVar("Inherited")
 Summary = TypeVar("Summary")
 
 _BLOCK_VALUES = 1 << 19
@@ -20,29 +20,29 @@ _SPANS_PER_WORKER = 2
 _EVEN_SHARES = 4
 
 
-class Visitor(Protocol[Context, Summary]):
-    def enter(self, block: Block, above: Context | None) -> Context:
+class Visitor(Protocol[Inherited, Summary]):
+    def enter(self, block: NodeValues, above: Inherited | None) -> Inherited:
         """Called on the way down, with what was returned for the block of the parents."""
         ...
 
-    def leave(self, context: Context, below: list[Summary]) -> Summary:
+    def leave(self, context: Inherited, below: list[Summary]) -> Summary:
         """Called on the way up, with what was returned for each block of children, in order."""
         ...
 
 
 @dataclass
-class Frame(Generic[Context, Summary]):
-    block: Block
-    context: Context
+class Frame(Generic[Inherited, Summary]):
+    block: NodeValues
+    context: Inherited
     waiting: Iterator[slice] = field(default_factory=lambda: iter(()))
     below: list[Summary] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
-class Walk(Generic[Context, Summary]):
+class Traversal(Generic[Inherited, Summary]):
     program: Program
-    policy: Policy
-    visitor: Visitor[Context, Summary]
+    solution: TreeSolution
+    visitor: Visitor[Inherited, Summary]
     workers: Workers
     #: Told the size of each block as it is reached. It may raise, to stop.
     on_block: Callable[[int], None] = do_nothing
@@ -50,19 +50,21 @@ class Walk(Generic[Context, Summary]):
     def whole(self) -> Summary:
         return self.subtree(None, self.program.tree.root())
 
-    def on_every_rank(self) -> "Hosted[Walk[Context, Summary]]":
-        program, policy, visitor = self.program, self.policy, self.visitor
+    def on_every_rank(self) -> "PerRank[Traversal[Inherited, Summary]]":
+        program, solution, visitor = self.program, self.solution, self.visitor
 
-        def make(workers: Workers) -> Walk[Context, Summary]:
-            return Walk(program, policy, visitor, workers, lambda _: workers.ranks.poll())
+        def make(workers: Workers) -> Traversal[Inherited, Summary]:
+            return Traversal(program, solution, visitor, workers, lambda _: workers.ranks.poll())
 
         return self.workers.ranks.host(self, make)
 
-    def enter(self, above: Frame[Context, Summary] | None, nodes: Nodes) -> Frame[Context, Summary]:
-        block = self.policy.decide(nodes, above.block if above else None)
+    def enter(
+        self, above: Frame[Inherited, Summary] | None, nodes: Nodes
+    ) -> Frame[Inherited, Summary]:
+        block = self.solution.decide(nodes, above.block if above else None)
         return Frame(block, self.visitor.enter(block, above.context if above else None))
 
-    def subtree(self, above: Frame[Context, Summary] | None, nodes: Nodes) -> Summary:
+    def subtree(self, above: Frame[Inherited, Summary] | None, nodes: Nodes) -> Summary:
         # An explicit stack, since a tree may be deeper than Python's.
         stack = [self._open(above, nodes)]
         while True:
@@ -75,7 +77,7 @@ class Walk(Generic[Context, Summary]):
                 return summary
             stack[-1].below.append(summary)
 
-    def branch(self, frame: Frame[Context, Summary], span: slice) -> Summary:
+    def branch(self, frame: Frame[Inherited, Summary], span: slice) -> Summary:
         return self.subtree(frame, self.program.tree.children(frame.block.nodes, span))
 
     def spans(self, nodes: Nodes) -> list[slice]:
@@ -90,7 +92,9 @@ class Walk(Generic[Context, Summary]):
         size = family * -(-total // (blocks * family))
         return [slice(start, start + size) for start in range(0, total, size)]
 
-    def _open(self, above: Frame[Context, Summary] | None, nodes: Nodes) -> Frame[Context, Summary]:
+    def _open(
+        self, above: Frame[Inherited, Summary] | None, nodes: Nodes
+    ) -> Frame[Inherited, Summary]:
         self.on_block(len(nodes))
         frame, spans = self.enter(above, nodes), self.spans(nodes)
         are_leaves = nodes.stage + 2 == len(self.program.stages)
@@ -103,32 +107,34 @@ class Walk(Generic[Context, Summary]):
 
 
 @runtime_checkable
-class Conductor(Protocol):
+class Scheduler(Protocol):
     """A policy that knows a better way to be walked than whole, on one rank."""
 
-    def conduct(self, walk: Walk[Context, Summary]) -> Summary: ...
+    def schedule(self, traversal: Traversal[Inherited, Summary]) -> Summary: ...
 
 
-def block_size(stage: Stage) -> int:
+def block_size(stage: StageData) -> int:
     random = len(stage.recourse.values.random) + len(stage.technology.values.random)
     return max(16, _BLOCK_VALUES // (1 + stage.rows + stage.columns + stage.states + random))
 
 
-def walk(
-    program: Program, policy: Policy, visitor: Visitor[Context, Summary], workers: Workers
+def traverse(
+    program: Program, solution: TreeSolution, visitor: Visitor[Inherited, Summary], workers: Workers
 ) -> Summary:
-    return Walk(program, policy, visitor, workers).whole()
+    return Traversal(program, solution, visitor, workers).whole()
 
 
-def for_each_block(program: Program, policy: Policy, visit: Callable[[Block], None]) -> None:
+def for_each_block(
+    program: Program, solution: TreeSolution, visit: Callable[[NodeValues], None]
+) -> None:
     """Walk on this thread alone. Each stage's blocks come in order, and after their parents'."""
 
     class InOrder:
-        def enter(self, block: Block, above: None) -> None:
+        def enter(self, block: NodeValues, above: None) -> None:
             visit(block)
 
         def leave(self, context: None, below: list[None]) -> None:
             pass
 
     with Workers(1) as workers:
-        walk(program, policy, InOrder(), workers)
+        traverse(program, solution, InOrder(), workers)

@@ -9,7 +9,7 @@ from smpsolve.formats.smps.core_file import CoreFile
 from smpsolve.formats.smps.records import Section
 from smpsolve.formats.smps.sets import FirstSet
 from smpsolve.formats.smps.source import quote
-from smpsolve.problem.chance_constraints import Chance
+from smpsolve.problem.chance_constraints import ChanceConstraint
 from smpsolve.problem.core import Core, RowKind
 from smpsolve.problem.problem import Periods
 
@@ -45,7 +45,7 @@ class ChanceReader:
         names = stated.names if len(stated) > 1 else [*stated.names, f"{stated.names[0]}+"]
         return Periods(names, of_row, stated.of_column)
 
-    def _read(self, section: Section) -> Iterator[Chance]:
+    def _read(self, section: Section) -> Iterator[ChanceConstraint]:
         groups: list[tuple[int, list[str], list[tuple[int, str]]]] = []
         for line, fields in section.records(self.file):
             if len(fields) == 1 and groups and groups[-1][1][0].upper().startswith("J"):
@@ -61,7 +61,7 @@ class ChanceReader:
 
     def _chance(
         self, section: Section, line: int, fields: list[str], listed: list[tuple[int, str]]
-    ) -> Chance:
+    ) -> ChanceConstraint:
         source, code, name = section.source, fields[0].upper(), fields[-2]
         is_integrated, level = section.keyword == "ICC", source.number(line, fields[-1])
         if cause := _NOT_CONVEX.get((section.keyword, code)):
@@ -79,7 +79,7 @@ class ChanceReader:
             self._reverse(section, line, rows[0], level)
         if code != "JG":
             name = self.file.core.row_names[rows[0]]
-        return Chance(name, rows, level, is_integrated, source.location(line))
+        return ChanceConstraint(name, rows, level, is_integrated, source.location(line))
 
     def _claim(self, section: Section, line: int, name: str) -> int:
         source = section.source

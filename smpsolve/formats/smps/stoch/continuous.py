@@ -12,9 +12,14 @@ from smpsolve.formats.smps.source import looks_numeric, quote, suggestion
 from smpsolve.formats.smps.stoch.factors import Factors
 from smpsolve.formats.smps.stoch.headers import law_of, mode_of
 from smpsolve.formats.smps.stoch.outcomes import opens, require_room
-from smpsolve.problem.distributions import CONTINUOUS_LAWS, DiscreteLaw, Law, LinearFactor
+from smpsolve.problem.distributions import (
+    CONTINUOUS_LAWS,
+    DiscreteDistribution,
+    Distribution,
+    LinearBlock,
+)
 
-_STANDARD_NORMAL = Law("NORMAL", 0.0, 1.0)
+_STANDARD_NORMAL = Distribution("NORMAL", 0.0, 1.0)
 _ROUNDING = 1e-9
 
 
@@ -32,7 +37,7 @@ class _Group:
 class ContinuousReader:
     def __init__(self, factors: Factors) -> None:
         self.factors, self.table, self.source = factors, factors.table, factors.table.source
-        self.variables: list[Law | DiscreteLaw] = []
+        self.variables: list[Distribution | DiscreteDistribution] = []
         self.declared = Names("DISTRIB variable")
         self.groups: list[_Group] = []
 
@@ -46,14 +51,16 @@ class ContinuousReader:
         for groups in self._sharing_variables():
             self._add_factor(groups)
 
-    def _law(self, line: int, name: str, first: str, second: str) -> Law:
-        law = Law(name, self.source.number(line, first), self.source.number(line, second))
-        if fault := law.fault():
+    def _law(self, line: int, name: str, first: str, second: str) -> Distribution:
+        distribution = Distribution(
+            name, self.source.number(line, first), self.source.number(line, second)
+        )
+        if fault := distribution.fault():
             raise self.source.error(line, f"this {name} distribution is impossible: {fault}")
-        return law
+        return distribution
 
-    def _variable(self, law: Law | DiscreteLaw) -> int:
-        self.variables.append(law)
+    def _variable(self, distribution: Distribution | DiscreteDistribution) -> int:
+        self.variables.append(distribution)
         return len(self.variables) - 1
 
     def _read_declarations(self, sections: list[Section]) -> None:
@@ -73,19 +80,19 @@ class ContinuousReader:
                     raise self.source.error(lines[-1][0], f"{quote(name)} is declared twice")
                 line, *parameters = lines[0]
                 is_discrete = law_of(section) == "DISCRETE"
-                law = (
+                distribution = (
                     self._discrete(name, lines)
                     if is_discrete
                     else self._law(line, law_of(section), *parameters)
                 )
-                self.declared.index[name] = self._variable(law)
+                self.declared.index[name] = self._variable(distribution)
 
-    def _discrete(self, name: str, lines: list[tuple[int, str, str]]) -> DiscreteLaw:
+    def _discrete(self, name: str, lines: list[tuple[int, str, str]]) -> DiscreteDistribution:
         checks = self.factors.probabilities
         values = np.array([self.source.number(line, value) for line, value, _ in lines])
         probability = np.array([checks.read(line, chance) for line, _, chance in lines])
         probability /= checks.divisor(lines[0][0], probability.sum(), quote(name))
-        return DiscreteLaw(values[probability > 0], probability[probability > 0])
+        return DiscreteDistribution(values[probability > 0], probability[probability > 0])
 
     def _read_independent(self, sections: list[Section]) -> None:
         latest: dict[tuple[int, ...], _Group] = {}
@@ -160,14 +167,16 @@ class ContinuousReader:
             words = [field for field in rest[1:] if not looks_numeric(field)]
             if len(rest) - len(words) != 2 or len(words) > 1:
                 raise section.malformed(line, "two names, a mean, a variance and an alias")
-            law = self._law(line, "NORMAL", *(field for field in rest if field not in words))
+            distribution = self._law(
+                line, "NORMAL", *(field for field in rest if field not in words)
+            )
             alias = words[0] if words else f" {line}"
             if alias in aliases.index or any(entry in group.shift for entry in entries):
                 raise self.source.error(line, "this entry or its alias is already in the block")
             aliases.index[alias] = len(members)
             members.append(entries)
-            variances.append(law.second)
-            group.shift |= dict.fromkeys(entries, law.first)
+            variances.append(distribution.second)
+            group.shift |= dict.fromkeys(entries, distribution.first)
 
         require_room(self.source, group.stated[0][0], 10 * len(members) ** 2)
         covariance = self._covariance(section, body[split:], aliases, np.array(variances))
@@ -236,14 +245,16 @@ class ContinuousReader:
                 group.mode, own, stated, group.stated[0][0]
             )
             periods.append(
-                self.factors.claim(group.what, group.stated, own, is_certain=not group.loading)
+                self.factors.termination(
+                    group.what, group.stated, own, is_certain=not group.loading
+                )
             )
             entries.append(own)
             shifts.append(shift)
             loadings.append(scale[:, None] * loading)
         if entries:
-            laws = tuple(self.variables[variable] for variable in variables)
+            distributions = tuple(self.variables[variable] for variable in variables)
             parts = np.concatenate(entries), np.concatenate(shifts), np.vstack(loadings)
             self.factors.add_linear(
-                groups[0].stated[0][0], LinearFactor(min(periods), *parts, laws)
+                groups[0].stated[0][0], LinearBlock(min(periods), *parts, distributions)
             )

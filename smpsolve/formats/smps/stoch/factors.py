@@ -8,8 +8,8 @@ from smpsolve.base.arrays import Floats, Indices
 from smpsolve.formats.smps.source import quote
 from smpsolve.formats.smps.stoch.entries import EntryTable
 from smpsolve.formats.smps.stoch.probabilities import Probabilities
-from smpsolve.problem.distributions import DiscreteLaw, LinearFactor
-from smpsolve.problem.randomness import Factor
+from smpsolve.problem.distributions import DiscreteDistribution, LinearBlock
+from smpsolve.problem.randomness import RandomBlock
 
 _MOST_LISTED_VALUES = 1_000_000
 
@@ -25,11 +25,11 @@ class Factors:
     ) -> None:
         self._deferred = deferred
         self.table, self.probabilities = table, probabilities
-        self._factors: list[tuple[int, Factor]] = []
-        self.linear: list[LinearFactor] = []
+        self._factors: list[tuple[int, RandomBlock]] = []
+        self.linear: list[LinearBlock] = []
         self._owner_line: dict[int, int] = {}
 
-    def in_file_order(self) -> tuple[Factor, ...]:
+    def in_file_order(self) -> tuple[RandomBlock, ...]:
         return tuple(factor for _, factor in sorted(self._factors, key=lambda pair: pair[0]))
 
     def add(
@@ -46,30 +46,36 @@ class Factors:
         if not len(entries):
             return
         possible = probability > 0
-        period = self.claim(what, stated, entries, is_certain=possible.sum() == 1)
+        period = self.termination(what, stated, entries, is_certain=possible.sum() == 1)
         self._factors.append(
-            (line, Factor(period, entries, probability[possible], values[possible]))
+            (line, RandomBlock(period, entries, probability[possible], values[possible]))
         )
 
-    def add_linear(self, line: int, factor: LinearFactor) -> None:
+    def add_linear(self, line: int, factor: LinearBlock) -> None:
         """Add a factor whose entries have been claimed. One with few outcomes has them listed."""
-        laws = [law for law in factor.laws if isinstance(law, DiscreteLaw)]
-        sizes = [len(law.values) for law in laws]
+        distributions = [
+            distribution
+            for distribution in factor.distributions
+            if isinstance(distribution, DiscreteDistribution)
+        ]
+        sizes = [len(distribution.values) for distribution in distributions]
         if (
-            len(laws) < len(factor.laws)
+            len(distributions) < len(factor.distributions)
             or math.prod(sizes) * len(factor.entries) > _MOST_LISTED_VALUES
-            or len(laws) > 30
+            or len(distributions) > 30
         ):
             self.linear.append(factor)
             return
-        u, probability = np.ones((math.prod(sizes), len(laws))), np.ones(math.prod(sizes))
-        for k, outcome in enumerate(np.indices(sizes).reshape(len(laws), len(u))):
-            u[:, k] = laws[k].values[outcome]
-            probability *= laws[k].probability[outcome]
+        u, probability = np.ones((math.prod(sizes), len(distributions))), np.ones(math.prod(sizes))
+        for k, outcome in enumerate(np.indices(sizes).reshape(len(distributions), len(u))):
+            u[:, k] = distributions[k].values[outcome]
+            probability *= distributions[k].probability[outcome]
         values = factor.shift + u @ factor.loading.T
-        self._factors.append((line, Factor(factor.period, factor.entries, probability, values)))
+        self._factors.append(
+            (line, RandomBlock(factor.period, factor.entries, probability, values))
+        )
 
-    def claim(
+    def termination(
         self, what: str, stated: list[tuple[int, str | None]], entries: Indices, is_certain: bool
     ) -> int:
         """Reserve entries for one distribution, and return the period in which it becomes known."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices
-from smpsolve.problem.randomness import Listed, ListedNodes
+from smpsolve.problem.randomness import ExplicitNodes, ExplicitTree
 
 
 def inherit(stated: Floats, source: Indices) -> Floats:
@@ -17,7 +17,7 @@ def inherit(stated: Floats, source: Indices) -> Floats:
     return values
 
 
-def arrange(levels: list[ListedNodes], names: Iterable[str]) -> Listed:
+def arrange(levels: list[ExplicitNodes], names: Iterable[str]) -> ExplicitTree:
     """Drop the nodes of probability 0 with their subtrees, and order the rest by parent."""
     arranged = []
     number = np.zeros(1, np.int64)
@@ -26,10 +26,10 @@ def arrange(levels: list[ListedNodes], names: Iterable[str]) -> Listed:
         kept = np.flatnonzero((parent >= 0) & (level.probability > 0))
         kept = kept[np.argsort(parent[kept], kind="stable")]
         probability, values = level.probability[kept], level.values[kept]
-        arranged.append(ListedNodes(parent[kept], probability, values, level.name[kept]))
+        arranged.append(ExplicitNodes(parent[kept], probability, values, level.name[kept]))
         number = np.full(len(parent), -1)
         number[kept] = np.arange(len(kept))
-    return Listed(tuple(arranged), ["ROOT", *map(unquoted, names)])
+    return ExplicitTree(tuple(arranged), ["ROOT", *map(unquoted, names)])
 
 
 def unquoted(name: str) -> str:

@@ -11,10 +11,12 @@ from smpsolve.formats.smps.stoch.entries import EntryTable
 from smpsolve.formats.smps.stoch.inheritance import arrange, inherit, unquoted
 from smpsolve.formats.smps.stoch.outcomes import Outcomes, read_outcomes, require_room
 from smpsolve.formats.smps.stoch.probabilities import Probabilities
-from smpsolve.problem.randomness import Listed, ListedNodes
+from smpsolve.problem.randomness import ExplicitNodes, ExplicitTree
 
 
-def read_nodes(sections: list[Section], table: EntryTable, checks: Probabilities) -> Listed | None:
+def read_nodes(
+    sections: list[Section], table: EntryTable, checks: Probabilities
+) -> ExplicitTree | None:
     for section in sections:
         for line, fields in section.records():
             if fields[0].upper() == "MK" and fields[0] not in table.file:
@@ -56,7 +58,7 @@ def read_nodes(sections: list[Section], table: EntryTable, checks: Probabilities
         stated[number[node[listed]] + 1, slot] = outcomes.value[listed]
         sources = np.concatenate([[0], np.where(copied[nodes], number[copied[nodes]] + 1, 0)])
         values = inherit(stated, sources)[1:]
-        levels.append(ListedNodes(number[parent[nodes]], probability[nodes], values, nodes))
+        levels.append(ExplicitNodes(number[parent[nodes]], probability[nodes], values, nodes))
     return arrange(levels, (fields[1] for _, fields in outcomes.openers))
 
 

@@ -13,7 +13,7 @@ from smpsolve.formats.smps.stoch.entries import EntryTable
 from smpsolve.formats.smps.stoch.inheritance import arrange, inherit, unquoted
 from smpsolve.formats.smps.stoch.outcomes import Outcomes, read_outcomes, require_room
 from smpsolve.formats.smps.stoch.probabilities import Probabilities
-from smpsolve.problem.randomness import Listed, ListedNodes
+from smpsolve.problem.randomness import ExplicitNodes, ExplicitTree
 
 _UNSTATED = -1
 
@@ -30,7 +30,7 @@ class _Paths:
 
 def read_scenarios(
     sections: list[Section], table: EntryTable, checks: Probabilities
-) -> Listed | None:
+) -> ExplicitTree | None:
     outcomes = read_outcomes(sections, table, "SC")
     if not outcomes.openers:
         return None
@@ -68,7 +68,7 @@ def read_scenarios(
         weight = sum_by(node, paths.probability, len(owners))
         above = weight_above[node_above[owners]]
         conditional = np.divide(weight, above, out=np.zeros_like(weight), where=above > 0)
-        levels.append(ListedNodes(node_above[owners], conditional, values, owners))
+        levels.append(ExplicitNodes(node_above[owners], conditional, values, owners))
         node_above, weight_above = node, weight
     return arrange(levels, (fields[1] for _, fields in outcomes.openers))
 

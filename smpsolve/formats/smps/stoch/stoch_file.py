@@ -15,7 +15,7 @@ from smpsolve.formats.smps.stoch.penalties import read_penalties
 from smpsolve.formats.smps.stoch.probabilities import Probabilities
 from smpsolve.formats.smps.stoch.scenarios import read_scenarios
 from smpsolve.problem.problem import Periods, Problem
-from smpsolve.problem.randomness import Independent, Listed
+from smpsolve.problem.randomness import ExplicitTree, IndependentBlocks
 
 _TREES = {"INDEP": "factors", "BLOCKS": "factors", "SCENARIOS": "scenarios", "NODES": "nodes"}
 _TREES["DISTRIB"] = "factors"
@@ -44,7 +44,7 @@ def _read(sections: list[Section], core: CoreFile, periods: Periods, normalize: 
     table = EntryTable(source, core, periods)
     checks = Probabilities(source, normalize, unfinished=not named("ENDATA"))
 
-    randomness: Independent | Listed | None
+    randomness: IndependentBlocks | ExplicitTree | None
     if named("SCENARIOS"):
         randomness = read_scenarios(named("SCENARIOS"), table, checks)
     elif named("NODES"):
@@ -57,13 +57,13 @@ def _read(sections: list[Section], core: CoreFile, periods: Periods, normalize: 
     penalties = read_penalties(named("SIMPLE", "ROBUST", "PLINQUAD"), core)
     if checks.unfinished and not table.keys and not (penalties or chances.chances):
         raise source.error(source.last_line(), "no data and no ENDATA: the file is cut short")
-    randomness = randomness or Independent(len(periods))
+    randomness = randomness or IndependentBlocks(len(periods))
     return Problem(
         chances.core(), periods, randomness, table.arrays(), penalties, chances=chances.chances
     )
 
 
-def _read_factors(sections: list[Section], factors: Factors) -> Independent:
+def _read_factors(sections: list[Section], factors: Factors) -> IndependentBlocks:
     def discrete(keyword: str) -> list[Section]:
         return [s for s in sections if s.keyword == keyword and law_of(s) == "DISCRETE"]
 
@@ -73,7 +73,9 @@ def _read_factors(sections: list[Section], factors: Factors) -> Independent:
     ContinuousReader(factors).read(
         [s for s in sections if s.keyword == "DISTRIB" or law_of(s) != "DISCRETE"]
     )
-    return Independent(len(factors.table.periods), factors.in_file_order(), tuple(factors.linear))
+    return IndependentBlocks(
+        len(factors.table.periods), factors.in_file_order(), tuple(factors.linear)
+    )
 
 
 def _check_outline(sections: list[Section]) -> None:

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from smpsolve.formats.smps.writing.name_map import Spelling, line, number
+from smpsolve.formats.smps.writing.name_map import NameMap, line, number
 from smpsolve.problem.core import Core, RowKind
 from smpsolve.problem.terms import TermKind
 from smpsolve.program.flat import compressed
 
 
-def core_lines(core: Core, names: Spelling) -> Iterator[str]:
+def core_lines(core: Core, names: NameMap) -> Iterator[str]:
     yield f"NAME          {names.problem}\n"
     if core.maximize:
         yield "OBJSENSE\n    MAX\n"
@@ -42,7 +42,7 @@ def core_lines(core: Core, names: Spelling) -> Iterator[str]:
     yield "ENDATA\n"
 
 
-def _columns(core: Core, names: Spelling) -> Iterator[str]:
+def _columns(core: Core, names: NameMap) -> Iterator[str]:
     yield "COLUMNS\n"
     start, row, order = compressed(core.matrix.column, core.matrix.row, len(names.columns))
     value = core.matrix.value[order]
@@ -57,7 +57,7 @@ def _columns(core: Core, names: Spelling) -> Iterator[str]:
             yield line("MARKER", "'MARKER'", "", "'INTEND'")
 
 
-def _bounds(core: Core, names: Spelling) -> Iterator[str]:
+def _bounds(core: Core, names: NameMap) -> Iterator[str]:
     # Readers disagree on an integer column's default bounds, and on what a negative UP implies.
     stated = np.flatnonzero((core.lower != 0) | (core.upper != np.inf) | core.integer)
     yield "BOUNDS\n" * bool(len(stated))

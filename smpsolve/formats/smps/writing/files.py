@@ -6,7 +6,7 @@ from pathlib import Path
 from smpsolve.base.atomic import atomic_text
 from smpsolve.base.errors import InputError
 from smpsolve.formats.smps.writing.core_text import core_lines
-from smpsolve.formats.smps.writing.name_map import Spelling, plain_names
+from smpsolve.formats.smps.writing.name_map import NameMap, plain_names
 from smpsolve.formats.smps.writing.stoch_text import StochText
 from smpsolve.formats.smps.writing.time_text import time_lines
 from smpsolve.problem.core import Core
@@ -25,7 +25,7 @@ def write_smps(problem: Problem, stem: Path) -> list[Path]:
     """Write the core, time and stoch files. None is replaced until all three are complete."""
     if problem.core.functions:
         raise InputError("a problem with Python functions has no SMPS form")
-    names = Spelling.of(problem.core, apart=bool((problem.entries.kind == Kind.QUADRATIC).any()))
+    names = NameMap.of(problem.core, apart=bool((problem.entries.kind == Kind.QUADRATIC).any()))
     periods = plain_names(problem.periods.names, set())
     texts = (
         core_lines(problem.core, names),
@@ -40,4 +40,4 @@ def write_smps(problem: Problem, stem: Path) -> list[Path]:
 
 def write_mps(core: Core, path: Path) -> None:
     with atomic_text(path) as file:
-        file.writelines(core_lines(core, Spelling.of(core)))
+        file.writelines(core_lines(core, NameMap.of(core)))

@@ -47,7 +47,7 @@ def plain_names(names: Iterable[str], taken: set[str]) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Spelling:
+class NameMap:
     """The names under which a core is written."""
 
     problem: str
@@ -56,9 +56,9 @@ class Spelling:
     columns: list[str]
 
     @staticmethod
-    def of(core: Core, apart: bool = False) -> "Spelling":
+    def of(core: Core, apart: bool = False) -> "NameMap":
         """``apart`` keeps rows' names from columns', as a stoch file with entries of Q needs."""
         taken: set[str] = set()
         *rows, objective = plain_names([*core.row_names, core.objective_name or "OBJ"], taken)
         columns = plain_names(core.column_names, taken if apart else set())
-        return Spelling(_AWKWARD.sub("_", core.name) or "PROBLEM", objective, rows, columns)
+        return NameMap(_AWKWARD.sub("_", core.name) or "PROBLEM", objective, rows, columns)

@@ -6,20 +6,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices, members, run_starts
-from smpsolve.formats.smps.writing.name_map import Spelling, line, number, plain_names
-from smpsolve.problem.distributions import DiscreteLaw
+from smpsolve.formats.smps.writing.name_map import NameMap, line, number, plain_names
+from smpsolve.problem.distributions import DiscreteDistribution
 from smpsolve.problem.problem import Problem
-from smpsolve.problem.randomness import Independent, Kind, Listed
+from smpsolve.problem.randomness import ExplicitTree, IndependentBlocks, Kind
 
 
 class StochText:
-    def __init__(self, problem: Problem, names: Spelling, periods: list[str]) -> None:
+    def __init__(self, problem: Problem, names: NameMap, periods: list[str]) -> None:
         self.problem, self.names, self.periods = problem, names, periods
 
     def lines(self) -> Iterator[str]:
         yield f"STOCH         {self.names.problem}\n"
         randomness = self.problem.randomness
-        if isinstance(randomness, Independent):
+        if isinstance(randomness, IndependentBlocks):
             yield from self._factors(randomness)
             yield from self._linear_factors(randomness)
         elif _has_exact_totals(randomness):
@@ -30,7 +30,7 @@ class StochText:
         yield from self._chances()
         yield "ENDATA\n"
 
-    def _factors(self, distribution: Independent) -> Iterator[str]:
+    def _factors(self, distribution: IndependentBlocks) -> Iterator[str]:
         section = ""
         for k, factor in enumerate(distribution.factors, start=1):
             wanted = "INDEP" if len(factor.entries) == 1 else "BLOCKS"
@@ -45,7 +45,7 @@ class StochText:
                     yield line(f"BLOCK{k}", period, number(probability), code="BL")
                     yield from self._entries(factor.entries, values)
 
-    def _scenarios(self, tree: Listed) -> Iterator[str]:
+    def _scenarios(self, tree: ExplicitTree) -> Iterator[str]:
         """Each scenario leaves the one before it, and lists all its data from there on."""
         yield "SCENARIOS     DISCRETE\n"
         entries = members(self.problem.entries.period, len(tree.levels))
@@ -65,7 +65,7 @@ class StochText:
             for t in range(leaves[s], len(path)):
                 yield from self._entries(entries[t], tree.levels[t].values[path[t][s]])
 
-    def _nodes(self, tree: Listed) -> Iterator[str]:
+    def _nodes(self, tree: ExplicitTree) -> Iterator[str]:
         yield "NODES\n"
         entries = members(self.problem.entries.period, len(tree.levels))
         above, taken = ["'ROOT'"], set[str]()
@@ -105,24 +105,26 @@ class StochText:
                     yield line("LEVEL", name, number(chance.level), code="JG")
                     yield from map(line, rows)
 
-    def _linear_factors(self, distribution: Independent) -> Iterator[str]:
+    def _linear_factors(self, distribution: IndependentBlocks) -> Iterator[str]:
         """Each as a LINTR block, after a DISTRIB section for its discrete components."""
         for k, factor in enumerate(distribution.linear, start=1):
-            names = [f"U{k}_{j}" for j in range(1, len(factor.laws) + 1)]
-            for name, law in zip(names, factor.laws, strict=True):
-                if isinstance(law, DiscreteLaw):
+            names = [f"U{k}_{j}" for j in range(1, len(factor.distributions) + 1)]
+            for name, marginal in zip(names, factor.distributions, strict=True):
+                if isinstance(marginal, DiscreteDistribution):
                     yield "DISTRIB       DISCRETE\n"
-                    pairs = zip(law.values, law.probability, strict=True)
+                    pairs = zip(marginal.values, marginal.probability, strict=True)
                     yield from (line(name, "", number(value), "", number(p)) for value, p in pairs)
             yield "BLOCKS        LINTR\n" + line(
                 f"LINEAR{k}", self.periods[factor.period], code="BL"
             )
             yield from self._entries(factor.entries, factor.shift)
-            for name, law, column in zip(names, factor.laws, factor.loading.T, strict=True):
+            for name, marginal, column in zip(
+                names, factor.distributions, factor.loading.T, strict=True
+            ):
                 stated = (
                     ()
-                    if isinstance(law, DiscreteLaw)
-                    else (law.name, number(law.first), "", number(law.second))
+                    if isinstance(marginal, DiscreteDistribution)
+                    else (marginal.name, number(marginal.first), "", number(marginal.second))
                 )
                 yield line(name, *stated, code="RV")
                 yield from self._entries(factor.entries[column != 0], column[column != 0])
@@ -146,7 +148,7 @@ class StochText:
         return line(*pair, number(value), *more, code=code)
 
 
-def _has_exact_totals(tree: Listed) -> bool:
+def _has_exact_totals(tree: ExplicitTree) -> bool:
     """Whether every node weighs the sum of its children, which is all that SCENARIOS can say."""
     totals = (np.bincount(level.parent, level.probability) for level in tree.levels[1:])
     return all(np.abs(total - 1).max() < 1e-12 for total in totals)

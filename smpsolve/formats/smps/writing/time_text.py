@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from smpsolve.formats.smps.writing.name_map import Spelling, line
+from smpsolve.formats.smps.writing.name_map import NameMap, line
 from smpsolve.problem.problem import Periods
 
 
-def time_lines(periods: Periods, names: Spelling, period_names: list[str]) -> Iterator[str]:
+def time_lines(periods: Periods, names: NameMap, period_names: list[str]) -> Iterator[str]:
     yield f"TIME          {names.problem}\n"
     in_order = all((np.diff(of) >= 0).all() for of in (periods.of_row, periods.of_column))
     if in_order and all(map(len, periods.columns)) and all(map(len, periods.rows[1:])):

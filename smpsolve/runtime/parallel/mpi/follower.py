@@ -6,20 +6,20 @@ from collections.abc import Callable
 from typing import Any
 
 from smpsolve.runtime.parallel.mpi.channel import Channel, Message, Reply, Tag, napping
-from smpsolve.runtime.parallel.ranks import Hosted, Ranks
+from smpsolve.runtime.parallel.ranks import PerRank, Ranks
 from smpsolve.runtime.parallel.subprocess import end_with_parent
 from smpsolve.runtime.parallel.workers import Workers
 from smpsolve.runtime.statistics import Statistics
 
 #: What this process holds for rank 0, by the keys that rank 0 gave.
-_held: dict[int, Hosted[Any]] = {}
+_held: dict[int, PerRank[Any]] = {}
 
 
 class Cancelled(BaseException):
     """Rank 0 no longer wants the work. No engine may take this for a failure of its own."""
 
 
-def held(key: int) -> Hosted[Any]:
+def held(key: int) -> PerRank[Any]:
     return _held[key]
 
 
@@ -45,7 +45,7 @@ class Follower(Ranks):
                     channel.send(0, Tag.REPLY, self._answer(calls))
 
     def keep(self, key: int, make: Callable[[Workers], object]) -> None:
-        _held[key] = Hosted(make(self.workers), self._channel.rank, self._channel.count)
+        _held[key] = PerRank(make(self.workers), self._channel.rank, self._channel.count)
 
     def release(self, key: int) -> None:
         _held.pop(key, None)

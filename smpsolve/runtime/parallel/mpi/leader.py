@@ -9,7 +9,7 @@ from typing import Any
 
 from smpsolve.runtime.parallel.mpi.channel import Channel, Reply, Tag, napping
 from smpsolve.runtime.parallel.mpi.follower import Follower, held
-from smpsolve.runtime.parallel.ranks import Held, Hosted, Item, Ranks, Value, do_nothing
+from smpsolve.runtime.parallel.ranks import Held, Item, PerRank, Ranks, Value, do_nothing
 from smpsolve.runtime.parallel.subprocess import end_with_parent
 from smpsolve.runtime.parallel.workers import Workers
 from smpsolve.runtime.statistics import Statistics
@@ -43,15 +43,15 @@ class Leader(Ranks):
             self.post(lambda follower: setattr(follower.workers, "count", wanted))
         return wanted or self._channel.cores
 
-    def host(self, own: Held, make: Callable[[Workers], Held]) -> Hosted[Held]:
+    def host(self, own: Held, make: Callable[[Workers], Held]) -> PerRank[Held]:
         if self.idle == 1:
-            return Hosted(own)
+            return PerRank(own)
         key = next(self._keys)
         self.post(lambda follower: follower.keep(key, make))
-        hosted = _OnEveryRank(own, self, key)
+        per_rank = _OnEveryRank(own, self, key)
         release = self._channel.pack(lambda follower: follower.release(key))
-        weakref.finalize(hosted, self._posted.append, release)
-        return hosted
+        weakref.finalize(per_rank, self._posted.append, release)
+        return per_rank
 
     def post(self, request: Request) -> None:
         self._posted.append(self._channel.pack(request))
@@ -63,7 +63,7 @@ class Leader(Ranks):
             values[0] = own()
         return values
 
-    def deal(
+    def map_dynamic(
         self,
         task: Callable[[Item], Value],
         items: Iterator[Item],
@@ -176,7 +176,7 @@ def _on_item(item: object) -> Request:
     return lambda follower: follower.task(item)
 
 
-class _OnEveryRank(Hosted[Held]):
+class _OnEveryRank(PerRank[Held]):
     def __init__(self, own: Held, leader: Leader, key: int) -> None:
         super().__init__(own, 0, leader.count)
         self._leader, self._key = leader, key
@@ -192,7 +192,7 @@ class _OnEveryRank(Hosted[Held]):
     ) -> list[Value]:
         return self._leader.each(lambda _: function(self.own), lambda: function(self.own), poll)
 
-    def deal(
+    def map_dynamic(
         self,
         function: Callable[[Held, Item], Value],
         items: Iterable[Item],
@@ -203,4 +203,4 @@ class _OnEveryRank(Hosted[Held]):
         def task(item: Item) -> Value:
             return function(self.own, item)
 
-        self._leader.deal(task, iter(items), receive, poll, between)
+        self._leader.map_dynamic(task, iter(items), receive, poll, between)
