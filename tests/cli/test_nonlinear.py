@@ -7,7 +7,7 @@ from importlib.resources import files
 import jsonschema
 import pytest
 
-from tests.nonlinear.models import GROWTH_A_ROUND, kelly
+from tests.methods.nonlinear.models import GROWTH_A_ROUND, kelly
 
 SCHEMA = json.loads((files("smpsolve") / "result.schema.json").read_text())
 

@@ -1,6 +1,6 @@
 """Kill solves at random moments, and check that each resumes, loses nothing and is right.
 
-    python scripts/kill_and_resume.py MANIFEST NAME [NAME ...] [--kills 20] [--rank-kills 1]
+    python benchmarks/kill_and_resume.py MANIFEST NAME [NAME ...] [--kills 20] [--rank-kills 1]
 
 The problems take turns. A resumed run has other workers or ranks than the killed one had.
 """

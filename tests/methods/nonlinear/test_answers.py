@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 import smpsolve
 from smpsolve import Smooth, Stage, build
 from smpsolve.generation.smooth_recourse import smooth_recourse
-from tests.nonlinear import models
-from tests.nonlinear.models import GROWTH_A_ROUND, SQP_SETTINGS, alone, kelly
-from tests.nonlinear.smooth_trees import smooth_tree
+from tests.methods.nonlinear import models
+from tests.methods.nonlinear.models import GROWTH_A_ROUND, SQP_SETTINGS, alone, kelly
+from tests.methods.nonlinear.smooth_trees import smooth_tree
 from tests.samples import DATA
 
 BOTH = pytest.mark.parametrize("method", ["interior", "sqp"])

@@ -1,6 +1,6 @@
 """Time MPI jobs at one worker a rank, and project a streamed tree's time on many ranks.
 
-python scripts/time_ranks.py MANIFEST NAME[:RANKS,...] ... [--project NAME]
+python benchmarks/time_ranks.py MANIFEST NAME[:RANKS,...] ... [--project NAME]
 """
 
 import argparse

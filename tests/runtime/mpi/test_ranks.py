@@ -24,7 +24,7 @@ SMPSOLVE = ("-m", "smpsolve")
     "cases", ["seeded_trees two_stages errors", "many_stages samples checkpoints"]
 )
 def test_ranks_give_the_answers_of_one_process(mpiexec, ranks, cases):
-    run = mpiexec(ranks, "-m", "tests.mpi.cases", *cases.split())
+    run = mpiexec(ranks, "-m", "tests.runtime.mpi.cases", *cases.split())
     assert (run.returncode, run.stdout.split()) == (0, cases.split()), run.stderr
 
 

@@ -1,6 +1,6 @@
 """Time saa and sd to a decision of equal quality.
 
-    python scripts/time_sampling.py CORE [CORE ...] [--within 0.001]
+    python benchmarks/time_sampling.py CORE [CORE ...] [--within 0.001]
 
 Each method runs with ever larger samples, two replications each. Every decision is priced on the
 same fresh outcomes, and is good enough once it costs within a share of the best that either finds.

@@ -1,6 +1,6 @@
 """Time the reader beside plain Python that only splits the same lines and converts their numbers.
 
-    python scripts/time_reading.py STOCH [--times N]
+    python benchmarks/time_reading.py STOCH [--times N]
 
 With --times, a SCENARIOS file is also read with its scenarios repeated N times over, to show how
 time and memory grow.

@@ -1,6 +1,6 @@
 """Solve the extensive form of a problem with another solver, and print its objective as JSON.
 
-    python scripts/peer.py PEER CORE [TIME STOCH]
+    python benchmarks/peer.py PEER CORE [TIME STOCH]
 
 A peer gets the same reader as smpsolve, and the scaling without which it is wrong: rows, columns
 and costs near 1, and the objective magnified so that small probabilities stay above its tolerances.

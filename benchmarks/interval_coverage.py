@@ -1,6 +1,6 @@
 """How often the sampling methods' 95% interval covers a known optimum.
 
-    python scripts/interval_coverage.py [--seeds 200] [--pgp2 STOCH] [--method M] [--samples N]
+    python benchmarks/interval_coverage.py [--seeds 200] [--pgp2 STOCH] [--method M] [--samples N]
 
 The interval runs from the lower estimate less its half-width to the upper plus its own.
 """

@@ -7,7 +7,7 @@ import pytest
 
 import smpsolve
 from smpsolve import Smooth, Stage, build
-from tests.nonlinear.models import alone, kelly, kelly_with, log_of_first
+from tests.methods.nonlinear.models import alone, kelly, kelly_with, log_of_first
 
 BOTH = pytest.mark.parametrize("method", ["interior", "sqp"])
 

@@ -1,6 +1,6 @@
 """Time the nonlinear engines on generated problems.
 
-    python scripts/time_nonlinear.py [logarithm] [sqp] [--scenarios 729,6561,65536] [--limit 300]
+    python benchmarks/time_nonlinear.py [logarithm] [sqp] [--scenarios 729,6561,65536] [--limit 300]
 
 Times are of whole processes. The KKT residuals of sqp and IPOPT are worked out here, from their
 values and multipliers: absolute, and given that each scenario is reached.

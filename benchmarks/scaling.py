@@ -1,6 +1,6 @@
 """Measure how smpsolve scales: with cores, with nodes, and from an empty start.
 
-python scripts/scaling.py MANIFEST [startup] [workers] [nodes] [newton] [node-call]
+python benchmarks/scaling.py MANIFEST [startup] [workers] [nodes] [newton] [node-call]
 """
 
 import subprocess
