@@ -32,7 +32,9 @@ _AUXILIARY_FORMS = 3
 # After a stop, a policy with more values than this is reported without being walked again.
 _CHECKED_AFTER_STOP = 50_000_000
 _DOUBTS = {
-    TerminationStatus.INFEASIBLE: "ended at a point of least violation, so there may be no feasible one",
+    TerminationStatus.INFEASIBLE: (
+        "ended at a point of least violation, so there may be no feasible one"
+    ),
     TerminationStatus.UNBOUNDED: "ran off to ever larger values, so the problem may be unbounded",
     TerminationStatus.STALLED: "stopped making progress",
     TerminationStatus.OPTIMAL: "stopped making progress",

@@ -25,8 +25,8 @@ class StageData:
     minimise    constant + cost'x + x'(hessian x)/2 + x'(coupling s)
     subject to  row_lower <= recourse x + technology s <= row_upper,  lower <= x <= upper
 
-    The state holds the earlier columns that this stage or a later one uses. ``functions`` add to the
-    objective and the rows.
+    The state holds the earlier columns that this stage or a later one uses. ``functions`` add to
+    the objective and the rows.
     """
 
     constant: RandomVector

@@ -18,7 +18,7 @@ from smpsolve.runtime.parallel.workers import Workers
 from smpsolve.subproblems.batch import NO_CURVATURE, Batch, Box, new_nodes, take_nodes
 from smpsolve.subproblems.compiled import LARGEST_NODE, CompiledSimplex
 from smpsolve.subproblems.hot_start import HotStart
-from smpsolve.subproblems.quadratic import guess_active_set
+from smpsolve.subproblems.quadratic import guess_active_set, solve_with_ipm
 
 # Chunks depend on the work alone, never on the workers, so that answers do not either.
 _MOST_CHUNKS = 16

@@ -122,7 +122,7 @@ def test_auto_falls_back_and_says_so(lying_engine):
     assert "extensive did not pass the check" in result.warnings[0]
 
 
-@pytest.mark.parametrize("claim", [TerminationStatus.INFEASIBLE, TerminationStatus.UNBOUNDED])
+@pytest.mark.parametrize("termination", [TerminationStatus.INFEASIBLE, TerminationStatus.UNBOUNDED])
 def test_a_false_status_is_not_passed_on(monkeypatch, termination):
     monkeypatch.setattr(extensive, "solve", lambda *_: MethodResult(termination))
     assert smpsolve.solve(smpsolve.read(DATA / "farmer"), "extensive").status == "failed"

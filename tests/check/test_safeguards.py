@@ -96,7 +96,7 @@ def test_an_outside_solvers_ray_is_checked(demand, most, ray, outcome):
 
 @pytest.mark.parametrize("integer", [False, True])
 def test_false_rays_do_not_cut_off_the_optimum(lies, monkeypatch, integer):
-    monkeypatch.setattr("smpsolve.driver.plan.split_rows", lambda problem: None)
+    monkeypatch.setattr("smpsolve.driver.plan.separate_recourse", lambda problem: None)
     demands = np.arange(1, 41)
     best = min(x + 3 * np.maximum(demands - x, 0).mean() for x in range(101))
     result = smpsolve.solve(shortage(demands, 50, integer), "nested")

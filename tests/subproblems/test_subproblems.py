@@ -69,7 +69,7 @@ def test_nodes_that_the_kernel_doubts_go_to_another_solver(monkeypatch, name, va
         return effort
 
     monkeypatch.setattr(compiled.CompiledSimplex, "solve", doubt_some)
-    monkeypatch.setattr(plan, "split_rows", lambda problem: None)
+    monkeypatch.setattr(plan, "separate_recourse", lambda problem: None)
     result = smpsolve.solve(smpsolve.read(DATA / name), "nested")
     assert (result.status, result.objective) == ("optimal", pytest.approx(value, rel=1e-6))
     assert result.statistics["nodal_solves"][back_end] > result.problem["nodes"] / 4

@@ -98,7 +98,7 @@ def lay_out(
         )
         widths = (form.size + form.states, form.size, sums[t + 1].shape[1], _sum_width(p), SUMS)
         stages.append([
-            BlockRange(p, blocks, orders, edges[t][k], edges[t][k + 1], k, *map(aligned_zeros, widths))
+            BlockRange(p, blocks, orders, *edges[t][k : k + 2], k, *map(aligned_zeros, widths))
             for k in range(len(edges[t]) - 1)
         ])  # fmt: skip
     return stages
