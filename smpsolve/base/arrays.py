@@ -72,11 +72,11 @@ def dot_rows(left: Floats, right: Floats) -> Floats:
 
 def add_at(total: Floats, places: Indices, table: Floats) -> None:
     """Add each column of ``table`` to the column of ``total`` at its place, unless that is -1."""
-    waiting = np.flatnonzero(places >= 0)
+    kept = np.flatnonzero(places >= 0)
     if np.array_equal(places, np.arange(total.shape[1])):
         total += table
-    elif len(waiting):
-        order = waiting[np.argsort(places[waiting], kind="stable")]
+    elif len(kept):
+        order = kept[np.argsort(places[kept], kind="stable")]
         starts = np.flatnonzero(np.diff(places[order], prepend=-1))
         terms = table.take(order, axis=1)
         sums = terms if len(starts) == len(order) else np.add.reduceat(terms, starts, axis=1)

@@ -22,7 +22,7 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path] = ()) -> None:
         with _failures_as_input_errors(path):
             if path.is_dir():
                 raise IsADirectoryError(0, "it is a folder")
-            draft = _draft(path)
+            draft = _draft_path(path)
             draft.touch()
             draft.unlink()
 
@@ -46,15 +46,15 @@ def remove_drafts(path: Path) -> None:
 
 
 @contextmanager
-def _atomic(path: Path, **how: Any) -> Iterator[Any]:
+def _atomic(path: Path, **open_arguments: Any) -> Iterator[Any]:
     with _failures_as_input_errors(path):
         if _is_stream(path):
-            with path.open(**how) as stream:
+            with path.open(**open_arguments) as stream:
                 yield stream
             return
-        draft = _draft(path)
+        draft = _draft_path(path)
         try:
-            with draft.open(**how) as file:
+            with draft.open(**open_arguments) as file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
@@ -70,7 +70,7 @@ def _target(path: Path) -> Path:
     return path.resolve()
 
 
-def _draft(path: Path) -> Path:
+def _draft_path(path: Path) -> Path:
     target = _target(path)
     return target.with_name(f".{target.name[:100]}.{os.getpid()}.part")
 

@@ -59,7 +59,7 @@ def rebalancing(
     )
     balance = np.vstack([np.hstack([one, none, -one, one]), fees])
     growth = [np.column_stack([r, np.full(len(r), _CASH_RETURN)]) for r in returns]
-    augmented = [g[:, :, None] * np.eye(count + 1, 3 * count + 1) for g in growth]
+    carried_forward = [g[:, :, None] * np.eye(count + 1, 3 * count + 1) for g in growth]
 
     def trading(t: int) -> Stage:
         rhs = np.eye(count + 1)[-1] * (t == 0)
@@ -67,7 +67,7 @@ def rebalancing(
         return Stage(
             np.zeros(3 * count + 1),
             matrix=balance,
-            technology=-augmented[t - 1] if t else None,
+            technology=-carried_forward[t - 1] if t else None,
             row_lower=rhs,
             row_upper=rhs,
             probability=probabilities[t - 1] if t else (1.0,),
@@ -75,7 +75,7 @@ def rebalancing(
             row_names=[f"KEEP_{row}_{t + 1}" for row in (*assets, "CASH")],
         )
 
-    worth = augmented[-1].sum(axis=1, keepdims=True)
+    worth = carried_forward[-1].sum(axis=1, keepdims=True)
     has_target = objective not in UTILITIES
     kept = slice(1 + has_target)
     valuation = Stage(

@@ -63,11 +63,11 @@ def mps_rows(lower: Floats, upper: Floats) -> tuple[Indices, Floats, Floats]:
         return np.fmax.reduce(error, axis=0, initial=0.0)
 
     upwards, downwards = rounding(lower, upper), rounding(upper, lower)
-    can_turn = (kind == RowKind.G) & (np.isfinite(upper) | np.isinf(lower)).all(axis=0)
-    turned = can_turn & (upwards > np.maximum(downwards, _NOTICEABLE))
-    if (np.where((kind == RowKind.G) & ~turned, upwards, downwards) > _HARMFUL).any():
+    can_flip = (kind == RowKind.G) & (np.isfinite(upper) | np.isinf(lower)).all(axis=0)
+    flipped = can_flip & (upwards > np.maximum(downwards, _NOTICEABLE))
+    if (np.where((kind == RowKind.G) & ~flipped, upwards, downwards) > _HARMFUL).any():
         raise ValueError("a row's limits differ too much in size; use inf where there is no limit")
-    return np.where(turned, RowKind.L, kind), np.where(turned, upper, rhs), width
+    return np.where(flipped, RowKind.L, kind), np.where(flipped, upper, rhs), width
 
 
 def integer_mask(given: Any, outcomes: int, size: int) -> Flags:

@@ -71,12 +71,12 @@ def build(stages: Sequence[Stage], *, maximize: bool = False, name: str = "probl
     stages = list(stages)
     if not stages:
         raise InputError("a problem needs at least one stage")
-    parts: list[_Part] = []
+    parts: list[_CheckedStage] = []
     for t, stage in enumerate(stages):
         if not isinstance(stage, Stage):
             raise InputError(f"stage {t + 1} is a {type(stage).__name__}, not a Stage")
         try:
-            parts.append(_Part(stage, parts))
+            parts.append(_CheckedStage(stage, parts))
         except (ValueError, TypeError) as error:
             raise InputError(f"stage {t + 1}: {error}") from None
 
@@ -137,10 +137,10 @@ class _Table:
     values: Floats
 
 
-class _Part:
+class _CheckedStage:
     """A stage's arrays, checked, and numbered as in the whole core."""
 
-    def __init__(self, stage: Stage, earlier: list["_Part"]) -> None:
+    def __init__(self, stage: Stage, earlier: list["_CheckedStage"]) -> None:
         self.t = len(earlier)
         self.probability = np.atleast_1d(arguments.numbers("probability", stage.probability))
         self.outcomes = len(self.probability)
@@ -181,14 +181,14 @@ class _Part:
                 none, columns, arguments.limit("upper", stage.upper, *shape, np.inf)
             ),
         }
-        reach = (
+        linked_columns = (
             first
             if linking and linking[0].shape[1] == first
             else sum(p.columns for p in earlier[-1:])
         )
         parts = (
             self._entries("matrix", own, rows, columns),
-            self._entries("technology", linking, rows, np.arange(first - reach, first)),
+            self._entries("technology", linking, rows, np.arange(first - linked_columns, first)),
         )
         self.tables[Kind.COEFFICIENT] = _Table(
             *(
@@ -204,7 +204,7 @@ class _Part:
         self.tables[Kind.QUADRATIC] = _Table(
             whole.row[kept], whole.column[kept], whole.values[:, kept]
         )
-        self._attach(stage, earlier, rows, columns)
+        self._bind_functions(stage, earlier, rows, columns)
         self.column_names = self._names("column", stage.column_names, self.columns)
         self.row_names = self._names("row", stage.row_names, self.rows)
 
@@ -219,8 +219,8 @@ class _Part:
             values.append(table.values[:, varies])
         return Entries(*map(np.concatenate, zip(*entries, strict=True))), np.hstack(values)
 
-    def _attach(
-        self, stage: Stage, earlier: list["_Part"], rows: Indices, columns: Indices
+    def _bind_functions(
+        self, stage: Stage, earlier: list["_CheckedStage"], rows: Indices, columns: Indices
     ) -> None:
         """Make ``functions``, and the table of their data."""
         self.functions: list[BoundCallable] = []
@@ -244,20 +244,20 @@ class _Part:
 
     def _check_outcomes(self, nodes_above: int) -> None:
         parent = np.zeros(self.outcomes, np.int64) if self.parent is None else self.parent
-        families = 1 if self.parent is None else nodes_above
-        self.nodes = self.outcomes * nodes_above // families
+        parents = 1 if self.parent is None else nodes_above
+        self.nodes = self.outcomes * nodes_above // parents
         if self.probability.ndim != 1 or not (self.probability > 0).all():
             raise ValueError("probability must be a list of positive numbers")
         if self.t == 0 and self.outcomes != 1:
             raise ValueError("the first stage must have exactly one outcome")
         if (
             parent.shape != (self.outcomes,)
-            or (np.diff(parent, prepend=0, append=families - 1) < 0).any()
+            or (np.diff(parent, prepend=0, append=parents - 1) < 0).any()
         ):
             raise ValueError(
-                f"parent must give each outcome one of nodes 0 to {families - 1}, in order"
+                f"parent must give each outcome one of nodes 0 to {parents - 1}, in order"
             )
-        totals = np.bincount(parent, self.probability, families)
+        totals = np.bincount(parent, self.probability, parents)
         for total in totals[np.abs(totals - 1) > _PROBABILITY_TOLERANCE][:1]:
             raise ValueError(f"the probabilities of a node's children add up to {total:.8g}, not 1")
 
@@ -303,18 +303,20 @@ def _distinct_names(what: str, names: list[str]) -> list[str]:
     return names
 
 
-def _randomness(parts: list[_Part], tables: list[Floats]) -> IndependentBlocks | ExplicitTree:
+def _randomness(
+    parts: list[_CheckedStage], tables: list[Floats]
+) -> IndependentBlocks | ExplicitTree:
     pairs = list(zip(parts, tables, strict=True))
     if all(part.parent is None for part in parts):
         first = offsets(np.array([table.shape[1] for table in tables]))
-        factors = (
+        blocks = (
             RandomBlock(
                 part.t, np.arange(first[part.t], first[part.t + 1]), part.probability, table
             )
             for part, table in pairs
             if table.shape[1]
         )
-        return IndependentBlocks(len(parts), tuple(factors))
+        return IndependentBlocks(len(parts), tuple(blocks))
     levels, named = [], 0
     for part, table in pairs:
         parent, outcome = np.divmod(np.arange(part.nodes), part.outcomes)

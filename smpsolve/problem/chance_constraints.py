@@ -13,7 +13,7 @@ from smpsolve.problem.distributions import DiscreteDistribution, Distribution
 #: that integral's error.
 SUM_TOLERANCE = 1e-9
 INTEGRAL_TOLERANCE = 1e-5
-_REACHED = 1e-7
+_ACTIVITY_TOLERANCE = 1e-7
 _EDGE = 1e-15
 _INTEGRATION_POINTS = 200_000
 
@@ -49,15 +49,17 @@ class Marginal:
         return self.shift + self.scale * float(own[0])
 
     def probability(self, activity: Floats) -> float:
-        reach = activity[0] + _REACHED * max(1.0, abs(activity[0]))
+        covered = activity[0] + _ACTIVITY_TOLERANCE * max(1.0, abs(activity[0]))
         if isinstance(self.distribution, DiscreteDistribution):
-            chances = self.distribution.probability
-            return float(chances[self.distribution.values <= reach].sum() / chances.sum())
+            probabilities = self.distribution.probability
+            return float(
+                probabilities[self.distribution.values <= covered].sum() / probabilities.sum()
+            )
         from scipy.optimize import brentq
 
-        if not self.quantile(_EDGE) < reach < self.quantile(1 - _EDGE):
-            return float(reach > self.quantile(_EDGE))
-        return float(brentq(lambda level: self.quantile(level) - reach, _EDGE, 1 - _EDGE))
+        if not self.quantile(_EDGE) < covered < self.quantile(1 - _EDGE):
+            return float(covered > self.quantile(_EDGE))
+        return float(brentq(lambda level: self.quantile(level) - covered, _EDGE, 1 - _EDGE))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,7 @@ class JointNormal:
     correlation: Floats
 
     def probability(self, activity: Floats) -> float:
-        return _orthant((activity - self.mean) / self.deviation, self.correlation)
+        return _normal_cdf((activity - self.mean) / self.deviation, self.correlation)
 
     def gradient(self, activity: Floats) -> Floats:
         """Each component is a density, times the others' probability given that one."""
@@ -80,11 +82,11 @@ class JointNormal:
             spread = np.sqrt(np.maximum(given.diagonal(), 1e-12))
             given /= np.outer(spread, spread)
             np.fill_diagonal(given, 1.0)
-            gradient[i] *= _orthant((z[others] - r * z[i]) / spread, given)
+            gradient[i] *= _normal_cdf((z[others] - r * z[i]) / spread, given)
         return gradient
 
 
-def _orthant(z: Floats, correlation: Floats) -> float:
+def _normal_cdf(z: Floats, correlation: Floats) -> float:
     """Genz's integration, with the same points each time so that a solve is repeatable."""
     from scipy.stats import multivariate_normal
 

@@ -30,11 +30,13 @@ class Distribution:
             )
         if self.second < 0:
             return "its variance is negative"
-        is_vast = self.name == "LOGNORM" and self.first + 9 * math.sqrt(self.second) > math.log(
+        overflows = self.name == "LOGNORM" and self.first + 9 * math.sqrt(self.second) > math.log(
             1e20
         )
         return (
-            "its values would overflow; give the logarithm's mean and variance" if is_vast else None
+            "its values would overflow; give the logarithm's mean and variance"
+            if overflows
+            else None
         )
 
     @property

@@ -61,8 +61,8 @@ class IndependentBlocks:
     def branch_counts(self) -> list[int]:
         """For each period, the number of children of a node in the period before."""
         sizes: list[list[int]] = [[] for _ in range(self.periods)]
-        for factor in self.factors:
-            sizes[factor.period].append(len(factor.probability))
+        for block in self.factors:
+            sizes[block.period].append(len(block.probability))
         return [math.prod(outcomes) for outcomes in sizes]
 
     def node_counts(self) -> list[int]:

@@ -11,7 +11,7 @@ import numpy as np
 from smpsolve.base.arrays import Floats, Indices
 
 # Users' functions need not be safe for threads.
-_one_at_a_time = threading.RLock()
+_call_lock = threading.RLock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +125,7 @@ class UserFunction:
         stated = self.smooth.data
         own = None if stated is None else data.reshape(len(u), *np.shape(stated)[1:]).copy()
         try:
-            with _one_at_a_time:
+            with _call_lock:
                 answer = np.asarray(getattr(self.smooth, name)(u.copy(), own))
             answer = answer.astype(float, casting="same_kind", copy=False)
         except Exception as error:

@@ -100,9 +100,11 @@ class Separable:
             return always != is_concave, (always == is_concave) | (
                 (p == 0) & (self.kind == TermKind.EXP)
             )
-        bend, is_odd = p * (p - 1), p % 2 == 1
-        convex = np.where(is_odd, low >= 0, bend >= 0)
-        return convex | (bend == 0), np.where(is_odd, high <= 0, bend <= 0) | (bend == 0)
+        curvature, is_odd = p * (p - 1), p % 2 == 1
+        convex = np.where(is_odd, low >= 0, curvature >= 0)
+        return convex | (curvature == 0), np.where(is_odd, high <= 0, curvature <= 0) | (
+            curvature == 0
+        )
 
     def growth(self) -> tuple[Flags, Flags, Flags]:
         """Whether each term outgrows any line to the left, and to the right; and whether it grows

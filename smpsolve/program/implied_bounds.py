@@ -27,12 +27,14 @@ def implied_bounds(system: Templates) -> tuple[Floats, Floats]:
         before = np.concatenate([lower, upper])
         for low, high, limit in sides:
             terms = least_products(low, high, lower[column], upper[column])
-            is_open = np.isinf(terms)
-            finite = np.where(is_open, 0.0, terms)
+            is_infinite = np.isinf(terms)
+            finite = np.where(is_infinite, 0.0, terms)
             margin = _ROUNDING * (sum_by(row, np.abs(finite), rows) + np.abs(limit))
-            room = (limit + margin - sum_by(row, finite, rows))[row] + finite
-            is_usable = (sum_by(row, is_open * 1.0, rows)[row] == is_open) & np.isfinite(room)
-            ends = room / low, room / high
+            slack = (limit + margin - sum_by(row, finite, rows))[row] + finite
+            is_usable = (sum_by(row, is_infinite * 1.0, rows)[row] == is_infinite) & np.isfinite(
+                slack
+            )
+            ends = slack / low, slack / high
             capped, floored = is_usable & (low > 0), is_usable & (high < 0)
             np.minimum.at(upper, column[capped], np.maximum(*ends)[capped])
             np.maximum.at(lower, column[floored], np.minimum(*ends)[floored])

@@ -136,7 +136,7 @@ class FunctionValues:
         for name, evaluate, outputs in tables:
             table = evaluate()
             for k, j in np.argwhere(~np.isfinite(table))[:1]:
-                cause = f"its {name} is {table[k, j]} at {self._spelt(k, outputs[j])}"
+                cause = f"its {name} is {table[k, j]} at {self._format_arguments(k, outputs[j])}"
                 return self.function.fault(self.nodes, k, outputs[j], cause)
         return None
 
@@ -156,7 +156,7 @@ class FunctionValues:
                         high = middle
                 raise self.function.fault(self.nodes, low, 0, str(failure)) from failure.__cause__
 
-    def _spelt(self, k: int, output: int) -> str:
+    def _format_arguments(self, k: int, output: int) -> str:
         if isinstance(self.function.formula, Separable):
             return f"{self.u[k, output]:.6g}"
         return np.array2string(

@@ -35,7 +35,7 @@ class NonlinearBuilder:
     def data_used(self, t: int) -> Indices:
         return np.concatenate([self._terms.row[:0], *(each.data for each in self._functions(t))])
 
-    def wired(
+    def with_functions(
         self, tree: Tree, t: int, stage: StageData, state: Indices, data: RandomVector
     ) -> StageData:
         """The stage with its curves, and with the terms' domains as bounds. Call it in order."""
@@ -43,8 +43,8 @@ class NonlinearBuilder:
         self._require_domains(tree, t, stage)
         stage = replace(stage, lower=RandomVector.combine(np.maximum, stage.lower, self._edge[own]))
         self._low[own], self._high[own] = stage.lower.least(), stage.upper.greatest()
-        supplied = (self._supplied(t, state, each, data) for each in self._functions(t))
-        return replace(stage, functions=(*self._separable(t, state), *supplied))
+        user_functions = (self._user_function(t, state, each, data) for each in self._functions(t))
+        return replace(stage, functions=(*self._separable(t, state), *user_functions))
 
     def _functions(self, t: int) -> list[BoundCallable]:
         of_column = self.problem.periods.of_column
@@ -65,7 +65,7 @@ class NonlinearBuilder:
                 start = well_inside(0.0, low, high, 1 / np.maximum(np.abs(own.parameter), 1 / size))
             convex, concave = function.shapes(low, high)
             factor = own.coefficient * np.where(own.row == OBJECTIVE, self.problem.sign, 1.0)
-            yield self._curve(
+            yield self._bound_function(
                 t,
                 state,
                 own.column,
@@ -82,13 +82,16 @@ class NonlinearBuilder:
                 ],
             )
 
-    def _supplied(
-        self, t: int, state: Indices, attached: BoundCallable, data: RandomVector
+    def _user_function(
+        self, t: int, state: Indices, bound: BoundCallable, data: RandomVector
     ) -> NonlinearFunction:
-        smooth, columns, rows, own_data, start = attached
-        is_objective, vouched = rows[0] == OBJECTIVE, np.full(len(rows), bool(smooth.convex))
+        smooth, columns, rows, own_data, start = bound
+        is_objective, declared_convex = (
+            rows[0] == OBJECTIVE,
+            np.full(len(rows), bool(smooth.convex)),
+        )
         label = "the objective function" if is_objective else "the constraint function"
-        return self._curve(
+        return self._bound_function(
             t,
             state,
             columns,
@@ -98,12 +101,12 @@ class NonlinearBuilder:
             edge=np.full(len(columns), -np.inf),
             start=start,
             factor=np.full(len(rows), self.problem.sign if is_objective else 1.0),
-            is_convex=vouched,
-            is_concave=vouched,
+            is_convex=declared_convex,
+            is_concave=declared_convex,
             labels=[(label, None)] * len(rows),
         )
 
-    def _curve(
+    def _bound_function(
         self, t: int, state: Indices, columns: Indices, rows: Indices, **rest: Any
     ) -> NonlinearFunction:
         periods = self.problem.periods

@@ -70,9 +70,9 @@ class StageData:
         """Whether the same multipliers are dual feasible in every branch."""
         if self.functions:
             return False
-        fields = (self.cost, self.recourse.values, self.hessian.values, self.coupling.values)
+        vectors = (self.cost, self.recourse.values, self.hessian.values, self.coupling.values)
         sides = (self.lower, self.upper, self.row_lower, self.row_upper)
-        return not (any(f.is_random for f in fields) or any(s.has_infinite_draws for s in sides))
+        return not (any(f.is_random for f in vectors) or any(s.has_infinite_draws for s in sides))
 
     @property
     def curved_rows(self) -> Flags:

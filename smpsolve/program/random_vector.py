@@ -53,30 +53,30 @@ class RandomVector:
         return RandomVector.of(table[0], np.arange(table.shape[1]), table)
 
     @staticmethod
-    def join(fields: Sequence["RandomVector"]) -> "RandomVector":
+    def join(vectors: Sequence["RandomVector"]) -> "RandomVector":
         """The fields end to end."""
-        base = np.concatenate([field.base for field in fields])
-        starts = offsets(np.array([len(field) for field in fields]))
-        random = [(start, f) for start, f in zip(starts, fields, strict=False) if f.is_random]
+        base = np.concatenate([vector.base for vector in vectors])
+        starts = offsets(np.array([len(vector) for vector in vectors]))
+        random = [(start, f) for start, f in zip(starts, vectors, strict=False) if f.is_random]
         if not random:
             return RandomVector.fixed(base)
-        positions = np.concatenate([start + field.random for start, field in random])
-        return RandomVector(base, positions, np.hstack([field.draws for _, field in random]))
+        positions = np.concatenate([start + vector.random for start, vector in random])
+        return RandomVector(base, positions, np.hstack([vector.draws for _, vector in random]))
 
     @staticmethod
     def combine(
         operation: Callable[..., Floats], *operands: "RandomVector | Floats | Indices"
     ) -> "RandomVector":
         """Apply an elementwise operation, branch by branch. A plain array is the same in all."""
-        fields = [
+        vectors = [
             f if isinstance(f, RandomVector) else RandomVector.fixed(f.astype(float))
             for f in operands
         ]
-        base = operation(*(field.base for field in fields))
-        positions = distinct(np.concatenate([field.random for field in fields]))
+        base = operation(*(vector.base for vector in vectors))
+        positions = distinct(np.concatenate([vector.random for vector in vectors]))
         if not len(positions):
             return RandomVector.fixed(base)
-        draws = operation(*(field._columns(positions) for field in fields))
+        draws = operation(*(vector._columns(positions) for vector in vectors))
         return RandomVector.of(base, positions, draws)
 
     def __len__(self) -> int:

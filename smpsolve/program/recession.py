@@ -19,21 +19,21 @@ def far_out(program: Program) -> list[tuple[StageData, Flags]]:
     stages, held = [], np.zeros(0, bool)
     for stage in reversed(program.stages):
         # To the left and to the right, for the state followed by the columns.
-        stops = np.zeros((2, stage.states + stage.columns), bool)
-        stops[:, stage.state_index[held]] = True
-        unending = np.zeros(stage.columns, bool)
+        blocked = np.zeros((2, stage.states + stage.columns), bool)
+        blocked[:, stage.state_index[held]] = True
+        sublinear_gain = np.zeros(stage.columns, bool)
         for function in stage.functions:
             left = right = own = function.column != ELSEWHERE
             if isinstance(function.formula, Separable) and not function.is_in_rows:
-                left, right, slowly = function.formula.growth()
-                right = right | (slowly & (function.factor > 0))
-                unending[function.column[own & slowly & (function.factor < 0)]] = True
-            stops[0, stage.states + function.column[own & left]] = True
-            stops[1, stage.states + function.column[own & right]] = True
-            stops[:, function.state[function.state != ELSEWHERE]] = True
-        held, (left, right) = stops[0, : stage.states], stops[:, stage.states :]
+                left, right, sublinear = function.formula.growth()
+                right = right | (sublinear & (function.factor > 0))
+                sublinear_gain[function.column[own & sublinear & (function.factor < 0)]] = True
+            blocked[0, stage.states + function.column[own & left]] = True
+            blocked[1, stage.states + function.column[own & right]] = True
+            blocked[:, function.state[function.state != ELSEWHERE]] = True
+        held, (left, right) = blocked[0, : stage.states], blocked[:, stage.states :]
         lower, upper = stage.lower.overridden(left, 0.0), stage.upper.overridden(right, 0.0)
-        stages.append((replace(stage, lower=lower, upper=upper, functions=()), unending))
+        stages.append((replace(stage, lower=lower, upper=upper, functions=()), sublinear_gain))
     return stages[::-1]
 
 

@@ -74,11 +74,13 @@ def scaled_stage(
         technology=stage.technology.scaled(row, state),
         hessian=stage.hessian.scaled(column / unit, column),
         coupling=stage.coupling.scaled(column / unit, state),
-        functions=tuple(_scaled_curve(function, row, column, unit) for function in stage.functions),
+        functions=tuple(
+            _scaled_function(function, row, column, unit) for function in stage.functions
+        ),
     )
 
 
-def _scaled_curve(
+def _scaled_function(
     function: NonlinearFunction, row: Floats, column: Floats, unit: float
 ) -> NonlinearFunction:
     """The last entry appended serves a constant argument, or the objective."""

@@ -58,47 +58,47 @@ def stage_program(problem: Problem) -> Program:
     terms = members(ends.max(axis=0), len(periods))
 
     stages: list[StageData] = []
-    state, wiring, states_and_data = NO_INDICES, NonlinearBuilder(problem), []
+    state, nonlinear, states_and_data = NO_INDICES, NonlinearBuilder(problem), []
     for t in reversed(range(len(periods))):
         entries = Entries(*(array[tabulated.entries[t]] for array in problem.entries))
         draws = _Draws(entries, tabulated.tables[t])
         matrix = draws.matrix(Kind.COEFFICIENT, core.matrix, coefficients[t], (height, width))
         triangle = draws.matrix(Kind.QUADRATIC, core.quadratic, terms[t], (width, width))
-        stage, state = _cut_stage(
+        stage, state = _build_stage(
             problem,
             t,
             draws,
             matrix,
-            _mirrored(triangle, problem.sign),
+            _symmetric(triangle, problem.sign),
             state,
-            wiring.columns_used(t),
+            nonlinear.columns_used(t),
         )
         stages.append(stage)
-        states_and_data.append((state, draws.vector(Kind.DATUM, core.data, wiring.data_used(t))))
+        states_and_data.append((state, draws.vector(Kind.DATUM, core.data, nonlinear.data_used(t))))
     stages.reverse()
     for t, own in enumerate(reversed(states_and_data)) if core.is_nonlinear else ():
-        stages[t] = wiring.wired(tabulated.tree, t, stages[t], *own)
+        stages[t] = nonlinear.with_functions(tabulated.tree, t, stages[t], *own)
 
     constant_is_random = (problem.entries.kind == Kind.CONSTANT).any()
     offset = 0.0 if constant_is_random else problem.sign * core.constant
     return Program(tabulated.tree, tuple(stages), offset)
 
 
-def _cut_stage(
+def _build_stage(
     problem: Problem,
     t: int,
     draws: _Draws,
     matrix: RandomMatrix,
     quadratic: RandomMatrix,
     needed: Indices,
-    curved: Indices,
+    nonlinear_columns: Indices,
 ) -> tuple[StageData, Indices]:
     """Stage t, and the core's columns in its state, given those that later stages need."""
     core, periods = problem.core, problem.periods
     rows, columns = periods.rows[t], periods.columns[t]
-    used = distinct(np.concatenate([needed, curved, matrix.column, quadratic.column]))
+    used = distinct(np.concatenate([needed, nonlinear_columns, matrix.column, quadratic.column]))
     state = used[periods.of_column[used] < t]
-    passed = np.where(
+    state_index = np.where(
         periods.of_column[needed] < t,
         np.searchsorted(state, needed),
         np.searchsorted(columns, needed) + len(state),
@@ -115,23 +115,23 @@ def _cut_stage(
         cost=draws.vector(Kind.COST, core.cost, columns).scaled(problem.sign),
         lower=draws.vector(Kind.LOWER, core.lower, columns),
         upper=draws.vector(Kind.UPPER, core.upper, columns),
-        row_lower=RandomVector.combine(lambda b, room: -_reach(-b, room), rhs, below),
-        row_upper=RandomVector.combine(_reach, rhs, above),
+        row_lower=RandomVector.combine(lambda b, room: -_row_limit(-b, room), rhs, below),
+        row_upper=RandomVector.combine(_row_limit, rhs, above),
         recourse=matrix.submatrix(rows, columns),
         technology=matrix.submatrix(rows, state),
         hessian=quadratic.submatrix(columns, columns),
         coupling=quadratic.submatrix(columns, state),
-        state_index=passed,
+        state_index=state_index,
     )
     return stage, state
 
 
-def _reach(rhs: Floats, room: Floats) -> Floats:
+def _row_limit(rhs: Floats, room: Floats) -> Floats:
     """rhs + room, where unlimited room prevails even over an infinite right-hand side."""
     return np.where(np.isinf(room), 0.0, rhs) + room
 
 
-def _mirrored(triangle: RandomMatrix, sign: float) -> RandomMatrix:
+def _symmetric(triangle: RandomMatrix, sign: float) -> RandomMatrix:
     other = triangle.take(np.flatnonzero(triangle.row != triangle.column)).transposed
     whole = RandomMatrix.overlay(triangle.shape, [triangle, other])
     return RandomMatrix(whole.shape, whole.row, whole.column, whole.values.scaled(sign))

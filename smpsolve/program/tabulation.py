@@ -33,26 +33,26 @@ def tabulate(problem: Problem) -> Tabulated:
         )
     entries = members(problem.entries.period, problem.stages)
     if isinstance(problem.randomness, ExplicitTree):
-        stages = _merge_equal_futures(problem.randomness)
+        stages = _merge_equal_subtrees(problem.randomness)
     else:
-        stages = _multiply_out(problem, problem.randomness, entries)
+        stages = _product_of_blocks(problem, problem.randomness, entries)
     tree = Tree(tuple(transitions for transitions, _ in stages), problem.node_counts)
     return Tabulated(tree, entries, [table for _, table in stages])
 
 
-def _multiply_out(
+def _product_of_blocks(
     problem: Problem, distribution: IndependentBlocks, entries: list[Indices]
 ) -> list[tuple[Transitions, Floats]]:
     """A future is an outcome of the factors that are known already and still have an effect."""
     period = problem.entries.period
     revealed: list[list[RandomBlock]] = [[] for _ in entries]
-    for factor in distribution.factors:
-        revealed[factor.period].append(factor)
-    last_effect = {factor: period[factor.entries].max(initial=0) for factor in distribution.factors}
+    for block in distribution.factors:
+        revealed[block.period].append(block)
+    last_effect = {block: period[block.entries].max(initial=0) for block in distribution.factors}
 
     pending: list[list[RandomBlock]] = [[]]
     for t, new in enumerate(revealed):
-        pending.append([factor for factor in pending[t] + new if last_effect[factor] > t])
+        pending.append([block for block in pending[t] + new if last_effect[block] > t])
     sizes = [_outcomes(pending[t] + new) for t, new in enumerate(revealed)]
     values = sum(size * (len(own) + 2) for size, own in zip(sizes, entries, strict=True))
     scenarios = format_count(problem.scenarios)
@@ -63,17 +63,17 @@ def _multiply_out(
         table = np.empty((size, len(entries[t])))
         probability, graph_node = np.ones(size), np.zeros(size, np.int64)
         stride = size
-        for factor in pending[t] + new:
-            count = len(factor.probability)
+        for block in pending[t] + new:
+            count = len(block.probability)
             stride //= count
             outcome = np.tile(np.repeat(np.arange(count), stride), size // (stride * count))
-            own = period[factor.entries] == t
-            table[:, np.searchsorted(entries[t], factor.entries[own])] = factor.values[:, own][
+            own = period[block.entries] == t
+            table[:, np.searchsorted(entries[t], block.entries[own])] = block.values[:, own][
                 outcome
             ]
-            if factor.period == t:
-                probability *= factor.probability[outcome]
-            if last_effect[factor] > t:
+            if block.period == t:
+                probability *= block.probability[outcome]
+            if last_effect[block] > t:
                 graph_node = graph_node * count + outcome
         start = np.arange(0, size + 1, _outcomes(new))
         stages.append((Transitions(start, probability, graph_node), table))
@@ -81,17 +81,17 @@ def _multiply_out(
 
 
 def _outcomes(factors: list[RandomBlock]) -> int:
-    return math.prod(len(factor.probability) for factor in factors)
+    return math.prod(len(block.probability) for block in factors)
 
 
-def _merge_equal_futures(listed: ExplicitTree) -> list[tuple[Transitions, Floats]]:
+def _merge_equal_subtrees(listed: ExplicitTree) -> list[tuple[Transitions, Floats]]:
     """Keep one future for each of the last stages whose nodes all have the same subtree."""
     stages = []
     shared = True
     for level in reversed(listed.levels):
         counts = np.bincount(level.parent)
         graph_node = np.zeros_like(level.parent) if shared else np.arange(len(level.parent))
-        shared = shared and _families_are_alike(level, counts)
+        shared = shared and _children_are_identical(level, counts)
         if shared:
             first = slice(counts[0])
             stages.append((Transitions.single(level.probability[first]), level.values[first]))
@@ -102,7 +102,7 @@ def _merge_equal_futures(listed: ExplicitTree) -> list[tuple[Transitions, Floats
     return stages[::-1]
 
 
-def _families_are_alike(level: ExplicitNodes, counts: Indices) -> bool:
+def _children_are_identical(level: ExplicitNodes, counts: Indices) -> bool:
     if (counts != counts[0]).any():
         return False
     probability = level.probability.reshape(len(counts), -1)

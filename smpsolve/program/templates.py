@@ -24,8 +24,8 @@ class Summary:
     typical: Floats
 
     @staticmethod
-    def of(fields: list[RandomVector]) -> "Summary":
-        parts = ((f.least(), f.greatest(), f.typical_magnitude()) for f in fields)
+    def of(vectors: list[RandomVector]) -> "Summary":
+        parts = ((f.least(), f.greatest(), f.typical_magnitude()) for f in vectors)
         return Summary(*map(np.concatenate, zip(*parts, strict=True)))
 
     @staticmethod

@@ -16,9 +16,9 @@ import numpy as np
 from smpsolve.base.arrays import Flags, Floats, Indices, offsets, sum_by
 from smpsolve.program.templates import Summary, Templates
 
-_MOST_STEPS = 200
+_MAX_CG_STEPS = 200
 # The fit ends once no row or column would move by more than this many bits.
-_CLOSE_ENOUGH = 0.02
+_CG_TOLERANCE_BITS = 0.02
 # An entry that misses the fit by more bits than this is an outlier, and is given less weight.
 _OUTLIER_BITS = 5.0
 _REWEIGHTINGS = 3
@@ -44,11 +44,13 @@ def natural_units(system: Templates, integer: Flags | None = None) -> Units:
     # Rows and then columns are the vertices of a graph, whose edges are the entries.
     tail, head = system.row[fitted], rows + system.column[fitted]
     bits = _robust_fit(tail, head, np.log2(size[fitted]), rows + columns)
-    part = _components(tail, head, rows + columns)
+    component = _components(tail, head, rows + columns)
 
-    required, allowed = _size_evidence(system, integer)
+    required, allowed = _size_hints(system, integer)
     level, ceiling = (
-        _quantiles(part[vertex], np.log2(value) - bits[vertex], share, len(part))[part]
+        _quantiles(component[vertex], np.log2(value) - bits[vertex], share, len(component))[
+            component
+        ]
         for (vertex, value), share in ((required, 0.5), (allowed, 0.25))
     )
     is_required = ~np.isnan(level)
@@ -56,7 +58,9 @@ def natural_units(system: Templates, integer: Flags | None = None) -> Units:
     level[rows:][integer] = 0.0
 
     objective = _objective_bits(system, (bits + level)[rows:], ~np.isnan(level[rows:]))
-    by_cost = _level_by_cost(system, bits[rows:], part[rows:], objective, len(part))[part]
+    by_cost = _level_by_cost(system, bits[rows:], component[rows:], objective, len(component))[
+        component
+    ]
     level = np.where(is_required, level, np.fmin(level, by_cost + _COSTLY_BITS * ~np.isnan(level)))
     level[rows:][integer] = 0.0
     sizes = 2.0 ** (bits + np.nan_to_num(level)).round()
@@ -85,9 +89,9 @@ def _fit(tail: Indices, head: Indices, difference: Floats, weight: Floats, bits:
     degree = np.maximum(sum_by(tail, weight, vertices) + sum_by(head, weight, vertices), 1e-9)
     residual = divergence(difference - bits[tail] + bits[head])
     direction, previous = np.zeros(vertices), 1.0
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_CG_STEPS):
         move = residual / degree
-        if np.abs(move).max(initial=0.0) <= _CLOSE_ENOUGH:
+        if np.abs(move).max(initial=0.0) <= _CG_TOLERANCE_BITS:
             break
         norm = float(residual @ move)
         direction = move + norm / previous * direction
@@ -108,10 +112,10 @@ def _components(tail: Indices, head: Indices, vertices: int) -> Indices:
     return label
 
 
-_Evidence = tuple[Indices, Floats]
+_SizeHints = tuple[Indices, Floats]
 
 
-def _size_evidence(system: Templates, integer: Flags) -> tuple[_Evidence, _Evidence]:
+def _size_hints(system: Templates, integer: Flags) -> tuple[_SizeHints, _SizeHints]:
     """The vertices and sizes of the data that require activity, and of those that only allow it.
 
     A demand of 500 shows that values are about 500. A capacity of 500 shows only that they are
@@ -154,14 +158,14 @@ def _objective_bits(system: Templates, column_bits: Floats, is_sized: Flags) -> 
 
 
 def _level_by_cost(
-    system: Templates, column_bits: Floats, part: Indices, objective: float, parts: int
+    system: Templates, column_bits: Floats, component: Indices, objective: float, components: int
 ) -> Floats:
     """For each part, the level at which its costs would be of the objective's size."""
     with np.errstate(divide="ignore"):
         linear = objective - np.log2(system.cost.typical)
         level = np.minimum(linear, (objective - np.log2(system.curvature)) / 2) - column_bits
     priced = np.isfinite(level)
-    return _quantiles(part[priced], level[priced], 0.5, parts)
+    return _quantiles(component[priced], level[priced], 0.5, components)
 
 
 def _quantiles(group: Indices, values: Floats, share: float, groups: int) -> Floats:

@@ -24,16 +24,16 @@ _PROPAGATIONS = 10
 def with_chance_rows(problem: Problem, form: ExtensiveForm) -> tuple[FlatProgram, Flags]:
     """The whole problem as one program, and which of its columns are integer."""
     pairs = zip(integer_columns(problem, form.program), form.program.tree.node_counts, strict=True)
-    growing = _Builder(problem, form, form.flat, np.concatenate([np.tile(*pair) for pair in pairs]))
+    builder = _Builder(problem, form, form.flat, np.concatenate([np.tile(*pair) for pair in pairs]))
     if any(not chance.is_integrated for chance in problem.chances):
-        soft = [growing.copies(row) for chance in problem.chances for row in chance.rows]
-        reach = _activity_range(form.flat, np.concatenate(soft))
+        soft = [builder.copies(row) for chance in problem.chances for row in chance.rows]
+        least_activity = _least_activity(form.flat, np.concatenate(soft))
     for chance in problem.chances:
         if chance.is_integrated:
-            growing.limit_violation(chance)
+            builder.limit_violation(chance)
         else:
-            growing.limit_probability(chance, reach)
-    return growing.flat, growing.integer
+            builder.limit_probability(chance, least_activity)
+    return builder.flat, builder.integer
 
 
 @dataclass
@@ -56,7 +56,9 @@ class _Builder:
         violations = [self._violations(row, sign) for sign, _ in self._sides(row)]
         self._limit_mean(violations, self.problem.periods.of_row[row], chance.level)
 
-    def limit_probability(self, chance: ChanceConstraint, reach: dict[float, Floats]) -> None:
+    def limit_probability(
+        self, chance: ChanceConstraint, least_activity: dict[float, Floats]
+    ) -> None:
         of_row, tree = self.problem.periods.of_row, self.form.program.tree
         last = of_row[list(chance.rows)].max()
         count = tree.node_counts[last]
@@ -66,9 +68,9 @@ class _Builder:
             for t in range(last, of_row[row], -1):
                 ancestor = tree.nodes(t).parent[ancestor]
             for sign, side in self._sides(row):
-                most = self._most_violation(chance, row, side, reach[sign][self.copies(row)])
+                big_m = self._big_m(chance, row, side, least_activity[sign][self.copies(row)])
                 columns = np.concatenate([self._violations(row, sign)[ancestor], missed])
-                values = np.concatenate([-np.ones(count), most[ancestor]])
+                values = np.concatenate([-np.ones(count), big_m[ancestor]])
                 entries = Triplets(np.tile(each, 2), columns, values)
                 self.flat = self.flat.with_rows(entries, np.zeros(count))
         self._limit_mean([missed], last, 1 - chance.level + SUM_TOLERANCE / 2)
@@ -79,19 +81,17 @@ class _Builder:
         both = (1.0, flat.row_lower[rows]), (-1.0, -flat.row_upper[rows])
         return [(sign, side) for sign, side in both if np.isfinite(side).any()]
 
-    def _most_violation(
-        self, chance: ChanceConstraint, row: int, side: Floats, least: Floats
-    ) -> Floats:
+    def _big_m(self, chance: ChanceConstraint, row: int, side: Floats, least: Floats) -> Floats:
         if demand := first_stage_demand(self.problem, row):
             least = np.maximum(least, demand.quantile(chance.level))
-        most = np.subtract(side, least, out=np.zeros(len(side)), where=np.isfinite(side)).clip(0)
-        if np.isinf(most).any():
+        big_m = np.subtract(side, least, out=np.zeros(len(side)), where=np.isfinite(side)).clip(0)
+        if np.isinf(big_m).any():
             name = self.problem.core.row_names[row]
             cause = (
                 f"nothing limits how far '{name}' can be missed, which its chance constraint needs"
             )
             raise InputError(f"{cause}: give bounds to the columns in that row", chance.origin)
-        return most
+        return big_m
 
     def _violations(self, row: int, sign: float) -> Indices:
         rows = self.copies(row)
@@ -114,7 +114,7 @@ class _Builder:
         self.flat = self.flat.with_rows(entries, np.array([-limit * len(weight)]))
 
 
-def _activity_range(flat: FlatProgram, soft: Indices) -> dict[float, Floats]:
+def _least_activity(flat: FlatProgram, soft: Indices) -> dict[float, Floats]:
     """For each sign, the least that each row's signed activity can be while the hard rows hold."""
     row, column, value = flat.matrix
     lower, upper = flat.lower.copy(), flat.upper.copy()

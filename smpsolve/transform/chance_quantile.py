@@ -30,12 +30,12 @@ def to_quantiles(problem: Problem) -> Problem:
         known = [demand for demand in demands if demand]
         if chance.is_integrated or len(known) < len(demands):
             continue
-        if threshold := _threshold(problem, chance, known):
+        if constraint := _rhs_constraint(problem, chance, known):
             others = tuple(other for other in problem.chances if other is not chance)
-            problem = replace(problem, chances=others, thresholds=(*problem.thresholds, threshold))
+            problem = replace(problem, chances=others, thresholds=(*problem.thresholds, constraint))
             for row, demand in zip(chance.rows, known, strict=True):
                 rhs = problem.core.row_kind[row] * demand.quantile(chance.level)
-                problem = _with_certain_rhs(problem, row, rhs)
+                problem = _with_fixed_rhs(problem, row, rhs)
     return problem
 
 
@@ -59,28 +59,28 @@ def first_stage_demand(problem: Problem, row: int) -> Marginal | None:
         period = int(entries.period[entry])
         values = randomness.levels[period].values[:, _slot(problem, entry)]
         return Marginal(DiscreteDistribution(sign * values, randomness.weights(period)))
-    for factor in randomness.factors:
-        for k in np.flatnonzero(factor.entries == entry):
-            return Marginal(DiscreteDistribution(sign * factor.values[:, k], factor.probability))
+    for block in randomness.factors:
+        for k in np.flatnonzero(block.entries == entry):
+            return Marginal(DiscreteDistribution(sign * block.values[:, k], block.probability))
     return _linear_marginal(next(f for f in randomness.linear if entry in f.entries), entry, sign)
 
 
-def _linear_marginal(factor: LinearBlock, entry: int, sign: float) -> Marginal | None:
-    k = int((factor.entries == entry).argmax())
-    used = np.flatnonzero(factor.loading[k])
-    if (root := _normal_root(factor, k)) is not None and root.any():
-        return Marginal(_STANDARD_NORMAL, sign * factor.mean[k], float(np.linalg.norm(root)))
-    if root is not None:
-        return Marginal(DiscreteDistribution(sign * factor.mean[[k]], np.ones(1)))
-    if len(used) == 1 and isinstance(distribution := factor.distributions[used[0]], Distribution):
-        return Marginal(distribution, sign * factor.shift[k], sign * factor.loading[k, used[0]])
+def _linear_marginal(block: LinearBlock, entry: int, sign: float) -> Marginal | None:
+    k = int((block.entries == entry).argmax())
+    used = np.flatnonzero(block.loading[k])
+    if (loadings := _normal_loadings(block, k)) is not None and loadings.any():
+        return Marginal(_STANDARD_NORMAL, sign * block.mean[k], float(np.linalg.norm(loadings)))
+    if loadings is not None:
+        return Marginal(DiscreteDistribution(sign * block.mean[[k]], np.ones(1)))
+    if len(used) == 1 and isinstance(distribution := block.distributions[used[0]], Distribution):
+        return Marginal(distribution, sign * block.shift[k], sign * block.loading[k, used[0]])
     return None
 
 
-def _normal_root(factor: LinearBlock, k: int) -> Floats | None:
+def _normal_loadings(block: LinearBlock, k: int) -> Floats | None:
     """An entry's coefficients on independent standard normal variables, if it is normal."""
-    pairs = zip(factor.distributions, factor.loading[k], strict=True)
-    root = np.array(
+    pairs = zip(block.distributions, block.loading[k], strict=True)
+    loadings = np.array(
         [
             weight * distribution.second**0.5
             if isinstance(distribution, Distribution) and distribution.name == "NORMAL"
@@ -88,11 +88,11 @@ def _normal_root(factor: LinearBlock, k: int) -> Floats | None:
             for distribution, weight in pairs
         ]
     )
-    root[factor.loading[k] == 0] = 0.0
-    return None if np.isnan(root).any() else root
+    loadings[block.loading[k] == 0] = 0.0
+    return None if np.isnan(loadings).any() else loadings
 
 
-def _threshold(
+def _rhs_constraint(
     problem: Problem, chance: ChanceConstraint, demands: list[Marginal]
 ) -> RhsChanceConstraint | None:
     rows = np.array(chance.rows)
@@ -107,21 +107,23 @@ def _threshold(
     if not (is_normal | is_certain).all() or not is_normal.any():
         return None
     rows, mean = rows[is_normal], np.array([demand.shift for demand in demands])[is_normal]
-    roots = np.array([problem.core.row_kind[row] * _joint_root(problem, row) for row in rows])
-    deviation = np.linalg.norm(roots, axis=1)
-    correlation = roots @ roots.T / np.outer(deviation, deviation)
+    loadings = np.array(
+        [problem.core.row_kind[row] * _joint_loadings(problem, row) for row in rows]
+    )
+    deviation = np.linalg.norm(loadings, axis=1)
+    correlation = loadings @ loadings.T / np.outer(deviation, deviation)
     return RhsChanceConstraint(
         chance, _coefficients(problem, rows), JointNormal(mean, deviation, correlation)
     )
 
 
-def _joint_root(problem: Problem, row: int) -> Floats:
+def _joint_loadings(problem: Problem, row: int) -> Floats:
     """As ``_normal_root``, over the variables of all the factors."""
     assert isinstance(problem.randomness, IndependentBlocks)
     (entry,), parts = _rhs_entry(problem, row), []
-    for factor in problem.randomness.linear:
-        own = [_normal_root(factor, k) for k in np.flatnonzero(factor.entries == entry).tolist()]
-        parts.append(own[0] if own and own[0] is not None else np.zeros(len(factor.distributions)))
+    for block in problem.randomness.linear:
+        own = [_normal_loadings(block, k) for k in np.flatnonzero(block.entries == entry).tolist()]
+        parts.append(own[0] if own and own[0] is not None else np.zeros(len(block.distributions)))
     return np.concatenate(parts)
 
 
@@ -143,7 +145,7 @@ def _slot(problem: Problem, entry: int) -> int:
     return int(np.count_nonzero(period[:entry] == period[entry]))
 
 
-def _with_certain_rhs(problem: Problem, row: int, value: float) -> Problem:
+def _with_fixed_rhs(problem: Problem, row: int, value: float) -> Problem:
     rhs, randomness = problem.core.rhs.copy(), problem.randomness
     rhs[row] = value
     for entry in _rhs_entry(problem, row).tolist():
@@ -155,15 +157,15 @@ def _with_certain_rhs(problem: Problem, row: int, value: float) -> Problem:
             randomness = replace(randomness, levels=tuple(levels))
         else:
             certain = RandomBlock(period, np.array([entry]), np.ones(1), np.array([[value]]))
-            randomness = _without(randomness, entry)
+            randomness = _without_entry(randomness, entry)
             randomness = replace(randomness, factors=(*randomness.factors, certain))
     return replace(problem, core=replace(problem.core, rhs=rhs), randomness=randomness)
 
 
-def _without(distribution: IndependentBlocks, entry: int) -> IndependentBlocks:
+def _without_entry(distribution: IndependentBlocks, entry: int) -> IndependentBlocks:
     """A factor that is left with no entries keeps only its total probability."""
 
-    def listed(f: RandomBlock) -> RandomBlock:
+    def reduced(f: RandomBlock) -> RandomBlock:
         if (kept := f.entries != entry).any():
             return replace(f, entries=f.entries[kept], values=f.values[:, kept])
         return RandomBlock(
@@ -176,5 +178,5 @@ def _without(distribution: IndependentBlocks, entry: int) -> IndependentBlocks:
         if (kept := f.entries != entry).any()
     )
     return IndependentBlocks(
-        distribution.periods, tuple(map(listed, distribution.factors)), tuple(linear)
+        distribution.periods, tuple(map(reduced, distribution.factors)), tuple(linear)
     )

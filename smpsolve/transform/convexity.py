@@ -52,12 +52,12 @@ class _CurvatureShift:
 def share_curvature(program: Program) -> list[ConvexStage]:
     """Each stage's convex share. Raises ``NotConvexError`` if there is no such sharing."""
     shares = []
-    owed = _CurvatureShift(NO_INDICES, *np.zeros((2, 1, 0, 0)))
+    from_children = _CurvatureShift(NO_INDICES, *np.zeros((2, 1, 0, 0)))
     for t in reversed(range(len(program.stages))):
         stage = program.stages[t]
-        if stage.coupling.nonzeros or len(owed.places):
-            share, loan = _complete_square(t, stage, owed, program.tree.stages[t])
-            owed = _expected(loan, program.tree.stages[t])
+        if stage.coupling.nonzeros or len(from_children.places):
+            share, shift = _complete_square(t, stage, from_children, program.tree.stages[t])
+            from_children = _expected(shift, program.tree.stages[t])
         else:
             _require_semidefinite(t, stage.hessian)
             share = as_stated(stage)
@@ -73,50 +73,52 @@ def as_stated(stage: StageData) -> ConvexStage:
 
 
 def _complete_square(
-    t: int, stage: StageData, owed: _CurvatureShift, transitions: Transitions
+    t: int, stage: StageData, from_children: _CurvatureShift, transitions: Transitions
 ) -> tuple[ConvexStage, _CurvatureShift]:
     size, stated = stage.columns + stage.states, as_stated(stage).hessian
-    lent = (stage.state_index[owed.places] - stage.states) % size
-    involved = distinct(np.concatenate([stated.row, lent]))
+    shifted = (stage.state_index[from_children.places] - stage.states) % size
+    involved = distinct(np.concatenate([stated.row, shifted]))
     own, state = involved[involved < stage.columns], involved[involved >= stage.columns]
 
-    varies = stated.values.is_random or len(owed.matrices) > 1
+    varies = stated.values.is_random or len(from_children.matrices) > 1
     branches = np.arange(len(transitions) if varies else 1)
     require_memory(64 * len(branches) * len(involved) ** 2, "the Q that links the periods")
     joint = stated.submatrix(involved, involved).dense(branches)
     terms = np.abs(joint)
-    where = np.searchsorted(involved, lent)
-    graph_node = transitions.graph_node[branches] if len(owed.matrices) > 1 else [0]
-    joint[:, where[:, None], where] -= owed.matrices[graph_node]
-    terms[:, where[:, None], where] += owed.terms[graph_node]
+    where = np.searchsorted(involved, shifted)
+    graph_node = transitions.graph_node[branches] if len(from_children.matrices) > 1 else [0]
+    joint[:, where[:, None], where] -= from_children.matrices[graph_node]
+    terms[:, where[:, None], where] += from_children.terms[graph_node]
     joint[np.abs(joint) <= _ROUNDING * terms] = 0.0
     n = len(own)
     unit = _unit_diagonal(terms[:, :n, :n])
 
     values, vectors = _spectrum(t, joint[:, :n, :n], unit, own)
     cross = vectors.mT @ (unit[:, :, None] * joint[:, :n, n:])
-    flat = (values <= _ZERO)[:, :, None]
+    is_null = (values <= _ZERO)[:, :, None]
     scale = (unit[:, :, None] * terms[:, :n, n:]).sum(axis=1, keepdims=True)
-    for branch, k, _ in np.argwhere(flat & (np.abs(cross) > _NEGATIVE * scale))[:1]:
-        raise NotConvexError(t, _heaviest(own, vectors[branch, :, k]))
-    feedback = unit[:, :, None] * (vectors @ (cross / np.where(flat, np.inf, values[:, :, None])))
+    for branch, k, _ in np.argwhere(is_null & (np.abs(cross) > _NEGATIVE * scale))[:1]:
+        raise NotConvexError(t, _dominant_columns(own, vectors[branch, :, k]))
+    feedback = unit[:, :, None] * (
+        vectors @ (cross / np.where(is_null, np.inf, values[:, :, None]))
+    )
     square = joint[:, n:, :n] @ feedback
     square = (square + square.mT) / 2
     square_terms = terms[:, n:, :n] @ np.abs(feedback)
     square_terms = np.maximum(square_terms, square_terms.mT)
-    loan = _CurvatureShift(
+    shift = _CurvatureShift(
         state - stage.columns, square - joint[:, n:, n:], square_terms + terms[:, n:, n:]
     )
     joint[:, n:, n:] = square
     hessian = _sparse(joint, involved, involved, (size, size))
-    return ConvexStage(hessian, _sparse(feedback, own, loan.places, stage.coupling.shape)), loan
+    return ConvexStage(hessian, _sparse(feedback, own, shift.places, stage.coupling.shape)), shift
 
 
-def _expected(loan: _CurvatureShift, transitions: Transitions) -> _CurvatureShift:
+def _expected(shift: _CurvatureShift, transitions: Transitions) -> _CurvatureShift:
     """What the nodes of each future lend to all their children."""
     probability, starts = transitions.probability[:, None, None], transitions.start[:-1]
-    tables = (np.add.reduceat(probability * own, starts) for own in (loan.matrices, loan.terms))
-    return _CurvatureShift(loan.places, *tables)
+    tables = (np.add.reduceat(probability * own, starts) for own in (shift.matrices, shift.terms))
+    return _CurvatureShift(shift.places, *tables)
 
 
 def _require_semidefinite(t: int, hessian: RandomMatrix) -> None:
@@ -150,7 +152,7 @@ def _unit_diagonal(matrices: Floats) -> Floats:
 def _spectrum(t: int, matrices: Floats, unit: Floats, columns: Indices) -> tuple[Floats, Floats]:
     values, vectors = np.linalg.eigh(unit[:, :, None] * matrices * unit[:, None, :])
     for branch, k in np.argwhere(values < -_NEGATIVE)[:1]:
-        raise NotConvexError(t, _heaviest(columns, vectors[branch, :, k]))
+        raise NotConvexError(t, _dominant_columns(columns, vectors[branch, :, k]))
     return values, vectors
 
 
@@ -168,7 +170,7 @@ def _require_positive_pivots(
         raise NotConvexError(t, columns[pattern.row[pattern.column == column]][:5])
 
 
-def _heaviest(columns: Indices, direction: Floats) -> Indices:
+def _dominant_columns(columns: Indices, direction: Floats) -> Indices:
     size = np.abs(direction)
     order = np.argsort(-size.round(9), kind="stable")[:5]
     return columns[order[size[order] > 0.1 * size.max()]]

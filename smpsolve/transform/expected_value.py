@@ -29,7 +29,7 @@ def representative_tree(program: Program, branching_stages: int = 3) -> Program:
     They are the branches at the quartiles of the right-hand side that varies most.
     """
     mean = expected_value(program)
-    stages, by_stage, counts = list(mean.stages), list(mean.tree.stages), [1]
+    stages, transitions, counts = list(mean.stages), list(mean.tree.stages), [1]
     for t in range(1, len(stages)):
         stage = program.stages[t]
         draws = RandomVector.join([stage.row_lower, stage.row_upper]).draws
@@ -38,6 +38,6 @@ def representative_tree(program: Program, branching_stages: int = 3) -> Program:
             order = np.argsort(draws[:, draws.std(axis=0).argmax()], kind="stable")
             chosen = order[[len(order) // 4, 3 * len(order) // 4]]
             stages[t] = stage.regrouped(partial(np.take, indices=chosen, axis=0))
-            by_stage[t] = Transitions.single(np.repeat(by_stage[t].probability / 2, 2))
-        counts.append(counts[-1] * len(by_stage[t]))
-    return Program(Tree(tuple(by_stage), counts), tuple(stages), program.offset)
+            transitions[t] = Transitions.single(np.repeat(transitions[t].probability / 2, 2))
+        counts.append(counts[-1] * len(transitions[t]))
+    return Program(Tree(tuple(transitions), counts), tuple(stages), program.offset)

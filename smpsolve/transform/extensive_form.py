@@ -55,13 +55,13 @@ def extensive_form(program: Program, magnified: float = 1.0) -> ExtensiveForm:
     matrix: list[Triplets] = []
     hessian: list[Triplets] = []
     constant, rows_before, columns_before = program.offset, 0, 0
-    passed = np.zeros((1, 0), np.int64)
+    outgoing_state = np.zeros((1, 0), np.int64)
     for t, stage in enumerate(program.stages):
         nodes = program.tree.nodes(t)
         count, branch, weight = len(nodes), nodes.branch, magnified * nodes.weight[:, None]
         rows = rows_before + np.arange(count * stage.rows).reshape(count, stage.rows)
         columns = columns_before + np.arange(count * stage.columns).reshape(count, stage.columns)
-        state = passed[nodes.parent]
+        state = outgoing_state[nodes.parent]
 
         sides = (stage.lower, stage.upper, stage.row_lower, stage.row_upper)
         vectors.append([weight * stage.cost.at(branch), *(side.at(branch) for side in sides)])
@@ -75,7 +75,7 @@ def extensive_form(program: Program, magnified: float = 1.0) -> ExtensiveForm:
             _copies(stage.coupling, branch, columns, state, weight),
             _copies(stage.coupling.transposed, branch, state, columns, weight),
         ]
-        passed = np.hstack([state, columns])[:, stage.state_index]
+        outgoing_state = np.hstack([state, columns])[:, stage.state_index]
         rows_before, columns_before = rows_before + rows.size, columns_before + columns.size
 
     cost, lower, upper, row_lower, row_upper = (

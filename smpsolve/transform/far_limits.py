@@ -18,7 +18,7 @@ from smpsolve.transform.reformulation import Reformulation
 
 #: In the units of a scaled program.
 FAR = 2.0**20
-_PENALTY, _UNPAID = 2.0**14, 1e-9
+_LARGE_COST, _NEGLIGIBLE = 2.0**14, 1e-9
 _SIDES = "lower", "upper", "row_lower", "row_upper"
 
 
@@ -42,16 +42,16 @@ def cap_penalties(program: Program) -> Reformulation:
 
     This is a relaxation too. If those columns end at 0, its solution is the original's.
     """
-    capped = [(s.lower.least() == 0) & (s.cost.greatest() > _PENALTY) for s in program.stages]
+    capped = [(s.lower.least() == 0) & (s.cost.greatest() > _LARGE_COST) for s in program.stages]
     if not any(map(np.any, capped)):
         return Reformulation(program)
 
     def cheaper(stage: StageData, own: Flags) -> StageData:
-        cost = RandomVector.combine(np.minimum, stage.cost, np.where(own, _PENALTY / 4, np.inf))
+        cost = RandomVector.combine(np.minimum, stage.cost, np.where(own, _LARGE_COST / 4, np.inf))
         return replace(stage, cost=cost)
 
     def clean(block: NodeValues) -> tuple[Floats, Floats, Floats]:
-        x = np.where(capped[block.nodes.stage] & (block.x < _UNPAID), 0.0, block.x)
+        x = np.where(capped[block.nodes.stage] & (block.x < _NEGLIGIBLE), 0.0, block.x)
         return x, block.y, x if block.anchor is block.x else block.anchor
 
     return Reformulation.blockwise(program.with_stages(map(cheaper, program.stages, capped)), clean)
@@ -70,18 +70,18 @@ def _without_far_limits(stage: StageData) -> StageData:
     norm = sum(sum_by(m.row, m.values.magnitude(), stage.rows) for m in matrices)
     row_reach = np.where(stage.curved_rows, np.inf, FAR * np.maximum(norm, 1.0))
     column_reach = np.full(stage.columns, FAR)
-    opened = {
-        "lower": _opened(stage.lower, -1.0, column_reach),
-        "upper": _opened(stage.upper, 1.0, column_reach),
-        "row_lower": _opened(stage.row_lower, -1.0, row_reach),
-        "row_upper": _opened(stage.row_upper, 1.0, row_reach),
+    relaxed = {
+        "lower": _relaxed_side(stage.lower, -1.0, column_reach),
+        "upper": _relaxed_side(stage.upper, 1.0, column_reach),
+        "row_lower": _relaxed_side(stage.row_lower, -1.0, row_reach),
+        "row_upper": _relaxed_side(stage.row_upper, 1.0, row_reach),
     }
-    if all(side is getattr(stage, name) for name, side in opened.items()):
+    if all(side is getattr(stage, name) for name, side in relaxed.items()):
         return stage
-    return replace(stage, **opened)  # type: ignore[arg-type]
+    return replace(stage, **relaxed)  # type: ignore[arg-type]
 
 
-def _opened(side: RandomVector, outwards: float, reach: Floats) -> RandomVector:
+def _relaxed_side(side: RandomVector, outwards: float, reach: Floats) -> RandomVector:
     if not (side.magnitude() > reach).any():
         return side
     return RandomVector.combine(

@@ -17,13 +17,13 @@ def with_integers_fixed(program: Program, integer: list[Flags], solution: TreeSo
 
     The fixed columns' terms move to the rows' limits, so that no big M is left in the matrix.
     """
-    stages, by_stage = [], []
+    stages, transitions = [], []
     block: NodeValues | None = None
-    passed, is_fixed_state = np.zeros((1, 0)), np.zeros(0, bool)
+    outgoing_state, is_fixed_state = np.zeros((1, 0)), np.zeros(0, bool)
     for t, (stage, is_fixed) in enumerate(zip(program.stages, integer, strict=True)):
         nodes = program.tree.nodes(t)
         block = solution.decide(nodes, block)
-        x, state = np.where(is_fixed, block.x.round(), 0.0), passed[nodes.parent]
+        x, state = np.where(is_fixed, block.x.round(), 0.0), outgoing_state[nodes.parent]
         activity = stage.recourse.apply(nodes.branch, x)
         activity += stage.technology.apply(nodes.branch, state)
         own = stage.regrouped(partial(np.take, indices=nodes.branch, axis=0))
@@ -32,11 +32,11 @@ def with_integers_fixed(program: Program, integer: list[Flags], solution: TreeSo
         )
         graph_node = nodes.number * (t + 1 < len(program.stages))
         starts = offsets(np.bincount(nodes.parent))
-        by_stage.append(Transitions(starts, program.tree.probability(nodes), graph_node))
-        passed = stage.pass_on(state, x)
+        transitions.append(Transitions(starts, program.tree.probability(nodes), graph_node))
+        outgoing_state = stage.pass_on(state, x)
         is_fixed_state = np.concatenate([is_fixed_state, is_fixed])[stage.state_index]
     return replace(
-        program, tree=Tree(tuple(by_stage), program.tree.node_counts), stages=tuple(stages)
+        program, tree=Tree(tuple(transitions), program.tree.node_counts), stages=tuple(stages)
     )
 
 

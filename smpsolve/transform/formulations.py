@@ -46,8 +46,10 @@ def formulations(
     tighter = [] if program.is_nonlinear else [finer(first, cost=FINER), finer(first, values=FINER)]
     others = [(units, "tighter tolerances") for units in tighter]
     if capped.program is not relaxed.program:
-        dearest = max(stage.cost.magnitude().max(initial=0.0) for stage in whole.program.stages)
-        coarser = finer(first, cost=FINER / 2.0 ** int(dearest).bit_length())
+        largest_cost = max(
+            stage.cost.magnitude().max(initial=0.0) for stage in whole.program.stages
+        )
+        coarser = finer(first, cost=FINER / 2.0 ** int(largest_cost).bit_length())
         others.insert(0, (coarser, "a unit of cost that suits its largest penalties"))
     for units, change in [*others, (second, "another scaling")]:
         whole = scaled(units)

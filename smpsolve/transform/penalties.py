@@ -20,18 +20,20 @@ def expand_penalties(problem: Problem) -> Problem:
     names, parts = [], []
     for row, above, curvature, slope in problem.penalties:
         stem = f"{core.row_names[row]}.{'above' if above else 'below'}"
-        for suffix, price, bend in (("linear", slope, 0.0), ("quadratic", 0.0, curvature)):
-            if math.isfinite(price + bend):
+        for suffix, price, square_cost in (("linear", slope, 0.0), ("quadratic", 0.0, curvature)):
+            if math.isfinite(price + square_cost):
                 names.append(unused_name(f"{stem}.{suffix}", taken))
-                parts.append((row, -1.0 if above else 1.0, price, bend))
-    row_of, direction, prices, bends = map(np.array, zip(*parts, strict=True))
+                parts.append((row, -1.0 if above else 1.0, price, square_cost))
+    row_of, direction, prices, square_costs = map(np.array, zip(*parts, strict=True))
     columns = len(core.column_names) + np.arange(len(names))
-    curved = bends > 0
+    is_quadratic = square_costs > 0
 
     # A row that is priced on both sides is measured from its right-hand side, whatever its type.
     row_kind = core.row_kind.copy()
     row_kind[np.intersect1d(row_of[direction > 0], row_of[direction < 0])] = RowKind.E
-    squares = Triplets(columns[curved], columns[curved], problem.sign * bends[curved])
+    squares = Triplets(
+        columns[is_quadratic], columns[is_quadratic], problem.sign * square_costs[is_quadratic]
+    )
     expanded = replace(
         core,
         column_names=core.column_names + names,

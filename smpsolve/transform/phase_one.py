@@ -17,7 +17,7 @@ from smpsolve.transform.augment import add_elastics, add_equations
 from smpsolve.transform.reformulation import Reformulation
 
 # The gain that stands for a logarithm's, which is less than any line's.
-_TEMPTATION = 1e-4
+_SUBLINEAR_GAIN = 1e-4
 # A branch is rare if it has under this share of the average probability of its siblings.
 _RARE = 1e-2
 _MOST_SUBTREE_STAGES = 8
@@ -51,15 +51,17 @@ def recession_programs(program: Program) -> Iterator[Reformulation]:
     shares = (b.probability * np.repeat(b.counts, b.counts) for b in tree)
     rare = [t for t, share in enumerate(shares) if t and share.min() < _RARE]
     for t in reversed(rare[-_MOST_SUBTREE_STAGES:]) if not program.is_nonlinear else ():
-        yield whole.then(partial(_held_before, t)).then(partial(_equally_likely, stages=t + 1))
+        yield whole.then(partial(_zero_before, t)).then(partial(_equally_likely, stages=t + 1))
 
 
-def _held_before(t: int, program: Program) -> Reformulation:
-    def held(stage: StageData) -> StageData:
+def _zero_before(t: int, program: Program) -> Reformulation:
+    def zeroed(stage: StageData) -> StageData:
         zero = RandomVector.full(stage.columns, 0.0)
         return replace(stage, lower=zero, upper=zero)
 
-    return Reformulation(program.with_stages([*map(held, program.stages[:t]), *program.stages[t:]]))
+    return Reformulation(
+        program.with_stages([*map(zeroed, program.stages[:t]), *program.stages[t:]])
+    )
 
 
 def _equally_likely(program: Program, stages: int) -> Reformulation:
@@ -88,8 +90,10 @@ class _Reweighted:
 def recession(program: Program) -> Reformulation:
     """Find the steepest direction, within a unit box, that no row, bound or curvature opposes."""
 
-    def homogeneous(stage: StageData, unending: Flags) -> StageData:
-        cost = RandomVector.combine(np.subtract, stage.cost, np.where(unending, _TEMPTATION, 0.0))
+    def homogeneous(stage: StageData, sublinear_gain: Flags) -> StageData:
+        cost = RandomVector.combine(
+            np.subtract, stage.cost, np.where(sublinear_gain, _SUBLINEAR_GAIN, 0.0)
+        )
         flat = stage.hessian.submatrix(distinct(stage.hessian.row))
         return replace(
             add_equations(

@@ -50,7 +50,7 @@ def with_cvar(problem: Problem, alpha: float, weight: float) -> Problem:
     def named(*names: str) -> list[str]:
         return [unused_name(f"CVAR.{name}", taken) for name in names]
 
-    averse = replace(
+    risk_averse = replace(
         core,
         row_names=core.row_names + named(*(f"sum.{t + 1}" for t in each)),
         column_names=core.column_names + named(*(f"total.{t + 1}" for t in each), "threshold"),
@@ -67,7 +67,7 @@ def with_cvar(problem: Problem, alpha: float, weight: float) -> Problem:
     of_column = np.concatenate([periods.of_column, each, [0]])
     return replace(
         _with_random_costs_in(rows, problem, weight),
-        core=averse,
+        core=risk_averse,
         periods=Periods(periods.names, np.concatenate([periods.of_row, each]), of_column),
         added_columns=problem.added_columns + len(prices),
     )
@@ -86,20 +86,20 @@ def _with_random_costs_in(rows: Indices, problem: Problem, weight: float) -> Pro
     """Each random cost or constant gets a twin in the row of its stage."""
     old = problem.entries
     is_priced = np.isin(old.kind, (Kind.COST, Kind.CONSTANT))
-    twins = np.flatnonzero(is_priced)
-    is_cost = old.kind[twins] == Kind.COST
+    copied = np.flatnonzero(is_priced)
+    is_cost = old.kind[copied] == Kind.COST
     kind = np.where(is_cost, Kind.COEFFICIENT, Kind.RHS)
-    new = kind, rows[old.period[twins]], old.column[twins], old.period[twins]
-    twin_of = np.full(len(old.kind), -1)
-    twin_of[twins] = len(old.kind) + np.arange(len(twins))
+    new = kind, rows[old.period[copied]], old.column[copied], old.period[copied]
+    copy_of = np.full(len(old.kind), -1)
+    copy_of[copied] = len(old.kind) + np.arange(len(copied))
     scale = np.append(np.where(is_priced, 1 - weight, 1.0), problem.sign * np.where(is_cost, -1, 1))
 
     def grown(entries: Indices) -> Indices:
-        return np.concatenate([entries, twin_of[entries[is_priced[entries]]]])
+        return np.concatenate([entries, copy_of[entries[is_priced[entries]]]])
 
     def values(entries: Indices, table: Floats) -> Floats:
-        twinned = np.concatenate([table, table[..., is_priced[entries]]], axis=-1)
-        return twinned * scale[grown(entries)]
+        extended = np.concatenate([table, table[..., is_priced[entries]]], axis=-1)
+        return extended * scale[grown(entries)]
 
     randomness = problem.randomness
     if isinstance(randomness, ExplicitTree):

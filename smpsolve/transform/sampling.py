@@ -26,11 +26,11 @@ class StageDistribution:
         self.period, self.discrete, self.linear = period, discrete, linear
         self.entries = np.concatenate([f.entries for f in discrete] + [f.entries for f in linear])
         #: Probabilities are used as written, so a sample weighs what they add up to.
-        self.mass = float(np.prod([factor.probability.sum() for factor in discrete]))
+        self.mass = float(np.prod([block.probability.sum() for block in discrete]))
 
     def mean(self) -> Floats:
         means = [f.probability @ f.values / f.probability.sum() for f in self.discrete]
-        return np.concatenate([*means, *(factor.mean for factor in self.linear)])
+        return np.concatenate([*means, *(block.mean for block in self.linear)])
 
     def draw(self, count: int, random: np.random.Generator) -> Floats:
         """A Latin hypercube sample: one row an outcome, one column an entry."""
@@ -41,16 +41,14 @@ class StageDistribution:
             return np.clip((strata + random.random(strata.shape)) / count, _EDGE, 1 - _EDGE)
 
         parts = []
-        for factor in self.discrete:
+        for block in self.discrete:
             # Strata should follow the values, in whatever order the file lists them.
             order = np.argsort(
-                np.nan_to_num(factor.values, posinf=1e20, neginf=-1e20).sum(axis=1), kind="stable"
+                np.nan_to_num(block.values, posinf=1e20, neginf=-1e20).sum(axis=1), kind="stable"
             )
-            parts.append(
-                factor.values[order[outcome_at(factor.probability[order], levels(1)[:, 0])]]
-            )
+            parts.append(block.values[order[outcome_at(block.probability[order], levels(1)[:, 0])]])
         return np.hstack(
-            [*parts, *(factor.at(levels(len(factor.distributions))) for factor in self.linear)]
+            [*parts, *(block.at(levels(len(block.distributions))) for block in self.linear)]
         )
 
     def as_factor(self, values: Floats, weight: Floats | None = None) -> RandomBlock:

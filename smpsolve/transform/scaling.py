@@ -35,11 +35,11 @@ def candidate_units(program: Program) -> list[StageUnits]:
     geometric, natural = geometric_units(program), StageUnits.natural(program)
     if program.is_nonlinear:
         natural = _with_objective(program, [1 / row for row in natural.rows], natural.columns, 0.25)
-    ours, theirs = (
+    geometric_bits, natural_bits = (
         np.log2(np.concatenate([*own.rows, *own.columns, [own.objective]]))
         for own in (geometric, natural)
     )
-    agree = np.abs(ours - theirs).max() <= _AGREEING_BITS
+    agree = np.abs(geometric_bits - natural_bits).max() <= _AGREEING_BITS
     return [geometric, natural] if agree else [natural, geometric]
 
 
@@ -69,7 +69,7 @@ def _with_objective(
     program: Program, rows: list[Floats], columns: list[Floats], share: float = 0.5
 ) -> StageUnits:
     """Complete the row factors and column sizes from the objective and any nonlinear terms."""
-    slopes = [_slopes(program, t, column) for t, column in enumerate(columns)]
+    slopes = [_gradient_sizes(program, t, column) for t, column in enumerate(columns)]
     rows = [
         np.minimum(row, 2.0 ** -np.log2(np.maximum(own, 1e-30)).round())
         for row, (own, _) in zip(rows, slopes, strict=True)
@@ -83,7 +83,7 @@ def _with_objective(
     return StageUnits([1 / row for row in rows], columns, unit)
 
 
-def _slopes(program: Program, t: int, column: Floats) -> tuple[Floats, Floats]:
+def _gradient_sizes(program: Program, t: int, column: Floats) -> tuple[Floats, Floats]:
     """At one node's start, in the new columns: the curves' steepest slope in each row, and the
     sizes of their slopes in the objective."""
     stage = program.stages[t]

@@ -26,7 +26,7 @@ from smpsolve.program.tree_solution import NodeValues, TreeSolution
 
 _MOST_VALUES = 20_000_000
 # Splitting must save at least this factor in nodes.
-_WORTHWHILE = 4
+_MIN_NODE_REDUCTION = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,20 +46,20 @@ class SeparableRecourse:
 
     def joint_solution(self, root: NodeValues, children: NodeValues) -> TreeSolution:
         """The original tree's policy, from the split problem's root and all its children."""
-        return _Joint(self, root, children)
+        return _JointSolution(self, root, children)
 
 
 def separate_recourse(problem: Problem) -> SeparableRecourse | None:
     """The split, if the problem has simple recourse and finitely many outcomes, and gains by it."""
-    is_tied = problem.chances or problem.has_joint_threshold or problem.core.is_nonlinear
-    rows = None if is_tied else _separable_rows(problem)
+    is_coupled = problem.chances or problem.has_joint_threshold or problem.core.is_nonlinear
+    rows = None if is_coupled else _separable_rows(problem)
     if not rows:
         return None
     children = sum(row.outcomes for row in rows)
-    outgoing = np.count_nonzero(problem.periods.of_column == 0)
+    first_stage_columns = np.count_nonzero(problem.periods.of_column == 0)
     if (
-        _WORTHWHILE * children > problem.node_counts[-1]
-        or children * (outgoing + 20) > _MOST_VALUES
+        _MIN_NODE_REDUCTION * children > problem.node_counts[-1]
+        or children * (first_stage_columns + 20) > _MOST_VALUES
     ):
         return None
     return SeparableRecourse(problem, _stack(problem, rows), rows)
@@ -103,18 +103,18 @@ def _separable_rows(problem: Problem) -> list[_Row] | None:
 
     entry_row = np.where(entries.row >= 0, entries.row, row_of[entries.column])
     touching: dict[int, list[int]] = {i: [] for i in periods.rows[1].tolist()}
-    for k, factor in enumerate(distribution.factors):
-        for i in set(entry_row[factor.entries].tolist()):
+    for k, block in enumerate(distribution.factors):
+        for i in set(entry_row[block.entries].tolist()):
             touching[i].append(k)
     columns = members(np.where(later, row_of + 1, 0), len(core.row_names) + 1)
-    sizes = [len(factor.probability) for factor in distribution.factors]
+    sizes = [len(block.probability) for block in distribution.factors]
     return [
         _Row(i, columns[i + 1], own, math.prod(sizes[k] for k in own))
         for i, own in touching.items()
     ]
 
 
-def _factors(problem: Problem) -> tuple[RandomBlock, ...]:
+def _blocks(problem: Problem) -> tuple[RandomBlock, ...]:
     assert isinstance(problem.randomness, IndependentBlocks)
     return problem.randomness.factors
 
@@ -190,7 +190,7 @@ def _stack(problem: Problem, rows: list[_Row]) -> Problem:
 
 def _marginal(problem: Problem, row: _Row, width: int) -> tuple[Floats, Floats]:
     """The probabilities of a row's outcomes, and its data in each, in the order of ``_stack``."""
-    core, entries, factors = problem.core, problem.entries, _factors(problem)
+    core, entries, factors = problem.core, problem.entries, _blocks(problem)
     first_columns = problem.periods.columns[0]
     n, count = len(first_columns), len(row.columns)
     position = np.full(len(core.column_names), -1)
@@ -211,8 +211,8 @@ def _marginal(problem: Problem, row: _Row, width: int) -> tuple[Floats, Floats]:
     data[Kind.COEFFICIENT][:, -1] = -1.0
     data[Kind.LOWER][:, -1], data[Kind.UPPER][:, -1] = -room_below(*shape), room_above(*shape)
 
-    others = (factor for k, factor in enumerate(factors) if k not in row.factors)
-    probability = np.full(row.outcomes, math.prod(factor.probability.sum() for factor in others))
+    others = (block for k, block in enumerate(factors) if k not in row.factors)
+    probability = np.full(row.outcomes, math.prod(block.probability.sum() for block in others))
     sizes = [len(factors[k].probability) for k in row.factors]
     for k, outcome in zip(
         row.factors, np.indices(sizes).reshape(len(sizes), row.outcomes), strict=True
@@ -227,7 +227,7 @@ def _marginal(problem: Problem, row: _Row, width: int) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Joint:
+class _JointSolution:
     split: SeparableRecourse
     root: NodeValues
     children: NodeValues
@@ -236,7 +236,7 @@ class _Joint:
         if nodes.stage == 0:
             return replace(self.root, nodes=nodes)
         rows, columns = self.split.rows, self.split.original.periods.columns[1]
-        sizes = [len(factor.probability) for factor in _factors(self.split.original)]
+        sizes = [len(block.probability) for block in _blocks(self.split.original)]
         outcomes = np.unravel_index(nodes.branch, sizes)
         x, anchor = np.empty((2, len(nodes), len(columns)))
         y = np.empty((len(nodes), len(rows)))

@@ -91,10 +91,10 @@ class _WithoutCopies:
     def decide(self, nodes: Nodes, above: NodeValues | None) -> NodeValues:
         t = nodes.stage
         stage = self.original.stages[t]
-        inner_above, passed = above.memo if above else (None, np.zeros((1, 0)))
+        inner_above, outgoing_state = above.memo if above else (None, np.zeros((1, 0)))
         inner = self.solution.decide(nodes, inner_above)
         # A copy's anchor need not equal its original's. Keeping x + K s keeps the linearisation.
-        state = passed[nodes.parent]
+        state = outgoing_state[nodes.parent]
         drift = -state
         drift[:, self.copied[t]] += inner.anchor[:, stage.columns :]
         anchor = inner.anchor[:, : stage.columns] + self.feedback[t].apply(nodes.branch, drift)
