@@ -111,6 +111,11 @@ class Problem:
         """The factor that turns the objective into one to minimise, and back."""
         return -1.0 if self.core.maximize else 1.0
 
+    @property
+    def stated_columns(self) -> int:
+        """The number of columns that the user stated. They come first in the core."""
+        return len(self.core.column_names) - self.added_columns
+
     def column_names(self, stage: int) -> list[str]:
         return [self.core.column_names[j] for j in self.periods.columns[stage]]
 
@@ -120,7 +125,7 @@ class Problem:
 
     def named_first_stage(self, x: Floats) -> dict[str, float]:
         """The first stage's values by name, without the columns that transforms have added."""
-        stated, names = len(self.core.column_names) - self.added_columns, self.core.column_names
+        stated, names = self.stated_columns, self.core.column_names
         pairs = zip(self.periods.columns[0].tolist(), x.tolist(), strict=False)
         return {names[j]: value + 0.0 for j, value in pairs if j < stated}
 

@@ -11,16 +11,15 @@ from smpsolve.problem.terms import NO_TERMS, OBJECTIVE, Terms
 from smpsolve.program.program import Program
 from smpsolve.program.staging import stage_program
 from smpsolve.transform.chance_big_m import with_chance_rows
-from smpsolve.transform.chance_quantile import to_quantiles
 from smpsolve.transform.extensive_form import extensive_form, extensive_size
-from smpsolve.transform.penalties import expand_penalties
+from smpsolve.transform.preparation import reformulate
 
 _BYTES_PER_ITEM = 200
 
 
 def deterministic_equivalent(problem: Problem) -> Core:
     """Rows and columns below the root are named ``name@node``."""
-    problem = to_quantiles(expand_penalties(problem))
+    problem = reformulate(problem)
     for chance in (threshold.chance for threshold in problem.thresholds if threshold.is_joint):
         raise InputError(f"'{chance.name}' is not linear, so it has no MPS form", chance.origin)
     program = stage_program(problem)
