@@ -13,12 +13,12 @@ NO_INDICES: Indices = np.empty(0, np.int64)
 
 
 def offsets(counts: Indices) -> Indices:
-    """Where each of some consecutive groups starts, followed by where the last ends."""
+    """The start of each consecutive group of the given sizes, and then the end of the last."""
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
 
 
 def spread(starts: Indices, counts: Indices) -> tuple[Indices, Indices]:
-    """List the members of the ranges ``starts[k] + arange(counts[k])``: their k, and themselves."""
+    """Expand the ranges ``starts[k] + arange(counts[k])``: return each member's k and value."""
     group = np.repeat(np.arange(len(counts)), counts)
     return group, np.arange(len(group)) + (starts - offsets(counts)[:-1])[group]
 
@@ -54,7 +54,10 @@ def distinct(values: Indices) -> Indices:
 
 
 def column_extremes(table: Floats) -> Floats:
-    """Each column's least and greatest values. Short rows are folded, as NumPy is slow on them."""
+    """The least and the greatest value of each column, as two rows.
+
+    NumPy reduces narrow tables slowly, so several short rows are first reshaped into one.
+    """
     count, width = table.shape
     fold = max(_WIDE_ENOUGH // max(width, 1), 1)
     if fold > 1 and count > 4 * fold and width:

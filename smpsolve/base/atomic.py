@@ -1,4 +1,7 @@
-"""Output files that appear whole or not at all, and never in the place of an input."""
+"""Atomic output files: each is written completely or not at all, and never over an input.
+
+Output goes to a temporary *draft* beside the target, which is renamed when it is complete.
+"""
 
 import glob
 import os
@@ -37,7 +40,7 @@ def atomic_bytes(path: Path) -> AbstractContextManager[BinaryIO]:
 
 
 def remove_drafts(path: Path) -> None:
-    """Clear away what killed processes were writing for ``path``."""
+    """Delete the drafts of ``path`` that killed processes have left behind."""
     target = _target(path)
     for draft in target.parent.glob(f".{glob.escape(target.name[:100])}.*.part"):
         if draft.name.removeprefix(f".{target.name[:100]}.").removesuffix(".part").isdigit():
@@ -64,7 +67,7 @@ def _atomic(path: Path, **open_arguments: Any) -> Iterator[Any]:
 
 
 def _target(path: Path) -> Path:
-    """Through any links. A loop of them is an ``OSError``."""
+    """The path with symbolic links resolved. A loop of links raises ``OSError``."""
     with suppress(FileNotFoundError):
         path.stat()
     return path.resolve()
@@ -76,7 +79,7 @@ def _draft_path(path: Path) -> Path:
 
 
 def _is_stream(path: Path) -> bool:
-    """A device or a pipe, such as /dev/null, which must be written to and not replaced."""
+    """Whether the path is a device or pipe, such as /dev/null, which must not be replaced."""
     return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
 
 

@@ -1,4 +1,4 @@
-"""The one exception that bad input raises."""
+"""The exceptions for bad input, and for a model that an outside solver rejects."""
 
 from dataclasses import dataclass
 
@@ -33,7 +33,7 @@ class TooLargeError(InputError):
 
 
 class DomainError(InputError):
-    """A nonlinear function cannot be evaluated, or is not as it was stated to be, at some node."""
+    """At some node, a nonlinear function cannot be evaluated or lacks a declared property."""
 
 
 class SolverError(RuntimeError):

@@ -1,4 +1,4 @@
-"""What this process may use, and refusing work that exceeds it."""
+"""The cores and memory available to this process, and a check that work fits in memory."""
 
 import math
 import os
@@ -35,7 +35,7 @@ def usable_memory() -> int:
 
 
 def require_memory(needed: int, purpose: str) -> None:
-    """Refuse, before allocating, work that needs more bytes than there are."""
+    """Raise ``TooLargeError`` if ``needed`` bytes are not available. Call it before allocating."""
     available = usable_memory()
     if needed > available:
         raise TooLargeError(
@@ -45,7 +45,7 @@ def require_memory(needed: int, purpose: str) -> None:
 
 
 def format_count(count: float) -> str:
-    """A count as people read it: in full while it is short."""
+    """Format a count with thousands separators, or in scientific notation from 1e15."""
     if count == math.inf:
         return "infinitely many"
     return f"{count:,}" if count < 10**15 else f"{Decimal(count):.3g}"

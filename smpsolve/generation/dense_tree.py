@@ -12,7 +12,7 @@ from smpsolve.problem.problem import Problem
 def dense_tree(
     branching: Sequence[int], rows: int, columns: int, seed: int, objective: str = "quadratic"
 ) -> Problem:
-    """Equations, nonnegative columns, and a diagonal Hessian or one convex term a column."""
+    """A problem of equations in nonnegative columns, with a separable convex objective."""
     random = np.random.default_rng(seed)
     stages: list[Stage] = []
     previous = np.zeros(0)

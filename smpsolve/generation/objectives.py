@@ -20,7 +20,7 @@ _UPPER_BOUND = 10.0
 
 
 def with_convex_terms(problem: Problem, objective: str) -> Problem:
-    """The objective is one term for each column and nothing else, and the columns are bounded."""
+    """Replace the objective by one convex term for each column, and bound the columns above."""
     core, every = problem.core, np.arange(len(problem.core.cost))
     changed = replace(
         core,
@@ -42,6 +42,7 @@ def with_terms(
     coefficient: Floats | float,
     parameter: float = 0.0,
 ) -> Problem:
+    """Add a nonlinear term of one kind in each of the given columns."""
     each = np.ones(len(column), np.int64)
     added = kind * each, column, row * each, coefficient * each, float(parameter) * each
     terms = Terms._make(map(np.concatenate, zip(problem.core.terms, added, strict=True)))

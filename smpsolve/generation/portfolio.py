@@ -27,7 +27,7 @@ UTILITIES = {
 def portfolio(
     branching: Sequence[int], assets: int, seed: int, objective: str = "quadratic"
 ) -> Problem:
-    """Riskier assets earn more on average, and all of them move partly with one market."""
+    """A portfolio with one-factor random returns, in which riskier assets earn more on average."""
     random = np.random.default_rng(seed)
     volatility = np.linspace(0.04, 0.2, assets)
     returns = []

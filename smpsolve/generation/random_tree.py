@@ -54,7 +54,7 @@ def random_tree(
 
 
 def _sparse(random: np.random.Generator, rows: int, columns: int, density: float) -> Floats:
-    """Normal entries, with at least one in each row."""
+    """A random sparse matrix with normal entries, at least one in each row."""
     present = random.random((rows, columns)) < density
     if columns:
         present[np.arange(rows), random.integers(columns, size=rows)] = True
@@ -62,7 +62,7 @@ def _sparse(random: np.random.Generator, rows: int, columns: int, density: float
 
 
 def _hessian(random: np.random.Generator, size: int, density: float, zeros: int) -> Floats:
-    """Chosen eigenvalues, mixed by plane rotations until the matrix is dense enough."""
+    """A semidefinite matrix: random eigenvalues, mixed by plane rotations until dense enough."""
     matrix = np.diag(random.uniform(0.5, 5.0, size) * (random.permutation(size) >= zeros))
     while size > max(zeros, 1) and np.count_nonzero(matrix) < density * size**2:
         pair, angle = random.choice(size, 2, replace=False), random.uniform(0, 2 * np.pi)

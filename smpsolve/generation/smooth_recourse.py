@@ -15,8 +15,9 @@ from smpsolve.problem.terms import OBJECTIVE, TermKind
 def smooth_recourse(
     branching: Sequence[int], rows: int, columns: int, curved_rows: int, seed: int
 ) -> Problem:
-    """Quadratic and quartic costs, then quadratic and exponential ones, with dense inequalities.
+    """A two-stage problem with dense inequalities and convex nonlinear costs.
 
+    Costs are quadratic and quartic in the first stage, and quadratic and exponential in the second.
     The first stage has one row fewer than a scenario. A scenario's ``curved_rows`` have concave
     terms in columns of both stages. Costs and right-hand sides are random.
     """

@@ -1,6 +1,7 @@
-"""The arguments of a ``Stage`` as checked arrays. Each fault is a ``ValueError`` that names it.
+"""Convert the arguments of a ``Stage`` to arrays. A bad argument raises ``ValueError``.
 
-NumPy would broadcast, truncate or discard its way to some array, and so to another problem.
+The checks are strict because NumPy would silently broadcast, truncate or discard values, and the
+user would then solve a different problem from the one intended.
 """
 
 from typing import Any
@@ -10,9 +11,10 @@ import numpy as np
 from smpsolve.base.arrays import Flags, Floats, Indices
 from smpsolve.problem.core import RowKind, as_mps_rows
 
-#: As in files, so that a problem is the same after it is written and read.
+#: Limits this large are infinite, as in MPS files, so writing and reading changes nothing.
 _INFINITE = 1e20
-#: Relative errors in a row's limit: one that is worth avoiding, and one that changes the answer.
+#: Relative rounding errors in a row's limit. Above the first, the row is stated from its other
+#: limit if that is more accurate. Above the second, the row is refused.
 _NOTICEABLE, _HARMFUL = 1e-9, 1e-6
 
 
@@ -29,7 +31,7 @@ def numbers(what: str, given: Any) -> Floats:
 
 
 def vector(what: str, given: Any, outcomes: int, size: int) -> Floats:
-    """One row an outcome."""
+    """A possibly random vector, as a table with one row for each outcome."""
     values = numbers(what, given)
     if values.shape not in ((), (size,), (1, size), (outcomes, size)):
         is_flat = values.shape == (outcomes,)
@@ -52,7 +54,11 @@ def limit(what: str, given: Any, outcomes: int, size: int, absent: float) -> Flo
 
 
 def mps_rows(lower: Floats, upper: Floats) -> tuple[Indices, Floats, Floats]:
-    """As ``as_mps_rows``, but so that a far lower limit does not round the upper one away."""
+    """Convert row limits to MPS form, as ``as_mps_rows`` does, without losing either limit.
+
+    MPS stores one limit and a range. If the lower limit is huge, adding the range to it rounds the
+    upper limit away, so such a row is stated from its upper limit instead.
+    """
     if (lower > upper).any():
         raise ValueError("row_lower exceeds row_upper")
     kind, rhs, width = as_mps_rows(lower, upper)
@@ -87,7 +93,7 @@ def integer_mask(given: Any, outcomes: int, size: int) -> Flags:
 
 
 def could_be_indices(mask: Any) -> bool:
-    """Whether a valid mask, such as [0, 1], would also do as a list of all the columns."""
+    """Whether a valid mask, such as [0, 1], could also be read as a list of column indices."""
     values = np.asarray(mask)
     is_list = values.dtype.kind in "iu" and values.shape in ((1,), (2,))
     return is_list and sorted(values.tolist()) == list(range(len(values)))
@@ -101,7 +107,10 @@ def indices(what: str, given: Any) -> Indices:
 
 
 def matrices(what: str, given: Any, outcomes: int, diagonal: bool = False) -> list[Any]:
-    """None, one, or one an outcome. A lone vector is a row, or a diagonal if that is asked for."""
+    """A list of no matrix, one matrix, or one matrix for each outcome.
+
+    A single vector is read as one row, or as a diagonal if ``diagonal`` is set.
+    """
     if given is None:
         return []
     is_array = _is_sparse(given) or (hasattr(given, "ndim") and np.asarray(given).dtype != object)

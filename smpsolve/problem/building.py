@@ -130,7 +130,7 @@ def build(stages: Sequence[Stage], *, maximize: bool = False, name: str = "probl
 
 @dataclass(frozen=True)
 class _Table:
-    """Entries of one kind, and their values: one row an outcome."""
+    """The entries of one kind in a stage, with one row of values for each outcome."""
 
     row: Indices
     column: Indices
@@ -222,7 +222,7 @@ class _CheckedStage:
     def _bind_functions(
         self, stage: Stage, earlier: list["_CheckedStage"], rows: Indices, columns: Indices
     ) -> None:
-        """Make ``functions``, and the table of their data."""
+        """Bind the stage's ``Smooth`` functions to core columns, and tabulate their data."""
         self.functions: list[BoundCallable] = []
         first = sum(len(part.tables[Kind.DATUM].column) for part in earlier)
         data = np.zeros((self.outcomes, 0))
@@ -232,7 +232,10 @@ class _CheckedStage:
             if not isinstance(smooth, Smooth):
                 raise ValueError(f"{name} must be a Smooth")
             if not self.columns or (smooth.with_previous and not earlier):
-                raise ValueError(f"{name} has no such columns to be a function of")
+                raise ValueError(
+                    f"{name} has no such columns to be a function of: the stage needs columns, "
+                    "and with_previous needs an earlier stage"
+                )
             previous = earlier[-1].columns if smooth.with_previous else 0
             inputs = np.concatenate([columns, columns[0] - previous + np.arange(previous)])
             own, start = checked_arrays(smooth, name, self.outcomes, len(inputs))
@@ -282,7 +285,7 @@ class _CheckedStage:
 
 
 def _refuse_row_limits(stage: Stage) -> None:
-    """A lone number would be spread over no rows, and be lost."""
+    """Refuse limits in a stage without rows, where broadcasting would silently drop them."""
     for what in ("row_lower", "row_upper"):
         if np.isfinite(arguments.numbers(what, getattr(stage, what))).any():
             raise ValueError(f"{what} is given, but there is no matrix and so no rows")

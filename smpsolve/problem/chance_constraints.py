@@ -9,8 +9,8 @@ from smpsolve.base.arrays import Floats
 from smpsolve.base.errors import Location
 from smpsolve.problem.distributions import DiscreteDistribution, Distribution
 
-#: How far a probability may fall short: by rounding if it is a sum, and if it is an integral, by
-#: that integral's error.
+#: How far a probability may fall short of its level. The first allows for rounding in a sum over
+#: scenarios, and the second for the error of numerical integration.
 SUM_TOLERANCE = 1e-9
 INTEGRAL_TOLERANCE = 1e-5
 _ACTIVITY_TOLERANCE = 1e-7
@@ -21,7 +21,8 @@ _INTEGRATION_POINTS = 200_000
 class ChanceConstraint(NamedTuple):
     """The rows hold together with probability at least ``level``.
 
-    If it is integrated, its one row's expected violation is at most ``level``.
+    An integrated chance constraint instead has one row, whose expected violation is at most
+    ``level``.
     """
 
     name: str
@@ -33,14 +34,14 @@ class ChanceConstraint(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Marginal:
-    """The variable ``shift + scale * distribution``. A discrete law has shift 0 and scale 1."""
+    """The random variable ``shift + scale * distribution``; if discrete, shift 0 and scale 1."""
 
     distribution: Distribution | DiscreteDistribution
     shift: float = 0.0
     scale: float = 1.0
 
     def quantile(self, level: float) -> float:
-        """The least value that the variable stays under with that probability."""
+        """The least value v such that P(variable <= v) >= ``level``."""
         if level <= 0:
             return -np.inf
         if isinstance(self.distribution, DiscreteDistribution):
@@ -49,6 +50,7 @@ class Marginal:
         return self.shift + self.scale * float(own[0])
 
     def probability(self, activity: Floats) -> float:
+        """P(variable <= activity), with a small tolerance on the activity."""
         covered = activity[0] + _ACTIVITY_TOLERANCE * max(1.0, abs(activity[0]))
         if isinstance(self.distribution, DiscreteDistribution):
             probabilities = self.distribution.probability
@@ -64,6 +66,8 @@ class Marginal:
 
 @dataclass(frozen=True, eq=False)
 class JointNormal:
+    """A multivariate normal distribution of the right-hand sides of a joint chance constraint."""
+
     mean: Floats
     deviation: Floats
     correlation: Floats
@@ -72,7 +76,11 @@ class JointNormal:
         return _normal_cdf((activity - self.mean) / self.deviation, self.correlation)
 
     def gradient(self, activity: Floats) -> Floats:
-        """Each component is a density, times the others' probability given that one."""
+        """The gradient of ``probability``.
+
+        Component i is the density of variable i, times the conditional probability that the other
+        variables are within their limits.
+        """
         z = (activity - self.mean) / self.deviation
         gradient = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / self.deviation
         for i in range(len(z)):
@@ -87,7 +95,7 @@ class JointNormal:
 
 
 def _normal_cdf(z: Floats, correlation: Floats) -> float:
-    """Genz's integration, with the same points each time so that a solve is repeatable."""
+    """The multivariate normal CDF by Genz's method, seeded so that a solve is repeatable."""
     from scipy.stats import multivariate_normal
 
     if not len(z):
@@ -110,7 +118,7 @@ class RhsChanceConstraint:
         return isinstance(self.demand, JointNormal)
 
     def activity(self, x: Floats) -> Floats:
-        """x may go on past the first stage's own columns."""
+        """The rows' activities. Entries of x beyond the first stage's columns are ignored."""
         return self.matrix @ x[: self.matrix.shape[1]]
 
     def probability(self, x: Floats) -> float:

@@ -60,7 +60,7 @@ class Core:
     #: The lower triangle of Q.
     quadratic: Triplets
     terms: Terms = NO_TERMS
-    #: Callables, and the numbers that are passed to them.
+    #: The user's smooth functions, and the data that they are called with.
     functions: tuple[BoundCallable, ...] = ()
     data: Floats = field(default_factory=lambda: np.zeros(0))
     file: str | None = None
@@ -71,12 +71,16 @@ class Core:
 
     @property
     def is_nonlinear(self) -> bool:
-        """Beyond a quadratic objective."""
+        """Whether the core has nonlinear terms or functions. A quadratic objective is neither."""
         return bool(len(self.terms.kind) or self.functions)
 
 
 def as_mps_rows(lower: Floats, upper: Floats) -> tuple[Indices, Floats, Floats]:
-    """From limits, one row an outcome: each row's one type, and its right-hand sides and ranges."""
+    """Convert row limits to MPS row types, right-hand sides and ranges.
+
+    The limits, right-hand sides and ranges have one row for each outcome. A row's type must be the
+    same in all outcomes.
+    """
     has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
     from_lower, from_upper = (
         (has_lower | ~has_upper).all(axis=0),

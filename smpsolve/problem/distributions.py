@@ -12,7 +12,7 @@ CONTINUOUS_LAWS = ("UNIFORM", "NORMAL", "LOGNORM", "GAMMA", "BETA")
 
 @dataclass(frozen=True)
 class Distribution:
-    """With its two parameters as SMPS gives them."""
+    """A continuous distribution, with its two parameters as an SMPS file gives them."""
 
     name: str
     first: float
@@ -64,6 +64,8 @@ class Distribution:
 
 @dataclass(frozen=True, eq=False)
 class DiscreteDistribution:
+    """A distribution on finitely many values. The probabilities need not add up to 1."""
+
     values: Floats
     probability: Floats
 
@@ -77,7 +79,7 @@ class DiscreteDistribution:
 
 
 def outcome_at(probability: Floats, level: Floats) -> Indices:
-    """The outcome in whose share of the unit interval each level falls."""
+    """The index of the outcome at each level of the cumulative distribution."""
     ends = np.cumsum(probability) / probability.sum()
     return np.searchsorted(ends[:-1], level, side="right")
 

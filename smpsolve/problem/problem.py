@@ -36,7 +36,7 @@ class Periods:
 
 
 class Penalty(NamedTuple):
-    """A price on missing a row by t: curvature t²/2 until its slope reaches ``slope``, then linear.
+    """The cost of violating a row by t: curvature t²/2, then linear once its slope is ``slope``.
 
     An infinite curvature makes it purely linear, and an infinite slope purely quadratic.
     """
@@ -51,7 +51,7 @@ class Penalty(NamedTuple):
 class Problem:
     """A stochastic program: what ``read`` returns and ``solve`` takes.
 
-    Public are ``name``, ``sense``, ``stages``, ``scenarios``, ``nodes`` and ``warnings``.
+    Only ``name``, ``sense``, ``stages``, ``scenarios``, ``nodes`` and ``warnings`` are public.
     """
 
     core: Core
@@ -82,7 +82,7 @@ class Problem:
 
     @property
     def scenarios(self) -> float:
-        """An exact integer, or infinity if some distribution is continuous. So is ``nodes``."""
+        """The exact count, or infinity if a distribution is continuous. Likewise ``nodes``."""
         return self.node_counts[-1] if self.is_finite else math.inf
 
     @property
@@ -99,7 +99,7 @@ class Problem:
 
     @property
     def needs_mip_path(self) -> bool:
-        """Whether it is more than a convex program that separates on its tree."""
+        """Whether there are integer columns, or chance constraints that are not ordinary rows."""
         return bool(self.core.integer.any() or self.chances or self.has_joint_threshold)
 
     @cached_property
@@ -134,7 +134,7 @@ class Problem:
 
     @cached_property
     def first_nodes(self) -> list[int]:
-        """Users see nodes numbered from 0, stage after stage. This is where each stage starts."""
+        """The number of each stage's first node. Users see nodes numbered from 0, by stage."""
         return [0, *accumulate(self.node_counts)]
 
     def summary(self) -> dict[str, str | float]:

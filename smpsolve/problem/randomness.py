@@ -24,12 +24,15 @@ class Kind(IntEnum):
     COEFFICIENT = 5
     QUADRATIC = 6
     CONSTANT = 7
-    #: One of the numbers that a callable is passed; its place among them stands as its column.
+    #: An entry of ``Core.data``, which user functions receive. Its index is stored as the column.
     DATUM = 8
 
 
 class Entries(NamedTuple):
-    """The random entries. Indices that a kind lacks are -1; Q has a column in both."""
+    """The positions of the random entries.
+
+    An index that does not apply to a kind is -1. For an entry of Q, ``row`` is a column too.
+    """
 
     kind: Indices
     row: Indices
@@ -51,11 +54,12 @@ class RandomBlock:
 
 @dataclass(frozen=True, eq=False)
 class IndependentBlocks:
-    """A tree given implicitly, as every combination of the outcomes of some factors."""
+    """A tree given implicitly, as every combination of the outcomes of independent blocks."""
 
     periods: int
+    #: The blocks with finitely many outcomes.
     factors: tuple[RandomBlock, ...] = ()
-    #: Those with a continuous distribution. The counts below leave them out.
+    #: The blocks with a continuous distribution. Branch and node counts leave them out.
     linear: tuple[LinearBlock, ...] = ()
 
     def branch_counts(self) -> list[int]:
@@ -69,7 +73,7 @@ class IndependentBlocks:
         return list(accumulate(self.branch_counts(), mul))
 
     def node_name(self, stage: int, number: int) -> str:
-        """The branch taken into each stage, counted from 1."""
+        """A name such as ROOT/2/1, which lists the branch into each stage, counted from 1."""
         ranks = []
         for count in self.branch_counts()[stage:0:-1]:
             number, rank = divmod(number, count)

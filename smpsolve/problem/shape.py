@@ -1,4 +1,4 @@
-"""The sizes of a problem's stages, which cost nothing to know however large its tree is."""
+"""The sizes of a problem's stages, computed without expanding the scenario tree."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ from smpsolve.problem.randomness import Kind
 
 
 class StageShape(NamedTuple):
+    """The number of nodes in a stage, and the size of the subproblem at each of them."""
+
     nodes: int
     rows: int
     columns: int

@@ -1,4 +1,4 @@
-"""Smooth functions that a program supplies, with their derivatives."""
+"""Smooth functions that the user supplies as Python callables, with their derivatives."""
 
 import threading
 from collections.abc import Callable
@@ -10,7 +10,7 @@ import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices
 
-# Users' functions need not be safe for threads.
+# User functions are called one at a time, because they may not be thread-safe.
 _call_lock = threading.RLock()
 
 
@@ -22,7 +22,7 @@ class Smooth:
     outcome. For an objective they return arrays of the shapes (nodes,), (nodes, columns) and
     (nodes, columns, columns). For rows, each has an axis of rows after that of the nodes.
 
-    ``convex`` vouches that the problem stays convex, which only then can be solved to ``optimal``.
+    ``convex`` declares that the function keeps the problem convex. The status ``optimal`` needs it.
     ``with_previous`` puts the columns of the stage before after the stage's own in ``x``.
     ``start`` is an ``x`` at which the function is defined.
     """
@@ -40,7 +40,10 @@ class Smooth:
 def checked_arrays(
     smooth: Smooth, name: str, outcomes: int, arguments: int
 ) -> tuple[Floats, Floats]:
-    """Its data, one row an outcome, and its start or NaN. Raises ``ValueError`` for any fault."""
+    """Validate a ``Smooth``; return its data, one row for each outcome, and its start.
+
+    The start is NaN if none was given. Raises ``ValueError`` for any fault.
+    """
 
     def numbers(what: str, given: Any, default: Floats) -> Floats:
         with suppress(TypeError, ValueError):
@@ -71,11 +74,11 @@ def checked_arrays(
 
 
 class BoundCallable(NamedTuple):
-    """A smooth function in a core's numbering."""
+    """A ``Smooth`` with the core's indices of its arguments, its outputs and its data."""
 
     smooth: Smooth
     columns: Indices
-    #: A lone OBJECTIVE, or the rows.
+    #: The rows that the outputs are added to, or the single entry OBJECTIVE.
     rows: Indices
     data: Indices
     start: Floats
@@ -87,7 +90,7 @@ class CallFailure(Exception):
 
 @dataclass(frozen=True, eq=False)
 class UserFunction:
-    """A ``Smooth`` as a function with dense derivatives."""
+    """Calls a ``Smooth`` and checks the shapes that it returns. Its derivatives are dense."""
 
     smooth: Smooth
     arguments: int

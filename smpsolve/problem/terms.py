@@ -8,13 +8,15 @@ import numpy as np
 
 from smpsolve.base.arrays import NO_INDICES, Flags, Floats, Indices
 
-#: In place of a row: the objective.
+#: The row index that stands for the objective.
 OBJECTIVE = -1
-# Where a term is finite at the edge of its domain and its slope is not, it is taken this far in.
+# A term such as x ln x is finite at 0 but its derivative is not, so x is kept at least this large.
 _JUST_INSIDE = 1e-100
 
 
 class TermKind(IntEnum):
+    """The function of one variable that a term applies. p is the term's parameter."""
+
     #: ln(x + p), exp(p x), x to the power p, and x ln x.
     LOG = 0
     EXP = 1
@@ -23,7 +25,7 @@ class TermKind(IntEnum):
 
 
 class Terms(NamedTuple):
-    """Each adds ``coefficient`` times a function of its column to its row."""
+    """Nonlinear terms, each of which adds ``coefficient`` times f(column) to its row."""
 
     kind: Indices
     column: Indices
@@ -107,8 +109,11 @@ class Separable:
         )
 
     def growth(self) -> tuple[Flags, Flags, Flags]:
-        """Whether each term outgrows any line to the left, and to the right; and whether it grows
-        without end to the right, but slower than any line."""
+        """Three flags for each term, which describe it as x goes to infinity.
+
+        They say whether it grows at least linearly as x falls; whether it does so as x rises; and
+        whether, as x rises, it is unbounded but sublinear, like a logarithm.
+        """
         p, kind = self.parameter, self.kind
         is_power, is_exponential = kind == TermKind.POW, kind == TermKind.EXP
         left = (is_power & (p >= 1)) | (is_exponential & (p < 0))

@@ -1,4 +1,4 @@
-"""One ordinary linear or quadratic program, as outside solvers take it."""
+"""A deterministic linear or quadratic program, in the form that outside solvers take."""
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -36,7 +36,7 @@ class FlatProgram:
         )
 
     def with_fixed_columns_moved(self, among: Flags) -> "FlatProgram":
-        """The terms of those columns that are fixed leave the matrix for the rows' limits."""
+        """Move the terms of the fixed columns in ``among`` from the matrix to the row limits."""
         row, column, value = self.matrix
         is_moved = (among & (self.lower == self.upper))[column]
         terms = value[is_moved] * self.lower[column[is_moved]]
@@ -61,7 +61,7 @@ class FlatProgram:
 
 
 class SolverStatus(IntEnum):
-    """What a solver says of a program. It is a claim, until checked."""
+    """The status that a solver reports for a program, before any independent check."""
 
     UNSOLVED = 0
     SOLVED = 1
@@ -70,6 +70,8 @@ class SolverStatus(IntEnum):
 
 
 class FlatAnswer(NamedTuple):
+    """A solver's status, values and multipliers for a ``FlatProgram``."""
+
     outcome: SolverStatus
     x: Floats
     #: Row multipliers, or a Farkas ray if the program is infeasible and one was found.
@@ -78,6 +80,6 @@ class FlatAnswer(NamedTuple):
 
 
 def compressed(major: Indices, minor: Indices, size: int) -> tuple[Indices, Indices, Indices]:
-    """A pattern by rows or by columns: the starts, the indices, and where each entry came from."""
+    """A sparse pattern in CSR or CSC form: starts, indices and each entry's old position."""
     order = np.argsort(major, kind="stable")
     return offsets(np.bincount(major, minlength=size)), minor[order], order

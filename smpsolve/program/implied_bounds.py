@@ -6,9 +6,9 @@ from smpsolve.base.arrays import Floats, sum_by
 from smpsolve.program.templates import Templates
 
 _LEAST_PASSES, _MOST_PASSES = 10, 100
-# Each bound is moved outwards by this share of the terms that it came from, to cover rounding.
+# Each bound is moved outwards by this fraction of the terms that it came from, to cover rounding.
 _ROUNDING = 1e-14
-# Passes end once no bound moves by more than this share of itself.
+# Passes end once no bound moves by more than this fraction of its value.
 _PROGRESS = 0.05
 
 

@@ -13,7 +13,7 @@ from smpsolve.problem.terms import OBJECTIVE, Separable
 from smpsolve.program.random_vector import RandomVector
 from smpsolve.program.tree import Nodes
 
-#: In place of a position among the columns, or in the state.
+#: In ``column`` or ``state``, marks an argument that does not come from that vector.
 ELSEWHERE = -1
 
 
@@ -21,8 +21,8 @@ ELSEWHERE = -1
 class NonlinearFunction:
     """A smooth function whose outputs, times ``factor``, add to the objective or to rows.
 
-    An argument is ``shift`` plus ``scale`` times a column, or an entry of the state, or nothing.
-    Transforms change only this wiring, so the function always sees the user's own units.
+    Each argument is ``shift`` plus ``scale`` times a column or a state variable, or is the constant
+    ``shift``. Transforms change only this mapping, so the function sees the user's own units.
     """
 
     formula: Separable | UserFunction
@@ -39,7 +39,7 @@ class NonlinearFunction:
     start: Floats
     row: Indices
     factor: Floats
-    #: Of each output, with its factor.
+    #: Whether each output, multiplied by its factor, is known to be convex or concave.
     is_convex: Flags
     is_concave: Flags
     #: For messages: each output in words, where it is stated, and the stage's first node.
@@ -61,12 +61,12 @@ class NonlinearFunction:
 
     @property
     def is_in_rows(self) -> bool:
-        """A curve is wholly in the objective, or wholly in rows."""
+        """Whether the outputs add to rows. Otherwise they all add to the objective."""
         return bool(self.row[0] != OBJECTIVE)
 
     @cached_property
     def jacobian_places(self) -> tuple[Indices, Indices, Indices]:
-        """For each slope: its row, its column, and its place in the state."""
+        """For each Jacobian entry: its row, its column, and its position in the state."""
         output, argument = self.formula.jacobian_pattern
         return self.row[output], self.column[argument], self.state[argument]
 
@@ -77,7 +77,7 @@ class NonlinearFunction:
         return self.column[first], self.column[second]
 
     def in_columns(self, arguments: Floats) -> tuple[Indices, Floats]:
-        """The columns that are arguments, and the values that make those so."""
+        """The columns that are arguments, and their values at the given argument values."""
         own = self.column != ELSEWHERE
         return self.column[own], ((arguments - self.shift) / self.scale)[own]
 
@@ -92,7 +92,10 @@ class NonlinearFunction:
 
 @dataclass(frozen=True, eq=False)
 class FunctionValues:
-    """A curve at the arguments u, one row a node. Results are in the stage's units."""
+    """A nonlinear function at the arguments u, which have one row for each node.
+
+    Values and derivatives are returned in the stage's units.
+    """
 
     function: NonlinearFunction
     nodes: Nodes
@@ -108,7 +111,7 @@ class FunctionValues:
         )
 
     def hessian(self, y: Floats | None = None) -> Floats:
-        """The second derivatives of the Lagrangian, in which a row weighs minus its multiplier."""
+        """The function's part of the Lagrangian's Hessian, in which row i has weight -y[i]."""
         function, (first, second) = self.function, self.function.formula.hessian_pattern
         weights = np.broadcast_to(
             self.weights(y) * function.factor, (len(self.u), len(function.row))
@@ -123,7 +126,7 @@ class FunctionValues:
         return -y.take(self.function.row, axis=1)
 
     def fault(self) -> DomainError | None:
-        """Where the curve, or a derivative, is first not a finite number."""
+        """An error for the first node where the value or a derivative is not finite, if any."""
         function = self.function.formula
         output = function.jacobian_pattern[0]
         tables = [
@@ -141,7 +144,7 @@ class FunctionValues:
         return None
 
     def evaluated(self, function: Callable[..., Floats], *tables: Floats) -> Floats:
-        """If a callable fails, halving the nodes finds one at which it does."""
+        """Call ``function`` on all the nodes. If it fails, bisect to name a failing node."""
         tables = self.u, self.function.data.at(self.nodes.branch), *tables
         with np.errstate(all="ignore"):
             try:

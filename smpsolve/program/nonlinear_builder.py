@@ -1,4 +1,4 @@
-"""Wire a core's nonlinear terms and functions into its stages."""
+"""Attach a core's nonlinear terms and user functions to the stages of its program."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,6 +18,8 @@ from smpsolve.program.tree import Tree
 
 
 class NonlinearBuilder:
+    """Builds each stage's ``NonlinearFunction``s from the core's terms and user functions."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem, core, periods = problem, problem.core, problem.periods
         self._terms = core.terms
@@ -38,7 +40,10 @@ class NonlinearBuilder:
     def with_functions(
         self, tree: Tree, t: int, stage: StageData, state: Indices, data: RandomVector
     ) -> StageData:
-        """The stage with its curves, and with the terms' domains as bounds. Call it in order."""
+        """The stage with its nonlinear functions, and with the terms' domains as lower bounds.
+
+        Call it for the stages in order, because a function needs the bounds of earlier columns.
+        """
         own = self.problem.periods.columns[t]
         self._require_domains(tree, t, stage)
         stage = replace(stage, lower=RandomVector.combine(np.maximum, stage.lower, self._edge[own]))
@@ -133,7 +138,7 @@ class NonlinearBuilder:
         own = terms.take(chosen)
         place, edge = np.searchsorted(problem.periods.columns[t], own.column), own.edges()
         has_pole = (own.kind == TermKind.POW) & (own.parameter < 0)
-        # Such a power is defined on both sides of 0, and neither may be chosen in silence.
+        # Such a power is defined on both sides of 0, and only the user can say which is meant.
         is_two_sided = has_pole & (own.parameter % 1 == 0) & (stage.lower.least()[place] < 0)
         for k in chosen[is_two_sided][:1].tolist():
             cause = f"{self._label(k)} has a negative power, so its column may not go below 0"

@@ -20,7 +20,7 @@ MATRICES = ("recourse", "technology", "hessian", "coupling")
 
 @dataclass(frozen=True, eq=False)
 class StageData:
-    """The problem of a node whose ancestors have left it the *state* s.
+    """The subproblem at a node of one stage, given the incoming *state* s.
 
     minimise    constant + cost'x + x'(hessian x)/2 + x'(coupling s)
     subject to  row_lower <= recourse x + technology s <= row_upper,  lower <= x <= upper
@@ -40,7 +40,7 @@ class StageData:
     #: Both triangles are stored.
     hessian: RandomMatrix
     coupling: RandomMatrix
-    #: The next stage's state, as positions in s followed by x.
+    #: The outgoing state, as positions in the concatenation of s and x.
     state_index: Indices
     functions: tuple[NonlinearFunction, ...] = ()
 
@@ -58,7 +58,10 @@ class StageData:
 
     @property
     def outgoing(self) -> Indices:
-        """The columns passed on. Engines use this: their stages pass on nothing else."""
+        """The columns of x that form the outgoing state.
+
+        Valid after state augmentation, when no stage passes its incoming state on directly.
+        """
         return self.state_index - self.states
 
     @property
@@ -76,18 +79,22 @@ class StageData:
 
     @property
     def curved_rows(self) -> Flags:
+        """Which rows have a nonlinear function."""
         return self._rows_with(lambda function: np.ones(len(function.row), bool))
 
     @property
     def nonconvex_rows(self) -> Flags:
-        """Those with a curve that is not known to bend away from each limit that they have."""
+        """Which nonlinear rows are not known to define a convex set.
+
+        A row with an upper limit needs convex functions, and one with a lower limit concave ones.
+        """
         capped, floored = self.row_upper.least() < np.inf, self.row_lower.greatest() > -np.inf
         return self._rows_with(
             lambda c: (capped[c.row] & ~c.is_convex) | (floored[c.row] & ~c.is_concave)
         )
 
     def without_rows(self, freed: Flags) -> "StageData":
-        """They keep their places, and lose their limits."""
+        """The stage with the limits of the ``freed`` rows removed. Row indices do not change."""
         lower, upper = (
             self.row_lower.overridden(freed, -np.inf),
             self.row_upper.overridden(freed, np.inf),
@@ -107,7 +114,7 @@ class StageData:
     def argument_bounds(
         self, function: NonlinearFunction, branches: Indices
     ) -> tuple[Floats, Floats]:
-        """Of a curve that no transform has rewired: its arguments' bounds in each branch."""
+        """The bounds on a function's arguments in each branch. Valid only before transforms."""
         own = np.flatnonzero(function.column != ELSEWHERE)
         low, high = (np.tile(side, (len(branches), 1)) for side in (function.low, function.high))
         for table, side in ((low, self.lower), (high, self.upper)):
@@ -115,7 +122,7 @@ class StageData:
         return low, high
 
     def start(self) -> RandomVector:
-        """A point well inside the bounds: where the curves ask for, or else near 0."""
+        """A starting point inside the bounds: the functions' own start if given, or near 0."""
         wanted = np.full(self.columns, np.nan)
         for function in self.functions:
             columns, values = function.in_columns(function.start)
@@ -123,13 +130,13 @@ class StageData:
         return RandomVector.combine(starting_near, wanted, self.lower, self.upper)
 
     def pass_on(self, state: Floats, x: Floats) -> Floats:
-        """The states that nodes leave to their children."""
+        """The outgoing state of each node, from its incoming state and its decision."""
         if (self.state_index >= self.states).all():
             return x.take(self.outgoing, axis=1)
         return np.hstack([state, x]).take(self.state_index, axis=1)
 
     def regrouped(self, regroup: Callable[[Floats], Floats]) -> "StageData":
-        """The stage over other branches, whose tables ``regroup`` makes from this one's."""
+        """The stage on a new set of branches. ``regroup`` maps each table of random values."""
         changes: dict[str, Any] = {name: getattr(self, name).regrouped(regroup) for name in VECTORS}
         for name in MATRICES:
             matrix = getattr(self, name)
@@ -147,7 +154,7 @@ class StageData:
 
 
 def starting_near(wanted: Floats, lower: Floats, upper: Floats) -> Floats:
-    """What is wanted if it is inside the bounds, or just inside them; for NaN, well inside."""
+    """``wanted``, moved just inside the bounds if need be. NaN gives an inner point near 0."""
     size = np.minimum(upper - lower, np.maximum(np.abs(wanted), 1.0))
     nearest = well_inside(
         np.nan_to_num(wanted), lower, upper, np.where(np.isnan(wanted), 1.0, size / 100)
@@ -170,7 +177,7 @@ class Program:
     tree: Tree
     stages: tuple[StageData, ...]
     offset: float = 0.0
-    #: Whether its Q has been found not to be convex.
+    #: Whether the quadratic objective has been found to be nonconvex.
     is_indefinite: bool = False
 
     @staticmethod
@@ -200,12 +207,12 @@ class Program:
 
     @property
     def is_nonlinear(self) -> bool:
-        """Beyond a convex quadratic objective."""
+        """Whether the program has nonlinear functions or a nonconvex quadratic objective."""
         return self.is_indefinite or any(stage.functions for stage in self.stages)
 
     @property
     def is_convex(self) -> bool:
-        """As far as is known."""
+        """Whether the program is known to be convex."""
         functions = (function for stage in self.stages for function in stage.functions)
         return (
             not self.is_indefinite

@@ -10,14 +10,14 @@ import numpy as np
 from smpsolve.base.arrays import NO_INDICES, Floats, Indices, add_at, distinct, run_starts, sum_by
 from smpsolve.program.random_vector import RandomVector
 
-# Up to this many cells a dense product beats importing SciPy to do a sparse one.
+# Up to this many cells, a dense product takes less time than importing SciPy for a sparse one.
 _DENSE_CELLS = 1 << 20
 _DENSE_SUMS = 64
 
 
 @dataclass(frozen=True, eq=False)
 class RandomMatrix:
-    """Entry k is at (``row[k]``, ``column[k]``); no place is listed twice."""
+    """A sparse matrix with random values. Entry k alone is at (``row[k]``, ``column[k]``)."""
 
     shape: tuple[int, int]
     row: Indices
@@ -32,7 +32,7 @@ class RandomMatrix:
     def units(
         shape: tuple[int, int], row: Indices, column: Indices, value: float
     ) -> "RandomMatrix":
-        """The same value at each of some places."""
+        """A matrix with the same fixed value at each of the given positions."""
         return RandomMatrix(shape, row, column, RandomVector.full(len(row), value))
 
     @staticmethod
@@ -49,7 +49,10 @@ class RandomMatrix:
     def summed(
         shape: tuple[int, int], parts: Sequence[tuple[Indices, Indices, Floats]]
     ) -> "RandomMatrix":
-        """Entries with one row of values a branch, added up. Those at a place of -1 are dropped."""
+        """The sum of several (rows, columns, values) parts, with a row of values per branch.
+
+        Entries whose row or column is -1 are dropped.
+        """
         keys = [
             np.where((row < 0) | (column < 0), -1, row * shape[1] + column)
             for row, column, _ in parts
@@ -64,7 +67,7 @@ class RandomMatrix:
         )
 
     def entries(self, branches: Indices) -> tuple[Indices, Indices, Floats]:
-        """As ``summed`` takes them."""
+        """The rows, columns and values in the given branches, as a part for ``summed``."""
         return self.row, self.column, self.values.at(branches)
 
     @property
@@ -164,7 +167,7 @@ class RandomMatrix:
 
     @cached_property
     def _random_sums(self) -> Floats | None:
-        """Adds each random term to its row. Where it is small, this product beats ``reduceat``."""
+        """A 0-1 matrix that sums the random terms by row, if small enough to beat ``reduceat``."""
         row = np.sort(self.row[self.values.random])
         return np.eye(self.shape[0])[row] if self.shape[0] <= _DENSE_SUMS else None
 

@@ -54,7 +54,7 @@ class RandomVector:
 
     @staticmethod
     def join(vectors: Sequence["RandomVector"]) -> "RandomVector":
-        """The fields end to end."""
+        """The concatenation of the vectors."""
         base = np.concatenate([vector.base for vector in vectors])
         starts = offsets(np.array([len(vector) for vector in vectors]))
         random = [(start, f) for start, f in zip(starts, vectors, strict=False) if f.is_random]
@@ -87,7 +87,7 @@ class RandomVector:
         return len(self.random) > 0
 
     def at(self, branches: Indices) -> Floats:
-        """One row a branch. Read-only, since a fixed field is not copied."""
+        """The vector in each given branch, as rows. Read-only: a fixed vector is not copied."""
         rows = np.broadcast_to(self.base, (len(branches), len(self)))
         if self.is_random:
             rows = rows.copy()
@@ -115,6 +115,7 @@ class RandomVector:
         return RandomVector(self.base[positions], kept, draws)
 
     def overridden(self, chosen: Flags, value: float) -> "RandomVector":
+        """The vector with ``value`` at the chosen positions, in every branch."""
         if not chosen.any():
             return self
         return RandomVector.combine(
@@ -126,7 +127,7 @@ class RandomVector:
         return RandomVector(self.base * factors, self.random, self.draws * factors[self.random])
 
     def regrouped(self, regroup: Callable[[Floats], Floats]) -> "RandomVector":
-        """The field over other branches, whose table ``regroup`` makes from this one's."""
+        """The vector on a new set of branches. ``regroup`` maps the table of random values."""
         return (
             RandomVector.of(self.base, self.random, regroup(self.draws)) if self.is_random else self
         )

@@ -1,4 +1,4 @@
-"""How a program with curves behaves far out, where only rays matter."""
+"""The recession directions of a program with nonlinear functions, for tests of unboundedness."""
 
 from dataclasses import replace
 
@@ -11,14 +11,18 @@ from smpsolve.program.program import Program, StageData
 
 
 def far_out(program: Program) -> list[tuple[StageData, Flags]]:
-    """Stages without curves whose rays are also the program's, each with the columns along which
-    a term gains without end. Only whether a bound is finite means anything.
+    """Stages without nonlinear functions, each of whose rays is also a ray of the program.
 
-    A column may not move where a term would outgrow any line, nor at all under a curve in a row.
+    Each stage comes with flags for the columns along which an objective term, such as -ln x, falls
+    without bound but sublinearly. In the bounds returned, only finiteness matters.
+
+    A column may not move in a direction in which its term grows at least linearly in size, or
+    raises the cost without bound. An argument of a user function or of a nonlinear row may not move
+    at all.
     """
     stages, held = [], np.zeros(0, bool)
     for stage in reversed(program.stages):
-        # To the left and to the right, for the state followed by the columns.
+        # Row 0 blocks a decrease and row 1 an increase, over the state and then the columns.
         blocked = np.zeros((2, stage.states + stage.columns), bool)
         blocked[:, stage.state_index[held]] = True
         sublinear_gain = np.zeros(stage.columns, bool)
@@ -38,7 +42,10 @@ def far_out(program: Program) -> list[tuple[StageData, Flags]]:
 
 
 def slowest_gain(program: Program) -> float:
-    """The least coefficient of a term that could gain without end; infinite if there is none."""
+    """The least coefficient among objective terms that can fall sublinearly without bound.
+
+    It is infinite if there is no such term.
+    """
     least = np.inf
     for function in (function for stage in program.stages for function in stage.functions):
         if isinstance(function.formula, Separable) and not function.is_in_rows:

@@ -11,7 +11,8 @@ from smpsolve.program.templates import Templates
 from smpsolve.program.tree_solution import NodeValues
 from smpsolve.program.units import Units, natural_units
 
-# In large units, a solver's rounding around 0 would be large enough to count as a violation.
+# Where a unit exceeds _LARGE, scaled values below _NOISE are set to 0. Otherwise unscaling would
+# magnify a solver's rounding error into a violation.
 _LARGE, _NOISE = 2.0**13, 1e-12
 
 
@@ -30,7 +31,7 @@ class StageUnits:
 
     @staticmethod
     def natural(program: Program) -> "StageUnits":
-        """Found once for each program, since both the methods and the check ask for them."""
+        """The program's natural units, cached because the methods and the check both need them."""
         if "_natural_units" not in vars(program):
             system = Templates.of(program)
             vars(program)["_natural_units"] = StageUnits.of(natural_units(system), system)
@@ -45,7 +46,7 @@ class StageUnits:
         return replace(program, stages=tuple(stages), offset=program.offset / self.objective)
 
     def from_scaled(self, block: NodeValues) -> tuple[Floats, Floats, Floats]:
-        """The x, y and anchor that a block of the scaled program stands for."""
+        """Convert a block's x, y and linearisation point from scaled to original units."""
         t = block.nodes.stage
         x = block.x * self.columns[t]
         if self.columns[t].max(initial=0.0) > _LARGE:
@@ -83,7 +84,7 @@ def scaled_stage(
 def _scaled_function(
     function: NonlinearFunction, row: Floats, column: Floats, unit: float
 ) -> NonlinearFunction:
-    """The last entry appended serves a constant argument, or the objective."""
+    """The function in new units. Index -1 (no column, or the objective) reads the last entry."""
     scale = function.scale * np.append(column, 1.0)[function.column]
     return replace(
         function, scale=scale, factor=function.factor * np.append(row, 1 / unit)[function.row]

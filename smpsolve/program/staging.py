@@ -1,4 +1,4 @@
-"""Cut a problem's core into stages, and lay the random values over them."""
+"""Build a ``Program`` from a ``Problem``: split the core into stages and add the random data."""
 
 from dataclasses import dataclass
 
@@ -43,7 +43,7 @@ class _Draws:
 
 
 def integer_columns(problem: Problem, program: Program) -> list[Flags]:
-    """For each stage of a program, which may have more columns after the problem's own."""
+    """Which columns of each stage are integer. Columns that transforms have appended are not."""
     integer, pairs = problem.core.integer, zip(problem.periods.columns, program.stages, strict=True)
     return [np.pad(integer[own], (0, stage.columns - len(own))) for own, stage in pairs]
 
@@ -93,7 +93,10 @@ def _build_stage(
     needed: Indices,
     nonlinear_columns: Indices,
 ) -> tuple[StageData, Indices]:
-    """Stage t, and the core's columns in its state, given those that later stages need."""
+    """Build stage t, and return it with the core's columns that form its incoming state.
+
+    ``needed`` lists the core's columns that form the next stage's incoming state.
+    """
     core, periods = problem.core, problem.periods
     rows, columns = periods.rows[t], periods.columns[t]
     used = distinct(np.concatenate([needed, nonlinear_columns, matrix.column, quadratic.column]))
@@ -127,11 +130,12 @@ def _build_stage(
 
 
 def _row_limit(rhs: Floats, room: Floats) -> Floats:
-    """rhs + room, where unlimited room prevails even over an infinite right-hand side."""
+    """rhs + room, except that infinite room gives +inf even if the right-hand side is -inf."""
     return np.where(np.isinf(room), 0.0, rhs) + room
 
 
 def _symmetric(triangle: RandomMatrix, sign: float) -> RandomMatrix:
+    """The symmetric matrix with the given triangle, multiplied by ``sign``."""
     other = triangle.take(np.flatnonzero(triangle.row != triangle.column)).transposed
     whole = RandomMatrix.overlay(triangle.shape, [triangle, other])
     return RandomMatrix(whole.shape, whole.row, whole.column, whole.values.scaled(sign))

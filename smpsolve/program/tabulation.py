@@ -1,4 +1,4 @@
-"""From a distribution to a tree, and to each stage's table of values by branch."""
+"""Turn a problem's randomness into a ``Tree`` and a table of random values for each stage."""
 
 import math
 from dataclasses import dataclass
@@ -20,6 +20,8 @@ _SAME_PROBABILITY = 1e-13
 
 @dataclass(frozen=True, eq=False)
 class Tabulated:
+    """A scenario tree, with the values of the random entries on each of its branches."""
+
     tree: Tree
     #: For each stage, its random entries and their values, one row a branch.
     entries: list[Indices]
@@ -43,7 +45,11 @@ def tabulate(problem: Problem) -> Tabulated:
 def _product_of_blocks(
     problem: Problem, distribution: IndependentBlocks, entries: list[Indices]
 ) -> list[tuple[Transitions, Floats]]:
-    """A future is an outcome of the factors that are known already and still have an effect."""
+    """Each stage's transitions and values, from every combination of the blocks' outcomes.
+
+    A graph node is one joint outcome of the pending blocks: those that have been revealed and still
+    have entries in a later stage.
+    """
     period = problem.entries.period
     revealed: list[list[RandomBlock]] = [[] for _ in entries]
     for block in distribution.factors:
@@ -85,7 +91,11 @@ def _outcomes(factors: list[RandomBlock]) -> int:
 
 
 def _merge_equal_subtrees(listed: ExplicitTree) -> list[tuple[Transitions, Floats]]:
-    """Keep one future for each of the last stages whose nodes all have the same subtree."""
+    """Each stage's transitions and values, from a tree that is given node by node.
+
+    Going back from the last stage, a stage gets a single graph node as long as all its nodes have
+    the same subtree. In earlier stages, every tree node is a graph node of its own.
+    """
     stages = []
     shared = True
     for level in reversed(listed.levels):

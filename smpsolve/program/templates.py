@@ -1,7 +1,8 @@
 """The stages' templates joined into one system, with one copy of each row and column.
 
-Every scenario's constraints are an instance of this system. So what holds for all of its data,
-such as an implied bound, holds at every node, and costs no more to find for a larger tree.
+A stage's *template* is its subproblem with each random value replaced by its range. Every
+scenario's constraints are an instance of the joined system. A fact that holds over those ranges,
+such as an implied bound, therefore holds at every node, and is found without expanding the tree.
 """
 
 from dataclasses import dataclass
@@ -16,11 +17,11 @@ from smpsolve.program.random_vector import RandomVector
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """A vector of data over all branches."""
+    """The range and typical size of each entry of a random vector, over all branches."""
 
     least: Floats
     greatest: Floats
-    #: The usual absolute value, among those that are finite and not 0.
+    #: The median of the absolute values that are finite and not 0.
     typical: Floats
 
     @staticmethod
@@ -35,6 +36,8 @@ class Summary:
 
 @dataclass(frozen=True, eq=False)
 class Templates:
+    """The constraint matrix, costs and limits of all stages, summarised over the branches."""
+
     row: Indices
     column: Indices
     coefficient: Summary
@@ -45,7 +48,7 @@ class Templates:
     row_upper: Summary
     #: The diagonal of Q, in absolute value.
     curvature: Floats
-    #: The rows with a nonlinear term, whose entries do not tell their whole activity.
+    #: The rows with a nonlinear term, whose activity is not given by the matrix alone.
     is_curved: Flags
     #: Where each stage's rows and columns start.
     first_row: Indices

@@ -1,9 +1,10 @@
-"""The shape of a scenario tree, stored once for all the nodes that have the same future.
+"""A scenario tree, stored as a policy graph so that identical subtrees are stored once.
 
-A *future* is a list of *branches*, each with a probability, a row in its stage's tables of random
-data, and the future that follows it. A stagewise-independent tree has one future a stage however
-many nodes it has, and a tree with no regularity has one a node. Nodes exist only as the arrays
-that ``Tree.children`` makes on request.
+A *graph node* stands for all the tree nodes of a stage that have the same subtree. It has a list of
+*branches*, each with a probability, a row in the next stage's tables of random data, and the graph
+node that it leads to. A stagewise-independent tree has one graph node per stage, however many tree
+nodes it has, and an irregular tree has one per tree node. Tree nodes exist only as the arrays that
+``Tree.children`` makes on request.
 """
 
 from dataclasses import dataclass, field
@@ -16,15 +17,19 @@ from smpsolve.base.arrays import Floats, Indices, offsets, spread
 
 @dataclass(frozen=True, eq=False)
 class Transitions:
-    """The branches into one stage. Future f of the stage before has ``start[f]:start[f + 1]``."""
+    """The branches into one stage.
+
+    Graph node g of the previous stage has the branches ``start[g]:start[g + 1]``.
+    """
 
     start: Indices
+    #: Each branch's conditional probability, and the graph node that it leads to.
     probability: Floats
     graph_node: Indices
 
     @staticmethod
     def single(probability: Floats) -> "Transitions":
-        """One future, followed by one future."""
+        """Branches that all leave one graph node and all lead to one graph node."""
         count = len(probability)
         return Transitions(np.array([0, count]), probability, np.zeros(count, np.int64))
 
@@ -37,6 +42,7 @@ class Transitions:
 
     @cached_property
     def is_regular(self) -> bool:
+        """Whether every graph node of the previous stage has the same number of branches."""
         return bool((self.counts == self.counts[0]).all())
 
 
@@ -48,7 +54,7 @@ class Nodes:
     #: Nodes are numbered within their stage from 0, in order of parent and then of branch.
     number: Indices
     branch: Indices
-    #: A position among the nodes whose children these are.
+    #: The parent's position in the ``Nodes`` that were passed to ``Tree.children``.
     parent: Indices
     #: The product of the probabilities from the root down.
     weight: Floats
@@ -64,6 +70,8 @@ class Nodes:
 
 @dataclass(frozen=True, eq=False)
 class Tree:
+    """A scenario tree: the transitions into each stage, and each stage's number of nodes."""
+
     stages: tuple[Transitions, ...]
     node_counts: list[int]
     _listed: list[Nodes] = field(default_factory=list)
@@ -85,7 +93,7 @@ class Tree:
         return Nodes(0, zero, zero, zero, self.stages[0].probability)
 
     def leaf_probability(self) -> float:
-        """The total over all scenarios, which files do not always make 1."""
+        """The total probability of all scenarios, which in some files is not 1."""
         below = np.ones(1)
         for transitions in reversed(self.stages):
             weighted = transitions.probability * below[transitions.graph_node]
@@ -96,7 +104,7 @@ class Tree:
         return self.stages[nodes.stage].graph_node[nodes.branch]
 
     def probability(self, nodes: Nodes) -> Floats:
-        """Conditional on each node's parent."""
+        """The probability of each node, conditional on its parent."""
         return self.stages[nodes.stage].probability[nodes.branch]
 
     def child_counts(self, nodes: Nodes) -> Indices:

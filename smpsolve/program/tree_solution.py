@@ -16,10 +16,10 @@ class NodeValues:
     x: Floats
     #: Row multipliers, conditional on reaching the node: positive where the lower side holds.
     y: Floats
-    #: The point at which the multipliers linearise a quadratic objective. Any point gives a
-    #: valid bound, and cuts lead to one that is not quite x.
+    #: The linearisation point: where a nonlinear objective is linearised to get a dual bound from
+    #: y. Any point gives a valid bound. For duals recovered from cuts it differs slightly from x.
     anchor: Floats
-    #: Whatever the policy needs in order to go on to the children.
+    #: Private data that the ``TreeSolution`` needs to compute the values of the children.
     memo: Any = None
 
 
@@ -50,12 +50,14 @@ class StoredSolution:
         )
 
 
-#: From a block of one program to the x, y and anchor of another.
+#: Maps a block of one program's solution to the x, y and linearisation point of another's.
 BlockMap = Callable[[NodeValues], tuple[Floats, Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
 class MappedSolution:
+    """The solution of a transformed program, converted block by block as it is read."""
+
     solution: TreeSolution
     convert: BlockMap
 

@@ -4,9 +4,11 @@ Restating a row, a column or the objective in another unit multiplies its size h
 factor. Tolerances that are taken relative to these sizes therefore mean the same in kWh as in TWh.
 
 The matrix fixes the sizes relative to one another, by the least-squares scaling of Curtis and Reid
-(1972). That leaves one free factor for each connected part of the matrix, which is taken from the
-part's right-hand sides and bounds. Medians are used there, because models hold numbers that say
+(1972). That leaves one free factor for each connected component of the matrix, which is taken from
+its right-hand sides and bounds. Medians are used there, because models hold numbers that say
 nothing about a solution's size: 1e15 for infinity, a big M, a penalty that is never paid.
+
+Sizes are computed as base-2 logarithms, called *bits*. A component's free factor is its *level*.
 """
 
 from dataclasses import dataclass
@@ -22,13 +24,13 @@ _CG_TOLERANCE_BITS = 0.02
 # An entry that misses the fit by more bits than this is an outlier, and is given less weight.
 _OUTLIER_BITS = 5.0
 _REWEIGHTINGS = 3
-# A part whose size is told only by limits is at most this many bits larger than its costs suggest.
+# A component sized only by capacities is at most this many bits larger than its costs suggest.
 _COSTLY_BITS = 8.0
 
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """Powers of two, so that dividing by them is exact."""
+    """The size of each row, column and the objective: powers of two, so that scaling is exact."""
 
     row: Floats
     column: Floats
@@ -36,7 +38,7 @@ class Units:
 
 
 def natural_units(system: Templates, integer: Flags | None = None) -> Units:
-    """Columns that are marked ``integer`` keep the size 1."""
+    """The natural units of a system. Columns that are marked ``integer`` keep the size 1."""
     rows, columns = system.shape
     integer = np.zeros(columns, bool) if integer is None else integer
     size = system.coefficient.typical
@@ -68,7 +70,7 @@ def natural_units(system: Templates, integer: Flags | None = None) -> Units:
 
 
 def _robust_fit(tail: Indices, head: Indices, difference: Floats, vertices: int) -> Floats:
-    """Least squares, reweighted so that a few wild entries do not bend the rest (Huber)."""
+    """Iteratively reweighted least squares (Huber), so that outliers do not distort the fit."""
     bits, weight = np.zeros(vertices), np.ones(len(tail))
     for _ in range(1 + _REWEIGHTINGS):
         bits = _fit(tail, head, difference, weight, bits)
@@ -143,7 +145,7 @@ def _size_hints(system: Templates, integer: Flags) -> tuple[_SizeHints, _SizeHin
 
 
 def _cost_bits(system: Templates, column_bits: Floats) -> Floats:
-    """What each column adds to the objective at its size; -inf if nothing."""
+    """The log2 of each column's cost at its natural size, or -inf if it has no cost."""
     with np.errstate(divide="ignore"):
         linear = np.log2(system.cost.typical) + column_bits
         return np.maximum(linear, np.log2(system.curvature) + 2 * column_bits)
@@ -160,7 +162,7 @@ def _objective_bits(system: Templates, column_bits: Floats, is_sized: Flags) -> 
 def _level_by_cost(
     system: Templates, column_bits: Floats, component: Indices, objective: float, components: int
 ) -> Floats:
-    """For each part, the level at which its costs would be of the objective's size."""
+    """For each component, the level at which its costs would be of the objective's size."""
     with np.errstate(divide="ignore"):
         linear = objective - np.log2(system.cost.typical)
         level = np.minimum(linear, (objective - np.log2(system.curvature)) / 2) - column_bits

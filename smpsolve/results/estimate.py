@@ -12,6 +12,8 @@ CONFIDENCE = 0.95
 
 
 class Interval(NamedTuple):
+    """A confidence interval at the level ``CONFIDENCE``."""
+
     mean: float
     half_width: float
 
@@ -29,12 +31,16 @@ class Interval(NamedTuple):
         )
 
     def signed(self, sign: float) -> dict[str, float]:
+        """The interval as JSON, in the problem's own sense."""
         return {"mean": sign * self.mean + 0.0, "half_width": self.half_width}
 
 
 @dataclass(frozen=True, eq=False)
 class SimulatedCosts:
-    """The total cost of each path, as a minimisation: one row a batch. Infinite if it fails."""
+    """The total cost of each simulated path, as a minimisation, with one row for each batch.
+
+    A path that reaches an infeasible subproblem has infinite cost.
+    """
 
     cost: Floats
 
@@ -43,7 +49,7 @@ class SimulatedCosts:
         return float((self.cost == np.inf).mean())
 
     def batch_means(self) -> Floats:
-        """Over the paths that do not fail."""
+        """The mean cost of each batch's feasible paths. Batches that have none are left out."""
         feasible = self.cost < np.inf
         counts = feasible.sum(axis=1)
         return np.where(feasible, self.cost, 0.0).sum(axis=1)[counts > 0] / counts[counts > 0]
@@ -51,13 +57,15 @@ class SimulatedCosts:
 
 @dataclass(frozen=True, eq=False)
 class UpperEstimate:
+    """A first-stage decision and its simulated costs, whose mean estimates an upper bound."""
+
     x: Floats
     paths: SimulatedCosts
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """As a minimisation."""
+    """Statistical lower and upper bounds on the optimum, stated as for a minimisation."""
 
     lower: Interval | None
     evaluated: UpperEstimate
@@ -70,7 +78,7 @@ class Estimate:
 
     @property
     def gap(self) -> float:
-        """The means' distance, if they are in the expected order, plus both half-widths."""
+        """The relative gap: the upper mean's excess over the lower, plus both half-widths."""
         upper = self.upper
         if self.lower is None or not math.isfinite(upper.half_width + self.lower.half_width):
             return math.inf

@@ -1,4 +1,4 @@
-"""Watching a solve as it runs. This monitor ignores everything; displays and logs extend it."""
+"""Callbacks that report the progress of a solve."""
 
 import threading
 from dataclasses import dataclass
@@ -19,6 +19,8 @@ class Iteration:
 
 
 class Monitor:
+    """Receives the events of a solve and ignores them. Displays and logs override its methods."""
+
     def __init__(self) -> None:
         #: Set this, from any thread or a signal handler, to stop at the next safe point.
         self.interrupt = threading.Event()
@@ -37,7 +39,7 @@ class Monitor:
 
 
 class SubsolveMonitor(Monitor):
-    """Passes on everything but the methods and iterations of a side problem."""
+    """Monitors an auxiliary solve: forwards progress and announcements, and drops the rest."""
 
     def __init__(self, main: Monitor) -> None:
         self.main, self.interrupt = main, main.interrupt

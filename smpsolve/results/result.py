@@ -1,4 +1,4 @@
-"""What a solve reports."""
+"""The status and result of a solve, and their JSON form."""
 
 import math
 from dataclasses import dataclass, field
@@ -32,13 +32,13 @@ class Status(StrEnum):
 
 
 class BoundKind(StrEnum):
-    """What a bound rests on."""
+    """The kind of evidence behind a bound."""
 
     #: Multipliers that passed the check on the original data.
     CERTIFIED = "certified"
-    #: The word of a search or of its cuts.
+    #: Reported by branch and bound or by a cut model, and not checked independently.
     SOLVER = "solver"
-    #: Samples: it is a bound on average, and ``estimate`` has its interval.
+    #: Estimated from samples: a bound in expectation, whose interval is in ``estimate``.
     STATISTICAL = "statistical"
 
 

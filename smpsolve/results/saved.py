@@ -7,7 +7,7 @@ from smpsolve.program.tree_solution import StoredSolution
 
 @dataclass(frozen=True)
 class SavedSolution:
-    """What a solution file holds. Without duals, the policy's are all 0."""
+    """The contents of a solution file. If the file has no duals, those of ``solution`` are 0."""
 
     solution: StoredSolution
     has_duals: bool

@@ -1,4 +1,4 @@
-"""A policy together with the problem that it solves, and the user's view of it."""
+"""The public view of a solution: values and duals by stage or by node, under the user's names."""
 
 from bisect import bisect_right
 from collections.abc import Callable
@@ -15,33 +15,33 @@ from smpsolve.program.tree_solution import NodeValues, TreeSolution
 
 @dataclass(frozen=True, eq=False)
 class Decisions:
-    """The solution at the nodes of one stage, one row a node; or at one node, without that axis."""
+    """The solution at one stage, with a row for each node, or at one node, without that axis."""
 
     stage: int
     node: Indices
     #: -1 at the root.
     parent: Indices
-    #: Of reaching the node.
+    #: The probability of reaching the node.
     probability: Floats
     column_names: list[str]
     values: Floats
     row_names: list[str]
     #: The change in the objective for a unit more on a row's limit, given that the node is
-    #: reached. None if the solve has not proved them.
+    #: reached. None if the duals have not been verified.
     duals: Floats | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """The decisions at every node. Public are ``stage`` and ``node``.
+    """The decisions at every node. Only ``stage`` and ``node`` are public.
 
     Stages count from 1, and nodes from 0 at the root, stage after stage, as in solution files.
     """
 
     problem: Problem
-    #: Called only when the nodes are wanted, since listing them may be most of the work.
+    #: Builds the tree and its solution on demand, since that can cost more than the solve.
     _listed: Callable[[], tuple[Program, TreeSolution]]
-    #: Whether the multipliers passed the check, and so mean something.
+    #: Whether the multipliers passed the check. If not, they are not reported.
     has_duals: bool
     _walk: Callable[[Program, TreeSolution, Callable[[NodeValues], None]], None]
     _gathered: dict[int, Decisions] = field(default_factory=dict)

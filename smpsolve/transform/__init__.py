@@ -1,1 +1,1 @@
-"""Model to model, each with the map that takes a solution back."""
+"""Transforms of problems and programs, with the maps that take their solutions back."""

@@ -17,7 +17,7 @@ def add_columns(
     upper: RandomVector | float = np.inf,
     entries: RandomMatrix | None = None,
 ) -> StageData:
-    """Add ``count`` columns; ``entries`` are theirs in the stage's rows."""
+    """Append ``count`` columns, whose coefficients in the stage's rows are ``entries``."""
     width = stage.columns + count
     lower, upper = (
         s if isinstance(s, RandomVector) else RandomVector.full(count, s) for s in (lower, upper)
@@ -35,7 +35,7 @@ def add_columns(
 
 
 def add_slacks(stage: StageData) -> StageData:
-    """Make every row an equation: each other one gets a column that carries its limits."""
+    """Make every row an equation, giving each inequality a slack column bounded by its limits."""
     with np.errstate(invalid="ignore"):
         width = RandomVector.combine(np.subtract, stage.row_upper, stage.row_lower).greatest()
     rows = np.flatnonzero(width > 0)
@@ -48,7 +48,7 @@ def add_slacks(stage: StageData) -> StageData:
 
 
 def add_elastics(stage: StageData, price: float) -> StageData:
-    """Let every row be missed either way, at a price, by two columns for each."""
+    """Give each row two elastic columns, which let it be violated either way at ``price``."""
     rows = np.arange(stage.rows)
     for sign in (1.0, -1.0):
         entries = RandomMatrix.units((stage.rows, stage.rows), rows, rows, sign)

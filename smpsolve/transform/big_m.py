@@ -1,7 +1,8 @@
 """Rows that an integer column switches on and off through a very large coefficient, a big M.
 
-A solver takes 1e-6 for the integer 0, and M times that may be more than the whole flow. So M is
-reduced to what the row's other columns can reach (coefficient tightening; Savelsbergh, 1994).
+A solver accepts 1e-6 as the integer 0, and M times that can leave a row open that should be closed.
+M is therefore reduced to what the row's other columns can reach (coefficient tightening;
+Savelsbergh, 1994).
 """
 
 from dataclasses import dataclass, replace
@@ -20,14 +21,15 @@ _LARGE = 2.0**10
 class SwitchedRows:
     """Each row of a scaled program, as  flow <= limit + sum of M |switch - closed|.
 
-    The flow is the row's other terms, times ``sign``.
+    A *switch* is an integer column with a big M. The *flow* is the sum of the row's other terms,
+    times ``sign``.
     """
 
     flat: FlatProgram
     #: The entries of the matrix that are big Ms, and the value that closes each one's switch.
     entries: Indices
     closed: Floats
-    #: For every row of the program.
+    #: For every row: 1 if it has only an upper limit, -1 if only a lower, else 0; and its limit.
     sign: Floats
     limit: Floats
 
@@ -51,7 +53,7 @@ class SwitchedRows:
         return distinct(self.flat.matrix.row[self.entries])
 
     def flow_coefficients(self) -> Floats:
-        """One for each entry of the matrix; 0 for a big M."""
+        """Each matrix entry's coefficient in its row's flow, which is 0 for a big M."""
         values = self.sign[self.flat.matrix.row] * self.flat.matrix.value
         values[self.entries] = 0.0
         return values
@@ -63,7 +65,7 @@ class SwitchedRows:
         return -sum_by(row, least, len(self.sign))
 
     def tightened(self, most_flow: Floats) -> FlatProgram:
-        """The same integer solutions, among those whose flows are at most ``most_flow``."""
+        """The program with smaller Ms. It keeps the solutions with flows up to ``most_flow``."""
         flat, entries = self.flat, self.entries
         row, value = flat.matrix.row[entries], flat.matrix.value.copy()
         # Twice what is needed, so that an open switch leaves its row clearly slack.
@@ -80,7 +82,7 @@ class SwitchedRows:
         )
 
     def relaxed(self) -> FlatProgram:
-        """The program in which these rows are empty and free."""
+        """The program in which the rows with a big M are empty and have no limits."""
         flat = self.flat
         is_freed = np.zeros(len(self.sign), bool)
         is_freed[self.rows] = True

@@ -38,13 +38,15 @@ def with_chance_rows(problem: Problem, form: ExtensiveForm) -> tuple[FlatProgram
 
 @dataclass
 class _Builder:
+    """Appends the rows and columns of chance constraints to an extensive form."""
+
     problem: Problem
     form: ExtensiveForm
     flat: FlatProgram
     integer: Flags
 
     def copies(self, row: int) -> Indices:
-        """A row of the core at each node of its stage."""
+        """The indices, in the extensive form, of a core row's copies at the nodes of its stage."""
         periods, program = self.problem.periods, self.form.program
         t, counts = periods.of_row[row], np.array(program.tree.node_counts)
         heights = np.array([stage.rows for stage in program.stages])
@@ -52,6 +54,7 @@ class _Builder:
         return first + heights[t] * np.arange(counts[t])
 
     def limit_violation(self, chance: ChanceConstraint) -> None:
+        """Add an integrated chance constraint, which bounds the expected violation."""
         (row,) = chance.rows
         violations = [self._violations(row, sign) for sign, _ in self._sides(row)]
         self._limit_mean(violations, self.problem.periods.of_row[row], chance.level)
@@ -59,6 +62,7 @@ class _Builder:
     def limit_probability(
         self, chance: ChanceConstraint, least_activity: dict[float, Floats]
     ) -> None:
+        """Add a chance constraint, with a binary for each node that may violate its rows."""
         of_row, tree = self.problem.periods.of_row, self.form.program.tree
         last = of_row[list(chance.rows)].max()
         count = tree.node_counts[last]
@@ -82,13 +86,15 @@ class _Builder:
         return [(sign, side) for sign, side in both if np.isfinite(side).any()]
 
     def _big_m(self, chance: ChanceConstraint, row: int, side: Floats, least: Floats) -> Floats:
+        """The largest violation that one side of a row can have at each node."""
         if demand := first_stage_demand(self.problem, row):
             least = np.maximum(least, demand.quantile(chance.level))
         big_m = np.subtract(side, least, out=np.zeros(len(side)), where=np.isfinite(side)).clip(0)
         if np.isinf(big_m).any():
             name = self.problem.core.row_names[row]
             cause = (
-                f"nothing limits how far '{name}' can be missed, which its chance constraint needs"
+                f"nothing limits how far '{name}' can be violated, "
+                "so its chance constraint has no big-M form"
             )
             raise InputError(f"{cause}: give bounds to the columns in that row", chance.origin)
         return big_m
@@ -106,7 +112,10 @@ class _Builder:
         return np.arange(len(self.integer) - count, len(self.integer))
 
     def _limit_mean(self, groups: list[Indices], stage: int, limit: float) -> None:
-        """In units of an average node's weight, which keeps the row above solvers' tolerances."""
+        """Add a row that bounds the expected sum of the given columns by ``limit``.
+
+        The row is divided by the mean node weight, to keep it well above solvers' tolerances.
+        """
         weight = self.form.program.tree.nodes(stage).weight
         columns = np.array(groups, np.int64).ravel()
         values = np.tile(-weight / weight.mean(), len(groups))

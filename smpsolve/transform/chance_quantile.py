@@ -1,7 +1,8 @@
-"""Chance constraints that bear on the first stage alone, with only right-hand sides random.
+"""Chance constraints on first-stage columns in which only the right-hand sides are random.
 
-An individual one is the ordinary row at its demand's quantile. Those rows are also necessary for a
-joint one with normal demands, which is then left to supporting hyperplanes.
+An individual constraint P(a'x >= b) >= p equals the ordinary row a'x >= the p-quantile of b, the
+*demand*. For a joint constraint with normal demands these rows are necessary but not sufficient, so
+the method later adds supporting hyperplanes.
 """
 
 from dataclasses import replace
@@ -40,7 +41,7 @@ def to_quantiles(problem: Problem) -> Problem:
 
 
 def first_stage_demand(problem: Problem, row: int) -> Marginal | None:
-    """The law of b, if the row can be written a'x >= b with a fixed and x of the first stage."""
+    """The distribution of b, if the row is a'x >= b with fixed a and first-stage x; else None."""
     core, entries = problem.core, problem.entries
     sign = float(core.row_kind[row])
     own = (entries.row == row) & (entries.kind != Kind.QUADRATIC)
@@ -118,7 +119,7 @@ def _rhs_constraint(
 
 
 def _joint_loadings(problem: Problem, row: int) -> Floats:
-    """As ``_normal_root``, over the variables of all the factors."""
+    """The coefficients of a row's right-hand side on the standard normals of all the blocks."""
     assert isinstance(problem.randomness, IndependentBlocks)
     (entry,), parts = _rhs_entry(problem, row), []
     for block in problem.randomness.linear:
@@ -163,7 +164,7 @@ def _with_fixed_rhs(problem: Problem, row: int, value: float) -> Problem:
 
 
 def _without_entry(distribution: IndependentBlocks, entry: int) -> IndependentBlocks:
-    """A factor that is left with no entries keeps only its total probability."""
+    """The distribution without one entry. A block left empty keeps only its total probability."""
 
     def reduced(f: RandomBlock) -> RandomBlock:
         if (kept := f.entries != entry).any():

@@ -1,9 +1,9 @@
-"""Prove a quadratic objective convex, and share it out so that every stage's part is.
+"""Prove that a quadratic objective is convex, and split it into a convex share for each stage.
 
-A term that links two stages is not convex alone. Going backwards, each stage borrows from its
-parent just the curvature that completes its square: with its Hessian [[A, B], [B', C]] over
-(x, s), it takes B'A⁺B - C. The whole objective is convex exactly when every A that is left is
-positive semidefinite and has B in its range.
+A term that links two stages is not convex alone. Going backwards, each stage takes from its parent
+just the curvature that completes its square: if its Hessian over (x, s) is [[A, B], [B', C]], then
+B'A⁺B - C is added to C and its expectation is subtracted from the parent's Hessian. The whole
+objective is convex exactly when every resulting A is positive semidefinite and has B in its range.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,8 @@ from smpsolve.program.random_matrix import RandomMatrix
 from smpsolve.program.random_vector import RandomVector
 from smpsolve.program.tree import Transitions
 
-# Relative to a unit diagonal. Files round their numbers, so a singular Q comes out a little short.
+# Eigenvalue tolerances, relative to a unit diagonal. Files round their numbers, so a singular Q
+# can have slightly negative eigenvalues.
 _NEGATIVE = 1e-7
 _ZERO = 1e-11
 _ROUNDING = 1e-13
@@ -25,6 +26,8 @@ _LARGEST_DENSE = 1000
 
 
 class NotConvexError(Exception):
+    """The objective has negative curvature along some ``columns`` of a ``stage``."""
+
     def __init__(self, stage: int, columns: Indices) -> None:
         self.stage, self.columns = stage, columns
 
@@ -41,11 +44,14 @@ class ConvexStage:
 
 @dataclass(frozen=True, eq=False)
 class _CurvatureShift:
-    """Curvature on some places of a state: one matrix for all branches, or one a branch."""
+    """Curvature moved from a parent to its children, on the positions ``places`` of the state.
+
+    There is one matrix for each branch or graph node, or a single one if they all agree.
+    """
 
     places: Indices
     matrices: Floats
-    #: The size of the terms that each entry is the difference of, which its rounding goes by.
+    #: The magnitude of the terms behind each entry, which sets the scale of its rounding error.
     terms: Floats
 
 
@@ -115,7 +121,7 @@ def _complete_square(
 
 
 def _expected(shift: _CurvatureShift, transitions: Transitions) -> _CurvatureShift:
-    """What the nodes of each future lend to all their children."""
+    """For each graph node, the expected curvature that it gives up to its children."""
     probability, starts = transitions.probability[:, None, None], transitions.start[:-1]
     tables = (np.add.reduceat(probability * own, starts) for own in (shift.matrices, shift.terms))
     return _CurvatureShift(shift.places, *tables)
@@ -143,7 +149,11 @@ def _require_semidefinite(t: int, hessian: RandomMatrix) -> None:
 
 
 def _unit_diagonal(matrices: Floats) -> Floats:
-    """The scaling that gives each matrix a unit diagonal, and a zero on it no place to hide."""
+    """The scaling that gives each matrix a unit diagonal.
+
+    Where the diagonal is 0, the factor is large, so that a nonzero elsewhere in that row shows as a
+    clearly negative eigenvalue.
+    """
     diagonal = np.abs(np.diagonal(matrices, axis1=1, axis2=2))
     largest = np.abs(matrices).max(axis=2, initial=0.0)
     return 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.where(largest > 0, 1e-6 * largest, 1.0)))
@@ -171,6 +181,7 @@ def _require_positive_pivots(
 
 
 def _dominant_columns(columns: Indices, direction: Floats) -> Indices:
+    """The columns, at most five, with the largest components in a direction, for messages."""
     size = np.abs(direction)
     order = np.argsort(-size.round(9), kind="stable")[:5]
     return columns[order[size[order] > 0.1 * size.max()]]

@@ -18,7 +18,7 @@ _BYTES_PER_ITEM = 200
 
 
 def deterministic_equivalent(problem: Problem) -> Core:
-    """Rows and columns below the root are named ``name@node``."""
+    """The extensive form as a core. Rows and columns below the root are named ``name@node``."""
     problem = reformulate(problem)
     for chance in (threshold.chance for threshold in problem.thresholds if threshold.is_joint):
         raise InputError(f"'{chance.name}' is not linear, so it has no MPS form", chance.origin)
@@ -62,7 +62,7 @@ def deterministic_equivalent(problem: Problem) -> Core:
 
 
 def _copied_terms(problem: Problem, program: Program) -> Terms:
-    """Each term once for each node of its period, where rows and columns go by stage and node."""
+    """Each nonlinear term copied to every node of its period, in the extensive form's indices."""
     terms, periods, tree = problem.core.terms, problem.periods, program.tree
 
     def flat(own: list[Indices], t: int, index: int, number: Indices) -> Indices:

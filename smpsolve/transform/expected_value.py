@@ -26,7 +26,7 @@ def expected_value(program: Program) -> Program:
 def representative_tree(program: Program, branching_stages: int = 3) -> Program:
     """The expected-value problem, but with two outcomes in each of the first random stages.
 
-    They are the branches at the quartiles of the right-hand side that varies most.
+    The two outcomes are the branches at the quartiles of the most variable right-hand side.
     """
     mean = expected_value(program)
     stages, transitions, counts = list(mean.stages), list(mean.tree.stages), [1]

@@ -14,7 +14,7 @@ from smpsolve.program.tree_solution import StoredSolution
 
 @dataclass(frozen=True, eq=False)
 class ExtensiveForm:
-    """Rows and columns are ordered by stage, then by node."""
+    """A program and its extensive form, whose rows and columns go by stage and then by node."""
 
     program: Program
     flat: FlatProgram
@@ -42,7 +42,7 @@ class ExtensiveForm:
 
 
 def extensive_size(program: Program) -> int:
-    """Rows, columns and nonzeros together: what time and memory go by."""
+    """The total of rows, columns and nonzeros, which predicts the time and memory of a solve."""
     return program.total(
         lambda s: (
             s.rows + s.columns + s.recourse.nonzeros + s.technology.nonzeros + s.hessian.nonzeros
@@ -51,6 +51,7 @@ def extensive_size(program: Program) -> int:
 
 
 def extensive_form(program: Program, magnified: float = 1.0) -> ExtensiveForm:
+    """Build the extensive form, with its objective multiplied by ``magnified``."""
     vectors: list[list[Floats]] = []
     matrix: list[Triplets] = []
     hessian: list[Triplets] = []

@@ -1,8 +1,8 @@
 """Relax the numbers that stand for infinity, such as a bound of 1e12 among values near 10.
 
 A cut made at such a bound loses all its digits, and an interior-point method starts far from the
-solution. The program without them is a relaxation: its bounds are valid, and a solution that stays
-within ``FAR`` of the origin satisfies every limit that was dropped.
+solution. The program without these limits is a relaxation: its objective bounds are valid, and a
+solution within ``FAR`` of the origin satisfies every limit that was dropped.
 """
 
 from dataclasses import replace
@@ -23,13 +23,13 @@ _SIDES = "lower", "upper", "row_lower", "row_upper"
 
 
 def drop_far_limits(program: Program) -> Reformulation:
-    """``program`` has been scaled. It is returned itself if it has no far limit."""
+    """Drop the far limits of a scaled program. If it has none, the same program is returned."""
     stages = list(map(_without_far_limits, program.stages))
     if all(new is old for new, old in zip(stages, program.stages, strict=True)):
         return Reformulation(program)
 
     def clean(block: NodeValues) -> tuple[Floats, Floats, Floats]:
-        """Rounding in a multiplier, times the limit that it would press on, spoils the bound."""
+        """Zero the multipliers of dropped limits: noise times a huge limit spoils the bound."""
         stage, branch = stages[block.nodes.stage], block.nodes.branch
         side = np.where(block.y > 0, stage.row_lower.at(branch), stage.row_upper.at(branch))
         return block.x, np.where(np.isinf(side), 0.0, block.y), block.anchor
@@ -38,7 +38,7 @@ def drop_far_limits(program: Program) -> Reformulation:
 
 
 def cap_penalties(program: Program) -> Reformulation:
-    """Lower the vast costs of nonnegative columns, in a scaled program.
+    """Reduce the very large costs of nonnegative columns, in a scaled program.
 
     This is a relaxation too. If those columns end at 0, its solution is the original's.
     """
@@ -58,7 +58,7 @@ def cap_penalties(program: Program) -> Reformulation:
 
 
 def without_far_limits(flat: FlatProgram) -> FlatProgram:
-    """The same for one scaled program."""
+    """As ``drop_far_limits``, for a scaled ``FlatProgram``."""
     whole = Program.of_one_stage(flat, 0.0).stages[0]
     if (stage := _without_far_limits(whole)) is whole:
         return flat

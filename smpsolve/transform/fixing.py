@@ -1,4 +1,4 @@
-"""Fix the integer columns at a policy's values, which leaves a continuous program."""
+"""Fix the integer columns at a solution's values, which leaves a continuous program."""
 
 from dataclasses import replace
 from functools import partial
@@ -13,9 +13,10 @@ from smpsolve.program.tree_solution import NodeValues, TreeSolution
 
 
 def with_integers_fixed(program: Program, integer: list[Flags], solution: TreeSolution) -> Program:
-    """Nodes keep their numbers, but each has a branch of its own, since each has its own values.
+    """The program with its integer columns fixed at their rounded values in ``solution``.
 
-    The fixed columns' terms move to the rows' limits, so that no big M is left in the matrix.
+    Nodes keep their numbers, but each gets its own branch, because the values differ by node. The
+    fixed columns' terms move to the rows' limits, so that no big M is left in the matrix.
     """
     stages, transitions = [], []
     block: NodeValues | None = None

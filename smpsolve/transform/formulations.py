@@ -14,17 +14,20 @@ FINER = 256
 
 
 class Formulation(NamedTuple):
+    """One scaled form of a program for a method to try."""
+
     form: Reformulation
-    #: How it differs from the first, for the warning that says why a method starts again.
+    #: How this form differs from the first, for the warning that says why a method starts again.
     change: str
 
 
 def formulations(
     presolved: Reformulation, geometric_first: bool = False, is_tight: bool = False
 ) -> Iterator[Formulation]:
-    """Each is made only once those before it have failed. ``is_tight`` is for a very small gap.
+    """Yield the forms to try, each built only after the earlier ones have failed.
 
     ``geometric_first`` is for resuming a checkpoint whose cuts are in geometric units.
+    ``is_tight`` makes the unit of cost smaller, which a very small gap needs.
     """
     program, tightening = presolved.program, FINER if is_tight else 1
 
@@ -42,7 +45,7 @@ def formulations(
     if relaxed.program is not whole.program:
         yield Formulation(whole, "the very large limits that it first took for infinite")
 
-    # Rows of small terms among large ones are held too loosely in the large ones' unit.
+    # A unit that suits the large terms makes the tolerances too loose for rows of small terms.
     tighter = [] if program.is_nonlinear else [finer(first, cost=FINER), finer(first, values=FINER)]
     others = [(units, "tighter tolerances") for units in tighter]
     if capped.program is not relaxed.program:

@@ -1,7 +1,7 @@
-"""State penalties on missed rows as ordinary columns, so that every QP engine solves them.
+"""Restate penalties on row violations as ordinary columns, so that any QP method solves them.
 
-A miss t is split as u + v, at the cost a u²/2 + b v. The cheapest split fills u up to b/a and puts
-the rest in v, which is exactly the linear-quadratic penalty.
+A violation t is split as u + v, at the cost a u²/2 + b v. The cheapest split fills u up to b/a and
+puts the rest in v, which is exactly the linear-quadratic penalty.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Programs that always have an optimum, and whose optimum tells why another has none."""
+"""Phase-one and recession programs, whose optima prove a program infeasible or unbounded."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -16,15 +16,15 @@ from smpsolve.program.tree_solution import NodeValues, TreeSolution
 from smpsolve.transform.augment import add_elastics, add_equations
 from smpsolve.transform.reformulation import Reformulation
 
-# The gain that stands for a logarithm's, which is less than any line's.
+# The small linear gain that stands in for an unbounded sublinear one, such as a logarithm's.
 _SUBLINEAR_GAIN = 1e-4
-# A branch is rare if it has under this share of the average probability of its siblings.
+# A branch is rare if it has under this fraction of the average probability of its siblings.
 _RARE = 1e-2
 _MOST_SUBTREE_STAGES = 8
 
 
 def elastic(program: Program) -> Reformulation:
-    """Minimise the rows' violation. The optimum is feasible, or its duals prove nothing is."""
+    """Minimise the rows' violation: the optimum is feasible, or its duals prove infeasibility."""
 
     def relax(stage: StageData) -> StageData:
         return add_elastics(stage.without_rows(stage.nonconvex_rows).without_objective(), 1.0)
@@ -42,8 +42,9 @@ def phase_one(program: Program) -> Reformulation:
 def recession_programs(program: Program) -> Iterator[Reformulation]:
     """Programs whose solutions may be improving rays: first for the whole tree, then for subtrees.
 
-    A ray below a rare node gains too little to show in the first. With the earlier stages held
-    still, the subtrees of a stage are independent, and may as well be equally likely.
+    A ray below a rare node improves the expected cost too little to be detected on the whole tree.
+    With the earlier stages fixed at 0, the subtrees of a stage are independent, so they can be
+    made equally likely without changing which rays improve.
     """
     whole = recession(program)
     yield whole
@@ -65,7 +66,7 @@ def _zero_before(t: int, program: Program) -> Reformulation:
 
 
 def _equally_likely(program: Program, stages: int) -> Reformulation:
-    """Give the branches of each future the same probability, in the first few stages."""
+    """Give the branches of each graph node equal probabilities, in the first ``stages`` stages."""
     old = program.tree
     even = (replace(b, probability=1 / np.repeat(b.counts, b.counts)) for b in old.stages[:stages])
     new = Tree((*even, *old.stages[stages:]), old.node_counts)
@@ -74,7 +75,10 @@ def _equally_likely(program: Program, stages: int) -> Reformulation:
 
 @dataclass(frozen=True, eq=False)
 class _Reweighted:
-    """A policy found on ``tree``, with the same unconditional multipliers under other weights."""
+    """A solution found on ``tree``, read on a tree of the same shape with other probabilities.
+
+    The conditional multipliers are rescaled so that the unconditional ones stay the same.
+    """
 
     solution: TreeSolution
     tree: Tree
@@ -88,7 +92,10 @@ class _Reweighted:
 
 
 def recession(program: Program) -> Reformulation:
-    """Find the steepest direction, within a unit box, that no row, bound or curvature opposes."""
+    """The program that finds the steepest descent ray within a unit box.
+
+    The ray must keep every row and bound satisfied, and have zero curvature in the objective.
+    """
 
     def homogeneous(stage: StageData, sublinear_gain: Flags) -> StageData:
         cost = RandomVector.combine(

@@ -20,7 +20,7 @@ from smpsolve.transform.penalties import expand_penalties
 from smpsolve.transform.reformulation import Reformulation
 from smpsolve.transform.state_augmentation import augment_state
 
-#: A given decision that is infeasible as written may move by this share of each value, because
+#: A given decision that is infeasible as written may move by this fraction of each value, since
 #: the file that held it was probably rounded.
 ROUNDING = 1e-6
 
@@ -42,7 +42,7 @@ class NonconvexObjectiveError(InputError):
 class Prepared:
     """A problem with its program, which is built only on demand: a sampling method needs none."""
 
-    #: Already ``reformulate``. It gives the names, the sense and the distribution.
+    #: The result of ``reformulate``. It gives the names, the sense and the distribution.
     problem: Problem
     #: A program to solve under the problem's names, in place of the problem's own.
     substitute: Program | None = None
@@ -53,7 +53,7 @@ class Prepared:
 
     @cached_property
     def program(self) -> Program:
-        """What solutions are checked against."""
+        """The unscaled program, against which solutions are checked."""
         return self.substitute or stage_program(self.problem)
 
     @cached_property
@@ -83,15 +83,15 @@ class Prepared:
         _ = self.augmented  # sharing Q out among the stages is also the proof of convexity
 
     def changed_to(self, program: Program) -> "Prepared":
-        """Another program under the same names."""
+        """This problem's names with another program."""
         return replace(self, substitute=program)
 
     def relaxed_to(self, program: Program) -> "Prepared":
-        """Another program under the same names, without integer columns or chance constraints."""
+        """As ``changed_to``, with integrality and chance constraints ignored."""
         return replace(self, substitute=program, is_relaxation=True)
 
     def accepting_indefinite(self) -> "Prepared":
-        """For a method that finds local optima, to which a nonconvex objective is no fault."""
+        """Mark a nonconvex objective as indefinite, for a method that seeks local optima."""
         try:
             self.require_convex_objective()
         except NonconvexObjectiveError:
@@ -99,7 +99,7 @@ class Prepared:
         return self
 
     def with_first_stage_fixed(self, x: Floats, tolerance: float = 0.0) -> "Prepared":
-        """Columns that are NaN in x stay free. The others may move by the relative tolerance."""
+        """Fix the first stage at x, within a relative tolerance. NaN leaves a column free."""
         root, *later = self.program.stages
         room = tolerance * np.maximum(np.abs(x), 1.0)
         lower, upper = np.fmax(root.lower.base, x - room), np.fmin(root.upper.base, x + room)
@@ -113,6 +113,7 @@ def reformulate(problem: Problem) -> Problem:
 
 
 def relaxation(problem: Problem) -> Problem:
+    """The problem with all its columns continuous."""
     return replace(problem, core=replace(problem.core, integer=problem.core.integer & False))
 
 

@@ -1,4 +1,4 @@
-"""Reductions on the stage templates, each made once for all the nodes."""
+"""Presolve reductions, each made once on a stage's data and valid at all its nodes."""
 
 from dataclasses import replace
 
@@ -102,7 +102,10 @@ def _without_implied_bounds(stage: StageData) -> StageData:
 
 
 def pass_tenders(program: Program) -> Reformulation:
-    """Pass on T x instead of x where that is much shorter: cuts and Schur complements shrink."""
+    """Make the tender T x the outgoing state, in stages where it is much shorter than x.
+
+    A shorter state makes cuts and Schur complements smaller.
+    """
     stages = list(program.stages)
     for t in range(1, len(stages)):
         technology = stages[t].technology

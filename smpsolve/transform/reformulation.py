@@ -1,4 +1,4 @@
-"""A changed program, and the way back from its solutions."""
+"""A transformed program, with the map from its solutions to those of the original."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,6 +10,8 @@ from smpsolve.program.tree_solution import BlockMap, MappedSolution, NodeValues,
 
 @dataclass(frozen=True, eq=False)
 class Reformulation:
+    """A transformed ``program``. ``restore`` maps its solutions to the original program's."""
+
     program: Program
     restore: Callable[[TreeSolution], TreeSolution] = lambda solution: solution
     #: What one unit of this program's objective is worth in the original's.
@@ -17,13 +19,14 @@ class Reformulation:
 
     @staticmethod
     def blockwise(program: Program, back: BlockMap, objective_unit: float = 1.0) -> "Reformulation":
+        """A reformulation whose solutions are mapped back one block of nodes at a time."""
         return Reformulation(
             program, lambda solution: MappedSolution(solution, back), objective_unit
         )
 
     @staticmethod
     def extended(program: Program, original: Program) -> "Reformulation":
-        """For a program that only has rows and columns added at the end of each stage."""
+        """A reformulation that only appends rows and columns to the stages of ``original``."""
         kept = [(slice(stage.rows), slice(stage.columns)) for stage in original.stages]
 
         def trim(block: NodeValues) -> tuple[Floats, Floats, Floats]:
@@ -33,8 +36,9 @@ class Reformulation:
         return Reformulation.blockwise(program, trim)
 
     def then(self, transform: Callable[[Program], "Reformulation"]) -> "Reformulation":
+        """Apply a further transform, and compose the two maps back."""
         after = transform(self.program)
-        outer, inner = self.restore, after.restore  # so that the way back holds no program
+        outer, inner = self.restore, after.restore  # the closure must not keep programs alive
         return Reformulation(
             after.program,
             lambda solution: outer(inner(solution)),

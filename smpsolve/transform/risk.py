@@ -2,7 +2,8 @@
 
 CVaR is the least, over a threshold, of the threshold plus E[(cost - threshold)+] / (1 - alpha). The
 threshold is a first-stage column. Each stage passes on one more number, the cost so far less the
-threshold, and the last pays for any excess. So the tree and its independence are kept.
+threshold, and the last stage pays for any excess. The tree is unchanged, so stagewise independence
+is preserved.
 """
 
 import math
@@ -19,7 +20,7 @@ from smpsolve.transform.penalties import unused_name
 
 
 def with_cvar(problem: Problem, alpha: float, weight: float) -> Problem:
-    """Minimise (1 - weight) E[cost] + weight CVaR. What is added comes last in each stage."""
+    """Minimise (1 - weight) E[cost] + weight CVaR. New rows and columns come last in a stage."""
     core, periods, sign = problem.core, problem.periods, problem.sign
     if len(core.quadratic.value) or (problem.entries.kind == Kind.QUADRATIC).any():
         origin = next(iter(core.quadratic_origin.values()), None)
@@ -74,7 +75,7 @@ def with_cvar(problem: Problem, alpha: float, weight: float) -> Problem:
 
 
 def _masses(problem: Problem) -> tuple[float, float]:
-    """The weight of the root and of all the leaves, which files do not always make 1."""
+    """The probability of the root and the total of the leaves, which in some files are not 1."""
     if isinstance(problem.randomness, IndependentBlocks):
         totals = [(f.period, f.probability.sum()) for f in problem.randomness.factors]
         return math.prod(p for t, p in totals if t == 0), math.prod(p for _, p in totals)
@@ -83,7 +84,7 @@ def _masses(problem: Problem) -> tuple[float, float]:
 
 
 def _with_random_costs_in(rows: Indices, problem: Problem, weight: float) -> Problem:
-    """Each random cost or constant gets a twin in the row of its stage."""
+    """Copy each random cost or constant into the row that accumulates its stage's cost."""
     old = problem.entries
     is_priced = np.isin(old.kind, (Kind.COST, Kind.CONSTANT))
     copied = np.flatnonzero(is_priced)

@@ -1,4 +1,4 @@
-"""From a distribution to a sample of it, or to its mean."""
+"""Replace a problem's distribution by a sample of it, or by its mean."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,19 +13,19 @@ from smpsolve.problem.problem import Problem
 from smpsolve.problem.randomness import IndependentBlocks, RandomBlock
 from smpsolve.program.tabulation import tabulate
 
-#: Cuts are trained on all the outcomes of a stage, and not on a sample, up to this many.
+#: A stage with at most this many outcomes is trained on all of them, and not on a sample.
 MOST_LISTED_OUTCOMES = 200
 # Levels stay this far inside the unit interval, where every quantile is finite.
 _EDGE = 1e-15
 
 
 class StageDistribution:
-    """All that becomes known in one period."""
+    """The joint distribution of the random entries that are revealed in one period."""
 
     def __init__(self, period: int, discrete: list[RandomBlock], linear: list[LinearBlock]) -> None:
         self.period, self.discrete, self.linear = period, discrete, linear
         self.entries = np.concatenate([f.entries for f in discrete] + [f.entries for f in linear])
-        #: Probabilities are used as written, so a sample weighs what they add up to.
+        #: The total probability. Probabilities are not normalised, so a sample has this total too.
         self.mass = float(np.prod([block.probability.sum() for block in discrete]))
 
     def mean(self) -> Floats:
@@ -52,6 +52,7 @@ class StageDistribution:
         )
 
     def as_factor(self, values: Floats, weight: Floats | None = None) -> RandomBlock:
+        """A block with the given outcomes, which are equally likely unless ``weight`` is given."""
         weight = np.ones(len(values)) if weight is None else weight
         return RandomBlock(self.period, self.entries, self.mass * weight / weight.sum(), values)
 
@@ -62,7 +63,7 @@ class StageDistribution:
 
 
 def stage_distributions(problem: Problem) -> list[StageDistribution]:
-    """The periods in which something becomes known. Refuses a tree whose stages are dependent."""
+    """The distribution of each random period. Refuses a tree whose stages are dependent."""
     distribution = as_independent(problem)
     periods = sorted(
         {f.period for f in distribution.factors} | {f.period for f in distribution.linear}
@@ -78,6 +79,7 @@ def stage_distributions(problem: Problem) -> list[StageDistribution]:
 
 
 def as_independent(problem: Problem) -> IndependentBlocks:
+    """The problem's randomness as independent blocks. Refuses a tree with dependent stages."""
     if isinstance(problem.randomness, IndependentBlocks):
         return problem.randomness
     listed = tabulate(problem)

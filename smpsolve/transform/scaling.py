@@ -4,8 +4,8 @@ Solvers' tolerances are absolute, so they mean something only in such units. Eve
 power of two, which makes the change exact.
 
 There are two choices of units. The geometric ones give every row a largest entry near 1, which
-suits the simplex method, but wild data can mislead them. The natural ones of ``model.units`` resist
-that, and are preferred when the two disagree.
+suits the simplex method, but outliers can distort them. The natural ones of ``program.units``
+resist outliers, and are preferred when the two disagree.
 """
 
 from dataclasses import replace
@@ -84,8 +84,11 @@ def _with_objective(
 
 
 def _gradient_sizes(program: Program, t: int, column: Floats) -> tuple[Floats, Floats]:
-    """At one node's start, in the new columns: the curves' steepest slope in each row, and the
-    sizes of their slopes in the objective."""
+    """The sizes of the nonlinear functions' derivatives, with columns in the units ``column``.
+
+    Returns the largest derivative in each row, and every derivative in the objective. They are
+    evaluated at the starting point of the stage's first node.
+    """
     stage = program.stages[t]
     in_rows, in_objective = np.zeros(stage.rows), [np.zeros(0)]
     if stage.functions:
@@ -102,7 +105,7 @@ def _gradient_sizes(program: Program, t: int, column: Floats) -> tuple[Floats, F
 
 
 def _equilibrate(program: Program) -> tuple[list[Floats], list[Floats]]:
-    """Alternate geometric-mean scaling of rows and columns, on one path of templates."""
+    """Row and column factors, by alternating geometric-mean scaling of the stages' matrices."""
     first_row = offsets(np.array([stage.rows for stage in program.stages]))
     first_column = offsets(np.array([stage.columns for stage in program.stages]))
     row_parts, column_parts, sizes = [], [], []

@@ -1,7 +1,7 @@
-"""Solve simple recourse row by row.
+"""Restate a simple-recourse problem so that its rows' outcomes are added, not multiplied.
 
 If each second-stage column lies in one row, the expected cost is a sum over the rows, and each row
-needs only its own marginal distribution. The split problem has a second stage of one row, and a
+needs only its own marginal distribution. The separated problem has a second stage of one row, and a
 child for each outcome of each original row. Its weights add up to the number of rows.
 """
 
@@ -25,32 +25,36 @@ from smpsolve.program.tree import Nodes
 from smpsolve.program.tree_solution import NodeValues, TreeSolution
 
 _MOST_VALUES = 20_000_000
-# Splitting must save at least this factor in nodes.
+# The rows are separated only if that divides the number of nodes by at least this.
 _MIN_NODE_REDUCTION = 4
 
 
 @dataclass(frozen=True, eq=False)
 class _Row:
+    """A second-stage row, with its recourse columns and the random blocks that affect it."""
+
     index: int
     columns: Indices
-    #: Positions in the distribution's list of factors.
+    #: Positions in ``IndependentBlocks.factors``.
     factors: list[int]
     outcomes: int
 
 
 @dataclass(frozen=True, eq=False)
 class SeparableRecourse:
+    """A simple-recourse problem, ``original``, and its separated form, ``problem``."""
+
     original: Problem
     problem: Problem
     rows: list[_Row]
 
     def joint_solution(self, root: NodeValues, children: NodeValues) -> TreeSolution:
-        """The original tree's policy, from the split problem's root and all its children."""
+        """The solution on the original tree, from the separated problem's root and children."""
         return _JointSolution(self, root, children)
 
 
 def separate_recourse(problem: Problem) -> SeparableRecourse | None:
-    """The split, if the problem has simple recourse and finitely many outcomes, and gains by it."""
+    """The separated form, if the problem has finite simple recourse and the form is smaller."""
     is_coupled = problem.chances or problem.has_joint_threshold or problem.core.is_nonlinear
     rows = None if is_coupled else _separable_rows(problem)
     if not rows:
@@ -66,6 +70,7 @@ def separate_recourse(problem: Problem) -> SeparableRecourse | None:
 
 
 def _separable_rows(problem: Problem) -> list[_Row] | None:
+    """The second-stage rows, or None if the problem does not have simple recourse."""
     core, periods, entries, distribution = (
         problem.core,
         problem.periods,
@@ -228,6 +233,8 @@ def _marginal(problem: Problem, row: _Row, width: int) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class _JointSolution:
+    """The solution on the original tree, assembled from each row's solution for its outcome."""
+
     split: SeparableRecourse
     root: NodeValues
     children: NodeValues

@@ -1,4 +1,7 @@
-"""Carry old columns forward, so that a stage sees only its parent, and only through its rows."""
+"""State augmentation: copy earlier columns forward, so that a stage depends only on its parent.
+
+Afterwards the incoming state appears only in the linear part of a stage's rows.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -61,7 +64,7 @@ def _with_copies(stage: StageData, share: ConvexStage, copied: Indices) -> Stage
 
 
 def _domains(stage: StageData, copied: Indices) -> tuple[RandomVector, RandomVector]:
-    """A copy is free, unless a curve is evaluated at it."""
+    """The bounds of the copies: none, unless a copy is an argument of a nonlinear function."""
     lower, upper = np.full(stage.states, -np.inf), np.full(stage.states, np.inf)
     for function in stage.functions:
         own = function.state != ELSEWHERE
@@ -83,6 +86,8 @@ def _on_copies(function: NonlinearFunction, first: int, copied: Indices) -> Nonl
 
 @dataclass(frozen=True, eq=False)
 class _WithoutCopies:
+    """A solution of the augmented program, read as a solution of the original."""
+
     solution: TreeSolution
     original: Program
     copied: Sequence[Indices]
@@ -93,7 +98,8 @@ class _WithoutCopies:
         stage = self.original.stages[t]
         inner_above, outgoing_state = above.memo if above else (None, np.zeros((1, 0)))
         inner = self.solution.decide(nodes, inner_above)
-        # A copy's anchor need not equal its original's. Keeping x + K s keeps the linearisation.
+        # A copy's linearisation point can differ from that of the column it copies. The objective
+        # depends only on x + K s, so shifting x by K times the difference keeps the linearisation.
         state = outgoing_state[nodes.parent]
         drift = -state
         drift[:, self.copied[t]] += inner.anchor[:, stage.columns :]
