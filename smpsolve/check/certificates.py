@@ -36,44 +36,52 @@ def proves_infeasible(program: Program, certificate: TreeSolution, workers: Work
     program, certificate = _in_natural_units(program, certificate)
     # A row that is not known to be convex can prove nothing.
     stages = (stage.without_rows(stage.nonconvex_rows) for stage in program.stages)
-    costless = Program(program.tree, tuple(stage.without_objective() for stage in stages))
-    if costless.is_nonlinear:
+    feasibility = Program(program.tree, tuple(stage.without_objective() for stage in stages))
+    if feasibility.is_nonlinear:
         # Convex rows are replaced by their tangents at the point. What meets them may lie
         # exponentially far out, so nothing may leak.
-        found = measure(costless, _Rescaled(certificate, 1.0, 1.0, least_y=_NOISE), workers)
+        found = measure(feasibility, _Rescaled(certificate, 1.0, 1.0, least_y=_NOISE), workers)
         return found.bound > _MARGIN * found.bound_terms and found.dual_infeasibility == 0
 
     def is_proof(noise: float) -> bool:
-        found = measure(costless, _Rescaled(certificate, 0.0, 1.0, least_weighted_y=noise), workers)
+        found = measure(
+            feasibility, _Rescaled(certificate, 0.0, 1.0, least_weighted_y=noise), workers
+        )
         reach = _REACH * largest_side(program)
         return found.bound > _MARGIN * found.bound_terms + reach * found.dual_infeasibility
 
     # Any multipliers may be tried, and an interior-point method leaves noise in the unused ones.
-    return is_proof(0.0) or is_proof(_NOISE * traverse(program, certificate, _Largest(), workers))
+    return is_proof(0.0) or is_proof(
+        _NOISE * traverse(program, certificate, _LargestMultiplier(), workers)
+    )
 
 
 def proves_improving(program: Program, ray: TreeSolution, workers: Workers) -> bool:
     """Whether x is a direction that lowers the cost, and that no constraint or curvature stops."""
     program, ray = _in_natural_units(program, ray)
-    stages, unending = zip(*far_out(program), strict=True)
+    stages, sublinear = zip(*far_out(program), strict=True)
     cone = Program(program.tree, tuple(map(_homogeneous, stages)))
     size = measure(cone, ray, workers).largest
     if not 0 < size < np.inf:
         return False
     found = measure(cone, _Rescaled(ray, 1 / size, 0.0), workers)
     cost = max(stage.cost.magnitude().max(initial=0.0) for stage in program.stages)
-    bend = max(stage.hessian.values.magnitude().max(initial=0.0) for stage in program.stages)
+    largest_hessian = max(
+        stage.hessian.values.magnitude().max(initial=0.0) for stage in program.stages
+    )
     if found.primal <= RAY_TOLERANCE:
-        if abs(found.curvature) > _FLAT * bend:
-            least = bend * max(100 * found.primal, _MARGIN)
+        if abs(found.curvature) > _FLAT * largest_hessian:
+            least = largest_hessian * max(100 * found.primal, _MARGIN)
             return program.is_indefinite and found.curvature < -least
         # The gain must stand well clear of anything that the ray's small violations could buy.
         if found.objective < -cost * max(100 * found.primal, _FLAT):
             return True
         clean = _Rescaled(ray, 1 / size, 0.0, least_x=_NOISE)
-        if any(map(np.any, unending)) and _gains_for_nothing(cone, unending, clean, workers):
+        if any(map(np.any, sublinear)) and _gains_sublinearly(cone, sublinear, clean, workers):
             return True
-    return _gains_exactly(cone, _Rescaled(ray, 1 / size, 0.0, least_x=_CLEAN_ENTRY), workers)
+    return _is_exact_improving_ray(
+        cone, _Rescaled(ray, 1 / size, 0.0, least_x=_CLEAN_ENTRY), workers
+    )
 
 
 def _in_natural_units(program: Program, solution: TreeSolution) -> tuple[Program, TreeSolution]:
@@ -84,7 +92,7 @@ def _in_natural_units(program: Program, solution: TreeSolution) -> tuple[Program
     return units.scaled(program), MappedSolution(solution, units.inverse().from_scaled)
 
 
-def _gains_exactly(cone: Program, ray: TreeSolution, workers: Workers) -> bool:
+def _is_exact_improving_ray(cone: Program, ray: TreeSolution, workers: Workers) -> bool:
     """An exact ray need only beat the rounding in its own cost, however rare its nodes are."""
     found = measure(cone, ray, workers)
     absolute = cone.with_stages(
@@ -105,8 +113,8 @@ def _gains_exactly(cone: Program, ray: TreeSolution, workers: Workers) -> bool:
     )
 
 
-def _gains_for_nothing(
-    cone: Program, unending: Sequence[Flags], ray: TreeSolution, workers: Workers
+def _gains_sublinearly(
+    cone: Program, sublinear: Sequence[Flags], ray: TreeSolution, workers: Workers
 ) -> bool:
     """A logarithm or a root gains without end, but any cost at all would overtake it."""
 
@@ -115,7 +123,7 @@ def _gains_for_nothing(
         priced = cone.with_stages(replace(s.without_objective(), cost=cost) for s, cost in pairs)
         return measure(priced, ray, workers).objective
 
-    moved = along_the_ray(RandomVector.fixed(own.astype(float)) for own in unending)
+    moved = along_the_ray(RandomVector.fixed(own.astype(float)) for own in sublinear)
     return (
         moved > _MARGIN
         and measure(cone, ray, workers).primal <= RAY_TOLERANCE
@@ -149,7 +157,7 @@ class _Rescaled:
         return NodeValues(nodes, x, y, x, inner)
 
 
-class _Largest:
+class _LargestMultiplier:
     """A visitor that finds the largest multiplier of the extensive form."""
 
     def enter(self, block: NodeValues, above: float | None) -> float:

@@ -12,7 +12,7 @@ TOLERANCE = 1e-7
 #: A gap this small is rounding, and is accepted even if less was asked for.
 LEAST_GAP = 1e-13
 
-_WORST_COUNTS = ("primal", "dual", "largest", "kkt")
+_COMBINED_BY_MAXIMUM = ("primal", "dual", "largest", "kkt")
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,9 @@ class CheckResult:
     def __add__(self, other: "CheckResult") -> "CheckResult":
         """The measurement of two parts of a tree together. NaN in either stays NaN."""
         joined = {
-            key: float((np.maximum if key in _WORST_COUNTS else np.add)(own, getattr(other, key)))
+            key: float(
+                (np.maximum if key in _COMBINED_BY_MAXIMUM else np.add)(own, getattr(other, key))
+            )
             for key, own in vars(self).items()
         }
         return CheckResult(**joined)

@@ -13,22 +13,24 @@ from smpsolve.program.program import StageData
 
 _PROBE = 1e-2
 # The errors that are let pass: in a Hessian, in a gradient, and in a value.
-_BEND_ERROR, _SLOPE_ERROR, _VALUE_ERROR = 1e-7, 1e-4, 1e-12
+_HESSIAN_ERROR, _GRADIENT_ERROR, _VALUE_ERROR = 1e-7, 1e-4, 1e-12
 
 
-def require_as_vouched(stage: StageData, point: FunctionValues) -> None:
+def probe_convexity(stage: StageData, point: FunctionValues) -> None:
     nonlinear, function = point.function, point.function.formula
     if not (isinstance(function, UserFunction) and function.smooth.convex):
         return
     findings = [_by_hessians(function, point)] if function.has_hessian else []
     with suppress(DomainError):  # the probe may lie outside its domain
-        findings.append(_by_a_probe(stage, function, point))
-    is_capped, is_floored = np.array(True), np.array(False)
+        findings.append(_by_secant(stage, function, point))
+    must_be_convex, must_be_concave = np.array(True), np.array(False)
     if nonlinear.is_in_rows:
-        is_capped = stage.row_upper.at(point.nodes.branch)[:, nonlinear.row] < np.inf
-        is_floored = stage.row_lower.at(point.nodes.branch)[:, nonlinear.row] > -np.inf
+        must_be_convex = stage.row_upper.at(point.nodes.branch)[:, nonlinear.row] < np.inf
+        must_be_concave = stage.row_lower.at(point.nodes.branch)[:, nonlinear.row] > -np.inf
     for not_convex, not_concave in findings:
-        for k, output in np.argwhere((not_convex & is_capped) | (not_concave & is_floored))[:1]:
+        for k, output in np.argwhere(
+            (not_convex & must_be_convex) | (not_concave & must_be_concave)
+        )[:1]:
             cause = "it is marked convex, but curves the wrong way or has wrong derivatives"
             raise nonlinear.fault(point.nodes, k, output, cause)
 
@@ -38,11 +40,11 @@ def _by_hessians(function: UserFunction, point: FunctionValues) -> tuple[Flags, 
         np.nan_to_num(point.evaluated(function.hessians)) * point.function.factor[:, None, None]
     )
     values = np.linalg.eigvalsh((hessians + hessians.mT) / 2)
-    allowed = _BEND_ERROR * np.maximum(np.abs(values).max(axis=2), _BEND_ERROR)
+    allowed = _HESSIAN_ERROR * np.maximum(np.abs(values).max(axis=2), _HESSIAN_ERROR)
     return values[:, :, 0] < -allowed, values[:, :, -1] > allowed
 
 
-def _by_a_probe(
+def _by_secant(
     stage: StageData, function: UserFunction, point: FunctionValues
 ) -> tuple[Flags, Flags]:
     """A convex function rises by no less than its first slope says, and no more than its last."""
@@ -56,7 +58,7 @@ def _by_a_probe(
     first, last = (
         factor[:, None] * end.evaluated(function.gradients) * step[:, None] for end in ends
     )
-    allowed = _SLOPE_ERROR * (np.abs(first) + np.abs(last)).sum(axis=2)
+    allowed = _GRADIENT_ERROR * (np.abs(first) + np.abs(last)).sum(axis=2)
     allowed += _VALUE_ERROR * (1 + np.abs(values[0]) + np.abs(values[1]))
     rise = values[1] - values[0]
     early, late = rise - first.sum(axis=2), last.sum(axis=2) - rise

@@ -37,8 +37,8 @@ def conflicting_rows(
     def share(block: NodeValues) -> Floats:
         return block.nodes.weight[:, None] * block.y * sizes[block.nodes.stage]
 
-    culprits = traverse(program, certificate, _TopEntries(share), workers)
-    rows = _describe(problem, culprits, problem.row_names)
+    entries = traverse(program, certificate, _TopEntries(share), workers)
+    rows = _describe(problem, entries, problem.row_names)
     return {"rows": [row | {"side": "lower" if value > 0 else "upper"} for row, value in rows]}
 
 
@@ -46,8 +46,8 @@ def improving_columns(
     problem: Problem, program: Program, ray: TreeSolution, workers: Workers
 ) -> dict[str, Any]:
     """The columns that move along an improving ray, and by how much."""
-    culprits = traverse(program, ray, _TopEntries(lambda block: block.x), workers)
-    columns = _describe(problem, culprits, problem.column_names)
+    entries = traverse(program, ray, _TopEntries(lambda block: block.x), workers)
+    columns = _describe(problem, entries, problem.column_names)
     return {"columns": [column | {"direction": value} for column, value in columns]}
 
 
@@ -60,11 +60,11 @@ def worst_violations(
         ("row", problem.row_names, partial(row_excess, program)),
         ("column", problem.column_names, partial(bound_excess, program)),
     ):
-        culprits = traverse(program, WithStates(program, solution), _TopEntries(excess), workers)
-        culprits = [culprit for culprit in culprits if culprit.value > TOLERANCE]
-        for (item, _), culprit in zip(_describe(problem, culprits, names), culprits, strict=False):
+        entries = traverse(program, WithStates(program, solution), _TopEntries(excess), workers)
+        entries = [entry for entry in entries if entry.value > TOLERANCE]
+        for (item, _), entry in zip(_describe(problem, entries, names), entries, strict=False):
             del item["weight"]
-            found.append(item | {"kind": kind, "violation": culprit.value})
+            found.append(item | {"kind": kind, "violation": entry.value})
     return sorted(found, key=lambda item: -item["violation"])[:_MOST_LISTED]
 
 
@@ -75,18 +75,18 @@ def crossed_limits(problem: Problem, program: Program) -> dict[str, Any] | None:
             ("columns", stage.lower, stage.upper, problem.column_names),
             ("rows", stage.row_lower, stage.row_upper, problem.row_names),
         ):
-            if not _leaves_no_room(lower.greatest(), upper.least()).any():
+            if not _are_crossed(lower.greatest(), upper.least()).any():
                 continue
-            crossed = RandomVector.combine(_leaves_no_room, lower, upper)
+            crossed = RandomVector.combine(_are_crossed, lower, upper)
             if crossed.greatest().any():
                 position = np.flatnonzero(crossed.greatest())[:1]
                 branch = int(crossed.take(position).table().argmax())
-                culprit = _Entry(1.0, t, program.tree.first_node(t, branch), int(position[0]))
-                return {key: [item for item, _ in _describe(problem, [culprit], names)]}
+                entry = _Entry(1.0, t, program.tree.first_node(t, branch), int(position[0]))
+                return {key: [item for item, _ in _describe(problem, [entry], names)]}
     return None
 
 
-def _leaves_no_room(lower: Floats, upper: Floats) -> Floats:
+def _are_crossed(lower: Floats, upper: Floats) -> Floats:
     return ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).astype(float)
 
 
@@ -106,15 +106,15 @@ class _TopEntries:
         ]
 
     def leave(self, own: list[_Entry], below: list[list[_Entry]]) -> list[_Entry]:
-        culprits = own + [culprit for part in below for culprit in part]
-        return sorted(culprits, key=lambda culprit: -abs(culprit.value))[:_MOST_LISTED]
+        entries = own + [entry for part in below for entry in part]
+        return sorted(entries, key=lambda entry: -abs(entry.value))[:_MOST_LISTED]
 
 
 def _describe(
-    problem: Problem, culprits: list[_Entry], names: Callable[[int], list[str]]
+    problem: Problem, entries: list[_Entry], names: Callable[[int], list[str]]
 ) -> list[tuple[dict[str, Any], float]]:
     """Each culprit that matters, with its value relative to the heaviest."""
-    largest = abs(culprits[0].value) if culprits else 0.0
+    largest = abs(entries[0].value) if entries else 0.0
     return [
         (
             {
@@ -126,6 +126,6 @@ def _describe(
             },
             value / largest,
         )
-        for value, stage, number, position in culprits
+        for value, stage, number, position in entries
         if abs(value) > _NEGLIGIBLE * largest
     ]

@@ -31,15 +31,15 @@ def restriction_faults(
 ) -> dict[str, float]:
     """Each restriction that is broken, in words, and by how much."""
     faults = {}
-    levels = _levels(program, solution)
+    stage_values = _values_by_stage(program, solution)
     for t, (block, integer) in enumerate(
-        zip(levels, integer_columns(problem, program), strict=True)
+        zip(stage_values, integer_columns(problem, program), strict=True)
     ):
         distance = (np.abs(block.x - block.x.round()) * integer).max(axis=0)
         for j in np.argsort(-distance)[:1]:
             name = problem.column_names(t)[j] if integer[j] else ""
             faults[f"'{name}' is not a whole number"] = float(distance[j])
-    for chance, value in _achieved(problem, program, levels):
+    for chance, value in _achieved(problem, program, stage_values):
         if chance.is_integrated:
             excess = (value - chance.level) / max(1.0, chance.level)
             faults[f"'{chance.name}' is missed by {value:.6g} on average"] = excess
@@ -55,16 +55,16 @@ def achieved(
     problem: Problem, program: Program, solution: TreeSolution
 ) -> list[tuple[ChanceConstraint, float]]:
     """Each chance constraint's probability, or expected violation."""
-    return _achieved(problem, program, _levels(program, solution))
+    return _achieved(problem, program, _values_by_stage(program, solution))
 
 
 def _achieved(
-    problem: Problem, program: Program, levels: list[NodeValues]
+    problem: Problem, program: Program, stage_values: list[NodeValues]
 ) -> list[tuple[ChanceConstraint, float]]:
-    values = [(t.chance, t.probability(levels[0].x[0])) for t in problem.thresholds]
+    values = [(t.chance, t.probability(stage_values[0].x[0])) for t in problem.thresholds]
     for chance in problem.chances:
         measured = _expected_violation if chance.is_integrated else _probability
-        values.append((chance, measured(problem, program, levels, chance)))
+        values.append((chance, measured(problem, program, stage_values, chance)))
     return values
 
 
@@ -79,7 +79,7 @@ def with_hard_rows_only(problem: Problem, program: Program) -> Program:
     return program.with_stages(freed(*pair) for pair in enumerate(program.stages))
 
 
-def _levels(program: Program, solution: TreeSolution) -> list[NodeValues]:
+def _values_by_stage(program: Program, solution: TreeSolution) -> list[NodeValues]:
     blocks: list[NodeValues] = []
     for t in range(len(program.stages)):
         above = blocks[-1] if blocks else None
@@ -88,21 +88,21 @@ def _levels(program: Program, solution: TreeSolution) -> list[NodeValues]:
 
 
 def _probability(
-    problem: Problem, program: Program, levels: list[NodeValues], chance: ChanceConstraint
+    problem: Problem, program: Program, stage_values: list[NodeValues], chance: ChanceConstraint
 ) -> float:
     holds: Flags = np.ones(1, bool)
     last = problem.periods.of_row[list(chance.rows)].max()
-    for block, rows in zip(levels[: last + 1], problem.periods.rows, strict=False):
+    for block, rows in zip(stage_values[: last + 1], problem.periods.rows, strict=False):
         own = np.flatnonzero(np.isin(rows, chance.rows))
         holds = holds[block.nodes.parent] & (row_excess(program, block)[:, own] <= TOLERANCE).all(1)
-    return float(np.average(holds, weights=levels[last].nodes.weight))
+    return float(np.average(holds, weights=stage_values[last].nodes.weight))
 
 
 def _expected_violation(
-    problem: Problem, program: Program, levels: list[NodeValues], chance: ChanceConstraint
+    problem: Problem, program: Program, stage_values: list[NodeValues], chance: ChanceConstraint
 ) -> float:
     t = problem.periods.of_row[chance.rows[0]]
-    stage, block, branch = program.stages[t], levels[t], levels[t].nodes.branch
+    stage, block, branch = program.stages[t], stage_values[t], stage_values[t].nodes.branch
     activity = stage.recourse.apply(branch, block.x)
     activity += stage.technology.apply(branch, block.memo.received)
     excess = LowerUpper(stage.row_lower, stage.row_upper).excess(branch, activity)

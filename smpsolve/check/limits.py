@@ -14,12 +14,14 @@ class LowerUpper:
         self._sides = lower, upper
         self.is_random = lower.is_random or upper.is_random
         #: The places with a limit other than 0 or infinity, which alone can add to a bound.
-        self.priced = np.flatnonzero(lower.magnitude() + upper.magnitude())
+        self.nonzero = np.flatnonzero(lower.magnitude() + upper.magnitude())
         self.magnitude = np.maximum(lower.magnitude(), upper.magnitude())
         self._finite = [
-            side.take(self.priced).with_infinities_as(lambda _: 0.0) for side in self._sides
+            side.take(self.nonzero).with_infinities_as(lambda _: 0.0) for side in self._sides
         ]
-        self._wrong = [side.with_infinities_as(np.negative, finite=0.0) for side in (upper, lower)]
+        self._infeasible_range = [
+            side.with_infinities_as(np.negative, finite=0.0) for side in (upper, lower)
+        ]
 
     def excess(self, branch: Indices, values: Floats) -> Floats:
         """By how much each value lies outside; negative inside."""
@@ -27,30 +29,30 @@ class LowerUpper:
         below = lower - values
         return np.maximum(below, values - upper, out=below)
 
-    def room(self, branch: Indices, values: Floats, multipliers: Floats) -> Floats:
+    def slack(self, branch: Indices, values: Floats, multipliers: Floats) -> Floats:
         """How far each value is from the side that its multiplier presses on."""
         lower, upper = (_at(side, branch) for side in self._sides)
         return np.where(multipliers > 0, values - lower, upper - values)
 
-    def pressed(self, branch: Indices, multipliers: Floats) -> Floats:
+    def selected_limit(self, branch: Indices, multipliers: Floats) -> Floats:
         """The side that each multiplier presses on."""
         lower, upper = (_at(side, branch) for side in self._sides)
         return np.where(multipliers > 0, lower, upper)
 
-    def unopposed(self, branch: Indices, multipliers: Floats) -> Floats:
+    def dual_infeasible_part(self, branch: Indices, multipliers: Floats) -> Floats:
         """The multipliers that press on an infinite side, and 0 for the others."""
-        least, most = (_at(side, branch) for side in self._wrong)
+        least, most = (_at(side, branch) for side in self._infeasible_range)
         clipped = np.maximum(multipliers, least)
         return np.minimum(clipped, most, out=clipped)
 
-    def pressure(self, branch: Indices, priced: Floats) -> Floats:
+    def dual_objective_terms(self, branch: Indices, nonzero: Floats) -> Floats:
         """Multipliers at the ``priced`` places, each times the finite side that it presses on."""
         lower, upper = (_at(side, branch) for side in self._finite)
-        return priced * np.where(priced > 0, lower, upper)
+        return nonzero * np.where(nonzero > 0, lower, upper)
 
 
-def _at(field: RandomVector, branch: Indices) -> Floats:
-    return field.at(branch) if field.is_random else field.base
+def _at(vector: RandomVector, branch: Indices) -> Floats:
+    return vector.at(branch) if vector.is_random else vector.base
 
 
 def largest_side(program: Program) -> float:

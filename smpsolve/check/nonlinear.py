@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices, add_at, dot_rows
-from smpsolve.check.convexity_probe import require_as_vouched
+from smpsolve.check.convexity_probe import probe_convexity
 from smpsolve.program.program import StageData
 from smpsolve.program.tree import Nodes
 
@@ -60,10 +60,10 @@ def tangent(stage: StageData, nodes: Nodes, state: Floats, anchor: Floats, y: Fl
             function.formula.jacobian_pattern,
         )
         weights = point.weights(y)
-        slopes = weights[:, output] * point.jacobian()
-        touching = ((point.u - function.shift) / function.scale)[:, argument]
-        total.intercept[:] += (weights * point.values()).sum(axis=1) - dot_rows(slopes, touching)
-        total.on_x.add(function.jacobian_places[1], slopes)
-        total.on_state.add(function.jacobian_places[2], slopes)
-        require_as_vouched(stage, point)
+        jacobian = weights[:, output] * point.jacobian()
+        arguments = ((point.u - function.shift) / function.scale)[:, argument]
+        total.intercept[:] += (weights * point.values()).sum(axis=1) - dot_rows(jacobian, arguments)
+        total.on_x.add(function.jacobian_places[1], jacobian)
+        total.on_state.add(function.jacobian_places[2], jacobian)
+        probe_convexity(stage, point)
     return total

@@ -35,7 +35,7 @@ from smpsolve.runtime.parallel.traversal import Scheduler, Traversal
 from smpsolve.runtime.parallel.workers import Workers
 
 # A residual this small even against the least scale is reported so, without adding up its terms.
-_PLAINLY_SMALL = 1e-11
+_NEGLIGIBLE_RESIDUAL = 1e-11
 # A reduced cost this small, relative to its terms, is rounding and not a claim about a far bound.
 _ROUNDING = 1e-10
 # Terms count in full up to this many times the data, and beyond that only for their rounding.
@@ -58,7 +58,9 @@ def measure(
 
     A certificate comes in natural units, and gets no help from implied bounds.
     """
-    traversal = Traversal(program, solution, _Check(program, is_certificate), workers, on_block)
+    traversal = Traversal(
+        program, solution, _CheckVisitor(program, is_certificate), workers, on_block
+    )
     figures, *_ = scheduler.schedule(traversal) if scheduler else traversal.whole()
     with np.errstate(invalid="ignore"):
         found = CheckResult.of(figures) + CheckResult(program.offset, program.offset)
@@ -70,24 +72,24 @@ def measure(
 
 
 @dataclass(frozen=True)
-class _Entered:
+class _BlockCheck:
     block: NodeValues
     check: CheckResult
     #: The multipliers, without any that presses on an infinite side.
     y: Floats
     #: The state that these nodes were left at the anchors, and those that they leave.
     anchor_state: Floats
-    passed: Floats
-    passed_anchor: Floats
+    outgoing_state: Floats
+    outgoing_anchor: Floats
     tangent: Tangent | None
 
 
 #: A subtree's measurement; its top block's parents; what the block adds to the reduced costs of
 #: their passed state, and the size of those terms. Plain arrays, since checkpoints hold them.
-_Left = tuple[Floats, Indices, Floats, Floats]
+_SubtreeSummary = tuple[Floats, Indices, Floats, Floats]
 
 
-class _Check:
+class _CheckVisitor:
     """Rows and cost are measured on the way down; reduced costs need the children, so going up."""
 
     def __init__(self, program: Program, is_certificate: bool) -> None:
@@ -113,51 +115,56 @@ class _Check:
         return list(zip(*map(system.columns_by_stage, (lower, upper)), strict=True))
 
     @np.errstate(all="ignore")  # a solution that is not finite measures as NaN, and fails
-    def enter(self, block: NodeValues, above: _Entered | None) -> _Entered:
+    def enter(self, block: NodeValues, above: _BlockCheck | None) -> _BlockCheck:
         nodes, x, anchor = block.nodes, block.x, block.anchor
         t, branch, weight = nodes.stage, nodes.branch, nodes.weight
         stage, rows = self.program.stages[t], self.rows[t]
-        state = above.passed[nodes.parent] if above else np.zeros((1, 0))
-        anchor_state = above.passed_anchor[nodes.parent] if above and self.has_anchors else state
+        state = above.outgoing_state[nodes.parent] if above else np.zeros((1, 0))
+        anchor_state = above.outgoing_anchor[nodes.parent] if above and self.has_anchors else state
 
-        y = block.y - rows.unopposed(branch, block.y)
-        pressure = rows.pressure(branch, y[:, rows.priced])
+        y = block.y - rows.dual_infeasible_part(branch, block.y)
+        dual_terms = rows.dual_objective_terms(branch, y[:, rows.nonzero])
         constant = weight @ stage.constant.at(branch)[:, 0]
         extremes = column_extremes(x)
-        outside = self._bound_violation(t, branch, x if self.bounds[t].is_random else extremes)
+        bound_violation = self._bound_violation(
+            t, branch, x if self.bounds[t].is_random else extremes
+        )
         linear = dot_rows(stage.cost.at(branch), x) if stage.cost.is_random else x @ stage.cost.base
         curvature = float(weight @ _quadratic(stage, branch, state, x))
-        lost = weight @ _quadratic(stage, branch, anchor_state, anchor)
-        activity, touching = _Sum(branch, [(stage.recourse, x), (stage.technology, state)]), None
+        anchor_term = weight @ _quadratic(stage, branch, anchor_state, anchor)
+        activity, linearisation = (
+            ProductSum(branch, [(stage.recourse, x), (stage.technology, state)]),
+            None,
+        )
         if stage.functions:
             in_cost, in_rows = curved_parts(stage, nodes, state, x)
-            touching = tangent(stage, nodes, anchor_state, anchor, y)
-            linear, lost = linear + in_cost, lost - weight @ touching.intercept
-            activity = replace(activity, curved=in_rows)
+            linearisation = tangent(stage, nodes, anchor_state, anchor, y)
+            linear, anchor_term = linear + in_cost, anchor_term - weight @ linearisation.intercept
+            activity = replace(activity, nonlinear=in_rows)
         check = CheckResult(
             objective=float(constant + weight @ linear + curvature),
-            bound=constant + (weight @ pressure).sum() - lost,
-            primal=np.maximum(self._row_violation(t, activity), outside),
+            bound=constant + (weight @ dual_terms).sum() - anchor_term,
+            primal=np.maximum(self._row_violation(t, activity), bound_violation),
             curvature=curvature,
-            bound_terms=(weight @ np.abs(pressure)).sum(),
+            bound_terms=(weight @ np.abs(dual_terms)).sum(),
             largest=np.abs(extremes).max(initial=0.0),
             kkt=self._row_complementarity(t, activity, y) if self.is_nonlinear else 0.0,
             nodes=len(nodes),
             probability=weight.sum() if t + 1 == len(self.program.stages) else 0.0,
         )
-        passed = stage.pass_on(state, x), stage.pass_on(anchor_state, anchor)
-        return _Entered(block, check, y, anchor_state, *passed, touching)
+        outgoing_state = stage.pass_on(state, x), stage.pass_on(anchor_state, anchor)
+        return _BlockCheck(block, check, y, anchor_state, *outgoing_state, linearisation)
 
     @np.errstate(all="ignore")
-    def leave(self, entered: _Entered, below: list[_Left]) -> _Left:
+    def leave(self, entered: _BlockCheck, below: list[_SubtreeSummary]) -> _SubtreeSummary:
         block, nodes = entered.block, entered.block.nodes
         stage = self.program.stages[nodes.stage]
         check = entered.check
-        pull, pull_size = np.zeros((2, len(nodes), len(stage.state_index)))
-        for figures, parents, their_pull, their_size in below:
+        gradient, gradient_size = np.zeros((2, len(nodes), len(stage.state_index)))
+        for figures, parents, child_gradient, child_size in below:
             check += CheckResult.of(figures)
-            pull[parents] += their_pull
-            pull_size[parents] += their_size
+            gradient[parents] += child_gradient
+            gradient_size[parents] += child_size
 
         own = stage.state_index >= stage.states
         negated = -entered.y
@@ -166,77 +173,89 @@ class _Check:
             (stage.hessian, block.anchor),
             (stage.coupling, entered.anchor_state),
         ]
-        on_x = _Sum(nodes.branch, products, stage.outgoing[own], pull[:, own], pull_size[:, own])
+        on_x = ProductSum(
+            nodes.branch, products, stage.outgoing[own], gradient[:, own], gradient_size[:, own]
+        )
         products = [
             (stage.technology.transposed, negated),
             (stage.coupling.transposed, block.anchor),
         ]
-        on_state = _Sum(
-            nodes.branch, products, stage.state_index[~own], pull[:, ~own], pull_size[:, ~own]
+        on_state = ProductSum(
+            nodes.branch,
+            products,
+            stage.state_index[~own],
+            gradient[:, ~own],
+            gradient_size[:, ~own],
         )
         if entered.tangent:
-            on_x = replace(on_x, curved=entered.tangent.on_x)
-            on_state = replace(on_state, curved=entered.tangent.on_state)
-        check += self._price_bounds(block, on_x)
+            on_x = replace(on_x, nonlinear=entered.tangent.on_x)
+            on_state = replace(on_state, nonlinear=entered.tangent.on_state)
+        check += self._column_terms(block, on_x)
 
         probability = self.program.tree.probability(nodes)[:, None]
-        parents, pull = sum_runs(nodes.parent, probability * on_state.value())
-        pull_size = sum_runs(nodes.parent, probability * on_state.size())[1]
-        return check.figures(), parents, pull, pull_size
+        parents, gradient = sum_runs(nodes.parent, probability * on_state.value())
+        gradient_size = sum_runs(nodes.parent, probability * on_state.size())[1]
+        return check.figures(), parents, gradient, gradient_size
 
-    def _row_violation(self, t: int, activity: "_Sum") -> float:
+    def _row_violation(self, t: int, activity: "ProductSum") -> float:
         """The largest violation, relative to the size of the terms that it is the difference of."""
         excess = self.rows[t].excess(activity.branch, activity.value())
         floor = self.floors.rows[t]
         at_most = (column_extremes(excess)[1] / floor).max(initial=0.0)
-        if at_most <= _PLAINLY_SMALL:
+        if at_most <= _NEGLIGIBLE_RESIDUAL:
             return float(at_most)
         return float((excess / _scale(activity.size(), floor, self.largest_side)).max())
 
-    def _row_complementarity(self, t: int, activity: "_Sum", y: Floats) -> float:
+    def _row_complementarity(self, t: int, activity: "ProductSum", y: Floats) -> float:
         """For each row the lesser of its multiplier and its room, each relative; the worst."""
         size = _scale(activity.size(), 1.0, self.largest_side)
-        room = self.rows[t].room(activity.branch, activity.value(), y) / size
-        return float(np.minimum(room, np.abs(y) * size / self.least_cost).max(initial=0.0))
+        slack = self.rows[t].slack(activity.branch, activity.value(), y) / size
+        return float(np.minimum(slack, np.abs(y) * size / self.least_cost).max(initial=0.0))
 
     def _bound_violation(self, t: int, branch: Indices, x: Floats) -> float:
         excess = self.bounds[t].excess(branch, x)
         size = _scale(np.abs(x), self.floors.values[t], self.largest_side)
         return float((excess / size).max(initial=0.0))
 
-    def _price_bounds(self, block: NodeValues, on_x: "_Sum") -> CheckResult:
+    def _column_terms(self, block: NodeValues, on_x: "ProductSum") -> CheckResult:
         """The columns' part of the bound, and the dual residual."""
         nodes, branch, weight = block.nodes, block.nodes.branch, block.nodes.weight
         t = nodes.stage
         cost, bounds, floor = self.program.stages[t].cost, self.bounds[t], self.floors.costs[t]
         reduced = on_x.value()
         reduced += cost.at(branch)
-        at_x = loose = bounds.unopposed(branch, reduced)
-        found = CheckResult(dual=(np.abs(column_extremes(loose)) / floor).max(initial=0.0))
-        if self.is_certificate or self.is_far[t].any() or not found.dual <= _PLAINLY_SMALL:
+        at_x = infeasible = bounds.dual_infeasible_part(branch, reduced)
+        found = CheckResult(dual=(np.abs(column_extremes(infeasible)) / floor).max(initial=0.0))
+        if self.is_certificate or self.is_far[t].any() or not found.dual <= _NEGLIGIBLE_RESIDUAL:
             terms = on_x.size() + np.abs(cost.at(branch))
             least = 0.0 if self.is_certificate else floor
             significant = np.abs(reduced) > _ROUNDING * np.maximum(terms, least)
-            found = self._residual(block, np.where(significant, loose, 0.0), loose, terms)
+            found = self._dual_residual(
+                block, np.where(significant, infeasible, 0.0), infeasible, terms
+            )
             if self.is_far[t].any():
-                is_far = self.is_far[t] & (loose == 0)
+                is_far = self.is_far[t] & (infeasible == 0)
                 found += self._within_far_bounds(block, np.where(is_far & significant, reduced, 0))
-                at_x = np.where(is_far, reduced, loose)
-                loose = np.where(significant, loose, at_x)
-        pressure = bounds.pressure(branch, reduced[:, bounds.priced] - at_x[:, bounds.priced])
+                at_x = np.where(is_far, reduced, infeasible)
+                infeasible = np.where(significant, infeasible, at_x)
+        dual_terms = bounds.dual_objective_terms(
+            branch, reduced[:, bounds.nonzero] - at_x[:, bounds.nonzero]
+        )
         # The rest is priced at the policy's own value. What it could gain has been charged above.
-        bound = (weight @ pressure).sum() + weight @ dot_rows(at_x, block.x)
-        found += CheckResult(bound=bound, bound_terms=(weight @ np.abs(pressure)).sum())
+        bound = (weight @ dual_terms).sum() + weight @ dot_rows(at_x, block.x)
+        found += CheckResult(bound=bound, bound_terms=(weight @ np.abs(dual_terms)).sum())
         return (
-            found + self._with_curves(block, on_x, reduced, loose) if self.is_nonlinear else found
+            found + self._nonlinear_residuals(block, on_x, reduced, infeasible)
+            if self.is_nonlinear
+            else found
         )
 
-    def _residual(
-        self, block: NodeValues, significant: Floats, loose: Floats, terms: Floats
+    def _dual_residual(
+        self, block: NodeValues, significant: Floats, infeasible: Floats, terms: Floats
     ) -> CheckResult:
         """Charge each reduced cost that presses on an infinite bound at its implied bound."""
         t, weight = block.nodes.stage, block.nodes.weight
-        relative = np.abs(loose) / _scale(terms, self.floors.costs[t], self.largest_cost)
+        relative = np.abs(infeasible) / _scale(terms, self.floors.costs[t], self.largest_cost)
         if not significant.any():
             return CheckResult(dual=relative.max(initial=0.0))
         gain = _gain(significant, block.x, np.where(significant > 0, *self.implied[t]))
@@ -256,7 +275,7 @@ class _Check:
         if not reduced.any():
             return CheckResult()
         t, weight = block.nodes.stage, block.nodes.weight
-        stated = self.bounds[t].pressed(block.nodes.branch, reduced)
+        stated = self.bounds[t].selected_limit(block.nodes.branch, reduced)
         lower, upper = self.implied[t]
         side = np.where(reduced > 0, np.maximum(stated, lower), np.minimum(stated, upper))
         side = np.where(reduced == 0, 0.0, side)
@@ -265,27 +284,27 @@ class _Check:
             bound_terms=weight @ np.abs(reduced * side).sum(axis=1),
         )
 
-    def _with_curves(
-        self, block: NodeValues, on_x: "_Sum", reduced: Floats, loose: Floats
+    def _nonlinear_residuals(
+        self, block: NodeValues, on_x: "ProductSum", reduced: Floats, infeasible: Floats
     ) -> CheckResult:
         """A logarithm's slope vanishes far out while its gain does not. So a residual also counts
         by what doubling its column would gain, which must be far less than any logarithm gives."""
         nodes, bounds = block.nodes, self.bounds[block.nodes.stage]
-        doubling = np.abs(loose * block.x).sum(axis=1)
+        doubling = np.abs(infeasible * block.x).sum(axis=1)
         size = np.maximum(np.abs(block.x), 1.0)
         terms = on_x.size() + np.abs(self.program.stages[nodes.stage].cost.at(nodes.branch))
         relative = np.abs(reduced) / _scale(terms, self.least_cost / size, self.largest_cost)
         return CheckResult(
             bound=-nodes.weight @ doubling,
             dual=TOLERANCE * doubling.max() / (_SHARE_OF_A_GAIN * self.slowest_gain),
-            kkt=np.minimum(bounds.room(nodes.branch, block.x, reduced) / size, relative).max(
+            kkt=np.minimum(bounds.slack(nodes.branch, block.x, reduced) / size, relative).max(
                 initial=0.0
             ),
         )
 
 
 @dataclass(frozen=True)
-class _Sum:
+class ProductSum:
     """Some matrices times vectors, plus what the children add at some places, and curves."""
 
     branch: Indices
@@ -293,16 +312,16 @@ class _Sum:
     places: Indices | None = None
     added: Floats | float = 0.0
     added_size: Floats | float = 0.0
-    curved: SumWithScale | None = None
+    nonlinear: SumWithScale | None = None
 
     def value(self) -> Floats:
         total = self._total(self._present(), self.added)
-        return total + self.curved.value if self.curved else total
+        return total + self.nonlinear.value if self.nonlinear else total
 
     def size(self) -> Floats:
         """The sum of the terms' absolute values."""
         total = self._total([(m.absolute, np.abs(v)) for m, v in self._present()], self.added_size)
-        return total + self.curved.size if self.curved else total
+        return total + self.nonlinear.size if self.nonlinear else total
 
     def _present(self) -> list[tuple[RandomMatrix, Floats]]:
         return [pair for pair in self.products if pair[0].nonzeros] or self.products[:1]

@@ -27,15 +27,15 @@ def singularity_in(
             sizes = np.append(StageUnits.natural(program).columns[block.nodes.stage], np.inf)
             near = _AT_THE_EDGE * np.minimum(data, 16 * sizes[function.column])
             if (is_near := u - function.edge <= near).any():
-                there = FunctionValues(
+                at_edge = FunctionValues(
                     function, block.nodes, np.where(is_near, function.edge, u)
                 ).values()
-                is_pole = (
-                    (there == -np.inf) & (not function.is_in_rows)
+                is_singular = (
+                    (at_edge == -np.inf) & (not function.is_in_rows)
                     if gains_only
-                    else np.isinf(there)
+                    else np.isinf(at_edge)
                 )
-                for k, term in np.argwhere(is_near & is_pole)[:1]:
+                for k, term in np.argwhere(is_near & is_singular)[:1]:
                     cause = (
                         f"its column is driven to {function.edge[term]:g}, the edge of its domain"
                     )

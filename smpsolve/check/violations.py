@@ -18,7 +18,7 @@ class States(NamedTuple):
     inner: NodeValues
     #: What the nodes were left, and what they leave.
     received: Floats
-    passed: Floats
+    outgoing: Floats
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,9 @@ class WithStates:
 
     def decide(self, nodes: Nodes, above: NodeValues | None) -> NodeValues:
         block = self.solution.decide(nodes, above.memo.inner if above else None)
-        state = above.memo.passed[nodes.parent] if above else np.zeros((1, 0))
-        passed = self.program.stages[nodes.stage].pass_on(state, block.x)
-        return replace(block, memo=States(block, state, passed))
+        state = above.memo.outgoing[nodes.parent] if above else np.zeros((1, 0))
+        outgoing = self.program.stages[nodes.stage].pass_on(state, block.x)
+        return replace(block, memo=States(block, state, outgoing))
 
 
 def row_excess(program: Program, block: NodeValues) -> Floats:

@@ -99,12 +99,12 @@ class Batch:
     def cut_rows(self, cuts: Indices, first_row: int = 0) -> Triplets:
         """The entries of the rows theta - slope'x >= intercept."""
         slope, theta = self.cuts.slope[cuts], self.cuts.theta[cuts]
-        row, link = np.nonzero(slope)
+        row, position = np.nonzero(slope)
         bounding = np.flatnonzero(theta >= 0)
-        on_links = Triplets(first_row + row, self.stage.outgoing[link], -slope[row, link])
+        on_state = Triplets(first_row + row, self.stage.outgoing[position], -slope[row, position])
         columns = self.stage.columns + theta[bounding]
         return join_triplets(
-            [on_links, Triplets(first_row + bounding, columns, np.ones(len(columns)))]
+            [on_state, Triplets(first_row + bounding, columns, np.ones(len(columns)))]
         )
 
     def program(self, node: int) -> FlatProgram:
@@ -141,11 +141,11 @@ class Batch:
             y = y / np.abs(y).max()
         nodes.y[node] = y[:rows]
         if self.thetas:
-            heaviest = np.argsort(-y[rows:], kind="stable")[: nodes.cut.shape[1]]
-            heaviest = heaviest[y[rows:][heaviest] > 0]
+            binding = np.argsort(-y[rows:], kind="stable")[: nodes.cut.shape[1]]
+            binding = binding[y[rows:][binding] > 0]
             nodes.cut[node], nodes.weight[node] = -1, 0.0
-            nodes.cut[node, : len(heaviest)] = cuts[heaviest]
-            nodes.weight[node, : len(heaviest)] = y[rows:][heaviest]
+            nodes.cut[node, : len(binding)] = cuts[binding]
+            nodes.weight[node, : len(binding)] = y[rows:][binding]
 
     def complete(self, chosen: Indices) -> None:
         """Work out the values and slopes of recorded answers, and check their Farkas rays."""

@@ -35,7 +35,7 @@ class CompiledSimplex:
         self._local = threading.local()
 
     def solve(self, batch: Batch, chosen: Indices, seed: NodeTable) -> SolveCounts:
-        work, packed = self._work(bool(batch.curvature.has_pieces))
+        work, packed = self._thread_workspace(bool(batch.curvature.has_pieces))
         work.floor[:], work.ceiling[:] = batch.box
         work.state[:] = 0
         arguments = *batch.packed, chosen, len(chosen), seed
@@ -44,10 +44,10 @@ class CompiledSimplex:
             *work.state[[records.PIVOTS, records.FACTORISATIONS, records.SHARED]].tolist()
         )
 
-    def _work(self, has_piece: bool) -> tuple[Workspace, Workspace]:
+    def _thread_workspace(self, has_piece: bool) -> tuple[Workspace, Workspace]:
         spaces = vars(self._local)
         if str(has_piece) not in spaces:
-            work = _work_space(self._template, has_piece)
+            work = _new_workspace(self._template, has_piece)
             spaces[str(has_piece)] = work, prepacked(work)
         return spaces[str(has_piece)]
 
@@ -71,8 +71,8 @@ def _template(stage: StageData, thetas: int, is_quadratic: bool) -> Template:
         end += matrix.nonzeros
     values = RandomVector.join(fields)
     outgoing = stage.outgoing
-    link_of = np.full(stage.columns, -1)
-    link_of[outgoing] = np.arange(len(outgoing))
+    outgoing_position = np.full(stage.columns, -1)
+    outgoing_position[outgoing] = np.arange(len(outgoing))
     capacity = len(outgoing) + 2 * thetas + _SPARE_CUT_ROWS if thetas else 0
     variables = np.arange(stage.columns + thetas + stage.rows + capacity)
     return Template(
@@ -93,13 +93,13 @@ def _template(stage: StageData, thetas: int, is_quadratic: bool) -> Template:
         technology_start=starts[1],
         hessian_start=starts[2],
         row_of=np.concatenate(row_of),
-        link=outgoing,
-        link_of=link_of,
+        outgoing_column=outgoing,
+        outgoing_position=outgoing_position,
         jitter=1 + variables * (np.sqrt(5) - 1) / 2 % 1,
     )
 
 
-def _work_space(t: Template, has_piece: bool) -> Workspace:
+def _new_workspace(t: Template, has_piece: bool) -> Workspace:
     """Room for the worst case. Pages that are never touched take no memory."""
 
     def floats(*shape: int) -> Floats:
@@ -164,7 +164,7 @@ def _work_space(t: Template, has_piece: bool) -> Workspace:
         step=floats(supers),
         direction=floats(variables),
         product=floats(variables),
-        link_values=floats(t.outgoing),
+        outgoing_values=floats(t.outgoing),
         piece_hessian=floats(t.outgoing**2 * has_piece),
         has_piece=has_piece,
         best_cut=indices(t.thetas + 1),

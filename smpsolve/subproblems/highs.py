@@ -35,7 +35,7 @@ _DEFAULTS = {
 _COSTLY_HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 
 
-def _swallow_banner() -> None:
+def _suppress_banner() -> None:
     """With highspy-extras installed, the first Highs object prints to the process's own stdout."""
     sys.stdout.flush()
     saved, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
@@ -51,7 +51,7 @@ def _swallow_banner() -> None:
 
 
 if find_spec("highspy_extras"):
-    _swallow_banner()
+    _suppress_banner()
 
 
 class LinearProgram:

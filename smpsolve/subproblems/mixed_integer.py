@@ -74,13 +74,13 @@ class MixedIntegerSearch:
     def solve(self, seconds: float, watch: Watcher | None = None) -> IntegerAnswer:
         """The solution is exact in its integers, and is there whenever one was found."""
         self._deadline, self._watch = time.perf_counter() + seconds, watch
-        self._waiting = [_Branch(self.flat.lower, self.flat.upper, -math.inf)]
+        self._open_branches = [_Branch(self.flat.lower, self.flat.upper, -math.inf)]
         #: The least bound of the branches that have been explored.
         self._explored_bound = math.inf
         for _ in range(_MOST_BRANCHES):
-            if not self._waiting or time.perf_counter() > self._deadline:
+            if not self._open_branches or time.perf_counter() > self._deadline:
                 break
-            if self._explore(self._waiting.pop()) == SolverStatus.UNBOUNDED:
+            if self._explore(self._open_branches.pop()) == SolverStatus.UNBOUNDED:
                 return IntegerAnswer(SolverStatus.UNBOUNDED, None, -math.inf, self.nodes)
         bound = self._bound(math.inf)
         outcome = SolverStatus.SOLVED if self._is_closed(bound) else SolverStatus.UNSOLVED
@@ -100,18 +100,20 @@ class MixedIntegerSearch:
         if self._is_closed(branch.bound):
             self._explored_bound = min(self._explored_bound, branch.bound)
             return SolverStatus.SOLVED
-        self._floor = branch.bound
-        wide = self._tightened(replace(self.flat, lower=branch.lower, upper=branch.upper))
-        answer = self._search(wide.relaxed(), self.tolerances.integrality)
+        self._branch_bound = branch.bound
+        big_m_rows = self._tightened(replace(self.flat, lower=branch.lower, upper=branch.upper))
+        answer = self._search(big_m_rows.relaxed(), self.tolerances.integrality)
         is_open = answer.outcome == SolverStatus.SOLVED and not self._is_closed(answer.bound)
-        if is_open and not len(wide.entries):
-            answer = self._search(wide.flat, _TIGHT_INTEGRALITY)
-        if answer.outcome == SolverStatus.UNBOUNDED and not len(wide.entries):
+        if is_open and not len(big_m_rows.entries):
+            answer = self._search(big_m_rows.flat, _TIGHT_INTEGRALITY)
+        if answer.outcome == SolverStatus.UNBOUNDED and not len(big_m_rows.entries):
             return SolverStatus.UNBOUNDED
         bound = math.inf if answer.outcome == SolverStatus.INFEASIBLE else answer.bound
         branch = branch._replace(bound=max(branch.bound, bound))
         may_branch = answer.outcome in (SolverStatus.SOLVED, SolverStatus.UNBOUNDED)
-        if not (may_branch and not self._is_closed(bound) and self._branch(branch, wide, answer)):
+        if not (
+            may_branch and not self._is_closed(bound) and self._branch(branch, big_m_rows, answer)
+        ):
             self._explored_bound = min(self._explored_bound, branch.bound)
         return answer.outcome if answer.outcome != SolverStatus.UNBOUNDED else SolverStatus.UNSOLVED
 
@@ -121,16 +123,18 @@ class MixedIntegerSearch:
         The later arguments hold only for solutions that beat the best one known, which is enough.
         """
         flat = self._by_propagation(flat.with_fixed_columns_moved(self.integer))
-        wide = SwitchedRows.of(flat, self.integer, _LARGEST_M)
-        if len(wide.entries) and self.x is None:
-            restricted = wide.tightened(wide.limit + _LARGEST_M / 64)
+        big_m_rows = SwitchedRows.of(flat, self.integer, _LARGEST_M)
+        if len(big_m_rows.entries) and self.x is None:
+            restricted = big_m_rows.tightened(big_m_rows.limit + _LARGEST_M / 64)
             self._search(restricted, _TIGHT_INTEGRALITY, is_relaxation=False)
-        if len(wide.entries) and self.x is not None:
-            wide = SwitchedRows.of(self._by_propagation(flat), self.integer, _LARGEST_M)
-        if len(wide.entries) and self.leaking_row is None:  # too costly after the first branch
-            flat = wide.tightened(self._most_flow_by_lp(wide))
-            wide = SwitchedRows.of(flat, self.integer, _LARGEST_M)
-        return wide
+        if len(big_m_rows.entries) and self.x is not None:
+            big_m_rows = SwitchedRows.of(self._by_propagation(flat), self.integer, _LARGEST_M)
+        if (
+            len(big_m_rows.entries) and self.leaking_row is None
+        ):  # too costly after the first branch
+            flat = big_m_rows.tightened(self._most_flow_by_lp(big_m_rows))
+            big_m_rows = SwitchedRows.of(flat, self.integer, _LARGEST_M)
+        return big_m_rows
 
     def _by_propagation(self, flat: FlatProgram) -> FlatProgram:
         rows = SwitchedRows.of(flat, self.integer)
@@ -139,13 +143,13 @@ class MixedIntegerSearch:
         bounds = implied_bounds(Templates.of_flat(self._with_cutoff(flat)))
         return rows.tightened(rows.most_flow(*bounds))
 
-    def _most_flow_by_lp(self, wide: SwitchedRows) -> Floats:
+    def _most_flow_by_lp(self, big_m_rows: SwitchedRows) -> Floats:
         """Maximise each flow over the relaxation (optimisation-based bound tightening)."""
-        relaxed = without_far_limits(self._with_cutoff(wide.relaxed()))
+        relaxed = without_far_limits(self._with_cutoff(big_m_rows.relaxed()))
         lp, every = LinearProgram(relaxed, presolve="off"), np.arange(len(relaxed.cost))
-        (row, column, _), coefficients = wide.flat.matrix, wide.flow_coefficients()
-        most = np.full(len(wide.sign), np.inf)
-        for i in wide.rows:
+        (row, column, _), coefficients = big_m_rows.flat.matrix, big_m_rows.flow_coefficients()
+        most = np.full(len(big_m_rows.sign), np.inf)
+        for i in big_m_rows.rows:
             if time.perf_counter() > self._deadline:
                 break
             flow = sum_by(column[row == i], coefficients[row == i], len(every))
@@ -199,7 +203,9 @@ class MixedIntegerSearch:
     ) -> IntegerAnswer:
         def watch(better: Floats | None, bound: float) -> None:
             assert self._watch is not None
-            bound = self._bound(max(bound, self._floor) if reports_bounds else self._floor)
+            bound = self._bound(
+                max(bound, self._branch_bound) if reports_bounds else self._branch_bound
+            )
             x = None if better is None else better * self.units.column
             self._watch(x, bound * self.units.objective)
 
@@ -227,16 +233,16 @@ class MixedIntegerSearch:
                 return np.where(self.integer, lower, answer.x) + 0.0
         return None
 
-    def _branch(self, branch: _Branch, wide: SwitchedRows, answer: IntegerAnswer) -> bool:
+    def _branch(self, branch: _Branch, big_m_rows: SwitchedRows, answer: IntegerAnswer) -> bool:
         """Fix the switch of the row that rounding violates most, or exclude its present value."""
-        flat = wide.flat
+        flat = big_m_rows.flat
         row, column, value = flat.matrix
         x = np.clip(0.0, flat.lower, flat.upper) if answer.x is None else answer.x
         x = np.where(self.integer, x.round(), x)
         activity = sum_by(row, value * x[column], flat.shape[0])
         excess = np.maximum(flat.row_lower - activity, activity - flat.row_upper)[row]
         entries = np.flatnonzero(self.integer[column] & (excess > 0))
-        entries = wide.entries if answer.outcome == SolverStatus.UNBOUNDED else entries
+        entries = big_m_rows.entries if answer.outcome == SolverStatus.UNBOUNDED else entries
         if not len(entries):
             return False
         worst = entries[np.lexsort((np.abs(value[entries]), excess[entries]))[-1]]
@@ -245,11 +251,11 @@ class MixedIntegerSearch:
             if low <= high:
                 lower, upper = branch.lower.copy(), branch.upper.copy()
                 lower[j], upper[j] = low, high
-                self._waiting.append(_Branch(lower, upper, branch.bound))
+                self._open_branches.append(_Branch(lower, upper, branch.bound))
         return True
 
     def _bound(self, of_this_branch: float) -> float:
-        waiting = (branch.bound for branch in self._waiting)
+        waiting = (branch.bound for branch in self._open_branches)
         return min(self.value, self._explored_bound, of_this_branch, *waiting)
 
     def _is_closed(self, bound: float) -> bool:

@@ -17,7 +17,7 @@ def guess_active_set(batch: Batch, node: int) -> bool:
     from smpsolve.subproblems.osqp import estimate_with_osqp
 
     program, nodes, rows = batch.program(node), batch.nodes, batch.stage.rows
-    if _is_vast(program):
+    if _is_out_of_range(program):
         return False
     answer = estimate_with_osqp(program)
     if answer.outcome != SolverStatus.SOLVED:
@@ -47,7 +47,7 @@ def solve_with_ipm(batch: Batch, node: int) -> None:
     from smpsolve.subproblems.piqp import solve_with_piqp
 
     program = batch.program(node)
-    if _is_vast(program):
+    if _is_out_of_range(program):
         batch.nodes.outcome[node] = SolverStatus.UNSOLVED
         return
     answer = solve_with_piqp(program, tolerance=1e-10, careful=True)
@@ -62,8 +62,8 @@ def solve_with_ipm(batch: Batch, node: int) -> None:
     batch.nodes.status[node] = records.UNSET
 
 
-def _is_vast(program: FlatProgram) -> bool:
+def _is_out_of_range(program: FlatProgram) -> bool:
     sides = np.concatenate([program.row_lower, program.row_upper])
     entries = np.concatenate([program.cost, program.matrix.value, program.hessian.value])
-    is_vast = not np.abs(entries).max(initial=0.0) <= _LARGEST_ENTRY
-    return is_vast or np.abs(sides[~np.isinf(sides)]).max(initial=0.0) > _LARGEST_SIDE
+    has_huge_entry = not np.abs(entries).max(initial=0.0) <= _LARGEST_ENTRY
+    return has_huge_entry or np.abs(sides[~np.isinf(sides)]).max(initial=0.0) > _LARGEST_SIDE

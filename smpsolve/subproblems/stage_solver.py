@@ -54,7 +54,7 @@ class StageSolver:
     ) -> None:
         self.stage, self.thetas, self.resources = stage, thetas, resources
         self.is_quadratic = curved or stage.is_quadratic
-        self._open = Box.around(np.zeros(stage.columns), np.inf)
+        self._no_box = Box.around(np.zeros(stage.columns), np.inf)
         #: The solved node whose active set every chunk starts from.
         self.seed = new_nodes(stage, thetas, np.zeros(1, np.int64))
         self._seed = prepacked(self.seed)
@@ -76,9 +76,9 @@ class StageSolver:
         """Solve the chosen nodes in place, and remember what helps with the next ones."""
         if not len(chosen):
             return
-        batch = Batch(self.stage, nodes, cuts, box or self._open, curvature)
+        batch = Batch(self.stage, nodes, cuts, box or self._no_box, curvature)
         if self._kernel and not self._has_seed:
-            self._plant_seed(batch, chosen[:1])
+            self._solve_first_node(batch, chosen[:1])
         chunks, done = self._chunks(chosen), [0]
 
         def solve_chunk(k: int) -> Curvature:
@@ -92,25 +92,25 @@ class StageSolver:
         for chunk, part in zip(chunks, parts, strict=True):
             if curvature.wanted:
                 curvature.total[curvature.family[chunk[0]] :][: len(part.total)] += part.total
-        self._remember(nodes, chosen[len(chosen) // 2 :][:1])
+        self._update_seed(nodes, chosen[len(chosen) // 2 :][:1])
 
     def starting_from(self, seed: NodeTable) -> "StageSolver":
         """A solver that later solves by this one do not change."""
-        twin = copy.copy(self)
-        twin.seed, twin._seed = seed, prepacked(seed)
-        return twin
+        solver = copy.copy(self)
+        solver.seed, solver._seed = seed, prepacked(seed)
+        return solver
 
     def solve_in_isolation(self, nodes: NodeTable, chosen: Indices, cuts: CutTable) -> None:
         """Solve on this thread and remember nothing, so that a repeat gives the same answers."""
         if len(chosen):
-            self._solve(Batch(self.stage, nodes, cuts, self._open), chosen, HotStart())
+            self._solve(Batch(self.stage, nodes, cuts, self._no_box), chosen, HotStart())
 
     def _solve(self, batch: Batch, chosen: Indices, hot_start: HotStart) -> None:
         if self._kernel:
             chosen = self._solve_with_kernel(batch, chosen)
         if self.is_quadratic:
             for node in chosen:
-                self._rescue_quadratic(batch, node)
+                self._solve_qp_by_fallback(batch, node)
         elif len(chosen):
             hot_start.solve(batch, chosen)
             self.resources.count("highs", len(chosen))
@@ -118,31 +118,31 @@ class StageSolver:
     def _solve_with_kernel(self, batch: Batch, chosen: Indices, name: str = "") -> Indices:
         """Returns the nodes that the kernel is doubtful of."""
         assert self._kernel is not None
-        effort = self._kernel.solve(batch, chosen, self._seed)
+        counts = self._kernel.solve(batch, chosen, self._seed)
         batch.check_rays(chosen)
-        doubtful = chosen[batch.nodes.outcome[chosen] == SolverStatus.UNSOLVED]
+        unsolved = chosen[batch.nodes.outcome[chosen] == SolverStatus.UNSOLVED]
         name = name or ("active_set" if self.is_quadratic else "simplex")
-        self.resources.count(name, len(chosen) - len(doubtful), **effort._asdict())
-        return doubtful
+        self.resources.count(name, len(chosen) - len(unsolved), **counts._asdict())
+        return unsolved
 
-    def _rescue_quadratic(self, batch: Batch, node: int) -> None:
+    def _solve_qp_by_fallback(self, batch: Batch, node: int) -> None:
         if self._kernel and guess_active_set(batch, node):
-            doubtful = self._solve_with_kernel(batch, np.array([node]), "osqp")
-            if not len(doubtful):
+            unsolved = self._solve_with_kernel(batch, np.array([node]), "osqp")
+            if not len(unsolved):
                 return
         solve_with_ipm(batch, node)
         self.resources.count("piqp", 1)
 
-    def _plant_seed(self, batch: Batch, first: Indices) -> None:
+    def _solve_first_node(self, batch: Batch, first: Indices) -> None:
         """Solve one node from cold, so that every chunk can start from its active set."""
         if batch.nodes.status[first[0], 0] == UNSET:
             alone = replace(batch, curvature=batch.curvature._replace(wanted=0))
-            is_curved = self.stage.is_quadratic or batch.curvature.has_pieces
-            guessed = is_curved and guess_active_set(alone, first[0])
+            is_qp = self.stage.is_quadratic or batch.curvature.has_pieces
+            guessed = is_qp and guess_active_set(alone, first[0])
             self._solve_with_kernel(alone, first, "osqp" if guessed else "")
-        self._remember(batch.nodes, first)
+        self._update_seed(batch.nodes, first)
 
-    def _remember(self, nodes: NodeTable, node: Indices) -> None:
+    def _update_seed(self, nodes: NodeTable, node: Indices) -> None:
         if nodes.outcome[node[0]] == SolverStatus.SOLVED and nodes.status[node[0], 0] != UNSET:
             self.seed = take_nodes(nodes, node)
             self.seed.cut[:] = -1  # they may belong to another future

@@ -50,7 +50,7 @@ def multiply(
 def update_residuals(
     run: BlockRange, block: int, from_children: LaneVector, to_parent: LaneVector
 ) -> None:
-    p, b, tau = run.pattern, run.blocks, run.orders.real[TAU]
+    p, b, tau = run.pattern, run.blocks, run.parameters.real[TAU]
     data, point, residual = b.data[b.data_row[block]], b.point[block], b.residual[block]
     size = p.columns + p.rows
     linear = dual = products = primal_residual = dual_residual = splat(0.0)
@@ -90,7 +90,7 @@ def bound_residual(run: BlockRange, block: int, k: int) -> Floats:
     p, b = run.pattern, run.blocks
     values = b.data[b.data_row[block]][p.columns + p.rows :]
     at = values[p.bounds + k] * b.point[block, p.bound_column[k]]
-    return at - values[k] * run.orders.real[TAU] - b.s[block, k]
+    return at - values[k] * run.parameters.real[TAU] - b.s[block, k]
 
 
 def bound_moves(
@@ -128,11 +128,11 @@ def gap_change(run: BlockRange, block: int, slot: int, reduction: float) -> Floa
     p, b = run.pattern, run.blocks
     size = p.columns + p.rows
     data, move = b.data[b.data_row[block]], b.move[block][slot * size :]
-    change = bend = splat(0.0)
+    change = curvature = splat(0.0)
     for i in range(size):
         change = change + data[i] * move[i]
     for e in range(p.first_hessian, p.end):
-        bend = bend + data[e] * b.point[block, p.entry_column[e]] * move[p.entry_row[e]]
+        curvature = curvature + data[e] * b.point[block, p.entry_column[e]] * move[p.entry_row[e]]
     for k in range(p.bounds):
         change = change - data[size + k] * bound_moves(run, block, k, slot, reduction)[1]
-    return b.weight[block] * (change + bend * (2.0 / run.orders.real[TAU]))
+    return b.weight[block] * (change + curvature * (2.0 / run.parameters.real[TAU]))

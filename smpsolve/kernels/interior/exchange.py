@@ -5,7 +5,7 @@ from smpsolve.kernels.lanes import lane_sum, splat
 from smpsolve.kernels.layout import LANES, LaneVector
 
 
-def post_links(run: BlockRange, block: int, slot: int, values: LaneVector) -> None:
+def post_state(run: BlockRange, block: int, slot: int, values: LaneVector) -> None:
     p = run.pattern
     for lane in range(LANES):
         row = run.blocks.to_children[block * LANES + lane][slot * p.outgoing :]

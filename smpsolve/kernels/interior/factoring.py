@@ -21,9 +21,9 @@ def factorise(run: BlockRange, block: int, from_children: LaneVector, schur: Lan
         unknown = p.unknown[first]
         noise = _ROUNDING * (abs(factors[first]) + _update_column(run, factors, k))
         if unknown < p.columns:
-            pivot = greater_of(work[unknown], noise) + run.orders.real[PRIMAL_SHIFT]
+            pivot = greater_of(work[unknown], noise) + run.parameters.real[PRIMAL_SHIFT]
         else:
-            pivot = -(greater_of(-work[unknown], noise) + run.orders.real[DUAL_SHIFT])
+            pivot = -(greater_of(-work[unknown], noise) + run.parameters.real[DUAL_SHIFT])
         inverse = 1.0 / pivot
         run.pivot[k], factors[first] = pivot, inverse
         for q in range(first + 1, last):

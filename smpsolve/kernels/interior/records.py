@@ -102,7 +102,7 @@ class BlockRange(NamedTuple):
 
     pattern: Pattern
     blocks: Blocks
-    orders: SweepParameters
+    parameters: SweepParameters
     first: int
     last: int
     #: Added to a parent's number to get this run's own row of ``to_parent``.

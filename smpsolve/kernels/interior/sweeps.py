@@ -7,7 +7,7 @@ from smpsolve.kernels.interior.equations import (
     multiply,
     update_residuals,
 )
-from smpsolve.kernels.interior.exchange import clear_sums, fetch_state, post_links, receive, send_up
+from smpsolve.kernels.interior.exchange import clear_sums, fetch_state, post_state, receive, send_up
 from smpsolve.kernels.interior.factoring import factorise, substitute_backward, substitute_forward
 from smpsolve.kernels.interior.records import (
     FIRST,
@@ -63,25 +63,25 @@ def factor_upward(run: BlockRange) -> None:
 
 def correct_upward(run: BlockRange) -> None:
     """Start the solve for a corrector of the source slot's direction, or for a refinement."""
-    p, b, orders = run.pattern, run.blocks, run.orders
-    size, slot = p.columns + p.rows, orders.whole[SLOT]
+    p, b, parameters = run.pattern, run.blocks, run.parameters
+    size, slot = p.columns + p.rows, parameters.whole[SLOT]
     clear_sums(run, p.states)
     for block in range(run.first, run.last):
         receive(run, block, p.outgoing)
-        if orders.whole[TASK] == REFINE:
-            _build_defect(run, block)
+        if parameters.whole[TASK] == REFINE:
+            _build_newton_residual(run, block)
             substitute_forward(run, block, b.move[block][REFINEMENT * size :], run.outgoing)
         else:
             _aim_corrector(run, block)
-            build_rhs(run, block, slot, orders.real[REDUCTION], run.incoming)
+            build_rhs(run, block, slot, parameters.real[REDUCTION], run.incoming)
             substitute_forward(run, block, b.move[block][slot * size :], run.outgoing)
         send_up(run, block, p.states)
 
 
 def solve_downward(run: BlockRange) -> None:
     """Finish the solves that the last upward sweep started."""
-    p, b, orders = run.pattern, run.blocks, run.orders
-    size, slot, task = p.columns + p.rows, orders.whole[SLOT], orders.whole[TASK]
+    p, b, parameters = run.pattern, run.blocks, run.parameters
+    size, slot, task = p.columns + p.rows, parameters.whole[SLOT], parameters.whole[TASK]
     _reset(run)
     for block in range(run.first, run.last):
         if task == PREDICT:
@@ -91,16 +91,16 @@ def solve_downward(run: BlockRange) -> None:
             _finish_solve(run, block, REFINEMENT)
             for i in range(size):
                 b.move[block, slot * size + i] += b.move[block, REFINEMENT * size + i]
-            post_links(run, block, slot, b.move[block][slot * size :])
+            post_state(run, block, slot, b.move[block][slot * size :])
         else:
             _finish_solve(run, block, slot)
-        run.sums[GAP_CHANGE] += gap_change(run, block, slot, orders.real[REDUCTION])
+        run.sums[GAP_CHANGE] += gap_change(run, block, slot, parameters.real[REDUCTION])
 
 
 def combine(run: BlockRange) -> None:
     """Mix the scaling direction into a slot's, and find how far s and z can follow the result."""
-    p, b, real = run.pattern, run.blocks, run.orders.real
-    size, slot, mixing = p.columns + p.rows, run.orders.whole[SLOT], real[MIXING]
+    p, b, real = run.pattern, run.blocks, run.parameters.real
+    size, slot, mixing = p.columns + p.rows, run.parameters.whole[SLOT], real[MIXING]
     _reset(run)
     steepest = splat(0.0)
     for block in range(run.first, run.last):
@@ -115,8 +115,8 @@ def combine(run: BlockRange) -> None:
 
 def advance(run: BlockRange) -> None:
     """Take the step, and post the new point's links."""
-    p, b, real = run.pattern, run.blocks, run.orders.real
-    size, slot, length = p.columns + p.rows, run.orders.whole[SLOT], real[LENGTH]
+    p, b, real = run.pattern, run.blocks, run.parameters.real
+    size, slot, length = p.columns + p.rows, run.parameters.whole[SLOT], real[LENGTH]
     scale = 1.0 + length * real[GROWTH]
     for block in range(run.first, run.last):
         if length > 0.0:
@@ -128,7 +128,7 @@ def advance(run: BlockRange) -> None:
                 b.point[block, i] = (
                     scale * b.point[block, i] + length * b.move[block, slot * size + i]
                 )
-        post_links(run, block, POINT, b.point[block])
+        post_state(run, block, POINT, b.point[block])
 
 
 def _reset(run: BlockRange) -> None:
@@ -140,12 +140,12 @@ def _finish_solve(run: BlockRange, block: int, slot: int) -> None:
     move = run.blocks.move[block][slot * (run.pattern.columns + run.pattern.rows) :]
     fetch_state(run, block, slot)
     substitute_backward(run, block, move)
-    post_links(run, block, slot, move)
+    post_state(run, block, slot, move)
 
 
 def _aim_corrector(run: BlockRange, block: int) -> None:
     """Mehrotra's aim cancels the source's second-order term; Gondzio's recentres its outliers."""
-    p, b, real, whole = run.pattern, run.blocks, run.orders.real, run.orders.whole
+    p, b, real, whole = run.pattern, run.blocks, run.parameters.real, run.parameters.whole
     source, growth, target = whole[SOURCE], real[GROWTH], real[TARGET]
     for k in range(p.bounds):
         s, z = b.s[block, k], b.z[block, k]
@@ -163,10 +163,14 @@ def _aim_corrector(run: BlockRange, block: int) -> None:
         b.aim[block, whole[SLOT] * p.bounds + k] = aim
 
 
-def _build_defect(run: BlockRange, block: int) -> None:
+def _build_newton_residual(run: BlockRange, block: int) -> None:
     """Put in ``work`` what a slot's direction misses its unregularised equations by."""
     p, b, work = run.pattern, run.blocks, run.work
-    size, slot, reduction = p.columns + p.rows, run.orders.whole[SLOT], run.orders.real[REDUCTION]
+    size, slot, reduction = (
+        p.columns + p.rows,
+        run.parameters.whole[SLOT],
+        run.parameters.real[REDUCTION],
+    )
     signs, defect = b.data[b.data_row[block]][size + p.bounds :], b.move[block][REFINEMENT * size :]
     for i in range(size):
         defect[i] = reduction * b.residual[block, i]

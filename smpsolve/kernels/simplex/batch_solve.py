@@ -35,7 +35,12 @@ from smpsolve.kernels.simplex.records import (
 )
 from smpsolve.kernels.simplex.rows import assemble, use_violated_cuts
 from smpsolve.kernels.simplex.sensitivity import differentiate
-from smpsolve.kernels.simplex.transfer import begin, load_node, restart_from_answer, store_answer
+from smpsolve.kernels.simplex.transfer import (
+    load_node,
+    reset_basis,
+    restart_from_answer,
+    store_answer,
+)
 
 # A basis with no more infeasibilities than this is worth more than the cost of loading another.
 _NEARLY_FEASIBLE = 1
@@ -51,7 +56,7 @@ def solve_nodes(
     seed: NodeTable,
 ) -> None:
     """Solve the chosen nodes, in order. The node in ``seed``, if solved, lends a first basis."""
-    begin(w)
+    reset_basis(w)
     for k in range(count):
         node = chosen[k]
         effort = w.state[PIVOTS] + w.state[FACTORISATIONS]
@@ -59,7 +64,7 @@ def solve_nodes(
         _choose_start(w, cuts, nodes, node, seed, k == 0)
         outcome = _solve_with_cuts(w, cuts)
         if outcome == UNSOLVED:
-            begin(w)
+            reset_basis(w)
             load_node(w, cuts, nodes, curvature, node)
             _set_up(w, cuts)
             outcome = _solve_with_cuts(w, cuts)
@@ -69,7 +74,7 @@ def solve_nodes(
         if outcome in (SOLVED, INFEASIBLE):
             store_answer(w, nodes, node, outcome)
         else:
-            begin(w)
+            reset_basis(w)
         if outcome == SOLVED and curvature.wanted:
             differentiate(w)
             total, size = curvature.total[curvature.family[node]], w.template.states**2

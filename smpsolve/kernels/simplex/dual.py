@@ -26,7 +26,7 @@ from smpsolve.kernels.simplex.records import (
 _PERTURBATION = 1e-7
 _RATIO_TOLERANCE = 1e-9
 # A parent meets a feasibility cut only to its own tolerance, so a child forgives a little more.
-_FORGIVEN = 10 * PRIMAL_TOLERANCE
+_ACCEPTED_VIOLATION = 10 * PRIMAL_TOLERANCE
 
 
 def restore_feasibility(w: Workspace) -> int:
@@ -46,7 +46,7 @@ def restore_feasibility(w: Workspace) -> int:
         if entering < 0:
             if w.state[UPDATES] > 0 and violation(w, leaving) < 1e-5:
                 _refresh(w)
-            elif _store_ray(w, leaving) > _FORGIVEN:
+            elif _store_ray(w, leaving) > _ACCEPTED_VIOLATION:
                 return INFEASIBLE
             else:
                 w.lower[leaving] = min(w.lower[leaving], w.x[leaving])
@@ -119,7 +119,7 @@ def _pivot_row(w: Workspace, row: int, sign: float) -> int:
     return movable
 
 
-def _helpfulness(w: Workspace, j: int) -> float:
+def _approach_rate(w: Workspace, j: int) -> float:
     """How fast the leaving variable nears its bound as j moves in a direction open to it."""
     status, alpha = w.status[j], w.alpha[j]
     return -alpha if status == AT_LOWER else alpha if status == AT_UPPER else abs(alpha)
@@ -130,13 +130,13 @@ def _ratio_test(w: Workspace, touched: int) -> int:
     limit = math.inf
     for k in range(touched):
         j = w.listed[k]
-        rate = _helpfulness(w, j)
+        rate = _approach_rate(w, j)
         if rate > PIVOT_TOLERANCE:
             limit = min(limit, (abs(w.reduced_cost[j]) + _RATIO_TOLERANCE) / rate)
     chosen, best = -1, PIVOT_TOLERANCE
     for k in range(touched):
         j = w.listed[k]
-        rate = _helpfulness(w, j)
+        rate = _approach_rate(w, j)
         # The same division as above, so that the column that set the limit cannot round past it.
         if rate > best and abs(w.reduced_cost[j]) / rate <= limit:
             chosen, best = j, rate

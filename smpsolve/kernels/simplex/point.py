@@ -45,7 +45,7 @@ def place_variables(w: Workspace) -> None:
             continue
         value = w.lower[j] if status == AT_LOWER else w.upper[j]
         if status >= HELD or abs(value) == math.inf:
-            value = _settle(w, j)
+            value = _nonbasic_value(w, j)
         w.x[j] = value
         if value != 0.0:
             k, stop = w.column_start[j], w.column_start[j + 1]
@@ -57,7 +57,7 @@ def place_variables(w: Workspace) -> None:
         w.x[w.head[i]] = w.column[i]
 
 
-def _settle(w: Workspace, j: int) -> float:
+def _nonbasic_value(w: Workspace, j: int) -> float:
     """The value of a nonbasic variable that has no bound to sit on, or need not."""
     if w.status[j] == SUPERBASIC:
         return min(max(w.x[j], w.lower[j]), w.upper[j])
@@ -94,14 +94,17 @@ def multiply_hessian(w: Workspace, v: Vector, product: Vector) -> None:
                 product[t.row_of[k]] += w.values[k] * v[j]
     if w.has_piece:
         for a in range(t.outgoing):
-            w.link_values[a] = 0.0
+            w.outgoing_values[a] = 0.0
         for a in range(t.outgoing):
-            if v[t.link[a]] != 0.0:
+            if v[t.outgoing_column[a]] != 0.0:
                 add_multiple(
-                    w.link_values, v[t.link[a]], w.piece_hessian[a * t.outgoing :], t.outgoing
+                    w.outgoing_values,
+                    v[t.outgoing_column[a]],
+                    w.piece_hessian[a * t.outgoing :],
+                    t.outgoing,
                 )
         for a in range(t.outgoing):
-            product[t.link[a]] += w.link_values[a]
+            product[t.outgoing_column[a]] += w.outgoing_values[a]
 
 
 def update_gradient(w: Workspace) -> None:

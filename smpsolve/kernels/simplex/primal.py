@@ -31,17 +31,17 @@ from smpsolve.kernels.simplex.records import (
     Workspace,
 )
 from smpsolve.kernels.simplex.subspace import (
+    add_superbasic,
+    eliminate_variable,
     factor_subspace,
     find_direction,
-    hold_still,
     project,
     rebuild_subspace,
-    release,
-    retire,
+    remove_superbasic,
 )
 
 _STATIONARY = 1e-13
-_ENDLESS = 1e13
+_LONGEST_STEP = 1e13
 _STALLS_BEFORE_SHUFFLING = 20
 
 
@@ -60,7 +60,7 @@ def restore_optimality(w: Workspace) -> int:
             if entering < 0:
                 return SOLVED
             rebuild_subspace(w)
-            if not release(w, entering):
+            if not add_superbasic(w, entering):
                 return UNSOLVED
             factor_subspace(w)
             project(w, w.gradient, w.step)
@@ -130,7 +130,11 @@ def _line_minimum(w: Workspace) -> float:
     multiply_hessian(w, w.direction, w.product)
     curvature = dot(w.direction, w.product, structurals)
     fall = -dot(w.direction, w.gradient, structurals)
-    return max(fall, 0.0) / curvature if curvature * _ENDLESS > fall and curvature > 0 else math.inf
+    return (
+        max(fall, 0.0) / curvature
+        if curvature * _LONGEST_STEP > fall and curvature > 0
+        else math.inf
+    )
 
 
 def _ratio_test(w: Workspace, longest: float) -> tuple[float, int]:
@@ -143,7 +147,9 @@ def _ratio_test(w: Workspace, longest: float) -> tuple[float, int]:
     limit, moving = longest, 0
     for j in range(variables):
         if abs(w.direction[j]) > smallest:
-            limit = min(limit, (_room(w, j) + 0.1 * PRIMAL_TOLERANCE) / abs(w.direction[j]))
+            limit = min(
+                limit, (_distance_to_bound(w, j) + 0.1 * PRIMAL_TOLERANCE) / abs(w.direction[j])
+            )
             w.listed[moving] = j
             moving += 1
     if limit >= longest:
@@ -151,12 +157,12 @@ def _ratio_test(w: Workspace, longest: float) -> tuple[float, int]:
     blocker, best = -1, 0.0
     for k in range(moving):
         j = w.listed[k]
-        if abs(w.direction[j]) > best and _room(w, j) <= limit * abs(w.direction[j]):
+        if abs(w.direction[j]) > best and _distance_to_bound(w, j) <= limit * abs(w.direction[j]):
             blocker, best = j, abs(w.direction[j])
-    return _room(w, blocker) / best, blocker
+    return _distance_to_bound(w, blocker) / best, blocker
 
 
-def _room(w: Workspace, j: int) -> float:
+def _distance_to_bound(w: Workspace, j: int) -> float:
     return max(w.upper[j] - w.x[j] if w.direction[j] > 0 else w.x[j] - w.lower[j], 0.0)
 
 
@@ -173,8 +179,8 @@ def _stop_at_bound(w: Workspace, blocker: int) -> None:
         if w.template.is_quadratic:  # a linear step still has its one column at hand
             solve_column(w, w.superbasic[q])
         exchange(w, row, w.superbasic[q])
-        hold_still(w, blocker, q)
-    retire(w, q)
+        eliminate_variable(w, blocker, q)
+    remove_superbasic(w, q)
     rising = w.direction[blocker] > 0
     w.status[blocker] = AT_UPPER if rising else AT_LOWER
     w.x[blocker] = w.upper[blocker] if rising else w.lower[blocker]

@@ -59,9 +59,9 @@ class Template(NamedTuple):
     technology_start: IndexVector
     hessian_start: IndexVector
     row_of: IndexVector
-    link: IndexVector
+    outgoing_column: IndexVector
     #: Each column's position among the links, or -1.
-    link_of: IndexVector
+    outgoing_position: IndexVector
     #: A fixed pseudo-random number in [1, 2) for each variable, to break ties.
     jitter: Vector
 
@@ -170,7 +170,7 @@ class Workspace(NamedTuple):
     step: Vector
     direction: Vector
     product: Vector
-    link_values: Vector
+    outgoing_values: Vector
     piece_hessian: Vector
     has_piece: int
     best_cut: IndexVector

@@ -29,9 +29,9 @@ def assemble(w: Workspace, cuts: CutTable) -> None:
         if j < t.columns:
             for k in range(t.recourse_start[j], t.recourse_start[j + 1]):
                 end = _put(w, end, t.row_of[k], w.values[k])
-            if t.link_of[j] >= 0:
+            if t.outgoing_position[j] >= 0:
                 for i in range(t.rows, rows):
-                    end = _put(w, end, i, -cuts.slope[w.row_cut[i], t.link_of[j]])
+                    end = _put(w, end, i, -cuts.slope[w.row_cut[i], t.outgoing_position[j]])
         elif j < t.structurals:
             for i in range(t.rows, rows):
                 end = _put(w, end, i, 1.0 if cuts.theta[w.row_cut[i]] == j - t.columns else 0.0)
@@ -72,13 +72,13 @@ def use_violated_cuts(w: Workspace, cuts: CutTable, point: Vector, is_ray: bool)
     if w.state[FIRST_CUT] == w.state[LAST_CUT]:
         return False
     for a in range(t.outgoing):
-        w.link_values[a] = point[t.link[a]]
+        w.outgoing_values[a] = point[t.outgoing_column[a]]
     for group in range(t.thetas + 1):
         w.best_cut[group], w.best_violation[group] = -1, PRIMAL_TOLERANCE
     for k in range(w.state[FIRST_CUT], w.state[LAST_CUT]):
         cut = cuts.order[k]
         theta = cuts.theta[cut]
-        height = dot(cuts.slope[cut], w.link_values, t.outgoing)
+        height = dot(cuts.slope[cut], w.outgoing_values, t.outgoing)
         height += 0.0 if is_ray else cuts.intercept[cut]
         excess = height - (point[t.columns + theta] if theta >= 0 else 0.0) - 1e-13 * abs(height)
         if excess > w.best_violation[theta + 1] and not _is_in_use(w, cut):

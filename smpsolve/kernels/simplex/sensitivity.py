@@ -18,7 +18,7 @@ def differentiate(w: Workspace) -> None:
     rebuild_subspace(w)
     factor_subspace(w)
     for a in range(t.states):
-        _respond(w, a)
+        _basic_response(w, a)
         multiply_hessian(w, w.response[a], w.product)
         project(w, w.product, w.projected[a])
         for k in range(w.state[SUPERS]):
@@ -30,7 +30,7 @@ def differentiate(w: Workspace) -> None:
     w.state[DIFFERENTIATED] = 1
 
 
-def _respond(w: Workspace, a: int) -> None:
+def _basic_response(w: Workspace, a: int) -> None:
     t, rows = w.template, w.state[ROWS]
     for i in range(rows):
         w.column[i] = 0.0

@@ -16,7 +16,7 @@ from smpsolve.kernels.simplex.records import (
 )
 
 # A pivot this small, against the numbers it came from, marks a direction without curvature.
-_FLAT = 1e-11
+_ZERO_CURVATURE = 1e-11
 
 
 def rebuild_subspace(w: Workspace) -> None:
@@ -26,11 +26,11 @@ def rebuild_subspace(w: Workspace) -> None:
     for j in range(w.template.structurals + w.state[ROWS]):
         if w.status[j] == SUPERBASIC:
             w.status[j] = HELD
-            release(w, j)
+            add_superbasic(w, j)
     w.state[REDUCED] = 1
 
 
-def release(w: Workspace, j: int) -> bool:
+def add_superbasic(w: Workspace, j: int) -> bool:
     """Make variable j superbasic, if there is room."""
     s, structurals, rows = w.state[SUPERS], w.template.structurals, w.state[ROWS]
     if s == w.super_capacity:
@@ -56,7 +56,7 @@ def release(w: Workspace, j: int) -> bool:
     return True
 
 
-def retire(w: Workspace, q: int) -> None:
+def remove_superbasic(w: Workspace, q: int) -> None:
     """Take the q-th superbasic variable out of the subspace; the last takes its place."""
     last = w.state[SUPERS] - 1
     if q < last:
@@ -71,7 +71,7 @@ def retire(w: Workspace, q: int) -> None:
     w.state[DIFFERENTIATED] = 0
 
 
-def hold_still(w: Workspace, j: int, q: int) -> None:
+def eliminate_variable(w: Workspace, j: int, q: int) -> None:
     """Combine each move with the q-th, so that it leaves the variable j where it is."""
     supers, curvature = w.state[SUPERS], w.reduced_hessian
     for k in range(supers):
@@ -97,7 +97,7 @@ def factor_subspace(w: Workspace) -> None:
         for i in range(k):
             diagonal -= row[i] * row[i] * w.pivot[i]
             row[i] *= w.pivot[i]
-        w.pivot[k] = 1.0 / diagonal if diagonal > _FLAT * w.magnitude[k] + 1e-24 else 0.0
+        w.pivot[k] = 1.0 / diagonal if diagonal > _ZERO_CURVATURE * w.magnitude[k] + 1e-24 else 0.0
     w.state[SUPERS_FACTORED] = w.state[SUPERS]
 
 

@@ -27,7 +27,7 @@ from smpsolve.kernels.simplex.records import (
 from smpsolve.kernels.simplex.rows import use_cut
 
 
-def begin(w: Workspace) -> None:
+def reset_basis(w: Workspace) -> None:
     """Start afresh, from the basis of all the logicals."""
     t = w.template
     for k in range(t.size):
@@ -56,10 +56,10 @@ def load_node(
         for j in range(t.structurals):
             w.cost[j] = w.values[j] if j < t.columns else 1.0
         for a in range(t.outgoing if curvature.has_pieces else 0):
-            w.cost[t.link[a]] += curvature.gradient[w.state[PIECE], a]
+            w.cost[t.outgoing_column[a]] += curvature.gradient[w.state[PIECE], a]
         w.state[PRICED] = 0
     if nodes.first_cut[node] != w.state[FIRST_CUT] or nodes.last_cut[node] != w.state[LAST_CUT]:
-        _load_future(w, cuts, nodes.first_cut[node], nodes.last_cut[node])
+        _load_cuts(w, cuts, nodes.first_cut[node], nodes.last_cut[node])
     _load_bounds(w, nodes, node)
 
 
@@ -83,7 +83,7 @@ def _load_branch(w: Workspace, branch: int) -> bool:
     return new_cost
 
 
-def _load_future(w: Workspace, cuts: CutTable, first: int, last: int) -> None:
+def _load_cuts(w: Workspace, cuts: CutTable, first: int, last: int) -> None:
     """Change to another pool of cuts. A theta that no cut bounds is held at 0."""
     t = w.template
     w.state[FIRST_CUT], w.state[LAST_CUT] = first, last

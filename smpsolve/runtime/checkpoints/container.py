@@ -35,11 +35,11 @@ def write_container(path: Path, contents: Saved) -> None:
 
     text = json.dumps(contents, default=numbered)
     with atomic_bytes(path) as file:
-        summed = _Summed(file)
-        summed.write(b"%s%d\n%s\n" % (_TITLE, FORMAT_VERSION, text.encode()))
+        writer = _HashingWriter(file)
+        writer.write(b"%s%d\n%s\n" % (_TITLE, FORMAT_VERSION, text.encode()))
         for array in arrays:
-            np.lib.format.write_array(summed, array, allow_pickle=False)
-        file.write(summed.checksum.digest())
+            np.lib.format.write_array(writer, array, allow_pickle=False)
+        file.write(writer.checksum.digest())
 
 
 def read_container(path: Path) -> Saved:
@@ -77,7 +77,7 @@ def refusal(path: Path, cause: str) -> InputError:
     return InputError(f"{cause}, {advice}", Location(str(path)))
 
 
-class _Summed:
+class _HashingWriter:
     def __init__(self, file: BinaryIO) -> None:
         self.file, self.checksum = file, hashlib.sha256()
 

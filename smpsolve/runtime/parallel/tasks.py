@@ -16,8 +16,8 @@ from smpsolve.runtime.parallel.traversal import Frame, Inherited, Summary, Trave
 #: The spans of children, as start and stop, that lead from the root to a block.
 Path = tuple[tuple[int, int], ...]
 
-_MOST_BLOCKS_A_PIECE = 32
-_FEWEST_PIECES = 64
+_MOST_BLOCKS_PER_TASK = 32
+_FEWEST_TASKS = 64
 
 
 class TaskResult(NamedTuple):
@@ -33,35 +33,35 @@ CompletedTasks = dict[Path, TaskResult]
 
 def traverse_in_tasks(
     traversal: Traversal[Inherited, Summary],
-    ledger: CompletedTasks,
-    notes: Callable[[], Any],
-    on_piece: Callable[[Any], None],
+    completed: CompletedTasks,
+    collect: Callable[[], Any],
+    on_task: Callable[[Any], None],
 ) -> Summary:
     """Walk what ``ledger`` lacks, and add it there.
 
     After each piece, ``on_piece`` gets what ``notes`` has returned on the rank that walked it.
     """
-    walks = traversal.on_every_rank()
-    trunk = _Trunk(traversal, ledger)
-    per_rank = traversal.workers.ranks.host(trunk, lambda _: _Trunk(walks.own, {}))
+    traversals = traversal.on_every_rank()
+    trunk = _Trunk(traversal, completed)
+    per_rank = traversal.workers.ranks.host(trunk, lambda _: _Trunk(traversals.own, {}))
 
     def receive(path: Path, answer: tuple[TaskResult, Any, int]) -> None:
-        ledger[path], noted, rank = answer
+        completed[path], collected, rank = answer
         trunk.unfolded.append(path[:-1])
-        on_piece(noted)
+        on_task(collected)
         if rank:
-            traversal.on_block(ledger[path].nodes)
+            traversal.on_block(completed[path].nodes)
 
-    traversal.on_block(sum(finished.nodes for finished in ledger.values()))
+    traversal.on_block(sum(finished.nodes for finished in completed.values()))
     per_rank.map_dynamic(
-        lambda own, path: (own.visit(path), notes(), per_rank.rank),
-        trunk.waiting_pieces(),
+        lambda own, path: (own.visit(path), collect(), per_rank.rank),
+        trunk.waiting_tasks(),
         receive,
         poll=lambda: traversal.on_block(0),
         between=trunk.fold,
     )
     trunk.fold()
-    return trunk.left(()).summary
+    return trunk.summarise(()).summary
 
 
 class _Step(NamedTuple):
@@ -73,8 +73,8 @@ class _Step(NamedTuple):
 class _Trunk(Generic[Inherited, Summary]):
     """One rank's way to the pieces. It keeps the last path's blocks, which the next will share."""
 
-    def __init__(self, traversal: Traversal[Inherited, Summary], ledger: CompletedTasks) -> None:
-        self.traversal, self.tree, self.ledger = traversal, traversal.program.tree, ledger
+    def __init__(self, traversal: Traversal[Inherited, Summary], completed: CompletedTasks) -> None:
+        self.traversal, self.tree, self.completed = traversal, traversal.program.tree, completed
         #: Blocks whose children may by now all be finished.
         self.unfolded: list[Path] = []
         self._counters = traversal.workers.ranks.statistics.counters
@@ -86,15 +86,15 @@ class _Trunk(Generic[Inherited, Summary]):
         self._nodes_below, self._blocks_below = (
             np.cumsum([counts[::-1], blocks[::-1]], 1)[:, ::-1] / counts
         )
-        self._piece_blocks = min(blocks.sum() / _FEWEST_PIECES, _MOST_BLOCKS_A_PIECE)
+        self._task_blocks = min(blocks.sum() / _FEWEST_TASKS, _MOST_BLOCKS_PER_TASK)
 
-    def waiting_pieces(self) -> Iterator[Path]:
+    def waiting_tasks(self) -> Iterator[Path]:
         """In the order of a plain walk. No policy is read to find them."""
         stack: list[tuple[Path, Nodes, int]] = [((), self.tree.root(), 0)]
         while stack:
             path, above, approach = stack.pop()
             nodes = self.tree.children(above, slice(*path[-1])) if path else above
-            is_small = len(nodes) * self._blocks_below[nodes.stage] <= self._piece_blocks
+            is_small = len(nodes) * self._blocks_below[nodes.stage] <= self._task_blocks
             if path and (is_small or nodes.stage + 1 == len(self.tree)):
                 self._counters.update(pieces=1, approach_nodes=approach)
                 yield path
@@ -103,7 +103,7 @@ class _Trunk(Generic[Inherited, Summary]):
             self._children[path] = [(*path, (s.start, s.stop)) for s in self.traversal.spans(nodes)]
             self.unfolded.append(path)
             waiting = (
-                child for child in reversed(self._children[path]) if child not in self.ledger
+                child for child in reversed(self._children[path]) if child not in self.completed
             )
             stack += [(child, nodes, approach + len(nodes)) for child in waiting]
 
@@ -118,16 +118,16 @@ class _Trunk(Generic[Inherited, Summary]):
         while self.unfolded:
             path = self.unfolded.pop()
             children = self._children.get(path, []) if path else []
-            if children and all(child in self.ledger for child in children):
-                self.ledger[path] = self.left(path)
+            if children and all(child in self.completed for child in children):
+                self.completed[path] = self.summarise(path)
                 for child in self._children.pop(path):
-                    del self.ledger[child]
+                    del self.completed[child]
                 self.unfolded.append(path[:-1])
 
-    def left(self, path: Path) -> TaskResult:
+    def summarise(self, path: Path) -> TaskResult:
         """A child walked below other decisions, as another processor may make, is redone."""
         step = self._reach(path)
-        below = [self.ledger[child] for child in self._children[path]]
+        below = [self.completed[child] for child in self._children[path]]
         for k, child in enumerate(self._children[path]):
             if below[k].digest != step.digest:
                 below[k] = self.visit(child)

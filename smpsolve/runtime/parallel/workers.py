@@ -46,17 +46,17 @@ class Workers:
 
     def map(self, function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
         """Apply a function to each item. A call made from within another runs in its caller."""
-        helpers = min(self.idle, len(items)) - 1
-        if helpers <= 0:
+        other_threads = min(self.idle, len(items)) - 1
+        if other_threads <= 0:
             return [function(item) for item in items]
         results: list[Any] = [None] * len(items)
         errors: list[BaseException] = []
-        tickets = iter(range(len(items)))
+        positions = iter(range(len(items)))
         finished: SimpleQueue[None] = SimpleQueue()
 
         def drain() -> None:
             try:
-                for k in tickets:
+                for k in positions:
                     if not errors:
                         results[k] = function(items[k])
             except BaseException as error:
@@ -65,11 +65,11 @@ class Workers:
 
         self._busy = True
         try:
-            self._hire(helpers)
-            for _ in range(helpers):
+            self._start_threads(other_threads)
+            for _ in range(other_threads):
                 self._jobs.put(drain)
             drain()
-            for _ in range(helpers + 1):
+            for _ in range(other_threads + 1):
                 finished.get()
         finally:
             self._busy = False
@@ -77,7 +77,7 @@ class Workers:
             raise errors[0]
         return results
 
-    def _hire(self, count: int) -> None:
+    def _start_threads(self, count: int) -> None:
         def serve() -> None:
             while job := self._jobs.get():
                 job()

@@ -13,7 +13,7 @@ from smpsolve.runtime.statistics import Statistics
 
 # Where launchers state how many processes they have started.
 _LAUNCHED = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
-_SHORTEST_NAP, _LONGEST_NAP = 2e-5, 5e-3
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 2e-5, 5e-3
 
 
 class Tag(IntEnum):
@@ -55,7 +55,9 @@ class Channel:
         if self.count == 1 and any(os.environ.get(name, "1") != "1" for name in _LAUNCHED):
             raise InputError("this launcher does not belong to the MPI library that mpi4py found")
         #: The cores that this rank may use, shared out among the ranks that may use them too.
-        self.cores = max(usable_cores() // self._world.allgather(_seat()).count(_seat()), 1)
+        self.cores = max(
+            usable_cores() // self._world.allgather(_host_and_cores()).count(_host_and_cores()), 1
+        )
 
     def send(self, rank: int, tag: Tag, payload: bytes = b"") -> None:
         self._world.Send([payload, self._mpi.BYTE], rank, tag)
@@ -88,12 +90,14 @@ class Channel:
         self._world.Abort(code)
 
 
-def napping() -> Callable[[], None]:
+def backoff() -> Callable[[], None]:
     """A pause that grows with the wait. MPI's own waiting spins, on a core that others may need."""
     started = time.monotonic()
-    return lambda: time.sleep(min(_SHORTEST_NAP + (time.monotonic() - started) / 16, _LONGEST_NAP))
+    return lambda: time.sleep(
+        min(_SHORTEST_PAUSE + (time.monotonic() - started) / 16, _LONGEST_PAUSE)
+    )
 
 
-def _seat() -> object:
+def _host_and_cores() -> object:
     cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
     return socket.gethostname(), cores

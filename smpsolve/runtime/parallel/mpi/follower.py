@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from smpsolve.runtime.parallel.mpi.channel import Channel, Message, Reply, Tag, napping
+from smpsolve.runtime.parallel.mpi.channel import Channel, Message, Reply, Tag, backoff
 from smpsolve.runtime.parallel.ranks import PerRank, Ranks
 from smpsolve.runtime.parallel.subprocess import end_with_parent
 from smpsolve.runtime.parallel.workers import Workers
@@ -56,9 +56,9 @@ class Follower(Ranks):
                 raise Cancelled
 
     def _next(self) -> Message:
-        nap = napping()
+        pause = backoff()
         while (message := self._channel.take()) is None:
-            nap()
+            pause()
         return message
 
     def _answer(self, calls: list[bytearray]) -> bytes:

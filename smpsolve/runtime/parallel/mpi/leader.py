@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from smpsolve.runtime.parallel.mpi.channel import Channel, Reply, Tag, napping
+from smpsolve.runtime.parallel.mpi.channel import Channel, Reply, Tag, backoff
 from smpsolve.runtime.parallel.mpi.follower import Follower, held
 from smpsolve.runtime.parallel.ranks import Held, Item, PerRank, Ranks, Value, do_nothing
 from smpsolve.runtime.parallel.subprocess import end_with_parent
@@ -17,7 +17,7 @@ from smpsolve.runtime.statistics import Statistics
 Request = Callable[[Follower], Any]
 
 
-class _Relayed(BaseException):
+class _RemoteError(BaseException):
     """Another rank's error, on its way out through the handlers of this rank's own work."""
 
 
@@ -30,8 +30,8 @@ class Leader(Ranks):
         self._posted: list[bytes] = []
         self._busy: set[int] = set()
         self._on_reply: Callable[[int, Any], None] | None = None
-        self._elsewhere = Statistics()
-        self._exchanging, self._talking = threading.RLock(), threading.Lock()
+        self._remote_statistics = Statistics()
+        self._exchanging, self._channel_lock = threading.RLock(), threading.Lock()
         self.statistics.counters["ranks"] = self.count
 
     @property
@@ -71,12 +71,12 @@ class Leader(Ranks):
         poll: Callable[[], None],
         between: Callable[[], None],
     ) -> None:
-        in_hand: dict[int, Item] = {}
+        assigned: dict[int, Item] = {}
 
         def on_reply(rank: int, value: Value) -> None:
-            finished = [in_hand.pop(rank)] if rank in in_hand else []
+            finished = [assigned.pop(rank)] if rank in assigned else []
             for item in itertools.islice(items, 1):
-                in_hand[rank] = item
+                assigned[rank] = item
                 self._ask(rank, _on_item(item))
             for item in finished:
                 receive(item, value)
@@ -86,23 +86,23 @@ class Leader(Ranks):
             self._ask_all(lambda follower: setattr(follower, "task", task))
             while own:
                 value = task(own[0])
-                with self._talking:
+                with self._channel_lock:
                     receive(own[0], value)
                 between()
                 self.poll()
                 own = list(itertools.islice(items, 1))
 
     def poll(self) -> None:
-        if not (self._busy and self._talking.acquire(blocking=False)):
+        if not (self._busy and self._channel_lock.acquire(blocking=False)):
             return
         try:
             while self._on_reply and (arrived := self._collect()):
                 rank, reply = arrived
                 if reply.error:
-                    raise _Relayed(reply.error)
+                    raise _RemoteError(reply.error)
                 self._on_reply(rank, reply.value)
         finally:
-            self._talking.release()
+            self._channel_lock.release()
 
     def dismiss(self, exit_code: int) -> None:
         """End the other ranks: by force if some did not stop when they were asked to."""
@@ -123,28 +123,28 @@ class Leader(Ranks):
             try:
                 yield
                 self._wait(poll)
-            except _Relayed as relayed:
+            except _RemoteError as relayed:
                 raise relayed.args[0] from None
             finally:
                 self._on_reply = None
                 self._cancel()
-                self.statistics.absorb(self._elsewhere)
+                self.statistics.absorb(self._remote_statistics)
 
     def _wait(self, poll: Callable[[], None]) -> None:
-        nap = napping()
+        pause = backoff()
         self.poll()
         while self._busy:
-            nap()
+            pause()
             poll()
             self.poll()
 
     def _cancel(self) -> None:
         for rank in self._busy:
             self._channel.send(rank, Tag.CANCEL)
-        nap = napping()
+        pause = backoff()
         while self._busy:
             if not self._collect():
-                nap()
+                pause()
 
     def _ask_all(self, request: Request) -> None:
         channel, asked = self._channel, self._channel.pack(request)
@@ -155,20 +155,20 @@ class Leader(Ranks):
         for rank in self._busy:
             channel.send(rank, Tag.LISTEN)
         channel.broadcast(calls)
-        self._elsewhere.counters.update(exchanges=1, bytes_broadcast=sum(map(len, calls)))
+        self._remote_statistics.counters.update(exchanges=1, bytes_broadcast=sum(map(len, calls)))
 
     def _ask(self, rank: int, request: Request) -> None:
         self._busy.add(rank)
         self._channel.send(rank, Tag.REQUEST, self._channel.pack(request))
-        self._elsewhere.counters.update(items_dealt=1)
+        self._remote_statistics.counters.update(items_dealt=1)
 
     def _collect(self) -> tuple[int, Reply] | None:
         if (message := self._channel.take()) is None:
             return None
         self._busy.remove(message.sender)
         reply: Reply = self._channel.unpack(message.payload)
-        self._elsewhere.absorb(reply.statistics)
-        self._elsewhere.counters.update(bytes_gathered=len(message.payload))
+        self._remote_statistics.absorb(reply.statistics)
+        self._remote_statistics.counters.update(bytes_gathered=len(message.payload))
         return message.sender, reply
 
 
