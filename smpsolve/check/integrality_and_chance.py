@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from smpsolve.base.arrays import Flags
+from smpsolve.check.activity import row_activity
 from smpsolve.check.check_result import TOLERANCE, CheckResult
 from smpsolve.check.limits import LowerUpper
 from smpsolve.check.optimality import measure
@@ -103,8 +104,7 @@ def _expected_violation(
 ) -> float:
     t = problem.periods.of_row[chance.rows[0]]
     stage, block, branch = program.stages[t], stage_values[t], stage_values[t].nodes.branch
-    activity = stage.recourse.apply(branch, block.x)
-    activity += stage.technology.apply(branch, block.memo.received)
+    activity = row_activity(stage, block.nodes, block.memo.received, block.x).value()
     excess = LowerUpper(stage.row_lower, stage.row_upper).excess(branch, activity)
     own = excess[:, np.searchsorted(problem.periods.rows[t], chance.rows[0])]
     return float(np.average(own.clip(0), weights=block.nodes.weight))

@@ -33,18 +33,22 @@ class Tangent(NamedTuple):
     on_state: SumWithScale
 
 
-def curved_parts(
-    stage: StageData, nodes: Nodes, state: Floats, x: Floats
-) -> tuple[Floats, SumWithScale]:
-    """What the curves add to each node's cost, and to its rows."""
-    cost, activity = np.zeros(len(x)), SumWithScale.zeros(len(x), stage.rows)
+def nonlinear_cost(stage: StageData, nodes: Nodes, state: Floats, x: Floats) -> Floats:
+    """What the nonlinear functions add to each node's cost."""
+    cost = np.zeros(len(x))
     for function in stage.functions:
-        values = function.at(nodes, x, state).values()
+        if not function.is_in_rows:
+            cost += function.at(nodes, x, state).values().sum(axis=1)
+    return cost
+
+
+def nonlinear_activity(stage: StageData, nodes: Nodes, state: Floats, x: Floats) -> SumWithScale:
+    """What the nonlinear functions add to each node's rows."""
+    activity = SumWithScale.zeros(len(x), stage.rows)
+    for function in stage.functions:
         if function.is_in_rows:
-            activity.add(function.row, values)
-        else:
-            cost += values.sum(axis=1)
-    return cost, activity
+            activity.add(function.row, function.at(nodes, x, state).values())
+    return activity
 
 
 def tangent(stage: StageData, nodes: Nodes, state: Floats, anchor: Floats, y: Floats) -> Tangent:

@@ -19,13 +19,13 @@ from functools import cached_property
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices, column_extremes, dot_rows, sum_runs
+from smpsolve.check.activity import ProductSum, row_activity
 from smpsolve.check.check_result import TOLERANCE, CheckResult
 from smpsolve.check.limits import LowerUpper, largest_side
-from smpsolve.check.nonlinear import SumWithScale, Tangent, curved_parts, tangent
+from smpsolve.check.nonlinear import Tangent, nonlinear_cost, tangent
 from smpsolve.check.tolerances import Floors, cost_sizes, usual_cost
 from smpsolve.program.implied_bounds import implied_bounds
 from smpsolve.program.program import Program, StageData
-from smpsolve.program.random_matrix import RandomMatrix
 from smpsolve.program.recession import slowest_gain
 from smpsolve.program.templates import Templates
 from smpsolve.program.tree import Nodes
@@ -132,15 +132,11 @@ class _CheckVisitor:
         linear = dot_rows(stage.cost.at(branch), x) if stage.cost.is_random else x @ stage.cost.base
         curvature = float(weight @ _quadratic(stage, branch, state, x))
         anchor_term = weight @ _quadratic(stage, branch, anchor_state, anchor)
-        activity, linearisation = (
-            ProductSum(branch, [(stage.recourse, x), (stage.technology, state)]),
-            None,
-        )
+        activity, linearisation = row_activity(stage, nodes, state, x), None
         if stage.functions:
-            in_cost, in_rows = curved_parts(stage, nodes, state, x)
+            linear = linear + nonlinear_cost(stage, nodes, state, x)
             linearisation = tangent(stage, nodes, anchor_state, anchor, y)
-            linear, anchor_term = linear + in_cost, anchor_term - weight @ linearisation.intercept
-            activity = replace(activity, nonlinear=in_rows)
+            anchor_term -= weight @ linearisation.intercept
         check = CheckResult(
             objective=float(constant + weight @ linear + curvature),
             bound=constant + (weight @ dual_terms).sum() - anchor_term,
@@ -197,7 +193,7 @@ class _CheckVisitor:
         gradient_size = sum_runs(nodes.parent, probability * on_state.size())[1]
         return check.figures(), parents, gradient, gradient_size
 
-    def _row_violation(self, t: int, activity: "ProductSum") -> float:
+    def _row_violation(self, t: int, activity: ProductSum) -> float:
         """The largest violation, relative to the size of the terms that it is the difference of."""
         excess = self.rows[t].excess(activity.branch, activity.value())
         floor = self.floors.rows[t]
@@ -206,7 +202,7 @@ class _CheckVisitor:
             return float(at_most)
         return float((excess / _scale(activity.size(), floor, self.largest_side)).max())
 
-    def _row_complementarity(self, t: int, activity: "ProductSum", y: Floats) -> float:
+    def _row_complementarity(self, t: int, activity: ProductSum, y: Floats) -> float:
         """For each row the lesser of its multiplier and its room, each relative; the worst."""
         size = _scale(activity.size(), 1.0, self.largest_side)
         slack = self.rows[t].slack(activity.branch, activity.value(), y) / size
@@ -217,7 +213,7 @@ class _CheckVisitor:
         size = _scale(np.abs(x), self.floors.values[t], self.largest_side)
         return float((excess / size).max(initial=0.0))
 
-    def _column_terms(self, block: NodeValues, on_x: "ProductSum") -> CheckResult:
+    def _column_terms(self, block: NodeValues, on_x: ProductSum) -> CheckResult:
         """The columns' part of the bound, and the dual residual."""
         nodes, branch, weight = block.nodes, block.nodes.branch, block.nodes.weight
         t = nodes.stage
@@ -285,7 +281,7 @@ class _CheckVisitor:
         )
 
     def _nonlinear_residuals(
-        self, block: NodeValues, on_x: "ProductSum", reduced: Floats, infeasible: Floats
+        self, block: NodeValues, on_x: ProductSum, reduced: Floats, infeasible: Floats
     ) -> CheckResult:
         """A logarithm's slope vanishes far out while its gain does not. So a residual also counts
         by what doubling its column would gain, which must be far less than any logarithm gives."""
@@ -301,38 +297,6 @@ class _CheckVisitor:
                 initial=0.0
             ),
         )
-
-
-@dataclass(frozen=True)
-class ProductSum:
-    """Some matrices times vectors, plus what the children add at some places, and curves."""
-
-    branch: Indices
-    products: list[tuple[RandomMatrix, Floats]]
-    places: Indices | None = None
-    added: Floats | float = 0.0
-    added_size: Floats | float = 0.0
-    nonlinear: SumWithScale | None = None
-
-    def value(self) -> Floats:
-        total = self._total(self._present(), self.added)
-        return total + self.nonlinear.value if self.nonlinear else total
-
-    def size(self) -> Floats:
-        """The sum of the terms' absolute values."""
-        total = self._total([(m.absolute, np.abs(v)) for m, v in self._present()], self.added_size)
-        return total + self.nonlinear.size if self.nonlinear else total
-
-    def _present(self) -> list[tuple[RandomMatrix, Floats]]:
-        return [pair for pair in self.products if pair[0].nonzeros] or self.products[:1]
-
-    def _total(self, products: list[tuple[RandomMatrix, Floats]], added: Floats | float) -> Floats:
-        total, *others = (matrix.apply(self.branch, vectors) for matrix, vectors in products)
-        for other in others:
-            total += other
-        if self.places is not None:
-            total[:, self.places] += added
-        return total
 
 
 def _gain(reduced: Floats, x: Floats, side: Floats) -> Floats:
@@ -354,7 +318,7 @@ def node_costs(stage: StageData, nodes: Nodes, state: Floats, x: Floats) -> Floa
     branch = nodes.branch
     linear = dot_rows(stage.cost.at(branch), x)
     if stage.functions:
-        linear += curved_parts(stage, nodes, state, x)[0]
+        linear += nonlinear_cost(stage, nodes, state, x)
     return stage.constant.at(branch)[:, 0] + linear + _quadratic(stage, branch, state, x)
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsolve.base.arrays import Floats
+from smpsolve.check.activity import row_activity
 from smpsolve.check.limits import LowerUpper
-from smpsolve.check.nonlinear import curved_parts
 from smpsolve.check.tolerances import Floors
 from smpsolve.program.program import Program
 from smpsolve.program.tree import Nodes
@@ -37,14 +37,10 @@ class WithStates:
 
 def row_excess(program: Program, block: NodeValues) -> Floats:
     stage, branch = program.stages[block.nodes.stage], block.nodes.branch
-    parts = (stage.recourse, block.x), (stage.technology, block.memo.received)
-    activity = sum(matrix.apply(branch, values) for matrix, values in parts)
-    terms = sum(matrix.absolute.apply(branch, np.abs(values)) for matrix, values in parts)
-    if stage.functions:
-        curved = curved_parts(stage, block.nodes, block.memo.received, block.x)[1]
-        activity, terms = activity + curved.value, terms + curved.size
-    excess = LowerUpper(stage.row_lower, stage.row_upper).excess(branch, np.asarray(activity))
-    return np.maximum(excess, 0.0) / np.maximum(terms, Floors.of(program).rows[block.nodes.stage])
+    activity = row_activity(stage, block.nodes, block.memo.received, block.x)
+    excess = LowerUpper(stage.row_lower, stage.row_upper).excess(branch, activity.value())
+    floor = Floors.of(program).rows[block.nodes.stage]
+    return np.maximum(excess, 0.0) / np.maximum(activity.size(), floor)
 
 
 def bound_excess(program: Program, block: NodeValues) -> Floats:
