@@ -24,6 +24,8 @@ _DTYPES = {name: np.dtype(name) for name in ("float64", "int64", "int8")} | {
 
 
 class Layout(NamedTuple):
+    """The element type and the number of dimensions of a kernel's array argument."""
+
     element: str
     dimensions: int
 

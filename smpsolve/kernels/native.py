@@ -31,7 +31,7 @@ class KernelError(RuntimeError):
 
 
 class Library:
-    """The compiled ``ENTRY_POINTS`` of one package. Calls release the interpreter's lock."""
+    """The compiled ``ENTRY_POINTS`` of one package. Calls release the GIL."""
 
     def __init__(self, package: str, machine_code: bytes) -> None:
         import llvmlite.binding as llvm
@@ -63,7 +63,10 @@ class Library:
 
 
 def load(package: str, announce: Callable[[str], None], poll: Callable[[], None]) -> Library:
-    """``poll`` is called while compiling, and whatever it raises ends the compilation."""
+    """The package's compiled kernels, from the cache if it has them.
+
+    ``poll`` is called while compiling, and an exception from it ends the compilation.
+    """
     with _loading:
         if package not in _loaded:
             _loaded[package] = Library(package, machine_code_of(package, announce, poll))
@@ -87,7 +90,7 @@ def is_compiled(package: str) -> bool:
 
 
 def _compile(package: str, poll: Callable[[], None]) -> bytes:
-    """Compile in another process, which can be stopped and takes numba's memory with it."""
+    """Compile in a child process, which can be stopped and frees numba's memory when it ends."""
     import subprocess
 
     # The code is optimised once, as a whole, so numba need not optimise each function as well.
@@ -115,7 +118,7 @@ def entry_name(kernel: Callable[..., Any]) -> str:
 
 @cache
 def _cache_name(package: str) -> str:
-    """Changes with any source that goes into the code, with LLVM, and with the processor."""
+    """The cache file's name, which changes with the kernels' source, LLVM and the processor."""
     import llvmlite
     import llvmlite.binding as llvm
 
@@ -136,7 +139,11 @@ def host_features() -> str:
 
 
 def _cache_folders() -> Iterator[Path]:
-    """Never the installation, which may be read-only, nor a folder that others can write to."""
+    """The folders to try, in order.
+
+    The installation is not one, since it may be read-only, nor is a folder that others can write
+    to.
+    """
     if chosen := os.environ.get("SMPSOLVE_CACHE"):
         yield Path(chosen)
         return

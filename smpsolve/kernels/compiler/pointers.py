@@ -1,7 +1,7 @@
-"""Teach numba arrays and records that are bare addresses.
+"""Numba types for arrays and records that are passed as bare addresses.
 
-Numba's own arrays are seven words, reference-counted, and test every index for a negative sign.
-These compile to what C would give, and need nothing from numba at run time.
+Numba's own arrays are seven words, reference-counted, and test every index for a negative sign. The
+types here compile to what C would give, and need nothing from numba at run time.
 """
 
 import operator
@@ -69,6 +69,8 @@ def load_field(builder: Any, record: RecordType, table: Any, name: str) -> Any:
 
 @infer_getattr
 class _RecordFields(AttributeTemplate):  # type: ignore[misc]
+    """Tells numba the type of each field of a record."""
+
     key = RecordType
 
     def generic_resolve(self, record: RecordType, name: str) -> Any:

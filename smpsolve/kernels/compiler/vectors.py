@@ -1,7 +1,7 @@
-"""Teach numba a type that is LANES numbers in one register.
+"""A numba type that holds LANES numbers in one register.
 
-Stating the vectors outright guarantees vector instructions, where a loop over the lanes would
-leave them to the optimiser's doubts about aliasing.
+An explicit vector type guarantees vector instructions. A loop over the lanes would be vectorised
+only where the optimiser can rule out aliasing.
 """
 
 import operator
@@ -20,7 +20,7 @@ _LANE_INDEX = ir.IntType(32)
 
 
 class LanesType(types.Type):  # type: ignore[misc]
-    pass
+    """The type of LANES floating-point numbers that are operated on together."""
 
 
 LANES_TYPE = LanesType("lanes")

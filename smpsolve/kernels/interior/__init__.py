@@ -1,7 +1,7 @@
 """The algebra of the interior-point method, on blocks of LANES nodes at once.
 
-Every number here is a vector with one lane a node, since all the nodes of a stage share a pattern.
-A node has rows W x + T (parent's links) = b, and bounds  sign x[j] - value = s >= 0  with
+Every number here is a vector with one lane for each node, since a stage's nodes share a pattern.
+A node has rows W x + T (incoming state) = b, and bounds  sign x[j] - value = s >= 0  with
 multipliers z. Each entry point does one sweep's work on a run of blocks of one stage.
 """
 

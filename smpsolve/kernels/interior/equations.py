@@ -1,4 +1,4 @@
-"""The residuals of a block's equations, and the parts of a Newton step that are done by bound.
+"""The residuals of a block's equations, and the terms that its bounds add to a Newton step.
 
 A direction is a multiple of the point itself, plus a part that leaves tau alone. That part removes
 the fraction ``reduction`` of every residual and changes s z by ``aim``. Splitting it so keeps

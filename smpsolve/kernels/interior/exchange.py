@@ -14,7 +14,7 @@ def post_state(run: BlockRange, block: int, slot: int, values: LaneVector) -> No
 
 
 def fetch_state(run: BlockRange, block: int, slot: int) -> None:
-    """Put the parents' links after the block's own unknowns in ``work``."""
+    """Put the incoming state after the block's own unknowns in ``work``."""
     p, parent = run.pattern, run.blocks.parent[block]
     state = run.work[p.columns + p.rows :]
     if parent[0] == parent[LANES - 1]:

@@ -14,7 +14,7 @@ from smpsolve.kernels.layout import (
 #: Slots for directions: the response to a change in tau, two for steps, one for a refinement.
 SCALING, FIRST, SECOND, REFINEMENT = range(4)
 SLOTS = 4
-#: The point's own links are posted to the children after those of the slots.
+#: The point's own outgoing state is posted to the children after those of the slots.
 POINT = SLOTS
 
 #: Positions in ``SweepParameters.real``.
@@ -24,7 +24,7 @@ PRIMAL_SHIFT, DUAL_SHIFT, REALS = range(7, 10)
 SLOT, SOURCE, TASK = range(3)
 PREDICT, MEHROTRA, GONDZIO, REFINE = range(4)
 
-#: Positions in ``BlockRange.sums``: those that add up, then those of which the largest counts.
+#: Positions in ``BlockRange.sums``: first the totals, then the maxima.
 LINEAR, QUADRATIC, DUAL, COMPLEMENTARITY, GAP_CHANGE, SCALING_GAP_CHANGE = range(6)
 PRIMAL_RESIDUAL, DUAL_RESIDUAL, INVERSE_STEP = range(6, 9)
 ADDED_SUMS, SUMS = 6, 9
@@ -45,6 +45,7 @@ class Pattern(NamedTuple):
     states: int
     outgoing: int
     bounds: int
+    #: The columns of the outgoing state.
     link: IndexVector
     bound_column: IndexVector
     #: A block's data are c, b, the bounds' values and signs, and the entries of [W T] and then H.
@@ -71,7 +72,7 @@ class Pattern(NamedTuple):
 
 
 class Blocks(NamedTuple):
-    """A stage's nodes, one row a block. Spare lanes copy the last node, with no weight."""
+    """A stage's nodes, one row for each block. Spare lanes copy the last node, with weight 0."""
 
     data: LaneTable
     data_row: IndexVector
@@ -90,7 +91,7 @@ class Blocks(NamedTuple):
     #: For each slot in turn: the direction, and the change in s z that it aims at.
     move: LaneTable
     aim: LaneTable
-    #: One row a node: the links of each slot, and of the point.
+    #: One row for each node: the outgoing state of each slot's direction, and of the point.
     to_children: Table
     from_parent: Table
     to_parent: Table

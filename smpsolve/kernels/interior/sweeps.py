@@ -114,7 +114,7 @@ def combine(run: BlockRange) -> None:
 
 
 def advance(run: BlockRange) -> None:
-    """Take the step, and post the new point's links."""
+    """Take the step, and post the new point's outgoing state to the children."""
     p, b, real = run.pattern, run.blocks, run.parameters.real
     size, slot, length = p.columns + p.rows, run.parameters.whole[SLOT], real[LENGTH]
     scale = 1.0 + length * real[GROWTH]
@@ -144,7 +144,11 @@ def _finish_solve(run: BlockRange, block: int, slot: int) -> None:
 
 
 def _aim_corrector(run: BlockRange, block: int) -> None:
-    """Mehrotra's aim cancels the source's second-order term; Gondzio's recentres its outliers."""
+    """Set the change in the complementarity products s z that a corrector aims at.
+
+    Mehrotra's corrector cancels the second-order term of the source direction. Gondzio's moves the
+    products that lie far from the target back towards it.
+    """
     p, b, real, whole = run.pattern, run.blocks, run.parameters.real, run.parameters.whole
     source, growth, target = whole[SOURCE], real[GROWTH], real[TARGET]
     for k in range(p.bounds):
@@ -164,7 +168,7 @@ def _aim_corrector(run: BlockRange, block: int) -> None:
 
 
 def _build_newton_residual(run: BlockRange, block: int) -> None:
-    """Put in ``work`` what a slot's direction misses its unregularised equations by."""
+    """Put in ``work`` the residual of a slot's direction in the unregularised Newton equations."""
     p, b, work = run.pattern, run.blocks, run.work
     size, slot, reduction = (
         p.columns + p.rows,

@@ -1,4 +1,4 @@
-"""Solve nodes one after another, each from whichever basis is nearer: the last one, or its own."""
+"""Solve nodes in turn, each warm-started from the previous node's basis or from its own."""
 
 from smpsolve.kernels.layout import IndexVector
 from smpsolve.kernels.simplex.dual import restore_feasibility
@@ -42,7 +42,8 @@ from smpsolve.kernels.simplex.transfer import (
     store_answer,
 )
 
-# A basis with no more infeasibilities than this is worth more than the cost of loading another.
+# The previous node's basis is kept if it has at most this many infeasibilities, since a pivot costs
+# less than loading and factorising the node's own basis.
 _NEARLY_FEASIBLE = 1
 
 
@@ -55,7 +56,7 @@ def solve_nodes(
     count: int,
     seed: NodeTable,
 ) -> None:
-    """Solve the chosen nodes, in order. The node in ``seed``, if solved, lends a first basis."""
+    """Solve the chosen nodes in order. If ``seed`` is solved, it supplies the first basis."""
     reset_basis(w)
     for k in range(count):
         node = chosen[k]
@@ -102,7 +103,7 @@ def _choose_start(
 
 
 def _has_same_active_set(w: Workspace, nodes: NodeTable, node: int) -> bool:
-    """Whether the same variables are at the same bounds; which others are basic is no matter."""
+    """Whether the node's last answer has the same variables at the same bounds as the workspace."""
     for j in range(w.template.structurals + w.template.rows):
         own, last = nodes.status[node, j], w.status[j]
         if own != last and (AT_LOWER <= own <= AT_UPPER or AT_LOWER <= last <= AT_UPPER):
@@ -131,7 +132,7 @@ def _solve_with_cuts(w: Workspace, cuts: CutTable) -> int:
 
 
 def _solve(w: Workspace) -> int:
-    """Solve with the rows in use, refactorising until the answer stands up to its check."""
+    """Solve with the rows in use, refactorising until the answer passes the accuracy check."""
     for _ in range(4):
         if w.template.is_quadratic:
             try_last_active_set(w)

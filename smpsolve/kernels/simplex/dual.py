@@ -25,12 +25,13 @@ from smpsolve.kernels.simplex.records import (
 
 _PERTURBATION = 1e-7
 _RATIO_TOLERANCE = 1e-9
-# A parent meets a feasibility cut only to its own tolerance, so a child forgives a little more.
+# A parent meets a feasibility cut only to its own tolerance, so a child accepts a violation that is
+# a little larger before it reports infeasibility.
 _ACCEPTED_VIOLATION = 10 * PRIMAL_TOLERANCE
 
 
 def restore_feasibility(w: Workspace) -> int:
-    """Pivot until feasible. If INFEASIBLE, y is a Farkas ray and ``step[0]`` what it proves."""
+    """Pivot until feasible. If INFEASIBLE, y is a Farkas ray and ``step[0]`` is its value."""
     rows = w.state[ROWS]
     _make_dual_feasible(w)
     for _ in range(200 + 10 * rows):
@@ -63,7 +64,10 @@ def restore_feasibility(w: Workspace) -> int:
 
 
 def _make_dual_feasible(w: Workspace) -> None:
-    """Shift the reduced costs to the right side of 0, and apart. The primal method undoes it."""
+    """Shift the reduced costs to the feasible sign, and perturb them to break ties.
+
+    The primal method removes the shifts when it prices again.
+    """
     for j in range(w.template.structurals + w.state[ROWS]):
         status = w.status[j]
         side = 1.0 if status == AT_LOWER else -1.0 if status == AT_UPPER else 0.0

@@ -51,7 +51,7 @@ def solve_column(w: Workspace, j: int) -> None:
 
 
 def exchange(w: Workspace, row: int, entering: int) -> None:
-    """Make ``entering`` basic in ``row``; ``w.column`` is what ``solve_column`` made of it."""
+    """Make ``entering`` basic in ``row``. Call ``solve_column`` on it first."""
     start = end = w.state[ETA_END]
     pivot = w.column[row]
     w.column[row] = 0.0

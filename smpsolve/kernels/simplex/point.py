@@ -58,7 +58,7 @@ def place_variables(w: Workspace) -> None:
 
 
 def _nonbasic_value(w: Workspace, j: int) -> float:
-    """The value of a nonbasic variable that has no bound to sit on, or need not."""
+    """The value of a nonbasic variable that is superbasic or held, or whose bound is infinite."""
     if w.status[j] == SUPERBASIC:
         return min(max(w.x[j], w.lower[j]), w.upper[j])
     if w.lower[j] > -math.inf:

@@ -97,7 +97,7 @@ def try_last_active_set(w: Workspace) -> None:
 
 
 def _is_stationary(w: Workspace) -> bool:
-    """Whether the superbasics have nothing to gain. Their projection goes to ``step``."""
+    """Whether the reduced gradient is zero. Its projection is left in ``step``."""
     if not w.template.is_quadratic:
         return True
     rebuild_subspace(w)
@@ -106,7 +106,7 @@ def _is_stationary(w: Workspace) -> bool:
 
 
 def _choose_entering(w: Workspace, stalls: int) -> int:
-    """The steepest reduced cost. After a run of stalls the order is shuffled, against cycling."""
+    """Dantzig's rule. After a run of degenerate steps the order is shuffled, to avoid cycling."""
     variables = w.template.structurals + w.state[ROWS]
     tolerance = dual_tolerance(w)
     chosen, best = -1, 0.0

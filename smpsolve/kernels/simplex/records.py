@@ -1,7 +1,7 @@
 """The data of the simplex kernel.
 
-Variables are numbered: the stage's columns, the recourse estimates (thetas), then one logical a
-row. Rows are numbered: the stage's rows, then the cuts that are in use.
+Variables are numbered: the stage's columns, the cost-to-go variables (thetas), then one logical
+for each row. Rows are numbered: the stage's rows, then the cuts that are in use.
 """
 
 from typing import NamedTuple
@@ -12,17 +12,18 @@ from smpsolve.program.flat import SolverStatus
 UNSOLVED, SOLVED = int(SolverStatus.UNSOLVED), int(SolverStatus.SOLVED)
 INFEASIBLE, UNBOUNDED = int(SolverStatus.INFEASIBLE), int(SolverStatus.UNBOUNDED)
 
-#: A variable's status. HELD is nonbasic away from its bounds; SUPERBASIC is that, and moving.
+#: A variable's status. HELD is nonbasic and fixed away from its bounds. SUPERBASIC is nonbasic and
+#: free to move between them.
 UNSET, BASIC, AT_LOWER, AT_UPPER, HELD, SUPERBASIC = range(6)
 
-#: In place of a cut's theta: it bounds no theta, or it has been withdrawn.
+#: Codes in ``CutTable.theta`` for a cut that bounds no theta, and for one that was withdrawn.
 FEASIBILITY_CUT, WITHDRAWN = -1, -2
 
 #: Positions in ``Workspace.state``. First, sizes.
 ROWS, ETAS, ETA_END, UPDATES, SUPERS, SUPERS_FACTORED = range(6)
-#: Whether each derived thing is up to date.
+#: Whether each derived quantity is up to date.
 ASSEMBLED, FACTORED, PRICED, REDUCED, TRUSTED, DIFFERENTIATED = range(6, 12)
-#: What is loaded now.
+#: The branch, the range of cuts and the quadratic piece that are loaded.
 BRANCH, FIRST_CUT, LAST_CUT, PIECE = range(12, 16)
 #: Counts of work done.
 PIVOTS, FACTORISATIONS, SHARED = range(16, 19)
@@ -60,14 +61,17 @@ class Template(NamedTuple):
     hessian_start: IndexVector
     row_of: IndexVector
     outgoing_column: IndexVector
-    #: Each column's position among the links, or -1.
+    #: Each column's position in the outgoing state, or -1.
     outgoing_position: IndexVector
     #: A fixed pseudo-random number in [1, 2) for each variable, to break ties.
     jitter: Vector
 
 
 class CutTable(NamedTuple):
-    """Cut k says theta[k] >= intercept[k] + slope[k]'(links); ``order`` groups them by future."""
+    """Cut k bounds the cost-to-go variable number ``theta[k]`` below by intercept[k] + slope[k]'u.
+
+    Here u is the outgoing state. ``order`` groups the cuts by policy-graph node.
+    """
 
     slope: Table
     intercept: Vector
@@ -76,7 +80,7 @@ class CutTable(NamedTuple):
 
 
 class NodeTable(NamedTuple):
-    """One row a node: its inputs, then its answer, which is also where its next solve starts."""
+    """One row for each node: its inputs, then its answer, which warm-starts its next solve."""
 
     branch: IndexVector
     state: Table
@@ -90,7 +94,7 @@ class NodeTable(NamedTuple):
     #: The optimum, or by how much the node is infeasible, and its derivative in the state.
     value: Vector
     slope: Table
-    #: The value without its estimates of the future.
+    #: The stage cost, which is the value without the cost-to-go.
     cost: Vector
     status: ByteTable
     #: The cuts that hold as equations, ended by -1, and their multipliers.
@@ -101,7 +105,8 @@ class NodeTable(NamedTuple):
 class Curvature(NamedTuple):
     """Quadratic pieces added to the objective, and where recourse Hessians are to be added up."""
 
-    #: Whether node k gets gradient[piece[k]]'(links) + links'hessian[piece[k]](links)/2.
+    #: Whether node k's objective gains g'u + u'Hu/2, where u is the outgoing state, and g and H are
+    #: row piece[k] of ``gradient`` and ``hessian``.
     has_pieces: int
     piece: IndexVector
     gradient: Table
@@ -159,7 +164,8 @@ class Workspace(NamedTuple):
     alpha: Vector
     marked: ByteVector
     edge_weight: Vector
-    #: The superbasic variables, the move that each makes (Z), Z'HZ, and its LDL' factors.
+    #: The superbasic variables, their null-space basis Z, the reduced Hessian Z'HZ, and its LDL'
+    #: factors.
     super_capacity: int
     superbasic: IndexVector
     null_space: Table
@@ -175,7 +181,8 @@ class Workspace(NamedTuple):
     has_piece: int
     best_cut: IndexVector
     best_violation: Vector
-    #: For each entry of the state, the move that absorbs it and its part in Z; and the result.
+    #: For each entry of the state, the change in the basic variables that absorbs it, and that
+    #: change's projection on Z. They give the Hessian of the optimal value in the state.
     response: Table
     projected: Table
     recourse_hessian: Vector

@@ -57,7 +57,7 @@ def add_superbasic(w: Workspace, j: int) -> bool:
 
 
 def remove_superbasic(w: Workspace, q: int) -> None:
-    """Take the q-th superbasic variable out of the subspace; the last takes its place."""
+    """Take the q-th superbasic variable out of the subspace; the last one takes its place."""
     last = w.state[SUPERS] - 1
     if q < last:
         w.superbasic[q], w.magnitude[q] = w.superbasic[last], w.magnitude[last]
@@ -72,7 +72,7 @@ def remove_superbasic(w: Workspace, q: int) -> None:
 
 
 def eliminate_variable(w: Workspace, j: int, q: int) -> None:
-    """Combine each move with the q-th, so that it leaves the variable j where it is."""
+    """Subtract a multiple of the q-th null-space vector from the others, to zero their entry j."""
     supers, curvature = w.state[SUPERS], w.reduced_hessian
     for k in range(supers):
         factor = -w.null_space[k, j] / w.null_space[q, j]

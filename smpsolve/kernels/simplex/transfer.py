@@ -1,4 +1,4 @@
-"""Move a node's data into the work space, and its answer out."""
+"""Load a node's data into the workspace, and store its answer in the node table."""
 
 import math
 
@@ -84,7 +84,7 @@ def _load_branch(w: Workspace, branch: int) -> bool:
 
 
 def _load_cuts(w: Workspace, cuts: CutTable, first: int, last: int) -> None:
-    """Change to another pool of cuts. A theta that no cut bounds is held at 0."""
+    """Change to another policy-graph node's cuts. A theta that no cut bounds is held at 0."""
     t = w.template
     w.state[FIRST_CUT], w.state[LAST_CUT] = first, last
     if w.state[ROWS] > t.rows:
