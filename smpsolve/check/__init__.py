@@ -1,1 +1,1 @@
-"""Check solutions and certificates against the original data, with no help from an engine."""
+"""Check solutions and certificates against a program's data, without a method's solvers."""

@@ -13,7 +13,11 @@ from smpsolve.program.tree import Nodes
 
 @dataclass(frozen=True)
 class ProductSum:
-    """Some matrices times vectors, plus what the children add at some places, and curves."""
+    """For each node, a sum of matrix-vector products and of nonlinear terms.
+
+    ``added`` is the children's contribution, which goes to the entries at ``places``, and
+    ``added_size`` is the sum of its terms' absolute values.
+    """
 
     branch: Indices
     products: list[tuple[RandomMatrix, Floats]]

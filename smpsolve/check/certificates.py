@@ -1,4 +1,4 @@
-"""Check the proofs that a program has no feasible policy, or no bounded one."""
+"""Check certificates of infeasibility (Farkas multipliers) and of unboundedness (rays)."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -18,14 +18,16 @@ from smpsolve.program.tree_solution import MappedSolution, NodeValues, TreeSolut
 from smpsolve.runtime.parallel.traversal import traverse
 from smpsolve.runtime.parallel.workers import Workers
 
-# A Farkas certificate must rule out every policy up to this many times the size of the data.
+# A Farkas certificate must rule out every solution up to this many times the size of the data.
 _REACH = 1e6
 _MARGIN = 1e-9
 _FLAT = 1e-12
 _NOISE = 1e-8
-#: A row that a ray crosses so slowly would stop it only at ten billion times the data.
+#: The largest violation allowed to a ray. A row that the ray crosses this slowly would stop it only
+#: at ten billion times the size of the data.
 RAY_TOLERANCE = 1e-10
-# A ray without entries below the first figure, which crosses no row by the second, is exact.
+# A ray is exact if, once its entries below the first figure are set to 0, it violates no row by
+# more than the second.
 _CLEAN_ENTRY, _CLEAN_VIOLATION = 1e-6, 1e-13
 
 measure = partial(optimality.measure, is_certificate=True)
@@ -38,8 +40,8 @@ def proves_infeasible(program: Program, certificate: TreeSolution, workers: Work
     stages = (stage.without_rows(stage.nonconvex_rows) for stage in program.stages)
     feasibility = Program(program.tree, tuple(stage.without_objective() for stage in stages))
     if feasibility.is_nonlinear:
-        # Convex rows are replaced by their tangents at the point. What meets them may lie
-        # exponentially far out, so nothing may leak.
+        # Convex rows are replaced by their tangents at the point. A feasible point may lie
+        # exponentially far out, so no dual infeasibility at all is allowed.
         found = measure(feasibility, _Rescaled(certificate, 1.0, 1.0, least_y=_NOISE), workers)
         return found.bound > _MARGIN * found.bound_terms and found.dual_infeasibility == 0
 
@@ -50,14 +52,15 @@ def proves_infeasible(program: Program, certificate: TreeSolution, workers: Work
         reach = _REACH * largest_side(program)
         return found.bound > _MARGIN * found.bound_terms + reach * found.dual_infeasibility
 
-    # Any multipliers may be tried, and an interior-point method leaves noise in the unused ones.
+    # An interior-point method leaves noise in the multipliers that should be 0. Any multipliers
+    # that pass are a proof, so they are tried a second time with the noise removed.
     return is_proof(0.0) or is_proof(
         _NOISE * traverse(program, certificate, _LargestMultiplier(), workers)
     )
 
 
 def proves_improving(program: Program, ray: TreeSolution, workers: Workers) -> bool:
-    """Whether x is a direction that lowers the cost, and that no constraint or curvature stops."""
+    """Whether the ray's x lowers the cost, and no constraint or curvature stops it."""
     program, ray = _in_natural_units(program, ray)
     stages, sublinear = zip(*far_out(program), strict=True)
     cone = Program(program.tree, tuple(map(_homogeneous, stages)))
@@ -85,7 +88,7 @@ def proves_improving(program: Program, ray: TreeSolution, workers: Workers) -> b
 
 
 def _in_natural_units(program: Program, solution: TreeSolution) -> tuple[Program, TreeSolution]:
-    """Only there do "a million times the data" and "a tiny violation" mean the same everywhere."""
+    """Rescale both, so that the tolerances here mean the same for every row and column."""
     if program.is_nonlinear:
         return program, solution
     units = StageUnits.natural(program)
@@ -93,7 +96,10 @@ def _in_natural_units(program: Program, solution: TreeSolution) -> tuple[Program
 
 
 def _is_exact_improving_ray(cone: Program, ray: TreeSolution, workers: Workers) -> bool:
-    """An exact ray need only beat the rounding in its own cost, however rare its nodes are."""
+    """Whether the ray violates nothing, and gains more than the rounding in its own cost.
+
+    This test accepts a ray whose gain is tiny only because its nodes are rare.
+    """
     found = measure(cone, ray, workers)
     absolute = cone.with_stages(
         replace(
@@ -116,7 +122,10 @@ def _is_exact_improving_ray(cone: Program, ray: TreeSolution, workers: Workers) 
 def _gains_sublinearly(
     cone: Program, sublinear: Sequence[Flags], ray: TreeSolution, workers: Workers
 ) -> bool:
-    """A logarithm or a root gains without end, but any cost at all would overtake it."""
+    """Whether a logarithm or a root gains without bound along the ray.
+
+    The ray must have no linear cost, since any positive cost would overtake such a gain.
+    """
 
     def along_the_ray(costs: Iterable[RandomVector]) -> float:
         pairs = zip(cone.stages, costs, strict=True)
@@ -132,6 +141,7 @@ def _gains_sublinearly(
 
 
 def _homogeneous(stage: StageData) -> StageData:
+    """The stage's recession cone: every finite limit becomes 0."""
     sides = {
         name: getattr(stage, name).with_infinities_as(np.positive, finite=0.0)
         for name in ("lower", "upper", "row_lower", "row_upper")
@@ -141,6 +151,8 @@ def _homogeneous(stage: StageData) -> StageData:
 
 @dataclass(frozen=True)
 class _Rescaled:
+    """A solution with x and y multiplied by constants, and with its small entries set to 0."""
+
     solution: TreeSolution
     on_x: float
     on_y: float

@@ -1,4 +1,4 @@
-"""What the check finds out about a policy, and what counts as passing."""
+"""The figures that the check computes for a solution, and the tests that they must pass."""
 
 from dataclasses import dataclass, fields
 
@@ -17,12 +17,14 @@ _COMBINED_BY_MAXIMUM = ("primal", "dual", "largest", "kkt")
 
 @dataclass(frozen=True)
 class CheckResult:
+    """A solution's objective, the lower bound from its duals, and its worst relative residuals."""
+
     objective: float = 0.0
     bound: float = 0.0
     primal: float = 0.0
     dual: float = 0.0
-    #: For certificates: the objective's quadratic part, the absolute sum of the bound's terms,
-    #: the absolute sum of the reduced costs that press on no bound, and the largest value.
+    #: For certificates: the objective's quadratic part, the absolute sum of the bound's terms, the
+    #: absolute sum of the reduced costs whose bound is infinite, and the largest value in x.
     curvature: float = 0.0
     bound_terms: float = 0.0
     dual_infeasibility: float = 0.0
@@ -35,7 +37,10 @@ class CheckResult:
 
     @staticmethod
     def of(figures: Floats) -> "CheckResult":
-        """Checkpoints of version 1 may lack the two counts, which are then unknown."""
+        """The inverse of ``figures``.
+
+        Checkpoints of version 1 may lack ``nodes`` and ``probability``, which are then NaN.
+        """
         missing = len(fields(CheckResult)) - len(figures)
         return CheckResult(*figures.tolist(), *[np.nan] * missing)
 
@@ -43,7 +48,7 @@ class CheckResult:
         return np.array(list(vars(self).values()))
 
     def __add__(self, other: "CheckResult") -> "CheckResult":
-        """The measurement of two parts of a tree together. NaN in either stays NaN."""
+        """The result for two parts of a tree together. NaN in either stays NaN."""
         joined = {
             key: float(
                 (np.maximum if key in _COMBINED_BY_MAXIMUM else np.add)(own, getattr(other, key))
@@ -69,7 +74,7 @@ class CheckResult:
         return float(np.maximum(self.primal, self.kkt))
 
     def refutes(self, bound: float) -> bool:
-        """Whether the policy is feasible, and beats a lower bound by more than rounding."""
+        """Whether the solution is feasible, and beats a lower bound by more than rounding."""
         is_beyond = bound > self.objective and relative_gap(self.objective, bound) > 10 * TOLERANCE
         return self.is_feasible and is_beyond
 

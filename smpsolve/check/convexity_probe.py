@@ -1,4 +1,7 @@
-"""No test can show a callable convex, but what it does near a point may show that it is not."""
+"""Look for evidence that a callable which the user marked convex is not.
+
+No test can prove a callable convex, but its behaviour near a point can prove that it is not.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -12,11 +15,16 @@ from smpsolve.program.nonlinear import FunctionValues
 from smpsolve.program.program import StageData
 
 _PROBE = 1e-2
-# The errors that are let pass: in a Hessian, in a gradient, and in a value.
+# The relative errors that are tolerated in a Hessian, in a gradient, and in a value.
 _HESSIAN_ERROR, _GRADIENT_ERROR, _VALUE_ERROR = 1e-7, 1e-4, 1e-12
 
 
 def probe_convexity(stage: StageData, point: FunctionValues) -> None:
+    """Raise an error if a function that is marked convex fails a test of that at the point.
+
+    It must be convex in the objective or in a row with an upper limit, and concave in a row with a
+    lower limit.
+    """
     nonlinear, function = point.function, point.function.formula
     if not (isinstance(function, UserFunction) and function.smooth.convex):
         return
@@ -36,6 +44,7 @@ def probe_convexity(stage: StageData, point: FunctionValues) -> None:
 
 
 def _by_hessians(function: UserFunction, point: FunctionValues) -> tuple[Flags, Flags]:
+    """Where the Hessian's eigenvalues rule out convexity, and where they rule out concavity."""
     hessians = (
         np.nan_to_num(point.evaluated(function.hessians)) * point.function.factor[:, None, None]
     )
@@ -47,7 +56,10 @@ def _by_hessians(function: UserFunction, point: FunctionValues) -> tuple[Flags, 
 def _by_secant(
     stage: StageData, function: UserFunction, point: FunctionValues
 ) -> tuple[Flags, Flags]:
-    """A convex function rises by no less than its first slope says, and no more than its last."""
+    """Where a short step rules out convexity, and where it rules out concavity.
+
+    The secant slope of a convex function lies between its slopes at the two ends of the step.
+    """
     low, high = stage.argument_bounds(point.function, point.nodes.branch)
     below, above = point.u - low, high - point.u
     length = _PROBE * np.minimum(np.maximum(below, above), np.maximum(np.abs(point.u), 1.0))

@@ -1,4 +1,4 @@
-"""Compare the derivatives that a program supplies with finite differences."""
+"""Compare the derivatives that the user supplies with finite differences."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -77,7 +77,7 @@ def _faults(
 def _differences(
     point: FunctionValues, room: Floats, function: Callable[..., Floats]
 ) -> tuple[Floats, Floats]:
-    """The derivatives along a new last axis, and what rounding may have done to them."""
+    """Central differences along a new last axis, and a bound on their rounding error."""
     slopes, noise = [], []
     for j, unit in enumerate(np.eye(point.u.shape[1])):
         step = _STEP * np.minimum(np.abs(point.u[:, j]).clip(1e-2), 100 * room[:, j])

@@ -22,6 +22,8 @@ _NEGLIGIBLE = 1e-6
 
 
 class _Entry(NamedTuple):
+    """A value at one row or column (``position``) of one node (``number`` within its stage)."""
+
     value: float
     stage: int
     number: int
@@ -31,7 +33,7 @@ class _Entry(NamedTuple):
 def conflicting_rows(
     problem: Problem, program: Program, certificate: TreeSolution, workers: Workers
 ) -> dict[str, Any]:
-    """The rows that a Farkas certificate combines, weighed as if each had unit coefficients."""
+    """The rows that a Farkas certificate combines, weighted as if each had unit coefficients."""
     sizes = [row_sizes(stage) for stage in program.stages]
 
     def share(block: NodeValues) -> Floats:
@@ -54,7 +56,7 @@ def improving_columns(
 def worst_violations(
     problem: Problem, program: Program, solution: TreeSolution, workers: Workers
 ) -> list[dict[str, Any]]:
-    """The rows and bounds that a policy misses by most, relative to their own sizes."""
+    """The rows and bounds that a solution violates most, relative to their own sizes."""
     found: list[dict[str, Any]] = []
     for kind, names, excess in (
         ("row", problem.row_names, partial(row_excess, program)),
@@ -69,7 +71,7 @@ def worst_violations(
 
 
 def crossed_limits(problem: Problem, program: Program) -> dict[str, Any] | None:
-    """A row or column whose own two limits leave no room, if there is one."""
+    """A row or column whose lower limit is above its upper limit, if there is one."""
     for t, stage in enumerate(program.stages):
         for key, lower, upper, names in (
             ("columns", stage.lower, stage.upper, problem.column_names),
@@ -113,7 +115,7 @@ class _TopEntries:
 def _describe(
     problem: Problem, entries: list[_Entry], names: Callable[[int], list[str]]
 ) -> list[tuple[dict[str, Any], float]]:
-    """Each culprit that matters, with its value relative to the heaviest."""
+    """Name each entry that is not negligible, and give its value relative to the largest."""
     largest = abs(entries[0].value) if entries else 0.0
     return [
         (

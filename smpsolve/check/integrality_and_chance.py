@@ -1,4 +1,4 @@
-"""Check what multipliers cannot speak for: integrality, and chance constraints."""
+"""Check integrality and chance constraints, which the dual bound does not cover."""
 
 from dataclasses import replace
 
@@ -21,7 +21,10 @@ from smpsolve.runtime.parallel.workers import Workers
 def measure_restricted(
     problem: Problem, program: Program, solution: TreeSolution, workers: Workers
 ) -> CheckResult:
-    """The cost, and the worst violation of anything. There is no bound and no dual residual."""
+    """The cost, and the worst violation of any row, bound, integrality or chance constraint.
+
+    The result has no bound and no dual residual.
+    """
     found = measure(with_hard_rows_only(problem, program), solution, workers)
     worst = np.max([found.primal, *restriction_faults(problem, program, solution).values()])
     return replace(found, primal=float(worst), bound=-np.inf, dual=np.nan)
@@ -30,7 +33,7 @@ def measure_restricted(
 def restriction_faults(
     problem: Problem, program: Program, solution: TreeSolution
 ) -> dict[str, float]:
-    """Each restriction that is broken, in words, and by how much."""
+    """Each violated integrality or chance constraint, in words, with the size of the violation."""
     faults = {}
     stage_values = _values_by_stage(program, solution)
     for t, (block, integer) in enumerate(
@@ -70,6 +73,7 @@ def _achieved(
 
 
 def with_hard_rows_only(problem: Problem, program: Program) -> Program:
+    """The program with the rows of its chance constraints made free."""
     soft = [row for chance in problem.chances for row in chance.rows]
 
     def freed(t: int, stage: StageData) -> StageData:

@@ -1,4 +1,4 @@
-"""Lower and upper limits, on rows or on columns, and what multipliers make of them."""
+"""Lower and upper limits on rows or on columns, and their terms in the dual objective."""
 
 import numpy as np
 
@@ -8,7 +8,10 @@ from smpsolve.program.random_vector import RandomVector
 
 
 class LowerUpper:
-    """The limits of one stage."""
+    """The limits on one stage's rows, or on its columns.
+
+    A positive multiplier selects the lower limit, and a negative one selects the upper limit.
+    """
 
     def __init__(self, lower: RandomVector, upper: RandomVector) -> None:
         self._sides = lower, upper
@@ -30,23 +33,23 @@ class LowerUpper:
         return np.maximum(below, values - upper, out=below)
 
     def slack(self, branch: Indices, values: Floats, multipliers: Floats) -> Floats:
-        """How far each value is from the side that its multiplier presses on."""
+        """How far each value is from the limit that its multiplier selects."""
         lower, upper = (_at(side, branch) for side in self._sides)
         return np.where(multipliers > 0, values - lower, upper - values)
 
     def selected_limit(self, branch: Indices, multipliers: Floats) -> Floats:
-        """The side that each multiplier presses on."""
+        """The limit that each multiplier selects."""
         lower, upper = (_at(side, branch) for side in self._sides)
         return np.where(multipliers > 0, lower, upper)
 
     def dual_infeasible_part(self, branch: Indices, multipliers: Floats) -> Floats:
-        """The multipliers that press on an infinite side, and 0 for the others."""
+        """The multipliers that select an infinite limit, and 0 for the others."""
         least, most = (_at(side, branch) for side in self._infeasible_range)
         clipped = np.maximum(multipliers, least)
         return np.minimum(clipped, most, out=clipped)
 
     def dual_objective_terms(self, branch: Indices, nonzero: Floats) -> Floats:
-        """Multipliers at the ``priced`` places, each times the finite side that it presses on."""
+        """Each multiplier at the ``nonzero`` places, times its selected limit if that is finite."""
         lower, upper = (_at(side, branch) for side in self._finite)
         return nonzero * np.where(nonzero > 0, lower, upper)
 

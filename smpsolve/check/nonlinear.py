@@ -1,4 +1,4 @@
-"""What a stage's curves add to the check."""
+"""What a stage's nonlinear functions add to the check."""
 
 from typing import NamedTuple
 
@@ -26,7 +26,7 @@ class SumWithScale(NamedTuple):
 
 
 class Tangent(NamedTuple):
-    """Of the curves' part of the Lagrangian. If the program is convex, it lies below that."""
+    """The linearisation of the Lagrangian's nonlinear part, an underestimate if that is convex."""
 
     intercept: Floats
     on_x: SumWithScale
@@ -52,6 +52,7 @@ def nonlinear_activity(stage: StageData, nodes: Nodes, state: Floats, x: Floats)
 
 
 def tangent(stage: StageData, nodes: Nodes, state: Floats, anchor: Floats, y: Floats) -> Tangent:
+    """Linearise at ``anchor``, the linearisation point, with the multipliers y."""
     count = len(anchor)
     total = Tangent(
         np.zeros(count),

@@ -1,15 +1,18 @@
-"""Measure a policy: its cost and feasibility from x, and a bound on the optimum from y.
+"""Check a solution: its cost and feasibility from x, and a lower bound on the optimum from y.
 
-For any multipliers y and any anchor a, convexity gives x'Qx/2 >= a'Qx - a'Qa/2, so the optimum
-is at least
+For any multipliers y and any linearisation point a (the solution's ``anchor``), convexity gives
+x'Qx/2 >= a'Qx - a'Qa/2, so the optimum is at least
 
-    - a'Qa/2 + sum of y times the row side it presses on + sum of d times the bound it presses on,
+    - a'Qa/2 + sum of y times the row limit it selects + sum of d times the bound it selects,
 
-where d = c + Qa - A'y. Convex curves are replaced by their tangents at a in the same way.
+where d = c + Qa - A'y are the reduced costs. A positive multiplier selects the lower limit, and a
+negative one the upper limit. Convex nonlinear functions are replaced by their tangents at a in the
+same way.
 
-A d that presses on an infinite bound is a dual residual. If the rows imply a finite bound there,
-d is charged at that bound, so the sum stays valid however rare the node is. If they do not, nothing
-limits what the column could gain, and the residual must be within tolerance at every node.
+A reduced cost that selects an infinite bound is a dual residual. If the rows imply a finite bound
+on that column, the implied bound is used, so the sum stays valid however rare the node is. If they
+do not, nothing limits what the column could gain, and the residual must be within tolerance at
+every node.
 """
 
 from collections.abc import Callable
@@ -34,15 +37,19 @@ from smpsolve.runtime.parallel.ranks import do_nothing
 from smpsolve.runtime.parallel.traversal import Scheduler, Traversal
 from smpsolve.runtime.parallel.workers import Workers
 
-# A residual this small even against the least scale is reported so, without adding up its terms.
+# A residual this small against the least scale is reported as it is, which saves adding up its
+# terms.
 _NEGLIGIBLE_RESIDUAL = 1e-11
-# A reduced cost this small, relative to its terms, is rounding and not a claim about a far bound.
+# A reduced cost this small, relative to its terms, is rounding and is not priced at a far bound.
 _ROUNDING = 1e-10
-# Terms count in full up to this many times the data, and beyond that only for their rounding.
+# A residual's terms count in full up to this many times the data. Beyond that only a small share of
+# them counts, to allow for their rounding.
 _MOST_GROWTH = 1e3
 _RUNAWAY_SHARE = 1e-6
-# Rounding in a reduced cost, times a bound this many times its column's scale, spoils the sum.
+# A bound this many times its column's scale is far: multiplied by the rounding in a reduced cost,
+# it would spoil the dual objective.
 _FAR = 1e5
+# What doubling a column may gain, as a share of the least coefficient of a logarithm or a root.
 _SHARE_OF_A_GAIN = 1e-4
 
 
@@ -54,9 +61,10 @@ def measure(
     scheduler: Scheduler | None = None,
     is_certificate: bool = False,
 ) -> CheckResult:
-    """Walk the whole tree once. ``on_block`` is told the size of each block as it is reached.
+    """Check a solution in one traversal of the tree.
 
-    A certificate comes in natural units, and gets no help from implied bounds.
+    ``on_block`` is called with the size of each block as it is reached. A certificate must be in
+    natural units, and is checked without implied bounds.
     """
     traversal = Traversal(
         program, solution, _CheckVisitor(program, is_certificate), workers, on_block
@@ -66,31 +74,38 @@ def measure(
         found = CheckResult.of(figures) + CheckResult(program.offset, program.offset)
     unseen = abs(found.probability / program.tree.leaf_probability() - 1)
     if abs(found.nodes - program.nodes) > 0.5 or unseen > 1e-9:
-        # A method may schedule the walk itself. One that skips or repeats nodes proves nothing.
+        # A method may schedule the traversal itself. If it skips or repeats nodes, the check fails.
         return replace(found, primal=np.inf, dual=np.inf, dual_infeasibility=np.inf)
     return found
 
 
 @dataclass(frozen=True)
 class _BlockCheck:
+    """What the check computes for a block on the way down, and needs again on the way up."""
+
     block: NodeValues
     check: CheckResult
-    #: The multipliers, without any that presses on an infinite side.
+    #: The multipliers, with 0 for any that selects an infinite limit.
     y: Floats
-    #: The state that these nodes were left at the anchors, and those that they leave.
+    #: The incoming state at the linearisation point; then the outgoing state, at x and at that
+    #: point.
     anchor_state: Floats
     outgoing_state: Floats
     outgoing_anchor: Floats
     tangent: Tangent | None
 
 
-#: A subtree's measurement; its top block's parents; what the block adds to the reduced costs of
-#: their passed state, and the size of those terms. Plain arrays, since checkpoints hold them.
+#: A subtree's check result; its top block's parents; what the block adds to the reduced costs of
+#: their outgoing state; and the size of those terms. They are plain arrays because checkpoints hold
+#: them.
 _SubtreeSummary = tuple[Floats, Indices, Floats, Floats]
 
 
 class _CheckVisitor:
-    """Rows and cost are measured on the way down; reduced costs need the children, so going up."""
+    """Measures the rows and the cost on the way down the tree.
+
+    Reduced costs depend on the children's multipliers, so they are measured on the way up.
+    """
 
     def __init__(self, program: Program, is_certificate: bool) -> None:
         self.program, self.is_certificate = program, is_certificate
@@ -203,7 +218,7 @@ class _CheckVisitor:
         return float((excess / _scale(activity.size(), floor, self.largest_side)).max())
 
     def _row_complementarity(self, t: int, activity: ProductSum, y: Floats) -> float:
-        """For each row the lesser of its multiplier and its room, each relative; the worst."""
+        """The largest, over the rows, of the lesser of relative multiplier and relative slack."""
         size = _scale(activity.size(), 1.0, self.largest_side)
         slack = self.rows[t].slack(activity.branch, activity.value(), y) / size
         return float(np.minimum(slack, np.abs(y) * size / self.least_cost).max(initial=0.0))
@@ -237,7 +252,8 @@ class _CheckVisitor:
         dual_terms = bounds.dual_objective_terms(
             branch, reduced[:, bounds.nonzero] - at_x[:, bounds.nonzero]
         )
-        # The rest is priced at the policy's own value. What it could gain has been charged above.
+        # The other reduced costs are priced at the solution's own x. What their columns could gain
+        # by moving has been subtracted above.
         bound = (weight @ dual_terms).sum() + weight @ dot_rows(at_x, block.x)
         found += CheckResult(bound=bound, bound_terms=(weight @ np.abs(dual_terms)).sum())
         return (
@@ -249,15 +265,15 @@ class _CheckVisitor:
     def _dual_residual(
         self, block: NodeValues, significant: Floats, infeasible: Floats, terms: Floats
     ) -> CheckResult:
-        """Charge each reduced cost that presses on an infinite bound at its implied bound."""
+        """Price each reduced cost that selects an infinite bound at the implied bound instead."""
         t, weight = block.nodes.stage, block.nodes.weight
         relative = np.abs(infeasible) / _scale(terms, self.floors.costs[t], self.largest_cost)
         if not significant.any():
             return CheckResult(dual=relative.max(initial=0.0))
         gain = _gain(significant, block.x, np.where(significant > 0, *self.implied[t]))
         is_charged = np.isfinite(gain)
-        # Once it is charged, a residual only makes the reported duals less exact, which matters
-        # less at a node that is rarer than average.
+        # A residual that is priced at an implied bound leaves the dual bound valid. It only makes
+        # the reported duals less exact, which matters less at a node that is rarer than average.
         likelihood = np.minimum(weight * float(self.program.tree.node_counts[t]), 1.0)
         relative *= np.where(is_charged, likelihood[:, None], 1.0)
         return CheckResult(
@@ -267,7 +283,7 @@ class _CheckVisitor:
         )
 
     def _within_far_bounds(self, block: NodeValues, reduced: Floats) -> CheckResult:
-        """Charge reduced costs at their far bounds, or at implied bounds where those are nearer."""
+        """Price reduced costs at their far bounds, or at implied bounds where those are nearer."""
         if not reduced.any():
             return CheckResult()
         t, weight = block.nodes.stage, block.nodes.weight
@@ -283,8 +299,12 @@ class _CheckVisitor:
     def _nonlinear_residuals(
         self, block: NodeValues, on_x: ProductSum, reduced: Floats, infeasible: Floats
     ) -> CheckResult:
-        """A logarithm's slope vanishes far out while its gain does not. So a residual also counts
-        by what doubling its column would gain, which must be far less than any logarithm gives."""
+        """The KKT residual, and a stricter dual residual for nonlinear programs.
+
+        Far out, a logarithm's slope vanishes although its gain is unbounded. So a residual is also
+        measured by what doubling its column would gain, which must be far less than any logarithm
+        in the objective gives.
+        """
         nodes, bounds = block.nodes, self.bounds[block.nodes.stage]
         doubling = np.abs(infeasible * block.x).sum(axis=1)
         size = np.maximum(np.abs(block.x), 1.0)
@@ -300,7 +320,7 @@ class _CheckVisitor:
 
 
 def _gain(reduced: Floats, x: Floats, side: Floats) -> Floats:
-    """What each column would gain by moving from x to the side that its reduced cost presses on."""
+    """What each column would gain by moving from x to the bound that its reduced cost selects."""
     return np.where(reduced == 0, 0.0, np.maximum(reduced * (x - side), 0.0))
 
 
@@ -315,6 +335,7 @@ def _scale(terms: Floats, floor: Floats | float, data: float) -> Floats:
 
 
 def node_costs(stage: StageData, nodes: Nodes, state: Floats, x: Floats) -> Floats:
+    """Each node's stage cost, not weighted by its probability."""
     branch = nodes.branch
     linear = dot_rows(stage.cost.at(branch), x)
     if stage.functions:

@@ -1,4 +1,4 @@
-"""Find the terms that a policy holds where they are infinite."""
+"""Find a nonlinear term that a solution drives to a point where it is infinite."""
 
 import numpy as np
 
@@ -17,7 +17,10 @@ _AT_THE_EDGE = 1e-7
 def singularity_in(
     program: Program, solution: TreeSolution, gains_only: bool = False
 ) -> DomainError | None:
-    """``gains_only`` keeps to the poles at which the objective falls without end."""
+    """The error for the first term that is infinite at the edge of its domain and lies there.
+
+    With ``gains_only``, a singularity counts only if the objective falls to minus infinity at it.
+    """
     faults: list[DomainError] = []
     data = 1.0 if gains_only else largest_side(program)
 

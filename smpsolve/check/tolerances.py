@@ -1,4 +1,4 @@
-"""What a residual is measured against when the terms that it came from are themselves tiny."""
+"""The least scales for relative residuals, used where a residual's own terms are tiny."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from smpsolve.check.limits import row_sizes
 from smpsolve.program.program import Program
 from smpsolve.program.rescaling import StageUnits
 
-# Natural sizes are estimates, so a floor may lie this far above one.
+# Natural sizes are only estimates, so a floor may be this many times the natural size.
 _LEEWAY = 16.0
 
 
@@ -23,7 +23,7 @@ class Floors:
 
     @staticmethod
     def as_stated(program: Program) -> "Floors":
-        """For a program whose values are near 1."""
+        """The floors for a program whose values are near 1."""
         cost = usual_cost(program)
         return Floors(
             [np.minimum(row_sizes(stage), 1.0) for stage in program.stages],
@@ -33,7 +33,7 @@ class Floors:
 
     @staticmethod
     def of(program: Program) -> "Floors":
-        """Lowered wherever the model's own unit is small: 1e-8 is a large error in TWh."""
+        """The floors, lowered where a model's values are small: 1e-8 is a large error in TWh."""
         stated, units = Floors.as_stated(program), StageUnits.natural(program)
 
         def lowered(floors: list[Floats], sizes: list[Floats]) -> list[Floats]:

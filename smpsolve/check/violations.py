@@ -15,15 +15,17 @@ from smpsolve.program.tree_solution import NodeValues, TreeSolution
 
 
 class States(NamedTuple):
+    """A block of the underlying solution, with the states of its nodes."""
+
     inner: NodeValues
-    #: What the nodes were left, and what they leave.
+    #: The incoming state, and the outgoing state.
     received: Floats
     outgoing: Floats
 
 
 @dataclass(frozen=True)
 class WithStates:
-    """A policy whose blocks have their ``States`` as their memo."""
+    """A solution whose blocks have their ``States`` as their memo."""
 
     program: Program
     solution: TreeSolution
@@ -36,6 +38,7 @@ class WithStates:
 
 
 def row_excess(program: Program, block: NodeValues) -> Floats:
+    """Each row's violation at each node, relative to the size of the row's terms."""
     stage, branch = program.stages[block.nodes.stage], block.nodes.branch
     activity = row_activity(stage, block.nodes, block.memo.received, block.x)
     excess = LowerUpper(stage.row_lower, stage.row_upper).excess(branch, activity.value())
@@ -44,6 +47,7 @@ def row_excess(program: Program, block: NodeValues) -> Floats:
 
 
 def bound_excess(program: Program, block: NodeValues) -> Floats:
+    """Each column's violation of its bounds at each node, relative to its value."""
     stage = program.stages[block.nodes.stage]
     excess = LowerUpper(stage.lower, stage.upper).excess(block.nodes.branch, block.x)
     floor = Floors.of(program).values[block.nodes.stage]

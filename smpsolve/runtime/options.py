@@ -16,9 +16,11 @@ SAMPLING_GAP = 1e-2
 
 @dataclass(frozen=True)
 class Options:
+    """The options of a solve. An invalid value raises ``InputError``."""
+
     #: The plan checks the name against the registry.
     method: str = AUTO
-    #: None leaves it to the kind of method; see ``Run.gap``.
+    #: None stands for the default gap of the kind of method; see ``Run.gap``.
     gap: float | None = None
     time_limit: float | None = None
     max_iterations: int | None = None

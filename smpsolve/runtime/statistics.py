@@ -7,6 +7,8 @@ from typing import Any
 
 @dataclass
 class Statistics:
+    """Named counters, and the number of subproblems that each solver has solved."""
+
     counters: Counter[str] = field(default_factory=Counter)
     nodal_solves: Counter[str] = field(default_factory=Counter)
 

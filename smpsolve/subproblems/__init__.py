@@ -1,1 +1,1 @@
-"""Solve batches of node problems. Each outside solver is imported by one adapter here."""
+"""Solve batches of subproblems. Each external solver is imported by one adapter here."""

@@ -1,4 +1,4 @@
-"""A batch of nodes of one stage, and each of them as an ordinary program."""
+"""A batch of one stage's subproblems, and their translation to and from external solvers."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,8 +17,9 @@ from smpsolve.program.random_matrix import RandomMatrix
 _NOTHING = np.zeros((0, 0))
 NO_CUTS = CutTable(_NOTHING, np.zeros(0), NO_INDICES, NO_INDICES)
 NO_CURVATURE = Curvature(0, NO_INDICES, _NOTHING, _NOTHING, 0, NO_INDICES, np.zeros(0), _NOTHING)
-# A reduced cost is rounding if it is within a share of its terms, plus a little: for a ray, whose
-# largest entry is 1, and for an optimum, where solvers stop at their own dual tolerance.
+# A reduced cost counts as rounding if it is below a share of its terms plus an absolute allowance.
+# The allowance is small for a ray, whose largest entry is 1, and larger for an optimum, where
+# solvers stop at their own dual tolerance.
 _ROUNDING, _RAY_NOISE, _DUAL_NOISE = 1e-9, 1e-11, 1e-8
 
 
@@ -61,7 +62,7 @@ def take_nodes(nodes: NodeTable, chosen: Indices) -> NodeTable:
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Nodes to solve in place. Each adds ``thetas`` estimates of its future cost to its own."""
+    """Subproblems to solve in place. Each has ``thetas`` variables for its cost-to-go."""
 
     stage: StageData
     nodes: NodeTable
@@ -75,14 +76,14 @@ class Batch:
 
     @cached_property
     def packed(self) -> tuple[CutTable, NodeTable, Curvature]:
-        """Laid out for the kernel once, however many chunks the batch is solved in."""
+        """The tables in the kernel's layout, made once for all the chunks of the batch."""
         return prepacked(self.cuts), prepacked(self.nodes), prepacked(self.curvature)
 
     def cuts_of(self, node: int) -> Indices:
         return self.cuts.order[self.nodes.first_cut[node] : self.nodes.last_cut[node]]
 
     def bounds(self, node: int) -> tuple[Floats, Floats]:
-        """On the columns and the thetas. A theta that no cut bounds is held at 0."""
+        """The bounds on a node's columns and thetas. A theta that no cut bounds is held at 0."""
         branch = self.nodes.branch[node : node + 1]
         theta = self.cuts.theta[self.cuts_of(node)]
         reach = np.zeros(self.thetas)
@@ -108,7 +109,7 @@ class Batch:
         )
 
     def program(self, node: int) -> FlatProgram:
-        """One node with all its cuts. Its rows and columns are followed by its cuts and thetas."""
+        """One node's subproblem. Its cuts follow its rows, and its thetas follow its columns."""
         stage, branch, cuts = self.stage, self.nodes.branch[node : node + 1], self.cuts_of(node)
 
         def entries(matrix: RandomMatrix) -> Triplets:
@@ -132,7 +133,10 @@ class Batch:
         )
 
     def record(self, node: int, answer: FlatAnswer, cuts: Indices) -> None:
-        """Store an outside solver's answer, whose last rows are ``cuts``; ``complete`` follows."""
+        """Store an external solver's answer, whose last rows are ``cuts``.
+
+        Call ``complete`` afterwards, to fill in the values and slopes.
+        """
         nodes, rows, y = self.nodes, self.stage.rows, answer.y
         nodes.outcome[node] = answer.outcome
         if answer.outcome == SolverStatus.SOLVED:
@@ -164,7 +168,7 @@ class Batch:
             nodes.value[solved] += dot_rows(average, outgoing)
 
     def check_rays(self, chosen: Indices) -> None:
-        """Recompute from each infeasible node's own data what its ray proves.
+        """Verify each infeasible node's Farkas ray against the node's own data.
 
         The ray becomes a feasibility cut, and a false one would cut off feasible decisions. A node
         whose ray proves nothing is marked unsolved, so that another solver tries it.
@@ -184,7 +188,7 @@ class Batch:
         return constant + self._lagrangian(solved, self.stage.cost.at(branch), is_ray=False)
 
     def _lagrangian(self, chosen: Indices, cost: Floats, is_ray: bool) -> Floats:
-        """The least of the Lagrangian over the bounds. Updates the multipliers and slopes to match.
+        """Minimise the Lagrangian over the bounds, and update the multipliers and slopes to match.
 
         Reduced costs that are only rounding are priced at the node's solution, if it has one.
         """
@@ -198,7 +202,7 @@ class Batch:
         reduced = cost - stage.recourse.transposed.apply(branch, y)
         terms = np.abs(cost) + stage.recourse.transposed.absolute.apply(branch, np.abs(y))
         for cut, weight in zip(nodes.cut[chosen].T, nodes.weight[chosen].T, strict=True):
-            # No cut on an estimate can take part in a ray, since an estimate has no upper bound.
+            # An optimality cut cannot take part in a ray, since theta has no upper bound.
             own = np.flatnonzero(cut >= 0)
             own = own[self.cuts.theta[cut[own]] == FEASIBILITY_CUT]
             slope = weight[own, None] * self.cuts.slope[cut[own]]

@@ -1,4 +1,4 @@
-"""Node problems solved by the compiled simplex kernel."""
+"""Solve subproblems with the compiled simplex kernel."""
 
 import threading
 from typing import NamedTuple
@@ -16,19 +16,23 @@ from smpsolve.program.program import StageData
 from smpsolve.program.random_vector import RandomVector
 from smpsolve.subproblems.batch import Batch
 
-#: The kernel's dense parts are quadratic in the rows, and in a QP's columns.
+#: The kernel's size limit. Its dense arrays grow as the square of the rows, and of a QP's columns.
 LARGEST_NODE = 2500
 _SPARE_CUT_ROWS = 10
 
 
 class SolveCounts(NamedTuple):
+    """The work that one call to the kernel did."""
+
     pivots: int
     factorisations: int
-    #: Nodes that the previous node's factors solved as they stood.
+    #: Nodes that were solved with the previous node's factors, without a pivot.
     shared_factorisations: int
 
 
 class CompiledSimplex:
+    """The simplex kernel for one stage, with a workspace for each thread."""
+
     def __init__(self, library: Library, stage: StageData, thetas: int, is_quadratic: bool) -> None:
         self._library = library
         self._template = _template(stage, thetas, is_quadratic)
@@ -100,7 +104,7 @@ def _template(stage: StageData, thetas: int, is_quadratic: bool) -> Template:
 
 
 def _new_workspace(t: Template, has_piece: bool) -> Workspace:
-    """Room for the worst case. Pages that are never touched take no memory."""
+    """Allocate for the worst case. Pages that are never touched take no memory."""
 
     def floats(*shape: int) -> Floats:
         return np.zeros(shape)

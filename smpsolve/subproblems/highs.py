@@ -112,7 +112,10 @@ class LinearProgram:
         self.rows -= len(rows)
 
     def solve(self) -> FlatAnswer:
-        """Solve, hot. Anything but an optimum is confirmed from cold, and comes with its ray."""
+        """Solve from the last basis, and return a Farkas ray in y if the LP is infeasible.
+
+        Unless that gives an optimum or a ray, the LP is solved again from a cold start.
+        """
         answer = self.solve_once()
         if answer.outcome == SolverStatus.INFEASIBLE and (ray := self._farkas_ray()) is not None:
             return answer._replace(y=ray)
@@ -133,7 +136,7 @@ class LinearProgram:
         return answer
 
     def solve_once(self) -> FlatAnswer:
-        """Solve, with no second opinion and no ray."""
+        """Run HiGHS once, without a retry and without computing a ray."""
         self._highs.run()
         status = self._highs.getModelStatus()
         outcome = _OUTCOMES.get(status, SolverStatus.UNSOLVED)
@@ -175,6 +178,8 @@ class LinearProgram:
 
 
 class IntegerAnswer(NamedTuple):
+    """The outcome of branch and bound, with its lower bound and the number of its nodes."""
+
     outcome: SolverStatus
     #: The best solution found, if there is one.
     x: Floats | None
@@ -182,12 +187,16 @@ class IntegerAnswer(NamedTuple):
     nodes: int
 
 
-#: Told a better solution or None, and the bound. Whatever it raises ends the search.
+#: Called with a new incumbent or None, and the bound. An exception from it ends the search.
 Watcher = Callable[[Floats | None, float], None]
 
 
 class IntegerProgram(LinearProgram):
-    """On a program that ``is_small``, the heuristics would cost more than the search."""
+    """A mixed-integer program in HiGHS.
+
+    ``is_small`` turns off restarts and the costly heuristics, which on a small program would take
+    longer than the search.
+    """
 
     def __init__(
         self,
@@ -208,7 +217,11 @@ class IntegerProgram(LinearProgram):
         self._is_linear = not len(columns)
 
     def search(self, watch: Watcher | None = None) -> IntegerAnswer:
-        """Infeasibility is confirmed without presolve, and unboundedness by a feasible point."""
+        """Run branch and bound.
+
+        Infeasibility is confirmed by a run without presolve, and unboundedness by finding a
+        feasible point.
+        """
         raised = self._subscribe(watch) if watch else []
 
         def run() -> Any:
@@ -242,7 +255,7 @@ class IntegerProgram(LinearProgram):
         )
 
     def _subscribe(self, watch: Watcher) -> list[BaseException]:
-        """An exception cannot pass through HiGHS, so it waits in the list that is returned."""
+        """Register the watcher. Its exception cannot pass through HiGHS, so it goes in the list."""
         raised: list[BaseException] = []
 
         def report(event: Any, better: Floats | None) -> None:
@@ -265,7 +278,7 @@ class IntegerProgram(LinearProgram):
 
 def _checked(status: Any) -> None:
     if status == highspy.HighsStatus.kError:
-        # It says so only in a return value, which is easily missed.
+        # HiGHS reports an error only in its return value, which is easily missed.
         raise SolverError("HiGHS rejected an option, or a number that is too large for it")
 
 

@@ -1,4 +1,4 @@
-"""Node LPs solved by HiGHS, which keeps one model and edits it from node to node."""
+"""Solve LP subproblems with HiGHS, where the compiled kernel is absent or has failed."""
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from smpsolve.subproblems.highs import LinearProgram
 
 
 class HotStart:
+    """One HiGHS model, edited from node to node so that each solve starts from the last basis."""
+
     def __init__(self) -> None:
         self._lp: LinearProgram | None = None
         self._cuts: Indices = np.zeros(0, np.int64)

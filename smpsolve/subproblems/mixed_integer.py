@@ -3,7 +3,7 @@
 HiGHS's tolerances are absolute, and nothing can certify its bound afterwards. So the program is
 scaled, its big Ms are tightened, and its far limits are left out unless they turn out to matter.
 A big M that cannot be tightened never reaches HiGHS: its row is left out, and if the solution then
-violates that row, this module branches on the row's switch and solves again.
+violates that row, this module branches on the row's integer column (its switch) and solves again.
 """
 
 import math
@@ -46,6 +46,8 @@ class Tolerances(NamedTuple):
 
 
 class _Branch(NamedTuple):
+    """The column bounds of a branch on a switch, and a lower bound on its objective."""
+
     lower: Floats
     upper: Floats
     bound: float
@@ -53,7 +55,10 @@ class _Branch(NamedTuple):
 
 @dataclass(eq=False)
 class MixedIntegerSearch:
-    """``options`` go to ``IntegerProgram``. A program that ``is_scaled`` keeps its units."""
+    """Branch and bound by HiGHS, inside this module's own branching on large big Ms.
+
+    ``options`` go to ``IntegerProgram``. If ``is_scaled``, the rows and columns keep their units.
+    """
 
     program: FlatProgram
     integer: Flags
@@ -72,7 +77,7 @@ class MixedIntegerSearch:
         self.leaking_row: int | None = None
 
     def solve(self, seconds: float, watch: Watcher | None = None) -> IntegerAnswer:
-        """The solution is exact in its integers, and is there whenever one was found."""
+        """Search for up to ``seconds``. The answer has the incumbent, if any, exactly integral."""
         self._deadline, self._watch = time.perf_counter() + seconds, watch
         self._open_branches = [_Branch(self.flat.lower, self.flat.upper, -math.inf)]
         #: The least bound of the branches that have been explored.
@@ -118,9 +123,9 @@ class MixedIntegerSearch:
         return answer.outcome if answer.outcome != SolverStatus.UNBOUNDED else SolverStatus.UNSOLVED
 
     def _tightened(self, flat: FlatProgram) -> SwitchedRows:
-        """Tighten the big Ms by ever costlier arguments, and return those that are still too large.
+        """Tighten the big Ms in steps of rising cost, and return those that are still too large.
 
-        The later arguments hold only for solutions that beat the best one known, which is enough.
+        The later steps are valid only for solutions that beat the incumbent, which is enough.
         """
         flat = self._by_propagation(flat.with_fixed_columns_moved(self.integer))
         big_m_rows = SwitchedRows.of(flat, self.integer, _LARGEST_M)
@@ -159,7 +164,7 @@ class MixedIntegerSearch:
         return most
 
     def _with_cutoff(self, flat: FlatProgram) -> FlatProgram:
-        """With a row that excludes only solutions that cost more than the best one known."""
+        """The program with a row that excludes only solutions that cost more than the incumbent."""
         if self.x is None or not flat.cost.any():
             return flat
         priced, most = np.flatnonzero(flat.cost), self.value - self.offset
@@ -286,7 +291,7 @@ def _units(flat: FlatProgram, integer: Flags, is_scaled: bool) -> Units:
 
 
 def _scaled(flat: FlatProgram, integer: Flags, units: Units) -> FlatProgram:
-    """The bounds of integer columns are also rounded inwards."""
+    """The program in the given units, with the bounds of integer columns rounded inwards."""
     row, column, value = flat.matrix
     return replace(
         flat,

@@ -19,10 +19,11 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 def estimate_with_osqp(program: FlatProgram, start: np.ndarray | None = None) -> FlatAnswer:
-    """An approximate solution; y has the rows' multipliers, followed by the bounds'.
+    """An approximate solution, whose y has the rows' multipliers followed by the bounds'.
 
-    OSQP's certificates of infeasibility are approximate too, so they are reported as no answer.
-    Each call sets up afresh: ``update`` ignores strides, and drops crossed bounds in silence.
+    OSQP's certificates of infeasibility are approximate too, so they are reported as unsolved. Each
+    call sets the solver up afresh, because OSQP's ``update`` ignores array strides and silently
+    drops crossed bounds.
     """
     rows, columns = program.shape
     nothing = FlatAnswer(SolverStatus.UNSOLVED, np.zeros(columns), np.zeros(rows + columns))

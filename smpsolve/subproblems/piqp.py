@@ -15,7 +15,7 @@ _OUTCOMES = {
 
 
 def solve_with_piqp(program: FlatProgram, tolerance: float, careful: bool = False) -> FlatAnswer:
-    """Solve. PIQP often calls a badly scaled program infeasible, so its outcome is only a hint."""
+    """Solve a QP. The status is only a hint: PIQP often calls a badly scaled QP infeasible."""
     matrix = constraint_matrix(program).tocsr()
     equal = program.row_lower == program.row_upper
     ranged = ~equal & (np.isfinite(program.row_lower) | np.isfinite(program.row_upper))

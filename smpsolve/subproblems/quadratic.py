@@ -1,4 +1,4 @@
-"""Node QPs that the last active set does not solve: OSQP finds another, or PIQP takes over."""
+"""Fallbacks for QP subproblems: OSQP guesses an active set for the kernel, or PIQP solves."""
 
 from dataclasses import replace
 
@@ -8,7 +8,7 @@ from smpsolve.kernels.simplex import records
 from smpsolve.program.flat import FlatProgram, SolverStatus
 from smpsolve.subproblems.batch import Batch
 
-# Beyond these the outside solvers reject a program, some by printing on standard output.
+# Beyond these the external solvers reject a program, some by printing on standard output.
 _LARGEST_ENTRY, _LARGEST_SIDE = 1e14, 1e20
 
 
@@ -42,7 +42,7 @@ def guess_active_set(batch: Batch, node: int) -> bool:
 
 
 def solve_with_ipm(batch: Batch, node: int) -> None:
-    """Solve with PIQP. Its verdicts are not passed on: HiGHS must prove infeasibility."""
+    """Solve with PIQP. The node is marked infeasible only if HiGHS proves that it is."""
     from smpsolve.subproblems.highs import LinearProgram
     from smpsolve.subproblems.piqp import solve_with_piqp
 

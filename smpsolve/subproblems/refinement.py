@@ -1,9 +1,9 @@
 """Iterative refinement of an LP's multipliers (Gleixner, Steffy and Wolter, 2016).
 
 In the extensive form a node's costs are weighted by its probability, and below about 1e-10 the
-simplex method no longer sees them. Each round here solves the same LP again, hot, with the present
-reduced costs as its costs, magnified until the worst violation is 1. That gains many digits a
-round, so a node of any probability is solved in the end.
+simplex method no longer sees them. Each round here solves the same LP again from its last basis,
+with the present reduced costs as its costs, magnified until the worst violation is 1. Each round
+gains many digits, so a node of any probability is solved in the end.
 """
 
 from collections.abc import Iterator

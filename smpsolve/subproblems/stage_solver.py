@@ -1,4 +1,4 @@
-"""Solve nodes of one stage, on all cores, with whichever back end suits them."""
+"""Solve one stage's subproblems on all cores, with whichever solver suits them."""
 
 import copy
 import threading
@@ -20,7 +20,7 @@ from smpsolve.subproblems.compiled import LARGEST_NODE, CompiledSimplex
 from smpsolve.subproblems.hot_start import HotStart
 from smpsolve.subproblems.quadratic import guess_active_set, solve_with_ipm
 
-# Chunks depend on the work alone, never on the workers, so that answers do not either.
+# The chunks depend only on the work, so that answers do not depend on the number of workers.
 _MOST_CHUNKS = 16
 _LEAST_CHUNK_VALUES = 20_000
 _MOST_CHUNK_VALUES = 2_000_000
@@ -32,7 +32,7 @@ class Resources:
     """What the solvers of all the stages share."""
 
     workers: Workers
-    #: Told how many of how many nodes are done; it may raise, to stop.
+    #: Called with the number of nodes done and their total. It may raise, to stop the solve.
     progress: Callable[[int, int], None]
     nodal_solves: Counter[str]
     counters: Counter[str]
@@ -47,7 +47,10 @@ class Resources:
 
 
 class StageSolver:
-    """``curved`` is for stages whose nodes may get quadratic pieces or be asked for Hessians."""
+    """Solves a stage's subproblems with the kernel, falling back on the external solvers.
+
+    Set ``curved`` if the nodes may get quadratic pieces, or be asked for their Hessians.
+    """
 
     def __init__(
         self, stage: StageData, thetas: int, resources: Resources, curved: bool = False
@@ -73,7 +76,7 @@ class StageSolver:
         box: Box | None = None,
         curvature: Curvature = NO_CURVATURE,
     ) -> None:
-        """Solve the chosen nodes in place, and remember what helps with the next ones."""
+        """Solve the chosen nodes in place, and keep an active set to warm-start the next call."""
         if not len(chosen):
             return
         batch = Batch(self.stage, nodes, cuts, box or self._no_box, curvature)
@@ -95,13 +98,13 @@ class StageSolver:
         self._update_seed(nodes, chosen[len(chosen) // 2 :][:1])
 
     def starting_from(self, seed: NodeTable) -> "StageSolver":
-        """A solver that later solves by this one do not change."""
+        """A copy that starts from ``seed``. Later solves by this solver do not change its seed."""
         solver = copy.copy(self)
         solver.seed, solver._seed = seed, prepacked(seed)
         return solver
 
     def solve_in_isolation(self, nodes: NodeTable, chosen: Indices, cuts: CutTable) -> None:
-        """Solve on this thread and remember nothing, so that a repeat gives the same answers."""
+        """Solve on this thread and keep no warm start, so that a repeat gives the same answers."""
         if len(chosen):
             self._solve(Batch(self.stage, nodes, cuts, self._no_box), chosen, HotStart())
 
@@ -116,7 +119,7 @@ class StageSolver:
             self.resources.count("highs", len(chosen))
 
     def _solve_with_kernel(self, batch: Batch, chosen: Indices, name: str = "") -> Indices:
-        """Returns the nodes that the kernel is doubtful of."""
+        """Solve with the kernel, and return the nodes that it left unsolved."""
         assert self._kernel is not None
         counts = self._kernel.solve(batch, chosen, self._seed)
         batch.check_rays(chosen)
@@ -145,7 +148,7 @@ class StageSolver:
     def _update_seed(self, nodes: NodeTable, node: Indices) -> None:
         if nodes.outcome[node[0]] == SolverStatus.SOLVED and nodes.status[node[0], 0] != UNSET:
             self.seed = take_nodes(nodes, node)
-            self.seed.cut[:] = -1  # they may belong to another future
+            self.seed.cut[:] = -1  # the next nodes may belong to another policy-graph node
             self._seed, self._has_seed = prepacked(self.seed), True
 
     def _chunks(self, chosen: Indices) -> list[Indices]:
@@ -160,7 +163,7 @@ class StageSolver:
 
 
 def _with_own_totals(batch: Batch, chunk: Indices) -> Batch:
-    """Give a chunk its own sums of Hessians, since a family may straddle two chunks."""
+    """Give a chunk its own sums of Hessians, since siblings may fall in two chunks."""
     curvature = batch.curvature
     if not curvature.wanted:
         return batch

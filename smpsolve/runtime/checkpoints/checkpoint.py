@@ -1,4 +1,4 @@
-"""A checkpoint file: whose it is, its sections, and when to write it."""
+"""A checkpoint file: which problem it belongs to, its sections, and when to write it."""
 
 import json
 import time
@@ -13,13 +13,17 @@ from smpsolve.runtime.checkpoints.container import read_container, refusal, writ
 from smpsolve.runtime.checkpoints.fingerprints import problem_fingerprint
 from smpsolve.runtime.checkpoints.store import CheckpointStore, Saved
 
-# Saves come after a tenth of the time so far, within these seconds, and take at most this share.
+# The wait between saves is a tenth of the time so far, kept within these seconds. It is lengthened
+# if saving would otherwise take more than this share of the time.
 _SHORTEST_WAIT, _LONGEST_WAIT = 0.5, 60.0
 _SHARE_OF_TIME = 0.05
 
 
 class Checkpoint:
-    """It has a section for each method and its settings, so no run undoes another's progress."""
+    """A checkpoint file for one problem.
+
+    It has a section for each method and its settings, so that no run overwrites another's progress.
+    """
 
     def __init__(self, path: Path, problem: Problem, warn: Callable[[str], None]) -> None:
         check_outputs([path], problem.files)
@@ -54,7 +58,8 @@ class Checkpoint:
             announce(f"resuming from {self.path}")
         elif self._had_progress:
             self._warn(
-                f"{self.path} has progress only by other methods or settings, which it keeps"
+                f"{self.path} has progress only from other methods or settings, so this solve "
+                "starts afresh and keeps that progress; use the earlier options to resume it"
             )
         self._had_progress = False
         return _Section(self, name, loaded)
@@ -75,6 +80,8 @@ class Checkpoint:
 
 @dataclass
 class _Section(CheckpointStore):
+    """One method's section of a checkpoint file."""
+
     checkpoint: Checkpoint
     name: str
     loaded: Saved | None

@@ -1,6 +1,6 @@
 """The bytes of a checkpoint: a line with its version, a line of JSON, arrays, and a checksum.
 
-The JSON stands for each array by its number. Arrays follow in NumPy's ``.npy`` form, never as
+The JSON refers to each array by its number. Arrays follow in NumPy's ``.npy`` form, never as
 pickles, and the last 32 bytes are the SHA-256 of all before them.
 """
 
@@ -78,6 +78,8 @@ def refusal(path: Path, cause: str) -> InputError:
 
 
 class _HashingWriter:
+    """Writes to a file, and keeps the SHA-256 of what it has written."""
+
     def __init__(self, file: BinaryIO) -> None:
         self.file, self.checksum = file, hashlib.sha256()
 

@@ -1,4 +1,7 @@
-"""Digests that tell whether saved progress fits. Changing one disowns users' checkpoints."""
+"""Digests that tell whether saved progress belongs to a problem.
+
+Do not change how they are computed: users' existing checkpoints would no longer match.
+"""
 
 import hashlib
 from collections.abc import Iterable, Iterator
@@ -13,7 +16,7 @@ from smpsolve.program.program import MATRICES, VECTORS, Program
 
 
 def problem_fingerprint(problem: Problem) -> str:
-    """Of every number in a problem, and of no name or path."""
+    """A digest of every number in a problem. Names and paths do not affect it."""
     core, periods = problem.core, problem.periods
     return _digest(
         [
@@ -30,7 +33,10 @@ def problem_fingerprint(problem: Problem) -> str:
 
 
 def program_fingerprint(program: Program) -> str:
-    """Of the form and units that an engine has a problem in, whatever the processor's rounding."""
+    """A digest of the form and units in which a method has the problem.
+
+    It uses single precision, so that it does not depend on the processor's rounding.
+    """
     parts: list[ArrayLike] = []
     for stage, transitions in zip(program.stages, program.tree.stages, strict=True):
         fields = [getattr(stage, name) for name in VECTORS]
@@ -60,7 +66,7 @@ def _digest(parts: Iterable[ArrayLike]) -> str:
     digest = hashlib.sha256()
     for part in parts:
         numbers = np.asarray(part, float).ravel()
-        # One spelling for each of zero and NaN, whose signs vary.
+        # Zero and NaN may have either sign, so each is given a single bit pattern.
         numbers = np.where(np.isnan(numbers), np.nan, numbers + 0.0)
         digest.update(b"%d:" % len(numbers) + numbers.astype("<f8").tobytes())
     return digest.hexdigest()

@@ -10,21 +10,23 @@ Saved = dict[str, Any]
 
 
 class CheckpointStore:
-    """This one keeps nothing."""
+    """Where a method saves its progress. This base class, for runs without a file, discards it."""
 
     is_persistent = False
-    #: What an earlier run left.
+    #: The progress that an earlier run saved, if any.
     loaded: Saved | None = None
 
     def save(self, progress: Callable[[], Saved], now: bool = False) -> None:
-        """Save if it is time to. Cheap otherwise, so call it wherever progress is consistent."""
+        """Save if a save is due. The call is otherwise cheap: make it wherever progress is
+        consistent.
+        """
 
     @contextmanager
     def saving(self, progress: Callable[[], Saved]) -> Iterator[None]:
         """Save when the block ends: at its end, at a limit, or on a signal."""
         try:
             yield
-        except KeyboardInterrupt:  # it may have struck anywhere, so the last save is safer
+        except KeyboardInterrupt:  # progress may be inconsistent now, so keep the last save
             raise
         except Exception:
             self.save(progress, now=True)

@@ -1,4 +1,4 @@
-"""Give each rank some subtrees to keep, and walk a policy that is stored that way."""
+"""Assign subtrees to ranks, and traverse a solution that is stored that way."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -9,7 +9,7 @@ from smpsolve.base.arrays import Floats, Indices
 from smpsolve.program.program import Program
 from smpsolve.runtime.parallel.traversal import Frame, Inherited, Summary, Traversal, block_size
 
-# A division whose busiest rank has no more than this times an equal share is not improved on.
+# A partition is accepted once its busiest rank has at most this many times an equal share.
 _EVEN_ENOUGH = 1.1
 
 
@@ -28,7 +28,7 @@ class Partition:
 
 
 def partition_subtrees(program: Program, ranks: int) -> Partition:
-    """At the root's children, or lower down if they are too few or too unequal."""
+    """Split the tree at the root's children, or lower down if they are too few or too unequal."""
     tree = program.tree
     if ranks == 1 or len(tree) == 1:
         return Partition(1, np.array([0] + [sum(tree.node_counts[1:2])] * ranks))
@@ -48,7 +48,7 @@ def partition_subtrees(program: Program, ranks: int) -> Partition:
 
 
 def _subtree_sizes(program: Program) -> list[Floats]:
-    """For each stage and future, the rows and columns of a node and all below it."""
+    """For each stage and policy-graph node, the number of rows and columns in its subtree."""
     sizes, below = [], np.zeros(1)
     for stage, transitions in zip(program.stages[::-1], program.tree.stages[::-1], strict=True):
         sizes.append(1.0 + stage.rows + stage.columns + below)
@@ -57,7 +57,7 @@ def _subtree_sizes(program: Program) -> list[Floats]:
 
 
 def traverse_partitioned(traversal: Traversal[Inherited, Summary], partition: Partition) -> Summary:
-    """Each rank reads the trunk and its own subtrees. Only their summaries travel."""
+    """Each rank reads the trunk and its own subtrees. Only their summaries are sent to rank 0."""
     per_rank = traversal.on_every_rank()
 
     def visit(own: Traversal[Inherited, Summary]) -> list[Summary]:

@@ -1,7 +1,7 @@
-"""Objects that stay with a process, and calls on them. Here there is one process; ``mpi`` has many.
+"""Objects that stay on a rank, and calls on them, for one process. ``mpi`` extends this to many.
 
 Rank 0 runs the program, and the other ranks only do what it sends them. So no two ranks ever have
-to come to the same decision, and code that never asks for them runs as it would alone.
+to reach the same decision, and code that does not use the ranks runs as it would in one process.
 """
 
 from collections.abc import Callable, Iterable
@@ -68,12 +68,12 @@ class Ranks:
     count = 1
 
     def __init__(self) -> None:
-        #: Of the work done on all the ranks.
+        #: Counts of the work done on all the ranks.
         self.statistics = Statistics()
 
     @property
     def idle(self) -> int:
-        """How many ranks ``host`` would have now. Work that was dealt out stays where it is."""
+        """How many ranks ``host`` would use now: 1 within work that is already distributed."""
         return 1
 
     def threads(self, wanted: int | None) -> int | None:
@@ -85,4 +85,4 @@ class Ranks:
         return PerRank(own)
 
     def poll(self) -> None:
-        """Attend to the other ranks. Raises if the work in hand is no longer wanted."""
+        """Handle messages from other ranks. Raises if the current work has been cancelled."""

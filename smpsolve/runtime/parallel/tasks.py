@@ -1,7 +1,8 @@
-"""Walk a policy that any rank can compute, in pieces that are dealt out and can be saved.
+"""Traverse a solution that any rank can compute, in tasks that can be distributed and saved.
 
-A *piece* is a block with all below it; the blocks above the pieces are the *trunk*. Blocks are the
-same as in a plain walk, and so is the answer.
+A *task* is a block of nodes with all their descendants, and the blocks above the tasks are the
+*trunk*. The blocks are the same as in a plain traversal, and so is the result. The statistics count
+tasks under the name ``pieces``.
 """
 
 import zlib
@@ -21,13 +22,16 @@ _FEWEST_TASKS = 64
 
 
 class TaskResult(NamedTuple):
-    #: Of the decisions above the block. A summary holds only below those same decisions.
+    """The visitor's summary of a subtree, and the number of nodes in it."""
+
+    #: A digest of the decisions above the block. The summary is valid only below those same
+    #: decisions.
     digest: int
     nodes: int
     summary: Any
 
 
-#: The subtrees that have been walked. An entry replaces those below it.
+#: The subtrees that have been traversed. An entry replaces those below it.
 CompletedTasks = dict[Path, TaskResult]
 
 
@@ -37,9 +41,9 @@ def traverse_in_tasks(
     collect: Callable[[], Any],
     on_task: Callable[[Any], None],
 ) -> Summary:
-    """Walk what ``ledger`` lacks, and add it there.
+    """Traverse the subtrees that ``completed`` lacks, and add them to it.
 
-    After each piece, ``on_piece`` gets what ``notes`` has returned on the rank that walked it.
+    After each task, ``collect`` is called on the rank that ran it, and ``on_task`` gets the value.
     """
     traversals = traversal.on_every_rank()
     trunk = _Trunk(traversal, completed)
@@ -65,13 +69,15 @@ def traverse_in_tasks(
 
 
 class _Step(NamedTuple):
+    """A block on the path from the root, with a digest of the decisions down to it."""
+
     path: Path
     frame: Frame[Any, Any]
     digest: int
 
 
 class _Trunk(Generic[Inherited, Summary]):
-    """One rank's way to the pieces. It keeps the last path's blocks, which the next will share."""
+    """One rank's view of the trunk. It keeps the last path's blocks, which the next task shares."""
 
     def __init__(self, traversal: Traversal[Inherited, Summary], completed: CompletedTasks) -> None:
         self.traversal, self.tree, self.completed = traversal, traversal.program.tree, completed
@@ -89,7 +95,7 @@ class _Trunk(Generic[Inherited, Summary]):
         self._task_blocks = min(blocks.sum() / _FEWEST_TASKS, _MOST_BLOCKS_PER_TASK)
 
     def waiting_tasks(self) -> Iterator[Path]:
-        """In the order of a plain walk. No policy is read to find them."""
+        """The unfinished tasks in depth-first order, found from the tree without the solution."""
         stack: list[tuple[Path, Nodes, int]] = [((), self.tree.root(), 0)]
         while stack:
             path, above, approach = stack.pop()
@@ -125,7 +131,11 @@ class _Trunk(Generic[Inherited, Summary]):
                 self.unfolded.append(path[:-1])
 
     def summarise(self, path: Path) -> TaskResult:
-        """A child walked below other decisions, as another processor may make, is redone."""
+        """Combine the results of a block's children.
+
+        A child is traversed again if its result was computed below different decisions, as can
+        happen on another processor.
+        """
         step = self._reach(path)
         below = [self.completed[child] for child in self._children[path]]
         for k, child in enumerate(self._children[path]):

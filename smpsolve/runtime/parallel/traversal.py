@@ -1,4 +1,4 @@
-"""Visit a policy depth first, a block of nodes at a time, in memory that the depth bounds."""
+"""Visit a solution depth first, a block of nodes at a time, so memory grows only with depth."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -21,6 +21,8 @@ _EVEN_SHARES = 4
 
 
 class Visitor(Protocol[Inherited, Summary]):
+    """A computation over the tree, which passes values down and summaries up."""
+
     def enter(self, block: NodeValues, above: Inherited | None) -> Inherited:
         """Called on the way down, with what was returned for the block of the parents."""
         ...
@@ -32,6 +34,8 @@ class Visitor(Protocol[Inherited, Summary]):
 
 @dataclass
 class Frame(Generic[Inherited, Summary]):
+    """A block on the stack, with its children's pending spans and finished summaries."""
+
     block: NodeValues
     context: Inherited
     waiting: Iterator[slice] = field(default_factory=lambda: iter(()))
@@ -40,11 +44,13 @@ class Frame(Generic[Inherited, Summary]):
 
 @dataclass(frozen=True)
 class Traversal(Generic[Inherited, Summary]):
+    """One visitor's pass over one solution."""
+
     program: Program
     solution: TreeSolution
     visitor: Visitor[Inherited, Summary]
     workers: Workers
-    #: Told the size of each block as it is reached. It may raise, to stop.
+    #: Called with the size of each block as it is reached. It may raise, to stop the traversal.
     on_block: Callable[[int], None] = do_nothing
 
     def whole(self) -> Summary:
@@ -81,7 +87,7 @@ class Traversal(Generic[Inherited, Summary]):
         return self.subtree(frame, self.program.tree.children(frame.block.nodes, span))
 
     def spans(self, nodes: Nodes) -> list[slice]:
-        """Divide the children into blocks, keeping siblings together where families are small."""
+        """Divide the children into blocks, keeping siblings together where they fit in one."""
         if nodes.stage + 1 == len(self.program.stages):
             return []
         counts = self.program.tree.child_counts(nodes)
@@ -108,7 +114,7 @@ class Traversal(Generic[Inherited, Summary]):
 
 @runtime_checkable
 class Scheduler(Protocol):
-    """A policy that knows a better way to be walked than whole, on one rank."""
+    """A solution that schedules its own traversal, for instance across ranks or in saved tasks."""
 
     def schedule(self, traversal: Traversal[Inherited, Summary]) -> Summary: ...
 
@@ -127,7 +133,7 @@ def traverse(
 def for_each_block(
     program: Program, solution: TreeSolution, visit: Callable[[NodeValues], None]
 ) -> None:
-    """Walk on this thread alone. Each stage's blocks come in order, and after their parents'."""
+    """Visit on this thread only. Each stage's blocks come in order, and after their parents'."""
 
     class InOrder:
         def enter(self, block: NodeValues, above: None) -> None:

@@ -1,4 +1,4 @@
-"""A pool of threads. The solvers and kernels that they call release the interpreter's lock."""
+"""A pool of threads. The solvers and kernels that they call release the GIL."""
 
 import os
 import threading
@@ -11,7 +11,7 @@ from smpsolve.runtime.parallel.ranks import Item, Ranks, Value
 
 
 class Workers:
-    """The threads of this process, the calling one among them, and the ``ranks`` beyond it.
+    """The threads of this process, including the calling one, and the solve's MPI ``ranks``.
 
     Use as a context manager.
     """
@@ -45,7 +45,7 @@ class Workers:
         return 1 if self._busy else self.count
 
     def map(self, function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
-        """Apply a function to each item. A call made from within another runs in its caller."""
+        """Apply a function to each item. A nested call runs on its caller's thread."""
         other_threads = min(self.idle, len(items)) - 1
         if other_threads <= 0:
             return [function(item) for item in items]

@@ -17,6 +17,8 @@ _SHORTEST_PAUSE, _LONGEST_PAUSE = 2e-5, 5e-3
 
 
 class Tag(IntEnum):
+    """The kinds of message."""
+
     #: A request to all follows, by broadcast.
     LISTEN = 1
     REQUEST = 2
@@ -26,19 +28,25 @@ class Tag(IntEnum):
 
 
 class Message(NamedTuple):
+    """A message that has arrived, still serialised."""
+
     sender: int
     tag: Tag
     payload: bytearray
 
 
 class Reply(NamedTuple):
+    """A rank's value or error for a request, with the counts of the work that it did."""
+
     value: Any
     error: BaseException | None
     statistics: Statistics
 
 
 class Channel:
-    """Opening it starts MPI. Only one thread may use it at a time."""
+    """This rank's connection to the others. Creating it starts MPI. Use it from one thread at a
+    time.
+    """
 
     def __init__(self) -> None:
         try:
@@ -53,7 +61,10 @@ class Channel:
         self.rank: int = self._world.Get_rank()
         self.count: int = self._world.Get_size()
         if self.count == 1 and any(os.environ.get(name, "1") != "1" for name in _LAUNCHED):
-            raise InputError("this launcher does not belong to the MPI library that mpi4py found")
+            raise InputError(
+                "this launcher does not belong to the MPI library that mpi4py found; "
+                "start the job with that library's mpiexec"
+            )
         #: The cores that this rank may use, shared out among the ranks that may use them too.
         self.cores = max(
             usable_cores() // self._world.allgather(_host_and_cores()).count(_host_and_cores()), 1
@@ -91,7 +102,7 @@ class Channel:
 
 
 def backoff() -> Callable[[], None]:
-    """A pause that grows with the wait. MPI's own waiting spins, on a core that others may need."""
+    """A pause that grows with the wait. MPI's own wait would spin on a core that others need."""
     started = time.monotonic()
     return lambda: time.sleep(
         min(_SHORTEST_PAUSE + (time.monotonic() - started) / 16, _LONGEST_PAUSE)

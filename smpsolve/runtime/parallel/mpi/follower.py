@@ -1,4 +1,4 @@
-"""A rank other than 0. It keeps what it is told to, does what it is asked, and prints nothing."""
+"""A rank other than 0, which holds objects and runs requests for rank 0, and prints nothing."""
 
 import signal
 import threading
@@ -16,7 +16,7 @@ _held: dict[int, PerRank[Any]] = {}
 
 
 class Cancelled(BaseException):
-    """Rank 0 no longer wants the work. No engine may take this for a failure of its own."""
+    """Rank 0 has cancelled the work. It is no ``Exception``, so that methods do not catch it."""
 
 
 def held(key: int) -> PerRank[Any]:
@@ -24,6 +24,8 @@ def held(key: int) -> PerRank[Any]:
 
 
 class Follower(Ranks):
+    """The ranks as a rank other than 0 sees them."""
+
     def __init__(self, channel: Channel) -> None:
         super().__init__()
         self._channel, self._lock = channel, threading.Lock()
@@ -32,11 +34,11 @@ class Follower(Ranks):
             signal.signal(kind, signal.SIG_IGN)
         end_with_parent()
         self.workers = Workers(channel.cores, self)
-        #: What the items being dealt out are for.
+        #: The function that ``map_dynamic`` applies to each item that it sends here.
         self.task: Callable[[Any], Any] = lambda item: None
 
     def serve(self) -> None:
-        """Until rank 0 dismisses this rank."""
+        """Answer requests until rank 0 dismisses this rank."""
         channel = self._channel
         with self.workers:
             while (message := self._next()).tag != Tag.DISMISS:
@@ -62,7 +64,11 @@ class Follower(Ranks):
         return message
 
     def _answer(self, calls: list[bytearray]) -> bytes:
-        """All but the last call were posted. Later ones rest on those, so none is cut short."""
+        """Run the calls in order, and pack the last one's value or the first error.
+
+        All but the last were posted earlier. They cannot be cancelled, since later calls rely on
+        them.
+        """
         channel, done = self._channel, Statistics()
         try:
             while len(calls) > 1:

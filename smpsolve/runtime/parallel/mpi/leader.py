@@ -1,4 +1,4 @@
-"""Rank 0. It does its own part of the work, and attends to the others whenever it polls."""
+"""Rank 0, which does its own part of the work and handles the others' replies when it polls."""
 
 import itertools
 import threading
@@ -18,10 +18,12 @@ Request = Callable[[Follower], Any]
 
 
 class _RemoteError(BaseException):
-    """Another rank's error, on its way out through the handlers of this rank's own work."""
+    """Wraps another rank's error, so that the handlers in this rank's own work do not catch it."""
 
 
 class Leader(Ranks):
+    """The ranks as rank 0 sees them. It sends every request and collects every reply."""
+
     def __init__(self, channel: Channel) -> None:
         super().__init__()
         end_with_parent()
@@ -115,7 +117,7 @@ class Leader(Ranks):
     def _exchange(
         self, on_reply: Callable[[int, Any], None], poll: Callable[[], None]
     ) -> Iterator[None]:
-        """However the block ends, every rank is idle afterwards."""
+        """One round of requests and replies. However the block ends, every rank is then idle."""
         with self._exchanging:
             if self._busy:  # a second Ctrl-C has cut the last exchange short
                 raise KeyboardInterrupt
@@ -177,6 +179,8 @@ def _on_item(item: object) -> Request:
 
 
 class _OnEveryRank(PerRank[Held]):
+    """Rank 0's handle on an object on every rank. Sent to a rank, it becomes that rank's own."""
+
     def __init__(self, own: Held, leader: Leader, key: int) -> None:
         super().__init__(own, 0, leader.count)
         self._leader, self._key = leader, key
