@@ -103,7 +103,9 @@ def solve_monitored(
             run.warn("integrality is dropped, so this is the answer of the relaxation")
         if decision is not None:
             _warn_of_missing_columns(run, problem, decision)
-        result = _by_sampling(run, planned) if planned.is_sampling else _exactly(run, planned)
+        result = (
+            _sampled_result(run, planned) if planned.is_sampling else _exact_result(run, planned)
+        )
         chances = describe_chances(planned.stated, result)
         return run.finish(replace(result, relaxed=is_relaxed, chances=chances), problem)
 
@@ -114,7 +116,7 @@ def _warn_of_missing_columns(run: Run, problem: Problem, decision: dict[str, flo
         run.warn(f"{columns} are not given and are optimised")
 
 
-def _exactly(run: Run, planned: Plan) -> Result:
+def _exact_result(run: Run, planned: Plan) -> Result:
     prepared, problem, options = planned.prepared, planned.stated, run.options
     if planned.split:
         result = solve_separable(run, planned.split, planned.attempts)
@@ -135,7 +137,7 @@ def _exactly(run: Run, planned: Plan) -> Result:
     return result
 
 
-def _by_sampling(run: Run, planned: Plan) -> Result:
+def _sampled_result(run: Run, planned: Plan) -> Result:
     from smpsolve.analysis.sampled_evpi_vss import estimate_measures, estimate_risk
 
     result, estimate = solve_by_sampling(run, planned.prepared, planned.attempts[0])

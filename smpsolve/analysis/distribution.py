@@ -32,7 +32,7 @@ def scenario_costs(solution: Solution, workers: Workers) -> ScenarioCosts:
     require_memory(64 * scenarios, "the distribution over scenarios")
     costs = ScenarioCosts(np.empty(scenarios), np.empty(scenarios))
 
-    class AddUp:
+    class PathCostVisitor:
         def enter(self, block: NodeValues, above: Floats | None) -> Floats:
             nodes = block.nodes
             total = node_costs(program.stages[nodes.stage], nodes, block.memo.received, block.x)
@@ -44,7 +44,7 @@ def scenario_costs(solution: Solution, workers: Workers) -> ScenarioCosts:
         def leave(self, total: Floats, below: list[None]) -> None:
             pass
 
-    traverse(program, WithStates(program, solution.on_tree), AddUp(), workers)
+    traverse(program, WithStates(program, solution.on_tree), PathCostVisitor(), workers)
     return costs
 
 
@@ -55,7 +55,7 @@ def quantiles(values: Floats, weights: Floats, levels: tuple[float, ...]) -> Flo
     return values[order[np.searchsorted(reached, np.array(levels) - 1e-12)]]
 
 
-def spread_of(objective: Floats, weights: Floats) -> dict[str, Any]:
+def summary_statistics(objective: Floats, weights: Floats) -> dict[str, Any]:
     share = weights / weights.sum()
     mean = float(share @ objective)
     levels = quantiles(objective, share, LEVELS).tolist()
@@ -71,7 +71,7 @@ def summarise(solution: Solution, costs: ScenarioCosts) -> dict[str, Any]:
     objective = solution.problem.sign * costs.cost
     worst = np.argsort(-costs.cost, kind="stable")[:_WORST_LISTED].tolist()
     cases = [name_scenario(solution, costs, k) | {"objective": float(objective[k])} for k in worst]
-    return spread_of(objective, costs.probability) | {"worst": cases}
+    return summary_statistics(objective, costs.probability) | {"worst": cases}
 
 
 def name_scenario(solution: Solution, costs: ScenarioCosts, number: int) -> dict[str, Any]:

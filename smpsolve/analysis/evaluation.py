@@ -15,7 +15,7 @@ from smpsolve.transform.phase_one import elastic
 from smpsolve.transform.preparation import ROUNDING, Prepared
 
 _MOST_LISTED = 100
-_VIOLATED = 1e-7
+_VIOLATION_TOLERANCE = 1e-7
 
 
 def evaluate(
@@ -34,21 +34,24 @@ def evaluate(
     return result
 
 
-def _failing_scenarios(run: Run, held: Prepared) -> dict[str, Any]:
+def _failing_scenarios(run: Run, fixed: Prepared) -> dict[str, Any]:
     """Those along which the policy that misses the rows by least, on average, still misses them."""
-    if held.problem.chances or held.problem.has_joint_threshold:
+    if fixed.problem.chances or fixed.problem.has_joint_threshold:
         return {}
-    relaxed = held.changed_to(elastic(held.program).program)
+    relaxed = fixed.changed_to(elastic(fixed.program).program)
     solution = solve_exactly(run.subsolve(gap=1e-9), relaxed).solution
     if solution is None:
         return {}
-    missed = scenario_costs(solution, run.workers)
-    failing = np.flatnonzero(missed.cost > _VIOLATED * max(1.0, missed.cost.max()))
-    worst = failing[np.argsort(-missed.cost[failing], kind="stable")[:_MOST_LISTED]].tolist()
+    violations = scenario_costs(solution, run.workers)
+    failing = np.flatnonzero(
+        violations.cost > _VIOLATION_TOLERANCE * max(1.0, violations.cost.max())
+    )
+    worst = failing[np.argsort(-violations.cost[failing], kind="stable")[:_MOST_LISTED]].tolist()
     return {
         "infeasible_scenarios": len(failing),
-        "infeasible_probability": float(missed.probability[failing].sum()),
+        "infeasible_probability": float(violations.probability[failing].sum()),
         "scenarios": [
-            name_scenario(solution, missed, k) | {"violation": float(missed.cost[k])} for k in worst
+            name_scenario(solution, violations, k) | {"violation": float(violations.cost[k])}
+            for k in worst
         ],
     }

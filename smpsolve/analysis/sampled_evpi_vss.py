@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from smpsolve.analysis.distribution import spread_of
+from smpsolve.analysis.distribution import summary_statistics
 from smpsolve.analysis.risk import risk_figures
 from smpsolve.base.arrays import Floats
 from smpsolve.decomposition.cuts.errors import PossiblyUnbounded, SubproblemError
@@ -29,7 +29,7 @@ def estimate_measures(
     cost = found.evaluated.paths.cost[np.isfinite(found.evaluated.paths.cost)]
     analysis: dict[str, Any] = {"notes": notes}
     if len(cost):
-        analysis["distribution"] = spread_of(problem.sign * cost, np.ones(len(cost))) | {
+        analysis["distribution"] = summary_statistics(problem.sign * cost, np.ones(len(cost))) | {
             "worst": []
         }
     if not is_optimum:

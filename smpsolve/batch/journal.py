@@ -19,24 +19,24 @@ class Journal:
         self.path = path
         self._rows: dict[str, dict[str, Any]] = {}
         stored = path.read_bytes() if path.is_file() else b""
-        *lines, torn = stored.split(b"\n")
+        *lines, partial_line = stored.split(b"\n")
         for number, line in enumerate(lines, start=1):
             if line.strip():
                 row = self._parse(number, line)
                 self._rows[as_json(row["request"])] = row
         # A last line without its end is a row that was being written when the batch was killed.
-        if not _OPENING.startswith(torn[: len(_OPENING)]):
-            raise self._foreign(len(lines) + 1)
-        self._whole_size: int | None = len(stored) - len(torn)
+        if not _OPENING.startswith(partial_line[: len(_OPENING)]):
+            raise self._not_a_journal(len(lines) + 1)
+        self._complete_size: int | None = len(stored) - len(partial_line)
 
     def find(self, request: list[str]) -> dict[str, Any] | None:
         return self._rows.get(as_json(request))
 
     def add(self, request: list[str], row: dict[str, Any]) -> None:
         with self.path.open("ab") as file:
-            if self._whole_size is not None:
-                file.truncate(self._whole_size)
-                self._whole_size = None
+            if self._complete_size is not None:
+                file.truncate(self._complete_size)
+                self._complete_size = None
             file.write(f"{as_json({'schema': SCHEMA, 'request': request} | row)}\n".encode())
             file.flush()
             os.fsync(file.fileno())
@@ -48,9 +48,9 @@ class Journal:
                 return dict(row)
         except (ValueError, TypeError, KeyError):
             pass
-        raise self._foreign(number)
+        raise self._not_a_journal(number)
 
-    def _foreign(self, number: int) -> InputError:
+    def _not_a_journal(self, number: int) -> InputError:
         where = Location(str(self.path), number)
         return InputError(
             "this is not a row of a batch's journal, so the file is left alone", where

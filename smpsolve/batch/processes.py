@@ -32,18 +32,18 @@ class Limits:
 class _Child:
     def __init__(self, job: Job, options: Sequence[str], limits: Limits) -> None:
         self.job, self.limits, self.started = job, limits, time.monotonic()
-        self.output, self.complaints = tempfile.TemporaryFile(), tempfile.TemporaryFile()  # noqa: SIM115
+        self.stdout, self.stderr = tempfile.TemporaryFile(), tempfile.TemporaryFile()  # noqa: SIM115
         self.process = subprocess.Popen(
             [*COMMAND, *job.arguments(), *options, "--json", "--quiet"],
             stdin=subprocess.DEVNULL,
-            stdout=self.output,
-            stderr=self.complaints,
+            stdout=self.stdout,
+            stderr=self.stderr,
             # In a session of its own a child is spared Ctrl-C, which only the batch should answer.
             start_new_session=True,
-            preexec_fn=None if sys.platform == "win32" else self._confine,
+            preexec_fn=None if sys.platform == "win32" else self._set_limits,
         )
 
-    def _confine(self) -> None:
+    def _set_limits(self) -> None:
         import resource
 
         end_with_parent()
@@ -57,12 +57,12 @@ class _Child:
         if self.process.poll() is None and seconds <= allowed:
             return None
         code = self.process.poll()
-        printed, complaint = self.end()
+        printed, error_text = self.end()
         try:
             return dict(json.loads(printed))
         except (ValueError, TypeError):
             status = Status.LIMIT if code is None else Status.FAILED
-            failure = Result.of_error(InputError(self._cause(code, complaint)), status)
+            failure = Result.of_error(InputError(self._cause(code, error_text)), status)
             return failure.to_dict() | {"seconds": seconds}
 
     def end(self) -> tuple[str, str]:
@@ -70,19 +70,19 @@ class _Child:
         self.process.kill()
         self.process.wait()
         texts = []
-        for stream in (self.output, self.complaints):
+        for stream in (self.stdout, self.stderr):
             with stream:
                 stream.seek(0)
                 texts.append(stream.read().decode(errors="replace"))
         return texts[0], texts[1]
 
-    def _cause(self, code: int | None, complaint: str) -> str:
+    def _cause(self, code: int | None, error_text: str) -> str:
         if code is None:
             return "the solve did not stop at its time limit, and was killed"
         how = f"exit code {code}" if code >= 0 else f"signal {-code} ({signal.strsignal(-code)})"
         hint = ", perhaps at the memory limit" * bool(self.limits.memory_bytes)
-        last_words = "".join(f": {line}" for line in complaint.strip().splitlines()[-1:])
-        return f"the solve died with {how}{hint}{last_words[:200]}"
+        last_line = "".join(f": {line}" for line in error_text.strip().splitlines()[-1:])
+        return f"the solve died with {how}{hint}{last_line[:200]}"
 
 
 def run_jobs(
@@ -109,7 +109,7 @@ def run_jobs(
             child.end()
 
 
-def deal_jobs(
+def run_jobs_on_ranks(
     jobs: Sequence[Job],
     options: Sequence[str],
     limits: Limits,

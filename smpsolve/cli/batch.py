@@ -12,9 +12,9 @@ from smpsolve.base.errors import InputError
 from smpsolve.base.resources import usable_cores
 from smpsolve.batch.jobs import Job, find_jobs
 from smpsolve.batch.journal import Journal
-from smpsolve.batch.processes import Limits, deal_jobs, run_jobs
+from smpsolve.batch.processes import Limits, run_jobs, run_jobs_on_ranks
 from smpsolve.batch.tables import Row, has_succeeded, progress_line, summary_lines, write_csv
-from smpsolve.cli.interruption import stopping_gently
+from smpsolve.cli.interruption import graceful_interruption
 from smpsolve.cli.options import (
     FILE,
     maximize_option,
@@ -129,9 +129,9 @@ def command(
         record(job, document)
 
     try:
-        with suppress(KeyboardInterrupt), stopping_gently(display.interrupt):
+        with suppress(KeyboardInterrupt), graceful_interruption(display.interrupt):
             if ranks.count > 1:
-                deal_jobs(waiting, flags, limits, ranks, display.interrupt.is_set, finish)
+                run_jobs_on_ranks(waiting, flags, limits, ranks, display.interrupt.is_set, finish)
             else:
                 run_jobs(waiting, flags, limits, jobs, display.interrupt.is_set, finish)
     finally:

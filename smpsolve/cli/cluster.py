@@ -24,21 +24,21 @@ def on_rank_zero(command: Callable[[], int]) -> int:
     channel = Channel()
     if channel.rank:
         follower = Follower(channel)
-        _admit_signals()
+        _unblock_signals()
         import_module("smpsolve.decomposition.cuts.distributed")  # now, while rank 0 is reading
         follower.serve()
         return 0
     leader, code = Leader(channel), 1
     token = _ranks.set(leader)
     try:
-        _admit_signals()
+        _unblock_signals()
         return (code := command())
     finally:
         _ranks.reset(token)
         leader.dismiss(code)
 
 
-def _admit_signals() -> None:
+def _unblock_signals() -> None:
     """``main`` has held them back."""
     if sys.platform != "win32":
         signal.pthread_sigmask(signal.SIG_UNBLOCK, (signal.SIGINT, signal.SIGTERM))

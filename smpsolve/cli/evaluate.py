@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from smpsolve.api import solve_monitored
-from smpsolve.cli.interruption import stopping_gently
+from smpsolve.cli.interruption import graceful_interruption
 from smpsolve.cli.options import (
     FILE,
     Input,
@@ -46,6 +46,6 @@ def command(
     """
     problem = source.read(display)
     decision = read_decision(first_stage, expand_penalties(problem))
-    with stopping_gently(display.interrupt):
+    with graceful_interruption(display.interrupt):
         result = solve_monitored(problem, options, display, decision=decision, ranks=ranks)
     return print_result(result, wants_json, display)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def stopping_gently(interrupt: threading.Event) -> Iterator[None]:
+def graceful_interruption(interrupt: threading.Event) -> Iterator[None]:
     def ask_to_stop(*_: object) -> None:
         if interrupt.is_set():
             raise KeyboardInterrupt

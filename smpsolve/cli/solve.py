@@ -10,7 +10,7 @@ import click
 from smpsolve.api import solve_monitored
 from smpsolve.base.atomic import atomic_text, check_outputs
 from smpsolve.base.errors import InputError
-from smpsolve.cli.interruption import stopping_gently
+from smpsolve.cli.interruption import graceful_interruption
 from smpsolve.cli.options import (
     FILE,
     Input,
@@ -73,7 +73,7 @@ def command(
     if display.verbosity > QUIET:
         display.say(headline(problem.summary()))
         display.say(ranges_line(coefficient_ranges(problem)))
-    with stopping_gently(display.interrupt):
+    with graceful_interruption(display.interrupt):
         result = solve_monitored(
             problem, options, display, started, ranks=ranks, checkpoint=checkpoint
         )

@@ -9,7 +9,7 @@ from smpsolve.base.resources import usable_cores
 from smpsolve.cli.options import FILE, Input, json_option, relax_option, with_display, with_input
 from smpsolve.formats.saved_files import read_solution
 from smpsolve.report.display import VERBOSE, Display
-from smpsolve.report.summary import audit_lines
+from smpsolve.report.summary import verification_lines
 from smpsolve.results.json_text import as_json
 from smpsolve.runtime.options import DEFAULT_GAP
 from smpsolve.runtime.parallel.workers import Workers
@@ -47,5 +47,5 @@ def command(
     if wants_json:
         print(as_json(found, indent=2))
     else:
-        print(*audit_lines(found, display.verbosity == VERBOSE), sep="\n")
+        print(*verification_lines(found, display.verbosity == VERBOSE), sep="\n")
     return int(bool(found["faults"]))

@@ -29,7 +29,7 @@ class Display(Monitor):
         self._is_terminal = sys.stderr.isatty()
         self._columns: list[str] | None = None
         self._last_shown = time.monotonic()
-        self._withheld: Iteration | None = None
+        self._pending: Iteration | None = None
         self._bar: Any = None
         self._lock = threading.RLock()
 
@@ -49,10 +49,10 @@ class Display(Monitor):
 
     def iteration(self, iteration: Iteration) -> None:
         self.history.append(iteration)
-        self._withheld = iteration
+        self._pending = iteration
         is_due = iteration.iteration <= _ALWAYS_SHOWN or time.monotonic() > self._last_shown + 1
         if is_due or self.verbosity == VERBOSE:
-            self._show_withheld()
+            self._show_pending()
 
     def progress(self, task: str, done: int, total: int) -> None:
         waited = time.monotonic() - self._last_shown
@@ -68,7 +68,7 @@ class Display(Monitor):
             self.say(f"      {task}: {done:,} of {total:,}")
 
     def close(self) -> None:
-        self._show_withheld()
+        self._show_pending()
         with self._lock:
             self._remove_bar()
 
@@ -79,8 +79,8 @@ class Display(Monitor):
         )
         return [as_json({k: v for k, v in r.items() if k != "details"}) + "\n" for r in records]
 
-    def _show_withheld(self) -> None:
-        line, self._withheld = self._withheld, None
+    def _show_pending(self) -> None:
+        line, self._pending = self._pending, None
         if line is None:
             return
         if self._columns != list(line.details):

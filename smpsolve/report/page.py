@@ -38,8 +38,8 @@ def _page(result: Result, history: Sequence[Iteration]) -> Iterator[str]:
     name = _text(result.problem["name"])
     yield '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">'
     yield '<meta name="viewport" content="width=device-width">'
-    solution = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-    yield f'<meta http-equiv="Content-Security-Policy" content="{solution}">'
+    security_policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+    yield f'<meta http-equiv="Content-Security-Policy" content="{security_policy}">'
     yield f"<title>{name}</title>\n<style>{_STYLE}</style>\n<h1>{name}</h1>"
     yield f"<p>{_text(summary.headline(result.problem))}</p>"
     yield "<h2>Summary</h2>" + _table(summary.result_facts(result))
@@ -71,7 +71,7 @@ def _decision(decision: dict[str, float]) -> Iterator[str]:
         )
         return f'<div class="columns">{"".join(cells)}</div>'
 
-    shown = summary.worth_showing(decision)
+    shown = summary.columns_to_show(decision)
     yield "<h2>First-stage decision</h2>" + listing(shown.items())
     if zeros := [(name, value) for name, value in decision.items() if name not in shown]:
         yield f"<details><summary>{len(zeros):,} columns are zero</summary>"

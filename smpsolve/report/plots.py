@@ -17,7 +17,7 @@ from smpsolve.report.fans import Fan
 from smpsolve.report.text import printable
 from smpsolve.results.monitor import Iteration
 
-_INK, _ACCENT = "#1f5f8b", "#c8553d"
+_MAIN_COLOUR, _ACCENT = "#1f5f8b", "#c8553d"
 _DRAWN_LEAVES = 150
 _DRAWN_STAGES = 40
 _DISTINCT_BARS = 30
@@ -27,12 +27,14 @@ def convergence(history: Sequence[Iteration]) -> str:
     figure = Figure(figsize=(9, 3), layout="constrained")
     values, gaps = figure.subplots(1, 2)
     steps = [line.iteration for line in history]
-    for key, colour in (("objective", _INK), ("bound", _ACCENT)):
+    for key, colour in (("objective", _MAIN_COLOUR), ("bound", _ACCENT)):
         values.plot(
             steps, _finite([getattr(line, key) for line in history]), ".-", color=colour, label=key
         )
     values.legend(frameon=False)
-    gaps.plot(steps, np.maximum(_finite([line.gap for line in history]), 1e-16), ".-", color=_INK)
+    gaps.plot(
+        steps, np.maximum(_finite([line.gap for line in history]), 1e-16), ".-", color=_MAIN_COLOUR
+    )
     gaps.set(yscale="log", ylim=(1e-17, 1e2), ylabel="relative gap")
     for axes in (values, gaps):
         axes.set(xlabel="iteration", xlim=(steps[0] - 0.5, steps[-1] + 0.5))
@@ -46,9 +48,9 @@ def distribution(costs: ScenarioCosts, sign: float) -> str:
     objective, share = sign * costs.cost, costs.probability / costs.probability.sum()
     if len(objective) <= _DISTINCT_BARS or np.ptp(objective) < 1e-9 * max(1, abs(objective[0])):
         distinct, which = np.unique(objective.round(9), return_inverse=True)
-        axes.vlines(distinct, 0, np.bincount(which, share), color=_INK, linewidth=5)
+        axes.vlines(distinct, 0, np.bincount(which, share), color=_MAIN_COLOUR, linewidth=5)
     else:
-        axes.hist(objective, bins=40, weights=share, color=_INK)
+        axes.hist(objective, bins=40, weights=share, color=_MAIN_COLOUR)
     axes.axvline(share @ objective, color=_ACCENT, linestyle="--", label="mean")
     axes.set(xlabel="objective", ylabel="probability", ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(5))
@@ -67,13 +69,19 @@ def tree(shape: Tree) -> tuple[str, bool]:
     for nodes in reversed(levels):
         t = nodes.stage
         axes.scatter(
-            np.full(len(nodes), t + 1), height, s=4 + 50 * nodes.weight, color=_INK, zorder=2
+            np.full(len(nodes), t + 1),
+            height,
+            s=4 + 50 * nodes.weight,
+            color=_MAIN_COLOUR,
+            zorder=2,
         )
         above = np.bincount(nodes.parent, height) / np.bincount(nodes.parent)
         if t:
             edges = [[(t, above[k]), (t + 1, h)] for k, h in zip(nodes.parent, height, strict=True)]
             axes.add_collection(
-                LineCollection(edges, color=_INK, alpha=0.4, linewidths=0.4 + 4 * nodes.weight)
+                LineCollection(
+                    edges, color=_MAIN_COLOUR, alpha=0.4, linewidths=0.4 + 4 * nodes.weight
+                )
             )
         height = above
     shown = range(0, len(levels), 1 + len(levels) // 11)
@@ -112,9 +120,14 @@ def fans(chosen: Sequence[Fan], stages: int) -> str:
         levels = np.broadcast_to(fan.levels, (len(at), fan.levels.shape[1]))
         for band, opacity in ((0, 0.2), (1, 0.35)):
             axes.fill_between(
-                at, levels[:, band], levels[:, -1 - band], color=_INK, alpha=opacity, linewidth=0
+                at,
+                levels[:, band],
+                levels[:, -1 - band],
+                color=_MAIN_COLOUR,
+                alpha=opacity,
+                linewidth=0,
             )
-        axes.plot(at, levels[:, 2], color=_INK)
+        axes.plot(at, levels[:, 2], color=_MAIN_COLOUR)
         axes.set_title(printable(fan.label)[:36], fontsize=10, parse_math=False)
         axes.set(xlim=(0.7, stages + 0.3), xlabel="stage")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -7,7 +7,7 @@ from smpsolve.report.text import figure, plural, printable, table
 from smpsolve.results.result import BoundKind, Result
 
 _SHOWN = 30
-_SHOWN_CULPRITS = 15
+_SHOWN_DIAGNOSIS_ROWS = 15
 _MEASURES = {
     "ev": "the optimum with every random value at its mean",
     "eev": "the expected result of that problem's first stage",
@@ -105,14 +105,14 @@ def _analysis_lines(analysis: dict[str, Any]) -> list[str]:
     return lines
 
 
-def worth_showing(decision: dict[str, float]) -> dict[str, float]:
+def columns_to_show(decision: dict[str, float]) -> dict[str, float]:
     """A short decision in full; of a long one, the values that are not zero."""
     rounding = 1e-9 * max(1.0, *map(abs, decision.values()))
     return {name: x for name, x in decision.items() if abs(x) > rounding or len(decision) <= _SHOWN}
 
 
 def decision_lines(decision: dict[str, float], everything: bool) -> list[str]:
-    shown = decision if everything else worth_showing(decision)
+    shown = decision if everything else columns_to_show(decision)
     title = "first stage"
     if len(shown) < len(decision):
         title += f" ({len(shown):,} of {len(decision):,} columns are not zero)"
@@ -120,20 +120,24 @@ def decision_lines(decision: dict[str, float], everything: bool) -> list[str]:
     return [title, *_first_rows(rows, "<>", len(rows) if everything else _SHOWN)]
 
 
-def audit_lines(audit: dict[str, Any], everything: bool) -> list[str]:
-    facts = [("status", audit["status"])]
+def verification_lines(verification: dict[str, Any], everything: bool) -> list[str]:
+    facts = [("status", verification["status"])]
     facts += [
-        (key, figure(audit[key])) for key in ("objective", "bound", "gap") if audit[key] is not None
+        (key, figure(verification[key]))
+        for key in ("objective", "bound", "gap")
+        if verification[key] is not None
     ]
-    facts += [(f"{side} residual", figure(size, 2)) for side, size in audit["residuals"].items()]
-    lines = table(facts + [("fault", fault) for fault in audit["faults"]], "<<", indent="")
+    facts += [
+        (f"{side} residual", figure(size, 2)) for side, size in verification["residuals"].items()
+    ]
+    lines = table(facts + [("fault", fault) for fault in verification["faults"]], "<<", indent="")
     keys = ("kind", "name", "stage", "node", "scenario")
     rows = [
         (*(str(item[key]) for key in keys), figure(item["violation"], 3))
-        for item in audit["violations"]
+        for item in verification["violations"]
     ]
     if rows:
-        most = 1 + (len(rows) if everything else _SHOWN_CULPRITS)
+        most = 1 + (len(rows) if everything else _SHOWN_DIAGNOSIS_ROWS)
         lines += [
             "",
             "worst relative violations",
@@ -156,7 +160,7 @@ def diagnosis_lines(diagnosis: dict[str, Any], status: str, everything: bool) ->
         )
         for item in diagnosis.get("rows", []) + diagnosis.get("columns", [])
     ]
-    most = 1 + (10**9 if everything else _SHOWN_CULPRITS)
+    most = 1 + (10**9 if everything else _SHOWN_DIAGNOSIS_ROWS)
     lines = [title, *_first_rows(rows, "<>><>", most)] * (len(rows) > 1)
     if failing := diagnosis.get("scenarios"):
         rows = [("scenario", "node", "probability", "violation")] + [
@@ -208,7 +212,7 @@ def description_lines(problem: dict[str, Any]) -> list[str]:
     )
     facts = [
         ("model", ", ".join(kinds)),
-        ("scenarios", spell_exactly(problem["scenarios"])),
+        ("scenarios", _exact_count(problem["scenarios"])),
         ("tree", "independent outcomes" if problem["tree"] == "independent" else "listed nodes"),
         ("extensive form", ", ".join(extensive)),
         *(
@@ -220,5 +224,5 @@ def description_lines(problem: dict[str, Any]) -> list[str]:
     return [headline(problem), "", *table(rows, "><>>>><"), "", *table(facts, "<<", indent="")]
 
 
-def spell_exactly(count: float) -> str:
+def _exact_count(count: float) -> str:
     return f"{count:,}" if count < 10**1000 else format_count(count)

@@ -84,7 +84,7 @@ class _CoreReader:
         def named(*keywords: str) -> list[Section]:
             return [section for section in sections if section.keyword in keywords]
 
-        self._check_outline(sections)
+        self._check_section_order(sections)
         for section in named(*_ROWS):
             self._read_rows(section)
         objective = self._choose_objective(named("OBJNAME"))
@@ -136,7 +136,7 @@ class _CoreReader:
         names = (self.rows, self.constraint, self.columns)
         return CoreFile(core, self.source, *names, rhs_set, range_set, bounds, matrix_lines)
 
-    def _check_outline(self, sections: list[Section]) -> None:
+    def _check_section_order(self, sections: list[Section]) -> None:
         ended = False
         for section in sections:
             if ended and section.keyword not in ("NAME", "ENDATA", *_QUADRATIC):
@@ -177,12 +177,16 @@ class _CoreReader:
         integer = False
         rows, columns, source = self.rows.index, self.columns.index, self.source
         for line, fields in section.records(self, declares=1):
-            if len(fields) > 1 and fields[-2] not in rows and _bare(fields[-2]) == "MARKER":
-                if _bare(fields[-1]) not in ("INTORG", "INTEND"):
+            if (
+                len(fields) > 1
+                and fields[-2] not in rows
+                and _unquoted_upper(fields[-2]) == "MARKER"
+            ):
+                if _unquoted_upper(fields[-1]) not in ("INTORG", "INTEND"):
                     raise source.error(
                         line, "only INTORG and INTEND markers are supported, not SOS"
                     )
-                integer = _bare(fields[-1]) == "INTORG"
+                integer = _unquoted_upper(fields[-1]) == "INTORG"
                 continue
             if len(fields) not in (3, 5):
                 raise section.malformed(line, "a column, then one or two pairs of row and value,")
@@ -242,5 +246,5 @@ class _CoreReader:
         return values
 
 
-def _bare(word: str) -> str:
+def _unquoted_upper(word: str) -> str:
     return word.strip("'\"").upper()

@@ -13,7 +13,7 @@ _KINDS = {
     "stoch": (".sto", ".stoc", ".stoch", ".sce"),
     "list": (".smps",),
 }
-_MOST_TELLING_FIRST = ("list", "stoch", "core", "time")
+_STEM_PRIORITY = ("list", "stoch", "core", "time")
 _STANDS_ALONE = (".mps", ".qps")
 _COMPRESSED = (".gz", ".bz2", ".xz")
 _HEADERS = {"ROWS": "core", "PERIODS": "time", "TIME": "time", "STOCH": "stoch"}
@@ -52,7 +52,7 @@ def locate(path: Path, time: Path | None, stoch: Path | None, fit: Fit) -> Files
         return Files(core, time, stoch)
     folder = _Folder(path, stoch)
     if core and not (time or stoch) and _split(core)[1] in _STANDS_ALONE:
-        time = _only(folder.with_stem("time", _stem(core)), path, "time")
+        time = _at_most_one(folder.with_stem("time", _stem(core)), path, "time")
         if not time and not folder.with_stem("stoch", _stem(core)):
             return Files(core)
     stoch = stoch or folder.stoch_for(core, time, fit)
@@ -66,10 +66,10 @@ def problems_in(folder: Path) -> list[Path]:
         if any(part.startswith(".") for part in place.relative_to(folder).parts):
             continue
         beside = _Folder(place / "any", None).files
-        found += _plainest(beside["stoch"])
+        found += _without_copies(beside["stoch"])
         if not beside["time"]:
             found += [
-                path for path in _plainest(beside["core"]) if _split(path)[1] in _STANDS_ALONE
+                path for path in _without_copies(beside["core"]) if _split(path)[1] in _STANDS_ALONE
             ]
     return found
 
@@ -96,7 +96,7 @@ class _Folder:
             ]
 
     def with_stem(self, kind: str, stem: str) -> list[Path]:
-        return _plainest([path for path in self.files[kind] if _stem(path) == stem])
+        return _without_copies([path for path in self.files[kind] if _stem(path) == stem])
 
     def leading(self, kind: str, path: Path) -> list[Path]:
         """The files of a kind with the longest stem that begins the stem of ``path``."""
@@ -109,38 +109,40 @@ class _Folder:
         assert owner is not None
         for named in filter(None, (core, time)):
             if same := self.with_stem("stoch", _stem(named)):
-                return _only(same, self.named, "stoch")
+                return _at_most_one(same, self.named, "stoch")
         leads = {path: list(map(_stem, self.leading(kind, path))) for path in self.files["stoch"]}
-        by_name = _plainest([path for path, stems in leads.items() if _stem(owner) in stems])
+        by_name = _without_copies([path for path, stems in leads.items() if _stem(owner) in stems])
         if time:
             by_name = [p for p in by_name if _stem(p).startswith(_stem(time))] or by_name
         if by_name:
-            return _only(by_name, self.named, "stoch")
+            return _at_most_one(by_name, self.named, "stoch")
         unclaimed = [path for path, stems in leads.items() if not stems][:_MOST_TRIED]
         fitting = [
             path
             for path in unclaimed
-            if any(fit(files) is not None for files in self._options(core, time, path))
+            if any(fit(files) is not None for files in self._candidates(core, time, path))
         ]
-        return _only(fitting, self.named, "stoch")
+        return _at_most_one(fitting, self.named, "stoch")
 
     def complete(self, core: Path | None, time: Path | None, stoch: Path | None, fit: Fit) -> Files:
-        options = self._options(core, time, stoch)
-        if len(options) > 1:
-            scores = [fit(files) for files in options[:_MOST_TRIED]]
+        candidates = self._candidates(core, time, stoch)
+        if len(candidates) > 1:
+            scores = [fit(files) for files in candidates[:_MOST_TRIED]]
             best = max((score for score in scores if score is not None), default=None)
             if best is not None:
-                options = [f for f, score in zip(options, scores, strict=False) if score == best]
-        if not options:
+                candidates = [
+                    f for f, score in zip(candidates, scores, strict=False) if score == best
+                ]
+        if not candidates:
             kind = "time" if core or self.files["core"] else "core"
             remedy = "name it with --time" if kind == "time" else "name all three files"
             extensions = " or ".join(_KINDS[kind][:2])
-            raise _fault(self.named, f"no {kind} file ({extensions}) was found beside it; {remedy}")
-        _only(sorted({files.core for files in options}), self.named, "core")
-        _only([files.time for files in options if files.time], self.named, "time")
-        return options[0]
+            raise _error(self.named, f"no {kind} file ({extensions}) was found beside it; {remedy}")
+        _at_most_one(sorted({files.core for files in candidates}), self.named, "core")
+        _at_most_one([files.time for files in candidates if files.time], self.named, "time")
+        return candidates[0]
 
-    def _options(self, core: Path | None, time: Path | None, stoch: Path | None) -> list[Files]:
+    def _candidates(self, core: Path | None, time: Path | None, stoch: Path | None) -> list[Files]:
         """Every way to supply the missing files that their names allow."""
         times = [time] if time else self._times(core, stoch)
         return [
@@ -155,12 +157,12 @@ class _Folder:
                 return found
         if core:  # leave out those that are named after another core
             own = [p for p in self.files["time"] if self.leading("core", p) in ([], [core])]
-            return _plainest(own)
-        return _plainest(self.files["time"])
+            return _without_copies(own)
+        return _without_copies(self.files["time"])
 
     def _cores(self, time: Path, stoch: Path | None) -> list[Path]:
         by_name = (stoch and self.leading("core", stoch)) or self.leading("core", time)
-        return by_name or _plainest(self.files["core"])
+        return by_name or _without_copies(self.files["core"])
 
 
 def _split(path: Path) -> tuple[str, str]:
@@ -185,7 +187,7 @@ def _kind_by_contents(path: Path) -> str:
     return "core"
 
 
-def _plainest(paths: list[Path]) -> list[Path]:
+def _without_copies(paths: list[Path]) -> list[Path]:
     """Leave out a compressed copy of another file, and an .mps file named like a .cor file."""
     names = {path.name for path in paths}
     cores = {_stem(path) for path in paths if _split(path)[1] not in _STANDS_ALONE}
@@ -197,11 +199,11 @@ def _plainest(paths: list[Path]) -> list[Path]:
     ]
 
 
-def _only(paths: list[Path], named: Path, kind: str) -> Path | None:
+def _at_most_one(paths: list[Path], named: Path, kind: str) -> Path | None:
     if len(paths) > 1:
         remedy = "name all three files" if kind == "core" else f"choose one with --{kind}"
         listed = ", ".join(path.name for path in paths[:20]) + (", ..." if paths[20:] else "")
-        raise _fault(named, f"several {kind} files fit: {listed}; {remedy}")
+        raise _error(named, f"several {kind} files fit: {listed}; {remedy}")
     return paths[0] if paths else None
 
 
@@ -210,9 +212,9 @@ def _complete_stem(path: Path) -> Path:
     if _exists(path):
         return path
     same = [other for other in _listing(path.parent) if _stem(other) == path.name.lower()]
-    for kind in _MOST_TELLING_FIRST:
-        if found := _plainest([other for other in same if _kind_by_extension(other) == kind]):
-            return _only(found, path, kind) or path
+    for kind in _STEM_PRIORITY:
+        if found := _without_copies([other for other in same if _kind_by_extension(other) == kind]):
+            return _at_most_one(found, path, kind) or path
     raise _missing(path, as_stem=_kind_by_extension(path) is None)
 
 
@@ -251,18 +253,18 @@ def _listing(folder: Path) -> list[Path]:
 
 def _missing(path: Path, as_stem: bool = False) -> InputError:
     if _listing(path):
-        return _fault(path, "this is a folder; name one of the problem's files")
+        return _error(path, "this is a folder; name one of the problem's files")
     beside = _listing(path.parent)
     names, tried = [other.name for other in beside], ""
     if as_stem:
         names += [plain_stem(other) for other in beside if _kind_by_extension(other)]
-        endings = (ending for kind in _MOST_TELLING_FIRST for ending in _KINDS[kind])
+        endings = (ending for kind in _STEM_PRIORITY for ending in _KINDS[kind])
         tried = (
             f"; also tried {', '.join(path.name + ending for ending in endings)}, "
             f"each in any letter case and with {', '.join(_COMPRESSED[:-1])} or {_COMPRESSED[-1]}"
         )
-    return _fault(path, f"no such file{tried}{suggestion(path.name, names)}")
+    return _error(path, f"no such file{tried}{suggestion(path.name, names)}")
 
 
-def _fault(path: Path, message: str) -> InputError:
+def _error(path: Path, message: str) -> InputError:
     return InputError(message, Location(str(path)))

@@ -14,7 +14,7 @@ from smpsolve.formats.smps.lines import Lines
 INFINITE = 1e20
 
 # A Fortran D exponent, and the minus sign that word processors substitute.
-_RESPELL = str.maketrans("dD\u2212", "ee-")
+_TO_PYTHON_FLOAT = str.maketrans("dD\u2212", "ee-")
 _NUMERIC = re.compile(r"[-+\u2212]?(\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _CLEAR_DECIMAL_COMMA = re.compile(r"\s[-+]?(0,\d+|\d+,(\d{1,2}|\d{4,}))(?!\S)")
@@ -72,7 +72,7 @@ class Source(Lines):
         try:
             value = float(field)
         except ValueError:
-            value = self._respelt(line, field)
+            value = self._nonstandard_number(line, field)
         if value != value or "_" in field:
             raise self.error(line, f"{quote(field)} is not a number")
         return value if abs(value) < INFINITE else math.copysign(math.inf, value)
@@ -89,8 +89,8 @@ class Source(Lines):
             raise self.error(line, f"{quote(field)} counts as infinite; a finite number is needed")
         return value
 
-    def _respelt(self, line: int, field: str) -> float:
-        text = field.translate(_RESPELL)
+    def _nonstandard_number(self, line: int, field: str) -> float:
+        text = field.translate(_TO_PYTHON_FLOAT)
         if "," in text and _NUMERIC.fullmatch(text):
             if "." in text or text.count(",") > 1:
                 raise self.error(line, f"{quote(field)} has a comma; write numbers like 1234.5")

@@ -5,12 +5,12 @@ import numpy as np
 from smpsolve.base.arrays import distinct, members
 from smpsolve.formats.smps.records import Section
 from smpsolve.formats.smps.source import quote
-from smpsolve.formats.smps.stoch.factors import Factors
-from smpsolve.formats.smps.stoch.outcomes import read_outcomes, require_room
+from smpsolve.formats.smps.stoch.independent import BlockCollector
+from smpsolve.formats.smps.stoch.outcomes import check_value_limit, read_outcomes
 
 
-def read_blocks(sections: list[Section], factors: Factors) -> None:
-    table = factors.table
+def read_blocks(sections: list[Section], collector: BlockCollector) -> None:
+    table = collector.table
     outcomes = read_outcomes(sections, table, "BL")
     blocks: dict[str, int] = {}
     block_of, probability = [], []
@@ -19,7 +19,7 @@ def read_blocks(sections: list[Section], factors: Factors) -> None:
         if len(fields) not in (3, 4):
             raise sections[0].malformed(line, "BL, a block, a period and a probability")
         block_of.append(blocks.setdefault(fields[1], len(blocks)))
-        probability.append(factors.probabilities.read(line, fields[-1]))
+        probability.append(collector.probabilities.read(line, fields[-1]))
         stated.append((line, fields[2] if len(fields) == 4 else None))
     if not blocks:
         return
@@ -32,11 +32,11 @@ def read_blocks(sections: list[Section], factors: Factors) -> None:
     for name, own, listed in zip(blocks, realisations, listings, strict=True):
         entries = distinct(outcomes.entry[listed])
         size += len(own) * len(entries)
-        require_room(table.source, stated[own[0]][0], size)
+        check_value_limit(table.source, stated[own[0]][0], size)
         values = np.full((len(own), len(entries)), np.nan)
         rows = np.searchsorted(own, outcomes.outcome[listed])
         values[rows, np.searchsorted(entries, outcomes.entry[listed])] = outcomes.value[listed]
         first = np.where(np.isnan(values[0]), core_values[entries], values[0])
         values = np.where(np.isnan(values), first, values)
         what = f"block {quote(name)}"
-        factors.add(what, [stated[k] for k in own], entries, probabilities[own], values)
+        collector.add(what, [stated[k] for k in own], entries, probabilities[own], values)

@@ -9,9 +9,9 @@ import numpy as np
 from smpsolve.formats.smps.names import Names
 from smpsolve.formats.smps.records import Record, Section
 from smpsolve.formats.smps.source import looks_numeric, quote, suggestion
-from smpsolve.formats.smps.stoch.factors import Factors
-from smpsolve.formats.smps.stoch.headers import law_of, mode_of
-from smpsolve.formats.smps.stoch.outcomes import opens, require_room
+from smpsolve.formats.smps.stoch.headers import distribution_of, mode_of
+from smpsolve.formats.smps.stoch.independent import BlockCollector
+from smpsolve.formats.smps.stoch.outcomes import check_value_limit, opens
 from smpsolve.problem.distributions import (
     CONTINUOUS_LAWS,
     DiscreteDistribution,
@@ -35,8 +35,8 @@ class _Group:
 
 
 class ContinuousReader:
-    def __init__(self, factors: Factors) -> None:
-        self.factors, self.table, self.source = factors, factors.table, factors.table.source
+    def __init__(self, collector: BlockCollector) -> None:
+        self.collector, self.table, self.source = collector, collector.table, collector.table.source
         self.variables: list[Distribution | DiscreteDistribution] = []
         self.declared = Names("DISTRIB variable")
         self.groups: list[_Group] = []
@@ -46,12 +46,16 @@ class ContinuousReader:
         self._read_independent([section for section in sections if section.keyword == "INDEP"])
         for section in (section for section in sections if section.keyword == "BLOCKS"):
             for group, body in self._blocks(section):
-                read = self._read_normal if law_of(section) == "MVNORMAL" else self._read_linear
+                read = (
+                    self._read_normal
+                    if distribution_of(section) == "MVNORMAL"
+                    else self._read_linear
+                )
                 read(section, group, body)
         for groups in self._sharing_variables():
-            self._add_factor(groups)
+            self._add_block(groups)
 
-    def _law(self, line: int, name: str, first: str, second: str) -> Distribution:
+    def _distribution(self, line: int, name: str, first: str, second: str) -> Distribution:
         distribution = Distribution(
             name, self.source.number(line, first), self.source.number(line, second)
         )
@@ -75,20 +79,20 @@ class ContinuousReader:
                 listed.setdefault(fields[0], []).append((line, fields[1], fields[-1]))
             for name, lines in listed.items():
                 if name in self.declared.index or (
-                    len(lines) > 1 and law_of(section) != "DISCRETE"
+                    len(lines) > 1 and distribution_of(section) != "DISCRETE"
                 ):
                     raise self.source.error(lines[-1][0], f"{quote(name)} is declared twice")
                 line, *parameters = lines[0]
-                is_discrete = law_of(section) == "DISCRETE"
+                is_discrete = distribution_of(section) == "DISCRETE"
                 distribution = (
                     self._discrete(name, lines)
                     if is_discrete
-                    else self._law(line, law_of(section), *parameters)
+                    else self._distribution(line, distribution_of(section), *parameters)
                 )
                 self.declared.index[name] = self._variable(distribution)
 
     def _discrete(self, name: str, lines: list[tuple[int, str, str]]) -> DiscreteDistribution:
-        checks = self.factors.probabilities
+        checks = self.collector.probabilities
         values = np.array([self.source.number(line, value) for line, value, _ in lines])
         probability = np.array([checks.read(line, chance) for line, _, chance in lines])
         probability /= checks.divisor(lines[0][0], probability.sum(), quote(name))
@@ -103,7 +107,9 @@ class ContinuousReader:
                     raise section.malformed(
                         line, "two names, a number, perhaps a period, and a number"
                     )
-                variable = self._variable(self._law(line, law_of(section), rest[0], rest[-1]))
+                variable = self._variable(
+                    self._distribution(line, distribution_of(section), rest[0], rest[-1])
+                )
                 if not entries:
                     continue
                 what = self.table.describe(entries[0])
@@ -152,7 +158,7 @@ class ContinuousReader:
         if fields[2].upper() not in CONTINUOUS_LAWS:
             hint = suggestion(fields[2], CONTINUOUS_LAWS)
             raise self.source.error(line, f"unknown distribution {quote(fields[2])}{hint}")
-        return self._variable(self._law(line, fields[2].upper(), fields[3], fields[-1]))
+        return self._variable(self._distribution(line, fields[2].upper(), fields[3], fields[-1]))
 
     def _read_normal(self, section: Section, group: _Group, body: list[Record]) -> None:
         starts = (
@@ -167,7 +173,7 @@ class ContinuousReader:
             words = [field for field in rest[1:] if not looks_numeric(field)]
             if len(rest) - len(words) != 2 or len(words) > 1:
                 raise section.malformed(line, "two names, a mean, a variance and an alias")
-            distribution = self._law(
+            distribution = self._distribution(
                 line, "NORMAL", *(field for field in rest if field not in words)
             )
             alias = words[0] if words else f" {line}"
@@ -178,7 +184,7 @@ class ContinuousReader:
             variances.append(distribution.second)
             group.shift |= dict.fromkeys(entries, distribution.first)
 
-        require_room(self.source, group.stated[0][0], 10 * len(members) ** 2)
+        check_value_limit(self.source, group.stated[0][0], 10 * len(members) ** 2)
         covariance = self._covariance(section, body[split:], aliases, np.array(variances))
         deviation = np.sqrt(np.where(np.array(variances) > 0, variances, 1.0))
         values, vectors = np.linalg.eigh(covariance / np.outer(deviation, deviation))
@@ -214,7 +220,7 @@ class ContinuousReader:
         return covariance
 
     def _sharing_variables(self) -> list[list[_Group]]:
-        """Blocks that use the same declared variable are not independent, and become one factor."""
+        """Blocks that use the same declared variable are not independent, and become one block."""
         alone, linked = [], list[tuple[set[int], list[_Group]]]()
         for group in self.groups:
             used = {variable for _, variable in group.loading if variable < len(self.declared)}
@@ -228,7 +234,7 @@ class ContinuousReader:
             )
         return alone + [groups for _, groups in linked]
 
-    def _add_factor(self, groups: list[_Group]) -> None:
+    def _add_block(self, groups: list[_Group]) -> None:
         variables = sorted({variable for group in groups for _, variable in group.loading})
         column = {variable: k for k, variable in enumerate(variables)}
         entries, shifts, loadings, periods = [], [], [], []
@@ -236,7 +242,7 @@ class ContinuousReader:
             own = np.array(sorted({*group.shift, *(entry for entry, _ in group.loading)}), np.int64)
             if not len(own):
                 continue
-            require_room(self.source, group.stated[0][0], len(own) * len(variables))
+            check_value_limit(self.source, group.stated[0][0], len(own) * len(variables))
             loading = np.zeros((len(own), len(variables)))
             for (entry, variable), weight in group.loading.items():
                 loading[np.searchsorted(own, entry), column[variable]] = weight
@@ -245,9 +251,7 @@ class ContinuousReader:
                 group.mode, own, stated, group.stated[0][0]
             )
             periods.append(
-                self.factors.termination(
-                    group.what, group.stated, own, is_certain=not group.loading
-                )
+                self.collector.claim(group.what, group.stated, own, is_certain=not group.loading)
             )
             entries.append(own)
             shifts.append(shift)
@@ -255,6 +259,6 @@ class ContinuousReader:
         if entries:
             distributions = tuple(self.variables[variable] for variable in variables)
             parts = np.concatenate(entries), np.concatenate(shifts), np.vstack(loadings)
-            self.factors.add_linear(
+            self.collector.add_linear(
                 groups[0].stated[0][0], LinearBlock(min(periods), *parts, distributions)
             )

@@ -113,7 +113,7 @@ class EntryTable:
             f"the {what.get(kind, kind.name.lower())} of {' and '.join(names) or 'the objective'}"
         )
 
-    def refuse_doubtful_rhs_name(self) -> None:
+    def refuse_ambiguous_rhs_name(self) -> None:
         """An unknown first name is a right-hand side only if the file has no other name for it."""
         if self._guessed_rhs and len(self._rhs_names) > 1:
             raise self.file.columns.unknown(self.source, *self._guessed_rhs)

@@ -5,14 +5,18 @@ from smpsolve.formats.smps.source import quote, suggestion
 from smpsolve.problem.distributions import CONTINUOUS_LAWS
 
 _MODES = ("REPLACE", "ADD", "MULTIPLY")
-_LAWS = {"INDEP": CONTINUOUS_LAWS, "DISTRIB": CONTINUOUS_LAWS, "BLOCKS": ("MVNORMAL", "LINTR")}
-_EVERY_LAW = ("SUB", *CONTINUOUS_LAWS, *_LAWS["BLOCKS"])
+_DISTRIBUTIONS = {
+    "INDEP": CONTINUOUS_LAWS,
+    "DISTRIB": CONTINUOUS_LAWS,
+    "BLOCKS": ("MVNORMAL", "LINTR"),
+}
+_ALL_DISTRIBUTIONS = ("SUB", *CONTINUOUS_LAWS, *_DISTRIBUTIONS["BLOCKS"])
 
 
-def law_of(section: Section) -> str:
-    allowed = ("DISCRETE", *_LAWS.get(section.keyword, ()))
+def distribution_of(section: Section) -> str:
+    allowed = ("DISCRETE", *_DISTRIBUTIONS.get(section.keyword, ()))
     for word in (word.upper() for word in section.words):
-        if word in _EVERY_LAW and word not in allowed:
+        if word in _ALL_DISTRIBUTIONS and word not in allowed:
             raise section.source.error(section.line, f"{section.keyword} {word} is not supported")
         if word not in (*allowed, *_MODES):
             hint = suggestion(word, (*allowed, *_MODES))

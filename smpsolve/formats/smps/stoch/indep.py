@@ -4,14 +4,14 @@ import numpy as np
 
 from smpsolve.base.arrays import members
 from smpsolve.formats.smps.records import Section
-from smpsolve.formats.smps.stoch.factors import Factors
 from smpsolve.formats.smps.stoch.headers import mode_of
+from smpsolve.formats.smps.stoch.independent import BlockCollector
 
 _EXPECTED = "two names, a value, perhaps a period, and a probability"
 
 
-def read_indep(sections: list[Section], factors: Factors) -> None:
-    table = factors.table
+def read_indep(sections: list[Section], collector: BlockCollector) -> None:
+    table = collector.table
     # A fixed bound names two entries, which vary together.
     variables: dict[tuple[int, ...], int] = {}
     variable, probability, values = [], [], []
@@ -25,7 +25,7 @@ def read_indep(sections: list[Section], factors: Factors) -> None:
                 raise section.malformed(line, _EXPECTED)
             if entries:
                 variable.append(variables.setdefault(tuple(entries), len(variables)))
-                probability.append(factors.probabilities.read(line, rest[-1]))
+                probability.append(collector.probabilities.read(line, rest[-1]))
                 stated.append((line, rest[1] if len(rest) == 3 else None))
                 value = table.value(line, entries[0], rest[0])
                 listed += [(line, entries[0], value), (line, entries[-1], value)]
@@ -37,7 +37,7 @@ def read_indep(sections: list[Section], factors: Factors) -> None:
 
     all_values, all_probabilities = np.concatenate(values), np.array(probability)
     for key, own in zip(variables, members(np.array(variable), len(variables)), strict=True):
-        factors.add(
+        collector.add(
             table.describe(key[0]),
             [stated[k] for k in own],
             np.array(key),

@@ -9,7 +9,7 @@ from smpsolve.formats.smps.records import Section
 from smpsolve.formats.smps.source import quote
 from smpsolve.formats.smps.stoch.entries import EntryTable
 from smpsolve.formats.smps.stoch.inheritance import arrange, inherit, unquoted
-from smpsolve.formats.smps.stoch.outcomes import Outcomes, read_outcomes, require_room
+from smpsolve.formats.smps.stoch.outcomes import Outcomes, check_value_limit, read_outcomes
 from smpsolve.formats.smps.stoch.probabilities import Probabilities
 from smpsolve.problem.randomness import ExplicitNodes, ExplicitTree
 
@@ -26,14 +26,14 @@ def read_nodes(
     if not outcomes.openers:
         return None
     # Node 0 stands for ROOT as a parent and for the core as a source.
-    parent, copied, probability, depth = _read_links(sections[0], outcomes, table, checks)
+    parent, copied, probability, depth = _read_node_lines(sections[0], outcomes, table, checks)
     lines = np.array([outcomes.openers[0][0]] + [line for line, _ in outcomes.openers])
     periods, source = len(table.periods), table.source
     # The first period's node is either listed, as the only child of ROOT, or is ROOT itself.
     root_is_listed = (parent[1:] == 0).sum() == 1 and depth.max() >= periods
     period = depth - root_is_listed
     _check_shape(table, lines, parent, copied, period)
-    probability = _check_families(lines, parent, probability, checks)
+    probability = _checked_probabilities(lines, parent, probability, checks)
 
     entry_period, core_values = np.array(table.period, np.int64), table.core_values()
     node = outcomes.outcome + 1
@@ -50,7 +50,7 @@ def read_nodes(
         strict=True,
     ):
         size += len(nodes) * len(own)
-        require_room(source, lines[0], size)
+        check_value_limit(source, lines[0], size)
         number[nodes] = np.arange(len(nodes))
         stated = np.full((len(nodes) + 1, len(own)), np.nan)
         stated[0] = core_values[own]
@@ -62,7 +62,7 @@ def read_nodes(
     return arrange(levels, (fields[1] for _, fields in outcomes.openers))
 
 
-def _read_links(
+def _read_node_lines(
     section: Section, outcomes: Outcomes, table: EntryTable, checks: Probabilities
 ) -> tuple[Indices, Indices, Floats, Indices]:
     source, names = table.source, Names("node")
@@ -103,13 +103,13 @@ def _check_shape(
             raise table.source.error(lines[at_fault.argmax()], cause)
 
 
-def _check_families(
+def _checked_probabilities(
     lines: Indices, parent: Indices, probability: Floats, checks: Probabilities
 ) -> Floats:
     totals = np.bincount(parent[1:], probability[1:])
     divisor = np.ones_like(totals)
-    for family, child in zip(*np.unique(parent[1:], return_index=True), strict=True):
-        if probability[family] > 0:
+    for node, child in zip(*np.unique(parent[1:], return_index=True), strict=True):
+        if probability[node] > 0:
             what = "this node and its siblings"
-            divisor[family] = checks.divisor(lines[child + 1], totals[family], what)
+            divisor[node] = checks.divisor(lines[child + 1], totals[node], what)
     return np.concatenate([[1.0], probability[1:] / divisor[parent[1:]]])

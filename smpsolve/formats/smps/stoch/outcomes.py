@@ -59,7 +59,7 @@ class _SectionReader:
             if section.fields(text):
                 raise section.malformed(line, f"a line that starts with {code} first")
         for opener, stop in pairwise(ends):
-            if not self._read_whole(opener + 1, stop):
+            if not self._read_in_bulk(opener + 1, stop):
                 self._read_by_line(opener + 1, stop)
 
         openers += own
@@ -67,7 +67,7 @@ class _SectionReader:
         lines = spread(runs[0::2], runs[1::2])[1]
         return entries, table.in_core_terms(mode, entries, np.array(self.values), lines), lines
 
-    def _read_whole(self, start: int, stop: int) -> bool:
+    def _read_in_bulk(self, start: int, stop: int) -> bool:
         """Read lines that each have two names met before and a plain number, if that is all."""
         names = self.section.source.span(start, stop).split()
         if self.section.fixed or not names or len(names) != 3 * (stop - start):
@@ -119,6 +119,6 @@ def _refuse_contradictions(outcomes: Outcomes, table: EntryTable) -> None:
         raise table.source.error(outcomes.line[again], cause)
 
 
-def require_room(source: Source, line: int, values: int) -> None:
+def check_value_limit(source: Source, line: int, values: int) -> None:
     if values > limits.RANDOM_VALUES:
         raise source.error(line, f"the limit of {limits.RANDOM_VALUES:,} random values is exceeded")

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from smpsolve.formats.smps.source import Source, quote
 
-_WORTH_A_WARNING = 1e-6
-_SIGN_OF_A_CUT = 1e-4
-_TOO_FAR = 0.05
+_WARNING_THRESHOLD = 1e-6
+_TRUNCATION_THRESHOLD = 1e-4
+_ERROR_THRESHOLD = 0.05
 # So that a total which misses 1 by exactly a threshold, in decimal, is not beyond it.
 _ROUNDING = 1e-12
 
@@ -16,7 +16,7 @@ class Probabilities:
     source: Source
     normalize: bool
     #: Whether the file lacks its ENDATA.
-    unfinished: bool
+    lacks_endata: bool
 
     def read(self, line: int, field: str) -> float:
         probability = self.source.number(line, field)
@@ -28,14 +28,14 @@ class Probabilities:
         """Check a distribution's total, and return what its probabilities are to be divided by."""
         miss = abs(total - 1.0) - _ROUNDING
         stated = f"the probabilities of {what} add up to {total:.8g}"
-        if self.unfinished and miss > _SIGN_OF_A_CUT:
+        if self.lacks_endata and miss > _TRUNCATION_THRESHOLD:
             raise self.source.error(line, f"{stated} and there is no ENDATA: the file is cut short")
         if total == 0:
             raise self.source.error(line, stated)
         if self.normalize:
             return total
-        if miss > _TOO_FAR:
+        if miss > _ERROR_THRESHOLD:
             raise self.source.error(line, f"{stated}; correct them, or rescale with --normalize")
-        if miss > _WORTH_A_WARNING:
+        if miss > _WARNING_THRESHOLD:
             self.source.warn(line, "probabilities", f"{stated}, and are used as written")
         return 1.0

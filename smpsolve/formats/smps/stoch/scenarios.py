@@ -1,4 +1,4 @@
-"""SCENARIOS: paths through the tree, each of which leaves an earlier one in some period."""
+"""SCENARIOS: paths through the tree, each of which branch_period an earlier one in some period."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from smpsolve.formats.smps.records import Section
 from smpsolve.formats.smps.source import quote
 from smpsolve.formats.smps.stoch.entries import EntryTable
 from smpsolve.formats.smps.stoch.inheritance import arrange, inherit, unquoted
-from smpsolve.formats.smps.stoch.outcomes import Outcomes, read_outcomes, require_room
+from smpsolve.formats.smps.stoch.outcomes import Outcomes, check_value_limit, read_outcomes
 from smpsolve.formats.smps.stoch.probabilities import Probabilities
 from smpsolve.problem.randomness import ExplicitNodes, ExplicitTree
 
@@ -25,7 +25,7 @@ class _Paths:
     parent: Indices
     probability: Floats
     #: The first period in which a path has a node to itself.
-    leaves: Indices
+    branch_period: Indices
 
 
 def read_scenarios(
@@ -36,7 +36,7 @@ def read_scenarios(
         return None
     paths = _read_paths(sections[0], outcomes, table, checks)
     periods, source, line = len(table.periods), table.source, outcomes.openers[0][0]
-    if (periods - paths.leaves).sum() > limits.LISTED_NODES:
+    if (periods - paths.branch_period).sum() > limits.LISTED_NODES:
         raise source.error(line, f"the limit of {limits.LISTED_NODES:,} nodes is exceeded")
 
     entry_period, core_values = np.array(table.period, np.int64), table.core_values()
@@ -46,16 +46,18 @@ def read_scenarios(
     node_above, size = np.zeros_like(paths.parent), 0
     weight_above: Floats = np.ones(1)
     for t, (own, listed) in enumerate(zip(entries, listings, strict=True)):
-        owners = np.flatnonzero((paths.leaves <= t) & (t > 0) | (np.arange(len(paths.parent)) == 0))
+        owners = np.flatnonzero(
+            (paths.branch_period <= t) & (t > 0) | (np.arange(len(paths.parent)) == 0)
+        )
         node = np.searchsorted(owners, _nearest_owner(paths, owners))
         size += len(owners) * len(own)
-        require_room(source, line, size)
+        check_value_limit(source, line, size)
 
         path, slot = outcomes.outcome[listed] + 1, np.searchsorted(own, outcomes.entry[listed])
         stated = np.full((len(owners), len(own)), np.nan)
         stated[0] = core_values[own]
         # Assigned last to first, so that of two that disagree the later is found at fault.
-        counts = np.flatnonzero(paths.leaves[path] <= t)[::-1]
+        counts = np.flatnonzero(paths.branch_period[path] <= t)[::-1]
         stated[node[path[counts]], slot[counts]] = outcomes.value[listed[counts]]
         values = inherit(stated, node[paths.parent[owners]])
         for k in listed[values[node[path], slot] != outcomes.value[listed]][:1]:
@@ -77,7 +79,7 @@ def _read_paths(
     section: Section, outcomes: Outcomes, table: EntryTable, checks: Probabilities
 ) -> _Paths:
     source, names = table.source, Names("parent scenario")
-    parent, probability, leaves = [0], [0.0], [0]
+    parent, probability, branch_period = [0], [0.0], [0]
     for line, fields in outcomes.openers:
         if len(fields) not in (4, 5, 6):
             raise section.malformed(line, "SC, a scenario, its parent, a probability and a period")
@@ -87,12 +89,12 @@ def _read_paths(
         is_root = parent_name.upper() == "ROOT" and fields[2] not in names.index
         parent.append(0 if is_root else names.require(source, line, parent_name) + 1)
         probability.append(checks.read(line, fields[3]))
-        leaves.append(_stated_period(table, line, fields[4:]))
+        branch_period.append(_stated_period(table, line, fields[4:]))
         names.index[name] = len(names)
     divisor = checks.divisor(outcomes.openers[0][0], sum(probability), "the scenarios")
-    paths = _Paths(np.array(parent), np.array(probability) / divisor, np.array(leaves))
-    if (unstated := paths.leaves == _UNSTATED).any():
-        paths.leaves[unstated] = _first_differences(paths.parent, outcomes, table)[unstated]
+    paths = _Paths(np.array(parent), np.array(probability) / divisor, np.array(branch_period))
+    if (unstated := paths.branch_period == _UNSTATED).any():
+        paths.branch_period[unstated] = _first_differences(paths.parent, outcomes, table)[unstated]
     return paths
 
 
@@ -115,7 +117,7 @@ def _first_differences(parent: Indices, outcomes: Outcomes, table: EntryTable) -
     for t, (own, listed) in enumerate(zip(members(entry_period, periods), listings, strict=True)):
         if not len(listed):
             continue
-        require_room(table.source, outcomes.openers[0][0], len(parent) * len(own))
+        check_value_limit(table.source, outcomes.openers[0][0], len(parent) * len(own))
         path, slot = outcomes.outcome[listed] + 1, np.searchsorted(own, outcomes.entry[listed])
         stated = np.full((len(parent), len(own)), np.nan)
         stated[0], stated[path, slot] = core_values[own], outcomes.value[listed]

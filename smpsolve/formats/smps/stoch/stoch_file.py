@@ -7,9 +7,9 @@ from smpsolve.formats.smps.stoch.blocks import read_blocks
 from smpsolve.formats.smps.stoch.chances import ChanceReader
 from smpsolve.formats.smps.stoch.continuous import ContinuousReader
 from smpsolve.formats.smps.stoch.entries import EntryTable
-from smpsolve.formats.smps.stoch.factors import Factors
-from smpsolve.formats.smps.stoch.headers import law_of
+from smpsolve.formats.smps.stoch.headers import distribution_of
 from smpsolve.formats.smps.stoch.indep import read_indep
+from smpsolve.formats.smps.stoch.independent import BlockCollector
 from smpsolve.formats.smps.stoch.nodes import read_nodes
 from smpsolve.formats.smps.stoch.penalties import read_penalties
 from smpsolve.formats.smps.stoch.probabilities import Probabilities
@@ -17,8 +17,8 @@ from smpsolve.formats.smps.stoch.scenarios import read_scenarios
 from smpsolve.problem.problem import Periods, Problem
 from smpsolve.problem.randomness import ExplicitTree, IndependentBlocks
 
-_TREES = {"INDEP": "factors", "BLOCKS": "factors", "SCENARIOS": "scenarios", "NODES": "nodes"}
-_TREES["DISTRIB"] = "factors"
+_TREES = {"INDEP": "blocks", "BLOCKS": "blocks", "SCENARIOS": "scenarios", "NODES": "nodes"}
+_TREES["DISTRIB"] = "blocks"
 _GRAMMAR = Grammar(
     "stoch",
     bare=("SIMPLE", "ROBUST", "PLINQUAD", "CHANCE", "ICC", "ENDATA"),
@@ -38,11 +38,11 @@ def _read(sections: list[Section], core: CoreFile, periods: Periods, normalize: 
         return [section for section in sections if section.keyword in keywords]
 
     source = sections[0].source
-    _check_outline(sections)
+    _check_section_order(sections)
     chances = ChanceReader(named("CHANCE", "ICC"), core)
     deferred, periods = chances.deferred_rows(periods), chances.periods(periods)
     table = EntryTable(source, core, periods)
-    checks = Probabilities(source, normalize, unfinished=not named("ENDATA"))
+    checks = Probabilities(source, normalize, lacks_endata=not named("ENDATA"))
 
     randomness: IndependentBlocks | ExplicitTree | None
     if named("SCENARIOS"):
@@ -50,12 +50,12 @@ def _read(sections: list[Section], core: CoreFile, periods: Periods, normalize: 
     elif named("NODES"):
         randomness = read_nodes(named("NODES"), table, checks)
     else:
-        randomness = _read_factors(
-            named("INDEP", "BLOCKS", "DISTRIB"), Factors(table, checks, deferred)
+        randomness = _read_independent_blocks(
+            named("INDEP", "BLOCKS", "DISTRIB"), BlockCollector(table, checks, deferred)
         )
-    table.refuse_doubtful_rhs_name()
+    table.refuse_ambiguous_rhs_name()
     penalties = read_penalties(named("SIMPLE", "ROBUST", "PLINQUAD"), core)
-    if checks.unfinished and not table.keys and not (penalties or chances.chances):
+    if checks.lacks_endata and not table.keys and not (penalties or chances.chances):
         raise source.error(source.last_line(), "no data and no ENDATA: the file is cut short")
     randomness = randomness or IndependentBlocks(len(periods))
     return Problem(
@@ -63,22 +63,24 @@ def _read(sections: list[Section], core: CoreFile, periods: Periods, normalize: 
     )
 
 
-def _read_factors(sections: list[Section], factors: Factors) -> IndependentBlocks:
+def _read_independent_blocks(
+    sections: list[Section], collector: BlockCollector
+) -> IndependentBlocks:
     def discrete(keyword: str) -> list[Section]:
-        return [s for s in sections if s.keyword == keyword and law_of(s) == "DISCRETE"]
+        return [s for s in sections if s.keyword == keyword and distribution_of(s) == "DISCRETE"]
 
-    read_indep(discrete("INDEP"), factors)
+    read_indep(discrete("INDEP"), collector)
     if discrete("BLOCKS"):
-        read_blocks(discrete("BLOCKS"), factors)
-    ContinuousReader(factors).read(
-        [s for s in sections if s.keyword == "DISTRIB" or law_of(s) != "DISCRETE"]
+        read_blocks(discrete("BLOCKS"), collector)
+    ContinuousReader(collector).read(
+        [s for s in sections if s.keyword == "DISTRIB" or distribution_of(s) != "DISCRETE"]
     )
     return IndependentBlocks(
-        len(factors.table.periods), factors.in_file_order(), tuple(factors.linear)
+        len(collector.table.periods), collector.in_file_order(), tuple(collector.linear)
     )
 
 
-def _check_outline(sections: list[Section]) -> None:
+def _check_section_order(sections: list[Section]) -> None:
     source = sections[0].source
     if sections[0].keyword not in ("STOCH", "NAME"):
         source.warn(sections[0].line, "name", "the STOCH line is missing")
@@ -89,7 +91,7 @@ def _check_outline(sections: list[Section]) -> None:
         if section.keyword in ("STOCH", "NAME", "ENDATA"):
             section.require_empty()
         if section.keyword in _TREES:
-            law_of(section)
+            distribution_of(section)
             first_tree = first_tree or section.keyword
             if _TREES[section.keyword] != _TREES[first_tree]:
                 cause = f"{section.keyword} and {first_tree} cannot be mixed in one file"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from smpsolve.problem.core import Core
 
-_AWKWARD = re.compile(r"[\s'\"\x00-\x1f\x7f-\x9f]|^[$*!]")
+_UNSAFE_CHARACTERS = re.compile(r"[\s'\"\x00-\x1f\x7f-\x9f]|^[$*!]")
 # Words that some position in some section gives a meaning of its own.
 _RESERVED = {"RHS", "RIGHT", "RANGE", "RANGES", "BOUND", "MARKER", "ROOT", "CORFIL", "BDU", "BDL"}
 _RESERVED |= {"UP", "LO", "FX", "BL", "SC", "CP", "MK", "PL", "MI", "RV"}
@@ -31,12 +31,13 @@ def plain_names(names: Iterable[str], taken: set[str]) -> list[str]:
     keep = []
     for name in names:
         keep.append(
-            bool(name) and not (_AWKWARD.search(name) or name.upper() in _RESERVED or name in taken)
+            bool(name)
+            and not (_UNSAFE_CHARACTERS.search(name) or name.upper() in _RESERVED or name in taken)
         )
         if keep[-1]:
             taken.add(name)
     for k in (k for k, kept in enumerate(keep) if not kept):
-        stem = name = _AWKWARD.sub("_", names[k]) or "_"
+        stem = name = _UNSAFE_CHARACTERS.sub("_", names[k]) or "_"
         count = 0
         while name in taken or name.upper() in _RESERVED:
             count += 1
@@ -61,4 +62,6 @@ class NameMap:
         taken: set[str] = set()
         *rows, objective = plain_names([*core.row_names, core.objective_name or "OBJ"], taken)
         columns = plain_names(core.column_names, taken if apart else set())
-        return NameMap(_AWKWARD.sub("_", core.name) or "PROBLEM", objective, rows, columns)
+        return NameMap(
+            _UNSAFE_CHARACTERS.sub("_", core.name) or "PROBLEM", objective, rows, columns
+        )

@@ -20,8 +20,8 @@ class StochText:
         yield f"STOCH         {self.names.problem}\n"
         randomness = self.problem.randomness
         if isinstance(randomness, IndependentBlocks):
-            yield from self._factors(randomness)
-            yield from self._linear_factors(randomness)
+            yield from self._discrete_blocks(randomness)
+            yield from self._linear_blocks(randomness)
         elif _has_exact_totals(randomness):
             yield from self._scenarios(randomness)
         else:
@@ -30,23 +30,23 @@ class StochText:
         yield from self._chances()
         yield "ENDATA\n"
 
-    def _factors(self, distribution: IndependentBlocks) -> Iterator[str]:
+    def _discrete_blocks(self, randomness: IndependentBlocks) -> Iterator[str]:
         section = ""
-        for k, factor in enumerate(distribution.factors, start=1):
-            wanted = "INDEP" if len(factor.entries) == 1 else "BLOCKS"
+        for k, block in enumerate(randomness.factors, start=1):
+            wanted = "INDEP" if len(block.entries) == 1 else "BLOCKS"
             if wanted != section:
                 section = wanted
                 yield f"{section:<14}DISCRETE\n"
-            period = self.periods[factor.period]
-            for probability, values in zip(factor.probability, factor.values, strict=True):
+            period = self.periods[block.period]
+            for probability, values in zip(block.probability, block.values, strict=True):
                 if section == "INDEP":
-                    yield self._entry(factor.entries[0], values[0], period, number(probability))
+                    yield self._entry(block.entries[0], values[0], period, number(probability))
                 else:
                     yield line(f"BLOCK{k}", period, number(probability), code="BL")
-                    yield from self._entries(factor.entries, values)
+                    yield from self._entries(block.entries, values)
 
     def _scenarios(self, tree: ExplicitTree) -> Iterator[str]:
-        """Each scenario leaves the one before it, and lists all its data from there on."""
+        """Each scenario branch_period the one before it, and lists all its data from there on."""
         yield "SCENARIOS     DISCRETE\n"
         entries = members(self.problem.entries.period, len(tree.levels))
         path = [np.arange(len(tree.levels[-1].parent))]
@@ -55,14 +55,16 @@ class StochText:
         path.reverse()
         along = list(zip(tree.levels, path, strict=True))
         probability = np.prod([level.probability[nodes] for level, nodes in along], axis=0)
-        leaves = np.zeros_like(path[0])
+        branch_period = np.zeros_like(path[0])
         for t in reversed(range(len(path))):
-            leaves[run_starts(path[t])] = t
+            branch_period[run_starts(path[t])] = t
         names = plain_names((tree.names[k] for k in tree.levels[-1].name), set())
         for s, name in enumerate(names):
             parent = names[s - 1] if s else "'ROOT'"
-            yield line(name, parent, number(probability[s]), self.periods[leaves[s]], code="SC")
-            for t in range(leaves[s], len(path)):
+            yield line(
+                name, parent, number(probability[s]), self.periods[branch_period[s]], code="SC"
+            )
+            for t in range(branch_period[s], len(path)):
                 yield from self._entries(entries[t], tree.levels[t].values[path[t][s]])
 
     def _nodes(self, tree: ExplicitTree) -> Iterator[str]:
@@ -105,21 +107,21 @@ class StochText:
                     yield line("LEVEL", name, number(chance.level), code="JG")
                     yield from map(line, rows)
 
-    def _linear_factors(self, distribution: IndependentBlocks) -> Iterator[str]:
+    def _linear_blocks(self, randomness: IndependentBlocks) -> Iterator[str]:
         """Each as a LINTR block, after a DISTRIB section for its discrete components."""
-        for k, factor in enumerate(distribution.linear, start=1):
-            names = [f"U{k}_{j}" for j in range(1, len(factor.distributions) + 1)]
-            for name, marginal in zip(names, factor.distributions, strict=True):
+        for k, block in enumerate(randomness.linear, start=1):
+            names = [f"U{k}_{j}" for j in range(1, len(block.distributions) + 1)]
+            for name, marginal in zip(names, block.distributions, strict=True):
                 if isinstance(marginal, DiscreteDistribution):
                     yield "DISTRIB       DISCRETE\n"
                     pairs = zip(marginal.values, marginal.probability, strict=True)
                     yield from (line(name, "", number(value), "", number(p)) for value, p in pairs)
             yield "BLOCKS        LINTR\n" + line(
-                f"LINEAR{k}", self.periods[factor.period], code="BL"
+                f"LINEAR{k}", self.periods[block.period], code="BL"
             )
-            yield from self._entries(factor.entries, factor.shift)
+            yield from self._entries(block.entries, block.shift)
             for name, marginal, column in zip(
-                names, factor.distributions, factor.loading.T, strict=True
+                names, block.distributions, block.loading.T, strict=True
             ):
                 stated = (
                     ()
@@ -127,7 +129,7 @@ class StochText:
                     else (marginal.name, number(marginal.first), "", number(marginal.second))
                 )
                 yield line(name, *stated, code="RV")
-                yield from self._entries(factor.entries[column != 0], column[column != 0])
+                yield from self._entries(block.entries[column != 0], column[column != 0])
 
     def _entries(self, entries: Indices, values: Floats) -> Iterator[str]:
         return map(self._entry, entries.tolist(), values.tolist())

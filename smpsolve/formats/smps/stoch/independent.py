@@ -1,4 +1,4 @@
-"""What INDEP and BLOCKS have in common: each gives independent factors."""
+"""What INDEP and BLOCKS have in common: each gives independent blocks."""
 
 import math
 
@@ -14,8 +14,8 @@ from smpsolve.problem.randomness import RandomBlock
 _MOST_LISTED_VALUES = 1_000_000
 
 
-class Factors:
-    """Collects factors, and checks each against the periods and against the others.
+class BlockCollector:
+    """Collects blocks, and checks each against the periods and against the others.
 
     The ``deferred`` rows were moved out of the first period, which the file may still name.
     """
@@ -25,12 +25,12 @@ class Factors:
     ) -> None:
         self._deferred = deferred
         self.table, self.probabilities = table, probabilities
-        self._factors: list[tuple[int, RandomBlock]] = []
+        self._blocks: list[tuple[int, RandomBlock]] = []
         self.linear: list[LinearBlock] = []
         self._owner_line: dict[int, int] = {}
 
     def in_file_order(self) -> tuple[RandomBlock, ...]:
-        return tuple(factor for _, factor in sorted(self._factors, key=lambda pair: pair[0]))
+        return tuple(block for _, block in sorted(self._blocks, key=lambda pair: pair[0]))
 
     def add(
         self,
@@ -40,42 +40,40 @@ class Factors:
         probability: Floats,
         values: Floats,
     ) -> None:
-        """Add a factor; ``stated`` has each outcome's line and the period named on it."""
+        """Add a block; ``stated`` has each outcome's line and the period named on it."""
         line = stated[0][0]
         probability = probability / self.probabilities.divisor(line, probability.sum(), what)
         if not len(entries):
             return
         possible = probability > 0
-        period = self.termination(what, stated, entries, is_certain=possible.sum() == 1)
-        self._factors.append(
+        period = self.claim(what, stated, entries, is_certain=possible.sum() == 1)
+        self._blocks.append(
             (line, RandomBlock(period, entries, probability[possible], values[possible]))
         )
 
-    def add_linear(self, line: int, factor: LinearBlock) -> None:
-        """Add a factor whose entries have been claimed. One with few outcomes has them listed."""
+    def add_linear(self, line: int, block: LinearBlock) -> None:
+        """Add a block whose entries have been claimed. One with few outcomes has them listed."""
         distributions = [
             distribution
-            for distribution in factor.distributions
+            for distribution in block.distributions
             if isinstance(distribution, DiscreteDistribution)
         ]
         sizes = [len(distribution.values) for distribution in distributions]
         if (
-            len(distributions) < len(factor.distributions)
-            or math.prod(sizes) * len(factor.entries) > _MOST_LISTED_VALUES
+            len(distributions) < len(block.distributions)
+            or math.prod(sizes) * len(block.entries) > _MOST_LISTED_VALUES
             or len(distributions) > 30
         ):
-            self.linear.append(factor)
+            self.linear.append(block)
             return
         u, probability = np.ones((math.prod(sizes), len(distributions))), np.ones(math.prod(sizes))
         for k, outcome in enumerate(np.indices(sizes).reshape(len(distributions), len(u))):
             u[:, k] = distributions[k].values[outcome]
             probability *= distributions[k].probability[outcome]
-        values = factor.shift + u @ factor.loading.T
-        self._factors.append(
-            (line, RandomBlock(factor.period, factor.entries, probability, values))
-        )
+        values = block.shift + u @ block.loading.T
+        self._blocks.append((line, RandomBlock(block.period, block.entries, probability, values)))
 
-    def termination(
+    def claim(
         self, what: str, stated: list[tuple[int, str | None]], entries: Indices, is_certain: bool
     ) -> int:
         """Reserve entries for one distribution, and return the period in which it becomes known."""
@@ -84,7 +82,7 @@ class Factors:
             if self._owner_line.setdefault(entry, line) != line:
                 cause = f"{self.table.describe(entry)} is already random"
                 raise source.error(line, f"{cause}, on line {self._owner_line[entry] + 1}")
-        period = self._reveal(what, stated, entries)
+        period = self._period_known(what, stated, entries)
         if period == 0 and np.isin(self.table.arrays().row[entries], self._deferred).all():
             return 1
         if period == 0 and not is_certain:
@@ -93,8 +91,10 @@ class Factors:
             )
         return period
 
-    def _reveal(self, what: str, stated: list[tuple[int, str | None]], entries: Indices) -> int:
-        """The period in which a factor becomes known."""
+    def _period_known(
+        self, what: str, stated: list[tuple[int, str | None]], entries: Indices
+    ) -> int:
+        """The period in which a block becomes known."""
         table, source = self.table, self.table.source
         earliest = min(entries.tolist(), key=table.period.__getitem__)
         own = table.period[earliest]
