@@ -1,11 +1,12 @@
 """EV, EEV, WS, EVPI and VSS for a problem that is sampled, each with its interval."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from smpsolve.analysis.distribution import summary_statistics
+from smpsolve.analysis.evpi_vss import EEV_SUBJECT, EV_SUBJECT, WS_SUBJECT, compute_measures
 from smpsolve.analysis.risk import risk_figures
 from smpsolve.base.arrays import Floats
 from smpsolve.decomposition.cuts.errors import PossiblyUnbounded, SubproblemError
@@ -22,53 +23,73 @@ from smpsolve.transform.wait_and_see import wait_and_see
 
 
 def estimate_measures(
-    run: Run, problem: Problem, found: Estimate, is_optimum: bool
+    run: Run, problem: Problem, estimate: Estimate, is_optimum: bool
 ) -> dict[str, Any]:
-    """The optimum is taken to be the decision's own cost, so EVPI is a little high and VSS low."""
+    """The ``analysis`` of a sampled result.
+
+    The true optimum is unknown, so the simulated cost of the reported decision stands in for it.
+    That makes EVPI a little too high and VSS a little too low.
+    """
     notes: list[str] = []
-    cost = found.evaluated.paths.cost[np.isfinite(found.evaluated.paths.cost)]
     analysis: dict[str, Any] = {"notes": notes}
-    if len(cost):
-        analysis["distribution"] = summary_statistics(problem.sign * cost, np.ones(len(cost))) | {
-            "worst": []
-        }
+    paths = estimate.evaluated.paths
+    if len(cost := paths.cost[np.isfinite(paths.cost)]):
+        statistics = summary_statistics(problem.sign * cost, np.ones(len(cost)))
+        analysis["distribution"] = statistics | {"worst": []}
     if not is_optimum:
         return analysis
 
-    def batches(subject: str, evaluated: Problem, x: Floats) -> Floats | None:
-        try:
-            paths = evaluate_decision(run, evaluated, x, found.samples, Stream.REPORTING).paths
-        except (FirstStageInfeasible, PossiblyUnbounded, SubproblemError, Stopped):
-            notes.append(f"{subject} could not be priced")
-            return None
-        if paths.failed_share:
-            notes.append(
-                f"{subject} is infeasible with an estimated probability of {paths.failed_share:.3g}"
-            )
-        return None if paths.failed_share else paths.batch_means()
+    # Differences are taken batch by batch. Paired batches use the same draws where the two problems
+    # allow it and are independent otherwise, so the intervals are valid in both cases.
+    evaluator = _SampledEvaluator(run, problem, estimate.samples, notes)
+    rp = None if paths.failed_share else paths.batch_means()
+    measures = compute_measures(evaluator, rp, problem.sign)
+    intervals = {
+        key: Interval.of(batch_means)
+        for key, batch_means in measures.items()
+        if isinstance(batch_means, np.ndarray)
+    }
+    means = {key: interval.mean for key, interval in intervals.items()}
+    half_widths = {key: interval.half_width for key, interval in intervals.items()}
+    return analysis | measures | means | {"half_widths": half_widths}
 
-    ev = eev = None
-    try:
-        mean = solve_sample(run.subsolve(gap=1e-6), at_the_mean(problem))
-        ev, eev = mean.bound, batches("the mean-value decision", problem, mean.x)
-    except (SampleNotSolved, Stopped):
-        notes.append("the mean-value problem has no optimum")
-    foreseen = wait_and_see(replace(problem, randomness=as_independent(problem)))
-    ws = batches("with the future known, the problem", foreseen, np.zeros(0))
-    own = None if found.evaluated.paths.failed_share else found.evaluated.paths.batch_means()
-    # Batches pair up: they are the same draws where the problems allow, and else independent.
-    series = {
-        "eev": None if eev is None else problem.sign * eev,
-        "ws": None if ws is None else problem.sign * ws,
-        "evpi": None if own is None or ws is None else own - ws,
-        "vss": None if own is None or eev is None else eev - own,
-    }
-    intervals = {key: Interval.of(values) for key, values in series.items() if values is not None}
-    analysis |= {"ev": None if ev is None else problem.sign * ev} | dict.fromkeys(series)
-    analysis |= {key: interval.mean for key, interval in intervals.items()}
-    return analysis | {
-        "half_widths": {key: interval.half_width for key, interval in intervals.items()}
-    }
+
+@dataclass(frozen=True)
+class _SampledEvaluator:
+    """Solves the mean-value problem, simulates EEV and WS, and explains failures in ``notes``."""
+
+    run: Run
+    problem: Problem
+    samples: int
+    notes: list[str]
+
+    def ev(self) -> tuple[float | None, Floats | None]:
+        try:
+            mean = solve_sample(self.run.subsolve(gap=1e-6), at_the_mean(self.problem))
+        except (SampleNotSolved, Stopped):
+            self.notes.append(f"no optimum of {EV_SUBJECT} was found")
+            return None, None
+        return mean.bound, mean.x
+
+    def eev(self, x: Floats) -> Floats | None:
+        return self._batch_means(EEV_SUBJECT, self.problem, x)
+
+    def ws(self) -> Floats | None:
+        independent = replace(self.problem, randomness=as_independent(self.problem))
+        return self._batch_means(WS_SUBJECT, wait_and_see(independent), np.zeros(0))
+
+    def _batch_means(self, subject: str, problem: Problem, x: Floats) -> Floats | None:
+        try:
+            paths = evaluate_decision(self.run, problem, x, self.samples, Stream.REPORTING).paths
+        except (FirstStageInfeasible, PossiblyUnbounded, SubproblemError, Stopped):
+            self.notes.append(f"{subject} could not be evaluated")
+            return None
+        if share := paths.failed_share:
+            self.notes.append(
+                f"{subject} is infeasible with an estimated probability of {share:.3g}"
+            )
+            return None
+        return paths.batch_means()
 
 
 def estimate_risk(run: Run, problem: Problem, averse: Result) -> dict[str, Any] | None:
