@@ -219,9 +219,16 @@ def description_lines(problem: dict[str, Any]) -> list[str]:
             (f"{part} range", f"{low:.3g} to {high:.3g}")
             for part, (low, high) in problem["ranges"].items()
         ),
-        ("auto would use", f"{problem['method']}: {problem['method_reason']}"),
+        _auto_choice(problem["method"], problem["method_reason"]),
     ]
     return [headline(problem), "", *table(rows, "><>>>><"), "", *table(facts, "<<", indent="")]
+
+
+def _auto_choice(method: str, reason: str) -> tuple[str, str]:
+    """The method is "none" if ``solve`` would refuse the problem, and the reason is its refusal."""
+    if method == "none":
+        return "auto would refuse", reason
+    return "auto would use", f"{method}: {reason}"
 
 
 def _exact_count(count: float) -> str:

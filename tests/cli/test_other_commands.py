@@ -45,6 +45,17 @@ def test_info_tells_what_auto_would_pick(cli, arguments, method):
     assert cli("info", "g", "--json").json["method"] == method
 
 
+def test_info_gives_the_refusal_that_solve_would(cli, tmp_path):
+    (tmp_path / "miqp.mps").write_text(
+        "NAME\nROWS\n N OBJ\n G R\nCOLUMNS\n X OBJ 1 R 1\nBOUNDS\n BV B X\nQUADOBJ\n X X 2\nENDATA\n"
+    )
+    refusal = cli("miqp.mps", "--json").json["error"]["message"]
+    info = cli("info", "miqp.mps", "--json").json
+    assert (info["method"], info["method_reason"]) == ("none", refusal)
+    assert cli("info", "miqp.mps").out.splitlines()[-1] == f"auto would refuse  {refusal}"
+    assert "auto would use  extensive: " in cli("info", DATA / "farmer.cor").out
+
+
 @pytest.mark.parametrize("out", ["whole.mps", "clean"])
 @pytest.mark.parametrize("name", ["aircraft", "portfolio"])
 def test_convert_keeps_the_optimum(cli, name, out):
