@@ -40,7 +40,8 @@ __all__ = [
     "write",
 ]
 
-# Loaded on first use, so that the command can configure NumPy's threads before importing it.
+# The module that defines each public name. It is imported on first use, so that the command can set
+# the number of BLAS threads before NumPy is loaded.
 _HOMES = {
     "Decisions": "results.solution",
     "InputError": "base.errors",

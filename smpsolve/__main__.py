@@ -11,7 +11,7 @@ def main() -> None:
     if "--mpi" in sys.argv and sys.platform != "win32":
         # A rank that died before MPI had started would leave the others waiting for it.
         signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGINT, signal.SIGTERM))
-    # Work is shared among our own threads. BLAS's would take time to start, then be in the way.
+    # The solver runs its own threads. BLAS threads would slow start-up and compete for the cores.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     _keep_freed_memory()
     gc.disable()  # importing makes many objects and no garbage
@@ -25,7 +25,7 @@ def main() -> None:
 
 
 def _keep_freed_memory() -> None:
-    """Stop glibc handing each temporary array back to the system, only to fault it in again."""
+    """Make glibc keep freed memory, so that temporary arrays do not cause page faults each time."""
     if sys.platform == "linux":
         import ctypes
 

@@ -91,7 +91,10 @@ def solve_monitored(
     ranks: Ranks | None = None,
     checkpoint: Path | None = None,
 ) -> Result:
-    """Solve, or with a ``decision`` solve all but the first-stage columns that it gives."""
+    """Solve a problem, and report progress to ``monitor``.
+
+    If ``decision`` is given, the first-stage columns that it names are fixed at its values.
+    """
     with running(ExactDriver(), options, monitor, started, ranks) as run:
         has_ranks = run.workers.ranks.idle > 1
         planned = plan(problem, options, decision, checkpoint is not None, has_ranks)
@@ -117,6 +120,7 @@ def _warn_of_missing_columns(run: Run, problem: Problem, decision: dict[str, flo
 
 
 def _exact_result(run: Run, planned: Plan) -> Result:
+    """Solve the whole tree, then add the risk figures and the analysis that were asked for."""
     prepared, problem, options = planned.prepared, planned.stated, run.options
     if planned.split:
         result = solve_separable(run, planned.split, planned.attempts)
@@ -138,6 +142,7 @@ def _exact_result(run: Run, planned: Plan) -> Result:
 
 
 def _sampled_result(run: Run, planned: Plan) -> Result:
+    """Solve by sampling, then add the risk figures or the analysis that was asked for."""
     from smpsolve.analysis.sampled_evpi_vss import estimate_measures, estimate_risk
 
     result, estimate = solve_by_sampling(run, planned.prepared, planned.attempts[0])
@@ -154,6 +159,8 @@ def _sampled_result(run: Run, planned: Plan) -> Result:
 
 
 class _CallbackMonitor(Monitor):
+    """Passes each iteration to the user's callback, and interrupts the solve if it returns True."""
+
     def __init__(self, callback: Callable[[Iteration], object]) -> None:
         super().__init__()
         self.callback = callback

@@ -1,1 +1,1 @@
-"""Questions that take several solves: the worth of information, of a decision, of a file."""
+"""Analyses built on the solver: EVPI and VSS, risk, and checks of given decisions and files."""

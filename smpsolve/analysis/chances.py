@@ -10,6 +10,7 @@ from smpsolve.results.result import Result
 
 
 def describe_chances(problem: Problem, result: Result) -> list[dict[str, Any]] | None:
+    """The result's ``chances`` list, or None if there are no chance constraints or no decision."""
     if problem.chances and result.solution:
         values = achieved(problem, result.solution.program, result.solution.on_tree)
     elif problem.thresholds and result.first_stage is not None:

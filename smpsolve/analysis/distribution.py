@@ -1,4 +1,4 @@
-"""The objective scenario by scenario."""
+"""The distribution of the objective over the scenarios of a solution."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -33,6 +33,8 @@ def scenario_costs(solution: Solution, workers: Workers) -> ScenarioCosts:
     costs = ScenarioCosts(np.empty(scenarios), np.empty(scenarios))
 
     class PathCostVisitor:
+        """Adds each node's cost to its parent's total, and stores the totals at the leaves."""
+
         def enter(self, block: NodeValues, above: Floats | None) -> Floats:
             nodes = block.nodes
             total = node_costs(program.stages[nodes.stage], nodes, block.memo.received, block.x)
@@ -56,6 +58,7 @@ def quantiles(values: Floats, weights: Floats, levels: tuple[float, ...]) -> Flo
 
 
 def summary_statistics(objective: Floats, weights: Floats) -> dict[str, Any]:
+    """The weighted mean, standard deviation and quantiles, under the result's keys."""
     share = weights / weights.sum()
     mean = float(share @ objective)
     levels = quantiles(objective, share, LEVELS).tolist()
@@ -67,7 +70,10 @@ def summary_statistics(objective: Floats, weights: Floats) -> dict[str, Any]:
 
 
 def summarise(solution: Solution, costs: ScenarioCosts) -> dict[str, Any]:
-    """In the user's sense, with the probabilities scaled to add up to 1."""
+    """The result's ``distribution``: summary statistics and the worst scenarios.
+
+    Values are in the user's sense, and the statistics use probabilities scaled to add up to 1.
+    """
     objective = solution.problem.sign * costs.cost
     worst = np.argsort(-costs.cost, kind="stable")[:_WORST_LISTED].tolist()
     cases = [name_scenario(solution, costs, k) | {"objective": float(objective[k])} for k in worst]
@@ -75,6 +81,7 @@ def summarise(solution: Solution, costs: ScenarioCosts) -> dict[str, Any]:
 
 
 def name_scenario(solution: Solution, costs: ScenarioCosts, number: int) -> dict[str, Any]:
+    """The name, leaf node and probability by which a result identifies a scenario."""
     problem = solution.problem
     return {
         "scenario": problem.randomness.node_name(problem.stages - 1, number),

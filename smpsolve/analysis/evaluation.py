@@ -1,4 +1,4 @@
-"""Price a given first-stage decision, or find the scenarios in which it fails."""
+"""Find the expected cost of a given first-stage decision, or the scenarios in which it fails."""
 
 from dataclasses import replace
 from typing import Any
@@ -21,7 +21,11 @@ _VIOLATION_TOLERANCE = 1e-7
 def evaluate(
     run: Run, prepared: Prepared, x: Floats, attempts: list[Attempt] | None = None
 ) -> Result:
-    """The best that the later stages can make of x."""
+    """Fix the first stage at ``x``, and optimise the later stages.
+
+    A decision read from a file has been rounded. If it fails as written, it is tried again with
+    each value free to move by that rounding.
+    """
     result = solve_exactly(run, prepared.with_first_stage_fixed(x), attempts)
     if result.status not in (Status.INFEASIBLE, Status.FAILED, Status.INACCURATE):
         return result
@@ -35,7 +39,11 @@ def evaluate(
 
 
 def _failing_scenarios(run: Run, fixed: Prepared) -> dict[str, Any]:
-    """Those along which the policy that misses the rows by least, on average, still misses them."""
+    """The scenarios in which the fixed decision is infeasible, as keys for the ``diagnosis``.
+
+    The phase-1 problem minimises the expected violation of the rows. A scenario counts as
+    infeasible if that problem's solution still violates a row along its path.
+    """
     if fixed.problem.chances or fixed.problem.has_joint_threshold:
         return {}
     relaxed = fixed.changed_to(elastic(fixed.program).program)

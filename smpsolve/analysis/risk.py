@@ -1,4 +1,4 @@
-"""A risk-averse result in the terms of the user's own problem."""
+"""Report the expectation, VaR and CVaR of a risk-averse solution."""
 
 from dataclasses import replace
 from typing import Any
@@ -19,7 +19,10 @@ from smpsolve.transform.reformulation import Reformulation
 
 
 def with_risk_figures(run: Run, problem: Problem, averse: Result) -> Result:
-    """``averse`` solves ``problem`` with CVaR added. Its duals would mean nothing here."""
+    """Restate ``averse``, the result of ``problem`` with CVaR added, in terms of ``problem``.
+
+    The duals are dropped, because they belong to the problem with CVaR.
+    """
     if not averse.solution:
         return averse
     program = stage_program(problem)
@@ -36,7 +39,7 @@ def with_risk_figures(run: Run, problem: Problem, averse: Result) -> Result:
 def risk_figures(
     options: Options, sign: float, expectation: float, costs: Floats, weights: Floats
 ) -> dict[str, Any]:
-    """From costs as a minimisation, to the user's sense."""
+    """The result's ``risk`` object, in the user's sense, from costs given as a minimisation."""
     assert options.cvar is not None
     var = float(quantiles(costs, weights, (options.cvar,))[0])
     cvar = var + float(np.average((costs - var).clip(0), weights=weights)) / (1 - options.cvar)

@@ -1,4 +1,4 @@
-"""EV, EEV, WS, EVPI and VSS for a problem that is sampled, each with its interval."""
+"""Estimates of EV, EEV, WS, EVPI, VSS and the risk figures for a problem solved by sampling."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -93,7 +93,11 @@ class _SampledEvaluator:
 
 
 def estimate_risk(run: Run, problem: Problem, averse: Result) -> dict[str, Any] | None:
-    """Only with two stages does the first decide the costs, whatever the attitude to risk."""
+    """Simulate the expectation, VaR and CVaR of a two-stage risk-averse decision.
+
+    With two stages the first-stage decision alone determines each scenario's cost. With more, the
+    later decisions also depend on the risk measure, so None is returned.
+    """
     if problem.stages > 2 or not (averse.first_stage and averse.estimate):
         return None
     x, samples = problem.first_stage_vector(averse.first_stage), averse.estimate["samples"] or 0

@@ -17,7 +17,11 @@ from smpsolve.transform.preparation import Prepared
 def verify_solution(
     prepared: Prepared, saved: SavedSolution, gap: float, workers: Workers
 ) -> dict[str, Any]:
-    """A document whose status is optimal, locally_optimal, feasible (no duals), or inaccurate."""
+    """The document that ``verify`` prints.
+
+    Its status is inaccurate if any fault is found. Otherwise it is optimal, locally_optimal for a
+    nonconvex problem, or feasible if there are no duals that could prove more.
+    """
     problem, program = prepared.problem, prepared.program
     saved = replace(saved, has_duals=saved.has_duals and not problem.needs_mip_path)
     program = with_hard_rows_only(problem, program) if problem.chances else program

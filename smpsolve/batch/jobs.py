@@ -1,4 +1,4 @@
-"""Which problems a batch is to solve."""
+"""Find the problems of a batch in folders, files and CSV manifests."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -15,21 +15,25 @@ _DEFAULT_TOLERANCE = 1e-6
 
 @dataclass(frozen=True)
 class Job:
+    """One problem of a batch, with the objective that the manifest expects, if any."""
+
     name: str
     path: Path
     time: Path | None = None
     stoch: Path | None = None
     expected: float | None = None
     tolerance: float = _DEFAULT_TOLERANCE
-    #: Its row of the manifest, if it has one.
+    #: The job's row of the manifest, by column. Empty if the job is not from a manifest.
     cells: dict[str, str] = field(default_factory=dict)
 
     def arguments(self) -> list[str]:
+        """The arguments that name this problem to ``smpsolve solve``."""
         named = (("--time", self.time), ("--stoch", self.stoch))
         options = [f"{option}={path.absolute()}" for option, path in named if path]
         return [str(self.path.absolute()), *options]
 
     def matches(self, objective: float | None) -> bool | None:
+        """Whether the objective is the expected one, or None if none is expected."""
         if self.expected is None:
             return None
         allowed = self.tolerance * max(1.0, abs(self.expected))
@@ -39,6 +43,7 @@ class Job:
 def find_jobs(
     targets: Sequence[Path], patterns: Sequence[str], conditions: Sequence[str]
 ) -> list[Job]:
+    """The targets' problems that pass ``--filter`` (patterns) and ``--where`` (conditions)."""
     jobs = [job for target in targets for job in _jobs_of(target)]
     for condition in conditions:
         column, equals, wanted = (part.strip().casefold() for part in condition.partition("="))
@@ -52,7 +57,7 @@ def find_jobs(
     ]
     jobs = [job for job in jobs if any(fnmatchcase(job.name.casefold(), glob) for glob in globs)]
     if not jobs:
-        raise InputError("no problems were found")
+        raise InputError("no problems were found; check the targets, and any --filter or --where")
     return list(_with_distinct_names(jobs))
 
 
@@ -75,7 +80,9 @@ def _read_manifest(path: Path) -> Iterator[Job]:
             for key in ("core", "time", "stoch")
         )
         if core is None:
-            raise sheet.source.error(line, "this row has no core")
+            raise sheet.source.error(
+                line, "this row has no core; name the problem's file in that column"
+            )
         expected = sheet.number(line, row["objective"]) if row.get("objective") else None
         tolerance = (
             sheet.number(line, row["tolerance"]) if row.get("tolerance") else _DEFAULT_TOLERANCE

@@ -13,7 +13,11 @@ _OPENING = b'{"schema": %d, "request": [' % SCHEMA
 
 
 class Journal:
-    """JSON Lines, only ever appended to. Each row has the ``request`` that it answers."""
+    """The ``--resume`` file: JSON Lines, only ever appended to.
+
+    Each row is a result with its ``request``, which is the problem's name and arguments. A row is
+    reused only for an identical request.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -24,7 +28,7 @@ class Journal:
             if line.strip():
                 row = self._parse(number, line)
                 self._rows[as_json(row["request"])] = row
-        # A last line without its end is a row that was being written when the batch was killed.
+        # A last line with no newline was being written when the batch was killed; ``add`` drops it.
         if not _OPENING.startswith(partial_line[: len(_OPENING)]):
             raise self._not_a_journal(len(lines) + 1)
         self._complete_size: int | None = len(stored) - len(partial_line)
@@ -53,5 +57,7 @@ class Journal:
     def _not_a_journal(self, number: int) -> InputError:
         where = Location(str(self.path), number)
         return InputError(
-            "this is not a row of a batch's journal, so the file is left alone", where
+            "this is not a row of a batch's journal, so the file is left alone; "
+            "give --resume another file",
+            where,
         )

@@ -1,4 +1,4 @@
-"""Run jobs as child processes, so that a crash, a hang or a bad file costs only its own row."""
+"""Run jobs as child processes, so that a crash, a hang or a bad file affects only one job."""
 
 import json
 import math
@@ -18,18 +18,22 @@ from smpsolve.runtime.parallel.ranks import Ranks
 from smpsolve.runtime.parallel.subprocess import end_with_parent
 
 COMMAND = [sys.executable, "-P", "-m", "smpsolve", "solve"]
-#: After its time limit a child has this long to report its best policy before it is killed.
+#: After its time limit a child has this long to report its best solution before it is killed.
 GRACE_SECONDS = 10.0
 _POLL_SECONDS = 0.02
 
 
 @dataclass(frozen=True)
 class Limits:
+    """The time and memory allowed for each job."""
+
     seconds: float | None = None
     memory_bytes: int | None = None
 
 
 class _Child:
+    """A running ``smpsolve solve`` process, whose output goes to temporary files."""
+
     def __init__(self, job: Job, options: Sequence[str], limits: Limits) -> None:
         self.job, self.limits, self.started = job, limits, time.monotonic()
         self.stdout, self.stderr = tempfile.TemporaryFile(), tempfile.TemporaryFile()  # noqa: SIM115
@@ -38,7 +42,7 @@ class _Child:
             stdin=subprocess.DEVNULL,
             stdout=self.stdout,
             stderr=self.stderr,
-            # In a session of its own a child is spared Ctrl-C, which only the batch should answer.
+            # A new session keeps Ctrl-C from reaching the child, so that only the batch handles it.
             start_new_session=True,
             preexec_fn=None if sys.platform == "win32" else self._set_limits,
         )
@@ -51,7 +55,7 @@ class _Child:
             resource.setrlimit(resource.RLIMIT_DATA, (self.limits.memory_bytes,) * 2)
 
     def report(self) -> dict[str, Any] | None:
-        """The child's document, once it has ended or has been ended."""
+        """The child's JSON result, or None while it is running. Kills a child that is overdue."""
         allowed = math.inf if self.limits.seconds is None else self.limits.seconds + GRACE_SECONDS
         seconds = time.monotonic() - self.started
         if self.process.poll() is None and seconds <= allowed:
@@ -93,7 +97,10 @@ def run_jobs(
     should_stop: Callable[[], bool | None],
     finish: Callable[[Job, dict[str, Any]], None],
 ) -> None:
-    """``finish`` gets each job with its document, as it ends. No child outlives the call."""
+    """Run the jobs, ``at_once`` at a time, and call ``finish`` with each result as it arrives.
+
+    No child process outlives the call.
+    """
     waiting, running = list(reversed(jobs)), list[_Child]()
     try:
         while (waiting or running) and not should_stop():

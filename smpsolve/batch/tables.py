@@ -1,4 +1,4 @@
-"""A batch's rows as a table for people, and as CSV."""
+"""The results of a batch as progress lines, a summary table and a CSV file."""
 
 import csv
 from collections import Counter

@@ -1,1 +1,1 @@
-"""The command line: one file a command, and no mathematics."""
+"""The command line. Each command has its own module, and the mathematics is elsewhere."""

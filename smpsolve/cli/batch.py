@@ -1,4 +1,4 @@
-"""``smpsolve batch``."""
+"""``smpsolve batch``: solve many problems, and tabulate the results."""
 
 import re
 from contextlib import suppress
@@ -40,14 +40,14 @@ _UNITS = {"K": 2**10, "": 2**20, "M": 2**20, "G": 2**30, "T": 2**40}
     "patterns",
     multiple=True,
     metavar="NAME",
-    help="Only names that contain this, or match this glob.",
+    help="Solve only problems whose names contain this text or match this glob.",
 )
 @click.option(
     "--where",
     "conditions",
     multiple=True,
     metavar="COLUMN=A,B",
-    help="Only such rows of a manifest.",
+    help="Solve only the manifest rows that have one of these values in COLUMN.",
 )
 @click.option(
     "--jobs",
@@ -56,11 +56,22 @@ _UNITS = {"K": 2**10, "": 2**20, "M": 2**20, "G": 2**30, "T": 2**40}
     show_default=True,
     help="Problems to solve at once.",
 )
-@click.option("--memory-limit", metavar="SIZE", help="For each problem, such as 500M or 2G.")
-@click.option("--csv", "csv_path", type=FILE, help="Write the table there.")
-@click.option("--resume", type=FILE, help="Keep finished rows there, and do not solve those again.")
 @click.option(
-    "--json", "wants_json", is_flag=True, help="Print one JSON line a problem, as it ends."
+    "--memory-limit",
+    metavar="SIZE",
+    help="The memory allowed for each problem, such as 500M or 2G.",
+)
+@click.option("--csv", "csv_path", type=FILE, help="Write the table of results to this CSV file.")
+@click.option(
+    "--resume",
+    type=FILE,
+    help="Record finished problems in this file, and skip those already in it.",
+)
+@click.option(
+    "--json",
+    "wants_json",
+    is_flag=True,
+    help="Print one JSON line for each problem as it finishes.",
 )
 @with_options
 @maximize_option
@@ -161,6 +172,6 @@ def _bytes(size: str) -> int:
 
 
 def _check_outputs(outputs: list[Path], targets: tuple[Path, ...], jobs: list[Job]) -> None:
-    # Each child finds its own other files, so any SMPS file may be an input.
+    # Each child process locates the rest of its problem's files, so any SMPS file may be an input.
     named = [path for job in jobs for path in (job.path, job.time, job.stoch) if path]
     check_outputs(outputs, [*targets, *named, *filter(is_problem_file, outputs)])

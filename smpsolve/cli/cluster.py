@@ -1,4 +1,4 @@
-"""``--mpi``: rank 0 runs the command, and the others serve it in silence."""
+"""``--mpi``: rank 0 runs the command, and the other ranks do its work and print nothing."""
 
 import contextvars
 import signal
@@ -16,7 +16,10 @@ def current_ranks() -> Ranks:
 
 
 def on_rank_zero(command: Callable[[], int]) -> int:
-    """The other ranks exit with 0, so that the launcher passes on the command's exit code."""
+    """Start MPI, and run the command on rank 0.
+
+    The other ranks exit with 0, so that the launcher passes on the command's exit code.
+    """
     from smpsolve.runtime.parallel.mpi.channel import Channel
     from smpsolve.runtime.parallel.mpi.follower import Follower
     from smpsolve.runtime.parallel.mpi.leader import Leader
@@ -25,7 +28,8 @@ def on_rank_zero(command: Callable[[], int]) -> int:
     if channel.rank:
         follower = Follower(channel)
         _unblock_signals()
-        import_module("smpsolve.decomposition.cuts.distributed")  # now, while rank 0 is reading
+        # Import now, while rank 0 is reading the problem, so that the solve need not wait for it.
+        import_module("smpsolve.decomposition.cuts.distributed")
         follower.serve()
         return 0
     leader, code = Leader(channel), 1
@@ -39,6 +43,6 @@ def on_rank_zero(command: Callable[[], int]) -> int:
 
 
 def _unblock_signals() -> None:
-    """``main`` has held them back."""
+    """Accept SIGINT and SIGTERM, which ``main`` blocks until MPI has started."""
     if sys.platform != "win32":
         signal.pthread_sigmask(signal.SIG_UNBLOCK, (signal.SIGINT, signal.SIGTERM))

@@ -1,4 +1,4 @@
-"""``smpsolve compile``."""
+"""``smpsolve compile``: build the numerical kernels ahead of the first solve."""
 
 import click
 

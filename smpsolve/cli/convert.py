@@ -1,4 +1,4 @@
-"""``smpsolve convert``."""
+"""``smpsolve convert``: write a problem as its extensive form or as clean SMPS files."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""``smpsolve evaluate``."""
+"""``smpsolve evaluate``: find the expected cost of a given first-stage decision."""
 
 from pathlib import Path
 
@@ -38,7 +38,7 @@ def command(
     ranks: Ranks,
     display: Display,
 ) -> int:
-    """Price a first-stage decision, or name the scenarios in which it is infeasible.
+    """Find the expected cost of a first-stage decision, or the scenarios in which it is infeasible.
 
     \b
     Example:

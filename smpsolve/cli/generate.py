@@ -1,4 +1,4 @@
-"""``smpsolve generate``."""
+"""``smpsolve generate``: write a seeded test problem."""
 
 import re
 from collections.abc import Callable
@@ -33,21 +33,23 @@ _COUNT = click.IntRange(min=1)
 @click.command("generate")
 @click.argument("kind", type=click.Choice(list(_KINDS)))
 @click.argument("out", type=FILE)
-@click.option("--branching", help="Children a node, stage by stage.  [default: 3x3; smooth: 9]")
-@click.option("--rows", type=_COUNT, help="Rows a node.  [random: 10, dense: 6, smooth: 5]")
-@click.option("--columns", type=_COUNT, help="Columns a node.  [random: 50, dense: 8, smooth: 5]")
+@click.option("--branching", help="Children per node in each stage.  [default: 3x3; smooth: 9]")
+@click.option("--rows", type=_COUNT, help="Rows per node.  [random: 10, dense: 6, smooth: 5]")
+@click.option("--columns", type=_COUNT, help="Columns per node.  [random: 50, dense: 8, smooth: 5]")
 @click.option("--density", type=click.FloatRange(0, 1), help="Share of nonzeros.  [random: 0.2]")
 @click.option(
-    "--zero-eigenvalues", type=click.IntRange(min=0), help="In each Hessian.  [random: 0]"
+    "--zero-eigenvalues",
+    type=click.IntRange(min=0),
+    help="Zero eigenvalues in each Hessian.  [random: 0]",
 )
 @click.option("--assets", type=_COUNT, help="Risky assets.  [portfolio: 3]")
 @click.option(
-    "--curved-rows", type=click.IntRange(min=0), help="Nonlinear rows a scenario.  [smooth: 0]"
+    "--curved-rows", type=click.IntRange(min=0), help="Nonlinear rows per scenario.  [smooth: 0]"
 )
 @click.option(
     "--objective",
     type=click.Choice(["quadratic", *CONVEX_TERMS]),
-    help="For dense and portfolio.  [default: quadratic]",
+    help="The objective of a dense or portfolio problem.  [default: quadratic]",
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
 @with_display

@@ -1,4 +1,4 @@
-"""``smpsolve info``."""
+"""``smpsolve info``: describe a problem without solving it."""
 
 import click
 

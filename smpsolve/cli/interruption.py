@@ -8,6 +8,8 @@ from contextlib import contextmanager
 
 @contextmanager
 def graceful_interruption(interrupt: threading.Event) -> Iterator[None]:
+    """Within the block, the first SIGINT or SIGTERM sets ``interrupt`` instead of raising."""
+
     def ask_to_stop(*_: object) -> None:
         if interrupt.is_set():
             raise KeyboardInterrupt

@@ -21,7 +21,7 @@ _CLOSED_PIPE = 141
 
 
 class _Commands(click.Group):
-    """Each command's module is imported only when it is run, and ``solve`` may be left out."""
+    """Imports a command's module only when it is needed, and makes ``solve`` the default."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
@@ -38,7 +38,7 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, message="smpsolve %(version)s")
 def commands() -> None:
-    """Solve stochastic programs in SMPS files. Without a command, solve is meant.
+    """Solve stochastic programs in SMPS files. The default command is solve.
 
     \b
     Examples:
@@ -61,7 +61,7 @@ def run(arguments: list[str] | None = None) -> int:
         code = command()
         sys.stdout.flush()
     except BrokenPipeError:
-        # Python would complain again when it flushes at exit.
+        # Redirect both streams, or Python would report the broken pipe when it flushes at exit.
         for stream in (sys.stdout, sys.stderr):
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
         return _CLOSED_PIPE
@@ -98,7 +98,7 @@ def _reporting_errors(command: Callable[[], int], arguments: list[str]) -> int:
         if os.environ.get("SMPSOLVE_DEBUG"):
             raise
         what = printable(repr(fault))
-        cause = f"internal error{_where(fault)} ({what}); SMPSOLVE_DEBUG=1 shows where"
+        cause = f"internal error{_where(fault)} ({what}); set SMPSOLVE_DEBUG=1 for a traceback"
         status, error = Status.FAILED, InputError(cause)
 
     print(*error_lines(error), sep="\n", file=sys.stderr)
@@ -108,5 +108,5 @@ def _reporting_errors(command: Callable[[], int], arguments: list[str]) -> int:
 
 
 def _where(fault: Exception) -> str:
-    """The rank, if it was not this one."""
+    """The exception's notes, which name the MPI rank if it was raised on another."""
     return "".join(f" {note}" for note in getattr(fault, "__notes__", ()))

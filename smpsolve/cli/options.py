@@ -54,7 +54,7 @@ def _decorated(command: Command, *decorators: Callable[[Any], Any]) -> Command:
 
 
 def with_input(command: Command) -> Command:
-    """Pass the command a ``source``."""
+    """Add the arguments that name a problem, and pass them to the command as ``source``."""
 
     @wraps(command)
     def gather(
@@ -90,16 +90,20 @@ normalize_option = click.option(
 
 
 samples_option = click.option(
-    "--samples", type=click.IntRange(min=1), help="Outcomes a stage in each sample."
+    "--samples", type=click.IntRange(min=1), help="Outcomes per stage in each sample."
 )
 relax_option = click.option("--relax", is_flag=True, help="Drop integrality.")
 seed_option = click.option(
-    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="For sampling."
+    "--seed",
+    type=click.IntRange(min=0),
+    default=0,
+    show_default=True,
+    help="The seed for sampling.",
 )
 
 
 def with_options(command: Command) -> Command:
-    """Pass the command its solver ``options``."""
+    """Add the solver's options, and pass them to the command as ``options``."""
 
     @wraps(command)
     def gather(**given: Any) -> int:
@@ -133,7 +137,10 @@ def with_options(command: Command) -> Command:
         seed_option,
         relax_option,
         click.option(
-            "--cvar", type=float, metavar="ALPHA", help="Weigh the mean of the worst 1 - ALPHA."
+            "--cvar",
+            type=float,
+            metavar="ALPHA",
+            help="Optimise CVaR, the mean of the worst 1 - ALPHA of the outcomes.",
         ),
         click.option(
             "--risk-weight",
@@ -153,13 +160,13 @@ def with_options(command: Command) -> Command:
             type=click.Choice(SQP_HESSIANS),
             default=SQP_HESSIANS[0],
             show_default=True,
-            help="Where sqp gets its curvature.",
+            help="How sqp obtains the Hessian of its QPs.",
         ),
     )
 
 
 def with_ranks(command: Command) -> Command:
-    """Pass the command its ``ranks``, which ``--mpi`` has by now started."""
+    """Add ``--mpi``, and pass the command the ``ranks`` that ``run`` has already started."""
 
     @wraps(command)
     def gather(mpi: bool, **rest: Any) -> int:
@@ -169,7 +176,7 @@ def with_ranks(command: Command) -> Command:
 
 
 def with_display(command: Command) -> Command:
-    """Pass the command a ``display``."""
+    """Add ``--quiet`` and ``--verbose``, and pass the command a ``display``."""
 
     @wraps(command)
     def gather(quiet: bool, verbose: int, **rest: Any) -> int:

@@ -1,4 +1,4 @@
-"""``smpsolve solve``."""
+"""``smpsolve solve``: solve one problem, and write the files that were asked for."""
 
 import time
 from dataclasses import replace
@@ -40,7 +40,7 @@ from smpsolve.runtime.parallel.ranks import Ranks
 )
 @click.option("--log", type=FILE, help="Write the iteration log, as JSON Lines.")
 @click.option("--report", type=FILE, help="Write a self-contained HTML page with plots.")
-@click.option("--checkpoint", type=FILE, help="Save progress there, and resume from it.")
+@click.option("--checkpoint", type=FILE, help="Save progress to this file, and resume from it.")
 @with_ranks
 @with_display
 def command(

@@ -1,4 +1,4 @@
-"""``smpsolve verify``."""
+"""``smpsolve verify``: check a saved solution against its problem."""
 
 from pathlib import Path
 

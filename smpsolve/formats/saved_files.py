@@ -24,6 +24,8 @@ _PARTS = {"values": "value", "duals": "dual", "anchors": "anchor"}
 
 
 class _Entry(NamedTuple):
+    """One number in a saved file. ``part`` is a key of ``_PARTS``. JSON entries have no line."""
+
     line: int | None
     node: int
     part: str
@@ -56,6 +58,11 @@ def read_decision(path: Path, problem: Problem) -> dict[str, float]:
 
 
 def read_solution(path: Path, problem: Problem) -> SavedSolution:
+    """Read a CSV or JSON solution file. Every value must be given, and all duals or none.
+
+    An anchor is the point at which the objective is linearised to compute the bound. Where the file
+    gives none, it is the column's value.
+    """
     objective = None
     if (document := _json_document(path)) is not None:
         source = Source(str(path), "")
@@ -131,7 +138,7 @@ def _json_nodes(source: Source, document: dict[str, Any]) -> Iterator[_Entry]:
         )
     for node in document["nodes"]:
         if not (isinstance(node, dict) and isinstance(node.get("node"), int)):
-            raise source.error(None, "each of the nodes needs its number")
+            raise source.error(None, 'each entry of "nodes" needs a whole number under "node"')
         for part in _PARTS:
             yield from _json_entries(source, node["node"], part, node.get(part) or {})
 

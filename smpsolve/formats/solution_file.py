@@ -1,4 +1,8 @@
-"""Every node's values and duals, streamed to CSV or JSON a block at a time."""
+"""Write every node's values and duals to CSV or JSON, one block of nodes at a time.
+
+An anchor is the point at which the objective is linearised to compute the bound. Anchors are
+written only for blocks in which they differ from the values.
+"""
 
 import csv
 from collections.abc import Callable, Iterator

@@ -1,4 +1,4 @@
-"""Read a CSV file, also after a spreadsheet has been at it, and write cells that stay text."""
+"""Read CSV files, including those saved by a spreadsheet, and write names as safe text cells."""
 
 import csv
 import re
@@ -7,7 +7,7 @@ from pathlib import Path
 
 from smpsolve.formats.smps.source import Source, quote
 
-# A spreadsheet would run a cell that starts with one of these, or drop its apostrophe.
+# A spreadsheet reads a cell that starts with one of these as a formula, or drops its apostrophe.
 _NEEDS_APOSTROPHE = tuple("=+-@'\t\r")
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 20
@@ -17,10 +17,12 @@ _GROUPED = re.compile(
 
 
 def as_cell(name: str) -> str:
+    """The name, with a leading apostrophe if a spreadsheet would otherwise alter or run it."""
     return f"'{name}" if name.startswith(_NEEDS_APOSTROPHE) else name
 
 
 def from_cell(cell: str) -> str:
+    """The inverse of ``as_cell``."""
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_NEEDS_APOSTROPHE) else cell
 
 
@@ -63,7 +65,7 @@ class Sheet:
             decimal = "," if cell.rfind(",") > cell.rfind(".") and cell.count(",") == 1 else "."
             cell = re.sub(rf"[^-+\d{decimal}]", "", cell).replace(",", ".")
         elif self._delimiter == ";" and cell.count(",") == 1 and "." not in cell:
-            cell = cell.replace(",", ".")  # semicolons are there because commas are decimal
+            cell = cell.replace(",", ".")  # locales that separate by semicolons use decimal commas
         if not cell:
             raise self.source.error(line, "a number is missing")
         return self.source.number(line, cell)

@@ -1,1 +1,1 @@
-"""Results for people and for programs: the terminal, JSON, logs and solution files."""
+"""Present results to people: terminal output, the iteration log and the HTML report."""

@@ -1,4 +1,4 @@
-"""The running commentary on standard error: the iteration table, and progress within a pass."""
+"""Progress output on standard error: the iteration table, and a bar during long tasks."""
 
 import os
 import sys
@@ -12,15 +12,16 @@ from smpsolve.results.monitor import Iteration, Monitor
 
 QUIET, NORMAL, VERBOSE = range(3)
 
-# A task must last this long to get a bar on a terminal, or a line elsewhere.
+# Seconds without output before a task gets a progress bar on a terminal, or a line elsewhere.
 _BAR_AFTER = 0.5
 _LINE_AFTER = 10.0
+# After this many iterations, the table gets at most one row a second.
 _ALWAYS_SHOWN = 30
 _LEADING_WIDTH, _CELL_WIDTH = 39, 9
 
 
 class Display(Monitor):
-    """It also keeps every iteration, for the log and the report."""
+    """The monitor that prints to standard error. It keeps the iterations for the log and report."""
 
     def __init__(self, verbosity: int) -> None:
         super().__init__()
@@ -80,6 +81,7 @@ class Display(Monitor):
         return [as_json({k: v for k, v in r.items() if k != "details"}) + "\n" for r in records]
 
     def _show_pending(self) -> None:
+        """Print the latest iteration if not yet shown, with a header if its columns are new."""
         line, self._pending = self._pending, None
         if line is None:
             return

@@ -1,4 +1,4 @@
-"""Follow decisions from stage to stage, for fan charts."""
+"""The data of the fan charts, which show the quantiles of a decision in each stage."""
 
 import re
 from collections import defaultdict
@@ -16,15 +16,17 @@ BANDS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _MOST_NODES = 5000
 _MOST_VALUES = 4_000_000
 
-#: For each stage that a decision appears in, its position there.
+#: For each stage that a decision appears in, the index of its column in that stage.
 _Series = dict[int, int]
 
 
 @dataclass(frozen=True, eq=False)
 class Fan:
+    """The quantiles of one decision over the nodes of each stage in which it appears."""
+
     label: str
     stages: list[int]
-    #: One row a stage, one column for each of BANDS.
+    #: One row for each stage, and one column for each of BANDS.
     levels: Floats
 
 
@@ -44,7 +46,7 @@ def decision_fans(solution: Solution, most: int) -> list[Fan]:
 
 
 def _quantiles_by_column(solution: Solution) -> list[Floats]:
-    """From every node of a small stage, and from a seeded sample of a large one's."""
+    """For each stage, the quantiles of each column. Large stages use a seeded sample."""
     program, random = solution.program, np.random.default_rng(0)
     values: list[list[Floats]] = [[] for _ in program.stages]
     weights: list[list[Floats]] = [[] for _ in program.stages]
@@ -94,7 +96,7 @@ def _series(names: list[list[str]]) -> dict[str, _Series]:
 
 
 def _masks(name: str) -> Iterator[tuple[tuple[int, int], str]]:
-    """The name with each run of digits, and each single digit, starred; keyed by where it is."""
+    """Each way to replace a run of digits, or one digit, by a star: its position and the result."""
     runs = list(re.finditer(r"\d+", name))[:8]
     for k, run in enumerate(runs):
         for rule in ((0, k), (0, k - len(runs))):

@@ -92,7 +92,7 @@ def _solution(solution: Solution) -> Iterator[str]:
     thinned = (
         "" if is_whole else " The tree is large, so only some of each node's children are drawn."
     )
-    yield f"<h2>Scenario tree</h2><p>Likelier nodes are heavier.{thinned}</p>" + _image(
+    yield f"<h2>Scenario tree</h2><p>More probable nodes are drawn larger.{thinned}</p>" + _image(
         drawing, "The tree"
     )
     yield "<h2>Decisions by stage</h2>"

@@ -1,4 +1,4 @@
-"""The report's figures, each as an image that a page can hold."""
+"""The plots of the HTML report, each returned as a data URL."""
 
 import base64
 import io
@@ -59,7 +59,7 @@ def distribution(costs: ScenarioCosts, sign: float) -> str:
 
 
 def tree(shape: Tree) -> tuple[str, bool]:
-    """The figure, and whether it shows every node. A large tree is thinned, level by level."""
+    """The plot, and whether it shows every node. Of a large tree, only some nodes are drawn."""
     figure = Figure(figsize=(9, 4), layout="constrained")
     axes = figure.subplots()
     levels = [shape.root()]
@@ -96,7 +96,7 @@ def tree(shape: Tree) -> tuple[str, bool]:
 
 
 def _some_children(shape: Tree, parents: Nodes) -> Nodes:
-    """The same few of each node's children, spread through its family."""
+    """A few evenly spaced children of each parent, so that a stage's nodes fit in the plot."""
     counts, kept = shape.child_counts(parents), _DRAWN_LEAVES // len(parents)
     if counts.sum() <= _DRAWN_LEAVES:
         return shape.children(parents)
@@ -139,10 +139,14 @@ def _finite(values: list[float]) -> Floats:
 
 
 def _image(figure: Figure) -> str:
-    """A data URL. As an image, an SVG can run no script and clashes with no other's names."""
+    """The figure as a data URL.
+
+    An SVG that is embedded as an image cannot run scripts, and its element ids cannot clash with
+    those of another figure.
+    """
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
     drawing = io.BytesIO()
-    with warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
+    with warnings.catch_warnings(action="ignore"):  # names may use glyphs that the font lacks
         figure.savefig(drawing, format="svg", metadata={"Date": None, "Creator": None})
     return f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"

@@ -1,4 +1,4 @@
-"""A result, and a problem's description, as people read them."""
+"""Results, verifications and problem descriptions as lines of text."""
 
 from typing import Any
 
@@ -10,10 +10,10 @@ _SHOWN = 30
 _SHOWN_DIAGNOSIS_ROWS = 15
 _MEASURES = {
     "ev": "the optimum with every random value at its mean",
-    "eev": "the expected result of that problem's first stage",
-    "ws": "the expected optimum with the future known",
-    "evpi": "what perfect information is worth",
-    "vss": "what the stochastic solution gains over EEV",
+    "eev": "the expected result of the EV problem's first-stage decision",
+    "ws": "the expected optimum if the scenario is known in advance",
+    "evpi": "the expected value of perfect information",
+    "vss": "the value of the stochastic solution: its gain over EEV",
 }
 _BOUND_KINDS: dict[str | None, str] = {
     BoundKind.CERTIFIED: " (proved on the original data)",
@@ -35,6 +35,7 @@ def ranges_line(ranges: dict[str, list[float]]) -> str:
 
 
 def result_facts(result: Result) -> list[tuple[str, str]]:
+    """The labels and values of the summary, for both the terminal and the HTML report."""
     facts = [("status", result.status.value + " (the relaxation)" * result.relaxed)]
     for key, digits in (("objective", 10), ("bound", 10), ("gap", 2)):
         if getattr(result, key) is not None:
@@ -106,7 +107,7 @@ def _analysis_lines(analysis: dict[str, Any]) -> list[str]:
 
 
 def columns_to_show(decision: dict[str, float]) -> dict[str, float]:
-    """A short decision in full; of a long one, the values that are not zero."""
+    """Every column of a short decision, or only the nonzero columns of a long one."""
     rounding = 1e-9 * max(1.0, *map(abs, decision.values()))
     return {name: x for name, x in decision.items() if abs(x) > rounding or len(decision) <= _SHOWN}
 
@@ -147,9 +148,9 @@ def verification_lines(verification: dict[str, Any], everything: bool) -> list[s
 
 
 def diagnosis_lines(diagnosis: dict[str, Any], status: str, everything: bool) -> list[str]:
-    title, last = "these limits conflict, heaviest first", "weight"
+    title, last = "these limits conflict, largest weight first", "weight"
     if status == "unbounded":
-        title, last = "the objective improves without end along this ray", "direction"
+        title, last = "the objective improves without bound along this ray", "direction"
     rows: list[tuple[str, ...]] = [("name", "stage", "node", "scenario", last)] + [
         (
             item["name"],

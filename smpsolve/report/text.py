@@ -9,7 +9,7 @@ _LONGEST_QUOTED_LINE = 200
 
 
 def printable(text: str) -> str:
-    """With control characters spelt out, so that no name can move the cursor or set a colour."""
+    """The text with control characters escaped, so that a name cannot control the terminal."""
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
@@ -34,7 +34,7 @@ def table(rows: Iterable[Sequence[str]], alignment: str, indent: str = "  ") -> 
 
 
 def error_lines(error: InputError) -> list[str]:
-    """As a compiler gives it: the place and the cause, then the line itself."""
+    """An error in a compiler's format: the location and the cause, then the offending line."""
     lines = [printable(f"error: {error}")]
     if error.text:
         quoted = printable(error.text.expandtabs())

@@ -47,7 +47,8 @@ def test_info_tells_what_auto_would_pick(cli, arguments, method):
 
 def test_info_gives_the_refusal_that_solve_would(cli, tmp_path):
     (tmp_path / "miqp.mps").write_text(
-        "NAME\nROWS\n N OBJ\n G R\nCOLUMNS\n X OBJ 1 R 1\nBOUNDS\n BV B X\nQUADOBJ\n X X 2\nENDATA\n"
+        "NAME\nROWS\n N OBJ\n G R\nCOLUMNS\n X OBJ 1 R 1\n"
+        "BOUNDS\n BV B X\nQUADOBJ\n X X 2\nENDATA\n"
     )
     refusal = cli("miqp.mps", "--json").json["error"]["message"]
     info = cli("info", "miqp.mps", "--json").json

@@ -1,1 +1,1 @@
-"""SMPS text to a problem, and back."""
+"""Read and write problems in the SMPS format."""

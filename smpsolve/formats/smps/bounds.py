@@ -22,6 +22,8 @@ _IMPLIED = {
 
 
 class Bounds:
+    """Reads the column bounds, and adds the columns with BV, LI or UI bounds to ``integer``."""
+
     def __init__(self, source: Source, columns: Columns, integer: dict[int, Location]) -> None:
         self.source, self.columns, self.integer = source, columns, integer
         self.set = FirstSet("BOUNDS")
@@ -58,7 +60,9 @@ class Bounds:
         for column, (line, name) in negative.items():
             if self._upper[column] < 0 and column not in self._lower:
                 self._lower[column] = -math.inf
-                message = f"{quote(name)} has a negative upper bound, so its lower is -infinity"
+                message = (
+                    f"{quote(name)} has a negative upper bound, so its lower bound is -infinity"
+                )
                 self.source.warn(line, "negative upper bound", message)
         self._warn_of_default_integer_bounds()
 
@@ -108,6 +112,7 @@ class Bounds:
         return code, names[0] if len(names) == 2 else "", names[-1], value
 
     def _ends_in_needless_value(self, names: list[str]) -> bool:
+        """Whether a line whose code takes no value, such as FR or BV, has one all the same."""
         if len(names) not in (2, 3) or not looks_numeric(names[-1]):
             return False
         return len(names) == 3 or not (

@@ -23,7 +23,7 @@ from smpsolve.problem.terms import OBJECTIVE
 DROPPED = -2
 
 _QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QUADS", "HESSIAN")
-# Lazy constraints and user cuts differ from other rows only in when a search looks at them.
+# Lazy constraints and user cuts differ from other rows only in when a MIP solver adds them.
 _ROWS = ("ROWS", "LAZYCONS", "USERCUTS")
 _GRAMMAR = Grammar(
     "core",
@@ -49,8 +49,9 @@ class CoreFile:
 
     core: Core
     source: Source
-    #: Every name in the ROWS section, and for each its constraint, OBJECTIVE or DROPPED.
+    #: Every name in the ROWS section.
     rows: Names
+    #: For each of those names, the number of its constraint, or OBJECTIVE or DROPPED.
     constraint: list[int]
     columns: Columns
     rhs_set: FirstSet
@@ -68,6 +69,8 @@ def read_core(source: Source) -> CoreFile:
 
 
 class _CoreReader:
+    """Builds a ``CoreFile`` from the sections of a core."""
+
     def __init__(self, source: Source) -> None:
         self.source = source
         self.rows, self.columns = Names("row"), Columns()
@@ -168,7 +171,9 @@ class _CoreReader:
         constraints = iter(range(len(self.row_codes)))
         self.constraint = [DROPPED if code == "N" else next(constraints) for code in self.row_codes]
         if objective is None:
-            self.source.warn(None, "objective", "there is no N row, so no linear cost")
+            self.source.warn(
+                None, "objective", "there is no N row, so the objective has no linear cost"
+            )
             return ""
         self.constraint[objective] = OBJECTIVE
         return list(self.rows.index)[objective]
@@ -203,6 +208,7 @@ class _CoreReader:
                 self.entry_lines.append(line)
 
     def _gather_entries(self) -> tuple[np.ndarray, Triplets, list[int]]:
+        """The cost vector, the matrix, and the line of each matrix entry. Refuses a duplicate."""
         row, column = np.array(self.entry_rows), np.array(self.entry_columns)
         value, lines = np.array(self.entry_values), np.array(self.entry_lines)
         place = column * len(self.rows) + row

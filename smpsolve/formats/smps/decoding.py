@@ -52,7 +52,7 @@ def _chunks(file: BufferedReader) -> Iterator[bytes]:
 
 
 def _gather(chunks: Iterator[bytes], where: Location) -> bytearray:
-    """Collect a file, giving up as soon as it is plainly past a limit."""
+    """Join a file's chunks, and refuse the file as soon as it is seen to exceed a limit."""
     data, lines = bytearray(), 0
     for chunk in chunks:
         ends = max(chunk.count(b"\n"), chunk.count(b"\r"))
@@ -83,7 +83,7 @@ def decode(data: bytes | bytearray, file: str, errors: str = "strict") -> str:
         # Latin-1 accepts any bytes, and keeps names distinct whatever the true code page is.
         text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
         text = _NOT_ASCII.sub(_as_utf8, text)
-    # Windows tools leave marks inside joined files, and padding or Ctrl-Z at the end.
+    # Windows tools leave byte-order marks inside joined files, and padding or Ctrl-Z at the end.
     text = text.replace("\ufeff", "").rstrip("\x00\x1a") if text.strip("\x00") else text
     if len(_CONTROL.findall(text, 0, _SAMPLE)) > 8:
         raise InputError("this is binary data, not an SMPS text file", Location(file))
@@ -96,7 +96,7 @@ def decode(data: bytes | bytearray, file: str, errors: str = "strict") -> str:
 
 
 def _as_utf8(run: re.Match[str]) -> str:
-    """One stray byte must not change the names in a file that is otherwise UTF-8."""
+    """Decode a run of bytes as UTF-8 if possible, so that a stray byte alters no other name."""
     try:
         return run[0].encode("latin-1").decode()
     except UnicodeDecodeError:
@@ -104,6 +104,7 @@ def _as_utf8(run: re.Match[str]) -> str:
 
 
 def _wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32 if a byte-order mark or the pattern of zero bytes shows it, else None."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding

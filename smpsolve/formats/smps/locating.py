@@ -13,6 +13,7 @@ _KINDS = {
     "stoch": (".sto", ".stoc", ".stoch", ".sce"),
     "list": (".smps",),
 }
+# When the user names a stem, the kind of file that identifies the problem best is tried first.
 _STEM_PRIORITY = ("list", "stoch", "core", "time")
 _STANDS_ALONE = (".mps", ".qps")
 _COMPRESSED = (".gz", ".bz2", ".xz")
@@ -23,6 +24,8 @@ _MOST_TRIED = 64
 
 @dataclass(frozen=True)
 class Files:
+    """The paths of a problem's files. A lone MPS file has no time or stoch file."""
+
     core: Path
     time: Path | None = None
     stoch: Path | None = None
@@ -31,7 +34,7 @@ class Files:
         return [path for path in (self.core, self.time, self.stoch) if path]
 
 
-#: Reads some files and says how well they go together: higher is better, and None is not at all.
+#: Scores how well some files go together. Higher is better, and None means that they do not read.
 Fit = Callable[[Files], int | None]
 
 
@@ -83,7 +86,7 @@ def plain_stem(path: Path) -> str:
 
 
 class _Folder:
-    """The candidates beside the file that the user named."""
+    """The files in the folder of the one that the user named, grouped by kind."""
 
     def __init__(self, named: Path, stoch: Path | None) -> None:
         self.named = named
@@ -99,7 +102,7 @@ class _Folder:
         return _without_copies([path for path in self.files[kind] if _stem(path) == stem])
 
     def leading(self, kind: str, path: Path) -> list[Path]:
-        """The files of a kind with the longest stem that begins the stem of ``path``."""
+        """The files of a kind whose stem is the longest prefix of the stem of ``path``."""
         stems = [_stem(other) for other in self.files[kind] if _stem(path).startswith(_stem(other))]
         return self.with_stem(kind, max(stems, key=len)) if stems else []
 
@@ -125,6 +128,7 @@ class _Folder:
         return _at_most_one(fitting, self.named, "stoch")
 
     def complete(self, core: Path | None, time: Path | None, stoch: Path | None, fit: Fit) -> Files:
+        """Fill in a missing core or time file, choosing by ``fit`` if the names allow several."""
         candidates = self._candidates(core, time, stoch)
         if len(candidates) > 1:
             scores = [fit(files) for files in candidates[:_MOST_TRIED]]
@@ -208,7 +212,7 @@ def _at_most_one(paths: list[Path], named: Path, kind: str) -> Path | None:
 
 
 def _complete_stem(path: Path) -> Path:
-    """``path`` if it is a file, or else the most telling file that has it as its stem."""
+    """``path`` if it is a file, or else the file with that stem whose kind has priority."""
     if _exists(path):
         return path
     same = [other for other in _listing(path.parent) if _stem(other) == path.name.lower()]

@@ -1,4 +1,4 @@
-"""Looking up users' names: exactly first, then without case if that is unique."""
+"""Look up users' names: by exact match, or else ignoring case if only one name then matches."""
 
 from collections.abc import Iterable
 from unicodedata import normalize
@@ -8,6 +8,8 @@ from smpsolve.formats.smps.source import Source, quote, suggestion
 
 
 class Names:
+    """Numbers the names of one kind, such as rows. ``kind`` is the word that messages use."""
+
     def __init__(self, kind: str, names: Iterable[str] = ()) -> None:
         self.kind = kind
         self.index = {name: number for number, name in enumerate(names)}
@@ -48,5 +50,5 @@ class Names:
 
 
 def _folded(name: str) -> str:
-    """Without case, and the same whether or not its accents are stored as separate characters."""
+    """The name with letter case removed and accents in one Unicode form, for comparison."""
     return normalize("NFD", name).casefold()

@@ -20,7 +20,7 @@ def read_terms(
     rows: Names,
     constraint: list[int],
 ) -> tuple[Terms, dict[int, Location]]:
-    """The terms, and where each is stated. Those in a dropped row, or times 0, are left out."""
+    """The terms, and the location of each. Terms in a dropped row or times 0 are left out."""
     terms: list[tuple[int, int, int, float, float]] = []
     origin: dict[int, Location] = {}
     for section in sections:

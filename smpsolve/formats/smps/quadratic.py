@@ -70,6 +70,7 @@ def _read_entries(section: Section, columns: Columns, given: _Given) -> _Given:
 def _check_mirror(
     section: Section, line: int, value: float, mirror: tuple[float, int] | None
 ) -> None:
+    """Check an off-diagonal entry against its mirror image, which only QMATRIX must list."""
     source, whole = section.source, section.keyword == "QMATRIX"
     if mirror is None:
         if whole and value:

@@ -44,7 +44,10 @@ def find_files(
         return read_core(Source.load(path))
 
     def fit(files: Files) -> int | None:
-        """Files fit if they read, and fit better the fewer periods end the tree with no chance."""
+        """Score files that read by minus the number of periods from the last random one on.
+
+        This prefers a time file that does not add deterministic periods after the stoch file's.
+        """
         try:
             problem = assemble(core_of(files.core), *_load_others(files), normalize=True)
         except InputError:
@@ -66,6 +69,7 @@ def read_files(files: Files, *, maximize: bool = False, normalize: bool = False)
 
 
 def assemble(core: CoreFile, time: Source | None, stoch: Source | None, normalize: bool) -> Problem:
+    """Read the time and stoch files, and combine them with the core into a problem."""
     periods = read_time(time, core) if time else single_period(core)
     if stoch:
         problem = read_stoch(stoch, core, periods, normalize)

@@ -21,10 +21,11 @@ class Grammar:
     """The section headers of one kind of file."""
 
     kind: str
-    #: Headers that stand alone, and those that other words may follow.
+    #: Headers that stand alone on their line.
     bare: Collection[str]
+    #: Headers that other words may follow.
     worded: Collection[str]
-    #: Headers that are recognised only to be refused, with what they introduce.
+    #: Headers of unsupported sections, each with the feature's name for the error message.
     refused: dict[str, str]
 
     @property
@@ -34,6 +35,8 @@ class Grammar:
 
 @dataclass(frozen=True)
 class Section:
+    """One section of a file. If ``fixed``, its fields are read from the fixed MPS columns."""
+
     source: Source
     grammar: Grammar
     fixed: bool
@@ -101,7 +104,7 @@ def in_either_layout(
             errors.append(error.with_traceback(None))
             if not _needs_fixed_columns(sections):
                 break
-    # The layout that got further is the one that the author meant.
+    # Report the later error: the layout that read further is probably the one the author meant.
     raise max(errors, key=lambda error: error.line or source.count)
 
 
@@ -144,7 +147,7 @@ def _is_header(
         return opens_file
     if not words:
         return True
-    if grammar.kind == "time":  # its data lines have no numbers to tell them by
+    if grammar.kind == "time":  # its data lines have no numbers to distinguish them from headers
         return keyword == "PERIODS" and len(words) == 1
     if keyword in grammar.bare:
         return not indented and not any(map(looks_numeric, words))

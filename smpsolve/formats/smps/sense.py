@@ -12,7 +12,11 @@ _CBC_OBJECTIVE = "OBJROW"
 
 
 def is_maximized(source: Source, sections: list[Section], rows_line: int, objective: str) -> bool:
-    """``sections`` are those of OBJSENSE, and ``rows_line`` is where the ROWS section starts."""
+    """Whether the objective is maximised. OBJSENSE overrules a comment.
+
+    ``sections`` are the OBJSENSE sections. Comments count only before ``rows_line``, where the ROWS
+    section starts.
+    """
     stated = [_stated(section) for section in sections]
     commented = [
         (line, _SENSES[match[1].upper()])

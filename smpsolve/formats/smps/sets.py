@@ -4,6 +4,8 @@ from smpsolve.formats.smps.source import Source, quote
 
 
 class FirstSet:
+    """Remembers the first set that a section names, and warns that the others are ignored."""
+
     def __init__(self, section: str) -> None:
         self.section = section
         self.name = ""
@@ -13,7 +15,7 @@ class FirstSet:
         return name.casefold() == self.name.casefold()
 
     def admits(self, source: Source, line: int, name: str) -> bool:
-        """Whether a line of the set ``name`` counts. One with a blank name always does."""
+        """Whether to use a line of the set ``name``. One with a blank set name is always used."""
         self.name = self.name or name
         if not name or self.is_named(name):
             return True

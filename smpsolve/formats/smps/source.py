@@ -28,7 +28,7 @@ _DECIMAL_POINT = re.compile(r"^[^*!\n].*\s[-+]?\d*\.\d", re.MULTILINE)
 
 
 class Warnings:
-    """Warnings in the order raised; a repeated one is counted."""
+    """Warnings in the order raised. The first on each topic is kept, and the rest are counted."""
 
     def __init__(self) -> None:
         self._first: dict[tuple[str, str], str] = {}
@@ -46,9 +46,11 @@ class Warnings:
 
 
 class Lines:
+    """The lines of a text, indexed by array operations so that most never pass through a loop."""
+
     def __init__(self, text: str) -> None:
         self.text = text
-        # One byte a character, and padding so that every line has two to look at.
+        # One byte for each character, padded so that two can be read at the start of every line.
         characters = np.frombuffer(text.encode("ascii", "replace") + b"\n\n", np.uint8)
         self._start = np.concatenate([[0], np.flatnonzero(characters[:-1] == _NEWLINE) + 1])
         first = self._start[:-1].copy()
@@ -84,7 +86,10 @@ class Lines:
         return np.flatnonzero(np.diff(self._start) > length + 1).tolist()
 
     def that_may_start_with(self, words: Iterable[str], start: int, stop: int) -> list[int]:
-        """Every line in a range whose first word is one of these, in any case, and a few more."""
+        """The lines in a range whose first word may be one of these, in any letter case.
+
+        Only the first two letters are compared, so the caller must check each line.
+        """
         first, second = (initials[start:stop] for initials in self._initials)
         found = self._is_unclear[start:stop].copy()
         for a, b in {word.lower().encode()[:2] for word in words}:
@@ -93,7 +98,10 @@ class Lines:
 
 
 class Source(Lines):
-    """Lines are indexed from 0 here, and from 1 in messages."""
+    """A named text that parses numbers and collects warnings.
+
+    Lines are indexed from 0 here, and from 1 in messages.
+    """
 
     def __init__(self, name: str, text: str) -> None:
         super().__init__(text)
@@ -143,6 +151,7 @@ class Source(Lines):
         return value
 
     def _nonstandard_number(self, line: int, field: str) -> float:
+        """Parse a Fortran exponent, a Unicode minus or a decimal comma. NaN if it is no number."""
         text = field.translate(_TO_PYTHON_FLOAT)
         if "," in text and _NUMERIC.fullmatch(text):
             if "." in text or text.count(",") > 1:
@@ -177,7 +186,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     from difflib import get_close_matches
     from itertools import islice
 
-    # Matching is quadratic in a name's length and slow in their number; a hint is not worth a wait.
+    # Matching is slow on long names and on many names, so both are limited to keep errors quick.
     similar = (name for name in known if abs(len(name) - len(word)) <= 3 and len(name) <= 80)
     folded = {name.casefold(): name for name in islice(similar, 20_000)}
     nearest = get_close_matches(word.casefold(), folded, n=1)

@@ -69,12 +69,12 @@ def _period_names(listing: Section, core: CoreFile, explicit: bool) -> Names:
             core.rows.require(source, line, fields[1])
         names.index[name] = len(names)
     if not names:
-        raise source.error(listing.line, "no periods are listed")
+        raise source.error(listing.line, "no periods are listed in the PERIODS section")
     return names
 
 
 def _refuse_unlisted_columns(listing: Section, core: CoreFile, periods: int) -> None:
-    """A column that COLUMNS lacks has no place in the core's order, and so no known period."""
+    """Refuse to use a column that COLUMNS lacks, since periods follow the order of COLUMNS."""
     remedy = "give it an entry there, which may be 0"
     for line, fields in listing.records(core):
         if core.columns.find(fields[0]) in core.columns.unlisted:
@@ -92,6 +92,7 @@ def _is_in_use(core: CoreFile, unlisted: int) -> bool:
 
 
 def _assign_by_first_names(listing: Section, core: CoreFile) -> tuple[Indices, Indices]:
+    """The implicit form, in which each period runs from its first row and column to the next's."""
     constraint = np.array(core.constraint, np.int64)
     constraints_before = offsets((constraint >= 0).astype(np.int64))
     first_rows: list[int | None] = []
@@ -120,7 +121,10 @@ def _assign_by_first_names(listing: Section, core: CoreFile) -> tuple[Indices, I
 def _divide(
     listing: Section, core: CoreFile, field: int, firsts: list[int | None], size: int
 ) -> Indices:
-    """The period of each row or column. A period whose first name is None has none."""
+    """The period of each column (``field`` 0) or row (1), given the first one of each period.
+
+    A period whose first is None has no columns, or no rows.
+    """
     source, names = listing.source, (core.columns, core.rows)[field]
     period = np.zeros(size, np.int64)
     previous, before = 0, 0
@@ -142,7 +146,11 @@ def _divide(
 def _refuse_misspelt_rows(
     listing: Section, core: CoreFile, of_row: Indices, of_column: Indices
 ) -> None:
-    """A row name that does not exist marks a period without rows, if that can be what is meant."""
+    """Decide whether an unknown first row marks a period without rows, or is a misspelling.
+
+    It is a misspelling if an earlier period's rows would then use this period's columns, or if the
+    first period has rows after all.
+    """
     matrix = core.core.matrix
     anticipated = set(of_column[matrix.column][of_column[matrix.column] > of_row[matrix.row]])
     for t, (line, fields) in enumerate(listing.records(core)):
@@ -183,6 +191,7 @@ def _assign_explicitly(
 
 
 def _refuse_anticipation(periods: Periods, file: CoreFile) -> None:
+    """Refuse a row that uses a column of a later period, whose value is not yet decided."""
     row, column, _ = file.core.matrix
     for k in np.flatnonzero(periods.of_column[column] > periods.of_row[row])[:1]:
         cause = anticipation(periods, file, int(row[k]), int(column[k]))

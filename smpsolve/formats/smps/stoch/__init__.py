@@ -1,1 +1,1 @@
-"""The stoch file, one module a section."""
+"""Read the stoch file. Each kind of section has its own module."""

@@ -10,6 +10,11 @@ from smpsolve.formats.smps.stoch.outcomes import check_value_limit, read_outcome
 
 
 def read_blocks(sections: list[Section], collector: BlockCollector) -> None:
+    """Add each discrete block to the collector.
+
+    An entry that a realisation omits takes its value from the block's first realisation, or from
+    the core if that omits it too.
+    """
     table = collector.table
     outcomes = read_outcomes(sections, table, "BL")
     blocks: dict[str, int] = {}

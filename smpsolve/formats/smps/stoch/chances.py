@@ -1,4 +1,4 @@
-"""CHANCE and ICC: rows that must hold with a probability, or be missed by little on average."""
+"""CHANCE and ICC: rows that must hold with a probability, or have a small expected violation."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -20,6 +20,8 @@ _NOT_CONVEX = {
 
 
 class ChanceReader:
+    """Reads the chance constraints, and adjusts the core and the periods to suit them."""
+
     def __init__(self, sections: list[Section], file: CoreFile) -> None:
         self.file = file
         self._sets = {section.keyword: FirstSet(section.keyword) for section in sections}
@@ -28,16 +30,21 @@ class ChanceReader:
         self.chances = tuple(chance for section in sections for chance in self._read(section))
 
     def core(self) -> Core:
-        """A row that may hold with probability at most p must be reversed with 1 - p."""
+        """The core with the rows of code L reversed.
+
+        A row that may hold with probability at most p becomes the reverse row, which must hold with
+        probability at least 1 - p.
+        """
         kind = self.file.core.row_kind.copy()
         kind[self._reversed] *= -1
         return replace(self.file.core, row_kind=kind)
 
     def deferred_rows(self, periods: Periods) -> list[int]:
+        """The chance rows that the time file puts in the first period."""
         return [row for row in self._line_of if periods.of_row[row] == 0]
 
     def periods(self, stated: Periods) -> Periods:
-        """A first-period row is judged in the second, once its random values are known."""
+        """Move first-period chance rows to the second period, where their random data are known."""
         if not (deferred := self.deferred_rows(stated)):
             return stated
         of_row = stated.of_row.copy()
@@ -72,7 +79,9 @@ class ChanceReader:
             limits = "an expected violation" if is_integrated else "a probability"
             raise source.error(line, f"{fields[-1]} cannot be {limits}")
         if code == "JG" and not listed:
-            raise source.error(line, f"{quote(name)} lists no rows; give one a line, below it")
+            raise source.error(
+                line, f"{quote(name)} lists no rows; give one row on each line below it"
+            )
         rows = tuple(self._claim(section, *named) for named in listed or [(line, name)])
         if code == "L" and not is_integrated:
             level = 1 - level
@@ -82,10 +91,11 @@ class ChanceReader:
         return ChanceConstraint(name, rows, level, is_integrated, source.location(line))
 
     def _claim(self, section: Section, line: int, name: str) -> int:
+        """The number of the named row, which may be in only one chance constraint."""
         source = section.source
         row = int(self.file.constraint[self.file.rows.require(source, line, name)])
         if row < 0:
-            raise source.error(line, f"{quote(name)} is an N row, which cannot be missed")
+            raise source.error(line, f"{quote(name)} is an N row, which is not a constraint")
         if (first := self._line_of.setdefault(row, line)) != line:
             cause = f"{quote(name)} is already in a chance constraint, on line {first + 1}"
             raise source.error(line, cause)

@@ -1,4 +1,4 @@
-"""Continuous distributions: INDEP with a law, BLOCKS MVNORMAL and LINTR, and DISTRIB."""
+"""Continuous distributions: INDEP NORMAL and the like, BLOCKS MVNORMAL and LINTR, and DISTRIB."""
 
 import math
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ _ROUNDING = 1e-9
 
 @dataclass(eq=False)
 class _Group:
-    """Entries as the file states them: a constant, and a coefficient on each of some variables."""
+    """Entries that are each a constant ``shift`` plus a ``loading`` times some random variables."""
 
     what: str
     stated: list[tuple[int, str | None]]
@@ -35,6 +35,8 @@ class _Group:
 
 
 class ContinuousReader:
+    """Reads each distribution as an affine function of independent random variables."""
+
     def __init__(self, collector: BlockCollector) -> None:
         self.collector, self.table, self.source = collector, collector.table, collector.table.source
         self.variables: list[Distribution | DiscreteDistribution] = []
@@ -161,6 +163,7 @@ class ContinuousReader:
         return self._variable(self._distribution(line, fields[2].upper(), fields[3], fields[-1]))
 
     def _read_normal(self, section: Section, group: _Group, body: list[Record]) -> None:
+        """Read an MVNORMAL block, and factor its covariance to use independent standard normals."""
         starts = (
             k
             for k, (_, fields) in enumerate(body)
@@ -220,7 +223,7 @@ class ContinuousReader:
         return covariance
 
     def _sharing_variables(self) -> list[list[_Group]]:
-        """Blocks that use the same declared variable are not independent, and become one block."""
+        """Partition the groups into independent blocks, joining those that share a variable."""
         alone, linked = [], list[tuple[set[int], list[_Group]]]()
         for group in self.groups:
             used = {variable for _, variable in group.loading if variable < len(self.declared)}

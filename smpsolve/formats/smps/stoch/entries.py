@@ -25,7 +25,7 @@ _MAY_BE_INFINITE = (Kind.RHS, Kind.RANGE, Kind.LOWER, Kind.UPPER)
 
 
 class EntryTable:
-    """Numbers the random entries as they are met."""
+    """Resolves the names on stoch lines to entries of the core, and numbers those entries."""
 
     def __init__(self, source: Source, core: CoreFile, periods: Periods) -> None:
         self.source, self.file, self.periods = source, core, periods
@@ -85,7 +85,7 @@ class EntryTable:
     def affine_in_core_terms(
         self, mode: str, entries: Indices, stated: Floats, line: int
     ) -> tuple[Floats, Floats]:
-        """As ``in_core_terms``, together with the change for each unit more of what is stated."""
+        """The values of ``in_core_terms``, and their derivatives with respect to ``stated``."""
         values = self.in_core_terms(mode, entries, stated, np.full(len(entries), line))
         if np.isinf(values).any():
             raise self.source.error(
@@ -114,12 +114,12 @@ class EntryTable:
         )
 
     def refuse_ambiguous_rhs_name(self) -> None:
-        """An unknown first name is a right-hand side only if the file has no other name for it."""
+        """Refuse an unknown name that was taken for the RHS set if the file also uses another."""
         if self._guessed_rhs and len(self._rhs_names) > 1:
             raise self.file.columns.unknown(self.source, *self._guessed_rhs)
 
     def _split_bound(self, line: int, fields: list[str]) -> tuple[list[int], list[str]]:
-        """A line with a bound's code, whose set may be blank."""
+        """As ``split``, for a line that starts with UP, LO or FX. Its set name may be blank."""
         columns, bounds = self.file.columns, self.file.bounds.set
         has_set = len(fields) > 3 and (
             bounds.is_named(fields[1]) or columns.find(fields[1]) is None
@@ -137,13 +137,18 @@ class EntryTable:
             key = self._identify(line, first, second)
             if key is None:
                 return []
-            if first[0] in "*!":  # in column 1 it would be a comment, so it is never read whole
+            # In column 1 such a name starts a comment, which the bulk reader could not detect.
+            if first[0] in "*!":
                 return [self._entry(*key)]
             self.known[first, second] = self._entry(*key)
         return [self.known[first, second]]
 
     def _bounds_named_by_set(self, line: int, first: str, second: str) -> list[int]:
-        """A column with the BOUNDS set's name, but no code, stands for the bound in the core."""
+        """The entries of a line that names a column and the BOUNDS set, but no bound code.
+
+        Such a line refers to the bound that the core gives for that column. Any other line gives an
+        empty list.
+        """
         file, is_set = self.file, self.file.bounds.set.is_named
         if is_set(second) and file.rows.find(second) is None and file.columns.find(second) is None:
             name = first
@@ -163,6 +168,7 @@ class EntryTable:
         return entries
 
     def _identify(self, line: int, first: str, second: str) -> tuple[Kind, int, int] | None:
+        """The kind, row and column that two names refer to, or None if the line is ignored."""
         file = self.file
         is_rhs = file.rhs_set.is_named(first) or first.upper() in ("RHS", "RIGHT")
         is_range = file.range_set.is_named(first) or first.upper() in ("RANGE", "RANGES")
@@ -188,6 +194,7 @@ class EntryTable:
         return {OBJECTIVE: (Kind.CONSTANT, -1, -1), DROPPED: None}.get(row, (Kind.RHS, row, -1))
 
     def _guess_rhs(self, line: int, name: str, row: int) -> None:
+        """Take an unknown name for the RHS set, unless it is more likely a misspelt column."""
         if self._guessed_rhs and self._guessed_rhs[1] == name and row != OBJECTIVE:
             return
         like_a_column = not name.upper().startswith("RHS") and suggestion(
@@ -219,7 +226,7 @@ class EntryTable:
         raise file.rows.unknown(self.source, line, second)
 
     def _unlisted(self, line: int, column: int) -> InputError:
-        """Such a column's period may be a guess, which is harmless only while it has no entries."""
+        """The error for a random entry in a column that COLUMNS lacks, whose period is a guess."""
         name = quote(self.file.core.column_names[column])
         cause = f"{name} is not in the core's COLUMNS, so only its bounds may be random"
         return self.source.error(line, f"{cause}; give it an entry there, which may be 0")

@@ -14,6 +14,7 @@ _ALL_DISTRIBUTIONS = ("SUB", *CONTINUOUS_LAWS, *_DISTRIBUTIONS["BLOCKS"])
 
 
 def distribution_of(section: Section) -> str:
+    """The distribution that a section's header names, which is DISCRETE by default."""
     allowed = ("DISCRETE", *_DISTRIBUTIONS.get(section.keyword, ()))
     for word in (word.upper() for word in section.words):
         if word in _ALL_DISTRIBUTIONS and word not in allowed:
@@ -25,6 +26,7 @@ def distribution_of(section: Section) -> str:
 
 
 def mode_of(section: Section) -> str:
+    """Whether the section's values replace, add to or multiply those of the core."""
     return _one_of(section, _MODES)
 
 

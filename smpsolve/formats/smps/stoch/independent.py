@@ -1,4 +1,4 @@
-"""What INDEP and BLOCKS have in common: each gives independent blocks."""
+"""Collect the independent random blocks that INDEP and BLOCKS sections give."""
 
 import math
 
@@ -15,9 +15,10 @@ _MOST_LISTED_VALUES = 1_000_000
 
 
 class BlockCollector:
-    """Collects blocks, and checks each against the periods and against the others.
+    """Collects blocks, and checks each against the periods and against the other blocks.
 
-    The ``deferred`` rows were moved out of the first period, which the file may still name.
+    ``deferred`` lists the chance rows that were moved to the second period. The file may still name
+    the first period for their entries.
     """
 
     def __init__(
@@ -40,7 +41,7 @@ class BlockCollector:
         probability: Floats,
         values: Floats,
     ) -> None:
-        """Add a block; ``stated`` has each outcome's line and the period named on it."""
+        """Add a discrete block. ``stated`` has each outcome's line and the period named on it."""
         line = stated[0][0]
         probability = probability / self.probabilities.divisor(line, probability.sum(), what)
         if not len(entries):
@@ -52,7 +53,10 @@ class BlockCollector:
         )
 
     def add_linear(self, line: int, block: LinearBlock) -> None:
-        """Add a block whose entries have been claimed. One with few outcomes has them listed."""
+        """Add a block whose entries are already claimed.
+
+        If its variables are all discrete and have few joint outcomes, it becomes a discrete block.
+        """
         distributions = [
             distribution
             for distribution in block.distributions
@@ -94,7 +98,7 @@ class BlockCollector:
     def _period_known(
         self, what: str, stated: list[tuple[int, str | None]], entries: Indices
     ) -> int:
-        """The period in which a block becomes known."""
+        """The period in which a block becomes known: as stated, or that of its earliest entry."""
         table, source = self.table, self.table.source
         earliest = min(entries.tolist(), key=table.period.__getitem__)
         own = table.period[earliest]

@@ -9,7 +9,7 @@ from smpsolve.problem.randomness import ExplicitNodes, ExplicitTree
 
 
 def inherit(stated: Floats, source: Indices) -> Floats:
-    """Fill each NaN from the row's source, and so on back to row 0, which has none."""
+    """Fill each NaN in row k from row ``source[k]``, and so on back to row 0, which has no NaN."""
     values = stated
     while (missing := np.isnan(values)).any():
         values = np.where(missing, values[source], values)

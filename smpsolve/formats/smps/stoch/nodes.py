@@ -65,6 +65,7 @@ def read_nodes(
 def _read_node_lines(
     section: Section, outcomes: Outcomes, table: EntryTable, checks: Probabilities
 ) -> tuple[Indices, Indices, Floats, Indices]:
+    """Each node's parent, the node that it copies, its conditional probability and its depth."""
     source, names = table.source, Names("node")
     if len(outcomes.openers) > limits.LISTED_NODES:
         raise source.error(section.line, f"the limit of {limits.LISTED_NODES:,} nodes is exceeded")
@@ -106,6 +107,7 @@ def _check_shape(
 def _checked_probabilities(
     lines: Indices, parent: Indices, probability: Floats, checks: Probabilities
 ) -> Floats:
+    """Check the total probability of each node's children, and rescale them if asked to."""
     totals = np.bincount(parent[1:], probability[1:])
     divisor = np.ones_like(totals)
     for node, child in zip(*np.unique(parent[1:], return_index=True), strict=True):

@@ -17,7 +17,7 @@ from smpsolve.formats.smps.stoch.headers import mode_of
 
 @dataclass(frozen=True)
 class Outcomes:
-    """The opening lines, and for each value stated: its outcome, entry, value and line."""
+    """The lines that open outcomes, and parallel arrays with one item for each stated value."""
 
     openers: list[Record]
     outcome: Indices
@@ -37,14 +37,18 @@ def read_outcomes(sections: list[Section], table: EntryTable, code: str) -> Outc
 
 
 class _SectionReader:
-    """Outcomes mostly repeat the names of an earlier one, and those are read whole, not by line."""
+    """Reads the outcomes of one section.
+
+    Most outcomes repeat the names of an earlier one. Those are read in bulk, which is faster than
+    reading line by line.
+    """
 
     def __init__(self, section: Section, table: EntryTable) -> None:
         self.section, self.table = section, table
         self.entries, self.values = array("q"), array("d")
         #: Each run of values from consecutive lines: its first line, and its length.
         self.runs = array("q")
-        #: By their number and first pair: lists of plain lines' names, and their entries.
+        #: The names and entries of outcomes read in bulk, keyed by count of names and first pair.
         self.patterns: dict[tuple[int, str, str], tuple[list[str], array[int]]] = {}
 
     def read(self, code: str, openers: list[Record]) -> tuple[Indices, Floats, Indices]:
@@ -68,7 +72,7 @@ class _SectionReader:
         return entries, table.in_core_terms(mode, entries, np.array(self.values), lines), lines
 
     def _read_in_bulk(self, start: int, stop: int) -> bool:
-        """Read lines that each have two names met before and a plain number, if that is all."""
+        """Read the lines at once if each has two known names and a plain number; say if it did."""
         names = self.section.source.span(start, stop).split()
         if self.section.fixed or not names or len(names) != 3 * (stop - start):
             return False

@@ -1,4 +1,4 @@
-"""SIMPLE, ROBUST and PLINQUAD: rows that may be missed, at a price."""
+"""SIMPLE, ROBUST and PLINQUAD: rows that may be violated at a cost."""
 
 import math
 
@@ -26,7 +26,9 @@ def read_penalties(sections: list[Section], file: CoreFile) -> tuple[Penalty, ..
                 raise section.malformed(line, "a set, a row and two numbers")
             row = file.constraint[file.rows.require(source, line, fields[-3])]
             if row < 0:
-                raise source.error(line, f"{quote(fields[-3])} is an N row, which cannot be missed")
+                raise source.error(
+                    line, f"{quote(fields[-3])} is an N row, which is not a constraint"
+                )
             if not sets[section.keyword].admits(
                 source, line, fields[0] if len(fields) == 4 else ""
             ):
@@ -50,7 +52,7 @@ def _two_sided(
     is_linear = section.keyword == "SIMPLE"
     if (below + above if is_linear else min(below, above)) < 0:
         raise section.source.error(
-            line, "these penalties are not convex: they reward missing the row"
+            line, "these penalties are not convex: they reward violating the row"
         )
     if not math.isnan(file.core.row_range[row]):
         raise section.source.error(line, f"{section.keyword} cannot apply to a row with a range")
@@ -65,7 +67,9 @@ def _linear_quadratic(
     if kind == RowKind.E and above is None:
         raise source.error(line, "an E row needs PL (above it) or MI (below it) to pick a side")
     if a < 0 and b < 0:
-        raise source.error(line, "with both numbers negative the penalty has neither of its parts")
+        raise source.error(
+            line, "with both numbers negative the penalty has no linear or quadratic part"
+        )
     if kind != RowKind.E:
         above = bool(kind == RowKind.L)
     return Penalty(row, bool(above), a if a >= 0 else math.inf, b if b >= 0 else math.inf)

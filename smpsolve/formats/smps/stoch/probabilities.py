@@ -1,21 +1,24 @@
-"""Probabilities are used as written; these are the checks on what they add up to."""
+"""Check that probabilities add up to 1. They are used as written unless --normalize is given."""
 
 from dataclasses import dataclass
 
 from smpsolve.formats.smps.source import Source, quote
 
+# How far a total may be from 1 before it gets a warning, before a file without ENDATA is taken to
+# be truncated, and before it is refused.
 _WARNING_THRESHOLD = 1e-6
 _TRUNCATION_THRESHOLD = 1e-4
 _ERROR_THRESHOLD = 0.05
-# So that a total which misses 1 by exactly a threshold, in decimal, is not beyond it.
+# Allows for binary rounding, so that a total exactly at a threshold does not exceed it.
 _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
 class Probabilities:
+    """Reads the probabilities of one stoch file, and checks each distribution's total."""
+
     source: Source
     normalize: bool
-    #: Whether the file lacks its ENDATA.
     lacks_endata: bool
 
     def read(self, line: int, field: str) -> float:

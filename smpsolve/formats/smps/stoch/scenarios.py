@@ -1,4 +1,4 @@
-"""SCENARIOS: paths through the tree, each of which branch_period an earlier one in some period."""
+"""SCENARIOS: paths through the tree, each branching from an earlier one in some period."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,7 @@ _UNSTATED = -1
 
 @dataclass(frozen=True)
 class _Paths:
-    """Path 0 is the core's own, with no probability; scenario k is path k + 1."""
+    """The scenarios as paths. Path 0 is the core, with probability 0; scenario k is path k + 1."""
 
     parent: Indices
     probability: Floats
@@ -56,7 +56,7 @@ def read_scenarios(
         path, slot = outcomes.outcome[listed] + 1, np.searchsorted(own, outcomes.entry[listed])
         stated = np.full((len(owners), len(own)), np.nan)
         stated[0] = core_values[own]
-        # Assigned last to first, so that of two that disagree the later is found at fault.
+        # Assign in reverse order, so that if two lines disagree the error points at the later one.
         counts = np.flatnonzero(paths.branch_period[path] <= t)[::-1]
         stated[node[path[counts]], slot[counts]] = outcomes.value[listed[counts]]
         values = inherit(stated, node[paths.parent[owners]])
@@ -121,7 +121,7 @@ def _first_differences(parent: Indices, outcomes: Outcomes, table: EntryTable) -
         path, slot = outcomes.outcome[listed] + 1, np.searchsorted(own, outcomes.entry[listed])
         stated = np.full((len(parent), len(own)), np.nan)
         stated[0], stated[path, slot] = core_values[own], outcomes.value[listed]
-        # The core is no scenario: whatever a child of ROOT lists is its own.
+        # The core is not a scenario, so any value that a child of ROOT lists counts as different.
         differs = inherit(stated, parent)[parent[path], slot] != outcomes.value[listed]
         leaving = path[differs | (parent[path] == 0)]
         first[leaving] = np.minimum(first[leaving], t)
@@ -129,7 +129,10 @@ def _first_differences(parent: Indices, outcomes: Outcomes, table: EntryTable) -
 
 
 def _nearest_owner(paths: _Paths, owners: Indices) -> Indices:
-    """For each path, itself if it is among the owners, or else its nearest ancestor that is."""
+    """For each path, the owner whose node it shares: itself, or else its nearest ancestor.
+
+    The owners are the paths that have a node of their own in the period.
+    """
     nearest = paths.parent.copy()
     nearest[owners] = owners
     while (nearest != (further := nearest[nearest])).any():

@@ -1,4 +1,4 @@
-"""The stoch file as a whole."""
+"""Split the stoch file into sections, and pass each to its reader."""
 
 from smpsolve.formats.smps.core_file import CoreFile
 from smpsolve.formats.smps.records import Grammar, Section, in_either_layout

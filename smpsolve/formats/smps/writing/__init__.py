@@ -1,1 +1,1 @@
-"""A problem to clean MPS or SMPS text that reads back to the same problem."""
+"""Write a problem as clean MPS or SMPS text that reads back to the same problem."""

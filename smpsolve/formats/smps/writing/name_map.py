@@ -1,4 +1,4 @@
-"""Names and numbers as every reader takes them."""
+"""Format names, numbers and data lines so that other MPS readers accept them too."""
 
 import re
 from collections.abc import Iterable
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from smpsolve.problem.core import Core
 
 _UNSAFE_CHARACTERS = re.compile(r"[\s'\"\x00-\x1f\x7f-\x9f]|^[$*!]")
-# Words that some position in some section gives a meaning of its own.
+# Words that a reader could take for a keyword in some section.
 _RESERVED = {"RHS", "RIGHT", "RANGE", "RANGES", "BOUND", "MARKER", "ROOT", "CORFIL", "BDU", "BDL"}
 _RESERVED |= {"UP", "LO", "FX", "BL", "SC", "CP", "MK", "PL", "MI", "RV"}
 _RESERVED |= {"NAME", "TIME", "PERIODS", "ROWS", "COLUMNS", "ENDATA", "CHANCE", "ICC", "NONLINEAR"}
@@ -19,14 +19,14 @@ def number(value: float) -> str:
 
 
 def line(*fields: str, code: str = "") -> str:
-    """A data line. It is in the fixed columns too, whenever its fields fit them."""
+    """A data line, which is also valid fixed MPS whenever its fields fit the fixed columns."""
     widths = (8, 8, 13, 8, 0)
     padded = "  ".join(field.ljust(width) for field, width in zip(fields, widths, strict=False))
     return f" {code:<2} {padded}".rstrip() + "\n"
 
 
 def plain_names(names: Iterable[str], taken: set[str]) -> list[str]:
-    """Distinct names without blanks or special meanings. Those that are so already are kept."""
+    """Make names distinct, and free of blanks and reserved words. Valid names are kept."""
     names = list(names)
     keep = []
     for name in names:
@@ -58,7 +58,11 @@ class NameMap:
 
     @staticmethod
     def of(core: Core, apart: bool = False) -> "NameMap":
-        """``apart`` keeps rows' names from columns', as a stoch file with entries of Q needs."""
+        """The names for a core.
+
+        With ``apart``, no column shares a row's name. A stoch file with entries of Q needs that,
+        because a line's second name could otherwise be either.
+        """
         taken: set[str] = set()
         *rows, objective = plain_names([*core.row_names, core.objective_name or "OBJ"], taken)
         columns = plain_names(core.column_names, taken if apart else set())

@@ -13,6 +13,8 @@ from smpsolve.problem.randomness import ExplicitTree, IndependentBlocks, Kind
 
 
 class StochText:
+    """Produces the lines of a problem's stoch file, using the given names."""
+
     def __init__(self, problem: Problem, names: NameMap, periods: list[str]) -> None:
         self.problem, self.names, self.periods = problem, names, periods
 
@@ -46,7 +48,7 @@ class StochText:
                     yield from self._entries(block.entries, values)
 
     def _scenarios(self, tree: ExplicitTree) -> Iterator[str]:
-        """Each scenario branch_period the one before it, and lists all its data from there on."""
+        """Write each scenario as branching from the one before, with all its data from there on."""
         yield "SCENARIOS     DISCRETE\n"
         entries = members(self.problem.entries.period, len(tree.levels))
         path = [np.arange(len(tree.levels[-1].parent))]
@@ -108,7 +110,7 @@ class StochText:
                     yield from map(line, rows)
 
     def _linear_blocks(self, randomness: IndependentBlocks) -> Iterator[str]:
-        """Each as a LINTR block, after a DISTRIB section for its discrete components."""
+        """Write each linear block as LINTR, after a DISTRIB section for each discrete variable."""
         for k, block in enumerate(randomness.linear, start=1):
             names = [f"U{k}_{j}" for j in range(1, len(block.distributions) + 1)]
             for name, marginal in zip(names, block.distributions, strict=True):
@@ -151,6 +153,6 @@ class StochText:
 
 
 def _has_exact_totals(tree: ExplicitTree) -> bool:
-    """Whether every node weighs the sum of its children, which is all that SCENARIOS can say."""
+    """Whether the probabilities of each node's children add up to 1, as SCENARIOS requires."""
     totals = (np.bincount(level.parent, level.probability) for level in tree.levels[1:])
     return all(np.abs(total - 1).max() < 1e-12 for total in totals)

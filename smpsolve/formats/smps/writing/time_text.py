@@ -1,4 +1,4 @@
-"""The text of a time file: implicit, which every reader takes, wherever the order allows."""
+"""The text of a time file, in the widely read implicit form whenever the core's order allows."""
 
 from collections.abc import Iterator
 
