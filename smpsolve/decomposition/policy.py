@@ -48,7 +48,7 @@ class FirstStageInfeasible(Exception):
 
 
 class CutPolicy:
-    """``learning`` is ``problem`` with finitely many outcomes; ``held`` fixes first-stage columns.
+    """``learning`` is ``problem`` with finitely many outcomes; ``fixed`` fixes first-stage columns.
 
     The paths to be played are drawn here, since they must be scaled together with the rest. They
     have no weight in the tree that the cuts are learnt on.
@@ -58,13 +58,13 @@ class CutPolicy:
         self,
         run: Run,
         problem: Problem,
-        learning: Problem,
-        held: Floats | None,
+        training: Problem,
+        fixed: Floats | None,
         shape: tuple[int, int],
         random: np.random.Generator,
     ) -> None:
         self.run, self.shape = run, shape
-        known, (batches, size) = tabulate(learning), shape
+        known, (batches, size) = tabulate(training), shape
         factors = []
         for distribution in stage_distributions(problem):
             t = distribution.period
@@ -77,23 +77,23 @@ class CutPolicy:
         self._joint = prepare(
             replace(problem, randomness=IndependentBlocks(problem.stages, tuple(factors)))
         )
-        self._known = known.tree
-        self._start(held, 0.0)
-        if held is not None and self.master.outcome == SolverStatus.INFEASIBLE:
-            self._start(held, ROUNDING)
+        self._training_tree = known.tree
+        self._start(fixed, 0.0)
+        if fixed is not None and self.master.outcome == SolverStatus.INFEASIBLE:
+            self._start(fixed, ROUNDING)
 
-    def _start(self, held: Floats | None, tolerance: float) -> None:
+    def _start(self, fixed: Floats | None, tolerance: float) -> None:
         prepared = (
-            self._joint if held is None else self._joint.with_first_stage_fixed(held, tolerance)
+            self._joint if fixed is None else self._joint.with_first_stage_fixed(fixed, tolerance)
         )
         self._form = _formulation(self.run, prepared.augmented.then(remove_fixed_columns))
-        stages = zip(self._form.program.stages, self._known.stages, strict=True)
-        learnt_on = (stage.regrouped(partial(_first_rows, len(own))) for stage, own in stages)
-        program = Program(self._known, tuple(learnt_on), self._form.program.offset)
-        self._referee = Context(self.run, prepared, self._form, is_silent=True)
-        self._referee.gap = _CUT_GAP
+        stages = zip(self._form.program.stages, self._training_tree.stages, strict=True)
+        training_stages = (stage.regrouped(partial(_first_rows, len(own))) for stage, own in stages)
+        program = Program(self._training_tree, tuple(training_stages), self._form.program.offset)
+        self._context = Context(self.run, prepared, self._form, is_silent=True)
+        self._context.gap = _CUT_GAP
         self.cost_to_go = CostToGoModel(
-            program, self._referee, _MOST_THETAS, compiled=worth_compiling(math.inf, self._referee)
+            program, self._context, _MOST_THETAS, compiled=worth_compiling(math.inf, self._context)
         )
         self.master = Master(self.cost_to_go)
         self.master.solve()
@@ -113,8 +113,8 @@ class CutPolicy:
             self.master,
             DistributedCuts(self.cost_to_go),
         )
-        sampler, bounds = SampledPasses(master, distributed, self._referee), list[float]()
-        store = self._referee.checkpoint_store(cost_to_go.program) if on_pass else CheckpointStore()
+        sampler, bounds = SampledPasses(master, distributed, self._context), list[float]()
+        store = self._context.checkpoint_store(cost_to_go.program) if on_pass else CheckpointStore()
 
         def progress() -> Saved:
             return {"pools": distributed.saved(), "sampler": sampler.saved(), "bounds": bounds}
@@ -123,11 +123,11 @@ class CutPolicy:
             distributed.restore(store.loaded["pools"])
             sampler.restore(store.loaded["sampler"])
             bounds += store.loaded["bounds"]
-        if (path := distributed.centre_on_the_mean(self._referee)) and not store.loaded:
+        if (path := distributed.centre_on_the_mean(self._context)) and not store.loaded:
             cut_along(cost_to_go, path)
         with store.saving(progress):
             bound = self._new_bound()
-            while not _has_settled([*bounds, bound], gap):
+            while not _has_stalled([*bounds, bound], gap):
                 (self.run.proceed if on_pass else self.run.poll)()
                 sampler.make_pass()
                 distributed.prune()
@@ -146,15 +146,21 @@ class CutPolicy:
         """In the user's units."""
         stage = self._form.program.stages[0]
         root = StoredSolution([self._decision()[None]], [np.zeros((1, stage.rows))])
-        return self._form.restore(root).decide(self._known.root(), None).x[0]
+        return self._form.restore(root).decide(self._training_tree.root(), None).x[0]
 
     def simulate(self) -> SimulatedCosts:
         """Follow the policy along each fresh path, deciding at each stage from the past alone."""
-        (batches, size), cost_to_go, context = self.shape, self.cost_to_go, self._referee
+        (batches, size), cost_to_go, context = self.shape, self.cost_to_go, self._context
         pools = [pool.without_cut_duals() for pool in cost_to_go.pools]
         root = self.master.at(self._decision()).table
         simulator = Simulator(
-            self._form.program, self._known, pools, cost_to_go.centres, root, size, self._reach
+            self._form.program,
+            self._training_tree,
+            pools,
+            cost_to_go.centres,
+            root,
+            size,
+            self._largest_value,
         )
         compiled = cost_to_go.resources.library is not None
         simulators = context.workers.ranks.host(
@@ -163,11 +169,11 @@ class CutPolicy:
                 simulator.simulate, node_resources(WorkerContext(workers), compiled)
             ),
         )
-        cost, played = np.empty(self.shape), itertools.count(1)
+        cost, finished = np.empty(self.shape), itertools.count(1)
 
         def receive(batch: int, costs: Floats) -> None:
             cost[batch] = costs
-            context.progress("simulating", next(played), batches)
+            context.progress("simulating", next(finished), batches)
 
         simulators.map_dynamic(
             lambda simulate, batch: simulate(batch), range(batches), receive, context.poll
@@ -178,12 +184,12 @@ class CutPolicy:
         if self.master.outcome == SolverStatus.INFEASIBLE:
             raise FirstStageInfeasible
         x = self.master.any_point()
-        if np.abs(x).max(initial=0.0) > self._reach:
+        if np.abs(x).max(initial=0.0) > self._largest_value:
             raise PossiblyUnbounded
         return x
 
     @property
-    def _reach(self) -> float:
+    def _largest_value(self) -> float:
         """Beyond this a decision may violate a far limit that was dropped."""
         return math.inf if self.run.keeps_far_limits else FAR
 
@@ -194,7 +200,7 @@ def _formulation(run: Run, presolved: Reformulation) -> Reformulation:
     return presolved.then(scale) if run.keeps_far_limits else form
 
 
-def _has_settled(bounds: list[float], gap: float) -> bool:
+def _has_stalled(bounds: list[float], gap: float) -> bool:
     if len(bounds) <= _PATIENCE or bounds[-1 - _PATIENCE] == -np.inf:
         return len(bounds) > _MOST_PASSES
     rise = bounds[-1] - bounds[-1 - _PATIENCE]

@@ -18,38 +18,40 @@ from smpsolve.subproblems.stage_solver import Resources, StageSolver
 
 @dataclass(frozen=True, eq=False)
 class Simulator:
-    """The branches of ``program`` are those of ``known``, and then ``size`` for each batch."""
+    """The branches of ``program`` are those of ``training_tree``, and then ``size`` for each batch."""
 
     program: Program
-    known: Tree
+    training_tree: Tree
     pools: list[CutPool]
     centres: list[Floats]
     root: NodeTable
     size: int
     #: The largest value that a decision may take.
-    reach: float
+    largest_value: float
 
     def simulate(self, resources: Resources, batch: int) -> Floats:
         """Each path's cost. No batch leaves anything for the next, so any rank may play it."""
         program, size = self.program, self.size
-        weights = np.cumprod([transitions.probability.sum() for transitions in self.known.stages])
+        weights = np.cumprod(
+            [transitions.probability.sum() for transitions in self.training_tree.stages]
+        )
         cost = np.full(size, program.offset + weights[0] * self.root.cost[0])
         state = np.tile(self.root.x[0, program.stages[0].outgoing], (size, 1))
         for t in range(1, len(program.stages)):
             stage, pool = program.stages[t], self.pools[t]
-            branch = len(self.known.stages[t]) + batch * size + np.arange(size)
+            branch = len(self.training_tree.stages[t]) + batch * size + np.arange(size)
             nodes = new_nodes(
                 stage, pool.thetas, np.minimum(branch, len(program.tree.stages[t]) - 1)
             )
             nodes.state[:] = state
-            solver, alive = (
+            solver, feasible = (
                 StageSolver(stage, pool.thetas, resources),
                 np.flatnonzero(cost < np.inf),
             )
-            solver.solve(nodes, alive, pool.assign(nodes, np.zeros(size, np.int64)))
-            unbounded = alive[nodes.outcome[alive] == SolverStatus.UNBOUNDED]
+            solver.solve(nodes, feasible, pool.assign(nodes, np.zeros(size, np.int64)))
+            unbounded = feasible[nodes.outcome[feasible] == SolverStatus.UNBOUNDED]
             ArtificialBounds(pool).solve(self.centres[t], solver, nodes, unbounded, pool.table)
-            if np.abs(nodes.x).max(initial=0.0) > self.reach:
+            if np.abs(nodes.x).max(initial=0.0) > self.largest_value:
                 raise PossiblyUnbounded
             cost += np.where(nodes.outcome == SolverStatus.SOLVED, weights[t] * nodes.cost, np.inf)
             state = nodes.x[:, stage.outgoing]

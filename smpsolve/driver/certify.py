@@ -31,7 +31,7 @@ _AUXILIARY_GAP = 1e-10
 _AUXILIARY_FORMS = 3
 # After a stop, a policy with more values than this is reported without being walked again.
 _CHECKED_AFTER_STOP = 50_000_000
-_DOUBTS = {
+_FAILURE_REASONS = {
     TerminationStatus.INFEASIBLE: (
         "ended at a point of least violation, so there may be no feasible one"
     ),
@@ -66,11 +66,11 @@ def certify(
 
 def _attempt(method: Method, context: Context, certificates: "CertificateFinder") -> VerifiedResult:
     try:
-        return _judge(method, context, _run_method(method, context), certificates)
+        return _verify(method, context, _run_method(method, context), certificates)
     except Stopped as stop:
-        return _salvage(context, stop.status)
+        return _best_after_stop(context, stop.status)
     except KeyboardInterrupt:
-        return _salvage(context, Status.INTERRUPTED)
+        return _best_after_stop(context, Status.INTERRUPTED)
 
 
 def _run_method(method: Method, context: Context) -> MethodResult:
@@ -81,7 +81,7 @@ def _run_method(method: Method, context: Context) -> MethodResult:
         return MethodResult(TerminationStatus.STALLED)
 
 
-def _judge(
+def _verify(
     method: Method, context: Context, result: MethodResult, certificates: "CertificateFinder"
 ) -> VerifiedResult:
     solution = context.form.restore(result.solution) if result.solution else None
@@ -120,7 +120,7 @@ def _judge(
     ):
         raise singularity
     if context.original.is_nonlinear:
-        context.warn(f"{method.name} {_DOUBTS[result.termination]}")
+        context.warn(f"{method.name} {_FAILURE_REASONS[result.termination]}")
     return doubtful
 
 
@@ -200,7 +200,7 @@ def _in_natural_units(program: Program) -> Reformulation:
     return scale(program, StageUnits.natural(program))
 
 
-def _salvage(context: Context, status: Status) -> VerifiedResult:
+def _best_after_stop(context: Context, status: Status) -> VerifiedResult:
     """Report the best that a stopped engine had offered."""
     offered = VerifiedResult(status, bound=context.bound, bound_kind=BoundKind.SOLVER)
     if context.best is None:

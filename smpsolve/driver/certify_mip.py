@@ -84,20 +84,20 @@ class _MipAttempt:
     def _unbounded_if_feasible(self, ray: TreeSolution) -> VerifiedResult:
         """With rational data, the relaxation's ray improves any integer solution (Meyer, 1974)."""
         costless = self.program.with_stages(s.without_objective() for s in self.program.stages)
-        ending = certify_mip(self.run.subsolve(), self.method, self.prepared.changed_to(costless))
-        if ending.status == Status.OPTIMAL:
+        verified = certify_mip(self.run.subsolve(), self.method, self.prepared.changed_to(costless))
+        if verified.status == Status.OPTIMAL:
             return VerifiedResult(Status.UNBOUNDED, ray)
-        if ending.status == Status.INFEASIBLE:
-            return ending
-        return VerifiedResult(ending.status if ending.is_settled else Status.FAILED)
+        if verified.status == Status.INFEASIBLE:
+            return verified
+        return VerifiedResult(verified.status if verified.is_settled else Status.FAILED)
 
     def _infeasible(self) -> VerifiedResult:
         """Explain the search's finding by the relaxation's certificate, if that agrees."""
-        ending = self._solve_continuous(with_hard_rows_only(self.problem, self.program))
-        if ending.status in (Status.LIMIT, Status.INTERRUPTED):
-            raise Stopped(ending.status)
-        if ending.status == Status.INFEASIBLE:
-            return ending
+        verified = self._solve_continuous(with_hard_rows_only(self.problem, self.program))
+        if verified.status in (Status.LIMIT, Status.INTERRUPTED):
+            raise Stopped(verified.status)
+        if verified.status == Status.INFEASIBLE:
+            return verified
         self.run.warn("the search found the problem infeasible, which no certificate can show here")
         return VerifiedResult(Status.INFEASIBLE)
 
@@ -133,8 +133,8 @@ class _MipAttempt:
         if is_tied or all(own.all() for own in self.prepared.integer):
             return None
         fixed = with_integers_fixed(self.program, self.prepared.integer, solution)
-        ending = self._solve_continuous(fixed)
-        return ending.solution if ending.status == Status.OPTIMAL else None
+        verified = self._solve_continuous(fixed)
+        return verified.solution if verified.status == Status.OPTIMAL else None
 
     def _solve_continuous(self, program: Program) -> VerifiedResult:
         subsolve = replace(self.run.subsolve(gap=min(self.run.gap, DEFAULT_GAP)), warnings=[])

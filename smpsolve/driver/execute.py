@@ -47,14 +47,14 @@ def _first_to_succeed(
 ) -> tuple[Attempt, VerifiedResult]:
     failures: list[tuple[Attempt, VerifiedResult]] = []
     refusals: list[TooLargeError] = []
-    setback, verify = "", certify_mip if prepared.needs_mip_path else certify
+    switch_reason, verify = "", certify_mip if prepared.needs_mip_path else certify
     for attempt in attempts:
         method, name = attempt.method, attempt.method.name
         if any(method is failed.method for failed, _ in failures):
             continue  # a method is run again only if it was stopped by its work limit
-        if setback:
-            run.warn(f"{setback}; switching to {name}")
-            attempt = attempt._replace(reason=setback)
+        if switch_reason:
+            run.warn(f"{switch_reason}; switching to {name}")
+            attempt = attempt._replace(reason=switch_reason)
         run.monitor.method_chosen(name, attempt.reason)
         if not run.is_subsolve:
             _warn_of_unused_options(run, method, prepared.needs_mip_path)
@@ -64,19 +64,19 @@ def _first_to_succeed(
         try:
             verified = verify(run, method, prepared)
         except WorkLimit:
-            run.abandoned_trial, setback = True, f"{name} was converging slowly"
+            run.abandoned_trial, switch_reason = True, f"{name} was converging slowly"
             continue
         except (TooLargeError, MemoryError) as error:
             cause = TooLargeError(f"the problem is too large: {name} ran out of memory")
             refusals.append(error if isinstance(error, TooLargeError) else cause)
-            setback = f"{name} did not fit in memory"
+            switch_reason = f"{name} did not fit in memory"
             continue
         for _, earlier in failures:
             verified = verified.after(earlier)
         if verified.is_settled:
             return attempt, verified
         failures.append((attempt, verified))
-        setback = f"the answer of {name} did not pass the check"
+        switch_reason = f"the answer of {name} did not pass the check"
     if not failures:
         raise refusals[0]
     return min(failures, key=lambda failure: failure[1].shortfall)

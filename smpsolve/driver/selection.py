@@ -90,7 +90,7 @@ def rank_methods(features: Features, favours_nested: bool = False) -> list[Attem
     shapes = stage_shapes(problem)
     size = sum(shape.nodes * _node_size(shape) for shape in shapes)
     if problem.needs_mip_path:
-        return _rank_searches(problem, size)
+        return _rank_mip_methods(problem, size)
     is_quadratic = any(shape.quadratic for shape in shapes)
     cuts = NEWTON if is_quadratic else NESTED
     extensive = [Attempt(EXTENSIVE, "")] * (size <= _LARGEST_EXTENSIVE)
@@ -130,7 +130,7 @@ def rank_methods(features: Features, favours_nested: bool = False) -> list[Attem
     ]
 
 
-def _rank_searches(problem: Problem, size: int) -> list[Attempt]:
+def _rank_mip_methods(problem: Problem, size: int) -> list[Attempt]:
     if size <= _TINY_INTEGER or problem.scenarios < _WORTH_SPLITTING:
         reason = "there are too few scenarios to gain from splitting"
         return [Attempt(EXTENSIVE, reason), Attempt(NESTED, "")]

@@ -143,11 +143,11 @@ class Context(WorkerContext):
     def solve_relaxation(self, problem: Prepared) -> VerifiedResult:
         """Solve and check a continuous relaxation, by the same method. A stop keeps its bound."""
         subsolve = self.run.subsolve(gap=min(self.run.gap, DEFAULT_GAP))
-        ending = subsolve.driver.solve_relaxation(subsolve, problem)
-        if ending.status in (Status.LIMIT, Status.INTERRUPTED):
-            self.offer(None, ending.bound / self.objective_unit, ending.bound_kind)
-            raise Stopped(ending.status)
-        return ending
+        verified = subsolve.driver.solve_relaxation(subsolve, problem)
+        if verified.status in (Status.LIMIT, Status.INTERRUPTED):
+            self.offer(None, verified.bound / self.objective_unit, verified.bound_kind)
+            raise Stopped(verified.status)
+        return verified
 
     def allowed_gap(self, value: float) -> float:
         """The distance between a value and its bound that the user's gap allows."""
@@ -203,7 +203,7 @@ class Context(WorkerContext):
     def measure(self, solution: TreeSolution, patient: bool = False) -> CheckResult:
         """Check a policy of the engine's on the original data. A ``patient`` check never stops."""
         if self._measured is None or self._measured[0] is not solution:
-            total, done = self.original.nodes, _Tally()
+            total, done = self.original.nodes, _Counter()
 
             def on_block(nodes: int) -> None:
                 if patient:
@@ -226,7 +226,7 @@ def _projected(program: Program, block: NodeValues) -> tuple[Floats, Floats, Flo
     return x, block.y, x if block.anchor is block.x else block.anchor
 
 
-class _Tally:
+class _Counter:
     """A running total for a progress display, where a lost update would do no harm."""
 
     total = 0

@@ -41,15 +41,15 @@ def evaluate_decision(
     """Play x, and after it a policy learnt on a sample of its own if there is anything to learn."""
     stated = len(problem.core.column_names) - problem.added_columns
     seed, free = run.options.seed, np.isnan(x[problem.periods.columns[0] < stated])
-    must_learn = problem.stages > 2 or free.any() or run.options.cvar is not None
-    if not must_learn:
-        learning = at_the_mean(problem)
+    needs_training = problem.stages > 2 or free.any() or run.options.cvar is not None
+    if not needs_training:
+        training = at_the_mean(problem)
     elif is_listable(problem):
-        learning = problem
+        training = problem
     else:
-        learning = sampled(problem, samples, stream(seed, Stream.TRAINING, samples))
+        training = sampled(problem, samples, stream(seed, Stream.TRAINING, samples))
     shape = BATCHES, batch_size(problem, samples)
-    policy = CutPolicy(run, problem, learning, x, shape, stream(seed, purpose, samples))
-    if must_learn:
+    policy = CutPolicy(run, problem, training, x, shape, stream(seed, purpose, samples))
+    if needs_training:
         policy.train(run.gap)
     return UpperEstimate(np.where(np.isnan(x), policy.first_stage(), x), policy.simulate())

@@ -41,19 +41,19 @@ class ExtensiveFormMip:
     def solve(self) -> TerminationStatus:
         context = self.context
         context.proceed()
-        answer = self.search.solve(context.seconds_left(), self._watch)
+        answer = self.search.solve(context.seconds_left(), self._on_progress)
         context.statistics.nodal_solves["highs"] += 1
         context.statistics.counters["search_nodes"] += answer.nodes
         if answer.outcome in (SolverStatus.INFEASIBLE, SolverStatus.UNBOUNDED):
             return TerminationStatus[answer.outcome.name]
-        context.offer(None if answer.x is None else partial(self._policy, answer.x), answer.bound)
+        context.offer(None if answer.x is None else partial(self._solution, answer.x), answer.bound)
         context.iteration(answer.bound, math.inf if answer.x is None else self._value(answer.x))
         if answer.outcome == SolverStatus.SOLVED:
             return TerminationStatus.OPTIMAL
         context.poll()
         return TerminationStatus.STALLED
 
-    def _watch(self, better: Floats | None, bound: float) -> None:
+    def _on_progress(self, better: Floats | None, bound: float) -> None:
         shown_value, shown_bound = self._shown
         value = shown_value if better is None else self._value(better)
         self.context.offer(None if better is None else partial(self._completed, better), bound)
@@ -67,7 +67,7 @@ class ExtensiveFormMip:
 
     def _completed(self, x: Floats) -> TreeSolution:
         exact = self.search.completed(x)
-        return self._policy(x if exact is None else exact)
+        return self._solution(x if exact is None else exact)
 
-    def _policy(self, x: Floats) -> TreeSolution:
+    def _solution(self, x: Floats) -> TreeSolution:
         return self.form.solution(x, np.zeros(self.flat.shape[0]))

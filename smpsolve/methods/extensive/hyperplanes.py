@@ -14,7 +14,9 @@ from smpsolve.problem.core import Triplets
 from smpsolve.program.flat import FlatProgram
 
 
-def cut_off(flat: FlatProgram, threshold: RhsChanceConstraint, x: Floats) -> FlatProgram:
+def with_supporting_hyperplane(
+    flat: FlatProgram, threshold: RhsChanceConstraint, x: Floats
+) -> FlatProgram:
     """The program with a row that excludes x; or itself, if x is likely enough."""
     from scipy.optimize import brentq
 
@@ -24,13 +26,13 @@ def cut_off(flat: FlatProgram, threshold: RhsChanceConstraint, x: Floats) -> Fla
     outside = threshold.activity(x)
     # By Bonferroni's inequality, this misses with at most half the probability allowed.
     safe = NormalDist().inv_cdf(1 - (1 - level) / (2 * len(outside)))
-    way_in = np.maximum(demand.mean + safe * demand.deviation - outside, 0.0)
-    probability = cache(lambda share: demand.probability(outside + share * way_in))
+    inward = np.maximum(demand.mean + safe * demand.deviation - outside, 0.0)
+    probability = cache(lambda share: demand.probability(outside + share * inward))
     if probability(0.0) >= level - INTEGRAL_TOLERANCE:
         return flat
     share = brentq(lambda share: probability(share) - level, 0.0, 1.0, xtol=0.05)
     # The tangent of the logarithm is valid at any point, so the boundary is found only roughly.
-    near, reached = outside + share * way_in, probability(share)
+    near, reached = outside + share * inward, probability(share)
     normal = demand.gradient(near)
     least = (normal @ near + reached * np.log(level / reached)) / normal.max()
     row = normal @ threshold.matrix / normal.max()

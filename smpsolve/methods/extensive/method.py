@@ -10,7 +10,7 @@ from smpsolve.base.resources import format_count, require_memory
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import MethodResult, TerminationStatus
 from smpsolve.methods.extensive.continuous import solve_continuous
-from smpsolve.methods.extensive.hyperplanes import cut_off
+from smpsolve.methods.extensive.hyperplanes import with_supporting_hyperplane
 from smpsolve.program.flat import FlatProgram
 from smpsolve.program.program import Program
 from smpsolve.results.result import BoundKind, Status
@@ -49,7 +49,7 @@ def _solve_with_linking_rows(prepared: Prepared, context: Context) -> MethodResu
         for threshold in problem.thresholds:
             assert context.best is not None
             x = context.best().decide(prepared.program.tree.root(), None).x[0]
-            flat = cut_off(flat, threshold, x)
+            flat = with_supporting_hyperplane(flat, threshold, x)
         if flat is solved:
             return result
     return MethodResult(TerminationStatus.STALLED)
@@ -77,17 +77,19 @@ def _solve_convex(
     """With its linking rows the program has one stage, and is checked as such."""
     context.proceed()
     whole = Program.of_one_stage(flat, form.constant)
-    ending = context.solve_relaxation(prepared.relaxed_to(whole))
-    if ending.solution is None:
+    verified = context.solve_relaxation(prepared.relaxed_to(whole))
+    if verified.solution is None:
         return MethodResult(TerminationStatus.STALLED)
-    block = ending.solution.decide(whole.tree.root(), None)
+    block = verified.solution.decide(whole.tree.root(), None)
     solution = form.solution(block.x[0], block.y[0])
-    if ending.status in (Status.INFEASIBLE, Status.UNBOUNDED):
-        return MethodResult(TerminationStatus[ending.status.name], solution, is_verified=True)
-    context.offer(lambda: solution, ending.bound, BoundKind.CERTIFIED)
-    context.iteration(ending.bound, math.inf)
+    if verified.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        return MethodResult(TerminationStatus[verified.status.name], solution, is_verified=True)
+    context.offer(lambda: solution, verified.bound, BoundKind.CERTIFIED)
+    context.iteration(verified.bound, math.inf)
     return MethodResult(
-        TerminationStatus.OPTIMAL if ending.status == Status.OPTIMAL else TerminationStatus.STALLED
+        TerminationStatus.OPTIMAL
+        if verified.status == Status.OPTIMAL
+        else TerminationStatus.STALLED
     )
 
 

@@ -55,11 +55,13 @@ class KktSystem:
         require_memory(bytes_needed(tree, forms, patterns), purpose)
         library = native.load("smpsolve.kernels.interior", context.announce, context.poll)
 
-        self._real, self._whole = np.zeros(r.REALS), np.zeros(3, np.int64)
+        self._reals, self._integers = np.zeros(r.REALS), np.zeros(3, np.int64)
         self.regularise(regularisation)
-        self._runs = lay_out(tree, forms, patterns, r.SweepParameters(self._real, self._whole))
-        self._sums = [run.sums for runs in self._runs for run in runs]
-        packed = [[prepacked(run) for run in runs] for runs in self._runs]
+        self._ranges = lay_out(
+            tree, forms, patterns, r.SweepParameters(self._reals, self._integers)
+        )
+        self._sums = [run.sums for runs in self._ranges for run in runs]
+        packed = [[prepacked(run) for run in runs] for runs in self._ranges]
         self._calls: dict[object, list[list[Callable[[], None]]]] = {
             kernel: [[library.bind(kernel, run) for run in runs] for runs in packed]
             for kernel in ENTRY_POINTS
@@ -72,7 +74,7 @@ class KktSystem:
             float(nodes.weight @ stage.constant.at(nodes.branch)[:, 0])
             for nodes, stage in zip(weights, program.stages, strict=True)
         )
-        stages = zip(program.stages, weights, forms, self._runs, strict=True)
+        stages = zip(program.stages, weights, forms, self._ranges, strict=True)
         self.smooth = [
             SmoothStage(s, nodes, form, runs[0]) for s, nodes, form, runs in stages if s.functions
         ]
@@ -80,11 +82,11 @@ class KktSystem:
         #: How many times each direction is refined against the unregularised equations.
         self.refinements = 0
         self._gap_residual = self._scaling_gap_change = 0.0
-        self._everywhere(sweeps.advance)
+        self._run_on_all_stages(sweeps.advance)
 
     @property
     def regularisation(self) -> float:
-        return float(self._real[r.PRIMAL_SHIFT])
+        return float(self._reals[r.PRIMAL_SHIFT])
 
     @property
     def model_error(self) -> float:
@@ -93,13 +95,15 @@ class KktSystem:
 
     def regularise(self, shift: float) -> None:
         """For the factorisations from now on."""
-        self._real[[r.PRIMAL_SHIFT, r.DUAL_SHIFT]] = shift
+        self._reals[[r.PRIMAL_SHIFT, r.DUAL_SHIFT]] = shift
 
     def update(self) -> Residuals:
         """Measure the point and factorise its Newton system, in one sweep up the tree."""
-        self._real[r.TAU] = self.tau
-        self.constant = self._stated_constant + sum(own.remodel(self.tau) for own in self.smooth)
-        self._in_turn(reversed(self._calls[sweeps.factor_upward]))
+        self._reals[r.TAU] = self.tau
+        self.constant = self._stated_constant + sum(
+            own.update_model(self.tau) for own in self.smooth
+        )
+        self._run_by_stage(reversed(self._calls[sweeps.factor_upward]))
         self.context.statistics.counters["factorisations"] += self.program.nodes
         sums = self._totals()
         linear, quadratic, dual = sums[[r.LINEAR, r.QUADRATIC, r.DUAL]]
@@ -108,8 +112,8 @@ class KktSystem:
         return Residuals(linear, quadratic, dual, mu, *sums[[r.PRIMAL_RESIDUAL, r.DUAL_RESIDUAL]])
 
     def affine_direction(self) -> Direction:
-        self._order(r.PREDICT, r.FIRST, reduction=1.0)
-        self._in_turn(self._calls[sweeps.solve_downward])
+        self._set_task(r.PREDICT, r.FIRST, reduction=1.0)
+        self._run_by_stage(self._calls[sweeps.solve_downward])
         sums = self._totals()
         self._scaling_gap_change = sums[r.SCALING_GAP_CHANGE]
         if self.refinements:
@@ -132,7 +136,7 @@ class KktSystem:
         aim += max(np.clip(reached, target / 10, 10 * target) - reached, -10 * target)
         return self._corrected(r.GONDZIO, source, source.reduction, target, length, aim)
 
-    def curved_residual(self, direction: Direction | None = None, length: float = 0.0) -> float:
+    def nonlinear_residual(self, direction: Direction | None = None, length: float = 0.0) -> float:
         """The norm of the true dual residual in the stages with curves, here or after a step."""
         if direction is None:
             return float(np.sqrt(sum(own.squared_residual() for own in self.smooth)))
@@ -141,9 +145,9 @@ class KktSystem:
         return float(np.sqrt(sum(own.squared_residual_after(*arguments) for own in self.smooth)))
 
     def advance(self, direction: Direction, length: float) -> None:
-        self._order(r.PREDICT, direction.slot, direction.reduction + direction.growth)
-        self._real[[r.GROWTH, r.LENGTH]] = direction.growth, length
-        self._everywhere(sweeps.advance)
+        self._set_task(r.PREDICT, direction.slot, direction.reduction + direction.growth)
+        self._reals[[r.GROWTH, r.LENGTH]] = direction.growth, length
+        self._run_on_all_stages(sweeps.advance)
         for own in self.smooth:
             own.absorb()
         self.tau *= 1 + length * direction.growth
@@ -153,7 +157,7 @@ class KktSystem:
         """The point times ``scale``."""
         x, y = [], []
         for stage, count, runs in zip(
-            self.program.stages, self.program.tree.node_counts, self._runs, strict=True
+            self.program.stages, self.program.tree.node_counts, self._ranges, strict=True
         ):
             point, first_row = runs[0].blocks.point, runs[0].pattern.columns
             x.append(by_node(point[:, : stage.columns], scale)[:count])
@@ -170,10 +174,13 @@ class KktSystem:
         aim: float,
     ) -> Direction:
         slot = r.FIRST + r.SECOND - source.slot
-        self._order(task, slot, reduction)
-        self._whole[r.SOURCE] = source.slot
-        self._real[[r.SOURCE_REDUCTION, r.GROWTH]] = source.reduction + source.growth, source.growth
-        self._real[[r.TARGET, r.LENGTH]] = target, length
+        self._set_task(task, slot, reduction)
+        self._integers[r.SOURCE] = source.slot
+        self._reals[[r.SOURCE_REDUCTION, r.GROWTH]] = (
+            source.reduction + source.growth,
+            source.growth,
+        )
+        self._reals[[r.TARGET, r.LENGTH]] = target, length
         return self._completed(slot, reduction, aim, self._solve())
 
     def _completed(self, slot: int, reduction: float, aim: float, gap_change: float) -> Direction:
@@ -184,34 +191,40 @@ class KktSystem:
             self._scaling_gap_change + self._gap_residual - 2 * self.kappa, -self.kappa
         )
         kappa_change = aim / self.tau - self.kappa * growth
-        self._order(r.PREDICT, slot, reduction + growth)
-        self._real[[r.GROWTH, r.MIXING]] = growth
-        self._everywhere(sweeps.combine)
+        self._set_task(r.PREDICT, slot, reduction + growth)
+        self._reals[[r.GROWTH, r.MIXING]] = growth
+        self._run_on_all_stages(sweeps.combine)
         steepest = np.max(
             [self._totals()[r.INVERSE_STEP], -growth, -kappa_change / self.kappa, 1e-3]
         )
         return Direction(slot, reduction, growth, kappa_change, 1 / steepest)
 
     def _refined(self, slot: int, reduction: float) -> float:
-        self._order(r.REFINE, slot, reduction)
+        self._set_task(r.REFINE, slot, reduction)
         self.context.statistics.counters["refinements"] += self.refinements
         return [self._solve() for _ in range(self.refinements)][-1]
 
     def _solve(self) -> float:
-        self._in_turn(reversed(self._calls[sweeps.correct_upward]))
-        self._in_turn(self._calls[sweeps.solve_downward])
+        self._run_by_stage(reversed(self._calls[sweeps.correct_upward]))
+        self._run_by_stage(self._calls[sweeps.solve_downward])
         return self._totals()[r.GAP_CHANGE]
 
-    def _order(self, task: int, slot: int, reduction: float) -> None:
-        self._whole[r.TASK], self._whole[r.SLOT], self._real[r.REDUCTION] = task, slot, reduction
+    def _set_task(self, task: int, slot: int, reduction: float) -> None:
+        self._integers[r.TASK], self._integers[r.SLOT], self._reals[r.REDUCTION] = (
+            task,
+            slot,
+            reduction,
+        )
 
-    def _in_turn(self, stages: Iterable[list[Callable[[], None]]]) -> None:
+    def _run_by_stage(self, stages: Iterable[list[Callable[[], None]]]) -> None:
         for calls in stages:
             self.context.workers.map(_call, calls)
 
-    def _everywhere(self, kernel: Callable[[r.BlockRange], None]) -> None:
+    def _run_on_all_stages(self, kernel: Callable[[r.BlockRange], None]) -> None:
         calls = [call for calls in reversed(self._calls[kernel]) for call in calls]
-        self._in_turn([calls] if len(calls) > len(self._runs) else [[call] for call in calls])
+        self._run_by_stage(
+            [calls] if len(calls) > len(self._ranges) else [[call] for call in calls]
+        )
 
     def _totals(self) -> Floats:
         sums = np.array(self._sums)

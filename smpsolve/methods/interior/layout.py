@@ -1,6 +1,7 @@
 """Lay the tree out in blocks of lanes, and divide each stage's blocks into runs for the threads."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def bytes_needed(tree: Tree, forms: Sequence[StandardForm], patterns: Sequence[P
             int(p.start[size]) + (2 + SLOTS) * (size + p.bounds) + (1 + SLOTS) * p.outgoing + 12
         )
         distinct_data = min(count, LANES * len(transitions)) + LANES
-        if form.is_curved:
+        if form.is_nonlinear:
             distinct_data = count + LANES
             per_node += _WORKING_COPIES * (p.columns + p.end - p.first_hessian)
         total += (count + LANES) * per_node + distinct_data * p.end
@@ -47,16 +48,19 @@ def bytes_needed(tree: Tree, forms: Sequence[StandardForm], patterns: Sequence[P
 
 
 def lay_out(
-    tree: Tree, forms: Sequence[StandardForm], patterns: Sequence[Pattern], orders: SweepParameters
+    tree: Tree,
+    forms: Sequence[StandardForm],
+    patterns: Sequence[Pattern],
+    parameters: SweepParameters,
 ) -> list[list[BlockRange]]:
     """The runs of each stage, with every node at its starting point."""
     counts = tree.node_counts
     lanes = [
         np.minimum(np.arange(-(-n // LANES) * LANES), n - 1).reshape(-1, LANES) for n in counts
     ]
-    edges = [_run_edges(len(own), p) for own, p in zip(lanes, patterns, strict=True)]
-    posts = [np.zeros((1, 0))]
-    posts += [
+    edges = [_range_edges(len(own), p) for own, p in zip(lanes, patterns, strict=True)]
+    messages = [np.zeros((1, 0))]
+    messages += [
         np.zeros((own.size, (SLOTS + 1) * p.outgoing))
         for own, p in zip(lanes, patterns, strict=True)
     ]
@@ -70,7 +74,7 @@ def lay_out(
         nodes, count = tree.nodes(t), len(own)
         is_real = np.arange(own.size).reshape(own.shape) < counts[t]
         branches, data_row = nodes.branch[own], np.arange(count)
-        if not form.is_curved:
+        if not form.is_nonlinear:
             branches, data_row = _distinct_rows(branches)
         point, s, z = _starting_point(form, branches, data_row)
         first_sum, last_sum = own, own
@@ -91,15 +95,15 @@ def lay_out(
             factors=aligned_zeros(count, p.start[form.size]),
             move=aligned_zeros(count, SLOTS * form.size),
             aim=aligned_zeros(count, (SLOTS - 1) * p.bounds),
-            to_children=posts[t + 1],
-            from_parent=posts[t],
+            to_children=messages[t + 1],
+            from_parent=messages[t],
             to_parent=sums[t],
             from_children=sums[t + 1],
         )
         widths = (form.size + form.states, form.size, sums[t + 1].shape[1], _sum_width(p), SUMS)
         stages.append([
-            BlockRange(p, blocks, orders, *edges[t][k : k + 2], k, *map(aligned_zeros, widths))
-            for k in range(len(edges[t]) - 1)
+            BlockRange(p, blocks, parameters, first, last, k, *map(aligned_zeros, widths))
+            for k, (first, last) in enumerate(pairwise(edges[t]))
         ])  # fmt: skip
     return stages
 
@@ -114,7 +118,7 @@ def _sum_width(p: Pattern) -> int:
     return 3 * p.states + int(p.start[-1] - p.start[p.columns + p.rows])
 
 
-def _run_edges(blocks: int, p: Pattern) -> Indices:
+def _range_edges(blocks: int, p: Pattern) -> Indices:
     runs = min(blocks, _MOST_RUNS, blocks * len(p.unknown) // _LEAST_RUN_ENTRIES)
     runs = max(runs - runs % 2, 1)
     return np.arange(runs + 1) * blocks // runs
@@ -138,11 +142,11 @@ def _distinct_rows(branches: Indices) -> tuple[Indices, Indices]:
     return branches[kept], np.searchsorted(kept, row)
 
 
-def _in_lanes(field: RandomVector, branches: Indices) -> Floats:
-    table = aligned_zeros(len(branches), len(field))
-    table[:] = field.base[:, None]
-    if field.is_random:
-        table[:, field.random] = field.draws[branches].transpose(0, 2, 1)
+def _in_lanes(vector: RandomVector, branches: Indices) -> Floats:
+    table = aligned_zeros(len(branches), len(vector))
+    table[:] = vector.base[:, None]
+    if vector.is_random:
+        table[:, vector.random] = vector.draws[branches].transpose(0, 2, 1)
     return table
 
 
@@ -156,18 +160,18 @@ def _starting_point(
 
     def distance(at: Floats, sign: Floats, value: Floats) -> Floats:
         room = sign * at - value
-        return np.where(room > (0.0 if form.is_curved else 1.0), room, 1.0)
+        return np.where(room > (0.0 if form.is_nonlinear else 1.0), room, 1.0)
 
     x = form.start
     s = RandomVector.combine(distance, x.take(form.bound_column), form.bound_sign, form.bound_value)
     tables = []
-    for field in (
+    for vector in (
         RandomVector.join([x, RandomVector.full(form.rows, 0.0)]),
         s,
         RandomVector.combine(np.reciprocal, s),
     ):
-        tables.append(aligned_zeros(len(data_row), len(field)))
+        tables.append(aligned_zeros(len(data_row), len(vector)))
         tables[-1][:] = (
-            _in_lanes(field, branches)[data_row] if field.is_random else field.base[:, None]
+            _in_lanes(vector, branches)[data_row] if vector.is_random else vector.base[:, None]
         )
     return tables[0], tables[1], tables[2]

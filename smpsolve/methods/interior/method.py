@@ -32,7 +32,7 @@ def solve(problem: Prepared, context: Context) -> MethodResult:
     program = problem.program
     shift = _CURVED_REGULARISATION if program.is_nonlinear else _REGULARISATION
     system = KktSystem(program, context, shift)
-    judge = _Termination(system, context)
+    stopping = _Termination(system, context)
     with np.errstate(all="ignore"):  # a breakdown shows as NaN, and is dealt with below
         point = system.update()
         for _ in range(_MOST_ITERATIONS):
@@ -43,10 +43,10 @@ def solve(problem: Prepared, context: Context) -> MethodResult:
             direction = system.mehrotra_direction(
                 affine, centring, point.mu, 1.0 if reach > 0.1 else reach
             )
-            direction = _recentred(system, direction, centring * point.mu)
+            direction = _with_gondzio_correctors(system, direction, centring * point.mu)
             length = min(_STEP_FRACTION * direction.longest, 1.0)
             if system.smooth:
-                length = _within_merit(system, direction, point, length)
+                length = _line_search(system, direction, point, length)
             if not length > _BREAKDOWN and system.regularisation < _MOST_REGULARISATION:
                 system.regularise(100 * system.regularisation)  # rounding has swamped a pivot
                 point = system.update()
@@ -57,12 +57,12 @@ def solve(problem: Prepared, context: Context) -> MethodResult:
 
             before, point = point, system.update()
             _adapt_refinement(system, before, point, 1 - length * direction.reduction)
-            if result := judge.verdict(point, length):
+            if result := stopping.test(point, length):
                 return result
-    return judge.last_resort()
+    return stopping.stalled_result()
 
 
-def _recentred(system: KktSystem, direction: Direction, target: float) -> Direction:
+def _with_gondzio_correctors(system: KktSystem, direction: Direction, target: float) -> Direction:
     for _ in range(_MOST_CORRECTORS):
         if direction.longest >= _LONG_ENOUGH:
             break
@@ -75,16 +75,17 @@ def _recentred(system: KktSystem, direction: Direction, target: float) -> Direct
     return direction
 
 
-def _within_merit(
-    system: KktSystem, direction: Direction, point: Residuals, length: float
-) -> float:
+def _line_search(system: KktSystem, direction: Direction, point: Residuals, length: float) -> float:
     """Shorten a step until it lowers the greater of the true dual residual and the root of mu.
 
     The bounds already keep x in the terms' domains; a callable's shows as a residual of NaN.
     """
-    merit, noise = max(system.curved_residual(), point.mu**0.5), _FIRST_TOLERANCE * system.tau / 10
+    merit, noise = (
+        max(system.nonlinear_residual(), point.mu**0.5),
+        _FIRST_TOLERANCE * system.tau / 10,
+    )
     while length > _BREAKDOWN:
-        reached = system.curved_residual(direction, length)
+        reached = system.nonlinear_residual(direction, length)
         if reached <= (1 - _SUFFICIENT * length * direction.reduction) * merit + noise:
             return length
         system.context.statistics.counters["backtracks"] += 1
@@ -115,7 +116,7 @@ class _Termination:
         self._since_progress = self._certificates_tried = 0
         self._nearest: MethodResult | None = None
 
-    def verdict(self, point: Residuals, length: float) -> MethodResult | None:
+    def test(self, point: Residuals, length: float) -> MethodResult | None:
         system, context, tau = self.system, self.context, self.system.tau
         curvature = point.quadratic / tau**2 / 2
         value = system.constant + point.linear / tau + curvature
@@ -126,7 +127,7 @@ class _Termination:
         gap = abs(value - bound) / (0.5 * context.allowed_gap(value))
         distance = max(gap, primal / _FIRST_TOLERANCE, dual / _FIRST_TOLERANCE)
         if not math.isfinite(distance + point.mu):
-            return self.last_resort()
+            return self.stalled_result()
         if system.kappa > _VANISHED * tau:
             return self._as_certificate(point)
         self._since_progress += 1
@@ -143,9 +144,9 @@ class _Termination:
                 self._nearest = result
             self._needed = min(self._needed, distance / 4)
         self._best = min(self._best, distance)
-        return self.last_resort() if stalled else None
+        return self.stalled_result() if stalled else None
 
-    def last_resort(self) -> MethodResult:
+    def stalled_result(self) -> MethodResult:
         for point in (point for own in self.system.smooth for point in own.tried):
             if isinstance(point.function.formula, UserFunction) and (fault := point.fault()):
                 raise fault

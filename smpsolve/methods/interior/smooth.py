@@ -45,16 +45,18 @@ class SmoothStage:
         data = self.blocks.data
         self._stated = data[:, : self.columns].copy(), data[:, self._hessian].copy()
         #: The columns with a lower bound, whose bounds come first.
-        self._floors = np.flatnonzero(stage.lower.greatest() > -np.inf)
-        self._is_floored = data[:, form.size + run.pattern.bounds :][:, : len(self._floors)] > 0
-        self._absorbed = np.zeros(self._is_floored.shape)
-        self._emphasis = np.ones_like(self._stated[0])
-        self._here: _QuadraticModel | None = None
+        self._lower_bounded = np.flatnonzero(stage.lower.greatest() > -np.inf)
+        self._has_lower_bound = (
+            data[:, form.size + run.pattern.bounds :][:, : len(self._lower_bounded)] > 0
+        )
+        self._absorbed = np.zeros(self._has_lower_bound.shape)
+        self._residual_weights = np.ones_like(self._stated[0])
+        self._model: _QuadraticModel | None = None
         #: Where a step was last tried: the curves, and the model's worst error in their gradient.
         self.tried: list[FunctionValues] = []
         self.error = 0.0
 
-    def remodel(self, tau: float) -> float:
+    def update_model(self, tau: float) -> float:
         """Put the model at the present point into the data, and return its constant."""
         x = by_node(self.blocks.point[:, : self.columns], 1 / tau)
         points = [function.at(self.nodes, x) for function in self.functions]
@@ -64,13 +66,13 @@ class SmoothStage:
             add_at(second_derivatives, slots, point.hessian())
         if not np.isfinite(value.sum() + gradient.sum() + second_derivatives.sum()):
             raise first_fault(points) or DomainError("the objective overflows")
-        self._here = _QuadraticModel(x, value, gradient, second_derivatives)
-        pull = self._bent(x)
+        self._model = _QuadraticModel(x, value, gradient, second_derivatives)
+        product = self._hessian_times(x)
         cost, hessian = self._stated
-        np.add(cost, self._in_lanes(gradient - pull), out=self.blocks.data[:, : self.columns])
+        np.add(cost, self._in_lanes(gradient - product), out=self.blocks.data[:, : self.columns])
         np.add(hessian, self._in_lanes(second_derivatives), out=self.blocks.data[:, self._hessian])
         self._weigh_residuals()
-        return float(self.weight @ (value - dot_rows(gradient - pull / 2, x)))
+        return float(self.weight @ (value - dot_rows(gradient - product / 2, x)))
 
     def squared_residual(self) -> float:
         return self._squared(self.blocks.residual[:, : self.columns])
@@ -83,41 +85,47 @@ class SmoothStage:
         Near the edge of a domain the model's error never gets small. But there the bound's
         multiplier is large, and takes the error up (Andersen and Ye) in ``absorb``.
         """
-        assert self._here is not None
-        b, floors = self.blocks, self._floors
+        assert self._model is not None
+        b, bounded = self.blocks, self._lower_bounded
         move = b.move[:, slot * self.size :][:, : self.columns]
         step = by_node(move, length / tau)
-        self.tried = [function.at(self.nodes, self._here.x + step) for function in self.functions]
+        self.tried = [function.at(self.nodes, self._model.x + step) for function in self.functions]
         value, gradient = self._first_order(self.tried)
         if not np.isfinite(value).all():
             return np.nan
-        gradient -= self._here.gradient + self._bent(step)
+        gradient -= self._model.gradient + self._hessian_times(step)
         error = tau * self._in_lanes(gradient)
 
-        z, aim = b.z[:, : len(floors)], b.aim[:, slot * b.z.shape[1] :][:, : len(floors)]
-        z = scale * z + length * (aim - z * move[:, floors]) / b.s[:, : len(floors)]
+        z, aim = b.z[:, : len(bounded)], b.aim[:, slot * b.z.shape[1] :][:, : len(bounded)]
+        z = scale * z + length * (aim - z * move[:, bounded]) / b.s[:, : len(bounded)]
         self._absorbed = np.where(
-            np.abs(error[:, floors]) <= _ABSORBED_SHARE * z, error[:, floors], 0.0
+            np.abs(error[:, bounded]) <= _ABSORBED_SHARE * z, error[:, bounded], 0.0
         )
-        self._absorbed *= self._is_floored
-        error[:, floors] -= self._absorbed
+        self._absorbed *= self._has_lower_bound
+        error[:, bounded] -= self._absorbed
         self.error = float(np.abs(error).max(initial=0.0))
         return self._squared(error + shrink * b.residual[:, : self.columns])
 
     def absorb(self) -> None:
         """Call it once the step last tried has been taken."""
-        self.blocks.z[:, : len(self._floors)] += self._absorbed
+        self.blocks.z[:, : len(self._lower_bounded)] += self._absorbed
 
     def _weigh_residuals(self) -> None:
         """As the Newton decrement does: a residual matters less where its column is stiff."""
-        b, floors, diagonal = self.blocks, self._floors, self._pattern.row == self._pattern.column
-        stiffness = np.full_like(self._emphasis, _LEAST_STIFFNESS)
+        b, bounded, diagonal = (
+            self.blocks,
+            self._lower_bounded,
+            self._pattern.row == self._pattern.column,
+        )
+        stiffness = np.full_like(self._residual_weights, _LEAST_STIFFNESS)
         stiffness[:, self._pattern.row[diagonal]] += np.abs(b.data[:, self._hessian][:, diagonal])
-        stiffness[:, floors] += self._is_floored * b.z[:, : len(floors)] / b.s[:, : len(floors)]
-        np.divide(b.weight[:, None], stiffness, out=self._emphasis)
+        stiffness[:, bounded] += (
+            self._has_lower_bound * b.z[:, : len(bounded)] / b.s[:, : len(bounded)]
+        )
+        np.divide(b.weight[:, None], stiffness, out=self._residual_weights)
 
     def _squared(self, residual: Floats) -> float:
-        return float(np.einsum("bjl,bjl,bjl->", self._emphasis, residual, residual))
+        return float(np.einsum("bjl,bjl,bjl->", self._residual_weights, residual, residual))
 
     def _in_lanes(self, table: Floats) -> Floats:
         return table.reshape(len(self.blocks.weight), LANES, table.shape[1]).mT
@@ -129,13 +137,13 @@ class SmoothStage:
             add_at(gradient, point.function.jacobian_places[1], point.jacobian())
         return value, gradient
 
-    def _bent(self, vectors: Floats) -> Floats:
-        assert self._here is not None
+    def _hessian_times(self, vectors: Floats) -> Floats:
+        assert self._model is not None
         product = np.zeros_like(vectors)
         add_at(
             product,
             self._pattern.row,
-            self._here.second_derivatives * vectors.take(self._pattern.column, 1),
+            self._model.second_derivatives * vectors.take(self._pattern.column, 1),
         )
         return product
 

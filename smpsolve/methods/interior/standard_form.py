@@ -22,7 +22,7 @@ class StandardForm:
     cost: RandomVector
     rhs: RandomVector
     start: RandomVector
-    is_curved: bool
+    is_nonlinear: bool
     #: Bound k is sign x[column] >= value. Where a node lacks it, it reads 0 >= -1.
     bound_column: Indices
     bound_sign: RandomVector
@@ -59,18 +59,18 @@ def standard_form(stage: StageData) -> StandardForm:
         cost=stage.cost,
         rhs=stage.row_lower,
         start=stage.start(),
-        is_curved=bool(stage.functions),
+        is_nonlinear=bool(stage.functions),
         bound_column=np.concatenate([below, above]),
         bound_sign=RandomVector.combine(lambda v, s: np.where(np.isinf(v), 0.0, s), value, sign),
         bound_value=value.with_infinities_as(lambda _: -1.0),
         constraints=RandomMatrix.overlay((stage.rows, size + stage.states), parts).shifted(
             columns, 0
         ),
-        hessian=_with_room_for_curves(stage) if stage.functions else stage.hessian,
+        hessian=_hessian_with_nonlinear_pattern(stage) if stage.functions else stage.hessian,
     )
 
 
-def _with_room_for_curves(stage: StageData) -> RandomMatrix:
+def _hessian_with_nonlinear_pattern(stage: StageData) -> RandomMatrix:
     """The stage's Hessian, with a zero wherever only a curve has an entry."""
     hessian = stage.hessian
     zeros = ((*c.hessian_places, np.zeros((1, len(c.hessian_places[0])))) for c in stage.functions)

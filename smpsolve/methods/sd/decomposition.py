@@ -33,7 +33,7 @@ _PASSING_SHARE = 0.95
 _TEST_EVERY = 20
 # The bootstrap's tolerance and the bound's, as shares of the gap asked for.
 _TEST_SHARE = 0.1
-# The candidate becomes the incumbent if this share of its promised decrease survives.
+# The candidate becomes the incumbent if this share of its predicted decrease survives.
 _ACCEPTANCE = 0.2
 _NOISE = 0.1
 _WEIGHTS = 1e-3, 1e4
@@ -43,21 +43,23 @@ _BOUNDING_STEP = 0.15
 @dataclass(eq=False)
 class _Cut:
     outgoing: Floats
-    #: The dual solution that prices each outcome.
+    #: The dual solution that values each outcome.
     chosen: Indices
     intercept: float
     slope: Floats
 
 
 class StochasticDecomposition:
-    """One replication, of at least ``least`` iterations."""
+    """One replication, of at min_iterations ``min_iterations`` iterations."""
 
-    def __init__(self, run: Run, problem: Problem, least: int, random: np.random.Generator) -> None:
-        self.run, self.least, self.random = run, least, random
+    def __init__(
+        self, run: Run, problem: Problem, min_iterations: int, random: np.random.Generator
+    ) -> None:
+        self.run, self.min_iterations, self.random = run, min_iterations, random
         outcomes = with_outcomes(
             problem,
             lambda r: r.as_factor(
-                np.vstack([r.draw(least, random) for _ in range(STRETCH)])
+                np.vstack([r.draw(min_iterations, random) for _ in range(STRETCH)])
                 if r.period
                 else r.mean()[None]
             ),
@@ -73,7 +75,7 @@ class StochasticDecomposition:
         self.masters = StageSolver(self.first, 1, resources, curved=True)
         self.root = new_nodes(self.first, 1, ONLY_NODE)
         self.pair = new_nodes(self.second, 0, np.zeros(2, np.int64))
-        self.pool = DualVertices(self.second, STRETCH * least, self.mass)
+        self.vertices = DualVertices(self.second, STRETCH * min_iterations, self.mass)
         self.cuts: list[_Cut] = []
         self.weight = 1.0
 
@@ -85,27 +87,31 @@ class StochasticDecomposition:
             else start / self._restored(np.ones(self.first.columns))
         )
         incumbent = candidate = self._proximal_point(centre)
-        promised = tolerance = 0.0
-        for k in range(1, STRETCH * self.least + 1):
+        predicted = tolerance = 0.0
+        for k in range(1, STRETCH * self.min_iterations + 1):
             self.context.poll()
             self._observe(k, candidate, incumbent)
-            is_better = self._model(incumbent) - self._model(candidate) > _ACCEPTANCE * promised > 0
+            is_better = (
+                self._model(incumbent) - self._model(candidate) > _ACCEPTANCE * predicted > 0
+            )
             incumbent = candidate if is_better else incumbent
             # Gains within the noise must not lengthen the steps, or the test could never pass.
-            is_progress = is_better and promised > _NOISE * tolerance
+            is_progress = is_better and predicted > _NOISE * tolerance
             self.weight = min(
                 max(self.weight * (0.6 if is_progress else 1.05), _WEIGHTS[0]), _WEIGHTS[1]
             )
             candidate, value = self._proximal_point(incumbent), self._model(incumbent)
-            promised = value - self._model(candidate)
+            predicted = value - self._model(candidate)
             tolerance = _TEST_SHARE * gap * max(abs(value), 1 / self.form.objective_unit)
             is_due = (
-                k >= self.least and (k - self.least) % _TEST_EVERY == 0 and promised <= tolerance
+                k >= self.min_iterations
+                and (k - self.min_iterations) % _TEST_EVERY == 0
+                and predicted <= tolerance
             )
             if is_due and self._passes_bootstrap(incumbent, candidate, tolerance):
                 break
-        self.run.statistics.counters.update(outcomes=k, dual_vertices=self.pool.size)
-        bound = self.form.program.offset + self._least_model_value(incumbent, tolerance)
+        self.run.statistics.counters.update(outcomes=k, dual_vertices=self.vertices.size)
+        bound = self.form.program.offset + self._lower_bound(incumbent, tolerance)
         return self._restored(incumbent), self.form.objective_unit * bound
 
     def _observe(self, k: int, *points: Floats) -> None:
@@ -123,11 +129,11 @@ class StochasticDecomposition:
                 f"stochastic decomposition needs complete recourse, and an outcome is {fault}; "
                 "use --method saa"
             )
-        self.pool.add(self.pair)
+        self.vertices.add(self.pair)
         # Only the cuts that the last master leant on are kept.
         self.cuts = [self.cuts[j] for j in self.root.cut[0] if j >= 0]
         if self.cuts:
-            chosen, intercepts, slopes = self.pool.price_newest(
+            chosen, intercepts, slopes = self.vertices.best_for_newest(
                 np.array([cut.outgoing for cut in self.cuts])
             )
             for cut, vertex, intercept, slope in zip(
@@ -140,8 +146,10 @@ class StochasticDecomposition:
         self.cuts += map(self._cut_at, outgoing)
 
     def _cut_at(self, outgoing: Floats) -> _Cut:
-        chosen = self.pool.best_at(outgoing)
-        intercept, slope = self.pool.cut(chosen, np.full((1, self.pool.seen), 1 / self.pool.seen))
+        chosen = self.vertices.best_at(outgoing)
+        intercept, slope = self.vertices.cut(
+            chosen, np.full((1, self.vertices.seen), 1 / self.vertices.seen)
+        )
         return _Cut(outgoing, chosen, float(intercept[0]), slope[0])
 
     def _table(self) -> CutTable:
@@ -164,13 +172,13 @@ class StochasticDecomposition:
 
     def _proximal_point(self, centre: Floats) -> Floats:
         outgoing = centre[self.first.outgoing]
-        pull = NO_CURVATURE._replace(
+        proximal_term = NO_CURVATURE._replace(
             has_pieces=1,
             piece=ONLY_NODE,
             gradient=-self.weight * outgoing[None],
             hessian=self.weight * np.eye(len(outgoing)).reshape(1, -1),
         )
-        self.masters.solve(self.root, ONLY_NODE, self._table(), curvature=pull)
+        self.masters.solve(self.root, ONLY_NODE, self._table(), curvature=proximal_term)
         if self.root.outcome[0] != SolverStatus.SOLVED:
             raise InputError(
                 "stochastic decomposition needs a feasible, bounded first stage; use --method saa"
@@ -179,10 +187,10 @@ class StochasticDecomposition:
 
     def _passes_bootstrap(self, incumbent: Floats, candidate: Floats, tolerance: float) -> bool:
         """Whether the master's multipliers still prove the incumbent good on resampled outcomes."""
-        seen, outgoing = self.pool.seen, incumbent[self.first.outgoing]
+        seen, outgoing = self.vertices.seen, incumbent[self.first.outgoing]
         draws = self.random.multinomial(seen, np.full(seen, 1 / seen), _BOOTSTRAP_REPLICATES) / seen
         intercepts, slopes = map(
-            np.array, zip(*(self.pool.cut(cut.chosen, draws) for cut in self.cuts), strict=True)
+            np.array, zip(*(self.vertices.cut(cut.chosen, draws) for cut in self.cuts), strict=True)
         )
         table, multiplier = self._table(), np.zeros(len(self.cuts))
         active = self.root.cut[0] >= 0
@@ -203,7 +211,7 @@ class StochasticDecomposition:
         lower -= (drift**2).sum(axis=1) / (2 * self.weight)
         return bool((upper - lower <= tolerance).mean() >= _PASSING_SHARE)
 
-    def _least_model_value(self, incumbent: Floats, tolerance: float) -> float:
+    def _lower_bound(self, incumbent: Floats, tolerance: float) -> float:
         """Cut around the incumbent until the master has a useful minimum of its own."""
         self.root = new_nodes(self.first, 1, ONLY_NODE)
         solver = StageSolver(

@@ -1,4 +1,4 @@
-"""The dual solutions that stochastic decomposition has met. Each prices any outcome from below."""
+"""The dual solutions that stochastic decomposition has met. Each values any outcome from below."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from smpsolve.program.random_vector import RandomVector
 
 
 class DualVertices:
-    """Dual v prices outcome t at x as  height[t, v] + slope[v]'x + what t's own technology adds.
+    """Dual v values outcome t at x as  height[t, v] + slope[v]'x + what t's own technology adds.
 
     Prices are multiplied by ``mass``, the total that the file's probabilities have.
     """
@@ -24,7 +24,7 @@ class DualVertices:
         )
         technology = stage.technology
         random = technology.values.random
-        self._row, self._link = technology.row[random], technology.column[random]
+        self._row, self._state = technology.row[random], technology.column[random]
         self._draws = np.resize(
             technology.values.draws - technology.values.base[random], (outcomes, len(random))
         )
@@ -56,24 +56,24 @@ class DualVertices:
         ]
         self._on_entries[v] = -y[self._row]
         self._base[v] = height - self._on_sides[v] @ self._side_draws[t]
-        self._slope[v] = slope - self._by_link(self._on_entries[v] * self._draws[t])
+        self._slope[v] = slope - self._sum_by_state(self._on_entries[v] * self._draws[t])
         self._height[: t + 1, v] = self._base[v] + self._side_draws[: t + 1] @ self._on_sides[v]
         self.size += 1
 
     def best_at(self, outgoing: Floats) -> Indices:
         """The best dual for each outcome seen, in an array with room for the rest."""
         t, v = self.seen, self.size
-        prices = self._height[:t, :v] + self._slope[:v] @ outgoing
-        if len(self._link):
-            prices += (self._draws[:t] * outgoing[self._link]) @ self._on_entries[:v].T
+        values = self._height[:t, :v] + self._slope[:v] @ outgoing
+        if len(self._state):
+            values += (self._draws[:t] * outgoing[self._state]) @ self._on_entries[:v].T
         chosen = np.zeros(len(self._height), np.int64)
-        chosen[:t] = prices.argmax(axis=1)
+        chosen[:t] = values.argmax(axis=1)
         return chosen
 
-    def price_newest(self, outgoing: Floats) -> tuple[Indices, Floats, Floats]:
+    def best_for_newest(self, outgoing: Floats) -> tuple[Indices, Floats, Floats]:
         """For the last outcome at each row of links: the best dual, and its intercept and slope."""
         t, v = self.seen - 1, self.size
-        slopes = self._slope[:v] + self._by_link(self._on_entries[:v] * self._draws[t])
+        slopes = self._slope[:v] + self._sum_by_state(self._on_entries[:v] * self._draws[t])
         chosen = (self._height[t, :v] + outgoing @ slopes.T).argmax(axis=1)
         return chosen, self._height[t, chosen], slopes[chosen]
 
@@ -81,8 +81,10 @@ class DualVertices:
         """The chosen duals' intercept and slope, for each row of weights on outcomes."""
         own = chosen[: self.seen]
         intercept = weights @ self._height[np.arange(self.seen), own]
-        random_part = self._by_link(weights @ (self._on_entries[own] * self._draws[: self.seen]))
+        random_part = self._sum_by_state(
+            weights @ (self._on_entries[own] * self._draws[: self.seen])
+        )
         return intercept, weights @ self._slope[own] + random_part
 
-    def _by_link(self, terms: Floats) -> Floats | float:
-        return terms @ np.eye(self.stage.states)[self._link] if len(self._link) else 0.0
+    def _sum_by_state(self, terms: Floats) -> Floats | float:
+        return terms @ np.eye(self.stage.states)[self._state] if len(self._state) else 0.0
