@@ -15,6 +15,7 @@ from smpsolve.decomposition.cuts.errors import PossiblyUnbounded
 from smpsolve.decomposition.cuts.initial_cuts import cut_along
 from smpsolve.decomposition.cuts.master import Master
 from smpsolve.decomposition.cuts.sampled_passes import SampledPasses
+from smpsolve.decomposition.settings import SETTINGS
 from smpsolve.decomposition.simulation import Simulator
 from smpsolve.interface.context import Context, WorkerContext
 from smpsolve.interface.run import Run
@@ -34,13 +35,6 @@ from smpsolve.transform.presolve import remove_fixed_columns
 from smpsolve.transform.reformulation import Reformulation
 from smpsolve.transform.sampling import stage_distributions
 from smpsolve.transform.scaling import scale
-
-_MOST_THETAS = 64
-_MOST_PASSES = 400
-# Learning ends when this many passes together raise the bound by under this share of the gap.
-_PATIENCE = 8
-_LITTLE = 1e-3
-_CUT_GAP = 1e-8
 
 
 class FirstStageInfeasible(Exception):
@@ -91,9 +85,12 @@ class CutPolicy:
         training_stages = (stage.regrouped(partial(_first_rows, len(own))) for stage, own in stages)
         program = Program(self._training_tree, tuple(training_stages), self._form.program.offset)
         self._context = Context(self.run, prepared, self._form, is_silent=True)
-        self._context.gap = _CUT_GAP
+        self._context.gap = SETTINGS.cut_gap
         self.cost_to_go = CostToGoModel(
-            program, self._context, _MOST_THETAS, compiled=worth_compiling(math.inf, self._context)
+            program,
+            self._context,
+            SETTINGS.max_thetas,
+            compiled=worth_compiling(math.inf, self._context),
         )
         self.master = Master(self.cost_to_go)
         self.master.solve()
@@ -201,10 +198,12 @@ def _formulation(run: Run, presolved: Reformulation) -> Reformulation:
 
 
 def _has_stalled(bounds: list[float], gap: float) -> bool:
-    if len(bounds) <= _PATIENCE or bounds[-1 - _PATIENCE] == -np.inf:
-        return len(bounds) > _MOST_PASSES
-    rise = bounds[-1] - bounds[-1 - _PATIENCE]
-    return len(bounds) > _MOST_PASSES or rise <= _LITTLE * gap * max(1.0, abs(bounds[-1]))
+    if len(bounds) <= SETTINGS.stall_passes or bounds[-1 - SETTINGS.stall_passes] == -np.inf:
+        return len(bounds) > SETTINGS.max_passes
+    rise = bounds[-1] - bounds[-1 - SETTINGS.stall_passes]
+    return len(bounds) > SETTINGS.max_passes or rise <= SETTINGS.stall_gap_share * gap * max(
+        1.0, abs(bounds[-1])
+    )
 
 
 def _first_rows(count: int, table: Floats) -> Floats:

@@ -10,6 +10,7 @@ from smpsolve.check.certificates import RAY_TOLERANCE, proves_improving, proves_
 from smpsolve.check.check_result import CheckResult
 from smpsolve.check.optimality import measure
 from smpsolve.check.singularities import singularity_in
+from smpsolve.driver.settings import SETTINGS
 from smpsolve.interface.context import Context
 from smpsolve.interface.method import Method
 from smpsolve.interface.results import MethodResult, TerminationStatus, VerifiedResult
@@ -27,10 +28,6 @@ from smpsolve.transform.reformulation import Reformulation
 from smpsolve.transform.scaling import scale
 from smpsolve.transform.state_augmentation import augment_state
 
-_AUXILIARY_GAP = 1e-10
-_AUXILIARY_FORMS = 3
-# After a stop, a policy with more values than this is reported without being walked again.
-_CHECKED_AFTER_STOP = 50_000_000
 _FAILURE_REASONS = {
     TerminationStatus.INFEASIBLE: (
         "ended at a point of least violation, so there may be no feasible one"
@@ -176,9 +173,9 @@ class CertificateFinder:
         """The engine's answers in several units, for as long as another could tell more."""
         problem = self.prepared.relaxed_to(auxiliary.program)
         forms = formulations(Reformulation(problem.program), self.run.resumes_in_geometric_units)
-        for form, _ in islice(forms, _AUXILIARY_FORMS):
+        for form, _ in islice(forms, SETTINGS.auxiliary_formulations):
             context = Context(self.run, problem, form, is_silent=True)
-            context.gap, context.most_primal = _AUXILIARY_GAP, most_primal
+            context.gap, context.most_primal = SETTINGS.auxiliary_gap, most_primal
             result = _run_method(self.method, context)
             if result.solution and result.termination in (
                 TerminationStatus.OPTIMAL,
@@ -207,7 +204,7 @@ def _best_after_stop(context: Context, status: Status) -> VerifiedResult:
         return offered
     inner = context.best()
     offered = replace(offered, solution=context.restored(inner))
-    if context.original.variables > _CHECKED_AFTER_STOP:
+    if context.original.variables > SETTINGS.max_checked_after_stop:
         return offered
     found = context.measure(inner, patient=True)
     # The engine's own bound rests on the same multipliers, so it falls if the check refuses them.

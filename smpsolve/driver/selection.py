@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsolve.base.resources import format_count, usable_memory
+from smpsolve.driver.settings import SETTINGS
 from smpsolve.interface.features import Feature, Features
 from smpsolve.interface.method import Method
 from smpsolve.methods.extensive import EXTENSIVE
@@ -24,24 +25,6 @@ from smpsolve.program.program import Program
 from smpsolve.transform.extensive_form import extensive_size
 from smpsolve.transform.sampling import MOST_LISTED_OUTCOMES
 
-# In rows, columns and nonzeros: what an outside solver finishes before a kernel has paid off.
-_TINY_LINEAR = 12_000
-_TINY_QUADRATIC = 1_000
-_LARGEST_EXTENSIVE = 5_000_000
-# Stages this large are better left to a general solver, unless there are many of them.
-_LARGE_STAGE = 20_000
-_FEW_NODES = 8
-# Cuts are abandoned once they have cost this many solves a node, about two interior-point runs.
-_PROBE_SOLVES = 60
-_CURVED_PROBE_SOLVES = 6
-_PROBE_ALLOWANCE = 3_000
-_MANY_NODES = 2_000
-_TINY_INTEGER = 2_000
-_WORTH_SPLITTING = 4
-# In rows, columns and nonzeros: above this, decomposition beats the extensive form on an LP.
-_SMALL_LINEAR = 100_000
-# About an hour's sweep on two cores.
-_MOST_SWEPT_VALUES = 5 * 10**10
 _BYTES_PER_BRANCH_VALUE = 32
 
 
@@ -64,7 +47,7 @@ def sampling_choice(problem: Problem) -> Attempt | None:
         sum(a * b for a, b in zip(sizes, counts, strict=True))
         for counts in (problem.node_counts, branches)
     )
-    if swept <= _MOST_SWEPT_VALUES and stored * _BYTES_PER_BRANCH_VALUE <= usable_memory():
+    if swept <= SETTINGS.max_swept_values and stored * _BYTES_PER_BRANCH_VALUE <= usable_memory():
         return None
     method = SDDP if problem.stages > 2 and max(branches) <= MOST_LISTED_OUTCOMES else SAA
     count = format_count(problem.scenarios)
@@ -73,7 +56,7 @@ def sampling_choice(problem: Problem) -> Attempt | None:
 
 def method_for_linear_program(program: Program) -> Method:
     """The method that checks a branch and bound, on its relaxation or with its integers fixed."""
-    return EXTENSIVE if extensive_size(program) <= _SMALL_LINEAR else NESTED
+    return EXTENSIVE if extensive_size(program) <= SETTINGS.max_extensive_check else NESTED
 
 
 def rank_methods(features: Features, favours_nested: bool = False) -> list[Attempt]:
@@ -93,11 +76,11 @@ def rank_methods(features: Features, favours_nested: bool = False) -> list[Attem
         return _rank_mip_methods(problem, size)
     is_quadratic = any(shape.quadratic for shape in shapes)
     cuts = NEWTON if is_quadratic else NESTED
-    extensive = [Attempt(EXTENSIVE, "")] * (size <= _LARGEST_EXTENSIVE)
+    extensive = [Attempt(EXTENSIVE, "")] * (size <= SETTINGS.max_extensive_fallback)
 
-    if favours_nested and not is_quadratic and size <= _TINY_LINEAR:
+    if favours_nested and not is_quadratic and size <= SETTINGS.tiny_linear:
         return [Attempt(NESTED, "it can use ranks and checkpoints"), *extensive]
-    if size <= (_TINY_QUADRATIC if is_quadratic else _TINY_LINEAR):
+    if size <= (SETTINGS.tiny_quadratic if is_quadratic else SETTINGS.tiny_linear):
         return [
             Attempt(EXTENSIVE, "the whole problem is tiny"),
             Attempt(cuts, ""),
@@ -105,7 +88,7 @@ def rank_methods(features: Features, favours_nested: bool = False) -> list[Attem
             Attempt(NESTED, ""),
         ]
     if problem.scenarios == 1 or (
-        problem.nodes <= _FEW_NODES and size > _LARGE_STAGE * problem.stages
+        problem.nodes <= SETTINGS.few_nodes and size > SETTINGS.large_stage * problem.stages
     ):
         return [
             Attempt(EXTENSIVE, "there are too few scenarios to gain from splitting"),
@@ -119,9 +102,9 @@ def rank_methods(features: Features, favours_nested: bool = False) -> list[Attem
     reason = "the objective is linear, which cuts model exactly"
     if is_quadratic:
         reason = "little of the objective is curved, and many nodes can share their cuts"
-    work_limit = (_CURVED_PROBE_SOLVES if is_quadratic else _PROBE_SOLVES) * sum(
+    work_limit = (SETTINGS.quadratic_trial_solves if is_quadratic else SETTINGS.trial_solves) * sum(
         problem.node_counts
-    ) + _PROBE_ALLOWANCE
+    ) + SETTINGS.extra_trial_solves
     return [
         Attempt(NESTED, reason, work_limit),
         Attempt(INTERIOR, ""),
@@ -131,7 +114,7 @@ def rank_methods(features: Features, favours_nested: bool = False) -> list[Attem
 
 
 def _rank_mip_methods(problem: Problem, size: int) -> list[Attempt]:
-    if size <= _TINY_INTEGER or problem.scenarios < _WORTH_SPLITTING:
+    if size <= SETTINGS.tiny_integer or problem.scenarios < SETTINGS.min_integer_scenarios:
         reason = "there are too few scenarios to gain from splitting"
         return [Attempt(EXTENSIVE, reason), Attempt(NESTED, "")]
     return [Attempt(NESTED, "the search can keep to the first stage"), Attempt(EXTENSIVE, "")]
@@ -139,7 +122,9 @@ def _rank_mip_methods(problem: Problem, size: int) -> list[Attempt]:
 
 def _reason_against_cuts(problem: Problem, shapes: list[StageShape]) -> str | None:
     curved, columns = (sum(getattr(s, key) for s in shapes) for key in ("quadratic", "columns"))
-    shares_cuts = isinstance(problem.randomness, IndependentBlocks) and problem.nodes >= _MANY_NODES
+    shares_cuts = (
+        isinstance(problem.randomness, IndependentBlocks) and problem.nodes >= SETTINGS.many_nodes
+    )
     only_rhs = (problem.entries.kind == Kind.RHS).all()
     if curved and not (shares_cuts and only_rhs and 2 * curved < columns):
         return "the objective is curved, which cuts model poorly"

@@ -8,7 +8,7 @@ import pytest
 import smpsolve
 from smpsolve.check.certificates import proves_improving, proves_infeasible
 from smpsolve.check.optimality import measure
-from smpsolve.driver import selection
+from smpsolve.driver.settings import SETTINGS
 from smpsolve.interface.results import MethodResult, TerminationStatus
 from smpsolve.methods.extensive import method as extensive
 from smpsolve.problem.building import Stage, build
@@ -129,8 +129,8 @@ def test_a_false_status_is_not_passed_on(monkeypatch, termination):
 
 
 def test_auto_abandons_cuts_that_converge_slowly(monkeypatch):
-    for name in ("_TINY_LINEAR", "_PROBE_SOLVES", "_PROBE_ALLOWANCE"):
-        monkeypatch.setattr(selection, name, 0)
+    for name in ("tiny_linear", "trial_solves", "extra_trial_solves"):
+        monkeypatch.setattr(SETTINGS, name, 0)
     result = smpsolve.solve(smpsolve.read(DATA / "farmer"))
     assert (result.status, result.method) == ("optimal", "interior")
     assert "converging slowly" in result.method_reason

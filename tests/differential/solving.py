@@ -23,9 +23,9 @@ def lowered_thresholds(modes):
     thresholds = {
         "kernels": {"decomposition.cuts.cost_to_go._WORTH_LOADING": 0},
         "large": {
-            "driver.selection._TINY_LINEAR": 0,
-            "driver.selection._TINY_QUADRATIC": 0,
-            "driver.selection._TINY_INTEGER": 0,
+            "driver.settings.SETTINGS.tiny_linear": 0,
+            "driver.settings.SETTINGS.tiny_quadratic": 0,
+            "driver.settings.SETTINGS.tiny_integer": 0,
         },
         "streamed": {
             "methods.nested.continuous._MOST_STORED_VALUES": 0,

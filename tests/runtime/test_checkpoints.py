@@ -93,7 +93,7 @@ def test_a_sweep_goes_on_where_it_was_stopped(streamed, monkeypatch, path, backl
     if poor_samples:
         monkeypatch.setattr(continuous, "_SAMPLING_SHARE", 0.001)
         monkeypatch.setattr(sampled_passes, "_MOST_PATHS", 2)
-    monkeypatch.setattr("smpsolve.driver.certify._CHECKED_AFTER_STOP", 0)
+    monkeypatch.setattr("smpsolve.driver.settings.SETTINGS.max_checked_after_stop", 0)
     problem, resumed = inventory(backlog=backlog), []
     for turn in range(100):
         result = stopped(problem, path, "checking", 0.4, workers=1 + turn % 2)
@@ -109,7 +109,7 @@ def test_a_sweep_goes_on_where_it_was_stopped(streamed, monkeypatch, path, backl
 
 
 def test_pieces_walked_below_other_decisions_are_redone(streamed, monkeypatch, path):
-    monkeypatch.setattr("smpsolve.driver.certify._CHECKED_AFTER_STOP", 0)
+    monkeypatch.setattr("smpsolve.driver.settings.SETTINGS.max_checked_after_stop", 0)
     problem = inventory()
     stopped(problem, path, "checking", 0.5)
     monkeypatch.setattr(tasks.zlib, "crc32", zlib.adler32)

@@ -19,6 +19,7 @@ from smpsolve.decomposition.sampling.replications import (
     solve_sample,
 )
 from smpsolve.decomposition.sampling.streams import Stream, stream
+from smpsolve.decomposition.settings import SETTINGS
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import MethodResult, TerminationStatus
 from smpsolve.interface.run import Run, Stopped
@@ -27,11 +28,6 @@ from smpsolve.results.estimate import Estimate, Interval
 from smpsolve.results.result import Result, Status
 from smpsolve.transform.preparation import Prepared
 from smpsolve.transform.sampling import sampled
-
-_TWO_STAGE_SAMPLES = (100, 300, 1000, 3000, 10_000)
-_MULTISTAGE_SAMPLES = (20, 60, 200)
-#: The default budget: a sample's outcomes times a path's rows, columns and nonzeros.
-_SAMPLE_WORK = 4_000_000
 
 
 class SamplingEffort(NamedTuple):
@@ -92,8 +88,8 @@ def replicate_and_grow(
 def _sample_sizes(run: Run, problem: Problem, effort: SamplingEffort) -> list[int]:
     if run.options.samples:
         return [run.options.samples]
-    sizes = _MULTISTAGE_SAMPLES if problem.stages > 2 else _TWO_STAGE_SAMPLES
-    most = min(_SAMPLE_WORK // path_size(problem), effort.most_samples)
+    sizes = SETTINGS.multistage_samples if problem.stages > 2 else SETTINGS.two_stage_samples
+    most = min(SETTINGS.sample_work // path_size(problem), effort.most_samples)
     return [sizes[0], *(size for size in sizes[1:] if size <= most)]
 
 

@@ -7,26 +7,24 @@ import numpy as np
 from smpsolve.base.arrays import Floats
 from smpsolve.decomposition.policy import CutPolicy
 from smpsolve.decomposition.sampling.streams import Stream, stream
+from smpsolve.decomposition.settings import SETTINGS
 from smpsolve.interface.run import Run
 from smpsolve.problem.problem import Problem
 from smpsolve.problem.shape import stage_shapes
 from smpsolve.results.estimate import UpperEstimate
 from smpsolve.transform.sampling import MOST_LISTED_OUTCOMES, at_the_mean, sampled
 
-BATCHES = 20
-#: Budgets, in a path's rows, columns and nonzeros times the number of paths.
-_SIMULATION_WORK = 100_000_000
-_MOST_PATHS = 200_000
-
 
 def path_size(problem: Problem) -> int:
     return 1 + sum(s.rows + s.columns + s.nonzeros + s.quadratic for s in stage_shapes(problem)[1:])
 
 
-def batch_size(problem: Problem, samples: int) -> int:
-    """Paths a batch: twice a replication's sample, and at least 250, within the budgets."""
-    most = min(_SIMULATION_WORK // path_size(problem), _MOST_PATHS) // BATCHES
-    return max(min(max(2 * samples, 250), most), 10)
+def simulation_shape(problem: Problem, samples: int) -> tuple[int, int]:
+    """Paths a batch: twice a replication's sample, but not too few, within the budgets."""
+    most = (
+        min(SETTINGS.simulation_work // path_size(problem), SETTINGS.max_paths) // SETTINGS.batches
+    )
+    return SETTINGS.batches, max(min(max(2 * samples, SETTINGS.min_batch_paths), most), 10)
 
 
 def is_listable(problem: Problem, most: int = MOST_LISTED_OUTCOMES) -> bool:
@@ -48,7 +46,7 @@ def evaluate_decision(
         training = problem
     else:
         training = sampled(problem, samples, stream(seed, Stream.TRAINING, samples))
-    shape = BATCHES, batch_size(problem, samples)
+    shape = simulation_shape(problem, samples)
     policy = CutPolicy(run, problem, training, x, shape, stream(seed, purpose, samples))
     if needs_training:
         policy.train(run.gap)

@@ -10,16 +10,12 @@ import numpy as np
 from smpsolve.base.arrays import Floats
 from smpsolve.decomposition.policy import CutPolicy
 from smpsolve.decomposition.sampling.streams import Stream, stream
+from smpsolve.decomposition.settings import SETTINGS
 from smpsolve.interface.run import Run, Stopped
 from smpsolve.problem.problem import Problem
 from smpsolve.results.result import Result, Status
 from smpsolve.transform.preparation import prepare
 from smpsolve.transform.sampling import sampled
-
-# A sample is solved to this share of the gap asked for.
-_ACCURACY = 1e-3
-# An interior-point solve takes about as long as half this many pivots for each row.
-_MOST_PIVOTS_A_ROW = 6
 
 
 class SampleNotSolved(Exception):
@@ -90,14 +86,17 @@ class CutReplicator(Replicator):
 def solve_sample(run: Run, sample: Problem, skips_trial: bool = False) -> Replication:
     """Solve a sampled problem exactly. Raises ``SampleNotSolved`` if it has no optimum."""
     prepared, counters = prepare(sample), run.statistics.counters
-    subsolve, pivots_before = run.subsolve(gap=min(_ACCURACY * run.gap, 1e-5)), counters["pivots"]
+    subsolve, pivots_before = (
+        run.subsolve(gap=min(SETTINGS.sample_gap_share * run.gap, 1e-5)),
+        counters["pivots"],
+    )
     result = run.driver.solve(subsolve, prepared, skips_trial)
     if result.status in (Status.LIMIT, Status.INTERRUPTED):
         raise Stopped(result.status)
     if result.status != Status.OPTIMAL:
         raise SampleNotSolved(result)
     assert result.first_stage is not None and result.bound is not None
-    most_pivots = _MOST_PIVOTS_A_ROW * prepared.program.total(lambda stage: stage.rows)
+    most_pivots = SETTINGS.max_pivots_per_row * prepared.program.total(lambda stage: stage.rows)
     was_laborious = subsolve.abandoned_trial or counters["pivots"] - pivots_before > most_pivots
     x = prepared.problem.first_stage_vector(result.first_stage)
     return Replication(x, sample.sign * result.bound, was_laborious)

@@ -8,13 +8,11 @@ import numpy as np
 from smpsolve.base.arrays import Flags, Floats
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import TerminationStatus
+from smpsolve.methods.extensive.settings import SETTINGS
 from smpsolve.program.flat import FlatProgram, SolverStatus
 from smpsolve.program.tree_solution import TreeSolution
 from smpsolve.subproblems.mixed_integer import MixedIntegerSearch, Tolerances
 from smpsolve.transform.extensive_form import ExtensiveForm
-
-# The log gets a line for a better policy, and once the gap has shrunk to this share.
-_WORTH_A_LINE = 0.8
 
 
 class ExtensiveFormMip:
@@ -57,7 +55,9 @@ class ExtensiveFormMip:
         shown_value, shown_bound = self._shown
         value = shown_value if better is None else self._value(better)
         self.context.offer(None if better is None else partial(self._completed, better), bound)
-        if value < shown_value or value - bound < _WORTH_A_LINE * (shown_value - shown_bound):
+        if value < shown_value or value - bound < SETTINGS.logged_gap_share * (
+            shown_value - shown_bound
+        ):
             self._shown = value, bound
             self.context.iteration(bound, value)
         self.context.proceed()

@@ -6,14 +6,11 @@ from functools import partial
 
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import MethodResult, TerminationStatus
+from smpsolve.methods.extensive.settings import SETTINGS
 from smpsolve.program.flat import FlatAnswer, FlatProgram, SolverStatus
 from smpsolve.program.program import Program
 from smpsolve.runtime.parallel.subprocess import interruptibly
 from smpsolve.transform.extensive_form import ExtensiveForm, extensive_form, extensive_size
-
-# Below this size a solve is over before an interruption could matter.
-_WORTH_ISOLATING = 20_000
-_LARGEST_MAGNIFICATION = 1e9
 
 _Attempt = tuple[str, float, Callable[[FlatProgram], FlatAnswer]]
 
@@ -25,7 +22,9 @@ def solve_continuous(program: Program, context: Context) -> MethodResult:
         context.proceed()
         form = extensive_form(program, magnified)
         call = partial(run, form.flat)
-        answer = interruptibly(call, context.poll) if size > _WORTH_ISOLATING else call()
+        answer = (
+            interruptibly(call, context.poll) if size > SETTINGS.max_size_in_process else call()
+        )
         context.statistics.nodal_solves[solver] += 1
         context.statistics.counters["solver_iterations"] += answer.iterations
 
@@ -69,7 +68,7 @@ def _attempts(program: Program) -> Iterator[_Attempt]:
     """
     weight = program.tree.nodes(len(program.stages) - 1).weight
     typical = 1 / weight.mean()
-    rarest = min(1 / weight.min(), _LARGEST_MAGNIFICATION)
+    rarest = min(1 / weight.min(), SETTINGS.max_objective_scale)
     if program.is_quadratic:
         from smpsolve.subproblems.piqp import solve_with_piqp
 

@@ -11,6 +11,7 @@ from smpsolve.interface.context import Context
 from smpsolve.interface.results import MethodResult, TerminationStatus
 from smpsolve.methods.extensive.continuous import solve_continuous
 from smpsolve.methods.extensive.hyperplanes import with_supporting_hyperplane
+from smpsolve.methods.extensive.settings import SETTINGS
 from smpsolve.program.flat import FlatProgram
 from smpsolve.program.program import Program
 from smpsolve.results.result import BoundKind, Status
@@ -20,7 +21,6 @@ from smpsolve.transform.preparation import Prepared
 
 # Memory for each row, column and nonzero. Branch and bound takes twice as much.
 _BYTES_PER_ITEM = 300
-_MOST_HYPERPLANE_ROUNDS = 500
 
 
 def solve(prepared: Prepared, context: Context) -> MethodResult:
@@ -36,7 +36,7 @@ def _solve_with_linking_rows(prepared: Prepared, context: Context) -> MethodResu
     """Solve, cut the solution off if it misses a normal chance constraint, and solve again."""
     problem, form = prepared.problem, extensive_form(prepared.program)
     flat, integer = with_chance_rows(problem, form)
-    for _ in range(_MOST_HYPERPLANE_ROUNDS):
+    for _ in range(SETTINGS.max_hyperplane_rounds):
         if integer.any():
             result = _branch_and_bound(prepared, context, form, flat, integer)
         else:

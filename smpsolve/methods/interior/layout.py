@@ -16,15 +16,13 @@ from smpsolve.kernels.interior.records import (
 )
 from smpsolve.kernels.lanes import aligned_zeros
 from smpsolve.kernels.layout import LANES
+from smpsolve.methods.interior.settings import SETTINGS
 from smpsolve.methods.interior.standard_form import StandardForm
 from smpsolve.program.random_vector import RandomVector
 from smpsolve.program.tree import Tree
 
-_MOST_RUNS = 16
 # Of a stage's columns and Hessian, while its curves are evaluated.
 _WORKING_COPIES = 8
-# Less work than this, in entries of the factors, is not worth handing to another thread.
-_LEAST_RUN_ENTRIES = 15_000
 
 
 def bytes_needed(tree: Tree, forms: Sequence[StandardForm], patterns: Sequence[Pattern]) -> int:
@@ -42,7 +40,7 @@ def bytes_needed(tree: Tree, forms: Sequence[StandardForm], patterns: Sequence[P
             distinct_data = count + LANES
             per_node += _WORKING_COPIES * (p.columns + p.end - p.first_hessian)
         total += (count + LANES) * per_node + distinct_data * p.end
-        total += (parents + _MOST_RUNS) * _sum_width(p)
+        total += (parents + SETTINGS.max_ranges) * _sum_width(p)
         parents = count
     return 8 * total
 
@@ -119,7 +117,7 @@ def _sum_width(p: Pattern) -> int:
 
 
 def _range_edges(blocks: int, p: Pattern) -> Indices:
-    runs = min(blocks, _MOST_RUNS, blocks * len(p.unknown) // _LEAST_RUN_ENTRIES)
+    runs = min(blocks, SETTINGS.max_ranges, blocks * len(p.unknown) // SETTINGS.min_range_entries)
     runs = max(runs - runs % 2, 1)
     return np.arange(runs + 1) * blocks // runs
 

@@ -7,35 +7,19 @@ import numpy as np
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import MethodResult, TerminationStatus
 from smpsolve.methods.interior.kkt_system import Direction, KktSystem, Residuals
+from smpsolve.methods.interior.settings import SETTINGS
 from smpsolve.problem.smooth import UserFunction
 from smpsolve.transform.preparation import Prepared
-
-_MOST_ITERATIONS = 300
-_STEP_FRACTION = 0.99
-_REGULARISATION = 1e-9
-# Near the edge of a domain the curvature is so great that the usual amount would swamp its inverse.
-_CURVED_REGULARISATION = 1e-13
-_MOST_REGULARISATION = 9e-6
-_BREAKDOWN = 1e-8
-_MOST_CORRECTORS = 2
-_LONG_ENOUGH = 0.8
-_MOST_REFINEMENTS = 3
-#: The residual, in scaled units, at which a point is first put to the check.
-_FIRST_TOLERANCE = 1e-8
-#: Once kappa exceeds tau by this factor, the point is tried as a certificate.
-_VANISHED = 1e5
-_PATIENCE = 8
-_SUFFICIENT = 0.01
 
 
 def solve(problem: Prepared, context: Context) -> MethodResult:
     program = problem.program
-    shift = _CURVED_REGULARISATION if program.is_nonlinear else _REGULARISATION
+    shift = SETTINGS.nonlinear_regularisation if program.is_nonlinear else SETTINGS.regularisation
     system = KktSystem(program, context, shift)
     stopping = _Termination(system, context)
     with np.errstate(all="ignore"):  # a breakdown shows as NaN, and is dealt with below
         point = system.update()
-        for _ in range(_MOST_ITERATIONS):
+        for _ in range(SETTINGS.max_iterations):
             context.proceed()
             affine = system.affine_direction()
             reach = min(affine.longest, 1.0)
@@ -44,10 +28,13 @@ def solve(problem: Prepared, context: Context) -> MethodResult:
                 affine, centring, point.mu, 1.0 if reach > 0.1 else reach
             )
             direction = _with_gondzio_correctors(system, direction, centring * point.mu)
-            length = min(_STEP_FRACTION * direction.longest, 1.0)
+            length = min(SETTINGS.step_fraction * direction.longest, 1.0)
             if system.smooth:
                 length = _line_search(system, direction, point, length)
-            if not length > _BREAKDOWN and system.regularisation < _MOST_REGULARISATION:
+            if (
+                not length > SETTINGS.min_step
+                and system.regularisation < SETTINGS.max_regularisation
+            ):
                 system.regularise(100 * system.regularisation)  # rounding has swamped a pivot
                 point = system.update()
                 continue
@@ -63,8 +50,8 @@ def solve(problem: Prepared, context: Context) -> MethodResult:
 
 
 def _with_gondzio_correctors(system: KktSystem, direction: Direction, target: float) -> Direction:
-    for _ in range(_MOST_CORRECTORS):
-        if direction.longest >= _LONG_ENOUGH:
+    for _ in range(SETTINGS.max_correctors):
+        if direction.longest >= SETTINGS.long_step:
             break
         corrected = system.gondzio_direction(
             direction, target, min(1.5 * direction.longest + 0.1, 1.0)
@@ -82,11 +69,14 @@ def _line_search(system: KktSystem, direction: Direction, point: Residuals, leng
     """
     merit, noise = (
         max(system.nonlinear_residual(), point.mu**0.5),
-        _FIRST_TOLERANCE * system.tau / 10,
+        SETTINGS.residual_tolerance * system.tau / 10,
     )
-    while length > _BREAKDOWN:
+    while length > SETTINGS.min_step:
         reached = system.nonlinear_residual(direction, length)
-        if reached <= (1 - _SUFFICIENT * length * direction.reduction) * merit + noise:
+        if (
+            reached
+            <= (1 - SETTINGS.sufficient_decrease * length * direction.reduction) * merit + noise
+        ):
             return length
         system.context.statistics.counters["backtracks"] += 1
         length *= 0.7 if math.isfinite(reached) else 0.4
@@ -98,11 +88,16 @@ def _adapt_refinement(
 ) -> None:
     """Exact directions shrink the residuals by a known factor; refine more once they do not."""
     pairs = [(before.primal_residual, after.primal_residual)]
-    if system.model_error <= _FIRST_TOLERANCE * system.tau:  # or the curves would take the blame
+    if (
+        system.model_error <= SETTINGS.residual_tolerance * system.tau
+    ):  # or the curves would take the blame
         pairs.append((before.dual_residual, after.dual_residual))
     for old, new in pairs:
-        if new > (shrink + 0.3 * (1 - shrink)) * old and new > 0.1 * _FIRST_TOLERANCE * system.tau:
-            system.refinements = min(system.refinements + 1, _MOST_REFINEMENTS)
+        if (
+            new > (shrink + 0.3 * (1 - shrink)) * old
+            and new > 0.1 * SETTINGS.residual_tolerance * system.tau
+        ):
+            system.refinements = min(system.refinements + 1, SETTINGS.max_refinements)
             return
 
 
@@ -125,17 +120,19 @@ class _Termination:
         context.iteration(bound, value, primal=primal, dual=dual, step=length)
 
         gap = abs(value - bound) / (0.5 * context.allowed_gap(value))
-        distance = max(gap, primal / _FIRST_TOLERANCE, dual / _FIRST_TOLERANCE)
+        distance = max(
+            gap, primal / SETTINGS.residual_tolerance, dual / SETTINGS.residual_tolerance
+        )
         if not math.isfinite(distance + point.mu):
             return self.stalled_result()
-        if system.kappa > _VANISHED * tau:
+        if system.kappa > SETTINGS.certificate_ratio * tau:
             return self._as_certificate(point)
         self._since_progress += 1
         if distance < 0.9 * self._best or system.kappa > tau or distance > 1e6:
             self._since_progress = 0
-        stalled = self._since_progress >= _PATIENCE
+        stalled = self._since_progress >= SETTINGS.stall_iterations
         # With curves, much of the dual residual is at bounds, where it does no harm.
-        may_pass = system.smooth and max(gap, primal / _FIRST_TOLERANCE) <= 0.01
+        may_pass = system.smooth and max(gap, primal / SETTINGS.residual_tolerance) <= 0.01
         if may_pass or distance <= self._needed or (self._since_progress == 1 and distance < 1e3):
             result = MethodResult(TerminationStatus.OPTIMAL, system.solution(1 / tau))
             if context.accepts(result):
@@ -166,6 +163,6 @@ class _Termination:
             if self.context.accepts(result):
                 return result
         self._certificates_tried += 1
-        if self._certificates_tried == _PATIENCE:
+        if self._certificates_tried == SETTINGS.stall_iterations:
             return MethodResult(claims[0][1] if claims else TerminationStatus.STALLED)
         return None

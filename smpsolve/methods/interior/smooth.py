@@ -13,14 +13,12 @@ from smpsolve.base.errors import DomainError
 from smpsolve.kernels.interior.records import BlockRange
 from smpsolve.kernels.layout import LANES
 from smpsolve.methods.interior.layout import by_node
+from smpsolve.methods.interior.settings import SETTINGS
 from smpsolve.methods.interior.standard_form import StandardForm
 from smpsolve.program.nonlinear import FunctionValues, NonlinearFunction, first_fault
 from smpsolve.program.program import StageData
 from smpsolve.program.random_matrix import RandomMatrix
 from smpsolve.program.tree import Nodes
-
-_ABSORBED_SHARE = 0.5
-_LEAST_STIFFNESS = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +97,7 @@ class SmoothStage:
         z, aim = b.z[:, : len(bounded)], b.aim[:, slot * b.z.shape[1] :][:, : len(bounded)]
         z = scale * z + length * (aim - z * move[:, bounded]) / b.s[:, : len(bounded)]
         self._absorbed = np.where(
-            np.abs(error[:, bounded]) <= _ABSORBED_SHARE * z, error[:, bounded], 0.0
+            np.abs(error[:, bounded]) <= SETTINGS.absorbed_share * z, error[:, bounded], 0.0
         )
         self._absorbed *= self._has_lower_bound
         error[:, bounded] -= self._absorbed
@@ -117,7 +115,7 @@ class SmoothStage:
             self._lower_bounded,
             self._pattern.row == self._pattern.column,
         )
-        stiffness = np.full_like(self._residual_weights, _LEAST_STIFFNESS)
+        stiffness = np.full_like(self._residual_weights, SETTINGS.min_curvature)
         stiffness[:, self._pattern.row[diagonal]] += np.abs(b.data[:, self._hessian][:, diagonal])
         stiffness[:, bounded] += (
             self._has_lower_bound * b.z[:, : len(bounded)] / b.s[:, : len(bounded)]

@@ -17,17 +17,17 @@ from smpsolve.decomposition.sampling.replications import (
 )
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import MethodResult
+from smpsolve.methods.saa.settings import SETTINGS
 from smpsolve.transform.preparation import Prepared
 from smpsolve.transform.sampling import sampled
 
-_EFFORT = SamplingEffort(replications=10)
-
 
 def solve(prepared: Prepared, context: Context) -> MethodResult:
+    effort = SamplingEffort(SETTINGS.replications)
     problem = prepared.problem
     replicator = (CutReplicator if problem.stages > 2 else _ExactReplicator)(context.run, problem)
-    optimise = partial(replicate_and_grow, replicator, context, _EFFORT)
-    return estimate_optimum(prepared, context, _EFFORT, optimise)
+    optimise = partial(replicate_and_grow, replicator, context, effort)
+    return estimate_optimum(prepared, context, effort, optimise)
 
 
 class _ExactReplicator(Replicator):

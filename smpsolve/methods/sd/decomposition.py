@@ -17,6 +17,7 @@ from smpsolve.interface.context import Context
 from smpsolve.interface.run import Run
 from smpsolve.kernels.simplex.records import CutTable
 from smpsolve.methods.sd.dual_vertices import DualVertices
+from smpsolve.methods.sd.settings import SETTINGS
 from smpsolve.problem.problem import Problem
 from smpsolve.program.flat import SolverStatus
 from smpsolve.program.tree_solution import StoredSolution
@@ -25,19 +26,6 @@ from smpsolve.subproblems.stage_solver import StageSolver
 from smpsolve.transform.preparation import prepare
 from smpsolve.transform.sampling import with_outcomes
 from smpsolve.transform.scaling import scale
-
-#: A replication runs for between one and this many times its least number of iterations.
-STRETCH = 3
-_BOOTSTRAP_REPLICATES = 50
-_PASSING_SHARE = 0.95
-_TEST_EVERY = 20
-# The bootstrap's tolerance and the bound's, as shares of the gap asked for.
-_TEST_SHARE = 0.1
-# The candidate becomes the incumbent if this share of its predicted decrease survives.
-_ACCEPTANCE = 0.2
-_NOISE = 0.1
-_WEIGHTS = 1e-3, 1e4
-_BOUNDING_STEP = 0.15
 
 
 @dataclass(eq=False)
@@ -59,7 +47,9 @@ class StochasticDecomposition:
         outcomes = with_outcomes(
             problem,
             lambda r: r.as_factor(
-                np.vstack([r.draw(min_iterations, random) for _ in range(STRETCH)])
+                np.vstack(
+                    [r.draw(min_iterations, random) for _ in range(SETTINGS.iteration_factor)]
+                )
                 if r.period
                 else r.mean()[None]
             ),
@@ -75,7 +65,9 @@ class StochasticDecomposition:
         self.masters = StageSolver(self.first, 1, resources, curved=True)
         self.root = new_nodes(self.first, 1, ONLY_NODE)
         self.pair = new_nodes(self.second, 0, np.zeros(2, np.int64))
-        self.vertices = DualVertices(self.second, STRETCH * min_iterations, self.mass)
+        self.vertices = DualVertices(
+            self.second, SETTINGS.iteration_factor * min_iterations, self.mass
+        )
         self.cuts: list[_Cut] = []
         self.weight = 1.0
 
@@ -88,24 +80,25 @@ class StochasticDecomposition:
         )
         incumbent = candidate = self._proximal_point(centre)
         predicted = tolerance = 0.0
-        for k in range(1, STRETCH * self.min_iterations + 1):
+        for k in range(1, SETTINGS.iteration_factor * self.min_iterations + 1):
             self.context.poll()
             self._observe(k, candidate, incumbent)
             is_better = (
-                self._model(incumbent) - self._model(candidate) > _ACCEPTANCE * predicted > 0
+                self._model(incumbent) - self._model(candidate)
+                > SETTINGS.acceptance * predicted
+                > 0
             )
             incumbent = candidate if is_better else incumbent
             # Gains within the noise must not lengthen the steps, or the test could never pass.
-            is_progress = is_better and predicted > _NOISE * tolerance
-            self.weight = min(
-                max(self.weight * (0.6 if is_progress else 1.05), _WEIGHTS[0]), _WEIGHTS[1]
-            )
+            is_progress = is_better and predicted > SETTINGS.noise_share * tolerance
+            factor = SETTINGS.weight_decrease if is_progress else SETTINGS.weight_increase
+            self.weight = min(max(self.weight * factor, SETTINGS.min_weight), SETTINGS.max_weight)
             candidate, value = self._proximal_point(incumbent), self._model(incumbent)
             predicted = value - self._model(candidate)
-            tolerance = _TEST_SHARE * gap * max(abs(value), 1 / self.form.objective_unit)
+            tolerance = SETTINGS.gap_share * gap * max(abs(value), 1 / self.form.objective_unit)
             is_due = (
                 k >= self.min_iterations
-                and (k - self.min_iterations) % _TEST_EVERY == 0
+                and (k - self.min_iterations) % SETTINGS.test_interval == 0
                 and predicted <= tolerance
             )
             if is_due and self._passes_bootstrap(incumbent, candidate, tolerance):
@@ -188,7 +181,10 @@ class StochasticDecomposition:
     def _passes_bootstrap(self, incumbent: Floats, candidate: Floats, tolerance: float) -> bool:
         """Whether the master's multipliers still prove the incumbent good on resampled outcomes."""
         seen, outgoing = self.vertices.seen, incumbent[self.first.outgoing]
-        draws = self.random.multinomial(seen, np.full(seen, 1 / seen), _BOOTSTRAP_REPLICATES) / seen
+        draws = (
+            self.random.multinomial(seen, np.full(seen, 1 / seen), SETTINGS.bootstrap_replicates)
+            / seen
+        )
         intercepts, slopes = map(
             np.array, zip(*(self.vertices.cut(cut.chosen, draws) for cut in self.cuts), strict=True)
         )
@@ -209,7 +205,7 @@ class StochasticDecomposition:
             + multiplier @ (resampled - heights[:, None])
         )
         lower -= (drift**2).sum(axis=1) / (2 * self.weight)
-        return bool((upper - lower <= tolerance).mean() >= _PASSING_SHARE)
+        return bool((upper - lower <= tolerance).mean() >= SETTINGS.passing_share)
 
     def _lower_bound(self, incumbent: Floats, tolerance: float) -> float:
         """Cut around the incumbent until the master has a useful minimum of its own."""
@@ -232,7 +228,7 @@ class StochasticDecomposition:
             if bound >= target:
                 break
             far = self.root.x[0]
-            near = incumbent + _BOUNDING_STEP * (far - incumbent)
+            near = incumbent + SETTINGS.bounding_step * (far - incumbent)
             self.cuts += [self._cut_at(near[outgoing]), self._cut_at(far[outgoing])]
             incumbent = min(incumbent, near, far.copy(), key=self._model)
             target = self._model(incumbent) - tolerance

@@ -14,16 +14,16 @@ from smpsolve.decomposition.sampling.replications import Replication, Replicator
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import MethodResult
 from smpsolve.methods.sd.decomposition import StochasticDecomposition
+from smpsolve.methods.sd.settings import SETTINGS
 from smpsolve.transform.preparation import Prepared
 from smpsolve.transform.sampling import at_the_mean
 
-_EFFORT = SamplingEffort(replications=5, most_samples=1000)
-
 
 def solve(prepared: Prepared, context: Context) -> MethodResult:
+    effort = SamplingEffort(SETTINGS.replications, SETTINGS.max_samples)
     replicator = _SequentialReplicator(context.run, prepared.problem)
-    optimise = partial(replicate_and_grow, replicator, context, _EFFORT)
-    return estimate_optimum(prepared, context, _EFFORT, optimise)
+    optimise = partial(replicate_and_grow, replicator, context, effort)
+    return estimate_optimum(prepared, context, effort, optimise)
 
 
 class _SequentialReplicator(Replicator):

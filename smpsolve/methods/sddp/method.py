@@ -9,32 +9,31 @@ from smpsolve.decomposition.sampling.estimation import (
     estimate_optimum,
     replicate_and_grow,
 )
-from smpsolve.decomposition.sampling.evaluation import BATCHES, batch_size, is_listable
+from smpsolve.decomposition.sampling.evaluation import is_listable, simulation_shape
 from smpsolve.decomposition.sampling.replications import CutReplicator
 from smpsolve.decomposition.sampling.streams import Stream, stream
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import MethodResult
+from smpsolve.methods.sddp.settings import SETTINGS
 from smpsolve.problem.problem import Problem
 from smpsolve.results.estimate import Estimate, Interval, UpperEstimate
 from smpsolve.transform.preparation import Prepared
 
-_EFFORT = SamplingEffort(replications=5)
-_MOST_OUTCOMES = 10_000
-
 
 def solve(prepared: Prepared, context: Context) -> MethodResult:
+    effort = SamplingEffort(SETTINGS.replications)
     problem = prepared.problem
-    if is_listable(problem, _MOST_OUTCOMES) and not context.options.samples:
+    if is_listable(problem, SETTINGS.max_outcomes) and not context.options.samples:
         optimise = partial(_train_on_all_outcomes, problem, context)
     else:
         replicator = CutReplicator(context.run, problem)
-        optimise = partial(replicate_and_grow, replicator, context, _EFFORT)
-    return estimate_optimum(prepared, context, _EFFORT, optimise)
+        optimise = partial(replicate_and_grow, replicator, context, effort)
+    return estimate_optimum(prepared, context, effort, optimise)
 
 
 def _train_on_all_outcomes(problem: Problem, context: Context) -> Estimate:
     """With every outcome of every stage in the cuts, the bound has no sampling error."""
-    run, shape = context.run, (BATCHES, batch_size(problem, 0))
+    run, shape = context.run, simulation_shape(problem, 0)
     random = stream(run.options.seed, Stream.REPORTING, 0)
     policy = CutPolicy(run, problem, problem, None, shape, random)
 

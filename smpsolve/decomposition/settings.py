@@ -1,0 +1,43 @@
+"""The tuning constants of sampling, and of training and simulating a policy."""
+
+from dataclasses import dataclass
+
+
+@dataclass(slots=True)
+class Settings:
+    """The defaults. The code reads a field each time that it needs the value."""
+
+    #: The sample sizes that are tried in turn. Larger samples narrow the gap and take longer.
+    two_stage_samples: tuple[int, ...] = (100, 300, 1000, 3000, 10_000)
+    #: The same with more than two stages, in outcomes per stage.
+    multistage_samples: tuple[int, ...] = (20, 60, 200)
+    #: A size after the first is left out if its outcomes times a path's rows, columns and nonzeros
+    #: exceed this budget. Raise it to allow larger samples of large problems.
+    sample_work: int = 4_000_000
+    #: A sample is solved to this share of the requested gap. A larger share weakens the bound.
+    sample_gap_share: float = 1e-3
+    #: If cuts need more pivots per row on a sample, later samples start with ``interior``, whose
+    #: solve takes about as long as half this many. Raise it to favour cuts.
+    max_pivots_per_row: int = 6
+    #: The independent batches of simulated paths. More give a steadier confidence interval.
+    batches: int = 20
+    #: The fewest paths in a batch, if the two budgets below allow. More narrow the interval.
+    min_batch_paths: int = 250
+    #: The budget of a simulation, as its paths times a path's rows, columns and nonzeros.
+    simulation_work: int = 100_000_000
+    #: The most paths in a simulation. Raise both budgets for a narrower interval.
+    max_paths: int = 200_000
+    #: The most cost-to-go variables in a subproblem. More need fewer passes, but slower ones.
+    max_thetas: int = 64
+    #: Training stops after this many passes, even if the bound is still rising.
+    max_passes: int = 400
+    #: Training stops when this many passes together have raised the bound by too little. Raise it
+    #: to train for longer.
+    stall_passes: int = 8
+    #: Too little is this share of the requested gap. Lower it to train for longer.
+    stall_gap_share: float = 1e-3
+    #: The relative accuracy of the cuts in training. Lower it to keep cuts that gain less.
+    cut_gap: float = 1e-8
+
+
+SETTINGS = Settings()

@@ -1,0 +1,51 @@
+"""The tuning constants of the driver, most of which decide the method that ``auto`` chooses."""
+
+from dataclasses import dataclass
+
+
+@dataclass(slots=True)
+class Settings:
+    """The defaults. The code reads a field each time that it needs the value."""
+
+    #: A size counts the rows, columns and nonzeros of the extensive form. An LP up to this size
+    #: goes to ``extensive``, which finishes before a kernel has paid off. Lower it to decompose
+    #: sooner.
+    tiny_linear: int = 12_000
+    #: The same limit for a QP.
+    tiny_quadratic: int = 1_000
+    #: The same limit for a problem with integer columns.
+    tiny_integer: int = 2_000
+    #: An integer problem with fewer scenarios also goes to ``extensive`` first.
+    min_integer_scenarios: int = 4
+    #: The largest size at which ``extensive`` is a fallback. A higher limit risks long solves.
+    max_extensive_fallback: int = 5_000_000
+    #: The LPs that check a branch and bound go to ``extensive`` up to this size, and to ``nested``,
+    #: which is then faster, above it.
+    max_extensive_check: int = 100_000
+    #: A tree of few nodes goes to ``extensive`` if its mean stage is larger than this size.
+    large_stage: int = 20_000
+    #: The most nodes that count as few. Raise it to send more trees to ``extensive``.
+    few_nodes: int = 8
+    #: With this many nodes to share cuts, a mostly linear QP starts with ``nested``. Raise it to
+    #: favour ``interior``.
+    many_nodes: int = 2_000
+    #: The work limit of ``nested``, in subproblem solves per tree node, after which ``interior``
+    #: takes over. The default costs about two interior-point solves. Raise it to favour cuts.
+    trial_solves: int = 60
+    #: The same limit for a quadratic objective.
+    quadratic_trial_solves: int = 6
+    #: Solves added to that limit, so that a small tree gets a fair trial.
+    extra_trial_solves: int = 3_000
+    #: A tree with more values is sampled. The default is about an hour's sweep on two cores. Raise
+    #: it to solve larger trees exactly.
+    max_swept_values: int = 5 * 10**10
+    #: After a limit or an interrupt, a solution with more values is reported unchecked. Raising it
+    #: delays the stop.
+    max_checked_after_stop: int = 50_000_000
+    #: The gap of the phase-one and ray problems. A looser gap gives weaker certificates.
+    auxiliary_gap: float = 1e-10
+    #: The formulations in which each of those problems is tried. More take longer to give up.
+    auxiliary_formulations: int = 3
+
+
+SETTINGS = Settings()
