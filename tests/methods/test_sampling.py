@@ -122,6 +122,24 @@ def test_sddp_on_a_finite_tree_gives_a_true_bound():
     assert covers(result, exact.objective)
 
 
+@pytest.mark.parametrize(("gap", "is_missed"), [(1e-9, True), (0.5, False)])
+def test_sddp_on_a_finite_tree_warns_of_a_missed_gap(gap, is_missed):
+    result = smpsolve.solve(smpsolve.read(DATA / "electricity.cor"), "sddp", gap=gap)
+    assert result.estimate["replications"] is None
+    assert (result.gap > gap) == is_missed
+    assert any("misses --gap" in warning for warning in result.warnings) == is_missed
+
+
+@pytest.mark.parametrize(("gap", "runs_out"), [(1e-9, True), (0.5, False)])
+def test_sd_warns_of_a_failed_bootstrap_test(newsvendor, tmp_path, gap, runs_out):
+    settings = {"gap": gap, "samples": 30, "replications": 2, "checkpoint": tmp_path / "saved"}
+    first, resumed = (smpsolve.solve(newsvendor, "sd", **settings) for _ in range(2))
+    assert (first.statistics["outcomes"] == 2 * 3 * 30) == runs_out
+    assert resumed.statistics["resumed_replications"] == 2
+    for result in (first, resumed):
+        assert any("2 of 2 replications" in warning for warning in result.warnings) == runs_out
+
+
 def test_sd_refuses_random_costs(write):
     problem = smpsolve.read(write(stoch=stoch("INDEP UNIFORM", "SELL COST -4 -2")))
     with pytest.raises(smpsolve.InputError, match="fixed second-stage costs"):

@@ -266,7 +266,7 @@ def test_files_of_released_formats_resume(request, path, name, problem, method, 
     [
         (Cuts, "owner theta intercept slope first_branch branches first_slot scale"),
         (CutDuals, "slot y anchor cut weight"),
-        (Replication, "x bound was_laborious"),
+        (Replication, "x bound was_laborious ran_out"),
         (
             NodeTable,
             "branch state first_cut last_cut outcome x theta y value slope cost status cut weight",

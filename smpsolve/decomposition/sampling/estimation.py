@@ -75,14 +75,17 @@ def replicate_and_grow(
         context.iteration(lower.mean, latest.upper.mean, gap=latest.gap, samples=samples)
         if latest.gap <= run.gap and not evaluated.paths.failed_share:
             break
-        if samples == sizes[-1] and latest.gap > run.gap:
-            context.warn(
-                f"the gap is still {latest.gap:.2g} with samples of {samples:,}; "
-                "--samples sets more"
-            )
     if purpose == Stream.STOPPING:  # those paths decided when to stop, which biases their mean
         evaluated = cache.evaluated(evaluated.x, samples, count, Stream.REPORTING)
-    return Estimate(lower, evaluated, samples, count)
+    estimate = Estimate(lower, evaluated, samples, count)
+    if estimate.gap > run.gap:
+        context.warn(
+            f"the gap is still {estimate.gap:.2g} with samples of {samples:,}; "
+            "use --samples to ask for larger ones"
+        )
+    if warning := replicator.warning_for(replications):
+        context.warn(warning)
+    return estimate
 
 
 def _sample_sizes(run: Run, problem: Problem, effort: SamplingEffort) -> list[int]:

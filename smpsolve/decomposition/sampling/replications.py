@@ -31,6 +31,8 @@ class Replication(NamedTuple):
     bound: float
     #: Whether cuts did badly on the sample.
     was_laborious: bool = False
+    #: Whether the method ran out of iterations before its own stopping test passed.
+    ran_out: bool = False
 
 
 @dataclass
@@ -50,6 +52,10 @@ class Replicator(ABC):
     def needs_pilot(self) -> bool:
         """Whether the first replication has to run alone, to set ``prefers_interior``."""
         return False
+
+    def warning_for(self, replications: list[Replication]) -> str | None:
+        """What the user should know about the replications behind the reported estimate."""
+        return None
 
     def replicate_all(
         self, samples: int, numbers: list[int], receive: Callable[[int, Replication], None]

@@ -13,6 +13,7 @@ from smpsolve.base.arrays import Floats, Indices
 from smpsolve.base.errors import InputError
 from smpsolve.decomposition.cuts.cost_to_go import node_resources
 from smpsolve.decomposition.cuts.master import ONLY_NODE
+from smpsolve.decomposition.sampling.replications import Replication
 from smpsolve.interface.context import Context
 from smpsolve.interface.run import Run
 from smpsolve.kernels.simplex.records import CutTable
@@ -71,7 +72,7 @@ class StochasticDecomposition:
         self.cuts: list[_Cut] = []
         self.weight = 1.0
 
-    def solve(self, start: Floats | None, gap: float) -> tuple[Floats, float]:
+    def solve(self, start: Floats | None, gap: float) -> Replication:
         """A first-stage decision in the user's units, and a bound on its sample's optimum."""
         centre = (
             np.zeros(self.first.columns)
@@ -79,7 +80,7 @@ class StochasticDecomposition:
             else start / self._restored(np.ones(self.first.columns))
         )
         incumbent = candidate = self._proximal_point(centre)
-        predicted = tolerance = 0.0
+        predicted, tolerance, ran_out = 0.0, 0.0, True
         for k in range(1, SETTINGS.iteration_factor * self.min_iterations + 1):
             self.context.poll()
             self._observe(k, candidate, incumbent)
@@ -102,10 +103,12 @@ class StochasticDecomposition:
                 and predicted <= tolerance
             )
             if is_due and self._passes_bootstrap(incumbent, candidate, tolerance):
+                ran_out = False
                 break
         self.run.statistics.counters.update(outcomes=k, dual_vertices=self.vertices.size)
         bound = self.form.program.offset + self._lower_bound(incumbent, tolerance)
-        return self._restored(incumbent), self.form.objective_unit * bound
+        x = self._restored(incumbent)
+        return Replication(x, self.form.objective_unit * bound, ran_out=ran_out)
 
     def _observe(self, k: int, *points: Floats) -> None:
         """Solve a new outcome at the points, and bring the cuts up to date with it."""

@@ -30,7 +30,16 @@ class _SequentialReplicator(Replicator):
     def replicate(self, samples: int, random: np.random.Generator) -> Replication:
         start = self._expected_value_decision
         decomposition = StochasticDecomposition(self.run, self.problem, samples, random)
-        return Replication(*decomposition.solve(start, self.run.gap))
+        return decomposition.solve(start, self.run.gap)
+
+    def warning_for(self, replications: list[Replication]) -> str | None:
+        if not (failed := sum(replication.ran_out for replication in replications)):
+            return None
+        return (
+            f"{failed} of {len(replications)} replications of sd ran out of iterations without "
+            "passing the bootstrap test; the confidence intervals still hold, and a larger "
+            "--samples allows more iterations"
+        )
 
     @cached_property
     def _expected_value_decision(self) -> Floats:

@@ -42,6 +42,12 @@ def _train_on_all_outcomes(problem: Problem, context: Context) -> Estimate:
         context.iteration(bound, math.inf)
 
     policy.train(run.gap, report)
-    return Estimate(
-        Interval(policy.bound, 0.0), UpperEstimate(policy.first_stage(), policy.simulate()), 0, 0
-    )
+    simulated = UpperEstimate(policy.first_stage(), policy.simulate())
+    estimate = Estimate(Interval(policy.bound, 0.0), simulated, 0, 0)
+    if estimate.gap > run.gap:
+        context.warn(
+            f"the gap is still {estimate.gap:.2g} after training and {math.prod(shape):,} "
+            f"simulated paths, which misses --gap {run.gap:g}; the bound is valid, and "
+            "--method nested closes the gap if the tree is small enough to solve exactly"
+        )
+    return estimate
