@@ -73,7 +73,8 @@ class Features:
     def example(self) -> Prepared:
         """The problem, or a small sample of it if its outcomes are too many to tabulate."""
         problem = self.problem
-        if not isinstance(problem.randomness, IndependentBlocks):
+        # A substitute is already tabulated, and a sample of the problem would not resemble it.
+        if self.prepared.substitute or not isinstance(problem.randomness, IndependentBlocks):
             return self.prepared
         if problem.is_finite and max(problem.randomness.branch_counts()) <= _MOST_EXAMINED_OUTCOMES:
             return self.prepared
