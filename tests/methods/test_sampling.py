@@ -9,6 +9,7 @@ import smpsolve
 from smpsolve.api import solve_monitored
 from smpsolve.results.monitor import Monitor
 from smpsolve.runtime.options import Options
+from tests.planning import inventory
 from tests.samples import CORE, DATA, TIME, before_end, stoch
 
 NORMAL = NormalDist()
@@ -124,7 +125,7 @@ def test_sddp_on_a_finite_tree_gives_a_true_bound():
 
 @pytest.mark.parametrize(("gap", "is_missed"), [(1e-9, True), (0.5, False)])
 def test_sddp_on_a_finite_tree_warns_of_a_missed_gap(gap, is_missed):
-    result = smpsolve.solve(smpsolve.read(DATA / "electricity.cor"), "sddp", gap=gap)
+    result = smpsolve.solve(inventory(periods=3), "sddp", gap=gap)
     assert result.estimate["replications"] is None
     assert (result.gap > gap) == is_missed
     assert any("misses --gap" in warning for warning in result.warnings) == is_missed
