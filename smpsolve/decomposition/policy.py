@@ -1,4 +1,4 @@
-"""A policy made of cuts: learnt on one set of outcomes, and played on paths it has not seen."""
+"""A policy defined by cuts, trained on one set of outcomes and simulated on independent paths."""
 
 import itertools
 import math
@@ -38,14 +38,18 @@ from smpsolve.transform.scaling import scale
 
 
 class FirstStageInfeasible(Exception):
-    """The outcomes that a policy was to be learnt on leave the first stage no decision."""
+    """No first-stage decision is feasible for all the training outcomes."""
 
 
 class CutPolicy:
-    """``learning`` is ``problem`` with finitely many outcomes; ``fixed`` fixes first-stage columns.
+    """A decision rule that minimises each stage's cost plus a cut model of its cost-to-go.
 
-    The paths to be played are drawn here, since they must be scaled together with the rest. They
-    have no weight in the tree that the cuts are learnt on.
+    ``training`` is ``problem`` with finitely many outcomes. ``fixed`` gives values of first-stage
+    columns, with NaN for a free one. ``shape`` is the number of batches to simulate, and of paths
+    in each.
+
+    The simulation's paths are drawn here, because they must be scaled together with the training
+    outcomes. They have no weight in the training tree.
     """
 
     def __init__(
@@ -97,19 +101,17 @@ class CutPolicy:
 
     @property
     def bound(self) -> float:
-        """A lower bound on the optimum of the problem that was learnt on."""
+        """A lower bound on the optimum of the training problem."""
         return self._form.objective_unit * self.master.bound
 
     def train(self, gap: float, on_pass: Callable[[float], None] | None = None) -> None:
-        """Stochastic dual dynamic programming: cut along sampled paths until the bound settles.
+        """Run SDDP's forward and backward passes until the bound stalls.
 
-        With ``on_pass`` this is the run's main loop, whose passes are limited and saved.
+        With ``on_pass``, which receives each bound, this is the run's main loop: its passes count
+        towards the iteration limit and are saved in the checkpoint.
         """
-        cost_to_go, master, distributed = (
-            self.cost_to_go,
-            self.master,
-            DistributedCuts(self.cost_to_go),
-        )
+        cost_to_go, master = self.cost_to_go, self.master
+        distributed = DistributedCuts(cost_to_go)
         sampler, bounds = SampledPasses(master, distributed, self._context), list[float]()
         store = self._context.checkpoint_store(cost_to_go.program) if on_pass else CheckpointStore()
 
@@ -140,7 +142,7 @@ class CutPolicy:
         return self.bound
 
     def first_stage(self) -> Floats:
-        """In the user's units."""
+        """The first-stage decision, in the user's units."""
         stage = self._form.program.stages[0]
         root = StoredSolution([self._decision()[None]], [np.zeros((1, stage.rows))])
         return self._form.restore(root).decide(self._training_tree.root(), None).x[0]
@@ -187,17 +189,18 @@ class CutPolicy:
 
     @property
     def _largest_value(self) -> float:
-        """Beyond this a decision may violate a far limit that was dropped."""
+        """A decision with a larger value may violate a huge limit that presolve has dropped."""
         return math.inf if self.run.keeps_far_limits else FAR
 
 
 def _formulation(run: Run, presolved: Reformulation) -> Reformulation:
-    """A sampling method has no check to fail, so ``Run.keeps_far_limits`` makes its one choice."""
+    """The usual first formulation, or one that keeps the huge limits if the run needs them."""
     form = next(formulations(presolved, run.resumes_in_geometric_units)).form
     return presolved.then(scale) if run.keeps_far_limits else form
 
 
 def _has_stalled(bounds: list[float], gap: float) -> bool:
+    """Whether training should stop: the bound has nearly stopped rising, or the passes ran out."""
     if len(bounds) <= SETTINGS.stall_passes or bounds[-1 - SETTINGS.stall_passes] == -np.inf:
         return len(bounds) > SETTINGS.max_passes
     rise = bounds[-1] - bounds[-1 - SETTINGS.stall_passes]

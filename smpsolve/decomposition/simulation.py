@@ -1,4 +1,4 @@
-"""Play a policy of cuts along a batch of fresh paths."""
+"""Simulate a policy of cuts on a batch of paths that it was not trained on."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,11 @@ from smpsolve.subproblems.stage_solver import Resources, StageSolver
 
 @dataclass(frozen=True, eq=False)
 class Simulator:
-    """The branches of ``program`` are those of ``training_tree``, and then ``size`` for each batch."""
+    """Everything that a rank needs to simulate a policy.
+
+    In each stage, ``program`` has the branches of ``training_tree``, followed by ``size`` branches
+    for each batch.
+    """
 
     program: Program
     training_tree: Tree
@@ -30,7 +34,7 @@ class Simulator:
     largest_value: float
 
     def simulate(self, resources: Resources, batch: int) -> Floats:
-        """Each path's cost. No batch leaves anything for the next, so any rank may play it."""
+        """Each path's cost, or inf if it is infeasible. Batches are independent of each other."""
         program, size = self.program, self.size
         weights = np.cumprod(
             [transitions.probability.sum() for transitions in self.training_tree.stages]

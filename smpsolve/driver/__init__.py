@@ -1,1 +1,1 @@
-"""Choose an engine, transform, run, verify, and fall back."""
+"""Plan a solve, run its methods, check their answers, and fall back if the check fails."""

@@ -1,4 +1,4 @@
-"""Run one engine, and turn what it claims into what can be proved."""
+"""Run one method on a continuous program, and report only what the check can prove."""
 
 import math
 from collections.abc import Iterable
@@ -32,7 +32,7 @@ _FAILURE_REASONS = {
     TerminationStatus.INFEASIBLE: (
         "ended at a point of least violation, so there may be no feasible one"
     ),
-    TerminationStatus.UNBOUNDED: "ran off to ever larger values, so the problem may be unbounded",
+    TerminationStatus.UNBOUNDED: "diverged to ever larger values, so the problem may be unbounded",
     TerminationStatus.STALLED: "stopped making progress",
     TerminationStatus.OPTIMAL: "stopped making progress",
 }
@@ -81,6 +81,7 @@ def _run_method(method: Method, context: Context) -> MethodResult:
 def _verify(
     method: Method, context: Context, result: MethodResult, certificates: "CertificateFinder"
 ) -> VerifiedResult:
+    """Check a method's result. If it fails, look for a certificate that there is no optimum."""
     solution = context.form.restore(result.solution) if result.solution else None
     if result.solution and result.termination in (
         TerminationStatus.OPTIMAL,
@@ -126,7 +127,7 @@ def _proved_bound(context: Context, found: CheckResult) -> float:
 
 
 class CertificateFinder:
-    """Settles infeasibility and unboundedness by solving programs that always have an optimum."""
+    """Proves infeasibility or unboundedness, by auxiliary programs that always have an optimum."""
 
     def __init__(self, run: Run, method: Method, prepared: Prepared) -> None:
         self.run, self.method, self.prepared = run, method, prepared
@@ -135,7 +136,10 @@ class CertificateFinder:
         self._has_tried_phase_one = self._has_tried_rays = False
 
     def certificate(self, ray: TreeSolution | None = None) -> VerifiedResult | None:
-        """``ray`` is an improving ray that has passed the check, if one is known."""
+        """A proof of infeasibility or unboundedness, if one can be found.
+
+        ``ray`` is an improving ray that has passed the check, if one is known.
+        """
         if not (self.is_feasible or self._has_tried_phase_one):
             self._has_tried_phase_one = True
             if farkas := self._phase_one():
@@ -162,7 +166,7 @@ class CertificateFinder:
             if measure(original, nearest, workers).is_feasible:
                 singularity = singularity_in(original, nearest)
                 if singularity and self.method.supports.stays_interior:
-                    raise singularity  # its point is at an edge only where every feasible one is
+                    raise singularity  # an interior method ends there only if it is unavoidable
                 self.is_feasible = singularity is None
                 break
         return None
@@ -170,7 +174,7 @@ class CertificateFinder:
     def _solutions(
         self, auxiliary: Reformulation, most_primal: float = math.inf
     ) -> Iterable[TreeSolution]:
-        """The engine's answers in several units, for as long as another could tell more."""
+        """Solutions of an auxiliary program in one scaling after another, while more may help."""
         problem = self.prepared.relaxed_to(auxiliary.program)
         forms = formulations(Reformulation(problem.program), self.run.resumes_in_geometric_units)
         for form, _ in islice(forms, SETTINGS.auxiliary_formulations):
@@ -198,7 +202,7 @@ def _in_natural_units(program: Program) -> Reformulation:
 
 
 def _best_after_stop(context: Context, status: Status) -> VerifiedResult:
-    """Report the best that a stopped engine had offered."""
+    """The best solution and bound that a method had offered before it was stopped."""
     offered = VerifiedResult(status, bound=context.bound, bound_kind=BoundKind.SOLVER)
     if context.best is None:
         return offered
@@ -207,5 +211,5 @@ def _best_after_stop(context: Context, status: Status) -> VerifiedResult:
     if context.original.variables > SETTINGS.max_checked_after_stop:
         return offered
     found = context.measure(inner, patient=True)
-    # The engine's own bound rests on the same multipliers, so it falls if the check refuses them.
+    # The method's bound rests on the same duals as the check's, so only the check's is reported.
     return VerifiedResult(status, offered.solution, found, _proved_bound(context, found))

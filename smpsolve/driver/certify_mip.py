@@ -1,8 +1,9 @@
 """Solve a problem with integer columns or chance constraints, and check what can be checked.
 
 Feasibility, integrality and probabilities are measured on the original data. A bound from branch
-and bound has no short certificate, and is the search's own. It is tested all the same: the integers
-are fixed, the rest is solved by a checked engine, and a bound that this policy beats is refused.
+and bound has no short certificate, so it cannot be proved, but it is tested: the integer columns
+are fixed, the remaining program is solved and checked, and the bound is refused if that solution
+beats it.
 """
 
 import math
@@ -31,16 +32,20 @@ from smpsolve.transform.preparation import Prepared
 
 
 def certify_mip(run: Run, method: Method, prepared: Prepared) -> VerifiedResult:
-    """Search, and if the answer does not stand, search once more with greater care."""
+    """Run branch and bound, and once more with tighter tolerances if its answer fails the check."""
     first = _MipAttempt(run, method, prepared, is_careful=False).verified()
     if first.is_settled:
         return first
-    run.warn(f"the search by {method.name} did not pass the check, and starts again with more care")
+    run.warn(
+        f"branch and bound by {method.name} did not pass the check, and starts again with more care"
+    )
     second = _MipAttempt(run, method, prepared, is_careful=True).verified().after(first)
     return second if second.is_settled else min(second, first, key=lambda own: own.shortfall)
 
 
 class _MipAttempt:
+    """One run of branch and bound, with the checks before and after it."""
+
     def __init__(self, run: Run, method: Method, prepared: Prepared, is_careful: bool) -> None:
         self.run, self.method, self.prepared = run, method, prepared
         self.problem, self.program = prepared.problem, prepared.program
@@ -70,7 +75,7 @@ class _MipAttempt:
         return self._best(Status.INACCURATE)
 
     def _improving_ray(self) -> TreeSolution | None:
-        """A search overlooks a ray whose gain is small, so rays are looked for beforehand."""
+        """Look for a ray beforehand, because branch and bound overlooks one with a small gain."""
         if self.problem.has_joint_threshold:  # its rows are not yet in the program
             return None
         cost = Templates.of(self.program).cost
@@ -92,16 +97,20 @@ class _MipAttempt:
         return VerifiedResult(verified.status if verified.is_settled else Status.FAILED)
 
     def _infeasible(self) -> VerifiedResult:
-        """Explain the search's finding by the relaxation's certificate, if that agrees."""
+        """Confirm infeasibility by a certificate for the relaxation, or warn that there is none."""
         verified = self._solve_continuous(with_hard_rows_only(self.problem, self.program))
         if verified.status in (Status.LIMIT, Status.INTERRUPTED):
             raise Stopped(verified.status)
         if verified.status == Status.INFEASIBLE:
             return verified
-        self.run.warn("the search found the problem infeasible, which no certificate can show here")
+        self.run.warn(
+            "branch and bound found the problem infeasible, but no certificate can show that, "
+            "because the relaxation was not proved infeasible"
+        )
         return VerifiedResult(Status.INFEASIBLE)
 
     def _best(self, stop: Status | None) -> VerifiedResult:
+        """Check the best solution and bound that the method has offered."""
         bound, kind = self.context.bound, self.context.bound_kind
         if self.context.best is None:
             has_stopped = stop in (Status.LIMIT, Status.INTERRUPTED)
@@ -117,7 +126,9 @@ class _MipAttempt:
             if remeasured.is_feasible and is_better:
                 solution, found = exact, remeasured
         if found.refutes(bound):
-            self.run.warn("a feasible policy beats the search's bound, so that bound is refused")
+            self.run.warn(
+                "a feasible solution beats the bound of branch and bound, so it is refused"
+            )
             bound = -math.inf
         is_close = relative_gap(found.objective, bound) <= max(self.run.gap, LEAST_GAP)
         status = Status.OPTIMAL if found.is_feasible and is_close else Status.INACCURATE
@@ -128,7 +139,7 @@ class _MipAttempt:
         return measure_restricted(self.problem, self.program, solution, self.run.workers)
 
     def _with_exact_continuous_part(self, solution: TreeSolution) -> TreeSolution | None:
-        """The best policy with the same integers, by an engine whose answer is checked."""
+        """The best solution with the same integer values, from a solve that is checked."""
         is_tied = self.problem.chances or self.problem.has_joint_threshold
         if is_tied or all(own.all() for own in self.prepared.integer):
             return None

@@ -1,4 +1,4 @@
-"""Solve a problem exactly: try engines until one's answer is proved, and report."""
+"""Solve a problem exactly: try methods until an answer passes the check, and report it."""
 
 import math
 from dataclasses import replace
@@ -45,6 +45,7 @@ def solve_exactly(run: Run, prepared: Prepared, attempts: list[Attempt] | None =
 def _first_to_succeed(
     run: Run, prepared: Prepared, attempts: list[Attempt]
 ) -> tuple[Attempt, VerifiedResult]:
+    """The first attempt with a settled result. If there is none, the one that came nearest."""
     failures: list[tuple[Attempt, VerifiedResult]] = []
     refusals: list[TooLargeError] = []
     switch_reason, verify = "", certify_mip if prepared.needs_mip_path else certify
@@ -83,7 +84,7 @@ def _first_to_succeed(
 
 
 def _warn_of_unused_options(run: Run, method: Method, needs_mip_path: bool) -> None:
-    subject = "a search" if needs_mip_path else method.name
+    subject = "branch and bound" if needs_mip_path else method.name
     if run.workers.ranks.idle > 1 and (needs_mip_path or not method.supports.uses_ranks):
         run.warn(f"{subject} does not run across ranks, so rank 0 works alone")
     if run.checkpoint and (needs_mip_path or not method.supports.uses_checkpoints):
@@ -129,11 +130,11 @@ def _report(run: Run, prepared: Prepared, method: Method, verified: VerifiedResu
 
 
 def _reported_bound(run: Run, verified: VerifiedResult) -> float:
-    """Never beyond the cost of a feasible policy. A bound that is clearly so is not reported."""
+    """The bound, capped at a feasible solution's cost, or -inf if that cost clearly refutes it."""
     found, bound = verified.check, verified.bound
     if found is None or not bound > found.objective:
         return bound
     if verified.status == Status.OPTIMAL or not found.refutes(bound):
         return found.objective if found.is_feasible else bound
-    run.warn("a feasible policy beats the bound that was found, so no bound is reported")
+    run.warn("a feasible solution beats the bound that was found, so no bound is reported")
     return -math.inf

@@ -29,7 +29,7 @@ _PARTS = {
 
 
 def describe(problem: Problem) -> dict[str, Any]:
-    """The result's ``problem`` object, with more keys."""
+    """The output of ``info``: a result's ``problem`` object, with further sizes and the plan."""
     shapes = stage_shapes(problem)
     solved = reformulate(problem)
     entries = members(problem.entries.period, problem.stages)

@@ -22,6 +22,8 @@ _WAYS_ROUND = {
 
 @dataclass(frozen=True)
 class Plan:
+    """How a problem is to be solved."""
+
     #: The user's problem, with its penalties and chance constraints restated.
     stated: Problem
     #: What is solved: the same problem, with any risk measure added to it.
@@ -91,6 +93,7 @@ def _default_gap(method: Method, features: Features) -> float:
 
 
 def _require_applicable(method: Method, features: Features, is_evaluation: bool) -> None:
+    """Refuse the problem if the method that the user named cannot solve it."""
     if obstacle := method.obstacle(features):
         working = _working(features)
         # Every sampling method evaluates a given decision by the same simulation.
@@ -114,10 +117,12 @@ def _applicable(ranking: list[Attempt], features: Features) -> list[Attempt]:
 
 
 def _working(features: Features) -> list[Method]:
+    """The methods that can solve the problem."""
     return [method for method in METHODS.values() if not method.obstacle(features)]
 
 
 def _refusal(method: Method, obstacle: Obstacle, features: Features) -> InputError:
+    """The error for an obstacle, which names the methods that would work or a way round."""
     present, working = set(features), _working(features)
     subject, advice = f"{method.name} cannot", [_use(working)] if working else []
     if Feature.INDEFINITE in present and working:

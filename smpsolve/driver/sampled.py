@@ -54,7 +54,7 @@ def _with_estimate(run: Run, problem: Problem, result: Result, found: Estimate) 
     estimate |= {"samples": found.samples or None, "replications": found.replications or None}
     estimate |= {"paths": paths.cost.size, "infeasible_probability": paths.failed_share}
     kind = BoundKind.STATISTICAL if found.replications else BoundKind.SOLVER
-    # By chance the samples' mean may exceed the decision's, and the lesser is a bound too.
+    # By chance the lower estimate may exceed the upper one. The smaller is still a bound.
     bound = min(found.lower.mean, upper.mean) if found.lower else -math.inf
     has_objective = math.isfinite(upper.mean) and result.status != Status.INFEASIBLE
     return replace(

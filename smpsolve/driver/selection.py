@@ -29,9 +29,11 @@ _BYTES_PER_BRANCH_VALUE = 32
 
 
 class Attempt(NamedTuple):
+    """A method to try, with the reason that the user is given. A fallback's reason is empty."""
+
     method: Method
     reason: str
-    #: The node solves after which the next choice takes over, if there is such a limit.
+    #: The subproblem solves after which the next attempt takes over, if there is such a limit.
     work_limit: int | None = None
 
 
@@ -121,6 +123,7 @@ def _rank_mip_methods(problem: Problem, size: int) -> list[Attempt]:
 
 
 def _reason_against_cuts(problem: Problem, shapes: list[StageShape]) -> str | None:
+    """Why ``interior`` should go before ``nested``, or None if cuts are likely to be faster."""
     curved, columns = (sum(getattr(s, key) for s in shapes) for key in ("quadratic", "columns"))
     shares_cuts = (
         isinstance(problem.randomness, IndependentBlocks) and problem.nodes >= SETTINGS.many_nodes
@@ -144,7 +147,7 @@ def _node_size(shape: StageShape) -> int:
 
 
 def _interior_bytes(shapes: list[StageShape]) -> int:
-    """A rough figure, with some fill. The engine works out its own before it allocates."""
+    """A rough estimate of the memory of ``interior``, which works out its own before it starts."""
     return sum(
         8
         * shape.nodes

@@ -1,4 +1,4 @@
-"""Solve a problem with simple recourse through its split into rows."""
+"""Solve a problem with simple recourse, whose second stage separates into one problem a row."""
 
 from dataclasses import replace
 from functools import cache
@@ -17,7 +17,10 @@ from smpsolve.transform.simple_recourse import SeparableRecourse
 
 
 def solve_separable(run: Run, split: SeparableRecourse, attempts: list[Attempt]) -> Result:
-    """The check is on the split problem. The joint tree is made only if it is asked for."""
+    """Solve and check the separated problem.
+
+    The tree of joint outcomes can be huge, so it is built only if the user reads the solution.
+    """
     original = split.original
     run.monitor.announce(
         f"the recourse is simple, so its {len(split.rows):,} rows are solved apart"

@@ -1,4 +1,4 @@
-"""A method's link to the rest of the solve: the limits, the log, the checkpoint and the check."""
+"""The context that gives a method the limits, the log, the checkpoint and the check."""
 
 import math
 from collections.abc import Callable
@@ -27,13 +27,13 @@ from smpsolve.transform.reformulation import Reformulation
 
 
 class WorkerContext:
-    """What solving subproblems needs on any rank. Ranks other than 0 have no clock and no user."""
+    """What a subproblem solver needs on any rank. Only rank 0 has limits and a log."""
 
     def __init__(self, workers: Workers) -> None:
         self.workers, self.statistics = workers, workers.ranks.statistics
 
     def poll(self) -> None:
-        """Raise if a limit is reached or the user has interrupted. A method lets that pass."""
+        """Raise at a limit or an interrupt. A method must let the exception propagate."""
         self.workers.ranks.poll()
 
     def progress(self, task: str, done: int, total: int) -> None:
@@ -66,9 +66,9 @@ class Context(WorkerContext):
         super().__init__(run.workers)
         self.run, self.prepared, self.is_silent, self._form = run, prepared, is_silent, form
         self.options, self.gap = run.options, run.gap
-        #: In the user's units: objective values below this do not make the allowed gap smaller.
+        #: The allowed gap is relative to at least this objective value, in the user's units.
         self.least_objective = min(1.0, self.objective_unit)
-        #: An auxiliary program may have to be more nearly feasible than an answer.
+        #: A further limit on the primal residual, for auxiliary programs that need a tight one.
         self.most_primal = math.inf
         #: Set when a branch and bound is repeated, because its first answer failed the check.
         self.is_careful = False
@@ -97,7 +97,7 @@ class Context(WorkerContext):
         self._form = form
 
     def checkpoint_store(self, program: Program) -> CheckpointStore:
-        """Where progress on a program is saved."""
+        """The part of the checkpoint that holds this method's progress on the program."""
         return self.run.checkpoint_store(
             program=program_fingerprint(program), unit=self.objective_unit
         )
@@ -141,7 +141,10 @@ class Context(WorkerContext):
         return math.inf if limit is None else limit - self.run.seconds
 
     def solve_relaxation(self, problem: Prepared) -> VerifiedResult:
-        """Solve and check a continuous relaxation, by the same method. A stop keeps its bound."""
+        """Solve and check a continuous relaxation, by the method that is running.
+
+        If a limit stops that solve, its bound is offered before ``Stopped`` is raised.
+        """
         subsolve = self.run.subsolve(gap=min(self.run.gap, DEFAULT_GAP))
         verified = subsolve.driver.solve_relaxation(subsolve, problem)
         if verified.status in (Status.LIMIT, Status.INTERRUPTED):
@@ -161,7 +164,10 @@ class Context(WorkerContext):
         bound: float,
         kind: BoundKind = BoundKind.SOLVER,
     ) -> None:
-        """Leave a valid bound, and a function that makes any better solution, in case of a stop."""
+        """Record a valid bound and any better solution, to be reported if the method is stopped.
+
+        The solution is given as a function, so that it is built only if it is needed.
+        """
         self.best = solution or self.best
         if self.objective_unit * bound > self.bound:
             self.bound, self.bound_kind = self.objective_unit * bound, kind
@@ -184,7 +190,7 @@ class Context(WorkerContext):
         return True
 
     def passes(self, found: CheckResult) -> bool:
-        """Without convexity the gap is the tolerance on the KKT conditions."""
+        """Whether the check's figures meet the gap, or the KKT conditions if not convex."""
         is_good = found.is_optimal if self.original.is_convex else found.is_stationary
         return is_good(self.gap) and found.primal <= self.most_primal
 
@@ -194,14 +200,14 @@ class Context(WorkerContext):
         return found.objective / self.objective_unit if found.is_feasible else math.inf
 
     def restored(self, solution: TreeSolution) -> TreeSolution:
-        """A solution of the engine's in the original's terms, and exactly within its bounds.
+        """A method's solution in the original program's terms, projected onto its bounds.
 
-        A penalty of 1e9 on a column at -1e-10 would otherwise count as a real gain.
+        Without the projection, a penalty of 1e9 on a column at -1e-10 would count as a real gain.
         """
         return MappedSolution(self.form.restore(solution), partial(_projected, self.original))
 
     def measure(self, solution: TreeSolution, patient: bool = False) -> CheckResult:
-        """Check a policy of the engine's on the original data. A ``patient`` check never stops."""
+        """Check a method's solution on the original data. No limit stops a ``patient`` check."""
         if self._measured is None or self._measured[0] is not solution:
             total, done = self.original.nodes, _Counter()
 

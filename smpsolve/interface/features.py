@@ -118,7 +118,7 @@ def _nonlinear(features: Features) -> _Instance | None:
 
 
 def _nonconvex(features: Features) -> _Instance | None:
-    """A nonlinear function that a convex interior-point method cannot take."""
+    """The first nonlinear function that a convex interior-point method cannot handle."""
     if Feature.NONLINEAR not in features:
         return None
     for t, stage in enumerate(features.example.program.stages):

@@ -50,7 +50,7 @@ class Method:
     #: The package whose ``method.solve(problem, context)`` runs it.
     package: str
     supports: Capabilities
-    #: Finds what rules a problem out, where the rule is too fine for ``supports``.
+    #: Tests the method's assumptions that ``supports`` cannot express.
     further_obstacle: Callable[[Features], Obstacle | None] = lambda features: None
 
     def obstacle(self, features: Features) -> Obstacle | None:

@@ -1,4 +1,4 @@
-"""How a method says that it ended, and what is left of that after the check."""
+"""The result that a method returns, and the result that the check makes of it."""
 
 import math
 from dataclasses import dataclass, replace
@@ -37,7 +37,7 @@ class MethodResult(NamedTuple):
 
 @dataclass(frozen=True)
 class VerifiedResult:
-    """In the terms of the original program, as a minimisation."""
+    """A result after the check, in the terms of the original program as a minimisation."""
 
     status: Status
     #: The solution, or the certificate of an infeasible or unbounded program.
@@ -48,11 +48,12 @@ class VerifiedResult:
 
     @property
     def is_settled(self) -> bool:
+        """Whether the result is final, so that no other method or formulation need be tried."""
         return self.status not in (Status.INACCURATE, Status.FAILED)
 
     @property
     def shortfall(self) -> tuple[bool, float]:
-        """Orders unsettled conclusions: those with a feasible policy first, then by error."""
+        """A key to sort unsettled results: feasible solutions first, and then by their error."""
         found = self.check
         if found is None:
             return True, math.inf
@@ -65,14 +66,18 @@ class VerifiedResult:
         return found.objective if found and found.is_feasible else math.inf
 
     def contradicts(self, other: "VerifiedResult") -> bool:
-        """Whether this one's checked policy disproves the other's bound or its infeasibility."""
+        """Whether this checked solution disproves the other result's bound or infeasibility."""
         if self.check is None or not self.check.is_feasible:
             return False
         is_unproved = other.status == Status.INFEASIBLE and other.solution is None
         return is_unproved or self.check.refutes(other.bound)
 
     def after(self, earlier: "VerifiedResult") -> "VerifiedResult":
-        """This conclusion of a later attempt, with what an earlier attempt has to add to it."""
+        """Combine this result with that of an earlier attempt.
+
+        The earlier result wins if it contradicts this one. After a stop, the cheaper of the two
+        feasible solutions is kept.
+        """
         is_stopped = self.status in (Status.LIMIT, Status.INTERRUPTED)
         if earlier.contradicts(self):
             return replace(earlier, status=self.status) if is_stopped else earlier

@@ -28,14 +28,14 @@ class Stopped(Exception):
 
 
 class WorkLimit(Exception):
-    """An engine on trial has used up its node solves."""
+    """A method has used up the subproblem solves that ``auto`` allowed it."""
 
 
 class Driver(Protocol):
-    """How a method has a subproblem solved and checked, without importing another method."""
+    """Lets a method have another problem solved and checked, without importing another method."""
 
     def solve(self, run: "Run", problem: Prepared, skips_trial: bool = False) -> Result:
-        """Solve exactly, as ``auto`` would. ``skips_trial`` omits the method it would try out."""
+        """Solve exactly, as ``auto`` would. ``skips_trial`` demotes a work-limited method."""
 
     def solve_relaxation(self, run: "Run", problem: Prepared) -> VerifiedResult:
         """Solve a continuous program by the method that is now running."""
@@ -43,7 +43,7 @@ class Driver(Protocol):
 
 @dataclass
 class Run:
-    """What all the methods of one solve share."""
+    """The state of one solve, which lasts through all of its methods and formulations."""
 
     driver: Driver
     options: Options
@@ -56,11 +56,11 @@ class Run:
     default_gap: float = DEFAULT_GAP
     #: The name of the method now running, for the log and the checkpoint.
     method: str = ""
-    #: Set once a method on trial has reached its work limit.
+    #: Set once ``auto`` has abandoned a method at its work limit.
     abandoned_trial: bool = False
-    #: The count of node solves at which the engine now running gives way, if it is on trial.
+    #: The count of subproblem solves at which ``auto`` abandons the running method, if any.
     work_limit: int | None = None
-    #: Set once a sampling method has found that limits which looked infinite are not.
+    #: Set once a sampling method has found that it needs the huge limits that it had dropped.
     keeps_far_limits: bool = False
 
     @property
@@ -88,6 +88,7 @@ class Run:
         return sum(list(self.statistics.nodal_solves.values()))  # copied, as other threads add keys
 
     def poll(self) -> None:
+        """Raise at an interrupt, the time limit or the work limit."""
         self.workers.ranks.poll()
         if self.monitor.interrupt.is_set():
             raise Stopped(Status.INTERRUPTED)
@@ -97,7 +98,7 @@ class Run:
             raise WorkLimit
 
     def proceed(self) -> None:
-        """Ask to begin another iteration."""
+        """Ask to begin another iteration. Raises as ``poll`` does, and at the iteration limit."""
         self.poll()
         limit = self.options.max_iterations
         if limit is not None and self.iterations >= limit:
@@ -109,7 +110,10 @@ class Run:
             self.monitor.announce(text)
 
     def subsolve(self, **changes: Any) -> "Run":
-        """A run for a side problem: on the same clock, with nothing shown, limited or saved."""
+        """A run for an auxiliary problem, with the same clock and the given options changed.
+
+        It has no log, no checkpoint, and no limit on iterations or work.
+        """
         options = replace(replace(self.options, method=AUTO, max_iterations=None), **changes)
         monitor = SubsolveMonitor(self.monitor)
         return replace(
@@ -117,7 +121,7 @@ class Run:
         )
 
     def remote_run(self) -> Callable[[Workers], "Run"]:
-        """Makes this run's like on another rank, which leaves the limits to this one."""
+        """A function that builds a copy of this run on another rank. Rank 0 keeps the limits."""
         options = replace(self.options, gap=self.gap, time_limit=None)
         driver, keeps = self.driver, self.keeps_far_limits
         return lambda workers: Run(
@@ -150,7 +154,7 @@ def running(
     started: float | None = None,
     ranks: Ranks | None = None,
 ) -> Iterator[Run]:
-    """``started`` is the ``perf_counter`` reading from which time counts; by default, now."""
+    """Start a run. Time counts from ``started``, a ``perf_counter`` reading, or else from now."""
     ranks = ranks or Ranks()
     with Workers(ranks.threads(options.workers) or usable_cores(), ranks) as workers:
         yield Run(driver, options, monitor, workers, started or time.perf_counter())

@@ -59,7 +59,10 @@ def estimate_optimum(
 def replicate_and_grow(
     replicator: Replicator, context: Context, effort: SamplingEffort
 ) -> Estimate:
-    """Solve ever larger samples, until the confidence intervals are within the gap."""
+    """Solve ever larger samples, until the confidence intervals are within the gap.
+
+    A size is skipped if even the largest is predicted to miss the gap.
+    """
     run, cache = context.run, ReplicationCache(replicator)
     sizes = _sample_sizes(run, replicator.problem, effort)
     count, latest = run.options.replications or effort.replications, None
@@ -97,11 +100,12 @@ def _sample_sizes(run: Run, problem: Problem, effort: SamplingEffort) -> list[in
 
 
 def _predicted_gap(found: Estimate, samples: int) -> float:
-    """The gap shrinks roughly as the square root of the sample size grows."""
+    """The gap expected at another sample size, since it shrinks roughly as 1/√N."""
     return found.gap * math.sqrt(found.samples / samples)
 
 
 def _evaluate(run: Run, problem: Problem, x: Floats, samples: int) -> MethodResult:
+    """Estimate the cost of a first-stage decision that the user has given."""
     try:
         evaluated = evaluate_decision(run, problem, x, samples, Stream.REPORTING)
     except FirstStageInfeasible:
@@ -127,7 +131,7 @@ def _without_optimum(run: Run, result: Result) -> MethodResult:
 
 
 def _explain_failure(run: Run, problem: Problem) -> MethodResult:
-    """The cuts have given no policy. A small sample, solved exactly, may show why."""
+    """Training has failed. Solve a small sample exactly, which may show the cause."""
     per_stage = min(max(2, int(20_000 ** (1 / max(problem.stages - 1, 1)))), 200)
     try:
         solve_sample(run, sampled(problem, per_stage, stream(run.options.seed, Stream.TRAINING)))
@@ -135,5 +139,8 @@ def _explain_failure(run: Run, problem: Problem) -> MethodResult:
         return _without_optimum(run, failure.result)
     except (InputError, Stopped):
         pass
-    run.warn("no policy was found: the problem may be infeasible or unbounded")
+    run.warn(
+        "no policy was found, so the problem may be infeasible or unbounded; "
+        "to find out, write a sample with convert --samples and solve that"
+    )
     return MethodResult(TerminationStatus.STALLED)

@@ -16,11 +16,12 @@ from smpsolve.transform.sampling import MOST_LISTED_OUTCOMES, at_the_mean, sampl
 
 
 def path_size(problem: Problem) -> int:
+    """The work of simulating one path: the rows, columns and nonzeros after the first stage."""
     return 1 + sum(s.rows + s.columns + s.nonzeros + s.quadratic for s in stage_shapes(problem)[1:])
 
 
 def simulation_shape(problem: Problem, samples: int) -> tuple[int, int]:
-    """Paths a batch: twice a replication's sample, but not too few, within the budgets."""
+    """The batches, and the paths in each: twice the sample size, within the settings' limits."""
     most = (
         min(SETTINGS.simulation_work // path_size(problem), SETTINGS.max_paths) // SETTINGS.batches
     )
@@ -28,6 +29,7 @@ def simulation_shape(problem: Problem, samples: int) -> tuple[int, int]:
 
 
 def is_listable(problem: Problem, most: int = MOST_LISTED_OUTCOMES) -> bool:
+    """Whether every stage has at most that many outcomes, so that training can use them all."""
     counts = problem.node_counts
     branches = (count // above for above, count in pairwise(counts))
     return problem.is_finite and max(branches, default=1) <= most
@@ -36,7 +38,11 @@ def is_listable(problem: Problem, most: int = MOST_LISTED_OUTCOMES) -> bool:
 def evaluate_decision(
     run: Run, problem: Problem, x: Floats, samples: int, purpose: Stream
 ) -> UpperEstimate:
-    """Play x, and after it a policy learnt on a sample of its own if there is anything to learn."""
+    """Simulate the first-stage decision x, followed by a policy for the later stages.
+
+    The policy is trained first, on outcomes of its own, if there are more than two stages or if x
+    leaves a column free, as NaN or as the threshold of CVaR.
+    """
     stated = len(problem.core.column_names) - problem.added_columns
     seed, free = run.options.seed, np.isnan(x[problem.periods.columns[0] < stated])
     needs_training = problem.stages > 2 or free.any() or run.options.cvar is not None

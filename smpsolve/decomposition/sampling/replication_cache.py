@@ -1,4 +1,4 @@
-"""The replications and pricings of a sampling method, each made once and kept in the checkpoint."""
+"""The replications and evaluations of a sampling method, which the checkpoint keeps."""
 
 from smpsolve.base.arrays import Floats
 from smpsolve.decomposition.sampling.evaluation import evaluate_decision
@@ -9,7 +9,11 @@ from smpsolve.runtime.checkpoints.store import Saved
 
 
 class ReplicationCache:
-    """Each follows from the seed and its own numbers, so a resumed run ends as an unbroken one."""
+    """Computes each replication and each evaluation once, and saves it.
+
+    Each depends only on the seed, the sample size and its own number, so a resumed run ends as an
+    uninterrupted one would. The stored key for the evaluations is ``pricings``.
+    """
 
     def __init__(self, replicator: Replicator) -> None:
         run = self.run = replicator.run
@@ -32,7 +36,7 @@ class ReplicationCache:
             self.run.monitor.progress("replicating", finished, count)
             self._store.save(lambda: self._done)
 
-        # The very first goes alone, since it shows which engine suits the others.
+        # The first replication runs alone, because it shows which method suits the others.
         has_pilot, self._is_first = self._is_first and replicator.needs_pilot, False
         with self._store.saving(lambda: self._done):
             for numbers in (range(has_pilot), range(has_pilot, count)):
@@ -43,7 +47,7 @@ class ReplicationCache:
         return found
 
     def evaluated(self, x: Floats, samples: int, count: int, purpose: Stream) -> UpperEstimate:
-        """``x`` is the decision of ``count`` replications of that size."""
+        """The simulated cost of x, the mean decision of ``count`` replications of that size."""
         done, key = self._done["pricings"], f"{samples} {count} {purpose.name.lower()}"
         if key not in done:
             evaluated = evaluate_decision(self.run, self.problem, x, samples, purpose)

@@ -1,4 +1,4 @@
-"""Solve samples of a problem: each gives a decision, and a bound that is right on average."""
+"""Solve samples of a problem. Each gives a decision, and a lower bound in expectation."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -26,10 +26,12 @@ class SampleNotSolved(Exception):
 
 
 class Replication(NamedTuple):
+    """The result of solving one sample. Checkpoints store these field names."""
+
     x: Floats
-    #: On the sampled problem's optimum, as a minimisation.
+    #: A lower bound on the sampled problem's optimum, as a minimisation.
     bound: float
-    #: Whether cuts did badly on the sample.
+    #: Whether cuts took so much work on this sample that ``interior`` would be faster.
     was_laborious: bool = False
     #: Whether the method ran out of iterations before its own stopping test passed.
     ran_out: bool = False
@@ -37,11 +39,11 @@ class Replication(NamedTuple):
 
 @dataclass
 class Replicator(ABC):
-    """Makes the replications of a sampling method, which says how one sample is solved."""
+    """Runs the replications of a sampling method. A subclass says how one sample is solved."""
 
     run: Run
     problem: Problem
-    #: Set once cuts have lost their trial on a sample, so that the trial is not held again.
+    #: Set once cuts have been slow on a sample, so that later samples start with ``interior``.
     prefers_interior: bool = False
 
     @abstractmethod
@@ -60,7 +62,7 @@ class Replicator(ABC):
     def replicate_all(
         self, samples: int, numbers: list[int], receive: Callable[[int, Replication], None]
     ) -> None:
-        """Use all the ranks. A replication depends on its number, and not on the others' order."""
+        """Run replications on all the ranks. Each has its own stream, so order does not matter."""
         run, remote_run, kind = self.run, self.run.remote_run(), type(self)
         problem, prefers_interior = self.problem, self.prefers_interior
 

@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Stream(IntEnum):
-    """Each has its own stream, so that no sample serves two."""
+    """The purposes of random numbers. Each has its own stream, so no sample serves two."""
 
     REPLICATION = 0
     STOPPING = 1

@@ -16,9 +16,10 @@ from smpsolve.transform.extensive_form import ExtensiveForm
 
 
 class ExtensiveFormMip:
-    """``flat`` is ``form``'s program, perhaps with more rows and columns after its own.
+    """One branch and bound, which reports its progress and offers its incumbents to the context.
 
-    A search that ``is_careful`` does without presolve, and has the tightest tolerances.
+    ``flat`` is the program of ``form``, perhaps with more rows and columns after its own. If
+    ``is_careful`` is set, HiGHS runs without presolve and with its tightest tolerances.
     """
 
     def __init__(

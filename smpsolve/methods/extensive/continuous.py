@@ -49,6 +49,7 @@ def solve_continuous(program: Program, context: Context) -> MethodResult:
 
 
 def _refined(form: ExtensiveForm, answer: FlatAnswer, context: Context) -> MethodResult | None:
+    """The first iterative refinement of an LP's answer that passes the check, if any does."""
     from smpsolve.subproblems.refinement import refinements
 
     for better in refinements(form.flat, answer) if answer.outcome == SolverStatus.SOLVED else ():
@@ -61,10 +62,11 @@ def _refined(form: ExtensiveForm, answer: FlatAnswer, context: Context) -> Metho
 
 
 def _attempts(program: Program) -> Iterator[_Attempt]:
-    """Ever more careful ways to solve.
+    """The solver, objective scale and call of each attempt, in order of increasing care.
 
-    Costs weighted by path probabilities fall under a solver's tolerances, so the objective is
-    magnified until a typical leaf's costs are their own size, and then until the rarest leaf's are.
+    Costs weighted by path probabilities can fall below a solver's tolerances. The objective is
+    therefore scaled up until a typical leaf's costs have their unweighted size, and for an LP's
+    later attempts until the rarest leaf's do.
     """
     weight = program.tree.nodes(len(program.stages) - 1).weight
     typical = 1 / weight.mean()

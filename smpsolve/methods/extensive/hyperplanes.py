@@ -1,6 +1,6 @@
 """Supporting hyperplanes (Veinott; Szántai) for joint chance constraints with normal demands.
 
-The probability is log-concave, so the activities that are likely enough form a convex set.
+The probability is log-concave, so the row activities that meet the constraint form a convex set.
 """
 
 from functools import cache
@@ -17,14 +17,14 @@ from smpsolve.program.flat import FlatProgram
 def with_supporting_hyperplane(
     flat: FlatProgram, threshold: RhsChanceConstraint, x: Floats
 ) -> FlatProgram:
-    """The program with a row that excludes x; or itself, if x is likely enough."""
+    """The program with a new row that cuts x off, or the same program if x meets the constraint."""
     from scipy.optimize import brentq
 
     demand, level = threshold.demand, threshold.chance.level
     if not isinstance(demand, JointNormal):
         return flat
     outside = threshold.activity(x)
-    # By Bonferroni's inequality, this misses with at most half the probability allowed.
+    # By Bonferroni's inequality, this many deviations fail with at most half the allowed risk.
     safe = NormalDist().inv_cdf(1 - (1 - level) / (2 * len(outside)))
     inward = np.maximum(demand.mean + safe * demand.deviation - outside, 0.0)
     probability = cache(lambda share: demand.probability(outside + share * inward))

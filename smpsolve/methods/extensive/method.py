@@ -74,7 +74,7 @@ def _branch_and_bound(
 def _solve_convex(
     prepared: Prepared, context: Context, form: ExtensiveForm, flat: FlatProgram
 ) -> MethodResult:
-    """With its linking rows the program has one stage, and is checked as such."""
+    """Solve without integers, as one stage, because the linking rows join the scenarios."""
     context.proceed()
     whole = Program.of_one_stage(flat, form.constant)
     verified = context.solve_relaxation(prepared.relaxed_to(whole))

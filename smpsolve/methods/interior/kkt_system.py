@@ -1,4 +1,4 @@
-"""The embedded problem's point and Newton system, behind the operations the method needs."""
+"""The iterate of the homogeneous embedding, and the solves with its KKT system."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ from smpsolve.program.tree_solution import StoredSolution
 
 @dataclass(frozen=True)
 class Residuals:
-    """Of the point in the embedding, where the solution is the point over tau."""
+    """The objective terms, mu and residuals of an iterate, before it is divided by tau."""
 
     linear: float
     quadratic: float
@@ -34,7 +34,7 @@ class Residuals:
 
 @dataclass(frozen=True)
 class Direction:
-    """``growth`` times the point, plus the move that the kernels hold in ``slot``."""
+    """A search direction: ``growth`` times the iterate, plus the kernels' move in ``slot``."""
 
     slot: int
     #: The share of the residuals that the whole direction removes.
@@ -46,6 +46,8 @@ class Direction:
 
 
 class KktSystem:
+    """Holds the iterate, and runs the kernels that factorise and solve along the tree."""
+
     def __init__(self, program: Program, context: Context, regularisation: float) -> None:
         self.program, self.context = program, context
         tree = program.tree
@@ -90,11 +92,11 @@ class KktSystem:
 
     @property
     def model_error(self) -> float:
-        """The most that the curves added to a dual residual in the last step."""
+        """The largest dual residual that the quadratic model's error caused in the last step."""
         return max((own.error for own in self.smooth), default=0.0)
 
     def regularise(self, shift: float) -> None:
-        """For the factorisations from now on."""
+        """Set the diagonal shift of later factorisations."""
         self._reals[[r.PRIMAL_SHIFT, r.DUAL_SHIFT]] = shift
 
     def update(self) -> Residuals:
@@ -137,7 +139,7 @@ class KktSystem:
         return self._corrected(r.GONDZIO, source, source.reduction, target, length, aim)
 
     def nonlinear_residual(self, direction: Direction | None = None, length: float = 0.0) -> float:
-        """The norm of the true dual residual in the stages with curves, here or after a step."""
+        """The norm of the nonlinear stages' true dual residual, now or after the given step."""
         if direction is None:
             return float(np.sqrt(sum(own.squared_residual() for own in self.smooth)))
         scale, shrink = 1 + length * direction.growth, 1 - length * direction.reduction
@@ -184,7 +186,7 @@ class KktSystem:
         return self._completed(slot, reduction, aim, self._solve())
 
     def _completed(self, slot: int, reduction: float, aim: float, gap_change: float) -> Direction:
-        """Find the change in tau that the gap's equation asks for, and mix its direction in."""
+        """Solve the gap equation for the change in tau, and add that part to the direction."""
         if self.refinements:
             gap_change = self._refined(slot, reduction)
         growth = (-reduction * self._gap_residual - aim / self.tau - gap_change) / min(

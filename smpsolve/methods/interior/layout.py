@@ -1,4 +1,4 @@
-"""Lay the tree out in blocks of lanes, and divide each stage's blocks into runs for the threads."""
+"""Store the tree's nodes in blocks of SIMD lanes, and divide the blocks among the threads."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -21,7 +21,7 @@ from smpsolve.methods.interior.standard_form import StandardForm
 from smpsolve.program.random_vector import RandomVector
 from smpsolve.program.tree import Tree
 
-# Of a stage's columns and Hessian, while its curves are evaluated.
+# The copies of a stage's columns and Hessian that evaluating its nonlinear terms needs.
 _WORKING_COPIES = 8
 
 
@@ -51,7 +51,7 @@ def lay_out(
     patterns: Sequence[Pattern],
     parameters: SweepParameters,
 ) -> list[list[BlockRange]]:
-    """The runs of each stage, with every node at its starting point."""
+    """The block ranges of each stage, with every node at its starting point."""
     counts = tree.node_counts
     lanes = [
         np.minimum(np.arange(-(-n // LANES) * LANES), n - 1).reshape(-1, LANES) for n in counts
@@ -107,12 +107,13 @@ def lay_out(
 
 
 def by_node(blocks: Floats, scale: float) -> Floats:
+    """Blocks of lanes as a table with one row a node, multiplied by ``scale``."""
     count, width, lanes = blocks.shape
     return np.multiply(blocks.transpose(0, 2, 1), scale, order="C").reshape(count * lanes, width)
 
 
 def _sum_width(p: Pattern) -> int:
-    """Two right-hand sides, the multipliers' pull, and the Schur complement."""
+    """What a node sends its parent: two right-hand sides, T'y, and the Schur complement."""
     return 3 * p.states + int(p.start[-1] - p.start[p.columns + p.rows])
 
 
@@ -123,7 +124,7 @@ def _range_edges(blocks: int, p: Pattern) -> Indices:
 
 
 def _sum_rows(parent: Indices, edges: Indices, nodes: Indices) -> tuple[Indices, Indices]:
-    """Run k adds its children's terms to row parent + k, so no two runs ever share a row."""
+    """Range k adds its children's terms to row parent + k, so no two threads share a row."""
     children = np.searchsorted(parent, nodes), np.searchsorted(parent, nodes, side="right") - 1
     first, last = (np.searchsorted(edges, child // LANES, side="right") - 1 for child in children)
     return nodes + first, nodes + last + 1
@@ -151,9 +152,10 @@ def _in_lanes(vector: RandomVector, branches: Indices) -> Floats:
 def _starting_point(
     form: StandardForm, branches: Indices, data_row: Indices
 ) -> tuple[Floats, Floats, Floats]:
-    """Well inside the bounds, with every product s z equal to 1.
+    """The iterate, slacks s and multipliers z: well inside the bounds, with each s z equal to 1.
 
-    Where there are curves s is the true distance, so that no step takes x out of their domains.
+    With nonlinear terms, s is the true distance to the bound, so that no step takes x out of the
+    terms' domains.
     """
 
     def distance(at: Floats, sign: Floats, value: Floats) -> Floats:

@@ -50,6 +50,7 @@ def solve(problem: Prepared, context: Context) -> MethodResult:
 
 
 def _with_gondzio_correctors(system: KktSystem, direction: Direction, target: float) -> Direction:
+    """Correct a direction towards the central path, for as long as that lengthens its step."""
     for _ in range(SETTINGS.max_correctors):
         if direction.longest >= SETTINGS.long_step:
             break
@@ -65,7 +66,8 @@ def _with_gondzio_correctors(system: KktSystem, direction: Direction, target: fl
 def _line_search(system: KktSystem, direction: Direction, point: Residuals, length: float) -> float:
     """Shorten a step until it lowers the greater of the true dual residual and the root of mu.
 
-    The bounds already keep x in the terms' domains; a callable's shows as a residual of NaN.
+    The bounds already keep x within the domains of the built-in terms. A step out of the domain of
+    a user's function shows as a residual of NaN.
     """
     merit, noise = (
         max(system.nonlinear_residual(), point.mu**0.5),
@@ -88,9 +90,7 @@ def _adapt_refinement(
 ) -> None:
     """Exact directions shrink the residuals by a known factor; refine more once they do not."""
     pairs = [(before.primal_residual, after.primal_residual)]
-    if (
-        system.model_error <= SETTINGS.residual_tolerance * system.tau
-    ):  # or the curves would take the blame
+    if system.model_error <= SETTINGS.residual_tolerance * system.tau:  # else model error dominates
         pairs.append((before.dual_residual, after.dual_residual))
     for old, new in pairs:
         if (
@@ -112,6 +112,7 @@ class _Termination:
         self._nearest: MethodResult | None = None
 
     def test(self, point: Residuals, length: float) -> MethodResult | None:
+        """Log the iterate, and return a result if the method should stop."""
         system, context, tau = self.system, self.context, self.system.tau
         curvature = point.quadratic / tau**2 / 2
         value = system.constant + point.linear / tau + curvature
@@ -131,7 +132,7 @@ class _Termination:
         if distance < 0.9 * self._best or system.kappa > tau or distance > 1e6:
             self._since_progress = 0
         stalled = self._since_progress >= SETTINGS.stall_iterations
-        # With curves, much of the dual residual is at bounds, where it does no harm.
+        # With nonlinear terms, much of the dual residual is at bounds, where it does no harm.
         may_pass = system.smooth and max(gap, primal / SETTINGS.residual_tolerance) <= 0.01
         if may_pass or distance <= self._needed or (self._since_progress == 1 and distance < 1e3):
             result = MethodResult(TerminationStatus.OPTIMAL, system.solution(1 / tau))
@@ -144,6 +145,7 @@ class _Termination:
         return self.stalled_result() if stalled else None
 
     def stalled_result(self) -> MethodResult:
+        """The best iterate so far, as a stalled result. Raises if a user's function is at fault."""
         for point in (point for own in self.system.smooth for point in own.tried):
             if isinstance(point.function.formula, UserFunction) and (fault := point.fault()):
                 raise fault
@@ -152,6 +154,7 @@ class _Termination:
         return MethodResult(TerminationStatus.STALLED, self.system.solution(1 / self.system.tau))
 
     def _as_certificate(self, point: Residuals) -> MethodResult | None:
+        """Try the iterate as a Farkas certificate, and as an improving ray."""
         system = self.system
         claims = [
             (point.dual, TerminationStatus.INFEASIBLE),

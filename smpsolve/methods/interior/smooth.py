@@ -1,7 +1,7 @@
-"""Convex curves in the objective, which the kernels see as their quadratic model at each point.
+"""Convex nonlinear terms of the objective, which the kernels see as a quadratic model.
 
-In the embedding the gradient stands as tau g(x / tau) (Andersen and Ye). Its Newton equations are
-those of that model, so only the data change from one iteration to the next.
+In the embedding the gradient g appears as tau g(x / tau) (Andersen and Ye). The Newton equations
+are then those of the quadratic model at the iterate, so only the data change between iterations.
 """
 
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ from smpsolve.program.tree import Nodes
 
 @dataclass(frozen=True, eq=False)
 class _QuadraticModel:
-    """The curves at x, one row a node. ``second_derivatives`` go with the pattern's entries."""
+    """The Taylor model at x, one row a node. ``second_derivatives`` are in the Hessian's order."""
 
     x: Floats
     value: Floats
@@ -32,6 +32,8 @@ class _QuadraticModel:
 
 
 class SmoothStage:
+    """Keeps the quadratic model of one stage's nonlinear terms up to date in the kernels' data."""
+
     def __init__(self, stage: StageData, nodes: Nodes, form: StandardForm, run: BlockRange) -> None:
         self.functions, self.columns, self.size = stage.functions, stage.columns, form.size
         self.blocks, count = run.blocks, len(nodes)
@@ -50,7 +52,7 @@ class SmoothStage:
         self._absorbed = np.zeros(self._has_lower_bound.shape)
         self._residual_weights = np.ones_like(self._stated[0])
         self._model: _QuadraticModel | None = None
-        #: Where a step was last tried: the curves, and the model's worst error in their gradient.
+        #: The functions at the last trial step, and the model's largest error in their gradient.
         self.tried: list[FunctionValues] = []
         self.error = 0.0
 
@@ -78,10 +80,11 @@ class SmoothStage:
     def squared_residual_after(
         self, slot: int, length: float, shrink: float, scale: float, tau: float
     ) -> float:
-        """After a step along a slot's move that scales the point and shrinks the model's residual.
+        """The true dual residual, squared, after a step along the move in ``slot``.
 
-        Near the edge of a domain the model's error never gets small. But there the bound's
-        multiplier is large, and takes the error up (Andersen and Ye) in ``absorb``.
+        The step multiplies the iterate by ``scale`` and the model's residual by ``shrink``. Near
+        the edge of a domain the model's error never gets small. But the bound's multiplier is large
+        there, and ``absorb`` moves the error into it (Andersen and Ye).
         """
         assert self._model is not None
         b, bounded = self.blocks, self._lower_bounded
@@ -105,11 +108,11 @@ class SmoothStage:
         return self._squared(error + shrink * b.residual[:, : self.columns])
 
     def absorb(self) -> None:
-        """Call it once the step last tried has been taken."""
+        """Add the model's error to the bound multipliers, once the last trial step is taken."""
         self.blocks.z[:, : len(self._lower_bounded)] += self._absorbed
 
     def _weigh_residuals(self) -> None:
-        """As the Newton decrement does: a residual matters less where its column is stiff."""
+        """Divide each column's residual by its curvature, as the Newton decrement does."""
         b, bounded, diagonal = (
             self.blocks,
             self._lower_bounded,
@@ -147,7 +150,7 @@ class SmoothStage:
 
 
 def _slots(hessian: RandomMatrix, function: NonlinearFunction) -> np.ndarray:
-    """Where a curve's second derivatives go among the Hessian's entries, which are in order."""
+    """The positions of a function's second derivatives among the Hessian's sorted entries."""
     (row, column), width = function.hessian_places, hessian.shape[1]
     slots = np.searchsorted(hessian.row * width + hessian.column, row * width + column)
     return np.where((row < 0) | (column < 0), -1, slots)

@@ -13,7 +13,7 @@ from smpsolve.transform.augment import add_slacks
 
 @dataclass(frozen=True, eq=False)
 class StandardForm:
-    """Unknowns are numbered: the columns, the slacks, the rows, and the entries of the state."""
+    """A stage's data for the kernels. Unknowns are numbered: columns, slacks, rows, then state."""
 
     columns: int
     rows: int
@@ -71,7 +71,7 @@ def standard_form(stage: StageData) -> StandardForm:
 
 
 def _hessian_with_nonlinear_pattern(stage: StageData) -> RandomMatrix:
-    """The stage's Hessian, with a zero wherever only a curve has an entry."""
+    """The stage's Hessian, with a stored zero wherever only a nonlinear term has an entry."""
     hessian = stage.hessian
     zeros = ((*c.hessian_places, np.zeros((1, len(c.hessian_places[0])))) for c in stage.functions)
     return RandomMatrix.summed(

@@ -1,4 +1,18 @@
-"""Sample average approximation."""
+"""Sample average approximation.
+
+1. Draw several independent samples of N outcomes a stage, and solve each: exactly if there are
+   two stages, and by SDDP if there are more.
+2. The mean of their bounds estimates a lower bound, because a sample's optimum is biased low.
+3. Take the mean of their first-stage decisions, and simulate it on fresh paths. The mean cost
+   estimates an upper bound.
+4. Stop if the two confidence intervals are within the gap. Otherwise repeat with a larger N.
+5. If the simulation decided when to stop, simulate again on fresh paths for the report.
+
+The loop is ``decomposition.sampling.estimation.replicate_and_grow``.
+
+Reference: Mak, Morton and Wood, "Monte Carlo bounding techniques for determining solution quality
+in stochastic programs", 1999.
+"""
 
 from smpsolve.interface.features import Feature
 from smpsolve.interface.method import Capabilities, Method

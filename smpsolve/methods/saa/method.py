@@ -1,4 +1,4 @@
-"""The main loop of sample average approximation."""
+"""The entry to sample average approximation, which chooses how a sample is solved."""
 
 from functools import partial
 

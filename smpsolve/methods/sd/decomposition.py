@@ -1,8 +1,8 @@
-"""Regularised stochastic decomposition (Higle and Sen), with Zhao's bootstrap test for stopping.
+"""The main loop of stochastic decomposition, which makes one replication.
 
-Each iteration draws one outcome and solves it twice. Every other outcome is priced by the best of
-the dual solutions met so far. Old cuts take in a new outcome the same way, so none has to be faded
-towards an assumed lower bound on the recourse.
+Each iteration solves only the newest outcome. The recourse of every other outcome is bounded by the
+best dual vertex found so far. Old cuts are extended to a new outcome in the same way, so they need
+not be scaled towards an assumed lower bound on the recourse, as Higle and Sen's are.
 """
 
 from dataclasses import dataclass
@@ -31,15 +31,17 @@ from smpsolve.transform.scaling import scale
 
 @dataclass(eq=False)
 class _Cut:
+    """A cut on the mean recourse of the outcomes so far, made at the state ``outgoing``."""
+
     outgoing: Floats
-    #: The dual solution that values each outcome.
+    #: The dual vertex that the cut uses for each outcome.
     chosen: Indices
     intercept: float
     slope: Floats
 
 
 class StochasticDecomposition:
-    """One replication, of at min_iterations ``min_iterations`` iterations."""
+    """One replication, which runs for at least ``min_iterations``."""
 
     def __init__(
         self, run: Run, problem: Problem, min_iterations: int, random: np.random.Generator
@@ -126,7 +128,7 @@ class StochasticDecomposition:
                 "use --method saa"
             )
         self.vertices.add(self.pair)
-        # Only the cuts that the last master leant on are kept.
+        # Only the cuts that were active in the last master are kept.
         self.cuts = [self.cuts[j] for j in self.root.cut[0] if j >= 0]
         if self.cuts:
             chosen, intercepts, slopes = self.vertices.best_for_newest(
@@ -162,11 +164,13 @@ class StochasticDecomposition:
         )
 
     def _model(self, x: Floats) -> float:
+        """The first-stage cost of x, plus the cuts' estimate of its recourse."""
         first, outgoing = self.first, x[self.first.outgoing]
         own = first.cost.base @ x + x @ first.hessian.apply(ONLY_NODE, x[None])[0] / 2
         return float(own + max(cut.intercept + cut.slope @ outgoing for cut in self.cuts))
 
     def _proximal_point(self, centre: Floats) -> Floats:
+        """Solve the master with a proximal term around ``centre``."""
         outgoing = centre[self.first.outgoing]
         proximal_term = NO_CURVATURE._replace(
             has_pieces=1,
@@ -211,7 +215,10 @@ class StochasticDecomposition:
         return bool((upper - lower <= tolerance).mean() >= SETTINGS.passing_share)
 
     def _lower_bound(self, incumbent: Floats, tolerance: float) -> float:
-        """Cut around the incumbent until the master has a useful minimum of its own."""
+        """Bound the sample's optimum by the master without its proximal term.
+
+        Cuts are added until that bound is within the tolerance of the best value found.
+        """
         self.root = new_nodes(self.first, 1, ONLY_NODE)
         solver = StageSolver(
             self.first, 1, node_resources(self.context, compiled=self.first.is_quadratic)

@@ -1,4 +1,4 @@
-"""The dual solutions that stochastic decomposition has met. Each values any outcome from below."""
+"""The dual vertices found so far. Each bounds the recourse of any outcome from below."""
 
 import numpy as np
 
@@ -9,9 +9,11 @@ from smpsolve.program.random_vector import RandomVector
 
 
 class DualVertices:
-    """Dual v values outcome t at x as  height[t, v] + slope[v]'x + what t's own technology adds.
+    """A growing set of dual vertices, with their values for each outcome drawn so far.
 
-    Prices are multiplied by ``mass``, the total that the file's probabilities have.
+    Vertex v bounds the recourse of outcome t at the state x by height[t, v] + slope[v]'x, plus a
+    term for the random entries of t's technology matrix. All values are multiplied by ``mass``, the
+    sum of the file's probabilities.
     """
 
     def __init__(self, stage: StageData, outcomes: int, mass: float) -> None:
@@ -61,7 +63,7 @@ class DualVertices:
         self.size += 1
 
     def best_at(self, outgoing: Floats) -> Indices:
-        """The best dual for each outcome seen, in an array with room for the rest."""
+        """The best vertex for each outcome so far, in an array with room for later outcomes."""
         t, v = self.seen, self.size
         values = self._height[:t, :v] + self._slope[:v] @ outgoing
         if len(self._state):
@@ -71,7 +73,7 @@ class DualVertices:
         return chosen
 
     def best_for_newest(self, outgoing: Floats) -> tuple[Indices, Floats, Floats]:
-        """For the last outcome at each row of links: the best dual, and its intercept and slope."""
+        """The newest outcome's best vertex, intercept and slope, at each of the given states."""
         t, v = self.seen - 1, self.size
         slopes = self._slope[:v] + self._sum_by_state(self._on_entries[:v] * self._draws[t])
         chosen = (self._height[t, :v] + outgoing @ slopes.T).argmax(axis=1)

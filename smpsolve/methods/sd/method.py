@@ -27,6 +27,8 @@ def solve(prepared: Prepared, context: Context) -> MethodResult:
 
 
 class _SequentialReplicator(Replicator):
+    """Runs each replication from the solution of the expected-value problem."""
+
     def replicate(self, samples: int, random: np.random.Generator) -> Replication:
         start = self._expected_value_decision
         decomposition = StochasticDecomposition(self.run, self.problem, samples, random)
