@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from smpsolve.methods.newton.direction import updated_radii
 from smpsolve.methods.newton.line_search import LinePoint, search_line
-from smpsolve.methods.newton.trust_region import updated_radii
 
 
 def upper_envelope(*quadratics):

@@ -21,13 +21,13 @@ class ArtificialBounds:
     """
 
     def __init__(self, pool: CutPool) -> None:
-        self._pool, self._reach, self._cuts_at_last_look = pool, _FIRST_REACH, -1
+        self._pool, self._radius, self._cuts_at_last_solve = pool, _FIRST_REACH, -1
 
     def saved(self) -> Saved:
-        return {"reach": self._reach, "cuts": self._cuts_at_last_look}
+        return {"reach": self._radius, "cuts": self._cuts_at_last_solve}
 
     def restore(self, saved: Saved) -> None:
-        self._reach, self._cuts_at_last_look = saved["reach"], saved["cuts"]
+        self._radius, self._cuts_at_last_solve = saved["reach"], saved["cuts"]
 
     def solve(
         self,
@@ -37,11 +37,11 @@ class ArtificialBounds:
         unbounded: Indices,
         cuts: CutTable,
     ) -> None:
-        self._reach *= 10 if self._cuts_at_last_look == self._pool.size else 1.2
-        self._cuts_at_last_look = self._pool.size
+        self._radius *= 10 if self._cuts_at_last_solve == self._pool.size else 1.2
+        self._cuts_at_last_solve = self._pool.size
         while len(unbounded):
-            if self._reach > FARTHEST or not self._pool.thetas:
+            if self._radius > FARTHEST or not self._pool.thetas:
                 raise PossiblyUnbounded
-            solver.solve(table, unbounded, cuts, Box.around(centre, self._reach))
+            solver.solve(table, unbounded, cuts, Box.around(centre, self._radius))
             unbounded = unbounded[table.outcome[unbounded] != SolverStatus.SOLVED]
-            self._reach *= 10 if len(unbounded) else 1
+            self._radius *= 10 if len(unbounded) else 1

@@ -29,15 +29,15 @@ class TrialStates(NamedTuple):
 
     @staticmethod
     def of(
-        cost_to_go: CostToGoModel, stage_nodes: StageNodes, chosen: Indices | slice = slice(None)
+        cost_to_go: CostToGoModel, level: StageNodes, chosen: Indices | slice = slice(None)
     ) -> "TrialStates":
-        nodes, table = stage_nodes.nodes.take(chosen), stage_nodes.table
+        nodes, table = level.nodes.take(chosen), level.table
         outgoing = table.x[chosen][:, cost_to_go.program.stages[nodes.stage].outgoing]
         return TrialStates(
             nodes.number,
             nodes.branch,
             nodes.weight,
-            stage_nodes.solved[chosen],
+            level.solved[chosen],
             outgoing,
             table.theta[chosen],
         )
@@ -57,16 +57,14 @@ class TrialStates(NamedTuple):
         return TrialStates._make(array[kept] for array in self)
 
     def as_stage_nodes(self, cost_to_go: CostToGoModel, t: int) -> StageNodes:
-        orphaned = np.zeros_like(self.number)
-        stage_nodes = cost_to_go.stage_nodes(
-            Nodes(t, self.number, self.branch, orphaned, self.weight)
-        )
-        stage_nodes.table.x[:, cost_to_go.program.stages[t].outgoing] = self.outgoing
-        stage_nodes.table.theta[:], stage_nodes.table.outcome[self.solved] = (
+        no_parent = np.zeros_like(self.number)
+        level = cost_to_go.stage_nodes(Nodes(t, self.number, self.branch, no_parent, self.weight))
+        level.table.x[:, cost_to_go.program.stages[t].outgoing] = self.outgoing
+        level.table.theta[:], level.table.outcome[self.solved] = (
             self.theta,
             SolverStatus.SOLVED,
         )
-        return stage_nodes
+        return level
 
 
 class ChildSubproblems:
@@ -80,37 +78,39 @@ class ChildSubproblems:
         self,
         t: int,
         trial_states: TrialStates,
-        look: Callable[[CostToGoModel, LocalChildren], Value],
+        inspect: Callable[[CostToGoModel, LocalChildren], Value],
     ) -> list[Value]:
         """Solve the children of heads of stage t, and return what ``look`` sees of each part."""
 
         def solve(part: _LocalPart) -> list[Value]:
-            level = part.solve(t, trial_states)
-            return [look(part.cost_to_go, level)] if level else []
+            local = part.solve(t, trial_states)
+            return [inspect(part.cost_to_go, local)] if local else []
 
         return [seen for part in self.distributed.each(self._parts, solve) for seen in part]
 
     def cut(self, t: int, threshold: float) -> int:
         """Cut stage t by its heads' children, and return how many cuts."""
-        added = self.distributed.add_cuts(t, self._parts, lambda part: part.levels[t], threshold)
-        self._parts.everywhere(lambda part: part.levels.pop(t))
+        added = self.distributed.add_cuts(
+            t, self._parts, lambda part: part.children_of[t], threshold
+        )
+        self._parts.everywhere(lambda part: part.children_of.pop(t))
         return added
 
 
 class _LocalPart:
     def __init__(self, cost_to_go: CostToGoModel, rank: int, ranks: int) -> None:
         self.cost_to_go, self.rank, self.ranks = cost_to_go, rank, ranks
-        self.levels: dict[int, LocalChildren | None] = {}
+        self.children_of: dict[int, LocalChildren | None] = {}
 
     def solve(self, t: int, trial_states: TrialStates) -> LocalChildren | None:
         cost_to_go, tree = self.cost_to_go, self.cost_to_go.tree
         parents = trial_states.as_stage_nodes(cost_to_go, t)
         count = int(tree.child_counts(parents.nodes).sum())
         first, last = (-(-count * rank // self.ranks) for rank in (self.rank, self.rank + 1))
-        self.levels[t] = None
+        self.children_of[t] = None
         if first < last:
             children = cost_to_go.stage_nodes(tree.children(parents.nodes, slice(first, last)))
             cost_to_go.follow(parents, children)
             cost_to_go.refresh(children)
-            self.levels[t] = LocalChildren(parents, children, first)
-        return self.levels[t]
+            self.children_of[t] = LocalChildren(parents, children, first)
+        return self.children_of[t]

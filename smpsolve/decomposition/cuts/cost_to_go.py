@@ -67,11 +67,11 @@ def worth_compiling(nodes: float, context: WorkerContext) -> bool:
     return can_wait or (nodes >= _WORTH_LOADING and native.is_compiled(_KERNEL))
 
 
-def snapshot(by_stage: list[StageNodes], spare: list[Floats] | None) -> list[Floats]:
+def snapshot(levels: list[StageNodes], spare: list[Floats] | None) -> list[Floats]:
     """A copy of the layers' decisions, made in the arrays of an earlier one if there is any."""
-    copies = spare or [np.empty_like(stage_nodes.table.x) for stage_nodes in by_stage]
-    for copy, stage_nodes in zip(copies, by_stage, strict=True):
-        copy[:] = stage_nodes.table.x
+    copies = spare or [np.empty_like(level.table.x) for level in levels]
+    for copy, level in zip(copies, levels, strict=True):
+        copy[:] = level.table.x
     return copies
 
 
@@ -150,12 +150,10 @@ class CostToGoModel:
         transitions = self.tree.stages[t]
         branches = np.arange(len(transitions))
         graph_node = np.repeat(np.arange(len(transitions.counts)), transitions.counts)
-        stage_nodes = self.stage_nodes(
-            Nodes(t, branches, branches, graph_node, transitions.probability)
-        )
-        stage_nodes.owner[:] = stage_nodes.graph_node
-        stage_nodes.table.state[:] = x[self.program.stages[t - 1].outgoing]
-        return stage_nodes
+        level = self.stage_nodes(Nodes(t, branches, branches, graph_node, transitions.probability))
+        level.owner[:] = level.graph_node
+        level.table.state[:] = x[self.program.stages[t - 1].outgoing]
+        return level
 
     def cut_every_graph_node(self, branches: StageNodes, threshold: float) -> None:
         """Make cuts from a solved layer of ``every_branch``."""
@@ -187,56 +185,52 @@ class CostToGoModel:
         children.version[moved[parent]] = -1
 
     def refresh(
-        self, stage_nodes: StageNodes, curvature: Curvature = NO_CURVATURE, tangents: bool = False
+        self, level: StageNodes, curvature: Curvature = NO_CURVATURE, tangents: bool = False
     ) -> None:
         """Solve the live nodes whose state or cuts have changed since they were last solved."""
-        t, table = stage_nodes.nodes.stage, stage_nodes.table
+        t, table = level.nodes.stage, level.table
         pool = self.pools[t]
-        stale = self._stale(stage_nodes)
-        cuts = pool.assign(table, stage_nodes.graph_node, stage_nodes.owner, tangents)
-        order = stale if curvature.wanted else self.in_solving_order(stage_nodes, stale)
+        stale = self._stale(level)
+        cuts = pool.assign(table, level.graph_node, level.owner, tangents)
+        order = stale if curvature.wanted else self.in_solving_order(level, stale)
         self.solvers[t].solve(table, order, cuts, curvature=curvature)
         outcome = table.outcome[stale]
-        stage_nodes.version[stage_nodes.live] = pool.size
-        stage_nodes.is_bound[stale] = (outcome == SolverStatus.SOLVED) & self._is_complete(
-            stage_nodes, stale
-        )
+        level.version[level.live] = pool.size
+        level.is_bound[stale] = (outcome == SolverStatus.SOLVED) & self._is_complete(level, stale)
         if (outcome == SolverStatus.UNSOLVED).any():
             raise SubproblemError(f"a node of stage {t + 1} could not be solved")
         unbounded = stale[outcome == SolverStatus.UNBOUNDED]
         if len(unbounded):
             self.solve_boxed(t, self.solvers[t], table, unbounded, cuts)
-            stage_nodes.version[unbounded] = -1
+            level.version[unbounded] = -1
         pool.note_use(table)
 
-    def _stale(self, stage_nodes: StageNodes) -> Indices:
+    def _stale(self, level: StageNodes) -> Indices:
         """The live nodes with a new state, or a new cut that may cut off their solution."""
-        t, seen = stage_nodes.nodes.stage, stage_nodes.version
+        t, seen = level.nodes.stage, level.version
         pool = self.pools[t]
-        stale = seen < pool.version[stage_nodes.graph_node]
+        stale = seen < pool.version[level.graph_node]
         if pool.graph_nodes == 1:
-            had_thetas = stage_nodes.is_bound | ~self._is_complete(stage_nodes, slice(None))
-            tested = np.flatnonzero(stale & (seen >= 0) & stage_nodes.solved & had_thetas)
+            had_thetas = level.is_bound | ~self._is_complete(level, slice(None))
+            tested = np.flatnonzero(stale & (seen >= 0) & level.solved & had_thetas)
             if len(tested):
-                outgoing = stage_nodes.table.x[tested][:, self.program.stages[t].outgoing]
+                outgoing = level.table.x[tested][:, self.program.stages[t].outgoing]
                 stale[tested] = pool.is_violated(
-                    outgoing, stage_nodes.table.theta[tested], seen[tested].min()
+                    outgoing, level.table.theta[tested], seen[tested].min()
                 )
         if self._private[t]:
-            stale |= (stage_nodes.owner != stage_nodes.graph_node) & (
-                seen < pool.version[stage_nodes.owner]
-            )
-        return np.flatnonzero(stale & stage_nodes.live)
+            stale |= (level.owner != level.graph_node) & (seen < pool.version[level.owner])
+        return np.flatnonzero(stale & level.live)
 
-    def _is_complete(self, stage_nodes: StageNodes, chosen: Indices | slice) -> Flags:
-        is_complete = self.pools[stage_nodes.nodes.stage].is_complete
-        return is_complete[stage_nodes.graph_node[chosen]] | is_complete[stage_nodes.owner[chosen]]
+    def _is_complete(self, level: StageNodes, chosen: Indices | slice) -> Flags:
+        is_complete = self.pools[level.nodes.stage].is_complete
+        return is_complete[level.graph_node[chosen]] | is_complete[level.owner[chosen]]
 
-    def in_solving_order(self, stage_nodes: StageNodes, chosen: Indices) -> Indices:
+    def in_solving_order(self, level: StageNodes, chosen: Indices) -> Indices:
         """Nodes of one branch together: they differ far less than siblings do."""
-        if len(self.tree.stages[stage_nodes.nodes.stage]) == len(stage_nodes.nodes):
+        if len(self.tree.stages[level.nodes.stage]) == len(level.nodes):
             return chosen
-        return chosen[np.argsort(stage_nodes.nodes.branch[chosen], kind="stable")]
+        return chosen[np.argsort(level.nodes.branch[chosen], kind="stable")]
 
     def solve_boxed(
         self, t: int, solver: StageSolver, table: NodeTable, unbounded: Indices, cuts: CutTable
@@ -253,21 +247,21 @@ class CostToGoModel:
         else:
             start = run_starts(nodes.parent)
             theta = np.zeros_like(start)
-        head = nodes.parent[start]
+        parent = nodes.parent[start]
         estimate = np.where(
-            self._is_complete(parents, head), parents.table.theta[head, theta], -np.inf
+            self._is_complete(parents, parent), parents.table.theta[parent, theta], -np.inf
         )
         return CutGroups(
             children.table,
             self.tree.probability(nodes),
             children.is_bound & children.live,
             start,
-            key=parents.nodes.number[head] + theta,
-            graph_node=parents.graph_node[head],
-            owner=parents.owner[head],
+            key=parents.nodes.number[parent] + theta,
+            graph_node=parents.graph_node[parent],
+            owner=parents.owner[parent],
             theta=theta,
             estimate=estimate,
-            weight=parents.nodes.weight[head],
+            weight=parents.nodes.weight[parent],
         )
 
     def add_cuts(self, t: int, cut_groups: CutGroups, live: Flags, threshold: float) -> int:
@@ -290,16 +284,16 @@ class CostToGoModel:
         )
         return sum(counts)
 
-    def forward_pass(self, by_stage: list[StageNodes]) -> None:
+    def forward_pass(self, levels: list[StageNodes]) -> None:
         """Carry the first layer's decisions down."""
-        for parents, children in pairwise(by_stage):
+        for parents, children in pairwise(levels):
             self.follow(parents, children)
             self.refresh(children)
 
-    def backward_pass(self, by_stage: list[StageNodes], threshold: float) -> int:
+    def backward_pass(self, levels: list[StageNodes], threshold: float) -> int:
         """Carry cuts up from the last layer to the first, and return how many were added."""
         added = 0
-        for parents, children in reversed(list(pairwise(by_stage))):
+        for parents, children in reversed(list(pairwise(levels))):
             self.refresh(children)
             cut_groups = self.cut_groups(parents, children)
             added += self.add_cuts(parents.nodes.stage, cut_groups, children.live, threshold)

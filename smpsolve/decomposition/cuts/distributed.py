@@ -50,7 +50,7 @@ class DistributedCuts:
         self._cuts_sent = [0] * len(self.pools)
         #: Evidence of which each rank has a part, and whether no rank will need the others'.
         self._in_parts: dict[Source, bool] = {}
-        self._evidence_sent: set[Source] = set()
+        self._duals_sent: set[Source] = set()
 
     def host(self, make: Callable[[CostToGoModel, int, int], Held]) -> PerRank[Held]:
         """On each rank, what ``make`` returns given its recourse, its rank and their number."""
@@ -73,7 +73,7 @@ class DistributedCuts:
         self,
         t: int,
         per_rank: PerRank[Held],
-        level_of: Callable[[Held], LocalChildren | None],
+        children_of: Callable[[Held], LocalChildren | None],
         threshold: float,
         stays: bool = False,
     ) -> int:
@@ -83,7 +83,9 @@ class DistributedCuts:
         """
         copies, pool = self.copies, self.pools[t]
         threshold /= pool.thetas
-        parts = self.each(per_rank, lambda own: _candidates(copies.own, level_of(own), threshold))
+        parts = self.each(
+            per_rank, lambda own: _candidates(copies.own, children_of(own), threshold)
+        )
         optimality, feasibility = map(CandidateCuts.joined, zip(*filter(None, parts), strict=True))
         optimality = best_for_optimality(optimality, pool.thetas, threshold)
         feasibility = best_for_feasibility(feasibility) if len(parts) > 1 else feasibility
@@ -92,7 +94,7 @@ class DistributedCuts:
             if copies.count > 1:
                 is_private = pool.graph_nodes == self.cost_to_go.tree.node_counts[t]
                 self._in_parts[t, pool.size] = stays and is_private
-            per_rank.everywhere(lambda own: _adopt(copies.own, t, candidates, level_of(own)))
+            per_rank.everywhere(lambda own: _adopt(copies.own, t, candidates, children_of(own)))
             self._cuts_sent[t] = pool.size
 
         for candidates in (optimality, feasibility):
@@ -119,8 +121,8 @@ class DistributedCuts:
             self.pools[t].cut_duals[key] = whole
             del self._in_parts[t, key]
         held = {(t, key) for t, pool in enumerate(self.pools) for key in pool.cut_duals}
-        new = held - self._in_parts.keys() - self._evidence_sent
-        self._evidence_sent |= new
+        new = held - self._in_parts.keys() - self._duals_sent
+        self._duals_sent |= new
         sent = [(t, key, self.pools[t].cut_duals[key]) for t, key in new]
 
         def store(own: CostToGoModel) -> None:
@@ -161,23 +163,23 @@ class DistributedCuts:
         if self.copies.count == 1:
             return
         pairs = enumerate(zip(self.pools, self._cuts_sent, strict=True))
-        news = [(t, pool.since(sent)) for t, (pool, sent) in pairs if sent < pool.size]
+        unsent = [(t, pool.since(sent)) for t, (pool, sent) in pairs if sent < pool.size]
         self._cuts_sent = [pool.size for pool in self.pools]
 
         def extend(own: CostToGoModel) -> None:
-            for t, rows in news:
+            for t, rows in unsent:
                 own.pools[t].extend(*rows)
 
-        if news:
+        if unsent:
             self.copies.post(extend)
 
 
 def _candidates(
-    cost_to_go: CostToGoModel, level: LocalChildren | None, threshold: float
+    cost_to_go: CostToGoModel, local: LocalChildren | None, threshold: float
 ) -> tuple[CandidateCuts, CandidateCuts] | None:
-    if level is None:
+    if local is None:
         return None
-    parents, children, first = level
+    parents, children, first = local
     cost_to_go.refresh(children)
     cut_groups = cost_to_go.cut_groups(parents, children)
     optimality = cut_groups.optimality_candidates(threshold, first)
@@ -185,11 +187,11 @@ def _candidates(
 
 
 def _adopt(
-    cost_to_go: CostToGoModel, t: int, candidates: CandidateCuts, level: LocalChildren | None
+    cost_to_go: CostToGoModel, t: int, candidates: CandidateCuts, local: LocalChildren | None
 ) -> None:
     cut_duals = (
-        candidates.cut_duals(level.children.table, level.first, cost_to_go.is_quadratic)
-        if level
+        candidates.cut_duals(local.children.table, local.first, cost_to_go.is_quadratic)
+        if local
         else None
     )
     cost_to_go.pools[t].add(candidates.as_cuts(), cut_duals)

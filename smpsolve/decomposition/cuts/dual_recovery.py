@@ -58,7 +58,7 @@ class DualRecovery:
         if self.root is None:
             return np.zeros((len(nodes), stage.rows)), x, _EMPTY
         if above is None:
-            mixture = _merged(
+            multipliers = _merged(
                 [
                     _weigh(
                         self.pools[0],
@@ -69,14 +69,14 @@ class DualRecovery:
                     )
                 ]
             )
-            return self.root.y, self.root.x if stage.is_quadratic else x, mixture
+            return self.root.y, self.root.x if stage.is_quadratic else x, multipliers
 
         pool = self.pools[nodes.stage - 1]
         node, cut, weight = _inherit(nodes, above, pool)
         slot = pool.cuts.first_slot[cut] + nodes.branch[node] - pool.cuts.first_branch[cut]
         y = np.zeros((len(nodes), stage.rows))
         anchor = np.zeros_like(x) if stage.is_quadratic else x
-        mixtures = []
+        parts = []
         source = pool.source[cut]
         for key in distinct(source).tolist():
             cut_duals, own = pool.cut_duals[key], np.flatnonzero(source == key)
@@ -89,7 +89,7 @@ class DualRecovery:
             if stage.is_quadratic and cut_duals.anchor.shape[1]:
                 _add_rows(anchor, owner, share, cut_duals.anchor[record])
             if cut_duals.cut.shape[1]:
-                mixtures.append(
+                parts.append(
                     _weigh(
                         self.pools[nodes.stage],
                         owner,
@@ -98,7 +98,7 @@ class DualRecovery:
                         cut_duals.weight[record],
                     )
                 )
-        return y, anchor, _merged(mixtures)
+        return y, anchor, _merged(parts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,16 +106,16 @@ class KktSolution:
     """Nodes whose own multipliers fit together, apart from those of their feasibility cuts."""
 
     tables: Sequence[NodeTable]
-    certificate: DualRecovery
+    recovery: DualRecovery
 
     def decide(self, nodes: Nodes, above: NodeValues | None) -> NodeValues:
         table, span = self.tables[nodes.stage], slice(nodes.number[0], nodes.number[-1] + 1)
         x, count = table.x[span], len(nodes)
-        y, _, inherited = self.certificate.block(nodes, x, above.memo if above else None)
+        y, _, inherited = self.recovery.block(nodes, x, above.memo if above else None)
         if above is None:
             return NodeValues(nodes, x, y, x, inherited)
         own = _weigh(
-            self.certificate.pools[nodes.stage],
+            self.recovery.pools[nodes.stage],
             np.arange(count),
             np.ones(count),
             table.cut[span],
@@ -129,16 +129,14 @@ class SolutionWithCutDuals:
     """Stored decisions, or none at all, with the multipliers of a certificate."""
 
     x: Sequence[Floats] | None
-    certificate: DualRecovery
+    recovery: DualRecovery
 
     def decide(self, nodes: Nodes, above: NodeValues | None) -> NodeValues:
         if self.x is None:
-            x = np.zeros((len(nodes), self.certificate.program.stages[nodes.stage].columns))
+            x = np.zeros((len(nodes), self.recovery.program.stages[nodes.stage].columns))
         else:
             x = self.x[nodes.stage][nodes.number[0] : nodes.number[-1] + 1]
-        return NodeValues(
-            nodes, x, *self.certificate.block(nodes, x, above.memo if above else None)
-        )
+        return NodeValues(nodes, x, *self.recovery.block(nodes, x, above.memo if above else None))
 
 
 def _inherit(nodes: Nodes, above: CutMultipliers, pool: CutPool) -> CutMultipliers:
@@ -190,8 +188,8 @@ def _weigh(
     return CutMultipliers(owner[row][kept], cut[kept], weight[kept])
 
 
-def _merged(mixtures: list[CutMultipliers]) -> CutMultipliers:
-    node, cut, weight = map(np.concatenate, zip(_EMPTY, *mixtures, strict=True))
+def _merged(parts: list[CutMultipliers]) -> CutMultipliers:
+    node, cut, weight = map(np.concatenate, zip(_EMPTY, *parts, strict=True))
     key = node * (cut.max(initial=0) + 1) + cut
     order = np.argsort(key, kind="stable")
     starts = run_starts(key[order])

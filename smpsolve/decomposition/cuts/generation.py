@@ -33,7 +33,7 @@ class CandidateCuts(NamedTuple):
     They are all that a rank tells of its children. Rows of one ``family`` are parts of one run.
     """
 
-    family: Indices
+    group_key: Indices
     #: Of the run's first child, among the children on all the ranks.
     position: Indices
     first_branch: Indices
@@ -51,8 +51,8 @@ class CandidateCuts(NamedTuple):
     @staticmethod
     def joined(parts: Sequence["CandidateCuts"]) -> "CandidateCuts":
         rows = CandidateCuts(*map(np.concatenate, zip(*parts, strict=True)))
-        start = run_starts(rows.family)
-        if len(start) == len(rows.family):
+        start = run_starts(rows.group_key)
+        if len(start) == len(rows.group_key):
             return rows
         added = ("branches", "height", "slope")
         return rows.take(start)._replace(
@@ -120,7 +120,7 @@ class CutGroups:
         is_offered = _shortfall(height, self.estimate) > threshold
         is_offered[[0, -1]] = True
         return CandidateCuts(
-            family=self.key,
+            group_key=self.key,
             position=first + self.start,
             first_branch=children.branch[self.start],
             branches=self.sizes,
@@ -144,7 +144,7 @@ class CutGroups:
         scale = 1 / np.minimum(np.where(size > 0, size, violation), 1.0)
         each = np.ones(len(failed), np.int64)
         candidates = CandidateCuts(
-            family=first + failed,
+            group_key=first + failed,
             position=first + failed,
             first_branch=children.branch[failed],
             branches=each,
@@ -192,22 +192,22 @@ def _choose(candidates: CandidateCuts, key: Indices, threshold: float, most: int
     keys = distinct(key)
     if len(keys) == len(key):
         return candidates
-    rivals = members(np.searchsorted(keys, key), len(keys))
+    competing = members(np.searchsorted(keys, key), len(keys))
     chosen = [
         own[_greedy(candidates.take(own), threshold, most)] if len(own) > 1 else own
-        for own in rivals
+        for own in competing
     ]
     return candidates.take(np.sort(np.concatenate(chosen)))
 
 
-def _greedy(rivals: CandidateCuts, threshold: float, most: int) -> list[int]:
-    state, slope, height = rivals.state, rivals.slope, rivals.height
+def _greedy(competing: CandidateCuts, threshold: float, most: int) -> list[int]:
+    state, slope, height = competing.state, competing.slope, competing.height
     # A first cut has an infinite violation, and only the others' heights to be judged by.
-    left = np.minimum(rivals.shortfall(), 1e100)
+    left = np.minimum(competing.shortfall(), 1e100)
     enough = np.maximum(threshold, (1 - _COVERED) * np.where(left < 1e100, left, 0.0))
     chosen: list[int] = []
     while len(chosen) < most and (open_ := left > enough).any():
-        k = int(np.where(open_, left * rivals.weight, -1.0).argmax())
+        k = int(np.where(open_, left * competing.weight, -1.0).argmax())
         chosen.append(k)
         covered = height[k] + (state - state[k]) @ slope[k]
         # Cuts from one state differ in direction, and only a parallel one is redundant there.

@@ -17,23 +17,23 @@ class Master:
     def __init__(self, cost_to_go: CostToGoModel) -> None:
         self.cost_to_go, self.pool = cost_to_go, cost_to_go.pools[0]
         self.solver = cost_to_go.root_solver()
-        self.stage_nodes = cost_to_go.stage_nodes(cost_to_go.tree.root())
-        self.weight = float(self.stage_nodes.nodes.weight[0])
+        self.root = cost_to_go.stage_nodes(cost_to_go.tree.root())
+        self.weight = float(self.root.nodes.weight[0])
         self.bound = -np.inf
         self._is_proof = False
 
     @property
     def outcome(self) -> SolverStatus:
-        return SolverStatus(self.stage_nodes.table.outcome[0])
+        return SolverStatus(self.root.table.outcome[0])
 
     @property
     def x(self) -> Floats:
-        return self.stage_nodes.table.x[0].copy()
+        return self.root.table.x[0].copy()
 
     def solve(self) -> None:
         """Update ``outcome`` and ``bound``."""
-        table = self.stage_nodes.table
-        self.pool.assign(table, self.stage_nodes.graph_node)
+        table = self.root.table
+        self.pool.assign(table, self.root.graph_node)
         self.solver.solve(table, ONLY_NODE, self.pool.table)
         if self.outcome == SolverStatus.UNSOLVED:
             raise SubproblemError("the first stage could not be solved")
@@ -45,9 +45,7 @@ class Master:
     def any_point(self) -> Floats:
         """The minimiser, or a far point that is good by the cuts if there is none."""
         if self.outcome == SolverStatus.UNBOUNDED:
-            self.cost_to_go.solve_boxed(
-                0, self.solver, self.stage_nodes.table, ONLY_NODE, self.pool.table
-            )
+            self.cost_to_go.solve_boxed(0, self.solver, self.root.table, ONLY_NODE, self.pool.table)
         return self.x
 
     def total(self, value: float) -> float:
@@ -56,17 +54,17 @@ class Master:
 
     def proof(self) -> NodeTable | None:
         """The last solution, if it proves a bound or infeasibility."""
-        return take_nodes(self.stage_nodes.table, ONLY_NODE) if self._is_proof else None
+        return take_nodes(self.root.table, ONLY_NODE) if self._is_proof else None
 
     def certificate(self) -> DualRecovery:
         return DualRecovery(self.cost_to_go.program, self.cost_to_go.pools, self.proof())
 
     def at(self, x: Floats) -> StageNodes:
         """The root with the decision x, and with the estimates that its cuts give there."""
-        stage_nodes, stage = self.cost_to_go.stage_nodes(self.stage_nodes.nodes), self.solver.stage
-        stage_nodes.table.x[0], stage_nodes.table.outcome[0] = x, SolverStatus.SOLVED
-        stage_nodes.table.theta[:] = self.pool.heights(
-            stage_nodes.graph_node, stage_nodes.owner, x[None, stage.outgoing]
+        level, stage = self.cost_to_go.stage_nodes(self.root.nodes), self.solver.stage
+        level.table.x[0], level.table.outcome[0] = x, SolverStatus.SOLVED
+        level.table.theta[:] = self.pool.heights(
+            level.graph_node, level.owner, x[None, stage.outgoing]
         )
-        Batch(stage, stage_nodes.table, self.pool.table, Box(x, x)).complete(ONLY_NODE)
-        return stage_nodes
+        Batch(stage, level.table, self.pool.table, Box(x, x)).complete(ONLY_NODE)
+        return level

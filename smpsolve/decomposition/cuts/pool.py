@@ -81,18 +81,18 @@ class CutPool:
     def __init__(self, graph_nodes: int, outgoing: int, thetas: int, private: int = 0) -> None:
         """A cut's *owner* is a future, or after them one of ``private`` single nodes."""
         self.thetas, self.graph_nodes = thetas, graph_nodes
-        graph_nodes += private
+        owners = graph_nodes + private
         self.size = 0
         #: The size of the pool when each owner last got a cut.
-        self.version = np.zeros(graph_nodes, np.int64)
+        self.version = np.zeros(owners, np.int64)
         #: Whether every theta of an owner has a cut, without which a node's value is no bound.
-        self.is_complete: Flags = np.full(graph_nodes, thetas == 0)
+        self.is_complete: Flags = np.full(owners, thetas == 0)
         self.cut_duals: dict[int, CutDuals] = {}
         whole, real = np.zeros(0, np.int64), np.zeros(0)
         self.cuts = Cuts(whole, whole, real, np.zeros((0, outgoing)), whole, whole, whole, real)
         #: For each cut: its key in ``cut_duals``, and the last pass in which a node leant on it.
         self.source, self._last_used = whole, whole
-        self._bounded = np.zeros((graph_nodes, thetas), bool)
+        self._bounded = np.zeros((owners, thetas), bool)
         self._pass = 0
         #: The first cuts are one slot for each theta of each node, for ``set_tangents``.
         self.tangents = 0
@@ -120,8 +120,8 @@ class CutPool:
 
     def saved(self, cut_duals: dict[int, CutDuals]) -> Saved:
         cuts, source = self.since(0)
-        proofs = [[key, own._asdict()] for key, own in cut_duals.items()]
-        return {"cuts": cuts._asdict(), "source": source, "evidence": proofs}
+        duals = [[key, own._asdict()] for key, own in cut_duals.items()]
+        return {"cuts": cuts._asdict(), "source": source, "evidence": duals}
 
     def restore(self, saved: Saved) -> None:
         self.extend(Cuts(**saved["cuts"]), saved["source"])

@@ -46,7 +46,7 @@ class SampledPasses:
     def make_pass(self) -> tuple[int, int]:
         """Go down from the master's solution and back. Returns the cuts added and nodes visited."""
         master = self.master
-        sizes = self._descend(TrialStates.of(self.cost_to_go, master.at(master.any_point())))
+        sizes = self._forward_pass(TrialStates.of(self.cost_to_go, master.at(master.any_point())))
         threshold = self.context.allowed_gap(master.bound) / (4 * (1 + len(sizes)))
         added = sum(self._subproblems.cut(t, threshold) for t in reversed(range(len(sizes))))
         self.context.statistics.counters["sampled_passes"] += 1
@@ -61,7 +61,7 @@ class SampledPasses:
     def restore(self, saved: Saved) -> None:
         self._passes, self._paths = saved["passes"], saved["paths"]
 
-    def _descend(self, trial_states: TrialStates) -> list[int]:
+    def _forward_pass(self, trial_states: TrialStates) -> list[int]:
         """Solve all the children of a few nodes a stage, chosen among the last stage's."""
         sizes = []
         for t in range(len(self.cost_to_go.tree) - 1):
@@ -79,16 +79,16 @@ class SampledPasses:
 
 
 def _draw(
-    seed: list[int], most: int, cost_to_go: CostToGoModel, level: LocalChildren
+    seed: list[int], most: int, cost_to_go: CostToGoModel, local: LocalChildren
 ) -> tuple[int, Floats, TrialStates]:
     """Draw without replacement, flattening the odds so that rare states get their cuts too."""
-    stage_nodes = level.children
-    bits = np.random.PCG64(seed).advance(level.first)  # one number a child, on whichever rank
-    waits = -np.log1p(-np.random.Generator(bits).random(len(stage_nodes.nodes)))
-    clocks = waits / np.sqrt(cost_to_go.tree.probability(stage_nodes.nodes))
-    solved = np.flatnonzero(stage_nodes.solved)
+    level = local.children
+    bits = np.random.PCG64(seed).advance(local.first)  # one number a child, on whichever rank
+    waits = -np.log1p(-np.random.Generator(bits).random(len(level.nodes)))
+    clocks = waits / np.sqrt(cost_to_go.tree.probability(level.nodes))
+    solved = np.flatnonzero(level.solved)
     chosen = solved[_earliest(clocks[solved], most)]
-    return len(stage_nodes.nodes), clocks[chosen], TrialStates.of(cost_to_go, stage_nodes, chosen)
+    return len(level.nodes), clocks[chosen], TrialStates.of(cost_to_go, level, chosen)
 
 
 def _earliest(clocks: Floats, most: int) -> np.ndarray:

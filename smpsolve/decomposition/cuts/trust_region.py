@@ -19,8 +19,8 @@ class TrustRegion:
     def __init__(self, master: Master) -> None:
         self.master = master
         self._solver = master.cost_to_go.root_solver()
-        self._table = master.cost_to_go.stage_nodes(master.stage_nodes.nodes).table
-        self._links = self._solver.stage.outgoing
+        self._table = master.cost_to_go.stage_nodes(master.root.nodes).table
+        self._outgoing = self._solver.stage.outgoing
         self.centre: Floats | None = None
         self.value = np.inf
         self.radius = np.inf
@@ -64,18 +64,18 @@ class TrustRegion:
 
     def recentre(self, x: Floats, value: float) -> None:
         if np.isinf(self.radius):
-            self.radius = _FIRST_RADIUS * max(np.abs(x[self._links]).max(initial=0.0), 1.0)
+            self.radius = _FIRST_RADIUS * max(np.abs(x[self._outgoing]).max(initial=0.0), 1.0)
         self.centre, self.value = x, value
 
     def _distance(self, x: Floats) -> float:
         assert self.centre is not None
-        return float(np.abs(x - self.centre)[self._links].max(initial=0.0))
+        return float(np.abs(x - self.centre)[self._outgoing].max(initial=0.0))
 
     def _solve_within(self, centre: Floats) -> float:
         pool, table = self.master.pool, self._table
         radius = np.full(len(centre), np.inf)
-        radius[self._links] = self.radius
-        pool.assign(table, self.master.stage_nodes.graph_node)
+        radius[self._outgoing] = self.radius
+        pool.assign(table, self.master.root.graph_node)
         self._solver.solve(table, ONLY_NODE, pool.table, Box.around(centre, radius))
         if table.outcome[0] == SolverStatus.UNBOUNDED:
             raise PossiblyUnbounded

@@ -56,7 +56,7 @@ def solve_continuous(program: Program, context: Context) -> MethodResult:
     return catching_failures(_OnStoredTree(cost_to_go, context).run, context)
 
 
-class _Search(ABC):
+class _NestedBenders(ABC):
     def __init__(self, cost_to_go: CostToGoModel, context: Context) -> None:
         self.cost_to_go, self.context = cost_to_go, context
         self.master, self.distributed = Master(cost_to_go), DistributedCuts(cost_to_go)
@@ -81,7 +81,7 @@ class _Search(ABC):
     @abstractmethod
     def _iterate(self) -> MethodResult: ...
 
-    def _open_along_the_mean(self) -> list[Floats] | None:
+    def _add_initial_cuts(self) -> list[Floats] | None:
         """Make the first cuts along the expected-value problem's solution, and return that."""
         cost_to_go, path = self.cost_to_go, self.distributed.centre_on_the_mean(self.context)
         # Where no futures are shared, this would put the whole tree on rank 0.
@@ -123,18 +123,18 @@ class _Search(ABC):
         self.best_value, self.strictness = saved["best_value"], saved["strictness"]
 
 
-class _OnStoredTree(_Search):
+class _OnStoredTree(_NestedBenders):
     def __init__(self, cost_to_go: CostToGoModel, context: Context) -> None:
         super().__init__(cost_to_go, context)
         self.tree = StoredTree(
             self.distributed, partition_subtrees(cost_to_go.program, self.distributed.copies.count)
         )
         self.region = TrustRegion(self.master)
-        self.means = ScenarioAggregation(cost_to_go) if can_aggregate(cost_to_go) else None
+        self.aggregation = ScenarioAggregation(cost_to_go) if can_aggregate(cost_to_go) else None
 
     def _iterate(self) -> MethodResult:
         tree, master, context = self.tree, self.master, self.context
-        x = self._open()
+        x = self._first_trial_point()
         fruitless = 0
         while fruitless < _FRUITLESS_PASSES:
             self._save()
@@ -161,34 +161,34 @@ class _OnStoredTree(_Search):
                 self.strictness /= 10
             fruitless = 0 if added or improved else fruitless + 1
             self.distributed.prune()
-            x = self._next_point()
+            x = self._next_trial_point()
         return MethodResult(
             TerminationStatus.STALLED, self._best_solution() if self.best_value < np.inf else None
         )
 
-    def _open(self) -> Floats | None:
+    def _first_trial_point(self) -> Floats | None:
         """Make the first cuts, and return the first trial point, or None if there is none."""
-        path = self._open_along_the_mean()
+        path = self._add_initial_cuts()
         if self.best_value < np.inf:
             self._update_bound(sample=False)
-            return self._next_point()
-        if self.means:
-            self._solve_means(path[0] if path else None)
-        if self.sampler or self.means or not path or self.cost_to_go.pools[0].size:
+            return self._next_trial_point()
+        if self.aggregation:
+            self._solve_aggregated(path[0] if path else None)
+        if self.sampler or self.aggregation or not path or self.cost_to_go.pools[0].size:
             self._update_bound(sample=True)
             return (
                 None if self.master.outcome == SolverStatus.INFEASIBLE else self.master.any_point()
             )
         return path[0]
 
-    def _solve_means(self, x: Floats | None) -> None:
+    def _solve_aggregated(self, x: Floats | None) -> None:
         """Solve the problem of the mean scenarios roughly, for cuts that hold for the real one."""
-        assert self.means is not None
+        assert self.aggregation is not None
         master, region = self.master, self.region
         for _ in range(_MOST_MEAN_PASSES):
             if x is not None:
                 root = master.at(x)
-                value = master.total(self.means.evaluate(root, self._threshold()))
+                value = master.total(self.aggregation.evaluate(root, self._threshold()))
                 region.update(x, master.total(root.table.value[0]), value)
             master.solve()
             is_near = region.value - master.bound <= _ROUGH * self.context.allowed_gap(region.value)
@@ -204,18 +204,18 @@ class _OnStoredTree(_Search):
         if self.best_value < np.inf:
             self.context.offer(self._best_solution, self.master.bound)
 
-    def _next_point(self) -> Floats | None:
+    def _next_trial_point(self) -> Floats | None:
         """The next point worth a full sweep: one that the cheap cuts cannot rule out."""
         master = self.master
         for _ in range(_MOST_MEAN_PASSES):
             if master.outcome == SolverStatus.INFEASIBLE:
                 return None
             x = self.region.propose(self._allowed())
-            if not self.means or self._is_closed():
+            if not self.aggregation or self._is_closed():
                 break
             root = master.at(x)
             halfway = (self.best_value + master.total(root.table.value[0])) / 2
-            at_least = master.total(self.means.evaluate(root, self._threshold()))
+            at_least = master.total(self.aggregation.evaluate(root, self._threshold()))
             if at_least < halfway:
                 break
             master.solve()
@@ -238,7 +238,7 @@ class _OnStoredTree(_Search):
             self.region.recentre(best[0][0], self.best_value)
 
 
-class _OnStreamedTree(_Search):
+class _OnStreamedTree(_NestedBenders):
     """Here a sweep is the check itself, which so costs nothing extra when it succeeds."""
 
     def __init__(self, cost_to_go: CostToGoModel, context: Context) -> None:
@@ -249,7 +249,7 @@ class _OnStreamedTree(_Search):
 
     def _iterate(self) -> MethodResult:
         master, context = self.master, self.context
-        self._open_along_the_mean()
+        self._add_initial_cuts()
         self._update_bound(sample=self._sweeping is None)
         while True:
             context.proceed()
@@ -281,7 +281,7 @@ class _OnStreamedTree(_Search):
         self._sweeping = StreamedSolution(
             self.distributed, sweep_state, self.master.at(sweep_state.x)
         )
-        self._sweeping.on_piece = self._save if self.store.is_persistent else None
+        self._sweeping.after_task = self._save if self.store.is_persistent else None
         return self._sweeping
 
     def _saved(self) -> Saved:

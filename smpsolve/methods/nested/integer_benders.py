@@ -56,9 +56,9 @@ class IntegerBenders:
         constant = program.offset + float(self.root.weight @ self.first.constant.base)
         self.master = IntegerMaster(first, integer[0], self.first.outgoing, groups, constant)
         self.value, self.bound = math.inf, -math.inf
-        self._priced: set[bytes] = set()
+        self._evaluated: set[bytes] = set()
         #: The points that the master met on its way. Cuts there save solving it again.
-        self._passed: list[Floats] = []
+        self._incumbents: list[Floats] = []
 
     def solve(self, relaxed: TreeSolution, gap: float) -> TerminationStatus:
         """``relaxed`` solves the relaxation."""
@@ -67,7 +67,7 @@ class IntegerBenders:
         while True:
             context.proceed()
             gaps = _GAP_SHARE * gap, _GAP_SHARE * context.allowed_gap(0.0)
-            answer = self.master.solve(*gaps, context.seconds_left(), self._watch)
+            answer = self.master.solve(*gaps, context.seconds_left(), self._on_master_progress)
             if answer.x is None or answer.outcome != SolverStatus.SOLVED:
                 context.poll()
                 is_empty = answer.outcome == SolverStatus.INFEASIBLE and self.value == math.inf
@@ -75,10 +75,10 @@ class IntegerBenders:
             self.bound, cuts = max(self.bound, answer.bound), self.master.cuts
             iterations += 1
             if not self._is_closed():
-                self._examine(answer.x, iterations > _PATIENCE and self.value == math.inf)
-                for point in self._passed[-_MOST_SIDE_POINTS - 1 : -1]:
+                self._separate(answer.x, iterations > _PATIENCE and self.value == math.inf)
+                for point in self._incumbents[-_MOST_SIDE_POINTS - 1 : -1]:
                     self._cut_by_relaxation(point)
-            self._passed.clear()
+            self._incumbents.clear()
             context.offer(None, self.bound)
             context.iteration(self.bound, self.value, cuts=self.master.cuts - cuts)
             if self._is_closed():
@@ -86,8 +86,8 @@ class IntegerBenders:
             if self.master.cuts == cuts:
                 return TerminationStatus.STALLED
 
-    def _watch(self, better: Floats | None, bound: float) -> None:
-        self._passed += [] if better is None else [better]
+    def _on_master_progress(self, better: Floats | None, bound: float) -> None:
+        self._incumbents += [] if better is None else [better]
         self.context.poll()
 
     def _is_closed(self) -> bool:
@@ -106,16 +106,16 @@ class IntegerBenders:
             if answer.outcome != SolverStatus.SOLVED or not self._cut_by_relaxation(answer.x):
                 break
 
-    def _examine(self, point: Floats, must_price: bool) -> None:
+    def _separate(self, point: Floats, must_evaluate: bool) -> None:
         was_cut = self._cut_by_relaxation(point)
         if (self.nodes.outcome != SolverStatus.SOLVED).any():
             return
         x, decisions = point[: self.first.columns], self.nodes.x[:, self.integer]
         fractional = np.flatnonzero((np.abs(decisions - decisions.round()) > 1e-9).any(axis=1))
         if not len(fractional):
-            self._consider(x, self.nodes.x.copy())
-        elif (must_price or not was_cut) and x.tobytes() not in self._priced:
-            self._priced.add(x.tobytes())
+            self._update_incumbent(x, self.nodes.x.copy())
+        elif (must_evaluate or not was_cut) and x.tobytes() not in self._evaluated:
+            self._evaluated.add(x.tobytes())
             self._cut_exactly(x, fractional.tolist())
 
     def _cut_by_relaxation(self, point: Floats) -> bool:
@@ -156,7 +156,7 @@ class IntegerBenders:
         heights = self._by_group(values)
         drop = (heights - self.master.least).clip(0)
         self.master.add(np.arange(len(heights)), heights, drop[:, None] * towards, at)
-        self._consider(x, decisions)
+        self._update_incumbent(x, decisions)
 
     def _solve_exactly(self, node: int) -> tuple[Floats, float] | None:
         """A scenario's decision and a bound on its cost; None if it has no decision."""
@@ -173,7 +173,7 @@ class IntegerBenders:
             raise SubproblemError("a scenario could not be solved in whole numbers")
         return answer.x, answer.bound
 
-    def _consider(self, x: Floats, decisions: Floats) -> None:
+    def _update_incumbent(self, x: Floats, decisions: Floats) -> None:
         stage, branch = self.second, self.nodes.branch
         decisions[:, self.integer] = decisions[:, self.integer].round()
         costs = stage.constant.at(branch)[:, 0] + dot_rows(stage.cost.at(branch), decisions)

@@ -27,11 +27,11 @@ class IntegerMaster:
         """Add  estimate[group] >= height + slope'(links - at),  with 0 for no group's estimate."""
         intercept = height - slope @ at
         bounding = np.flatnonzero(group != FEASIBILITY)
-        row, link = np.nonzero(slope)
+        row, position = np.nonzero(slope)
         entries = Triplets(
             np.concatenate([row, bounding]),
-            np.concatenate([self.outgoing[link], self.columns + group[bounding]]),
-            np.concatenate([-slope[row, link], np.ones(len(bounding))]),
+            np.concatenate([self.outgoing[position], self.columns + group[bounding]]),
+            np.concatenate([-slope[row, position], np.ones(len(bounding))]),
         )
         self.flat = self.flat.with_rows(entries, intercept)
         lowest = intercept + slope.clip(max=0).sum(axis=1)

@@ -30,40 +30,38 @@ class StoredTree:
         self._trunk = [
             self.cost_to_go.stage_nodes(tree.nodes(t)) for t in range(1, partition.stage)
         ]
-        self._layers: list[StageNodes] = []
+        self._levels: list[StageNodes] = []
         self._best_trunk: list[Floats] | None = None
-        self._shares = distributed.host(
+        self._subtrees = distributed.host(
             lambda cost_to_go, rank, _: _LocalSubtrees(cost_to_go, partition, rank)
         )
 
     def forward(self, root: StageNodes) -> float:
         """Carry the root's decision down, and return the cost of the policy."""
-        self._layers = [root, *self._trunk]
-        self.cost_to_go.forward_pass(self._layers)
-        cost = self.cost_to_go.program.offset + sum(
-            stage_nodes.cost for stage_nodes in self._layers
-        )
-        trial_states = TrialStates.of(self.cost_to_go, self._layers[-1])
+        self._levels = [root, *self._trunk]
+        self.cost_to_go.forward_pass(self._levels)
+        cost = self.cost_to_go.program.offset + sum(level.cost for level in self._levels)
+        trial_states = TrialStates.of(self.cost_to_go, self._levels[-1])
         return cost + sum(
-            self.distributed.each(self._shares, lambda share: share.forward(trial_states))
+            self.distributed.each(self._subtrees, lambda local: local.forward(trial_states))
         )
 
     def backward(self, threshold: float) -> int:
         """Carry cuts up, in one exchange a level, and return how many were added."""
 
-        def learn(t: int) -> int:
+        def add_cuts_to(t: int) -> int:
             return self.distributed.add_cuts(
-                t, self._shares, lambda own: own.level(t), threshold, stays=True
+                t, self._subtrees, lambda own: own.children_of(t), threshold, stays=True
             )
 
-        levels = range(self.partition.stage - 1, len(self.cost_to_go.tree) - 1)
-        return sum(map(learn, reversed(levels))) + self.cost_to_go.backward_pass(
-            self._layers, threshold
+        stages = range(self.partition.stage - 1, len(self.cost_to_go.tree) - 1)
+        return sum(map(add_cuts_to, reversed(stages))) + self.cost_to_go.backward_pass(
+            self._levels, threshold
         )
 
     def keep_as_best(self) -> None:
-        self._best_trunk = snapshot(self._layers, self._best_trunk)
-        self._shares.everywhere(_LocalSubtrees.keep_as_best)
+        self._best_trunk = snapshot(self._levels, self._best_trunk)
+        self._subtrees.everywhere(_LocalSubtrees.keep_as_best)
 
     def solution(
         self, root: NodeTable | None, with_decisions: bool = True
@@ -71,18 +69,18 @@ class StoredTree:
         """The best decisions, with the multipliers that the root's solution or ray leads to."""
         self.distributed.share_cut_duals()
         trunk = self._best_trunk if with_decisions else None
-        return DistributedSolution(self._shares, self.partition, trunk, root)
+        return DistributedSolution(self._subtrees, self.partition, trunk, root)
 
     def saved(self) -> list[Floats] | None:
         """The best decisions at every node, one array a stage."""
         if self._best_trunk is None:
             return None
-        parts = filter(None, self._shares.each(lambda share: share.best))
+        parts = filter(None, self._subtrees.each(lambda local: local.best))
         return [*self._best_trunk, *map(np.concatenate, zip(*parts, strict=True))]
 
     def restore(self, x: list[Floats]) -> None:
         self._best_trunk, below = x[: self.partition.stage], x[self.partition.stage :]
-        self._shares.everywhere(lambda share: share.restore(below))
+        self._subtrees.everywhere(lambda local: local.restore(below))
 
 
 class _LocalSubtrees:
@@ -91,42 +89,39 @@ class _LocalSubtrees:
     def __init__(self, cost_to_go: CostToGoModel, partition: Partition, rank: int) -> None:
         self.cost_to_go, self.top = cost_to_go, partition.stage
         tree, span = cost_to_go.tree, partition.span(rank)
-        self.by_stage: list[StageNodes] = []
+        self.levels: list[StageNodes] = []
         for t in range(self.top, len(tree)) if span.start < span.stop else ():
-            if self.by_stage:
-                nodes = tree.children(self.by_stage[-1].nodes)
+            if self.levels:
+                nodes = tree.children(self.levels[-1].nodes)
             else:
                 nodes = tree.children(tree.nodes(t - 1), span)
-            self.by_stage.append(cost_to_go.stage_nodes(nodes))
+            self.levels.append(cost_to_go.stage_nodes(nodes))
         self.best: list[Floats] | None = None
         self._parents: StageNodes | None = None
 
     def forward(self, trial_states: TrialStates) -> float:
         self._parents = trial_states.as_stage_nodes(self.cost_to_go, self.top - 1)
-        self.cost_to_go.forward_pass([self._parents, *self.by_stage])
-        return sum(stage_nodes.cost for stage_nodes in self.by_stage)
+        self.cost_to_go.forward_pass([self._parents, *self.levels])
+        return sum(level.cost for level in self.levels)
 
-    def level(self, t: int) -> LocalChildren | None:
+    def children_of(self, t: int) -> LocalChildren | None:
         """The children of stage t."""
-        if not (self.by_stage and self._parents):
+        if not (self.levels and self._parents):
             return None
-        parents, children = [self._parents, *self.by_stage][t + 1 - self.top :][:2]
+        parents, children = [self._parents, *self.levels][t + 1 - self.top :][:2]
         return LocalChildren(parents, children, int(children.nodes.number[0]))
 
     def keep_as_best(self) -> None:
-        self.best = snapshot(self.by_stage, self.best)
+        self.best = snapshot(self.levels, self.best)
 
     def restore(self, x: list[Floats]) -> None:
-        self.best = [
-            own[stage_nodes.nodes.number]
-            for own, stage_nodes in zip(x, self.by_stage, strict=False)
-        ]
+        self.best = [own[level.nodes.number] for own, level in zip(x, self.levels, strict=False)]
 
     def held_among(self, nodes: Nodes) -> tuple[slice, slice]:
         """Those of some consecutive nodes that are here: their places there, and here."""
-        if not self.by_stage:
+        if not self.levels:
             return slice(0, 0), slice(0, 0)
-        own, first = self.by_stage[nodes.stage - self.top].nodes.number, nodes.number[0]
+        own, first = self.levels[nodes.stage - self.top].nodes.number, nodes.number[0]
         low, high = np.clip([first, first + len(nodes)], own[0], own[-1] + 1)
         return slice(low - first, high - first), slice(low - own[0], high - own[0])
 
@@ -135,41 +130,41 @@ class _LocalSubtrees:
 class DistributedSolution:
     """A rank reads its own nodes in place. Rank 0 can fetch any others, a block at a time."""
 
-    shares: PerRank[_LocalSubtrees]
+    subtrees: PerRank[_LocalSubtrees]
     partition: Partition
     #: None if there are no decisions, but only multipliers.
     trunk: list[Floats] | None
     root: NodeTable | None
 
     def decide(self, nodes: Nodes, above: NodeValues | None) -> NodeValues:
-        mixture = above.memo if above else None
+        multipliers = above.memo if above else None
         if nodes.stage < self.partition.stage:
             x = self.trunk[nodes.stage][nodes.number] if self.trunk else None
-            return self._block(nodes, x, mixture)
-        there, _ = self.shares.own.held_among(nodes)
+            return self._block(nodes, x, multipliers)
+        there, _ = self.subtrees.own.held_among(nodes)
         if there.stop - there.start == len(nodes):
-            return self._own_part(nodes, mixture)[0]
-        by_rank = self.shares.each(lambda _: self._own_part(nodes, mixture))
+            return self._own_part(nodes, multipliers)[0]
+        by_rank = self.subtrees.each(lambda _: self._own_part(nodes, multipliers))
         return _joined(nodes, [part for own in by_rank for part in own])
 
     def schedule(self, traversal: Traversal[Inherited, Summary]) -> Summary:
-        is_divided = self.shares.count > 1 and len(traversal.program.stages) > 1
+        is_divided = self.subtrees.count > 1 and len(traversal.program.stages) > 1
         return traverse_partitioned(traversal, self.partition) if is_divided else traversal.whole()
 
     def _own_part(self, nodes: Nodes, above: CutMultipliers | None) -> list[NodeValues]:
-        share = self.shares.own
-        there, here = share.held_among(nodes)
+        local = self.subtrees.own
+        there, here = local.held_among(nodes)
         if there.start == there.stop:
             return []
-        x = share.best[nodes.stage - share.top][here] if self.trunk and share.best else None
+        x = local.best[nodes.stage - local.top][here] if self.trunk and local.best else None
         return [self._block(nodes.take(there), x, above)]
 
     def _block(self, nodes: Nodes, x: Floats | None, above: CutMultipliers | None) -> NodeValues:
-        cost_to_go = self.shares.own.cost_to_go
+        cost_to_go = self.subtrees.own.cost_to_go
         if x is None:
             x = np.zeros((len(nodes), cost_to_go.program.stages[nodes.stage].columns))
-        certificate = DualRecovery(cost_to_go.program, cost_to_go.pools, self.root)
-        return NodeValues(nodes, x, *certificate.block(nodes, x, above))
+        recovery = DualRecovery(cost_to_go.program, cost_to_go.pools, self.root)
+        return NodeValues(nodes, x, *recovery.block(nodes, x, above))
 
 
 def _joined(nodes: Nodes, parts: list[NodeValues]) -> NodeValues:
@@ -184,5 +179,5 @@ def _joined(nodes: Nodes, parts: list[NodeValues]) -> NodeValues:
             weight,
         )
 
-    x, y, anchor, *mixture = map(np.concatenate, zip(*map(tables, parts), strict=True))
-    return NodeValues(nodes, x, y, anchor, CutMultipliers(*mixture))
+    x, y, anchor, *multipliers = map(np.concatenate, zip(*map(tables, parts), strict=True))
+    return NodeValues(nodes, x, y, anchor, CutMultipliers(*multipliers))

@@ -63,13 +63,13 @@ class _CutViolations:
             self.by_stage[t] = importance[order], trial_states.take(order)
 
     def merge(self, others: dict[int, tuple[Floats, TrialStates]]) -> None:
-        for t, lessons in others.items():
-            self.add(t, *lessons)
+        for t, violations in others.items():
+            self.add(t, *violations)
 
     def taken(self) -> dict[int, tuple[Floats, TrialStates]]:
         with self._lock:
-            lessons, self.by_stage = self.by_stage, {}
-        return lessons
+            violations, self.by_stage = self.by_stage, {}
+        return violations
 
 
 class StreamedSolution:
@@ -80,62 +80,62 @@ class StreamedSolution:
     ) -> None:
         distributed.share_cut_duals()
         self.distributed, self.sweep_state = distributed, sweep_state
-        self._readers = distributed.host(
+        self._evaluators = distributed.host(
             lambda cost_to_go, *_: _LocalEvaluator(cost_to_go, sweep_state, root)
         )
-        self._ledger: CompletedTasks = {}
-        self._lessons = _CutViolations()
+        self._completed: CompletedTasks = {}
+        self._violations = _CutViolations()
         #: If set, the sweep goes in pieces, and calls this after each.
-        self.on_piece: Callable[[], None] | None = None
+        self.after_task: Callable[[], None] | None = None
 
     def __getstate__(self) -> Saved:
-        return {"_readers": self._readers}  # other ranks only read it
+        return {"_evaluators": self._evaluators}  # other ranks only read it
 
     def itself(self) -> "StreamedSolution":
         return self
 
     def decide(self, nodes: Nodes, above: NodeValues | None) -> NodeValues:
-        return self._readers.own.decide(nodes, above)
+        return self._evaluators.own.decide(nodes, above)
 
     def schedule(self, traversal: Traversal[Inherited, Summary]) -> Summary:
-        readers = self._readers
-        if readers.count == 1 and not self.on_piece:
+        evaluators = self._evaluators
+        if evaluators.count == 1 and not self.after_task:
             return traversal.whole()
 
-        def on_piece(lessons: dict[int, tuple[Floats, TrialStates]]) -> None:
-            self._lessons.merge(lessons)
-            (self.on_piece or do_nothing)()
+        def after_task(violations: dict[int, tuple[Floats, TrialStates]]) -> None:
+            self._violations.merge(violations)
+            (self.after_task or do_nothing)()
 
         return traverse_in_tasks(
-            traversal, self._ledger, lambda: readers.own.lessons.taken(), on_piece
+            traversal, self._completed, lambda: evaluators.own.violations.taken(), after_task
         )
 
     def add_cuts(self, subproblems: ChildSubproblems) -> None:
         """Solve the underestimated families again, from the last stage up, and cut by them."""
-        self._lessons.merge(self._readers.own.lessons.taken())
-        for t, (_, trial_states) in sorted(self._lessons.taken().items(), reverse=True):
+        self._violations.merge(self._evaluators.own.violations.taken())
+        for t, (_, trial_states) in sorted(self._violations.taken().items(), reverse=True):
             subproblems.solve(t, trial_states.take(np.argsort(trial_states.number)), do_nothing)
             subproblems.cut(t, self.sweep_state.threshold)
 
     def saved(self) -> Saved:
-        lessons = [
+        violations = [
             [t, weights, trial_states.saved()]
-            for t, (weights, trial_states) in list(self._lessons.by_stage.items())
+            for t, (weights, trial_states) in list(self._violations.by_stage.items())
         ]
-        finished = [[path, *entry] for path, entry in self._ledger.items()]
-        return self.sweep_state.saved() | {"finished": finished, "lessons": lessons}
+        finished = [[path, *entry] for path, entry in self._completed.items()]
+        return self.sweep_state.saved() | {"finished": finished, "lessons": violations}
 
     def restore(self, saved: Saved) -> None:
         for path, *entry in saved["finished"]:
-            self._ledger[tuple(map(tuple, path))] = TaskResult(*entry)
-        self._lessons.merge(
+            self._completed[tuple(map(tuple, path))] = TaskResult(*entry)
+        self._violations.merge(
             {
                 t: (weights, TrialStates.restored(trial_states))
                 for t, weights, trial_states in saved["lessons"]
             }
         )
         counters = self.distributed.cost_to_go.context.statistics.counters
-        counters["resumed_nodes"] += sum(entry.nodes for entry in self._ledger.values())
+        counters["resumed_nodes"] += sum(entry.nodes for entry in self._completed.values())
 
 
 class _LocalEvaluator:
@@ -150,30 +150,30 @@ class _LocalEvaluator:
             s.starting_from(seed)
             for s, seed in zip(cost_to_go.solvers, sweep_state.seeds, strict=True)
         ]
-        self.certificate = DualRecovery(cost_to_go.program, self.pools, sweep_state.proof)
-        self.lessons = _CutViolations()
+        self.recovery = DualRecovery(cost_to_go.program, self.pools, sweep_state.proof)
+        self.violations = _CutViolations()
 
     def decide(self, nodes: Nodes, above: NodeValues | None) -> NodeValues:
-        parents, mixture = above.memo if above else (None, None)
-        stage_nodes = self._solve(parents, nodes) if parents else self.root
+        parents, multipliers = above.memo if above else (None, None)
+        level = self._solve(parents, nodes) if parents else self.root
         if parents and nodes.stage > 1:  # every sampled pass solves all the root's children anyway
-            self._find_lessons(parents, stage_nodes)
-        x = stage_nodes.table.x
-        x[~stage_nodes.solved] = np.nan
-        y, anchor, mixture = self.certificate.block(nodes, x, mixture)
-        return NodeValues(nodes, x, y, anchor, (stage_nodes, mixture))
+            self._find_violations(parents, level)
+        x = level.table.x
+        x[~level.solved] = np.nan
+        y, anchor, multipliers = self.recovery.block(nodes, x, multipliers)
+        return NodeValues(nodes, x, y, anchor, (level, multipliers))
 
     def _solve(self, parents: StageNodes, nodes: Nodes) -> StageNodes:
         cost_to_go = self.cost_to_go
-        stage_nodes, pool = cost_to_go.stage_nodes(nodes), self.pools[nodes.stage]
-        cost_to_go.follow(parents, stage_nodes)
-        pool.assign(stage_nodes.table, stage_nodes.graph_node)
-        order = cost_to_go.in_solving_order(stage_nodes, np.flatnonzero(stage_nodes.live))
-        self.solvers[nodes.stage].solve_in_isolation(stage_nodes.table, order, pool.table)
-        stage_nodes.is_bound[:] = stage_nodes.solved & pool.is_complete[stage_nodes.graph_node]
-        return stage_nodes
+        level, pool = cost_to_go.stage_nodes(nodes), self.pools[nodes.stage]
+        cost_to_go.follow(parents, level)
+        pool.assign(level.table, level.graph_node)
+        order = cost_to_go.in_solving_order(level, np.flatnonzero(level.live))
+        self.solvers[nodes.stage].solve_in_isolation(level.table, order, pool.table)
+        level.is_bound[:] = level.solved & pool.is_complete[level.graph_node]
+        return level
 
-    def _find_lessons(self, parents: StageNodes, children: StageNodes) -> None:
+    def _find_violations(self, parents: StageNodes, children: StageNodes) -> None:
         cut_groups = self.cost_to_go.cut_groups(parents, children)
         owner = children.nodes.parent[cut_groups.start]
         is_whole = cut_groups.sizes == self.cost_to_go.tree.child_counts(parents.nodes)[owner]
@@ -184,4 +184,4 @@ class _LocalEvaluator:
         worst = np.argsort(-importance, kind="stable")[:_LESSONS_PER_BLOCK]
         if len(worst := worst[importance[worst] > 0]):
             trial_states = TrialStates.of(self.cost_to_go, parents, owner[worst])
-            self.lessons.add(parents.nodes.stage, importance[worst], trial_states)
+            self.violations.add(parents.nodes.stage, importance[worst], trial_states)

@@ -13,6 +13,11 @@ from smpsolve.methods.newton.recourse_oracle import Evaluation
 from smpsolve.program.flat import SolverStatus
 from smpsolve.subproblems.batch import Box, take_nodes
 
+_POOR, _NEARLY_EXACT, _TOO_GOOD = 0.7, (0.95, 1.05), 1.3
+# A variable's radius grows only if its step used this share of it.
+_USED = 0.5
+_LEAST, _MOST = 1e-6, 1e12
+
 
 @dataclass(frozen=True, eq=False)
 class TrialStep:
@@ -29,7 +34,7 @@ class DirectionFinder:
     def __init__(self, master: Master) -> None:
         self.master, self.stage = master, master.solver.stage
         self._solver = master.cost_to_go.root_solver(curved=True)
-        self._table = master.cost_to_go.stage_nodes(master.stage_nodes.nodes).table
+        self._table = master.cost_to_go.stage_nodes(master.root.nodes).table
 
     def propose(self, centre: Evaluation, radii: Floats) -> TrialStep | None:
         """Minimise the model within the radii of the centre; None if that has no solution."""
@@ -39,7 +44,7 @@ class DirectionFinder:
         radius = np.full(self.stage.columns, np.inf)
         radius[outgoing] = radii
         cuts = self.master.pool.assign(
-            table, self.master.stage_nodes.graph_node, tangents=model.has_tangent
+            table, self.master.root.graph_node, tangents=model.has_tangent
         )
         self._solver.solve(
             table, ONLY_NODE, cuts, Box.around(centre.x, radius), model.as_curvature()
@@ -55,10 +60,16 @@ class DirectionFinder:
 
     def along(self, at: Evaluation, direction: Floats, step: float) -> LinePoint:
         stage, weight = self.stage, self.master.weight
-        bend = stage.hessian.apply(ONLY_NODE, direction[None])[0]
-        on_links = direction[stage.outgoing]
-        slope = stage.cost.base @ direction + at.x @ bend + at.piece.gradient[0] @ on_links
-        curvature = direction @ bend + on_links @ at.piece.hessian[0] @ on_links
+        hessian_product = stage.hessian.apply(ONLY_NODE, direction[None])[0]
+        state_direction = direction[stage.outgoing]
+        slope = (
+            stage.cost.base @ direction
+            + at.x @ hessian_product
+            + at.piece.gradient[0] @ state_direction
+        )
+        curvature = (
+            direction @ hessian_product + state_direction @ at.piece.hessian[0] @ state_direction
+        )
         return LinePoint(step, at.value, weight * float(slope), weight * float(curvature))
 
     def longest_step(self, x: Floats, direction: Floats) -> float:
@@ -71,3 +82,25 @@ class DirectionFinder:
         moves = np.abs(rate) > 1e-11
         room = (np.where(rate > 0, upper, lower) - at)[moves] / rate[moves]
         return max(float(room.min(initial=np.inf)), 1.0)
+
+
+def first_radii(x: Floats) -> Floats:
+    return 10 * np.maximum(np.abs(x), 1.0)
+
+
+def updated_radii(radii: Floats, direction: Floats, step: float, ratio: float) -> Floats:
+    """``ratio`` is the decrease achieved over the decrease promised."""
+    size, step = np.abs(direction), max(step, 0.1)
+    longest = size.max(initial=0.0)
+    holds_back = size >= _USED * radii
+    if ratio < _POOR:
+        new = np.minimum(radii * max(ratio, 0.1), longest * step) / 2
+    elif _NEARLY_EXACT[0] < ratio < _NEARLY_EXACT[1]:
+        new = np.where(holds_back, 5 * radii, radii)
+    elif holds_back.any():
+        new = np.where(holds_back, 2 * radii, radii)
+    elif ratio > _TOO_GOOD:
+        new = np.minimum(radii, longest) * step * 0.8
+    else:
+        new = np.minimum(step * np.maximum(1.0, 1.5 * size), radii)
+    return np.clip(np.maximum(new, radii / 10), _LEAST, _MOST)

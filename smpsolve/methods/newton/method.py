@@ -16,10 +16,9 @@ from smpsolve.decomposition.cuts.initial_cuts import cut_along, expected_path, s
 from smpsolve.decomposition.cuts.master import Master
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import MethodResult, TerminationStatus
-from smpsolve.methods.newton.direction import DirectionFinder, TrialStep
+from smpsolve.methods.newton.direction import DirectionFinder, TrialStep, first_radii, updated_radii
 from smpsolve.methods.newton.line_search import LinePoint, search_line
 from smpsolve.methods.newton.recourse_oracle import Evaluation, RecourseOracle
-from smpsolve.methods.newton.trust_region import first_radii, updated_radii
 from smpsolve.program.flat import SolverStatus
 from smpsolve.transform.expected_value import representative_tree
 from smpsolve.transform.preparation import Prepared
@@ -43,24 +42,24 @@ def solve(problem: Prepared, context: Context) -> MethodResult:
     )
     require_memory(24 * values, f"the Newton method on {format_count(program.nodes)} nodes")
     cost_to_go = CostToGoModel(program, context, _MOST_THETAS, curved=True)
-    return catching_failures(_Search(cost_to_go, context).run, context)
+    return catching_failures(_GeneralizedNewton(cost_to_go, context).run, context)
 
 
-class _Search:
+class _GeneralizedNewton:
     def __init__(self, cost_to_go: CostToGoModel, context: Context) -> None:
         self.cost_to_go, self.context = cost_to_go, context
         self.master = Master(cost_to_go)
-        self.finder, self.subtrees = DirectionFinder(self.master), RecourseOracle(cost_to_go)
+        self.finder, self.oracle = DirectionFinder(self.master), RecourseOracle(cost_to_go)
         self.outgoing = cost_to_go.program.stages[0].outgoing
         self.counters = self.context.statistics.counters
         self.counters.update(serious_steps=0, null_steps=0)
         #: Shrinks when the check finds wanting a gap that looked closed.
         self.strictness = 1.0
-        self._setbacks = self._fruitless = self._last_cuts = 0
+        self._slow_steps = self._fruitless = self._last_cuts = 0
         self._least_residual = self._last_value = np.inf
 
     def run(self) -> MethodResult:
-        subtrees, master, context = self.subtrees, self.master, self.context
+        oracle, master, context = self.oracle, self.master, self.context
         centre = self._start()
         if centre is None:
             return MethodResult(
@@ -69,7 +68,7 @@ class _Search:
         radii = first_radii(centre.x[self.outgoing])
         while not self._has_stalled():
             context.proceed()
-            if self._fruitless and subtrees.uses_bundle:
+            if self._fruitless and oracle.uses_bundle:
                 self._raise_the_bound()
             proposal = self._propose(centre, radii)
             direction, promised = proposal.x - centre.x, centre.value - proposal.predicted
@@ -85,23 +84,23 @@ class _Search:
             self._report(step, radii, proposal, residual)
             if result := self._accepted(proposal, residual):
                 return result
-            if trial and not subtrees.uses_bundle and self._has_kinks(step, residual):
+            if trial and not oracle.uses_bundle and self._has_kinks(step, residual):
                 centre = self._switch_to_bundle(centre, trial)
             if np.abs(centre.x).max(initial=0.0) > FARTHEST:
                 raise PossiblyUnbounded
             self.counters["pruned_cuts"] += self.cost_to_go.prune()
-        return MethodResult(TerminationStatus.STALLED, self._bundle_policy())
+        return MethodResult(TerminationStatus.STALLED, self._bundle_solution())
 
     def _start(self) -> Evaluation | None:
         """Evaluate the expected-value decision, or a small tree's, or any that is feasible."""
         program, master = self.cost_to_go.program, self.master
         path = expected_path(program, self.context)
         self.cost_to_go.centres = path or self.cost_to_go.centres
-        if not program.is_quadratic or not self.subtrees.by_stage:
-            self.subtrees.switch_to_bundle()
+        if not program.is_quadratic or not self.oracle.levels:
+            self.oracle.switch_to_bundle()
             cut_along(self.cost_to_go, path or [])
         elif path:
-            self.subtrees.start_from(path)
+            self.oracle.start_from(path)
         if path and (centre := self._evaluate(path[0], np.inf)):
             return centre
         small = solve_small(representative_tree(program), self.context)
@@ -117,7 +116,7 @@ class _Search:
     def _propose(self, centre: Evaluation, radii: Floats) -> TrialStep:
         """The Newton step, unless it has nothing to offer and the bound lacks cuts further out."""
         master, proposal = self.master, self.finder.propose(centre, radii)
-        if proposal and self.subtrees.uses_bundle:
+        if proposal and self.oracle.uses_bundle:
             by_cuts = master.total(master.at(centre.x).table.value[0])
             to_gain, gap = (
                 centre.value - min(proposal.predicted, by_cuts),
@@ -138,9 +137,9 @@ class _Search:
         master = self.master
         for _ in range(_SAFEGUARD_PASSES):
             master.solve()
-            if self.subtrees.best_value - master.bound <= self._allowed():
+            if self.oracle.best_value - master.bound <= self._allowed():
                 return
-            self.subtrees.cutting_plane_pass(master.at(master.any_point()), self._threshold())
+            self.oracle.cutting_plane_pass(master.at(master.any_point()), self._threshold())
             self.counters["cutting_plane_passes"] += 1
 
     def _search_line(
@@ -164,33 +163,35 @@ class _Search:
 
     def _evaluate(self, x: Floats, tolerance: float) -> Evaluation | None:
         self.context.poll()
-        return self.subtrees.evaluate(self.master.at(x), tolerance, self._threshold())
+        return self.oracle.evaluate(self.master.at(x), tolerance, self._threshold())
 
     def _residual(self, proposal: TrialStep, step: float, direction: Floats) -> float:
         """How far the models' gradients miss the children's; with kinks, the direction's size."""
-        subtrees = self.subtrees
-        if subtrees.uses_bundle or step != 1:
+        oracle = self.oracle
+        if oracle.uses_bundle or step != 1:
             return float(np.abs(direction).max(initial=0.0))
-        return max(subtrees.residual, subtrees.root_mismatch(proposal.model))
+        return max(oracle.residual, oracle.root_mismatch(proposal.model))
 
     def _has_kinks(self, step: float, residual: float) -> bool:
-        self._setbacks += residual >= self._least_residual / 2
+        self._slow_steps += residual >= self._least_residual / 2
         self._least_residual = min(self._least_residual, residual)
-        return step == 0 or self.subtrees.is_cycling or self._setbacks > _SMOOTH_SETBACKS
+        return step == 0 or self.oracle.is_cycling or self._slow_steps > _SMOOTH_SETBACKS
 
     def _switch_to_bundle(self, centre: Evaluation, latest: Evaluation) -> Evaluation:
         """Make the first cuts where the subtrees now stand, and then return to the centre."""
-        self.subtrees.switch_to_bundle()
-        restated = self.subtrees.ascend(self.master.at(latest.x), latest.value, self._threshold())
+        self.oracle.switch_to_bundle()
+        restated = self.oracle.backward_sweep(
+            self.master.at(latest.x), latest.value, self._threshold()
+        )
         return restated if latest is centre else self._evaluate(centre.x, np.inf) or restated
 
     def _report(self, step: float, radii: Floats, proposal: TrialStep, residual: float) -> None:
-        if self.subtrees.uses_bundle:
+        if self.oracle.uses_bundle:
             self.master.solve()
-        self.context.offer(self._bundle_policy, self.master.bound)
+        self.context.offer(self._bundle_solution, self.master.bound)
         self.context.iteration(
             self.master.bound,
-            self.subtrees.best_value,
+            self.oracle.best_value,
             step=step,
             radius=float(radii.max(initial=0.0)),
             pieces=proposal.active_pieces,
@@ -198,13 +199,13 @@ class _Search:
         )
 
     def _accepted(self, proposal: TrialStep, residual: float) -> MethodResult | None:
-        subtrees, cost_to_go, root = self.subtrees, self.cost_to_go, proposal.free_solution
-        if subtrees.uses_bundle and subtrees.best_value - self.master.bound <= self._allowed():
-            result = MethodResult(TerminationStatus.OPTIMAL, self._bundle_policy())
-        elif not subtrees.uses_bundle and residual <= _STATIONARY and root and subtrees.stationary:
-            certificate = DualRecovery(cost_to_go.program, cost_to_go.pools, root)
+        oracle, cost_to_go, root = self.oracle, self.cost_to_go, proposal.free_solution
+        if oracle.uses_bundle and oracle.best_value - self.master.bound <= self._allowed():
+            result = MethodResult(TerminationStatus.OPTIMAL, self._bundle_solution())
+        elif not oracle.uses_bundle and residual <= _STATIONARY and root and oracle.stationary:
+            recovery = DualRecovery(cost_to_go.program, cost_to_go.pools, root)
             result = MethodResult(
-                TerminationStatus.OPTIMAL, KktSolution([root, *subtrees.stationary], certificate)
+                TerminationStatus.OPTIMAL, KktSolution([root, *oracle.stationary], recovery)
             )
         else:
             return None
@@ -215,17 +216,17 @@ class _Search:
 
     def _has_stalled(self) -> bool:
         """Whether many iterations in a row have found no better value and no new cut."""
-        value, cuts = self.subtrees.best_value, sum(pool.size for pool in self.cost_to_go.pools)
+        value, cuts = self.oracle.best_value, sum(pool.size for pool in self.cost_to_go.pools)
         has_gained = value < self._last_value - self._threshold() or cuts > self._last_cuts
         self._last_value, self._last_cuts = value, cuts
         self._fruitless = 0 if has_gained else self._fruitless + 1
         return self._fruitless >= _FRUITLESS_ITERATIONS
 
     def _allowed(self) -> float:
-        return 0.9 * self.strictness * self.context.allowed_gap(self.subtrees.best_value)
+        return 0.9 * self.strictness * self.context.allowed_gap(self.oracle.best_value)
 
     def _threshold(self) -> float:
         return self._allowed() / (4 * len(self.cost_to_go.tree))
 
-    def _bundle_policy(self) -> SolutionWithCutDuals:
-        return SolutionWithCutDuals(self.subtrees.best_x, self.master.certificate())
+    def _bundle_solution(self) -> SolutionWithCutDuals:
+        return SolutionWithCutDuals(self.oracle.best_x, self.master.certificate())

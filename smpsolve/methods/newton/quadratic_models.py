@@ -26,10 +26,10 @@ class QuadraticModels:
         )
 
     def gradient_at(self, outgoing: Floats) -> Floats:
-        return self.gradient + self._bend(outgoing - self.centre)
+        return self.gradient + self._hessian_times(outgoing - self.centre)
 
     def constant(self) -> Floats:
-        square = dot_rows(self._bend(self.centre), self.centre) / 2
+        square = dot_rows(self._hessian_times(self.centre), self.centre) / 2
         return (
             square
             if self.has_tangent
@@ -42,9 +42,10 @@ class QuadraticModels:
         return NO_CURVATURE._replace(
             has_pieces=1,
             piece=np.arange(count),
-            gradient=(0.0 if self.has_tangent else self.gradient) - self._bend(self.centre),
+            gradient=(0.0 if self.has_tangent else self.gradient)
+            - self._hessian_times(self.centre),
             hessian=self.hessian.reshape(count, outgoing * outgoing),
         )
 
-    def _bend(self, step: Floats) -> Floats:
+    def _hessian_times(self, step: Floats) -> Floats:
         return np.einsum("kab,kb->ka", self.hessian, step)

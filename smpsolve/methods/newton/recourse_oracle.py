@@ -41,7 +41,7 @@ class Evaluation:
 class RecourseOracle:
     def __init__(self, cost_to_go: CostToGoModel) -> None:
         self.cost_to_go, tree = cost_to_go, cost_to_go.tree
-        self.by_stage = [cost_to_go.stage_nodes(tree.nodes(t)) for t in range(1, len(tree))]
+        self.levels = [cost_to_go.stage_nodes(tree.nodes(t)) for t in range(1, len(tree))]
         #: For each stage but the last, what its nodes add to their cost and their cuts.
         self.models: list[QuadraticModels | None] = [None] * len(tree)
         self.uses_bundle = False
@@ -62,31 +62,29 @@ class RecourseOracle:
         cost_to_go, tree = self.cost_to_go, self.cost_to_go.tree
         below: QuadraticModels | None = None
         for t in range(len(tree) - 1, 1, -1):
-            stage_nodes = cost_to_go.every_branch(t, path[t - 1])
-            model = below.take(stage_nodes.graph_node) if below else None
-            hessians = self._solve(stage_nodes, model, differentiate=True)
-            if not stage_nodes.solved.all():
-                cost_to_go.cut_every_graph_node(stage_nodes, threshold=np.inf)
+            level = cost_to_go.every_branch(t, path[t - 1])
+            model = below.take(level.graph_node) if below else None
+            hessians = self._solve(level, model, differentiate=True)
+            if not level.solved.all():
+                cost_to_go.cut_every_graph_node(level, threshold=np.inf)
                 below = None  # the piece of a later stage is no model of this one's future
                 continue
-            below = self._pieces(stage_nodes, model, hessians)
-            self.models[t - 1] = below.take(self.by_stage[t - 2].graph_node)
+            below = self._pieces(level, model, hessians)
+            self.models[t - 1] = below.take(self.levels[t - 2].graph_node)
 
     def switch_to_bundle(self) -> None:
         self.uses_bundle, self.is_cycling = True, False
-        self._bounding = [
-            self.cost_to_go.stage_nodes(stage_nodes.nodes) for stage_nodes in self.by_stage[:-1]
-        ]
-        self._bounding += self.by_stage[-1:]
+        self._bounding = [self.cost_to_go.stage_nodes(level.nodes) for level in self.levels[:-1]]
+        self._bounding += self.levels[-1:]
 
     def evaluate(self, root: StageNodes, tolerance: float, threshold: float) -> Evaluation | None:
         """Sweep until the subtrees are within ``tolerance``; None if the root is cut off."""
         self._last_error = np.inf if not self.uses_bundle else self._last_error
         for _ in range(_MOST_SWEEPS):
-            value = self._descend(root)
+            value = self._forward_sweep(root)
             if value == np.inf:
                 return None
-            evaluation = self.ascend(root, value, threshold)
+            evaluation = self.backward_sweep(root, value, threshold)
             if evaluation.error <= tolerance or self.is_cycling:
                 break
         return evaluation
@@ -96,42 +94,42 @@ class RecourseOracle:
 
         Sweeps follow the pieces, so they may never visit the states at which the cuts are lowest.
         """
-        by_stage = [root, *self._bounding]
-        for stage_nodes in self._bounding:
-            stage_nodes.version[:] = -1
-        self.cost_to_go.forward_pass(by_stage)
-        value = self.cost_to_go.program.offset + sum(stage_nodes.cost for stage_nodes in by_stage)
+        levels = [root, *self._bounding]
+        for level in self._bounding:
+            level.version[:] = -1
+        self.cost_to_go.forward_pass(levels)
+        value = self.cost_to_go.program.offset + sum(level.cost for level in levels)
         if value < self.best_value:
-            self.best_value, self.best_x = value, snapshot(by_stage, self.best_x)
-        self.cost_to_go.backward_pass(by_stage, threshold)
-        for stage_nodes in self._bounding:
-            stage_nodes.live[:] = True
+            self.best_value, self.best_x = value, snapshot(levels, self.best_x)
+        self.cost_to_go.backward_pass(levels, threshold)
+        for level in self._bounding:
+            level.live[:] = True
 
-    def _descend(self, root: StageNodes) -> float:
+    def _forward_sweep(self, root: StageNodes) -> float:
         """Find a feasible policy below the root's decision, and return its cost."""
-        cost_to_go, by_stage = self.cost_to_go, [root, *self.by_stage]
+        cost_to_go, levels = self.cost_to_go, [root, *self.levels]
         cost_to_go.context.statistics.counters["sweeps"] += 1
-        for stage_nodes in self.by_stage:
-            stage_nodes.version[:] = -1
+        for level in self.levels:
+            level.version[:] = -1
         while True:
-            for parents, children in pairwise(by_stage):
+            for parents, children in pairwise(levels):
                 cost_to_go.follow(parents, children)
                 self._solve(children, self.models[children.nodes.stage], differentiate=False)
-            value = cost_to_go.program.offset + sum(stage_nodes.cost for stage_nodes in by_stage)
+            value = cost_to_go.program.offset + sum(level.cost for level in levels)
             if value < np.inf:
                 break
-            if self._pass_infeasibility_up(by_stage):
+            if self._pass_infeasibility_up(levels):
                 return np.inf
         if value < self.best_value:
-            self.best_value, self.best_x = value, snapshot(by_stage, self.best_x)
+            self.best_value, self.best_x = value, snapshot(levels, self.best_x)
         if not self.uses_bundle:
             self._measure_residual()
         return value
 
-    def _pass_infeasibility_up(self, by_stage: list[StageNodes]) -> bool:
+    def _pass_infeasibility_up(self, levels: list[StageNodes]) -> bool:
         """Make feasibility cuts from the leaves up. Returns whether they reach the root."""
         cost_to_go, added = self.cost_to_go, 0
-        for parents, children in reversed(list(pairwise(by_stage))):
+        for parents, children in reversed(list(pairwise(levels))):
             self._solve(children, self.models[children.nodes.stage], differentiate=False)
             cut_groups = cost_to_go.cut_groups(parents, children)
             added = cost_to_go.add_cuts(
@@ -139,12 +137,12 @@ class RecourseOracle:
             )
         return added > 0
 
-    def ascend(self, root: StageNodes, value: float, threshold: float) -> Evaluation:
-        if not self.by_stage:
+    def backward_sweep(self, root: StageNodes, value: float, threshold: float) -> Evaluation:
+        if not self.levels:
             nothing = np.zeros((1, 0))
             piece = QuadraticModels(nothing, np.zeros(1), nothing, np.zeros((1, 0, 0)))
             return Evaluation(root.table.x[0], value, 0.0, piece, None)
-        for parents, children in reversed(list(pairwise([root, *self.by_stage]))):
+        for parents, children in reversed(list(pairwise([root, *self.levels]))):
             model = self.models[children.nodes.stage]
             children.version[:] = -1
             hessians = self._solve(children, model, differentiate=True)
@@ -197,18 +195,18 @@ class RecourseOracle:
         return tangents
 
     def _solve(
-        self, stage_nodes: StageNodes, model: QuadraticModels | None, differentiate: bool
+        self, level: StageNodes, model: QuadraticModels | None, differentiate: bool
     ) -> Floats:
         """Solve the stale nodes. If asked, returns each parent's expectation of their Hessians."""
-        nodes, states = stage_nodes.nodes, stage_nodes.table.state.shape[1]
+        nodes, states = level.nodes, level.table.state.shape[1]
         curvature = model.as_curvature() if model else NO_CURVATURE
-        cut_groups = nodes.parent[-1] + 1 if differentiate else 0
-        total = np.zeros((cut_groups, states * states))
+        parents = nodes.parent[-1] + 1 if differentiate else 0
+        total = np.zeros((parents, states * states))
         if differentiate:
             share = self.cost_to_go.tree.probability(nodes)
             curvature = curvature._replace(wanted=1, family=nodes.parent, share=share, total=total)
-        self.cost_to_go.refresh(stage_nodes, curvature, tangents=bool(model and model.has_tangent))
-        return total.reshape(cut_groups, states, states)
+        self.cost_to_go.refresh(level, curvature, tangents=bool(model and model.has_tangent))
+        return total.reshape(parents, states, states)
 
     def _pieces(
         self, children: StageNodes, model: QuadraticModels | None, hessians: Floats
@@ -231,20 +229,17 @@ class RecourseOracle:
     def _measure_residual(self) -> None:
         given = [
             (
-                stage_nodes.table.state[run_starts(stage_nodes.nodes.parent)],
-                self._expected(stage_nodes.nodes, stage_nodes.table.slope),
+                level.table.state[run_starts(level.nodes.parent)],
+                self._expected(level.nodes, level.table.slope),
             )
-            for stage_nodes in self.by_stage
+            for level in self.levels
         ]
         self._root_gradient = given[0]
         pairs = zip(self.models[1:], given[1:], strict=False)
         self.residual = max((_mismatch(model, *gradient) for model, gradient in pairs), default=0.0)
         self.stationary = None
         if self.residual < _WORTH_KEEPING:
-            self.stationary = [
-                take_nodes(stage_nodes.table, stage_nodes.nodes.number)
-                for stage_nodes in self.by_stage
-            ]
+            self.stationary = [take_nodes(level.table, level.nodes.number) for level in self.levels]
 
 
 def _mismatch(model: QuadraticModels | None, state: Floats, gradient: Floats) -> float:
@@ -252,8 +247,8 @@ def _mismatch(model: QuadraticModels | None, state: Floats, gradient: Floats) ->
     return float((missed / (1 + np.abs(gradient))).max(initial=0.0))
 
 
-def _values(stage_nodes: StageNodes, model: QuadraticModels | None) -> Floats:
-    return stage_nodes.table.value + (model.constant() if model else 0.0)
+def _values(level: StageNodes, model: QuadraticModels | None) -> Floats:
+    return level.table.value + (model.constant() if model else 0.0)
 
 
 def _copy_without_tangents(source: NodeTable, target: NodeTable, tangents: int) -> None:

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from smpsolve.base.arrays import Floats
+from smpsolve.base.arrays import Floats, dot_rows
 from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel, StageNodes, snapshot
 from smpsolve.decomposition.cuts.dual_recovery import SolutionWithCutDuals
 from smpsolve.decomposition.cuts.master import Master
 from smpsolve.decomposition.cuts.trust_region import TrustRegion
 from smpsolve.interface.context import Context
-from smpsolve.methods.sqp.inexact import InexactScenarios
 from smpsolve.methods.sqp.subproblem import curvature_along
 from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import Program
@@ -21,6 +20,7 @@ _LEAST_GAP = 4e-9
 _ROUNDING = 1e-11
 # The scenarios are solved to this share of the gap that is left.
 _INEXACTNESS = 0.1
+_HIDDEN_CURVATURE = 0.1
 
 
 class LShaped:
@@ -50,27 +50,27 @@ class LShaped:
         master, region, x = self.master, TrustRegion(self.master), self._first_point()
         fruitless = 0
         while x is not None and fruitless < _FRUITLESS_PASSES:
-            by_stage = [master.at(x), *self.below]
-            predicted = master.total(by_stage[0].table.value[0])
-            self.cost_to_go.forward_pass(by_stage)
-            improved = self._note(by_stage)
-            region.update(x, predicted, sum(stage_nodes.cost for stage_nodes in by_stage))
-            fruitless = 0 if self._cut(by_stage) or improved else fruitless + 1
+            levels = [master.at(x), *self.below]
+            predicted = master.total(levels[0].table.value[0])
+            self.cost_to_go.forward_pass(levels)
+            improved = self._update_incumbent(levels)
+            region.update(x, predicted, sum(level.cost for level in levels))
+            fruitless = 0 if self._cut(levels) or improved else fruitless + 1
             # A nearly flat master has a vast gap, which says nothing of what a step should gain.
             x = None if self._is_over() else region.propose(self._allowed, worthwhile=0.0)
         return self._solution()
 
     def with_inexact_cuts(self) -> TreeSolution | None:
         master, x = self.master, self._first_point()
-        scenarios = [InexactScenarios(self.cost_to_go, stage_nodes) for stage_nodes in self.below]
+        scenarios = [InexactScenarios(self.cost_to_go, level) for level in self.below]
         tolerance, is_exact = np.inf, True
         while x is not None:
-            by_stage = [master.at(x), *self.below]
-            solved = [own.solve(by_stage[0], 0.0 if is_exact else tolerance) for own in scenarios]
+            levels = [master.at(x), *self.below]
+            solved = [own.solve(levels[0], 0.0 if is_exact else tolerance) for own in scenarios]
             if is_exact := all(solved):
-                self._note(by_stage)
-            estimate = by_stage[0].cost + sum(own.estimate for own in scenarios)
-            separates = self._cut(by_stage)
+                self._update_incumbent(levels)
+            estimate = levels[0].cost + sum(own.estimate for own in scenarios)
+            separates = self._cut(levels)
             if self._is_over() or (is_exact and not separates):
                 break
             # A cut that does not separate is made again, as is one that seems to close the gap.
@@ -88,21 +88,21 @@ class LShaped:
         is_met = np.abs(root.row_lower.base).max(initial=0.0) <= _LEAST_GAP / 4
         return np.zeros(root.columns) if is_met and self.below else self.master.any_point()
 
-    def _note(self, by_stage: list[StageNodes]) -> bool:
+    def _update_incumbent(self, levels: list[StageNodes]) -> bool:
         """Keep the best step, and return whether this is it."""
-        value = sum(stage_nodes.cost for stage_nodes in by_stage)
+        value = sum(level.cost for level in levels)
         if not value < self._best_value:
             return False
-        self._best_value, self._best = value, snapshot(by_stage, self._best)
+        self._best_value, self._best = value, snapshot(levels, self._best)
         wanted = self.accuracy * curvature_along(self.program, self._best)
         self._allowed = max(wanted, _LEAST_GAP, _ROUNDING * abs(value))
         return True
 
-    def _cut(self, by_stage: list[StageNodes]) -> int:
+    def _cut(self, levels: list[StageNodes]) -> int:
         self.context.poll()
         self.passes += 1
         self.context.statistics.counters["benders_passes"] += 1
-        added = self.cost_to_go.backward_pass(by_stage, self._allowed / 4)
+        added = self.cost_to_go.backward_pass(levels, self._allowed / 4)
         self.master.solve()
         self.cost_to_go.prune()
         return added
@@ -120,3 +120,43 @@ class LShaped:
         if self._best is None or self.master.bound == -np.inf:
             return None
         return SolutionWithCutDuals(self._best, self.master.certificate())
+
+
+class InexactScenarios:
+    def __init__(self, cost_to_go: CostToGoModel, level: StageNodes) -> None:
+        self.cost_to_go, self.level = cost_to_go, level
+        self._solved_at = np.zeros_like(level.table.state)
+        self._curvature = np.full(len(level.nodes), np.inf)
+
+    @property
+    def estimate(self) -> float:
+        """At most the expected cost."""
+        level = self.level
+        return float(level.nodes.weight @ level.table.value) if level.solved.all() else np.inf
+
+    def solve(self, root: StageNodes, tolerance: float) -> bool:
+        """Returns whether every scenario is now solved exactly."""
+        level, table, had_answer = (
+            self.level,
+            self.level.table,
+            self.level.solved,
+        )
+        before = table.state.copy()
+        self.cost_to_go.follow(root, level)
+        table.value[:] += dot_rows(table.slope, table.state - before)
+        away = table.state - self._solved_at
+        distance, extrapolated = dot_rows(away, away), table.value.copy()
+        known = np.isfinite(self._curvature)
+        hidden = _HIDDEN_CURVATURE * self._curvature[known].mean() if known.any() else 0.0
+        shortfall = np.where(distance > 0, (self._curvature + hidden) * distance, 0.0)
+        kept = had_answer & ((distance == 0) | (shortfall < tolerance))
+
+        level.version[:] = np.where(kept, 0, -1)
+        self.cost_to_go.refresh(level)
+        self._solved_at[~kept] = table.state[~kept]
+        shown = np.flatnonzero(~kept & had_answer & level.solved)
+        seen = (table.value - extrapolated)[shown].clip(0) / distance[shown]
+        self._curvature[shown] = np.maximum(seen, np.where(known, self._curvature, 0.0)[shown] / 2)
+        is_stale = kept & (distance > 0)
+        self.cost_to_go.context.statistics.counters["inexact_solves"] += int(is_stale.sum())
+        return not is_stale.any()

@@ -46,10 +46,10 @@ class DirectionFinder:
                     return None
                 unit = min(100 * unit, 1.0)
 
-    def update(self, before: Iterate, after: Iterate, length: float, is_creeping: bool) -> None:
+    def update(self, before: Iterate, after: Iterate, length: float, is_slow: bool) -> None:
         """The shift acts as a trust region does. After a setback, everything is made safer."""
         for hessian, old, new in zip(self._hessians, before.levels, after.levels, strict=True):
-            hessian.learn(old, new)
+            hessian.update(old, new)
         if length == 1:
             is_fast = after.residual < before.residual / 10
             floor = min(self._shift, _HARMLESS_SHIFT) if is_fast else _LEAST_SHIFT
@@ -60,7 +60,7 @@ class DirectionFinder:
             self._accuracy = max(self._accuracy / 100, _FINEST_ACCURACY)
             self._hessians = self._new_hessians()
         is_exact = any(isinstance(hessian, ExactHessian) for hessian in self._hessians)
-        if is_creeping and is_exact and not self.program.is_convex:
+        if is_slow and is_exact and not self.program.is_convex:
             self.context.warn("exact Hessians, once flattened, were slow; switching to BFGS")
             self._wants_exact = False
             self._hessians = self._new_hessians()

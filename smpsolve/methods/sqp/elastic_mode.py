@@ -13,32 +13,32 @@ _UNSTRETCHED, _BARELY_STRETCHED = 1e-9, 1e-6
 
 class ElasticMode:
     def __init__(self) -> None:
-        self.price = _FIRST_PRICE
+        self.penalty = _FIRST_PRICE
 
     @property
-    def are_spent(self) -> bool:
-        return self.price > _MOST_PRICE
+    def is_exhausted(self) -> bool:
+        return self.penalty > _MOST_PRICE
 
-    def have_failed(self, point: Iterate) -> bool:
-        return self.are_spent and point.stretch > _BARELY_STRETCHED
+    def has_failed(self, point: Iterate) -> bool:
+        return self.is_exhausted and point.largest_elastic > _BARELY_STRETCHED
 
-    def are_needed(self, point: Iterate, step: Step | None) -> bool:
+    def is_needed(self, point: Iterate, step: Step | None) -> bool:
         """Whether the rows' linearisation cannot be met, or only with vast multipliers."""
-        if point.price is not None or step is None:
-            return point.price is None
+        if point.penalty is not None or step is None:
+            return point.penalty is None
         pairs = zip(point.levels, step.y, strict=True)
         curved = (np.abs(own.y + move)[:, own.stage.curved_rows] for own, move in pairs)
-        return any((sizes > 10 * self.price).any() for sizes in curved)
+        return any((sizes > 10 * self.penalty).any() for sizes in curved)
 
-    def steered(self, point: Iterate, headway: StallDetector) -> Iterate:
+    def updated(self, point: Iterate, stall: StallDetector) -> Iterate:
         """Leave the mode once no row is stretched. Raise the price if the search settles before."""
-        if point.price is None:
+        if point.penalty is None:
             return point
-        if point.stretch <= _UNSTRETCHED:
-            return point.priced_at(None)
-        is_settled = point.residual <= 0.1 * min(point.stretch, 1.0) * point.price**0.5
-        if not (is_settled or headway.has_ceased):
+        if point.largest_elastic <= _UNSTRETCHED:
+            return point.with_penalty(None)
+        is_settled = point.residual <= 0.1 * min(point.largest_elastic, 1.0) * point.penalty**0.5
+        if not (is_settled or stall.has_stalled):
             return point
-        self.price *= 10
-        headway.restart()
-        return point.priced_at(self.price)
+        self.penalty *= 10
+        stall.restart()
+        return point.with_penalty(self.penalty)

@@ -35,12 +35,12 @@ class ExactHessian:
         if not all(np.isfinite(values).all() for *_, values in parts):
             raise first_fault(level.functions) or DomainError("a Hessian overflows")
         if not self._is_convex:
-            parts = _flattened(
+            parts = _projected_to_semidefinite(
                 RandomMatrix.summed(level.stage.hessian.shape, parts), level.nodes.branch
             )
         return _shifted(level, parts, self._columns, shift)
 
-    def learn(self, before: StageIterate, after: StageIterate) -> None:
+    def update(self, before: StageIterate, after: StageIterate) -> None:
         pass
 
 
@@ -57,27 +57,27 @@ class DampedBfgs:
     def at(self, level: StageIterate, shift: float) -> RandomMatrix:
         return _shifted(level, [_dense_entries(self._curved, self._matrices)], self._columns, shift)
 
-    def learn(self, before: StageIterate, after: StageIterate) -> None:
+    def update(self, before: StageIterate, after: StageIterate) -> None:
         """Both gradients are taken at the new multipliers."""
         step = (after.z - before.z)[:, self._curved]
         moved = np.flatnonzero(np.abs(step).max(axis=1, initial=0.0) > _NEGLIGIBLE_STEP)
         change = (after.gradient(after.y) - before.gradient(after.y))[:, self._curved][moved]
         step, matrices = step[moved], self._matrices[moved]
-        seen = dot_rows(step, change)
+        observed = dot_rows(step, change)
         # The first matrix has no scale of its own.
-        is_scaled = self._is_fresh[moved] & (seen > 0)
-        matrices[is_scaled] *= (seen / dot_rows(step, step))[is_scaled, None, None]
+        is_scaled = self._is_fresh[moved] & (observed > 0)
+        matrices[is_scaled] *= (observed / dot_rows(step, step))[is_scaled, None, None]
 
         expected = np.einsum("nij,nj->ni", matrices, step)
-        believed = np.maximum(dot_rows(step, expected), 1e-300)
-        is_damped = seen < _LEAST_CURVATURE * believed
+        predicted = np.maximum(dot_rows(step, expected), 1e-300)
+        is_damped = observed < _LEAST_CURVATURE * predicted
         share = np.where(
             is_damped,
-            (1 - _LEAST_CURVATURE) * believed / np.where(is_damped, believed - seen, 1.0),
+            (1 - _LEAST_CURVATURE) * predicted / np.where(is_damped, predicted - observed, 1.0),
             1.0,
         )
         change = share[:, None] * change + (1 - share[:, None]) * expected
-        matrices += _outer(change, dot_rows(step, change)) - _outer(expected, believed)
+        matrices += _outer(change, dot_rows(step, change)) - _outer(expected, predicted)
         self._matrices[moved], self._is_fresh[moved] = matrices, False
 
 
@@ -86,18 +86,18 @@ def _outer(vectors: Floats, divisor: Floats) -> Floats:
     return scaled[:, :, None] * scaled[:, None, :]
 
 
-def _flattened(hessian: RandomMatrix, branch: Indices) -> list[_Entries]:
+def _projected_to_semidefinite(hessian: RandomMatrix, branch: Indices) -> list[_Entries]:
     """The nearest semidefinite matrices. Only columns with entries off the diagonal take work."""
-    linked = distinct(hessian.row[hessian.row != hessian.column])
-    row, column, values = hessian.take(np.flatnonzero(~np.isin(hessian.row, linked))).entries(
+    coupled = distinct(hessian.row[hessian.row != hessian.column])
+    row, column, values = hessian.take(np.flatnonzero(~np.isin(hessian.row, coupled))).entries(
         branch
     )
-    part = hessian.submatrix(linked, linked)
+    part = hessian.submatrix(coupled, coupled)
     branch = branch if part.values.is_random else branch[:1]
-    require_memory(64 * len(branch) * len(linked) ** 2, "a dense Hessian for each scenario")
-    heights, axes = np.linalg.eigh(part.dense(branch))
-    dense = (axes * heights.clip(0)[:, None, :]) @ axes.mT
-    return [(row, column, values.clip(0)), _dense_entries(linked, (dense + dense.mT) / 2)]
+    require_memory(64 * len(branch) * len(coupled) ** 2, "a dense Hessian for each scenario")
+    eigenvalues, eigenvectors = np.linalg.eigh(part.dense(branch))
+    dense = (eigenvectors * eigenvalues.clip(0)[:, None, :]) @ eigenvectors.mT
+    return [(row, column, values.clip(0)), _dense_entries(coupled, (dense + dense.mT) / 2)]
 
 
 def _dense_entries(columns: Indices, matrices: Floats) -> _Entries:

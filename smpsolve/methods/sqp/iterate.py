@@ -84,7 +84,7 @@ class Iterate:
     program: Program
     levels: list[StageIterate]
     #: Of a unit by which any row is missed; None outside the elastic mode.
-    price: float | None = None
+    penalty: float | None = None
 
     @staticmethod
     def first(program: Program) -> "Iterate":
@@ -105,10 +105,10 @@ class Iterate:
         stages = [level.stage for level in self.levels]
         return replace(self, levels=_levels(self.program, stages, within, y))
 
-    def priced_at(self, price: float | None) -> "Iterate":
+    def with_penalty(self, penalty: float | None) -> "Iterate":
         """Enter the elastic mode, change its price, or leave it."""
         stages = list(map(add_slacks, self.program.stages))
-        stages = stages if price is None else [add_elastics(stage, price) for stage in stages]
+        stages = stages if penalty is None else [add_elastics(stage, penalty) for stage in stages]
         z = [
             np.pad(level.z, ((0, 0), (0, 2 * stage.rows)))[:, : stage.columns].copy()
             for level, stage in zip(self.levels, stages, strict=True)
@@ -116,7 +116,7 @@ class Iterate:
         return Iterate(
             self.program,
             _levels(self.program, stages, z, [level.y for level in self.levels]),
-            price,
+            penalty,
         )
 
     @property
@@ -142,12 +142,12 @@ class Iterate:
         worst = self.violation
         for level, reduced in zip(self.levels, self.reduced_costs, strict=True):
             lower, upper = level.bounds()
-            unopposed = np.clip(reduced, level.z - upper, level.z - lower)
-            worst = np.maximum(worst, np.abs(unopposed).max(initial=0.0))
+            projected = np.clip(reduced, level.z - upper, level.z - lower)
+            worst = np.maximum(worst, np.abs(projected).max(initial=0.0))
         return float(worst)
 
     @cached_property
-    def to_mend(self) -> list[Floats]:
+    def violations_to_correct(self) -> list[Floats]:
         """What the rows are missed by, without misses so small that a QP might not mend them."""
         least = min(_NEGLIGIBLE_MISS, self.residual / 1000)
         return [np.where(np.abs(own.values[1]) > least, own.values[1], 0.0) for own in self.levels]
@@ -161,9 +161,9 @@ class Iterate:
         return max(np.abs(level.z).max(initial=0.0) for level in self.levels)
 
     @property
-    def stretch(self) -> float:
+    def largest_elastic(self) -> float:
         """The largest elastic."""
-        if self.price is None:
+        if self.penalty is None:
             return 0.0
         return max(
             own.z[:, own.stage.columns - 2 * own.stage.rows :].max(initial=0.0)
@@ -183,11 +183,11 @@ class Iterate:
 def _levels(
     program: Program, stages: list[StageData], z: list[Floats], y: list[Floats]
 ) -> list[StageIterate]:
-    levels, passed = [], np.zeros((1, 0))
+    levels, outgoing = [], np.zeros((1, 0))
     for t, stage in enumerate(stages):
         nodes = program.tree.nodes(t)
-        levels.append(StageIterate(stage, nodes, z[t], y[t], passed[nodes.parent]))
-        passed = z[t][:, stage.outgoing]
+        levels.append(StageIterate(stage, nodes, z[t], y[t], outgoing[nodes.parent]))
+        outgoing = z[t][:, stage.outgoing]
     return levels
 
 

@@ -61,7 +61,7 @@ class AugmentedLagrangian:
         missed = [level.values[1] for level in point.levels]
         slope = _expected(point, list(map(dot_rows, point.reduced_costs, step.z)))
         slope -= _expected(point, list(map(dot_rows, missed, step.y)))
-        squares = _expected(point, list(map(dot_rows, missed, point.to_mend)))
+        squares = _expected(point, list(map(dot_rows, missed, point.violations_to_correct)))
         needed = max(slope + step.curvature / 2, 0.0) / squares if squares > _ROUNDING**2 else 0.0
         if self.penalty < needed:
             self.penalty = min(2 * needed, _MOST_PENALTY)

@@ -23,28 +23,28 @@ def solve(problem: Prepared, context: Context) -> MethodResult:
     program, options = problem.program, context.options
     tolerance = max(DEFAULT_GAP if options.gap is None else options.gap, _AS_GOOD_AS_ZERO)
     point, finder = Iterate.first(program), DirectionFinder(program, options, context)
-    merit, elastics, headway = AugmentedLagrangian(point), ElasticMode(), StallDetector()
+    merit, elastic_mode, stall = AugmentedLagrangian(point), ElasticMode(), StallDetector()
     for _ in range(_MOST_ITERATIONS):
         context.proceed()
         step = finder.step_from(point)
-        if elastics.are_needed(point, step):
-            point = point.priced_at(elastics.price)
+        if elastic_mode.is_needed(point, step):
+            point = point.with_penalty(elastic_mode.penalty)
             step = finder.step_from(point)
         before = point
         length, point = merit.search(before, step) if step else (0.0, before)
-        headway.note(point, length)
-        finder.update(before, point, length, headway.is_creeping)
+        stall.note(point, length)
+        finder.update(before, point, length, stall.is_slow)
 
         _report(context, point, length, finder.passes)
         result = MethodResult(TerminationStatus.OPTIMAL, point.solution())
-        if max(point.residual, point.stretch) <= tolerance and context.accepts(result):
+        if max(point.residual, point.largest_elastic) <= tolerance and context.accepts(result):
             return result
         if point.size > FARTHEST:
             return MethodResult(TerminationStatus.UNBOUNDED)
-        point = elastics.steered(point, headway)
-        if elastics.have_failed(point):
+        point = elastic_mode.updated(point, stall)
+        if elastic_mode.has_failed(point):
             return MethodResult(TerminationStatus.INFEASIBLE)
-        if elastics.are_spent or headway.has_ceased:
+        if elastic_mode.is_exhausted or stall.has_stalled:
             break
     if merit.fault:
         raise merit.fault
@@ -52,7 +52,7 @@ def solve(problem: Prepared, context: Context) -> MethodResult:
 
 
 def _report(context: Context, point: Iterate, length: float, passes: int) -> None:
-    context.statistics.counters["elastic_iterations"] += point.price is not None
+    context.statistics.counters["elastic_iterations"] += point.penalty is not None
     context.offer(point.solution, -np.inf)
     details = {"residual": point.residual, "step": length, "passes": passes}
     context.iteration(-np.inf, point.objective, **details)

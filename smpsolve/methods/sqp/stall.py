@@ -17,21 +17,21 @@ class StallDetector:
         self.restart()
 
     @property
-    def has_ceased(self) -> bool:
-        return self._setbacks >= _MOST_SETBACKS or self._idle >= _PATIENCE
+    def has_stalled(self) -> bool:
+        return self._failed_searches >= _MOST_SETBACKS or self._idle >= _PATIENCE
 
     @property
-    def is_creeping(self) -> bool:
+    def is_slow(self) -> bool:
         """Whole steps that gain little show that the model has too much curvature."""
         return self._full_steps >= _CREEPING_STEPS
 
     def restart(self, residual: float = np.inf, value: float = np.inf) -> None:
         self._residual, self._value = residual, value
-        self._setbacks = self._idle = self._full_steps = 0
+        self._failed_searches = self._idle = self._full_steps = 0
 
     def note(self, point: Iterate, length: float) -> None:
         value = point.objective
-        self._setbacks, self._idle = self._setbacks + (not length), self._idle + 1
+        self._failed_searches, self._idle = self._failed_searches + (not length), self._idle + 1
         self._full_steps = self._full_steps + 1 if length == 1 else 0
         if point.residual < self._residual / 2:
             self.restart(point.residual, value)

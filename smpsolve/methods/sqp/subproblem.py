@@ -36,7 +36,7 @@ class Subproblem:
         parts = zip(
             point.levels,
             point.reduced_costs,
-            point.to_mend,
+            point.violations_to_correct,
             hessians,
             [stage.columns for stage in point.program.stages],
             strict=True,
