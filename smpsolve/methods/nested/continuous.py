@@ -15,6 +15,7 @@ from smpsolve.decomposition.cuts.errors import catching_failures
 from smpsolve.decomposition.cuts.initial_cuts import cut_along
 from smpsolve.decomposition.cuts.master import Master
 from smpsolve.decomposition.cuts.sampled_passes import SampledPasses, shares_cuts
+from smpsolve.decomposition.cuts.stopping import StoppingTest
 from smpsolve.decomposition.cuts.trust_region import TrustRegion
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import MethodResult, TerminationStatus
@@ -67,8 +68,7 @@ class _NestedBenders(ABC):
         )
         self.store = context.checkpoint_store(cost_to_go.program)
         self.best_value = np.inf
-        #: Shrinks when the check finds wanting a gap that looked closed.
-        self.strictness = 1.0
+        self.stopping = StoppingTest(self.master, context)
 
     def run(self) -> MethodResult:
         if self.store.loaded:
@@ -97,13 +97,11 @@ class _NestedBenders(ABC):
             )
         self.master.solve()
 
-    def _allowed(self) -> float:
-        known = self.best_value if np.isfinite(self.best_value) else self.master.bound
-        return 0.9 * self.strictness * self.context.allowed_gap(known)
+    def _allowed_gap(self) -> float:
+        return self.stopping.allowed_gap(self.best_value)
 
     def _threshold(self) -> float:
-        """Shortfalls below this, at every stage, add up to less than the gap allowed."""
-        return self._allowed() / (4 * len(self.cost_to_go.tree))
+        return self.stopping.cut_threshold(self.best_value)
 
     def _save(self) -> None:
         self.store.save(self._saved)
@@ -113,14 +111,14 @@ class _NestedBenders(ABC):
             "pools": self.distributed.saved(),
             "sampler": self.sampler and self.sampler.saved(),
             "best_value": self.best_value,
-            "strictness": self.strictness,
+            "strictness": self.stopping.strictness,
         }
 
     def _restore(self, saved: Saved) -> None:
         self.distributed.restore(saved["pools"])
         if self.sampler:
             self.sampler.restore(saved["sampler"])
-        self.best_value, self.strictness = saved["best_value"], saved["strictness"]
+        self.best_value, self.stopping.strictness = saved["best_value"], saved["strictness"]
 
 
 class _OnStoredTree(_NestedBenders):
@@ -150,15 +148,15 @@ class _OnStoredTree(_NestedBenders):
                 self.best_value = value
                 tree.keep_as_best()
             self.region.update(x, predicted, value)
-            added = 0 if self._is_closed() else tree.backward(self._threshold())
+            added = 0 if self.stopping.is_met(self.best_value) else tree.backward(self._threshold())
             self._update_bound(added > 0)
             context.iteration(master.bound, self.best_value, cuts=added, radius=self.region.radius)
-            if self._is_closed():
+            if self.stopping.is_met(self.best_value):
                 if context.accepts(
                     result := MethodResult(TerminationStatus.OPTIMAL, self._best_solution())
                 ):
                     return result
-                self.strictness /= 10
+                self.stopping.tighten()
             fruitless = 0 if added or improved else fruitless + 1
             self.distributed.prune()
             x = self._next_trial_point()
@@ -196,7 +194,7 @@ class _OnStoredTree(_NestedBenders):
                 break
             self.distributed.prune()
             self._save()
-            x = region.propose(self._allowed())
+            x = region.propose(self._allowed_gap())
         region.centre, region.value = None, np.inf
 
     def _update_bound(self, sample: bool) -> None:
@@ -210,8 +208,8 @@ class _OnStoredTree(_NestedBenders):
         for _ in range(_MOST_MEAN_PASSES):
             if master.outcome == SolverStatus.INFEASIBLE:
                 return None
-            x = self.region.propose(self._allowed())
-            if not self.aggregation or self._is_closed():
+            x = self.region.propose(self._allowed_gap())
+            if not self.aggregation or self.stopping.is_met(self.best_value):
                 break
             root = master.at(x)
             halfway = (self.best_value + master.total(root.table.value[0])) / 2
@@ -220,9 +218,6 @@ class _OnStoredTree(_NestedBenders):
                 break
             master.solve()
         return x
-
-    def _is_closed(self) -> bool:
-        return bool(self.best_value - self.master.bound <= self._allowed())
 
     def _best_solution(self) -> DistributedSolution:
         return self.tree.solution(self.master.proof())
@@ -269,8 +264,8 @@ class _OnStreamedTree(_NestedBenders):
             solution.add_cuts(self._subproblems)
             self._update_bound(sample=True)
             if cuts == sum(pool.size for pool in self.cost_to_go.pools) and master.bound <= bound:
-                self.strictness /= 10
-                if self.strictness < _LEAST_THRESHOLD:
+                self.stopping.tighten()
+                if self.stopping.strictness < _LEAST_THRESHOLD:
                     return MethodResult(TerminationStatus.STALLED, solution)
 
     def _sweep_state(self) -> SweepState:

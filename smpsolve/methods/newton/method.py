@@ -14,6 +14,7 @@ from smpsolve.decomposition.cuts.dual_recovery import (
 from smpsolve.decomposition.cuts.errors import PossiblyUnbounded, catching_failures
 from smpsolve.decomposition.cuts.initial_cuts import cut_along, expected_path, solve_small
 from smpsolve.decomposition.cuts.master import Master
+from smpsolve.decomposition.cuts.stopping import StoppingTest
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import MethodResult, TerminationStatus
 from smpsolve.methods.newton.direction import DirectionFinder, TrialStep, first_radii, updated_radii
@@ -53,8 +54,7 @@ class _GeneralizedNewton:
         self.outgoing = cost_to_go.program.stages[0].outgoing
         self.counters = self.context.statistics.counters
         self.counters.update(serious_steps=0, null_steps=0)
-        #: Shrinks when the check finds wanting a gap that looked closed.
-        self.strictness = 1.0
+        self.stopping = StoppingTest(self.master, context)
         self._slow_steps = self._fruitless = self._last_cuts = 0
         self._least_residual = self._last_value = np.inf
 
@@ -74,7 +74,7 @@ class _GeneralizedNewton:
             direction, promised = proposal.x - centre.x, centre.value - proposal.predicted
             step, trial = self._search_line(centre, direction, promised)
             self.counters["serious_steps" if step else "null_steps"] += 1
-            if trial and proposal.active_pieces and promised > centre.error + self._allowed():
+            if trial and proposal.active_pieces and promised > centre.error + self._allowed_gap():
                 ratio = (centre.value - trial.value) / promised
                 radii = updated_radii(radii, direction[self.outgoing], step, ratio)
             if trial and step:
@@ -122,7 +122,7 @@ class _GeneralizedNewton:
                 centre.value - min(proposal.predicted, by_cuts),
                 centre.value - master.bound,
             )
-            if to_gain >= (_WORTHWHILE * gap if gap < np.inf else self._allowed()):
+            if to_gain >= (_WORTHWHILE * gap if gap < np.inf else self._allowed_gap()):
                 return proposal
         elif proposal:
             return proposal
@@ -137,7 +137,7 @@ class _GeneralizedNewton:
         master = self.master
         for _ in range(_SAFEGUARD_PASSES):
             master.solve()
-            if self.oracle.best_value - master.bound <= self._allowed():
+            if self.stopping.is_met(self.oracle.best_value):
                 return
             self.oracle.cutting_plane_pass(master.at(master.any_point()), self._threshold())
             self.counters["cutting_plane_passes"] += 1
@@ -146,14 +146,14 @@ class _GeneralizedNewton:
         self, centre: Evaluation, direction: Floats, promised: float
     ) -> tuple[float, Evaluation | None]:
         """The step, which is 0 for a null step, and the last point evaluated if it was feasible."""
-        tolerance = max(_INEXACTNESS * (promised - centre.error), self._allowed() / 4)
+        tolerance = max(_INEXACTNESS * (promised - centre.error), self._allowed_gap() / 4)
         trials: list[Evaluation | None] = []
 
         def sample(step: float) -> LinePoint | None:
             trials.append(trial := self._evaluate(centre.x + step * direction, tolerance))
             return self.finder.along(trial, direction, step) if trial else None
 
-        noise = centre.error + self._allowed()
+        noise = centre.error + self._allowed_gap()
         if promised <= centre.error + noise:  # too little to tell from the subtrees' own error
             full = sample(1.0)
             return float(full is not None and full.value <= centre.value + noise), trials[-1]
@@ -200,7 +200,7 @@ class _GeneralizedNewton:
 
     def _accepted(self, proposal: TrialStep, residual: float) -> MethodResult | None:
         oracle, cost_to_go, root = self.oracle, self.cost_to_go, proposal.free_solution
-        if oracle.uses_bundle and oracle.best_value - self.master.bound <= self._allowed():
+        if oracle.uses_bundle and self.stopping.is_met(oracle.best_value):
             result = MethodResult(TerminationStatus.OPTIMAL, self._bundle_solution())
         elif not oracle.uses_bundle and residual <= _STATIONARY and root and oracle.stationary:
             recovery = DualRecovery(cost_to_go.program, cost_to_go.pools, root)
@@ -211,7 +211,7 @@ class _GeneralizedNewton:
             return None
         if self.context.accepts(result):
             return result
-        self.strictness /= 10
+        self.stopping.tighten()
         return None
 
     def _has_stalled(self) -> bool:
@@ -222,11 +222,11 @@ class _GeneralizedNewton:
         self._fruitless = 0 if has_gained else self._fruitless + 1
         return self._fruitless >= _FRUITLESS_ITERATIONS
 
-    def _allowed(self) -> float:
-        return 0.9 * self.strictness * self.context.allowed_gap(self.oracle.best_value)
+    def _allowed_gap(self) -> float:
+        return self.stopping.allowed_gap(self.oracle.best_value)
 
     def _threshold(self) -> float:
-        return self._allowed() / (4 * len(self.cost_to_go.tree))
+        return self.stopping.cut_threshold(self.oracle.best_value)
 
     def _bundle_solution(self) -> SolutionWithCutDuals:
         return SolutionWithCutDuals(self.oracle.best_x, self.master.certificate())

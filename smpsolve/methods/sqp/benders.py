@@ -6,6 +6,7 @@ from smpsolve.base.arrays import Floats, dot_rows
 from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel, StageNodes, snapshot
 from smpsolve.decomposition.cuts.dual_recovery import SolutionWithCutDuals
 from smpsolve.decomposition.cuts.master import Master
+from smpsolve.decomposition.cuts.stopping import is_gap_closed
 from smpsolve.decomposition.cuts.trust_region import TrustRegion
 from smpsolve.interface.context import Context
 from smpsolve.methods.sqp.subproblem import curvature_along
@@ -74,7 +75,7 @@ class LShaped:
             if self._is_over() or (is_exact and not separates):
                 break
             # A cut that does not separate is made again, as is one that seems to close the gap.
-            is_exact = not separates or estimate - master.bound <= self._allowed
+            is_exact = not separates or is_gap_closed(master, estimate, self._allowed)
             tolerance = min(tolerance / (1 + is_exact), _INEXACTNESS * abs(estimate - master.bound))
             x = x if is_exact else master.any_point()
         return self._solution()
@@ -108,9 +109,8 @@ class LShaped:
         return added
 
     def _is_over(self) -> bool:
-        is_closed = self._best_value - self.master.bound <= self._allowed
         return (
-            is_closed
+            is_gap_closed(self.master, self._best_value, self._allowed)
             or self.master.outcome == SolverStatus.INFEASIBLE
             or self.passes == _MOST_PASSES
         )
