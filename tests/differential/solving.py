@@ -21,14 +21,14 @@ TIME_LIMIT = 3.0
 def lowered_thresholds(modes):
     """Send a tiny problem down the paths of a large one. Nothing else here uses private names."""
     thresholds = {
-        "kernels": {"decomposition.cuts.cost_to_go._WORTH_LOADING": 0},
+        "kernels": {"decomposition.cuts.settings.SETTINGS.nodes_to_load_kernel": 0},
         "large": {
             "driver.settings.SETTINGS.tiny_linear": 0,
             "driver.settings.SETTINGS.tiny_quadratic": 0,
             "driver.settings.SETTINGS.tiny_integer": 0,
         },
         "streamed": {
-            "methods.nested.continuous._MOST_STORED_VALUES": 0,
+            "methods.nested.settings.SETTINGS.most_stored_values": 0,
             "runtime.parallel.traversal._BLOCK_VALUES": 64,
         },
         "two workers": {

@@ -5,7 +5,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import smpsolve
-from smpsolve.decomposition.cuts import cost_to_go
+from smpsolve.decomposition.cuts.settings import SETTINGS as CUT_SETTINGS
 from tests.random_trees import random_tree
 from tests.samples import DATA, ENGINES
 
@@ -56,7 +56,7 @@ def test_random_trees(method, seed, quadratic, children):
 @settings(max_examples=40)
 @given(seed=st.integers(0, 10**6))
 def test_nested_with_each_back_end(monkeypatch, fewest_nodes, seed):
-    monkeypatch.setattr(cost_to_go, "_WORTH_LOADING", fewest_nodes)
+    monkeypatch.setattr(CUT_SETTINGS, "nodes_to_load_kernel", fewest_nodes)
     assert_agrees(random_tree(seed), "nested")
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import smpsolve
-from smpsolve.decomposition.cuts import pool, sampled_passes
-from smpsolve.methods.nested import continuous
+from smpsolve.decomposition.cuts.settings import SETTINGS as CUT_SETTINGS
+from smpsolve.methods.nested.settings import SETTINGS as NESTED_SETTINGS
 from smpsolve.problem.building import Stage, build
 from smpsolve.program.staging import stage_program
 from smpsolve.runtime.parallel import traversal
@@ -19,11 +19,11 @@ def test_shared_cuts(monkeypatch, mode, backlog):
     problem = inventory(backlog=backlog)
     expected = smpsolve.solve(problem, "extensive").objective
     if mode != "stored":
-        monkeypatch.setattr(continuous, "_MOST_STORED_VALUES", 0)
+        monkeypatch.setattr(NESTED_SETTINGS, "most_stored_values", 0)
         monkeypatch.setattr(traversal, "_BLOCK_VALUES", 2000)
     if "poor" in mode:
-        monkeypatch.setattr(continuous, "_SAMPLING_SHARE", 0.001)
-        monkeypatch.setattr(sampled_passes, "_MOST_PATHS", 2)
+        monkeypatch.setattr(NESTED_SETTINGS, "sampling_share", 0.001)
+        monkeypatch.setattr(CUT_SETTINGS, "most_paths", 2)
     result = smpsolve.solve(problem, "nested")
     assert result.status == "optimal"
     assert result.objective == pytest.approx(expected, rel=1e-7)
@@ -51,7 +51,7 @@ def test_mean_scenarios_give_valid_cuts():
 
 
 def test_pruning_keeps_the_answer(monkeypatch):
-    monkeypatch.setattr(pool, "_IDLE_PASSES", 2)
+    monkeypatch.setattr(CUT_SETTINGS, "idle_passes", 2)
     result = smpsolve.solve(smpsolve.read(DATA / "louveaux"), "nested")
     assert result.objective == pytest.approx(-8.583333, rel=1e-6)
     assert result.statistics["pruned_cuts"] > 0

@@ -17,12 +17,12 @@ from hypothesis import strategies as st
 import smpsolve
 from smpsolve.api import solve_monitored
 from smpsolve.check.check_result import CheckResult
-from smpsolve.decomposition.cuts import sampled_passes
 from smpsolve.decomposition.cuts.child_subproblems import TrialStates
 from smpsolve.decomposition.cuts.pool import CutDuals, Cuts
+from smpsolve.decomposition.cuts.settings import SETTINGS as CUT_SETTINGS
 from smpsolve.decomposition.sampling.replications import Replication
 from smpsolve.kernels.simplex.records import NodeTable
-from smpsolve.methods.nested import continuous
+from smpsolve.methods.nested.settings import SETTINGS as NESTED_SETTINGS
 from smpsolve.program.staging import stage_program
 from smpsolve.results.monitor import Monitor
 from smpsolve.runtime.checkpoints import checkpoint, container
@@ -44,7 +44,7 @@ def path(tmp_path):
 
 @pytest.fixture
 def streamed(monkeypatch):
-    monkeypatch.setattr(continuous, "_MOST_STORED_VALUES", 0)
+    monkeypatch.setattr(NESTED_SETTINGS, "most_stored_values", 0)
     monkeypatch.setattr(traversal, "_BLOCK_VALUES", 2000)
 
 
@@ -91,8 +91,8 @@ def test_a_solve_of_one_iteration_a_run_ends_right(tmp_path_factory, seed, quadr
 @pytest.mark.parametrize("poor_samples", [False, True])
 def test_a_sweep_goes_on_where_it_was_stopped(streamed, monkeypatch, path, backlog, poor_samples):
     if poor_samples:
-        monkeypatch.setattr(continuous, "_SAMPLING_SHARE", 0.001)
-        monkeypatch.setattr(sampled_passes, "_MOST_PATHS", 2)
+        monkeypatch.setattr(NESTED_SETTINGS, "sampling_share", 0.001)
+        monkeypatch.setattr(CUT_SETTINGS, "most_paths", 2)
     monkeypatch.setattr("smpsolve.driver.settings.SETTINGS.max_checked_after_stop", 0)
     problem, resumed = inventory(backlog=backlog), []
     for turn in range(100):

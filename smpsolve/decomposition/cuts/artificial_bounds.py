@@ -3,6 +3,7 @@
 from smpsolve.base.arrays import Floats, Indices
 from smpsolve.decomposition.cuts.errors import PossiblyUnbounded
 from smpsolve.decomposition.cuts.pool import CutPool
+from smpsolve.decomposition.cuts.settings import SETTINGS
 from smpsolve.kernels.simplex.records import CutTable, NodeTable
 from smpsolve.program.flat import SolverStatus
 from smpsolve.runtime.checkpoints.store import Saved
@@ -11,7 +12,6 @@ from smpsolve.subproblems.stage_solver import StageSolver
 
 #: Beyond this distance, in scaled units, a program is suspected of being unbounded.
 FARTHEST = 1e9
-_FIRST_REACH = 1e2
 
 
 class ArtificialBounds:
@@ -21,7 +21,7 @@ class ArtificialBounds:
     """
 
     def __init__(self, pool: CutPool) -> None:
-        self._pool, self._radius, self._cuts_at_last_solve = pool, _FIRST_REACH, -1
+        self._pool, self._radius, self._cuts_at_last_solve = pool, SETTINGS.first_box_radius, -1
 
     def saved(self) -> Saved:
         return {"reach": self._radius, "cuts": self._cuts_at_last_solve}

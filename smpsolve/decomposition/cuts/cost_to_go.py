@@ -10,6 +10,7 @@ from smpsolve.decomposition.cuts.artificial_bounds import ArtificialBounds
 from smpsolve.decomposition.cuts.errors import SubproblemError
 from smpsolve.decomposition.cuts.generation import CandidateCuts, CutGroups, best_for_optimality
 from smpsolve.decomposition.cuts.pool import CutPool
+from smpsolve.decomposition.cuts.settings import SETTINGS
 from smpsolve.interface.context import WorkerContext
 from smpsolve.kernels import native
 from smpsolve.kernels.simplex.records import Curvature, CutTable, NodeTable
@@ -20,10 +21,6 @@ from smpsolve.subproblems.batch import NO_CURVATURE, new_nodes
 from smpsolve.subproblems.stage_solver import Resources, StageSolver
 
 _KERNEL = "smpsolve.kernels.simplex"
-# The fewest nodes for which the kernel repays loading it, and for which a user would wait for it.
-_WORTH_LOADING = 16
-_WORTH_COMPILING = 1000
-_TIME_TO_COMPILE = 120.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +60,11 @@ def node_resources(context: WorkerContext, compiled: bool) -> Resources:
 
 
 def worth_compiling(nodes: float, context: WorkerContext) -> bool:
-    can_wait = nodes >= _WORTH_COMPILING and context.seconds_left() > _TIME_TO_COMPILE
-    return can_wait or (nodes >= _WORTH_LOADING and native.is_compiled(_KERNEL))
+    can_wait = (
+        nodes >= SETTINGS.nodes_to_compile_kernel
+        and context.seconds_left() > SETTINGS.seconds_to_compile_kernel
+    )
+    return can_wait or (nodes >= SETTINGS.nodes_to_load_kernel and native.is_compiled(_KERNEL))
 
 
 def snapshot(levels: list[StageNodes], spare: list[Floats] | None) -> list[Floats]:

@@ -17,13 +17,10 @@ from smpsolve.base.arrays import (
     spread,
 )
 from smpsolve.decomposition.cuts.pool import CutDuals, Cuts
+from smpsolve.decomposition.cuts.settings import SETTINGS
 from smpsolve.kernels.simplex.records import FEASIBILITY_CUT, NodeTable
 from smpsolve.program.flat import SolverStatus
 
-_MOST_PER_FUTURE = 100
-_MOST_FEASIBILITY_PER_FUTURE = 20
-# A candidate is passed over once the cuts already chosen cover this much of its violation.
-_COVERED = 0.9
 _NEGLIGIBLE_SLOPE = 1e-12
 
 
@@ -168,11 +165,13 @@ def best_for_optimality(candidates: CandidateCuts, thetas: int, threshold: float
     """A few that cut off the estimates that are too low by more than ``threshold``."""
     useful = candidates.take(np.flatnonzero(candidates.shortfall() > threshold))
     useful = useful._replace(slope=_cleaned(useful.slope))
-    return _choose(useful, useful.owner * thetas + useful.theta, threshold, _MOST_PER_FUTURE)
+    return _choose(
+        useful, useful.owner * thetas + useful.theta, threshold, SETTINGS.most_optimality_cuts
+    )
 
 
 def best_for_feasibility(candidates: CandidateCuts) -> CandidateCuts:
-    return _choose(candidates, candidates.owner, 0.0, _MOST_FEASIBILITY_PER_FUTURE)
+    return _choose(candidates, candidates.owner, 0.0, SETTINGS.most_feasibility_cuts)
 
 
 def _shortfall(height: Floats, estimate: Floats) -> Floats:
@@ -204,7 +203,7 @@ def _greedy(competing: CandidateCuts, threshold: float, most: int) -> list[int]:
     state, slope, height = competing.state, competing.slope, competing.height
     # A first cut has an infinite violation, and only the others' heights to be judged by.
     left = np.minimum(competing.shortfall(), 1e100)
-    enough = np.maximum(threshold, (1 - _COVERED) * np.where(left < 1e100, left, 0.0))
+    enough = np.maximum(threshold, (1 - SETTINGS.covered_share) * np.where(left < 1e100, left, 0.0))
     chosen: list[int] = []
     while len(chosen) < most and (open_ := left > enough).any():
         k = int(np.where(open_, left * competing.weight, -1.0).argmax())

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats, Indices, distinct, dot_rows, offsets, spread
+from smpsolve.decomposition.cuts.settings import SETTINGS
 from smpsolve.kernels.simplex.records import (
     PRIMAL_TOLERANCE,
     WITHDRAWN,
@@ -14,7 +15,6 @@ from smpsolve.kernels.simplex.records import (
 )
 from smpsolve.runtime.checkpoints.store import Saved
 
-_IDLE_PASSES = 12
 _COMPARED_AT_ONCE = 1 << 21
 
 
@@ -214,7 +214,11 @@ class CutPool:
         live = self.table.order
         owner, theta = self.cuts.owner[live], self.cuts.theta[live]
         crowded = np.diff(self._start) > 3 * (self.cuts.slope.shape[1] + self.thetas)
-        idle = (self._last_used[live] < self._pass - _IDLE_PASSES) & (theta >= 0) & crowded[owner]
+        idle = (
+            (self._last_used[live] < self._pass - SETTINGS.idle_passes)
+            & (theta >= 0)
+            & crowded[owner]
+        )
         still_bounded = np.zeros_like(self._bounded)
         still_bounded[owner[~idle & (theta >= 0)], theta[~idle & (theta >= 0)]] = True
         withdrawn = live[idle][still_bounded[owner[idle], theta[idle]]]

@@ -10,13 +10,10 @@ from smpsolve.decomposition.cuts.child_subproblems import ChildSubproblems, Tria
 from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel
 from smpsolve.decomposition.cuts.distributed import DistributedCuts, LocalChildren
 from smpsolve.decomposition.cuts.master import Master
+from smpsolve.decomposition.cuts.settings import SETTINGS
 from smpsolve.interface.context import Context
 from smpsolve.program.flat import SolverStatus
 from smpsolve.runtime.checkpoints.store import Saved
-
-_FIRST_PATHS = 2
-_MOST_PATHS = 64
-_QUIET_PASSES = 2
 
 
 def shares_cuts(cost_to_go: CostToGoModel) -> bool:
@@ -29,12 +26,12 @@ class SampledPasses:
     def __init__(self, master: Master, distributed: DistributedCuts, context: Context) -> None:
         self.master, self.cost_to_go, self.context = master, master.cost_to_go, context
         self._subproblems = ChildSubproblems(distributed)
-        self._passes, self._paths = 0, _FIRST_PATHS
+        self._passes, self._paths = 0, SETTINGS.first_paths
 
     def run_passes(self, budget: int, after_pass: Callable[[], None]) -> None:
         """Make passes until they find next to nothing, or have visited ``budget`` nodes."""
         quiet = 0
-        while budget > 0 and quiet < _QUIET_PASSES:
+        while budget > 0 and quiet < SETTINGS.quiet_passes:
             self.master.solve()
             if self.master.outcome == SolverStatus.INFEASIBLE:
                 return
@@ -52,7 +49,7 @@ class SampledPasses:
         self.context.statistics.counters["sampled_passes"] += 1
         self._passes += 1
         if added <= self._paths:
-            self._paths = min(2 * self._paths, _MOST_PATHS)
+            self._paths = min(2 * self._paths, SETTINGS.most_paths)
         return added, 1 + sum(sizes)
 
     def saved(self) -> Saved:

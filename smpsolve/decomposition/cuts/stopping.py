@@ -3,9 +3,8 @@
 import math
 
 from smpsolve.decomposition.cuts.master import Master
+from smpsolve.decomposition.cuts.settings import SETTINGS
 from smpsolve.interface.context import Context
-
-_GAP_MARGIN = 0.9
 
 
 def is_gap_closed(master: Master, upper_bound: float, allowed: float) -> bool:
@@ -28,7 +27,7 @@ class StoppingTest:
 
     def allowed_gap(self, upper_bound: float) -> float:
         objective = upper_bound if math.isfinite(upper_bound) else self._master.bound
-        return _GAP_MARGIN * self.strictness * self._context.allowed_gap(objective)
+        return SETTINGS.gap_margin * self.strictness * self._context.allowed_gap(objective)
 
     def cut_threshold(self, upper_bound: float) -> float:
         """The least violation worth a cut. Smaller ones at every stage sum to less than the gap."""

@@ -6,13 +6,9 @@ from smpsolve.base.arrays import Floats
 from smpsolve.decomposition.cuts.artificial_bounds import FARTHEST
 from smpsolve.decomposition.cuts.errors import PossiblyUnbounded
 from smpsolve.decomposition.cuts.master import ONLY_NODE, Master
+from smpsolve.decomposition.cuts.settings import SETTINGS
 from smpsolve.program.flat import SolverStatus
 from smpsolve.subproblems.batch import Box
-
-_FIRST_RADIUS = 0.1
-# A step must promise at least this share of the gap, or the region is what holds the search back.
-_WORTHWHILE = 0.01
-_SUFFICIENT = 1e-4
 
 
 class TrustRegion:
@@ -26,13 +22,14 @@ class TrustRegion:
         self.radius = np.inf
         self._failures = 0
 
-    def propose(self, allowed_gap: float, worthwhile: float = _WORTHWHILE) -> Floats:
+    def propose(self, allowed_gap: float, relative_to_gap: bool = True) -> Floats:
         """The best point by the cuts within the region. The master has just been solved."""
         master = self.master
         if self.centre is None:
             return master.any_point()
         gap = self.value - master.bound
-        needed = worthwhile * gap if worthwhile and np.isfinite(gap) else allowed_gap
+        is_relative = relative_to_gap and np.isfinite(gap)
+        needed = SETTINGS.worthwhile_share * gap if is_relative else allowed_gap
         while not (
             master.outcome == SolverStatus.SOLVED and self._distance(master.x) <= self.radius
         ):
@@ -53,7 +50,7 @@ class TrustRegion:
         ratio = (
             (self.value - value) / promised if 0 < promised < np.inf else float(value < self.value)
         )
-        if ratio >= _SUFFICIENT:
+        if ratio >= SETTINGS.sufficient_decrease:
             if ratio >= 0.5 and step >= 0.99 * self.radius:
                 self.radius *= 10 if ratio > 0.999 else 2
             self.centre, self.value, self._failures = x, value, 0
@@ -64,7 +61,9 @@ class TrustRegion:
 
     def recentre(self, x: Floats, value: float) -> None:
         if np.isinf(self.radius):
-            self.radius = _FIRST_RADIUS * max(np.abs(x[self._outgoing]).max(initial=0.0), 1.0)
+            self.radius = SETTINGS.first_trust_radius * max(
+                np.abs(x[self._outgoing]).max(initial=0.0), 1.0
+            )
         self.centre, self.value = x, value
 
     def _distance(self, x: Floats) -> float:

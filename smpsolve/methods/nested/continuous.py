@@ -20,6 +20,7 @@ from smpsolve.decomposition.cuts.trust_region import TrustRegion
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import MethodResult, TerminationStatus
 from smpsolve.methods.nested.aggregation import ScenarioAggregation, can_aggregate
+from smpsolve.methods.nested.settings import SETTINGS
 from smpsolve.methods.nested.stored_tree import DistributedSolution, StoredTree
 from smpsolve.methods.nested.streamed_tree import StreamedSolution, SweepState
 from smpsolve.program.flat import SolverStatus
@@ -27,31 +28,19 @@ from smpsolve.program.program import Program
 from smpsolve.runtime.checkpoints.store import Saved
 from smpsolve.runtime.parallel.partition import partition_subtrees
 
-_MOST_THETAS = 64
-# Larger trees are streamed if they share their cuts.
-_MOST_STORED_VALUES = 4_000_000
 _BYTES_PER_STORED_VALUE = 32
-# A sweep at a hundred million values a second would take most of a day.
-_MOST_SWEPT_VALUES = 10**13
-# The share of a full sweep that sampled passes may cost before each one.
-_SAMPLING_SHARE = 0.25
-_FRUITLESS_PASSES = 3
-_MOST_MEAN_PASSES = 200
-# The mean scenarios' problem is solved to this many times the gap allowed.
-_ROUGH = 100
-_LEAST_THRESHOLD = 1e-3
 
 
 def solve_continuous(program: Program, context: Context) -> MethodResult:
     values = program.total(lambda stage: 1 + stage.rows + stage.columns + 2 * stage.states)
     tree = f"the tree of {format_count(program.tree.node_counts[-1])} scenarios"
     ranks = context.workers.ranks.idle
-    if values > _MOST_SWEPT_VALUES * ranks:
+    if values > SETTINGS.most_swept_values * ranks:
         raise TooLargeError(
             f"{tree} is too large: it has {format_count(program.variables)} columns"
         )
-    cost_to_go = CostToGoModel(program, context, _MOST_THETAS)
-    if shares_cuts(cost_to_go) and values > _MOST_STORED_VALUES:
+    cost_to_go = CostToGoModel(program, context, SETTINGS.most_thetas)
+    if shares_cuts(cost_to_go) and values > SETTINGS.most_stored_values:
         return catching_failures(_OnStreamedTree(cost_to_go, context).run, context)
     require_memory(values * _BYTES_PER_STORED_VALUE // ranks, tree)
     return catching_failures(_OnStoredTree(cost_to_go, context).run, context)
@@ -93,7 +82,7 @@ class _NestedBenders(ABC):
     def _update_bound(self, sample: bool) -> None:
         if sample and self.sampler:
             self.sampler.run_passes(
-                int(_SAMPLING_SHARE * self.cost_to_go.program.nodes), self._save
+                int(SETTINGS.sampling_share * self.cost_to_go.program.nodes), self._save
             )
         self.master.solve()
 
@@ -134,7 +123,7 @@ class _OnStoredTree(_NestedBenders):
         tree, master, context = self.tree, self.master, self.context
         x = self._first_trial_point()
         fruitless = 0
-        while fruitless < _FRUITLESS_PASSES:
+        while fruitless < SETTINGS.fruitless_passes:
             self._save()
             context.proceed()
             if x is None:
@@ -183,13 +172,16 @@ class _OnStoredTree(_NestedBenders):
         """Solve the problem of the mean scenarios roughly, for cuts that hold for the real one."""
         assert self.aggregation is not None
         master, region = self.master, self.region
-        for _ in range(_MOST_MEAN_PASSES):
+        for _ in range(SETTINGS.most_aggregated_passes):
             if x is not None:
                 root = master.at(x)
                 value = master.total(self.aggregation.evaluate(root, self._threshold()))
                 region.update(x, master.total(root.table.value[0]), value)
             master.solve()
-            is_near = region.value - master.bound <= _ROUGH * self.context.allowed_gap(region.value)
+            is_near = (
+                region.value - master.bound
+                <= SETTINGS.aggregated_gap_factor * self.context.allowed_gap(region.value)
+            )
             if is_near or master.outcome == SolverStatus.INFEASIBLE:
                 break
             self.distributed.prune()
@@ -205,7 +197,7 @@ class _OnStoredTree(_NestedBenders):
     def _next_trial_point(self) -> Floats | None:
         """The next point worth a full sweep: one that the cheap cuts cannot rule out."""
         master = self.master
-        for _ in range(_MOST_MEAN_PASSES):
+        for _ in range(SETTINGS.most_aggregated_passes):
             if master.outcome == SolverStatus.INFEASIBLE:
                 return None
             x = self.region.propose(self._allowed_gap())
@@ -265,7 +257,7 @@ class _OnStreamedTree(_NestedBenders):
             self._update_bound(sample=True)
             if cuts == sum(pool.size for pool in self.cost_to_go.pools) and master.bound <= bound:
                 self.stopping.tighten()
-                if self.stopping.strictness < _LEAST_THRESHOLD:
+                if self.stopping.strictness < SETTINGS.least_strictness:
                     return MethodResult(TerminationStatus.STALLED, solution)
 
     def _sweep_state(self) -> SweepState:

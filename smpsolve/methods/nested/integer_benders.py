@@ -20,6 +20,7 @@ from smpsolve.decomposition.cuts.master import ONLY_NODE
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import TerminationStatus
 from smpsolve.methods.nested.integer_master import FEASIBILITY, IntegerMaster
+from smpsolve.methods.nested.settings import SETTINGS
 from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import Program
 from smpsolve.program.tree_solution import StoredSolution, TreeSolution
@@ -27,14 +28,6 @@ from smpsolve.subproblems.batch import NO_CUTS, Batch, Box, new_nodes
 from smpsolve.subproblems.mixed_integer import MixedIntegerSearch, Tolerances
 from smpsolve.subproblems.stage_solver import StageSolver
 
-_MOST_GROUPS = 16
-_MOST_FEASIBILITY_CUTS = 16
-_MOST_WARMING_ROUNDS = 30
-_MOST_SIDE_POINTS = 10
-# The master's own gap, and what a cut must be violated by, as shares of the gap asked for.
-_GAP_SHARE = 0.25
-# After this many iterations a point is priced exactly anyway, so that a limit finds a policy.
-_PATIENCE = 10
 _EXACT = Tolerances(relative_gap=1e-8, absolute_gap=1e-8)
 
 
@@ -43,7 +36,7 @@ class IntegerBenders:
         self.first, self.second = program.stages
         self.integer, self.context = integer[1], context
         self.root, self.children = program.tree.root(), program.tree.nodes(1)
-        count, groups = len(self.children), min(len(self.children), _MOST_GROUPS)
+        count, groups = len(self.children), min(len(self.children), SETTINGS.integer_thetas)
         self.group = np.arange(count) * groups // count
         self.nodes = new_nodes(self.second, 0, self.children.branch)
         self.batch = Batch(self.second, self.nodes, NO_CUTS, _unlimited(self.second.columns))
@@ -66,7 +59,10 @@ class IntegerBenders:
         context, iterations = self.context, 0
         while True:
             context.proceed()
-            gaps = _GAP_SHARE * gap, _GAP_SHARE * context.allowed_gap(0.0)
+            gaps = (
+                SETTINGS.integer_gap_share * gap,
+                SETTINGS.integer_gap_share * context.allowed_gap(0.0),
+            )
             answer = self.master.solve(*gaps, context.seconds_left(), self._on_master_progress)
             if answer.x is None or answer.outcome != SolverStatus.SOLVED:
                 context.poll()
@@ -75,8 +71,11 @@ class IntegerBenders:
             self.bound, cuts = max(self.bound, answer.bound), self.master.cuts
             iterations += 1
             if not self._is_closed():
-                self._separate(answer.x, iterations > _PATIENCE and self.value == math.inf)
-                for point in self._incumbents[-_MOST_SIDE_POINTS - 1 : -1]:
+                self._separate(
+                    answer.x,
+                    iterations > SETTINGS.iterations_before_exact and self.value == math.inf,
+                )
+                for point in self._incumbents[-SETTINGS.most_incumbents_cut - 1 : -1]:
                     self._cut_by_relaxation(point)
             self._incumbents.clear()
             context.offer(None, self.bound)
@@ -101,7 +100,7 @@ class IntegerBenders:
         heights = self._by_group(self.batch.proved_values(np.arange(len(self.group))))
         proved = np.flatnonzero(np.isfinite(heights))
         self.master.add(proved, heights[proved], self._by_group(nodes.slope)[proved], at)
-        for _ in range(_MOST_WARMING_ROUNDS):
+        for _ in range(SETTINGS.relaxation_rounds):
             answer = self.master.relaxed()
             if answer.outcome != SolverStatus.SOLVED or not self._cut_by_relaxation(answer.x):
                 break
@@ -128,7 +127,9 @@ class IntegerBenders:
             raise SubproblemError("a scenario could not be solved")
         failed = np.flatnonzero(nodes.outcome == SolverStatus.INFEASIBLE)
         if len(failed):
-            worst = failed[np.argsort(-nodes.value[failed], kind="stable")[:_MOST_FEASIBILITY_CUTS]]
+            worst = failed[
+                np.argsort(-nodes.value[failed], kind="stable")[: SETTINGS.integer_feasibility_cuts]
+            ]
             none = np.full(len(worst), FEASIBILITY)
             self.master.add(none, nodes.value[worst], nodes.slope[worst], at)
             return True
@@ -136,7 +137,9 @@ class IntegerBenders:
         if not np.isfinite(nodes.value).all():
             raise SubproblemError("the multipliers of a scenario prove no cut")
         heights = self._by_group(nodes.value)
-        little = _GAP_SHARE * self.context.allowed_gap(self._first_cost(x) + heights.sum())
+        little = SETTINGS.integer_gap_share * self.context.allowed_gap(
+            self._first_cost(x) + heights.sum()
+        )
         short = np.flatnonzero(heights - estimates > max(little / len(heights), 1e-8))
         self.master.add(short, heights[short], self._by_group(nodes.slope)[short], at)
         return len(short) > 0

@@ -13,6 +13,7 @@ from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel, StageNodes
 from smpsolve.decomposition.cuts.distributed import DistributedCuts
 from smpsolve.decomposition.cuts.dual_recovery import DualRecovery
 from smpsolve.kernels.simplex.records import NodeTable
+from smpsolve.methods.nested.settings import SETTINGS
 from smpsolve.program.flat import SolverStatus
 from smpsolve.program.tree import Nodes
 from smpsolve.program.tree_solution import NodeValues
@@ -20,9 +21,6 @@ from smpsolve.runtime.checkpoints.store import Saved
 from smpsolve.runtime.parallel.ranks import do_nothing
 from smpsolve.runtime.parallel.tasks import CompletedTasks, TaskResult, traverse_in_tasks
 from smpsolve.runtime.parallel.traversal import Inherited, Summary, Traversal
-
-_LESSONS_PER_STAGE = 400
-_LESSONS_PER_BLOCK = 8
 
 
 class SweepState(NamedTuple):
@@ -59,7 +57,7 @@ class _CutViolations:
                 importance = np.concatenate([self.by_stage[t][0], importance])
                 trial_states = TrialStates.joined([self.by_stage[t][1], trial_states])
             order = np.lexsort((trial_states.number, -importance))
-            order = order[run_starts(trial_states.number[order])][:_LESSONS_PER_STAGE]
+            order = order[run_starts(trial_states.number[order])][: SETTINGS.violations_per_stage]
             self.by_stage[t] = importance[order], trial_states.take(order)
 
     def merge(self, others: dict[int, tuple[Floats, TrialStates]]) -> None:
@@ -181,7 +179,7 @@ class _LocalEvaluator:
         importance = np.where(shortfall > self.threshold, shortfall * cut_groups.weight, 0.0)
         infeasible = children.live & (children.table.outcome == SolverStatus.INFEASIBLE)
         importance[np.logical_or.reduceat(infeasible, cut_groups.start)] = np.inf
-        worst = np.argsort(-importance, kind="stable")[:_LESSONS_PER_BLOCK]
+        worst = np.argsort(-importance, kind="stable")[: SETTINGS.violations_per_block]
         if len(worst := worst[importance[worst] > 0]):
             trial_states = TrialStates.of(self.cost_to_go, parents, owner[worst])
             self.violations.add(parents.nodes.stage, importance[worst], trial_states)

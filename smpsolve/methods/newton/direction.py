@@ -10,13 +10,9 @@ from smpsolve.kernels.simplex.records import NodeTable
 from smpsolve.methods.newton.line_search import LinePoint
 from smpsolve.methods.newton.quadratic_models import QuadraticModels
 from smpsolve.methods.newton.recourse_oracle import Evaluation
+from smpsolve.methods.newton.settings import SETTINGS
 from smpsolve.program.flat import SolverStatus
 from smpsolve.subproblems.batch import Box, take_nodes
-
-_POOR, _NEARLY_EXACT, _TOO_GOOD = 0.7, (0.95, 1.05), 1.3
-# A variable's radius grows only if its step used this share of it.
-_USED = 0.5
-_LEAST, _MOST = 1e-6, 1e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,15 +88,15 @@ def updated_radii(radii: Floats, direction: Floats, step: float, ratio: float) -
     """``ratio`` is the decrease achieved over the decrease promised."""
     size, step = np.abs(direction), max(step, 0.1)
     longest = size.max(initial=0.0)
-    holds_back = size >= _USED * radii
-    if ratio < _POOR:
+    holds_back = size >= SETTINGS.binding_share * radii
+    if ratio < SETTINGS.poor_ratio:
         new = np.minimum(radii * max(ratio, 0.1), longest * step) / 2
-    elif _NEARLY_EXACT[0] < ratio < _NEARLY_EXACT[1]:
+    elif SETTINGS.nearly_exact_ratios[0] < ratio < SETTINGS.nearly_exact_ratios[1]:
         new = np.where(holds_back, 5 * radii, radii)
     elif holds_back.any():
         new = np.where(holds_back, 2 * radii, radii)
-    elif ratio > _TOO_GOOD:
+    elif ratio > SETTINGS.too_good_ratio:
         new = np.minimum(radii, longest) * step * 0.8
     else:
         new = np.minimum(step * np.maximum(1.0, 1.5 * size), radii)
-    return np.clip(np.maximum(new, radii / 10), _LEAST, _MOST)
+    return np.clip(np.maximum(new, radii / 10), SETTINGS.least_radius, SETTINGS.most_radius)

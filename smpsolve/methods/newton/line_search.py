@@ -6,13 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-SUFFICIENT_DECREASE = 0.01
-_MOST_TRIALS = 5
-_EXTRAPOLATION = 5.0
-# A trial keeps this share of the bracket away from either end.
-_MARGIN = 0.01
-# The search gives up once the tangents leave room for only this share of the promised decrease.
-_LITTLE_LEFT = 0.1
+from smpsolve.methods.newton.settings import SETTINGS
 
 
 class LinePoint(NamedTuple):
@@ -42,19 +36,22 @@ def search_line(
     ``promised`` is the decrease predicted for a step of 1. ``sample`` gives None where infeasible.
     """
     left, right, step = start, None, 1.0
-    for _ in range(_MOST_TRIALS):
+    for _ in range(SETTINGS.most_trials):
         trial = sample(step)
         if trial is None:
             break
-        if trial.value <= start.value - SUFFICIENT_DECREASE * step * promised:
+        if trial.value <= start.value - SETTINGS.sufficient_decrease * step * promised:
             return step
         if trial.slope > 0 or trial.value > start.value:
             right = trial
         else:
             left = trial
         if right is None and step < longest:
-            step = min(_EXTRAPOLATION * step, longest)
-        elif right is None or start.value - _floor(left, right) <= _LITTLE_LEFT * promised:
+            step = min(SETTINGS.extrapolation * step, longest)
+        elif (
+            right is None
+            or start.value - _floor(left, right) <= SETTINGS.least_possible_decrease * promised
+        ):
             break
         else:
             step = interpolate(left, right)
@@ -68,7 +65,7 @@ def interpolate(left: LinePoint, right: LinePoint) -> float:
     ]
     crossings = np.roots(left.coefficients() - right.coefficients())
     candidates += [(float(root.real), left) for root in crossings if not root.imag]
-    margin = _MARGIN * (right.step - left.step)
+    margin = SETTINGS.bracket_margin * (right.step - left.step)
     rounding = 1e-12 * max(abs(left.value), abs(right.value))
     valid = [
         (end.quadratic(step), step)

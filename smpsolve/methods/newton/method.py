@@ -20,20 +20,10 @@ from smpsolve.interface.results import MethodResult, TerminationStatus
 from smpsolve.methods.newton.direction import DirectionFinder, TrialStep, first_radii, updated_radii
 from smpsolve.methods.newton.line_search import LinePoint, search_line
 from smpsolve.methods.newton.recourse_oracle import Evaluation, RecourseOracle
+from smpsolve.methods.newton.settings import SETTINGS
 from smpsolve.program.flat import SolverStatus
 from smpsolve.transform.expected_value import representative_tree
 from smpsolve.transform.preparation import Prepared
-
-_MOST_THETAS = 16
-_STATIONARY = 1e-11
-# Smooth steps that may fail to halve the residual before the kinks are taken seriously.
-_SMOOTH_SETBACKS = 2
-_FRUITLESS_ITERATIONS = 6
-_SAFEGUARD_PASSES = 4
-# The subtrees are solved to this share of the decrease that the root's step promises.
-_INEXACTNESS = 0.1
-# A step is worth taking if it promises this share of the gap.
-_WORTHWHILE = 0.01
 
 
 def solve(problem: Prepared, context: Context) -> MethodResult:
@@ -42,7 +32,7 @@ def solve(problem: Prepared, context: Context) -> MethodResult:
         lambda s: 4 * (s.rows + s.columns + 2 * s.states) + 3 * len(s.state_index) ** 2
     )
     require_memory(24 * values, f"the Newton method on {format_count(program.nodes)} nodes")
-    cost_to_go = CostToGoModel(program, context, _MOST_THETAS, curved=True)
+    cost_to_go = CostToGoModel(program, context, SETTINGS.most_thetas, curved=True)
     return catching_failures(_GeneralizedNewton(cost_to_go, context).run, context)
 
 
@@ -122,7 +112,9 @@ class _GeneralizedNewton:
                 centre.value - min(proposal.predicted, by_cuts),
                 centre.value - master.bound,
             )
-            if to_gain >= (_WORTHWHILE * gap if gap < np.inf else self._allowed_gap()):
+            if to_gain >= (
+                SETTINGS.worthwhile_share * gap if gap < np.inf else self._allowed_gap()
+            ):
                 return proposal
         elif proposal:
             return proposal
@@ -135,7 +127,7 @@ class _GeneralizedNewton:
     def _raise_the_bound(self) -> None:
         """The safeguard when steps bring neither a better point nor a new cut."""
         master = self.master
-        for _ in range(_SAFEGUARD_PASSES):
+        for _ in range(SETTINGS.safeguard_passes):
             master.solve()
             if self.stopping.is_met(self.oracle.best_value):
                 return
@@ -146,7 +138,7 @@ class _GeneralizedNewton:
         self, centre: Evaluation, direction: Floats, promised: float
     ) -> tuple[float, Evaluation | None]:
         """The step, which is 0 for a null step, and the last point evaluated if it was feasible."""
-        tolerance = max(_INEXACTNESS * (promised - centre.error), self._allowed_gap() / 4)
+        tolerance = max(SETTINGS.inexactness * (promised - centre.error), self._allowed_gap() / 4)
         trials: list[Evaluation | None] = []
 
         def sample(step: float) -> LinePoint | None:
@@ -175,7 +167,7 @@ class _GeneralizedNewton:
     def _has_kinks(self, step: float, residual: float) -> bool:
         self._slow_steps += residual >= self._least_residual / 2
         self._least_residual = min(self._least_residual, residual)
-        return step == 0 or self.oracle.is_cycling or self._slow_steps > _SMOOTH_SETBACKS
+        return step == 0 or self.oracle.is_cycling or self._slow_steps > SETTINGS.slow_smooth_steps
 
     def _switch_to_bundle(self, centre: Evaluation, latest: Evaluation) -> Evaluation:
         """Make the first cuts where the subtrees now stand, and then return to the centre."""
@@ -202,7 +194,12 @@ class _GeneralizedNewton:
         oracle, cost_to_go, root = self.oracle, self.cost_to_go, proposal.free_solution
         if oracle.uses_bundle and self.stopping.is_met(oracle.best_value):
             result = MethodResult(TerminationStatus.OPTIMAL, self._bundle_solution())
-        elif not oracle.uses_bundle and residual <= _STATIONARY and root and oracle.stationary:
+        elif (
+            not oracle.uses_bundle
+            and residual <= SETTINGS.stationary_residual
+            and root
+            and oracle.stationary
+        ):
             recovery = DualRecovery(cost_to_go.program, cost_to_go.pools, root)
             result = MethodResult(
                 TerminationStatus.OPTIMAL, KktSolution([root, *oracle.stationary], recovery)
@@ -220,7 +217,7 @@ class _GeneralizedNewton:
         has_gained = value < self._last_value - self._threshold() or cuts > self._last_cuts
         self._last_value, self._last_cuts = value, cuts
         self._fruitless = 0 if has_gained else self._fruitless + 1
-        return self._fruitless >= _FRUITLESS_ITERATIONS
+        return self._fruitless >= SETTINGS.fruitless_iterations
 
     def _allowed_gap(self) -> float:
         return self.stopping.allowed_gap(self.oracle.best_value)

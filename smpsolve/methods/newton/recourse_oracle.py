@@ -16,13 +16,9 @@ from smpsolve.base.arrays import Floats, dot_rows, run_starts
 from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel, StageNodes, snapshot
 from smpsolve.kernels.simplex.records import NodeTable
 from smpsolve.methods.newton.quadratic_models import QuadraticModels
+from smpsolve.methods.newton.settings import SETTINGS
 from smpsolve.program.tree import Nodes
 from smpsolve.subproblems.batch import NO_CURVATURE, take_nodes
-
-_MOST_SWEEPS = 4
-# A sweep that leaves more than this share of the subtrees' gap is a sign of kinks.
-_SLOW = 0.7
-_WORTH_KEEPING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +76,7 @@ class RecourseOracle:
     def evaluate(self, root: StageNodes, tolerance: float, threshold: float) -> Evaluation | None:
         """Sweep until the subtrees are within ``tolerance``; None if the root is cut off."""
         self._last_error = np.inf if not self.uses_bundle else self._last_error
-        for _ in range(_MOST_SWEEPS):
+        for _ in range(SETTINGS.most_sweeps):
             value = self._forward_sweep(root)
             if value == np.inf:
                 return None
@@ -153,7 +149,9 @@ class RecourseOracle:
 
         estimate = root.nodes.weight[0] * (root.table.cost[0] + piece.value[0])
         error = abs(value - self.cost_to_go.program.offset - estimate)
-        self.is_cycling = not self.uses_bundle and error > max(_SLOW * self._last_error, threshold)
+        self.is_cycling = not self.uses_bundle and error > max(
+            SETTINGS.slow_sweep_ratio * self._last_error, threshold
+        )
         self._last_error = error
         piece = replace(piece, has_tangent=self.uses_bundle)
         return Evaluation(
@@ -238,7 +236,7 @@ class RecourseOracle:
         pairs = zip(self.models[1:], given[1:], strict=False)
         self.residual = max((_mismatch(model, *gradient) for model, gradient in pairs), default=0.0)
         self.stationary = None
-        if self.residual < _WORTH_KEEPING:
+        if self.residual < SETTINGS.residual_to_keep:
             self.stationary = [take_nodes(level.table, level.nodes.number) for level in self.levels]
 
 

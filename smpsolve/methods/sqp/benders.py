@@ -9,19 +9,13 @@ from smpsolve.decomposition.cuts.master import Master
 from smpsolve.decomposition.cuts.stopping import is_gap_closed
 from smpsolve.decomposition.cuts.trust_region import TrustRegion
 from smpsolve.interface.context import Context
+from smpsolve.methods.sqp.settings import SETTINGS
 from smpsolve.methods.sqp.subproblem import curvature_along
 from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import Program
 from smpsolve.program.tree_solution import TreeSolution
 
-_MOST_THETAS = 16
-_MOST_PASSES = 1000
-_FRUITLESS_PASSES = 3
-_LEAST_GAP = 4e-9
 _ROUNDING = 1e-11
-# The scenarios are solved to this share of the gap that is left.
-_INEXACTNESS = 0.1
-_HIDDEN_CURVATURE = 0.1
 
 
 class LShaped:
@@ -35,7 +29,9 @@ class LShaped:
         self, program: Program, context: Context, accuracy: float, last: "LShaped | None"
     ) -> None:
         self.program, self.context, self.accuracy = program, context, accuracy
-        self.cost_to_go = cost_to_go = CostToGoModel(program, context, _MOST_THETAS, compiled=True)
+        self.cost_to_go = cost_to_go = CostToGoModel(
+            program, context, SETTINGS.most_thetas, compiled=True
+        )
         self.master = Master(cost_to_go)
         self.below = [
             cost_to_go.stage_nodes(program.tree.nodes(t)) for t in range(1, len(program.tree))
@@ -44,13 +40,13 @@ class LShaped:
             if own.table.status.shape == old.table.status.shape:
                 own.table.status[:] = old.table.status
         self.passes = 0
-        self._best_value, self._allowed = np.inf, _LEAST_GAP
+        self._best_value, self._allowed = np.inf, SETTINGS.least_qp_gap
         self._best: list[Floats] | None = None
 
     def in_a_trust_region(self) -> TreeSolution | None:
         master, region, x = self.master, TrustRegion(self.master), self._first_point()
         fruitless = 0
-        while x is not None and fruitless < _FRUITLESS_PASSES:
+        while x is not None and fruitless < SETTINGS.fruitless_passes:
             levels = [master.at(x), *self.below]
             predicted = master.total(levels[0].table.value[0])
             self.cost_to_go.forward_pass(levels)
@@ -58,7 +54,7 @@ class LShaped:
             region.update(x, predicted, sum(level.cost for level in levels))
             fruitless = 0 if self._cut(levels) or improved else fruitless + 1
             # A nearly flat master has a vast gap, which says nothing of what a step should gain.
-            x = None if self._is_over() else region.propose(self._allowed, worthwhile=0.0)
+            x = None if self._is_over() else region.propose(self._allowed, relative_to_gap=False)
         return self._solution()
 
     def with_inexact_cuts(self) -> TreeSolution | None:
@@ -76,7 +72,9 @@ class LShaped:
                 break
             # A cut that does not separate is made again, as is one that seems to close the gap.
             is_exact = not separates or is_gap_closed(master, estimate, self._allowed)
-            tolerance = min(tolerance / (1 + is_exact), _INEXACTNESS * abs(estimate - master.bound))
+            tolerance = min(
+                tolerance / (1 + is_exact), SETTINGS.inexactness * abs(estimate - master.bound)
+            )
             x = x if is_exact else master.any_point()
         return self._solution()
 
@@ -86,7 +84,7 @@ class LShaped:
         self.master.solve()
         if self.master.outcome == SolverStatus.INFEASIBLE:
             return None
-        is_met = np.abs(root.row_lower.base).max(initial=0.0) <= _LEAST_GAP / 4
+        is_met = np.abs(root.row_lower.base).max(initial=0.0) <= SETTINGS.least_qp_gap / 4
         return np.zeros(root.columns) if is_met and self.below else self.master.any_point()
 
     def _update_incumbent(self, levels: list[StageNodes]) -> bool:
@@ -96,7 +94,7 @@ class LShaped:
             return False
         self._best_value, self._best = value, snapshot(levels, self._best)
         wanted = self.accuracy * curvature_along(self.program, self._best)
-        self._allowed = max(wanted, _LEAST_GAP, _ROUNDING * abs(value))
+        self._allowed = max(wanted, SETTINGS.least_qp_gap, _ROUNDING * abs(value))
         return True
 
     def _cut(self, levels: list[StageNodes]) -> int:
@@ -112,7 +110,7 @@ class LShaped:
         return (
             is_gap_closed(self.master, self._best_value, self._allowed)
             or self.master.outcome == SolverStatus.INFEASIBLE
-            or self.passes == _MOST_PASSES
+            or self.passes == SETTINGS.most_passes
         )
 
     def _solution(self) -> TreeSolution | None:
@@ -147,7 +145,7 @@ class InexactScenarios:
         away = table.state - self._solved_at
         distance, extrapolated = dot_rows(away, away), table.value.copy()
         known = np.isfinite(self._curvature)
-        hidden = _HIDDEN_CURVATURE * self._curvature[known].mean() if known.any() else 0.0
+        hidden = SETTINGS.hidden_curvature * self._curvature[known].mean() if known.any() else 0.0
         shortfall = np.where(distance > 0, (self._curvature + hidden) * distance, 0.0)
         kept = had_answer & ((distance == 0) | (shortfall < tolerance))
 

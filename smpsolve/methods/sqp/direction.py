@@ -7,15 +7,10 @@ from smpsolve.interface.context import Context
 from smpsolve.methods.sqp.benders import LShaped
 from smpsolve.methods.sqp.hessians import DampedBfgs, ExactHessian
 from smpsolve.methods.sqp.iterate import Iterate
+from smpsolve.methods.sqp.settings import SETTINGS
 from smpsolve.methods.sqp.subproblem import Step, Subproblem
 from smpsolve.program.program import Program
 from smpsolve.runtime.options import Options
-
-# In a smaller unit, the rounding in the point would exceed the node solvers' tolerances.
-_LEAST_UNIT = 1e-6
-_FIRST_ACCURACY, _FINEST_ACCURACY = 1e-3, 1e-9
-#: Added to the Hessians' diagonals: at first, while progress is fast, at least, and at most.
-_FIRST_SHIFT, _HARMLESS_SHIFT, _LEAST_SHIFT, _MOST_SHIFT = 1e-1, 1e-3, 1e-10, 1e6
 
 
 class DirectionFinder:
@@ -24,7 +19,11 @@ class DirectionFinder:
         self._is_inexact = options.sqp_variant == "inexact"
         self._wants_exact = options.sqp_hessian == "exact"
         self._hessians = self._new_hessians()
-        self._shift, self._accuracy, self._last_move = _FIRST_SHIFT, _FIRST_ACCURACY, np.inf
+        self._shift, self._accuracy, self._last_move = (
+            SETTINGS.first_shift,
+            SETTINGS.first_accuracy,
+            np.inf,
+        )
         self._benders: LShaped | None = None
 
     @property
@@ -37,7 +36,7 @@ class DirectionFinder:
         pairs = zip(self._hessians, point.levels, strict=True)
         hessians = [own.at(level, self._shift) for own, level in pairs]
         expected = min(point.residual, max(self._last_move, point.violation))
-        unit = float(np.clip(expected, _LEAST_UNIT, 1.0))
+        unit = float(np.clip(expected, SETTINGS.least_unit, 1.0))
         while True:
             try:
                 return self._solved(Subproblem(point, hessians, unit))
@@ -52,12 +51,12 @@ class DirectionFinder:
             hessian.update(old, new)
         if length == 1:
             is_fast = after.residual < before.residual / 10
-            floor = min(self._shift, _HARMLESS_SHIFT) if is_fast else _LEAST_SHIFT
+            floor = min(self._shift, SETTINGS.harmless_shift) if is_fast else SETTINGS.least_shift
             self._shift = max(self._shift / 10, floor)
         elif length < 0.25:
-            self._shift = min(max(10 * self._shift, _HARMLESS_SHIFT), _MOST_SHIFT)
+            self._shift = min(max(10 * self._shift, SETTINGS.harmless_shift), SETTINGS.most_shift)
         if not length:
-            self._accuracy = max(self._accuracy / 100, _FINEST_ACCURACY)
+            self._accuracy = max(self._accuracy / 100, SETTINGS.finest_accuracy)
             self._hessians = self._new_hessians()
         is_exact = any(isinstance(hessian, ExactHessian) for hessian in self._hessians)
         if is_slow and is_exact and not self.program.is_convex:

@@ -3,24 +3,21 @@
 import numpy as np
 
 from smpsolve.methods.sqp.iterate import Iterate
+from smpsolve.methods.sqp.settings import SETTINGS
 from smpsolve.methods.sqp.stall import StallDetector
 from smpsolve.methods.sqp.subproblem import Step
-
-# A low first price would let the objective pull the point to where the rows have no slope.
-_FIRST_PRICE, _MOST_PRICE = 1e4, 1e8
-_UNSTRETCHED, _BARELY_STRETCHED = 1e-9, 1e-6
 
 
 class ElasticMode:
     def __init__(self) -> None:
-        self.penalty = _FIRST_PRICE
+        self.penalty = SETTINGS.first_elastic_penalty
 
     @property
     def is_exhausted(self) -> bool:
-        return self.penalty > _MOST_PRICE
+        return self.penalty > SETTINGS.most_elastic_penalty
 
     def has_failed(self, point: Iterate) -> bool:
-        return self.is_exhausted and point.largest_elastic > _BARELY_STRETCHED
+        return self.is_exhausted and point.largest_elastic > SETTINGS.infeasible_elastic
 
     def is_needed(self, point: Iterate, step: Step | None) -> bool:
         """Whether the rows' linearisation cannot be met, or only with vast multipliers."""
@@ -34,7 +31,7 @@ class ElasticMode:
         """Leave the mode once no row is stretched. Raise the price if the search settles before."""
         if point.penalty is None:
             return point
-        if point.largest_elastic <= _UNSTRETCHED:
+        if point.largest_elastic <= SETTINGS.zero_elastic:
             return point.with_penalty(None)
         is_settled = point.residual <= 0.1 * min(point.largest_elastic, 1.0) * point.penalty**0.5
         if not (is_settled or stall.has_stalled):

@@ -9,12 +9,11 @@ from smpsolve.base.arrays import Floats, Indices, distinct, dot_rows
 from smpsolve.base.errors import DomainError
 from smpsolve.base.resources import require_memory
 from smpsolve.methods.sqp.iterate import StageIterate
+from smpsolve.methods.sqp.settings import SETTINGS
 from smpsolve.program.nonlinear import first_fault
 from smpsolve.program.program import StageData
 from smpsolve.program.random_matrix import RandomMatrix
 
-# Powell's damping keeps the curvature along a step above this share of what was believed.
-_LEAST_CURVATURE = 0.2
 _NEGLIGIBLE_STEP = 1e-11
 
 _Entries = tuple[Indices, Indices, Floats]
@@ -70,10 +69,12 @@ class DampedBfgs:
 
         expected = np.einsum("nij,nj->ni", matrices, step)
         predicted = np.maximum(dot_rows(step, expected), 1e-300)
-        is_damped = observed < _LEAST_CURVATURE * predicted
+        is_damped = observed < SETTINGS.bfgs_damping * predicted
         share = np.where(
             is_damped,
-            (1 - _LEAST_CURVATURE) * predicted / np.where(is_damped, predicted - observed, 1.0),
+            (1 - SETTINGS.bfgs_damping)
+            * predicted
+            / np.where(is_damped, predicted - observed, 1.0),
             1.0,
         )
         change = share[:, None] * change + (1 - share[:, None]) * expected

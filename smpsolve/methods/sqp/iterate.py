@@ -7,16 +7,13 @@ import numpy as np
 
 from smpsolve.base.arrays import Floats, add_at, dot_rows
 from smpsolve.base.errors import DomainError
+from smpsolve.methods.sqp.settings import SETTINGS
 from smpsolve.program.nonlinear import FunctionValues, first_fault
 from smpsolve.program.program import Program, StageData
 from smpsolve.program.random_matrix import RandomMatrix
 from smpsolve.program.tree import Nodes
 from smpsolve.program.tree_solution import StoredSolution
 from smpsolve.transform.augment import add_elastics, add_slacks
-
-# A start is moved by up to this, so that it is not the saddle point that symmetry would make it.
-_NUDGE = 0.1
-_NEGLIGIBLE_MISS = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +146,7 @@ class Iterate:
     @cached_property
     def violations_to_correct(self) -> list[Floats]:
         """What the rows are missed by, without misses so small that a QP might not mend them."""
-        least = min(_NEGLIGIBLE_MISS, self.residual / 1000)
+        least = min(SETTINGS.negligible_violation, self.residual / 1000)
         return [np.where(np.abs(own.values[1]) > least, own.values[1], 0.0) for own in self.levels]
 
     @property
@@ -193,7 +190,9 @@ def _levels(
 
 def _start(stage: StageData, nodes: Nodes) -> Floats:
     z = stage.start().at(nodes.branch)
-    nudge = _NUDGE * (0.2 + (1 + np.arange(stage.columns)) * (np.sqrt(5) - 1) / 2 % 0.8)
+    nudge = SETTINGS.start_perturbation * (
+        0.2 + (1 + np.arange(stage.columns)) * (np.sqrt(5) - 1) / 2 % 0.8
+    )
     for function in stage.functions:
         columns, wanted = function.in_columns(function.start)
         nudge[columns[~np.isnan(wanted)]] = 0.0

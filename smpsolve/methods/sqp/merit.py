@@ -7,22 +7,17 @@ import numpy as np
 from smpsolve.base.arrays import Floats, dot_rows
 from smpsolve.base.errors import DomainError
 from smpsolve.methods.sqp.iterate import Iterate
+from smpsolve.methods.sqp.settings import SETTINGS
 from smpsolve.methods.sqp.subproblem import Step
 
-_SUFFICIENT = 1e-4
-_MOST_TRIALS = 15
-# Without convexity the merit may have no floor far away, so these keep a step to the vicinity.
-_MOST_GROWTH, _MOST_VIOLATION = 3.0, 10.0
 _ROUNDING = 1e-14
-_UNTELLING = 1e4
-_MOST_PENALTY = 1e20
 
 
 class AugmentedLagrangian:
     """The expectation of cost - y'c + penalty c'c / 2, where c is what the rows are missed by."""
 
     def __init__(self, start: Iterate) -> None:
-        self._tolerable = _MOST_VIOLATION * max(start.violation, 1.0)
+        self._tolerable = SETTINGS.most_violation_growth * max(start.violation, 1.0)
         self._tolerable = math.inf if start.program.is_convex else self._tolerable
         self.penalty, self._margin = 0.0, 1.0
         #: Where the last search found a function undefined, if it did.
@@ -35,16 +30,16 @@ class AugmentedLagrangian:
             1 + _expected(point, [_size(own.values[0], own.z, own.y) for own in point.levels])
         )
         length, self.fault = _longest(point, step), None
-        for _ in range(_MOST_TRIALS):
+        for _ in range(SETTINGS.most_trials):
             trial = point.moved_to(
                 [own.z + length * move for own, move in zip(point.levels, step.z, strict=True)],
                 [own.y + length * move for own, move in zip(point.levels, step.y, strict=True)],
             )
             rise = _expected(point, list(map(np.subtract, self._by_node(trial), before)))
-            is_gain = rise <= _SUFFICIENT * length * min(slope, 0.0) + noise
+            is_gain = rise <= SETTINGS.sufficient_decrease * length * min(slope, 0.0) + noise
             # Near a solution the merit changes by less than the QP's own errors.
             is_gain = is_gain or (
-                rise <= _UNTELLING * noise and trial.residual < point.residual / 2
+                rise <= SETTINGS.noise_factor * noise and trial.residual < point.residual / 2
             )
             if not math.isfinite(rise) or (is_gain and not math.isfinite(trial.residual)):
                 self.fault, length = trial.fault(), length / 4
@@ -64,7 +59,7 @@ class AugmentedLagrangian:
         squares = _expected(point, list(map(dot_rows, missed, point.violations_to_correct)))
         needed = max(slope + step.curvature / 2, 0.0) / squares if squares > _ROUNDING**2 else 0.0
         if self.penalty < needed:
-            self.penalty = min(2 * needed, _MOST_PENALTY)
+            self.penalty = min(2 * needed, SETTINGS.most_merit_penalty)
         elif self.penalty > 4 * (needed + self._margin):
             # A high penalty keeps steps short. The margin grows, so that it cannot fall for ever.
             self.penalty = math.sqrt(self.penalty * (needed + self._margin))
@@ -83,7 +78,9 @@ def _longest(point: Iterate, step: Step) -> float:
         return 1.0
     parts = zip(point.levels, step.z, point.program.stages, strict=True)
     moves = ((np.abs(move) / (1 + np.abs(own.z)))[:, : stage.columns] for own, move, stage in parts)
-    return _MOST_GROWTH / max(_MOST_GROWTH, *(float(each.max(initial=0.0)) for each in moves))
+    return SETTINGS.most_relative_step / max(
+        SETTINGS.most_relative_step, *(float(each.max(initial=0.0)) for each in moves)
+    )
 
 
 def _size(cost: Floats, z: Floats, y: Floats) -> Floats:

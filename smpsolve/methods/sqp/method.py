@@ -9,22 +9,19 @@ from smpsolve.methods.sqp.direction import DirectionFinder
 from smpsolve.methods.sqp.elastic_mode import ElasticMode
 from smpsolve.methods.sqp.iterate import Iterate
 from smpsolve.methods.sqp.merit import AugmentedLagrangian
+from smpsolve.methods.sqp.settings import SETTINGS
 from smpsolve.methods.sqp.stall import StallDetector
 from smpsolve.runtime.options import DEFAULT_GAP
 from smpsolve.transform.preparation import Prepared
-
-_MOST_ITERATIONS = 1000
-#: A residual this small, in scaled units, is put to the check whatever the gap.
-_AS_GOOD_AS_ZERO = 1e-10
 
 
 @np.errstate(all="ignore")  # a point outside a domain shows as NaN, and is backed off from
 def solve(problem: Prepared, context: Context) -> MethodResult:
     program, options = problem.program, context.options
-    tolerance = max(DEFAULT_GAP if options.gap is None else options.gap, _AS_GOOD_AS_ZERO)
+    tolerance = max(DEFAULT_GAP if options.gap is None else options.gap, SETTINGS.least_tolerance)
     point, finder = Iterate.first(program), DirectionFinder(program, options, context)
     merit, elastic_mode, stall = AugmentedLagrangian(point), ElasticMode(), StallDetector()
-    for _ in range(_MOST_ITERATIONS):
+    for _ in range(SETTINGS.most_iterations):
         context.proceed()
         step = finder.step_from(point)
         if elastic_mode.is_needed(point, step):

@@ -3,11 +3,7 @@
 import numpy as np
 
 from smpsolve.methods.sqp.iterate import Iterate
-
-_PATIENCE = 25
-_MOST_SETBACKS = 5
-_CREEPING_STEPS = 6
-_WORTHWHILE_GAIN = 1e-6
+from smpsolve.methods.sqp.settings import SETTINGS
 
 
 class StallDetector:
@@ -18,12 +14,15 @@ class StallDetector:
 
     @property
     def has_stalled(self) -> bool:
-        return self._failed_searches >= _MOST_SETBACKS or self._idle >= _PATIENCE
+        return (
+            self._failed_searches >= SETTINGS.most_failed_searches
+            or self._idle >= SETTINGS.idle_iterations
+        )
 
     @property
     def is_slow(self) -> bool:
         """Whole steps that gain little show that the model has too much curvature."""
-        return self._full_steps >= _CREEPING_STEPS
+        return self._full_steps >= SETTINGS.slow_full_steps
 
     def restart(self, residual: float = np.inf, value: float = np.inf) -> None:
         self._residual, self._value = residual, value
@@ -35,5 +34,5 @@ class StallDetector:
         self._full_steps = self._full_steps + 1 if length == 1 else 0
         if point.residual < self._residual / 2:
             self.restart(point.residual, value)
-        elif abs(value - self._value) > _WORTHWHILE_GAIN * max(abs(value), 1.0):
+        elif abs(value - self._value) > SETTINGS.least_objective_change * max(abs(value), 1.0):
             self._value, self._idle = value, 0

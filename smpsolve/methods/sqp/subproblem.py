@@ -10,15 +10,11 @@ import numpy as np
 
 from smpsolve.base.arrays import Floats, dot_rows
 from smpsolve.methods.sqp.iterate import Iterate, StageIterate
+from smpsolve.methods.sqp.settings import SETTINGS
 from smpsolve.program.program import Program, StageData
 from smpsolve.program.random_matrix import RandomMatrix
 from smpsolve.program.random_vector import RandomVector
 from smpsolve.program.tree_solution import NodeValues, TreeSolution
-
-# A step leaves at least this share of the way to the edge of a term's domain, and this distance.
-_CLEARANCE, _LEAST_CLEARANCE = 0.01, 1e-10
-# A column's step, relative to its size, is within this many units, and never beyond the second.
-_REACH, _MOST_REACH = 1e7, 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,13 +75,17 @@ class Subproblem:
 
     def _step_bounds(self, level: StageIterate, columns: int) -> tuple[Floats, Floats]:
         """Only the first ``columns`` are the stage's own; its slacks and elastics may go far."""
-        reach = min(_REACH * self.unit, _MOST_REACH) * (1 + np.abs(level.z))
+        reach = min(SETTINGS.step_limit_in_units * self.unit, SETTINGS.step_limit) * (
+            1 + np.abs(level.z)
+        )
         reach[:, columns:] = np.inf
         lower, upper = (np.clip(side - level.z, -reach, reach) for side in level.bounds())
         for function in level.stage.functions:
             own, edge = function.in_columns(function.edge)
             room = level.z[:, own] - edge
-            allowed = np.minimum((1 - _CLEARANCE) * room, room - _LEAST_CLEARANCE).clip(0)
+            allowed = np.minimum(
+                (1 - SETTINGS.domain_clearance) * room, room - SETTINGS.least_domain_clearance
+            ).clip(0)
             np.maximum.at(lower.T, own, -allowed.T)
         return lower, upper
 

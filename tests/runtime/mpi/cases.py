@@ -10,8 +10,8 @@ import pytest
 import smpsolve
 from smpsolve.api import solve_monitored
 from smpsolve.cli.cluster import current_ranks, on_rank_zero
-from smpsolve.decomposition.cuts import sampled_passes
-from smpsolve.methods.nested import continuous
+from smpsolve.decomposition.cuts.settings import SETTINGS as CUT_SETTINGS
+from smpsolve.methods.nested.settings import SETTINGS as NESTED_SETTINGS
 from smpsolve.results.monitor import Monitor
 from smpsolve.runtime.options import Options
 from smpsolve.runtime.parallel import traversal
@@ -68,9 +68,9 @@ def many_stages():
         value = smpsolve.solve(problem, "extensive").objective
         assert on_ranks(problem)[0].objective == pytest.approx(value, rel=1e-7)
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(continuous, "_MOST_STORED_VALUES", 0)
-            patch.setattr(continuous, "_SAMPLING_SHARE", 0.001)
-            patch.setattr(sampled_passes, "_MOST_PATHS", 2)
+            patch.setattr(NESTED_SETTINGS, "most_stored_values", 0)
+            patch.setattr(NESTED_SETTINGS, "sampling_share", 0.001)
+            patch.setattr(CUT_SETTINGS, "most_paths", 2)
             result, counts = on_ranks(problem)
         assert result.objective == pytest.approx(value, rel=1e-7)
         assert result.iterations > 1 and counts["pieces_redone"] == 0

@@ -1,0 +1,60 @@
+"""The tuning constants of the cut machinery that several methods share."""
+
+from dataclasses import dataclass
+
+
+@dataclass(slots=True)
+class Settings:
+    """Each field is read from ``SETTINGS`` when it is used, so a test can change it."""
+
+    #: The fewest tree nodes for which a compiled simplex kernel is loaded. Raise it to keep more
+    #: small problems on HiGHS.
+    nodes_to_load_kernel: int = 16
+    #: The fewest tree nodes for which the kernel is compiled if it is not cached. Raise it to wait
+    #: for the compiler less often.
+    nodes_to_compile_kernel: int = 1000
+    #: With less time left than this, linear subproblems stay on HiGHS unless the kernel is cached.
+    #: Raise it for a slow machine.
+    seconds_to_compile_kernel: float = 120.0
+
+    #: Optimality cuts added at once for one theta of a graph node. More cuts mean fewer passes but
+    #: larger subproblems.
+    most_optimality_cuts: int = 100
+    #: The same limit for the feasibility cuts of a graph node.
+    most_feasibility_cuts: int = 20
+    #: A candidate is dropped once the chosen cuts remove this share of its violation. Raise it to
+    #: keep more cuts.
+    covered_share: float = 0.9
+
+    #: A crowded pool withdraws a cut that has been inactive for more passes than this. Lower it for
+    #: smaller subproblems, at the risk of generating a cut again.
+    idle_passes: int = 12
+
+    #: Paths in the first sampled pass. The number doubles when a pass adds few cuts. Raise it for
+    #: fewer, larger passes.
+    first_paths: int = 2
+    #: The limit of that doubling. Raise it to reach rare states in fewer passes.
+    most_paths: int = 64
+    #: Sampling stops after this many passes in a row add no cut. Raise it to sample longer.
+    quiet_passes: int = 2
+
+    #: The first radius of the box around an unbounded subproblem, in scaled units. Raise it if
+    #: solutions lie far from the expected-value solution.
+    first_box_radius: float = 1e2
+
+    #: The first trust-region radius, relative to the largest outgoing state (or 1). Raise it for
+    #: longer first steps.
+    first_trust_radius: float = 0.1
+    #: The region grows until its step predicts a decrease of this share of the gap. Raise it to
+    #: enlarge the region sooner.
+    worthwhile_share: float = 0.01
+    #: The centre moves if a step achieves this share of its predicted decrease. Raise it to move
+    #: less often.
+    sufficient_decrease: float = 1e-4
+
+    #: The share of the user's gap at which a method stops, which leaves room for rounding in the
+    #: check. Lower it if the check often rejects results.
+    gap_margin: float = 0.9
+
+
+SETTINGS = Settings()
