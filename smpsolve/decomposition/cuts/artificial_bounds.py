@@ -1,4 +1,4 @@
-"""Trial points for nodes that their cuts leave unbounded."""
+"""Trial points for subproblems that are unbounded because they do not have enough cuts yet."""
 
 from smpsolve.base.arrays import Floats, Indices
 from smpsolve.decomposition.cuts.errors import PossiblyUnbounded
@@ -15,9 +15,9 @@ FARTHEST = 1e9
 
 
 class ArtificialBounds:
-    """Looks within a box, which grows until it tells.
+    """Solves unbounded subproblems inside a box, which grows until cuts bound them.
 
-    The box only proposes where to make the next cuts. No cut or bound ever rests on it.
+    The box only proposes trial points. No cut or bound depends on it.
     """
 
     def __init__(self, pool: CutPool) -> None:
@@ -37,6 +37,7 @@ class ArtificialBounds:
         unbounded: Indices,
         cuts: CutTable,
     ) -> None:
+        """Solve the ``unbounded`` nodes in the box. It grows faster if no cut has been added."""
         self._radius *= 10 if self._cuts_at_last_solve == self._pool.size else 1.2
         self._cuts_at_last_solve = self._pool.size
         while len(unbounded):

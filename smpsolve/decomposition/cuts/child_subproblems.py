@@ -1,4 +1,4 @@
-"""Nodes reduced to what their children need, and those children solved on all the ranks."""
+"""Solve the children of selected nodes across the MPI ranks, to build cuts for those nodes."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -18,7 +18,7 @@ _SAVED_KEYS = "number", "branch", "weight", "solved", "links", "theta"
 
 
 class TrialStates(NamedTuple):
-    """Some nodes of one stage, with the states that they leave and their estimates below."""
+    """Some nodes of one stage, reduced to their outgoing states and cost-to-go estimates."""
 
     number: Indices
     branch: Indices
@@ -57,6 +57,7 @@ class TrialStates(NamedTuple):
         return TrialStates._make(array[kept] for array in self)
 
     def as_stage_nodes(self, cost_to_go: CostToGoModel, t: int) -> StageNodes:
+        """Expand to nodes of stage t, in which only the outgoing columns and thetas are set."""
         no_parent = np.zeros_like(self.number)
         level = cost_to_go.stage_nodes(Nodes(t, self.number, self.branch, no_parent, self.weight))
         level.table.x[:, cost_to_go.program.stages[t].outgoing] = self.outgoing
@@ -68,7 +69,10 @@ class TrialStates(NamedTuple):
 
 
 class ChildSubproblems:
-    """For each stage, all the children of a few heads. Each rank has an equal part of them."""
+    """Solves every child subproblem of selected parent nodes, in order to build cuts for them.
+
+    The children are divided evenly among the MPI ranks.
+    """
 
     def __init__(self, distributed: DistributedCuts) -> None:
         self.distributed = distributed
@@ -80,7 +84,7 @@ class ChildSubproblems:
         trial_states: TrialStates,
         inspect: Callable[[CostToGoModel, LocalChildren], Value],
     ) -> list[Value]:
-        """Solve the children of heads of stage t, and return what ``look`` sees of each part."""
+        """Solve the children of nodes of stage t, and apply ``inspect`` to each rank's part."""
 
         def solve(part: _LocalPart) -> list[Value]:
             local = part.solve(t, trial_states)
@@ -89,7 +93,7 @@ class ChildSubproblems:
         return [seen for part in self.distributed.each(self._parts, solve) for seen in part]
 
     def cut(self, t: int, threshold: float) -> int:
-        """Cut stage t by its heads' children, and return how many cuts."""
+        """Add to stage t the cuts from the children last solved, and return how many."""
         added = self.distributed.add_cuts(
             t, self._parts, lambda part: part.children_of[t], threshold
         )
@@ -98,6 +102,8 @@ class ChildSubproblems:
 
 
 class _LocalPart:
+    """One rank's part of the children, kept for each stage until their cuts are made."""
+
     def __init__(self, cost_to_go: CostToGoModel, rank: int, ranks: int) -> None:
         self.cost_to_go, self.rank, self.ranks = cost_to_go, rank, ranks
         self.children_of: dict[int, LocalChildren | None] = {}

@@ -1,4 +1,4 @@
-"""The cut model of every stage's future, and the steps of a pass that use and improve it."""
+"""The cut model of every stage's cost-to-go, and the passes that use and improve it."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -25,11 +25,11 @@ _KERNEL = "smpsolve.kernels.simplex"
 
 @dataclass(frozen=True, eq=False)
 class StageNodes:
-    """Some nodes of one stage, with their latest solutions."""
+    """A level: some nodes of one stage, with the latest solutions of their subproblems."""
 
     nodes: Nodes
     graph_node: Indices
-    #: Who gets the optimality cuts made for each node: its future, or the node alone.
+    #: The owner of each node's optimality cuts: its graph node, or the tree node alone.
     owner: Indices
     table: NodeTable
     #: The size of the pool when each node's solution was last known to be optimal, or -1.
@@ -50,6 +50,7 @@ class StageNodes:
 
 
 def node_resources(context: WorkerContext, compiled: bool) -> Resources:
+    """What a subproblem solver needs; with ``compiled``, that includes the simplex kernel."""
     return Resources(
         context.workers,
         lambda done, total: context.progress("solving nodes", done, total),
@@ -60,6 +61,7 @@ def node_resources(context: WorkerContext, compiled: bool) -> Resources:
 
 
 def worth_compiling(nodes: float, context: WorkerContext) -> bool:
+    """Whether the kernel repays the time to load it, or to compile it if it is not cached."""
     can_wait = (
         nodes >= SETTINGS.nodes_to_compile_kernel
         and context.seconds_left() > SETTINGS.seconds_to_compile_kernel
@@ -68,7 +70,7 @@ def worth_compiling(nodes: float, context: WorkerContext) -> bool:
 
 
 def snapshot(levels: list[StageNodes], spare: list[Floats] | None) -> list[Floats]:
-    """A copy of the layers' decisions, made in the arrays of an earlier one if there is any."""
+    """Copy the levels' decisions, reusing the arrays of an earlier snapshot if there is one."""
     copies = spare or [np.empty_like(level.table.x) for level in levels]
     for copy, level in zip(copies, levels, strict=True):
         copy[:] = level.table.x
@@ -76,11 +78,14 @@ def snapshot(levels: list[StageNodes], spare: list[Floats] | None) -> list[Float
 
 
 class CostToGoModel:
-    """The root has a theta for each child, or for each of ``most_thetas`` runs of them.
+    """A cut pool and a subproblem solver for each stage.
 
-    A ``curved`` recourse is the Newton method's: its nodes take quadratic pieces, and where many
-    share a future, each keeps its optimality cuts to itself. ``compiled`` says whether to use
-    the kernel, where the size of the tree is no guide.
+    The root has one theta for each child, or for each of ``most_thetas`` groups of consecutive
+    children. Every other node with children has one theta.
+
+    ``curved`` is for the Newton method: subproblems then accept a quadratic model of their
+    cost-to-go, and tree nodes that share a graph node keep separate optimality cuts. ``compiled``
+    says whether to use the simplex kernel; by default the size of the tree decides.
     """
 
     def __init__(
@@ -94,7 +99,7 @@ class CostToGoModel:
         self.program, self.tree, self.context = program, program.tree, context
         children = sum(self.tree.node_counts[1:2])
         runs = min(children, most_thetas)
-        #: Where each theta's run of the root's children starts.
+        #: For each theta of the root, the first child of its group.
         self.groups = np.arange(runs) * children // max(runs, 1)
         self.is_quadratic = program.is_quadratic
         last = len(program.stages) - 1
@@ -114,12 +119,12 @@ class CostToGoModel:
             StageSolver(stage, count, self.resources, curved)
             for stage, count in zip(program.stages, thetas, strict=True)
         ]
-        #: Where to look for a trial point of a node that its cuts leave unbounded.
+        #: For each stage, the centre of the artificial bounds on an unbounded subproblem.
         self.centres: list[Floats] = [np.zeros(stage.columns) for stage in program.stages]
         self.artificial_bounds = list(map(ArtificialBounds, self.pools))
 
     def root_solver(self, curved: bool = False) -> StageSolver:
-        """A linear root goes to HiGHS, which is better with its many dense cuts."""
+        """A solver for the master. A linear one goes to HiGHS, which is better with dense cuts."""
         stage = self.program.stages[0]
         resources = self.resources
         if not (curved or stage.is_quadratic):
@@ -127,6 +132,7 @@ class CostToGoModel:
         return StageSolver(stage, self.pools[0].thetas, resources, curved)
 
     def stage_nodes(self, nodes: Nodes) -> StageNodes:
+        """A new level of these nodes, not yet solved."""
         stage, count = self.program.stages[nodes.stage], len(nodes)
         table = new_nodes(stage, self.pools[nodes.stage].thetas, nodes.branch)
         graph_node = self.tree.graph_nodes(nodes)
@@ -146,7 +152,7 @@ class CostToGoModel:
         )
 
     def every_branch(self, t: int, x: Floats) -> StageNodes:
-        """One node for each branch into stage t, below a decision x in each future before it."""
+        """One node for each branch into stage t, as if every parent had made the decision x."""
         transitions = self.tree.stages[t]
         branches = np.arange(len(transitions))
         graph_node = np.repeat(np.arange(len(transitions.counts)), transitions.counts)
@@ -156,7 +162,7 @@ class CostToGoModel:
         return level
 
     def cut_every_graph_node(self, branches: StageNodes, threshold: float) -> None:
-        """Make cuts from a solved layer of ``every_branch``."""
+        """Add a cut for each parent graph node, from a solved level made by ``every_branch``."""
         start = run_starts(branches.nodes.parent)
         graph_nodes = np.arange(len(start))
         cut_groups = CutGroups(
@@ -174,7 +180,7 @@ class CostToGoModel:
         self.add_cuts(branches.nodes.stage - 1, cut_groups, branches.live, threshold)
 
     def follow(self, parents: StageNodes, children: StageNodes) -> None:
-        """Give children their parents' decisions as their states."""
+        """Pass the parents' outgoing states to their children, and mark changed ones stale."""
         stage = self.program.stages[parents.nodes.stage]
         by_parent, parent = parents.table.x[:, stage.outgoing], children.nodes.parent
         children.live[:] = parents.solved[parent]
@@ -198,7 +204,9 @@ class CostToGoModel:
         level.version[level.live] = pool.size
         level.is_bound[stale] = (outcome == SolverStatus.SOLVED) & self._is_complete(level, stale)
         if (outcome == SolverStatus.UNSOLVED).any():
-            raise SubproblemError(f"a node of stage {t + 1} could not be solved")
+            raise SubproblemError(
+                f"a subproblem of stage {t + 1} could not be solved; try another --method"
+            )
         unbounded = stale[outcome == SolverStatus.UNBOUNDED]
         if len(unbounded):
             self.solve_boxed(t, self.solvers[t], table, unbounded, cuts)
@@ -227,7 +235,7 @@ class CostToGoModel:
         return is_complete[level.graph_node[chosen]] | is_complete[level.owner[chosen]]
 
     def in_solving_order(self, level: StageNodes, chosen: Indices) -> Indices:
-        """Nodes of one branch together: they differ far less than siblings do."""
+        """Order nodes by branch for warm starts: nodes of one branch differ less than siblings."""
         if len(self.tree.stages[level.nodes.stage]) == len(level.nodes):
             return chosen
         return chosen[np.argsort(level.nodes.branch[chosen], kind="stable")]
@@ -235,10 +243,11 @@ class CostToGoModel:
     def solve_boxed(
         self, t: int, solver: StageSolver, table: NodeTable, unbounded: Indices, cuts: CutTable
     ) -> None:
+        """Find trial points for unbounded nodes of stage t, within artificial bounds."""
         self.artificial_bounds[t].solve(self.centres[t], solver, table, unbounded, cuts)
 
     def cut_groups(self, parents: StageNodes, children: StageNodes) -> CutGroups:
-        """Children by the theta that they are to improve, with the parents' estimates of them."""
+        """Group children by the theta that their cut will bound, with that theta's value."""
         t, nodes = parents.nodes.stage, children.nodes
         if t == 0:
             first, last = np.searchsorted(self.groups, nodes.branch[[0, -1]], side="right")
@@ -285,13 +294,13 @@ class CostToGoModel:
         return sum(counts)
 
     def forward_pass(self, levels: list[StageNodes]) -> None:
-        """Carry the first layer's decisions down."""
+        """Solve each level in turn, at the states that the level before it leaves."""
         for parents, children in pairwise(levels):
             self.follow(parents, children)
             self.refresh(children)
 
     def backward_pass(self, levels: list[StageNodes], threshold: float) -> int:
-        """Carry cuts up from the last layer to the first, and return how many were added."""
+        """Add cuts from the last level back to the first, and return how many were added."""
         added = 0
         for parents, children in reversed(list(pairwise(levels))):
             self.refresh(children)
@@ -300,5 +309,5 @@ class CostToGoModel:
         return added
 
     def prune(self) -> int:
-        """End a pass, and return how many cuts that withdraws."""
+        """End a pass: withdraw the cuts that have long been inactive, and return how many."""
         return sum(pool.prune(forget=t == 0) for t, pool in enumerate(self.pools[:-1]))

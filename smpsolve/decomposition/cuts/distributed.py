@@ -1,7 +1,7 @@
-"""The same cuts on every rank, made from children that are spread over the ranks.
+"""Keep the same cuts on every MPI rank, when the children that generate them are spread out.
 
-Rank 0 chooses the cuts, and so every rank numbers them alike. The dual solutions that prove a cut
-stay with the ranks that found them, until a check needs them elsewhere.
+Rank 0 chooses the cuts, so every rank numbers them alike. The dual solutions that prove a cut stay
+on the ranks that found them until the check needs them elsewhere.
 """
 
 from collections.abc import Callable
@@ -22,7 +22,7 @@ from smpsolve.interface.context import Context, WorkerContext
 from smpsolve.runtime.checkpoints.store import Saved
 from smpsolve.runtime.parallel.ranks import Held, PerRank, Value
 
-#: A stage, and the key of some evidence in its pool.
+#: A stage, and a key of ``cut_duals`` in its pool.
 Source = tuple[int, int]
 
 
@@ -36,6 +36,8 @@ class LocalChildren(NamedTuple):
 
 
 class DistributedCuts:
+    """A copy of the cost-to-go model on each rank, kept in step with that of rank 0."""
+
     def __init__(self, cost_to_go: CostToGoModel) -> None:
         self.cost_to_go, self.pools = cost_to_go, cost_to_go.pools
         program, thetas = cost_to_go.program, len(cost_to_go.groups)
@@ -48,23 +50,24 @@ class DistributedCuts:
             ),
         )
         self._cuts_sent = [0] * len(self.pools)
-        #: Evidence of which each rank has a part, and whether no rank will need the others'.
+        #: The cut duals that are split among the ranks, and whether each part can stay where it is.
         self._in_parts: dict[Source, bool] = {}
         self._duals_sent: set[Source] = set()
 
     def host(self, make: Callable[[CostToGoModel, int, int], Held]) -> PerRank[Held]:
-        """On each rank, what ``make`` returns given its recourse, its rank and their number."""
+        """Build an object on each rank, as ``make(cost_to_go, rank, number of ranks)``."""
         copies = self.copies
         self._send_cuts()
         own = make(self.cost_to_go, 0, copies.count)
         return self._ranks.host(own, lambda _: make(copies.own, copies.rank, copies.count))
 
     def each(self, per_rank: PerRank[Held], function: Callable[[Held], Value]) -> list[Value]:
+        """Bring every rank's cuts up to date, then apply ``function`` to each rank's object."""
         self._send_cuts()
         return per_rank.each(function, self.cost_to_go.context.poll)
 
     def centre_on_the_mean(self, context: Context) -> list[Floats] | None:
-        """Solve the expected-value problem, and have every rank look for trial points near it."""
+        """Centre every rank's artificial bounds on the expected-value solution, and return it."""
         if path := expected_path(self.cost_to_go.program, context):
             self.copies.everywhere(lambda own: setattr(own, "centres", path))
         return path
@@ -77,9 +80,10 @@ class DistributedCuts:
         threshold: float,
         stays: bool = False,
     ) -> int:
-        """Solve a level's stale children, and cut stage t by them; return how many cuts.
+        """Solve the stale children of stage t, add their cuts on every rank, and return how many.
 
-        ``stays`` says that the children's ranks are also the ones that will check them.
+        ``stays`` says that each child will be checked on the rank that solves it, so that its dual
+        solution may not have to be sent.
         """
         copies, pool = self.copies, self.pools[t]
         threshold /= pool.thetas
@@ -103,7 +107,7 @@ class DistributedCuts:
         return self.cost_to_go.count_cuts(optimality, feasibility)
 
     def prune(self) -> None:
-        """A cut is idle only if it has been so on every rank."""
+        """Withdraw the cuts that have long been inactive on every rank."""
         used = self.each(self.copies, lambda own: [pool.last_used for pool in own.pools])
         latest = [np.max(by_rank, axis=0) for by_rank in zip(*used, strict=True)]
 
@@ -116,7 +120,7 @@ class DistributedCuts:
         self.cost_to_go.context.statistics.counters["pruned_cuts"] += prune(self.cost_to_go)
 
     def share_cut_duals(self) -> None:
-        """Give every rank what a check of its nodes may cite."""
+        """Send every rank the cut duals that the check of its nodes may need."""
         for (t, key), whole in self._gathered(lambda stays: not stays).items():
             self.pools[t].cut_duals[key] = whole
             del self._in_parts[t, key]
@@ -133,7 +137,7 @@ class DistributedCuts:
         self.copies.post(store)
 
     def saved(self) -> list[Saved]:
-        """The pools with all their evidence, as any number of ranks can resume from them."""
+        """The pools with all their cut duals, so that any number of ranks can resume from them."""
         cut_duals = [dict(pool.cut_duals) for pool in self.pools]
         for (t, key), whole in self._gathered(lambda stays: True).items():
             cut_duals[t][key] = whole
@@ -159,7 +163,7 @@ class DistributedCuts:
         return {s: CutDuals.joined(own) for s, own in zip(sources, parts, strict=True) if own}
 
     def _send_cuts(self) -> None:
-        """Post the cuts that rank 0 has made alone."""
+        """Send the other ranks the cuts that rank 0 has made on its own."""
         if self.copies.count == 1:
             return
         pairs = enumerate(zip(self.pools, self._cuts_sent, strict=True))

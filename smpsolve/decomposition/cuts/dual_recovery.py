@@ -1,8 +1,9 @@
-"""Turn the cuts that support the root's bound into an ordinary dual solution for every node.
+"""Turn the cuts that support the master's bound into an ordinary dual solution for every node.
 
-The root's multipliers weigh some cuts. Each cut is made of children's dual solutions, which weigh
-cuts of their own, and so on down. Adding up what reaches a node gives multipliers for its rows
-that prove the same bound on the extensive form, so the check never has to trust a cut.
+The master's multipliers put weights on some cuts. Each cut is a sum of children's dual solutions,
+which put weights on cuts of their own, and so on down the tree. The weighted sum of the dual
+solutions that reach a node gives multipliers for its rows. These prove the same bound on the
+extensive form, so the check never has to trust a cut.
 """
 
 from collections.abc import Sequence
@@ -44,7 +45,11 @@ _EMPTY = CutMultipliers(NO_INDICES, NO_INDICES, np.zeros(0))
 
 @dataclass(frozen=True, eq=False)
 class DualRecovery:
-    """``root`` holds the root's solution with its cuts, or its Farkas ray; None proves nothing."""
+    """Recovers the nodes' multipliers from the root down.
+
+    ``root`` holds the master's solution or its Farkas ray. If it is None, nothing is proved and all
+    the multipliers are zero.
+    """
 
     program: Program
     pools: Sequence[CutPool]
@@ -53,7 +58,11 @@ class DualRecovery:
     def block(
         self, nodes: Nodes, x: Floats, above: CutMultipliers | None
     ) -> tuple[Floats, Floats, CutMultipliers]:
-        """The multipliers, anchors and mixture of some nodes, given their parents' mixture."""
+        """The row multipliers, anchors and cut multipliers of some nodes.
+
+        ``above`` holds their parents' cut multipliers. An anchor is the linearisation point of a
+        quadratic objective.
+        """
         stage = self.program.stages[nodes.stage]
         if self.root is None:
             return np.zeros((len(nodes), stage.rows)), x, _EMPTY
@@ -103,7 +112,10 @@ class DualRecovery:
 
 @dataclass(frozen=True, eq=False)
 class KktSolution:
-    """Nodes whose own multipliers fit together, apart from those of their feasibility cuts."""
+    """A solution whose nodes' own multipliers satisfy the KKT conditions together.
+
+    Only the multipliers of feasibility cuts have to be passed down to the rows behind them.
+    """
 
     tables: Sequence[NodeTable]
     recovery: DualRecovery
@@ -126,7 +138,10 @@ class KktSolution:
 
 @dataclass(frozen=True, eq=False)
 class SolutionWithCutDuals:
-    """Stored decisions, or none at all, with the multipliers of a certificate."""
+    """Stored decisions, with multipliers recovered from the cuts.
+
+    ``x`` is None for a proof of infeasibility, which has multipliers only.
+    """
 
     x: Sequence[Floats] | None
     recovery: DualRecovery
@@ -140,7 +155,7 @@ class SolutionWithCutDuals:
 
 
 def _inherit(nodes: Nodes, above: CutMultipliers, pool: CutPool) -> CutMultipliers:
-    """For each node, those of its parent's cuts that its branch has a part in."""
+    """For each node, the weights of those of its parent's cuts to which its branch contributed."""
     first, last = np.searchsorted(above.node, [nodes.parent[0], nodes.parent[-1] + 1])
     parent, cut, weight = above.node[first:last], above.cut[first:last], above.weight[first:last]
     # Nodes are ordered by parent and then branch, so each cut covers a run of them.
@@ -173,7 +188,10 @@ def _add_rows(total: Floats, owner: Indices, share: Floats, rows: Floats) -> Non
 def _weigh(
     pool: CutPool, owner: Indices, share: Floats, cut: Indices, weight: Floats
 ) -> CutMultipliers:
-    """The cuts that some solutions lean on, given each solution's owner and share."""
+    """The multipliers of the cuts active in some dual solutions, each scaled by its ``share``.
+
+    ``owner`` is the node to which each dual solution belongs.
+    """
     row, column = np.nonzero((cut >= 0) & (weight > 0))
     cut, weight = cut[row, column], weight[row, column]
     # The weights of a theta's cuts add up to 1. Solvers leave them a tolerance off, which a steep
@@ -189,6 +207,7 @@ def _weigh(
 
 
 def _merged(parts: list[CutMultipliers]) -> CutMultipliers:
+    """Add up the weights that the same cut has at the same node."""
     node, cut, weight = map(np.concatenate, zip(_EMPTY, *parts, strict=True))
     key = node * (cut.max(initial=0) + 1) + cut
     order = np.argsort(key, kind="stable")

@@ -1,4 +1,4 @@
-"""The two ways in which a search by cuts can break off."""
+"""The exceptions that end a cutting-plane method early."""
 
 from collections.abc import Callable
 
@@ -7,14 +7,15 @@ from smpsolve.interface.results import MethodResult, TerminationStatus
 
 
 class PossiblyUnbounded(Exception):
-    """Cuts from ever farther away have not bounded a node."""
+    """A subproblem is still unbounded after cuts at ever more distant trial points."""
 
 
 class SubproblemError(Exception):
-    """No back end could solve a node."""
+    """No solver could solve a subproblem."""
 
 
 def catching_failures(search: Callable[[], MethodResult], context: Context) -> MethodResult:
+    """Run a method's loop, and turn either exception into the matching result."""
     try:
         return search()
     except PossiblyUnbounded:

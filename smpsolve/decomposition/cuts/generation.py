@@ -1,4 +1,4 @@
-"""Make cuts from solved children, and choose those worth keeping."""
+"""Generate cuts from solved children, and select those worth keeping."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,20 +25,21 @@ _NEGLIGIBLE_SLOPE = 1e-12
 
 
 class CandidateCuts(NamedTuple):
-    """The cuts that some children could give: one row for each run of them.
+    """The cuts that some children could give: one row for each group of consecutive children.
 
-    They are all that a rank tells of its children. Rows of one ``family`` are parts of one run.
+    A rank reports nothing else about its children. A group that is split among ranks has a row from
+    each, with the same ``group_key``, and ``joined`` adds those rows up.
     """
 
     group_key: Indices
-    #: Of the run's first child, among the children on all the ranks.
+    #: The position of the group's first child among the children on all the ranks.
     position: Indices
     first_branch: Indices
     branches: Indices
     owner: Indices
     theta: Indices
     scale: Floats
-    #: The cut has this height and slope at this state. A run that proves nothing has height -inf.
+    #: The cut has this height and slope at this state. The height is -inf if unproved.
     state: Floats
     height: Floats
     slope: Floats
@@ -69,7 +70,10 @@ class CandidateCuts(NamedTuple):
         return Cuts(self.owner, self.theta, intercept, self.slope, *made_of)
 
     def cut_duals(self, children: NodeTable, first: int, is_quadratic: bool) -> CutDuals | None:
-        """The part that is among some children, the first of which has the position ``first``."""
+        """The dual solutions behind these cuts, as far as they are among one rank's ``children``.
+
+        ``first`` is the position of that rank's first child among the children on all ranks.
+        """
         low, high = np.clip(
             [self.position, self.position + self.branches], first, first + len(children.y)
         )
@@ -82,20 +86,20 @@ class CandidateCuts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CutGroups:
-    """Runs of solved children, each of which estimates one theta of one future at one state."""
+    """Groups of consecutive solved children. Each gives a cut for one theta at one trial state."""
 
     children: NodeTable
     probability: Floats
     #: Whether each child's value is a true lower bound on its subtree's cost.
     is_bound: Flags
     start: Indices
-    #: The same for the parts of a run on different ranks, and different for its neighbours.
+    #: Equal for the parts of a group on different ranks, and different for adjacent groups.
     key: Indices
-    #: Feasibility cuts go to a run's future, and optimality cuts to its owner.
+    #: Feasibility cuts go to a group's graph node, and optimality cuts to its owner.
     graph_node: Indices
     owner: Indices
     theta: Indices
-    #: What the cuts so far say that each run costs, and how much each run matters.
+    #: Each group's cost by the present cuts, and the weight of its parent in the objective.
     estimate: Floats
     weight: Floats
 
@@ -112,7 +116,10 @@ class CutGroups:
         return _shortfall(self._height(), self.estimate)
 
     def optimality_candidates(self, threshold: float, first: int = 0) -> CandidateCuts:
-        """The runs that fall short, and those at the ends, which may go on at another rank."""
+        """The cuts violated by more than ``threshold``, and those of the first and last groups.
+
+        Those two groups may continue on another rank, so their violation is not yet known.
+        """
         children, height = self.children, self._height()
         is_offered = _shortfall(height, self.estimate) > threshold
         is_offered[[0, -1]] = True
@@ -132,7 +139,7 @@ class CutGroups:
         ).take(np.flatnonzero(is_offered))
 
     def feasibility_candidates(self, live: Flags, first: int = 0) -> CandidateCuts:
-        """The best of those that live children give where they are infeasible."""
+        """The best feasibility cuts from the live children that are infeasible."""
         children = self.children
         failed = np.flatnonzero(live & (children.outcome == SolverStatus.INFEASIBLE))
         slope, violation = _cleaned(children.slope[failed]), children.value[failed]
@@ -162,7 +169,7 @@ class CutGroups:
 
 
 def best_for_optimality(candidates: CandidateCuts, thetas: int, threshold: float) -> CandidateCuts:
-    """A few that cut off the estimates that are too low by more than ``threshold``."""
+    """Select a few cuts that raise the estimates that are too low by more than ``threshold``."""
     useful = candidates.take(np.flatnonzero(candidates.shortfall() > threshold))
     useful = useful._replace(slope=_cleaned(useful.slope))
     return _choose(
@@ -179,7 +186,7 @@ def _shortfall(height: Floats, estimate: Floats) -> Floats:
 
 
 def _cleaned(slope: Floats) -> Floats:
-    """Without the entries that are only rounding, which would make a cut needlessly dense."""
+    """Zero the entries that are only rounding error, which would make a cut needlessly dense."""
     size = np.abs(slope)
     return np.where(
         size > _NEGLIGIBLE_SLOPE * np.minimum(size.max(1, initial=0.0), 1.0)[:, None], slope, 0.0
@@ -187,7 +194,7 @@ def _cleaned(slope: Floats) -> Floats:
 
 
 def _choose(candidates: CandidateCuts, key: Indices, threshold: float, most: int) -> CandidateCuts:
-    """Among those with the same key, a few that between them cover the worst violations."""
+    """Among candidates with the same key, select a few that remove the worst violations."""
     keys = distinct(key)
     if len(keys) == len(key):
         return candidates

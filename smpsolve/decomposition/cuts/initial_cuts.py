@@ -1,4 +1,4 @@
-"""Open with the expected-value problem: a first trial point, and a first cut for every future."""
+"""Use the expected-value problem for a first trial point, and a first cut for every graph node."""
 
 from smpsolve.base.arrays import Floats
 from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel
@@ -12,7 +12,7 @@ from smpsolve.transform.extensive_form import extensive_form
 
 
 def solve_small(program: Program, context: Context) -> StoredSolution | None:
-    """Solve a program of a few nodes as one, to a starting point's accuracy."""
+    """Solve the extensive form of a program of a few nodes, accurately enough for a start."""
     form = extensive_form(program)
     if program.is_quadratic:
         from smpsolve.subproblems.piqp import solve_with_piqp
@@ -31,7 +31,7 @@ def expected_path(program: Program, context: Context) -> list[Floats] | None:
 
 
 def cut_along(cost_to_go: CostToGoModel, path: list[Floats]) -> None:
-    """Go backwards along a path, cutting every future below the root's at the path's state."""
+    """A backward pass at a path's states, which gives a cut to every graph node but the root."""
     for t in range(len(path) - 1, 1, -1):
         children = cost_to_go.every_branch(t, path[t - 1])
         cost_to_go.refresh(children)

@@ -1,4 +1,4 @@
-"""The root's problem with its cuts, solved without restraint: the source of the global bound."""
+"""The master problem: the first stage with its cuts, which gives the global lower bound."""
 
 import numpy as np
 
@@ -14,6 +14,8 @@ ONLY_NODE = np.zeros(1, np.int64)
 
 
 class Master:
+    """Solves the master with no trust region, so that its value is a valid bound."""
+
     def __init__(self, cost_to_go: CostToGoModel) -> None:
         self.cost_to_go, self.pool = cost_to_go, cost_to_go.pools[0]
         self.solver = cost_to_go.root_solver()
@@ -31,19 +33,19 @@ class Master:
         return self.root.table.x[0].copy()
 
     def solve(self) -> None:
-        """Update ``outcome`` and ``bound``."""
+        """Solve with the present cuts, and update ``outcome`` and ``bound``."""
         table = self.root.table
         self.pool.assign(table, self.root.graph_node)
         self.solver.solve(table, ONLY_NODE, self.pool.table)
         if self.outcome == SolverStatus.UNSOLVED:
-            raise SubproblemError("the first stage could not be solved")
+            raise SubproblemError("the first stage could not be solved; try another --method")
         self.pool.note_use(table)
         is_bound = self.outcome == SolverStatus.SOLVED and self.pool.is_complete[0]
         self._is_proof = is_bound or self.outcome == SolverStatus.INFEASIBLE
         self.bound = self.total(table.value[0]) if is_bound else -np.inf
 
     def any_point(self) -> Floats:
-        """The minimiser, or a far point that is good by the cuts if there is none."""
+        """The minimiser, or the minimiser within artificial bounds if the master is unbounded."""
         if self.outcome == SolverStatus.UNBOUNDED:
             self.cost_to_go.solve_boxed(0, self.solver, self.root.table, ONLY_NODE, self.pool.table)
         return self.x
@@ -57,6 +59,7 @@ class Master:
         return take_nodes(self.root.table, ONLY_NODE) if self._is_proof else None
 
     def certificate(self) -> DualRecovery:
+        """The multipliers, for the whole tree, that prove the last bound or infeasibility."""
         return DualRecovery(self.cost_to_go.program, self.cost_to_go.pools, self.proof())
 
     def at(self, x: Floats) -> StageNodes:

@@ -19,12 +19,15 @@ _COMPARED_AT_ONCE = 1 << 21
 
 
 class CutDuals(NamedTuple):
-    """Dual solutions of children, or those on one rank. Neighbours that agree share a row."""
+    """The children's dual solutions behind a batch of cuts, or the part of them on one rank.
+
+    Each child has a numbered slot. Consecutive slots with equal duals share a row.
+    """
 
     #: The first slot that each row stands for.
     slot: Indices
     y: Floats
-    #: Where a quadratic objective was linearised; no columns for a linear one.
+    #: The linearisation point of a quadratic objective; it has no columns for a linear one.
     anchor: Floats
     #: The child's own cuts, ended by -1, and their multipliers.
     cut: Indices
@@ -59,10 +62,10 @@ class CutDuals(NamedTuple):
 
 
 class Cuts(NamedTuple):
-    """Cut k says theta >= intercept + slope'(links), with 0 for theta in a feasibility cut.
+    """Cut k says theta >= intercept + slope'(outgoing state); a feasibility cut has 0 for theta.
 
-    It is the sum, over ``branches`` consecutive branches, of probability times ``scale`` times
-    the dual solutions in as many consecutive slots of its evidence.
+    A cut is a sum over ``branches`` consecutive branches, of probability times ``scale`` times the
+    branch's dual solution. Those solutions are in its ``CutDuals``, from ``first_slot`` on.
     """
 
     owner: Indices
@@ -76,10 +79,10 @@ class Cuts(NamedTuple):
 
 
 class CutPool:
-    """Cuts are only ever appended, so that a cut's number stays valid wherever it is cited."""
+    """The cuts of one stage. They are only ever appended, so a cut's number stays valid."""
 
     def __init__(self, graph_nodes: int, outgoing: int, thetas: int, private: int = 0) -> None:
-        """A cut's *owner* is a future, or after them one of ``private`` single nodes."""
+        """A cut's *owner* is a graph node, or one of ``private`` tree nodes numbered after them."""
         self.thetas, self.graph_nodes = thetas, graph_nodes
         owners = graph_nodes + private
         self.size = 0
@@ -90,7 +93,7 @@ class CutPool:
         self.cut_duals: dict[int, CutDuals] = {}
         whole, real = np.zeros(0, np.int64), np.zeros(0)
         self.cuts = Cuts(whole, whole, real, np.zeros((0, outgoing)), whole, whole, whole, real)
-        #: For each cut: its key in ``cut_duals``, and the last pass in which a node leant on it.
+        #: For each cut: its key in ``cut_duals``, and the last pass in which it was active.
         self.source, self._last_used = whole, whole
         self._bounded = np.zeros((owners, thetas), bool)
         self._pass = 0
@@ -108,12 +111,12 @@ class CutPool:
         self.extend(cuts, np.full(len(cuts.owner), self.size))
 
     def since(self, size: int) -> tuple[Cuts, Indices]:
-        """What ``extend`` takes to bring a copy of that size up to date."""
+        """The arguments with which ``extend`` brings a copy of that size up to date."""
         new = slice(size, self.size)
         return Cuts._make(array[new] for array in self.cuts), self.source[new]
 
     def without_cut_duals(self) -> "CutPool":
-        """The cuts as they now stand, for deciding by and not for proving."""
+        """A copy of the present cuts: enough to make decisions but not to prove a bound."""
         twin = copy.copy(self)
         twin.cut_duals = {}
         return twin
@@ -146,7 +149,7 @@ class CutPool:
         owner: Indices | None = None,
         tangents: bool = False,
     ) -> CutTable:
-        """Point each node at its future's cuts, any of its own, and perhaps its tangents."""
+        """Give each node its graph node's cuts, its private cuts and, if asked, its tangents."""
         if not self.thetas:
             return self.table
         order, start, counts = self.table.order, self._start, np.diff(self._start)
@@ -179,7 +182,7 @@ class CutPool:
         self.cuts.slope[: self.tangents], self.cuts.intercept[: self.tangents] = slope, intercept
 
     def is_violated(self, outgoing: Floats, theta: Floats, since: int) -> Flags:
-        """Whether each point breaks a cut made for future 0 after the pool had ``since`` cuts."""
+        """Whether each point violates a cut of graph node 0 that is numbered ``since`` or later."""
         since = max(since, self.tangents)
         new = since + np.flatnonzero(self.cuts.owner[since : self.size] == 0)
         violated = np.zeros(len(outgoing), bool)
@@ -191,7 +194,7 @@ class CutPool:
         return violated
 
     def heights(self, graph_node: Indices, owner: Indices, outgoing: Floats) -> Floats:
-        """The least that the cuts allow each theta of each node to be, at the node's links."""
+        """The least value that the cuts allow each theta of each node, at its outgoing state."""
         heights = np.full((len(outgoing), self.thetas), -np.inf)
         order = self.table.order[self.cuts.theta[self.table.order] >= 0]
         start = offsets(np.bincount(self.cuts.owner[order], minlength=len(self.version)))
@@ -206,9 +209,10 @@ class CutPool:
         self._last_used[nodes.cut[nodes.cut >= 0]] = self._pass
 
     def prune(self, forget: bool) -> int:
-        """End a pass, and withdraw the optimality cuts that have long been idle in crowded pools.
+        """End a pass, and withdraw long inactive optimality cuts from owners that have many cuts.
 
-        ``forget`` also frees their evidence, which is safe only where no other cut can cite them.
+        ``forget`` also frees their cut duals. That is safe only at the root, because elsewhere the
+        duals of an earlier stage's cuts may refer to them.
         """
         self._pass += 1
         live = self.table.order

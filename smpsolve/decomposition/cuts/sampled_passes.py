@@ -1,4 +1,7 @@
-"""Learn cuts from a few sampled paths. Where a stage has one pool, they serve all its nodes."""
+"""Forward and backward passes along a few sampled paths, as in SDDP.
+
+A cut belongs to a graph node, so it also serves the tree nodes that were not sampled.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -17,19 +20,21 @@ from smpsolve.runtime.checkpoints.store import Saved
 
 
 def shares_cuts(cost_to_go: CostToGoModel) -> bool:
-    """Whether the tree has so few futures that a sample can stand for it."""
+    """Whether the policy graph is so much smaller than the tree that sampling pays."""
     branches = sum(map(len, cost_to_go.tree.stages))
     return cost_to_go.program.nodes > 8 * branches
 
 
 class SampledPasses:
+    """Makes sampled passes, with more paths as they yield fewer cuts."""
+
     def __init__(self, master: Master, distributed: DistributedCuts, context: Context) -> None:
         self.master, self.cost_to_go, self.context = master, master.cost_to_go, context
         self._subproblems = ChildSubproblems(distributed)
         self._passes, self._paths = 0, SETTINGS.first_paths
 
     def run_passes(self, budget: int, after_pass: Callable[[], None]) -> None:
-        """Make passes until they find next to nothing, or have visited ``budget`` nodes."""
+        """Make passes until several in a row add no cut, or ``budget`` nodes have been visited."""
         quiet = 0
         while budget > 0 and quiet < SETTINGS.quiet_passes:
             self.master.solve()
@@ -41,7 +46,7 @@ class SampledPasses:
             after_pass()
 
     def make_pass(self) -> tuple[int, int]:
-        """Go down from the master's solution and back. Returns the cuts added and nodes visited."""
+        """Make a pass from the master's solution. Returns (cuts added, nodes visited)."""
         master = self.master
         sizes = self._forward_pass(TrialStates.of(self.cost_to_go, master.at(master.any_point())))
         threshold = self.context.allowed_gap(master.bound) / (4 * (1 + len(sizes)))
@@ -59,7 +64,10 @@ class SampledPasses:
         self._passes, self._paths = saved["passes"], saved["paths"]
 
     def _forward_pass(self, trial_states: TrialStates) -> list[int]:
-        """Solve all the children of a few nodes a stage, chosen among the last stage's."""
+        """At each stage, solve all children of the trial states and draw the next ones among them.
+
+        Returns the number of children solved at each stage.
+        """
         sizes = []
         for t in range(len(self.cost_to_go.tree) - 1):
             draw = partial(_draw, [self._passes, t], self._paths)
@@ -78,7 +86,10 @@ class SampledPasses:
 def _draw(
     seed: list[int], most: int, cost_to_go: CostToGoModel, local: LocalChildren
 ) -> tuple[int, Floats, TrialStates]:
-    """Draw without replacement, flattening the odds so that rare states get their cuts too."""
+    """Draw children without replacement: those whose exponential clocks ring first.
+
+    A clock's rate is the square root of the probability, so that rare states get cuts too.
+    """
     level = local.children
     bits = np.random.PCG64(seed).advance(local.first)  # one number a child, on whichever rank
     waits = -np.log1p(-np.random.Generator(bits).random(len(level.nodes)))

@@ -1,4 +1,4 @@
-"""Keep the first-stage trial points near the best one so far, after Linderoth and Wright."""
+"""Keep the first-stage trial points near the best one so far, as Linderoth and Wright do."""
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from smpsolve.subproblems.batch import Box
 
 
 class TrustRegion:
+    """A box around the outgoing state of ``centre``, a trial point that costs ``value``."""
+
     def __init__(self, master: Master) -> None:
         self.master = master
         self._solver = master.cost_to_go.root_solver()
@@ -23,7 +25,11 @@ class TrustRegion:
         self._failures = 0
 
     def propose(self, allowed_gap: float, relative_to_gap: bool = True) -> Floats:
-        """The best point by the cuts within the region. The master has just been solved."""
+        """Minimise the cut model within the region. The master must just have been solved.
+
+        The region grows until the step predicts a worthwhile decrease: a share of the present gap
+        if ``relative_to_gap`` is set and that gap is finite, and otherwise ``allowed_gap``.
+        """
         master = self.master
         if self.centre is None:
             return master.any_point()

@@ -1,4 +1,20 @@
-"""Nested Benders decomposition, which for two stages is the L-shaped method."""
+"""Nested Benders decomposition, which for two stages is the L-shaped method.
+
+Each node's cost-to-go is approximated from below by cuts. One iteration is:
+
+1. Choose a first-stage trial point, by minimising the cut model within a trust region.
+2. Forward pass: solve each node at its parent's outgoing state. The cost is an upper bound.
+3. Backward pass: from the leaves up, turn the children's duals into optimality cuts for their
+   parent, and their Farkas rays into feasibility cuts.
+4. Solve the master for a lower bound. Stop if the gap is closed and the check agrees.
+
+Cheaper cuts come first where they exist: from sampled paths if nodes share cuts, and from
+aggregated scenarios in two stages. A large tree whose nodes share cuts is streamed, not stored. The
+loops are in ``continuous``, and in ``integer_benders`` for integer columns.
+
+References: Ermoliev and Wets (eds., 1988), chapter 3 for the L-shaped method and chapter 12 for
+nested decomposition. The trust region is Linderoth and Wright's.
+"""
 
 import numpy as np
 

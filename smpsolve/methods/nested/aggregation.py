@@ -1,7 +1,8 @@
 """Cheap cuts for two stages, from one mean scenario for each group of scenarios.
 
-Where only right-hand sides, bounds and the technology are random, the mean scenario's multipliers
-are dual feasible for every member of its group, so its cut is valid for the group (Jensen).
+If only right-hand sides, bounds and the technology matrix are random, the mean scenario's
+multipliers are dual feasible for every member of its group. Its cut is therefore valid for the
+group (Jensen's inequality).
 """
 
 import numpy as np
@@ -26,6 +27,8 @@ def can_aggregate(cost_to_go: CostToGoModel) -> bool:
 
 
 class ScenarioAggregation:
+    """One mean scenario for each theta of the master."""
+
     def __init__(self, cost_to_go: CostToGoModel) -> None:
         self.cost_to_go, self.start = cost_to_go, cost_to_go.groups
         probability = cost_to_go.tree.stages[1].probability
@@ -41,9 +44,9 @@ class ScenarioAggregation:
         self._table = new_nodes(stage, 0, self._groups)
 
     def evaluate(self, root: StageNodes, threshold: float) -> float:
-        """Cut at the root's decision where the means prove more than the cuts so far.
+        """Solve the mean scenarios at the root's decision, and add the cuts that it violates.
 
-        Returns the least that the decision can cost, by the means and the cuts together.
+        Returns a lower bound on the decision's cost, from the mean scenarios and earlier cuts.
         """
         table, pool = self._table, self.cost_to_go.pools[0]
         table.state[:] = root.table.x[0, self.cost_to_go.program.stages[0].outgoing]

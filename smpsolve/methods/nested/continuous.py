@@ -1,4 +1,4 @@
-"""The main loops of nested decomposition."""
+"""The main loops of nested Benders decomposition: for a stored tree and for a streamed tree."""
 
 from abc import ABC, abstractmethod
 
@@ -47,6 +47,8 @@ def solve_continuous(program: Program, context: Context) -> MethodResult:
 
 
 class _NestedBenders(ABC):
+    """What both loops share: the master, the sampled passes, the stopping test and checkpoints."""
+
     def __init__(self, cost_to_go: CostToGoModel, context: Context) -> None:
         self.cost_to_go, self.context = cost_to_go, context
         self.master, self.distributed = Master(cost_to_go), DistributedCuts(cost_to_go)
@@ -71,15 +73,16 @@ class _NestedBenders(ABC):
     def _iterate(self) -> MethodResult: ...
 
     def _add_initial_cuts(self) -> list[Floats] | None:
-        """Make the first cuts along the expected-value problem's solution, and return that."""
+        """Make the first cuts along the expected-value solution, and return that solution."""
         cost_to_go, path = self.cost_to_go, self.distributed.centre_on_the_mean(self.context)
-        # Where no futures are shared, this would put the whole tree on rank 0.
+        # If tree nodes share no graph nodes, this would put the whole tree on rank 0.
         is_cheap = self.sampler or self.distributed.copies.count == 1
         if path and is_cheap and not any(pool.size for pool in cost_to_go.pools):
             cut_along(cost_to_go, path)
         return path
 
     def _update_bound(self, sample: bool) -> None:
+        """Solve the master, after some sampled passes if ``sample`` is set and cuts are shared."""
         if sample and self.sampler:
             self.sampler.run_passes(
                 int(SETTINGS.sampling_share * self.cost_to_go.program.nodes), self._save
@@ -111,6 +114,8 @@ class _NestedBenders(ABC):
 
 
 class _OnStoredTree(_NestedBenders):
+    """Full forward and backward passes, over a tree that keeps every node's solution."""
+
     def __init__(self, cost_to_go: CostToGoModel, context: Context) -> None:
         super().__init__(cost_to_go, context)
         self.tree = StoredTree(
@@ -154,7 +159,7 @@ class _OnStoredTree(_NestedBenders):
         )
 
     def _first_trial_point(self) -> Floats | None:
-        """Make the first cuts, and return the first trial point, or None if there is none."""
+        """Make the first cuts and return a trial point, or None if the master is infeasible."""
         path = self._add_initial_cuts()
         if self.best_value < np.inf:
             self._update_bound(sample=False)
@@ -169,7 +174,7 @@ class _OnStoredTree(_NestedBenders):
         return path[0]
 
     def _solve_aggregated(self, x: Floats | None) -> None:
-        """Solve the problem of the mean scenarios roughly, for cuts that hold for the real one."""
+        """Solve the aggregated problem roughly. Its cuts are valid for the original problem."""
         assert self.aggregation is not None
         master, region = self.master, self.region
         for _ in range(SETTINGS.most_aggregated_passes):
@@ -195,7 +200,7 @@ class _OnStoredTree(_NestedBenders):
             self.context.offer(self._best_solution, self.master.bound)
 
     def _next_trial_point(self) -> Floats | None:
-        """The next point worth a full sweep: one that the cheap cuts cannot rule out."""
+        """The next point worth a full pass: one that the aggregated scenarios cannot rule out."""
         master = self.master
         for _ in range(SETTINGS.most_aggregated_passes):
             if master.outcome == SolverStatus.INFEASIBLE:
@@ -226,12 +231,16 @@ class _OnStoredTree(_NestedBenders):
 
 
 class _OnStreamedTree(_NestedBenders):
-    """Here a sweep is the check itself, which so costs nothing extra when it succeeds."""
+    """Sampled passes make most of the cuts, and a sweep of the whole tree gives the upper bound.
+
+    The independent check drives the sweep, solving nodes as it reads them, so a sweep that closes
+    the gap needs no second traversal. Otherwise it supplies trial points for more cuts.
+    """
 
     def __init__(self, cost_to_go: CostToGoModel, context: Context) -> None:
         super().__init__(cost_to_go, context)
         self._subproblems = ChildSubproblems(self.distributed)
-        #: The policy whose sweep has begun.
+        #: The solution whose sweep is in progress.
         self._sweeping: StreamedSolution | None = None
 
     def _iterate(self) -> MethodResult:

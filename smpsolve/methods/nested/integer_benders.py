@@ -1,10 +1,11 @@
 """Two-stage Benders decomposition with an integer master.
 
-With integer recourse and binary links it is Laporte and Louveaux's integer L-shaped method. As
-Angulo, Ahmed and Dey advise, a point gets its exact cut only once the cheap LP cuts accept it.
+With integer recourse and a binary state, this is Laporte and Louveaux's integer L-shaped method. As
+Angulo, Ahmed and Dey advise, a trial point gets its exact cut only once it satisfies the cheap LP
+cuts.
 
-No later check can tell whether a cut was valid. So the height of each LP cut is not the value that
-the simplex method reports, but the bound that its multipliers prove on the scenario's own data.
+No later check can tell whether a cut was valid. The height of an LP cut is therefore the bound that
+its multipliers prove on the scenario's own data, not the value that the simplex method reports.
 """
 
 import math
@@ -32,6 +33,8 @@ _EXACT = Tolerances(relative_gap=1e-8, absolute_gap=1e-8)
 
 
 class IntegerBenders:
+    """Alternates between the integer master and the scenarios until the bounds meet."""
+
     def __init__(self, program: Program, integer: list[Flags], context: Context) -> None:
         self.first, self.second = program.stages
         self.integer, self.context = integer[1], context
@@ -50,11 +53,11 @@ class IntegerBenders:
         self.master = IntegerMaster(first, integer[0], self.first.outgoing, groups, constant)
         self.value, self.bound = math.inf, -math.inf
         self._evaluated: set[bytes] = set()
-        #: The points that the master met on its way. Cuts there save solving it again.
+        #: The incumbents of the current master solve. Cuts at them save later master solves.
         self._incumbents: list[Floats] = []
 
     def solve(self, relaxed: TreeSolution, gap: float) -> TerminationStatus:
-        """``relaxed`` solves the relaxation."""
+        """Iterate from ``relaxed``, the LP relaxation's solution. Solutions go to the context."""
         self._warm_up(relaxed)
         context, iterations = self.context, 0
         while True:
@@ -93,7 +96,7 @@ class IntegerBenders:
         return self.value - self.bound <= self.context.allowed_gap(self.value)
 
     def _warm_up(self, relaxed: TreeSolution) -> None:
-        """The relaxation's own cuts bound the master, and rounds on its LP describe the rest."""
+        """Bound the master by cuts from the relaxation's duals, then cut the master's LP."""
         root, nodes = relaxed.decide(self.root, None), self.nodes
         below, at = relaxed.decide(self.children, root), root.x[0, self.first.outgoing]
         nodes.state[:], nodes.x[:], nodes.y[:] = at, below.x, below.y
@@ -106,6 +109,7 @@ class IntegerBenders:
                 break
 
     def _separate(self, point: Floats, must_evaluate: bool) -> None:
+        """Add LP cuts at a point. If none is violated, or if told to, evaluate it exactly."""
         was_cut = self._cut_by_relaxation(point)
         if (self.nodes.outcome != SolverStatus.SOLVED).any():
             return
@@ -124,7 +128,7 @@ class IntegerBenders:
         nodes.state[:] = at
         self.solver.solve(nodes, np.arange(len(self.group)), NO_CUTS)
         if np.isin(nodes.outcome, (SolverStatus.UNSOLVED, SolverStatus.UNBOUNDED)).any():
-            raise SubproblemError("a scenario could not be solved")
+            raise SubproblemError("a scenario could not be solved; try --method extensive")
         failed = np.flatnonzero(nodes.outcome == SolverStatus.INFEASIBLE)
         if len(failed):
             worst = failed[
@@ -135,7 +139,9 @@ class IntegerBenders:
             return True
         nodes.value[:] = self.batch.proved_values(np.arange(len(self.group)))
         if not np.isfinite(nodes.value).all():
-            raise SubproblemError("the multipliers of a scenario prove no cut")
+            raise SubproblemError(
+                "the multipliers of a scenario prove no cut; try --method extensive"
+            )
         heights = self._by_group(nodes.value)
         little = SETTINGS.integer_gap_share * self.context.allowed_gap(
             self._first_cost(x) + heights.sum()
@@ -145,7 +151,10 @@ class IntegerBenders:
         return len(short) > 0
 
     def _cut_exactly(self, x: Floats, fractional: list[int]) -> None:
-        """A cut that is exact at these binary links, and at its least one flip away."""
+        """Solve the fractional scenarios as MIPs, and add the integer L-shaped cuts.
+
+        Such a cut is exact at this binary state, and falls to theta's lower bound one flip away.
+        """
         at, decisions, values = x[self.first.outgoing], self.nodes.x.copy(), self.nodes.value.copy()
         towards = 2 * at[None] - 1
         answers = self.context.workers.map(self._solve_exactly, fractional)
@@ -173,7 +182,7 @@ class IntegerBenders:
         if answer.outcome == SolverStatus.INFEASIBLE:
             return None
         if answer.x is None or not math.isfinite(answer.bound):
-            raise SubproblemError("a scenario could not be solved in whole numbers")
+            raise SubproblemError("a scenario's MIP could not be solved; try --method extensive")
         return answer.x, answer.bound
 
     def _update_incumbent(self, x: Floats, decisions: Floats) -> None:

@@ -1,4 +1,4 @@
-"""The first stage with its integer columns, and an estimate for each group of scenarios."""
+"""The master problem of integer Benders decomposition."""
 
 import numpy as np
 
@@ -8,23 +8,25 @@ from smpsolve.program.flat import FlatAnswer, FlatProgram
 from smpsolve.subproblems.highs import IntegerAnswer, LinearProgram, Watcher
 from smpsolve.subproblems.mixed_integer import MixedIntegerSearch, Tolerances
 
-#: In place of a group, for a cut that limits only the first stage.
+#: Stands in place of a group to mark a feasibility cut.
 FEASIBILITY = -1
 
 
 class IntegerMaster:
+    """The first stage with its integer columns, its cuts, and a theta for each scenario group."""
+
     def __init__(
         self, first: FlatProgram, integer: Flags, outgoing: Indices, groups: int, constant: float
     ) -> None:
         self.columns, self.outgoing, self.constant = len(first.cost), outgoing, constant
         self.flat = first.with_columns(np.ones(groups), -np.inf, np.inf)
         self.integer = np.concatenate([integer, np.zeros(groups, bool)])
-        #: Of the estimates, wherever each link is 0 or 1.
+        #: A lower bound on each theta that holds at every binary state.
         self.least = np.full(groups, -np.inf)
         self.cuts = 0
 
     def add(self, group: Indices, height: Floats, slope: Floats, at: Floats) -> None:
-        """Add  estimate[group] >= height + slope'(links - at),  with 0 for no group's estimate."""
+        """Add  theta[group] >= height + slope'(state - at),  where FEASIBILITY has theta 0."""
         intercept = height - slope @ at
         bounding = np.flatnonzero(group != FEASIBILITY)
         row, position = np.nonzero(slope)

@@ -24,7 +24,10 @@ def _solve_with_integers(problem: Prepared, context: Context) -> MethodResult:
     if relaxed.status == Status.INFEASIBLE:
         return MethodResult(TerminationStatus.INFEASIBLE, relaxed.solution, is_verified=True)
     if relaxed.solution is None or relaxed.status == Status.UNBOUNDED:
-        raise SubproblemError(f"the relaxation, which Benders starts from, is {relaxed.status}")
+        raise SubproblemError(
+            f"the relaxation, which Benders starts from, is {relaxed.status}; "
+            "try --method extensive"
+        )
     context.offer(None, relaxed.bound)
     form = scale(problem.program, problem.integer_units)
     context.reformulate(form if context.is_careful else form.then(drop_far_limits))

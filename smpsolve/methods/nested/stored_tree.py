@@ -1,4 +1,4 @@
-"""A tree whose nodes keep their solutions from pass to pass, each on the rank that has it."""
+"""A tree whose nodes keep their solutions from pass to pass, divided among the MPI ranks."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ from smpsolve.runtime.parallel.traversal import Inherited, Summary, Traversal
 
 
 class StoredTree:
-    """Rank 0 has the trunk, and every rank some of the subtrees below it."""
+    """Rank 0 holds the trunk (the first stages), and every rank some of the subtrees below it."""
 
     def __init__(self, distributed: DistributedCuts, partition: Partition) -> None:
         self.distributed, self.cost_to_go, self.partition = (
@@ -37,7 +37,7 @@ class StoredTree:
         )
 
     def forward(self, root: StageNodes) -> float:
-        """Carry the root's decision down, and return the cost of the policy."""
+        """Make a forward pass from the root's decision, and return the solution's expected cost."""
         self._levels = [root, *self._trunk]
         self.cost_to_go.forward_pass(self._levels)
         cost = self.cost_to_go.program.offset + sum(level.cost for level in self._levels)
@@ -47,7 +47,7 @@ class StoredTree:
         )
 
     def backward(self, threshold: float) -> int:
-        """Carry cuts up, in one exchange a level, and return how many were added."""
+        """Make a backward pass, with one exchange a stage, and return how many cuts were added."""
 
         def add_cuts_to(t: int) -> int:
             return self.distributed.add_cuts(
@@ -66,7 +66,7 @@ class StoredTree:
     def solution(
         self, root: NodeTable | None, with_decisions: bool = True
     ) -> "DistributedSolution":
-        """The best decisions, with the multipliers that the root's solution or ray leads to."""
+        """The best decisions, with multipliers recovered from the master's solution or ray."""
         self.distributed.share_cut_duals()
         trunk = self._best_trunk if with_decisions else None
         return DistributedSolution(self._subtrees, self.partition, trunk, root)
@@ -118,7 +118,7 @@ class _LocalSubtrees:
         self.best = [own[level.nodes.number] for own, level in zip(x, self.levels, strict=False)]
 
     def held_among(self, nodes: Nodes) -> tuple[slice, slice]:
-        """Those of some consecutive nodes that are here: their places there, and here."""
+        """The consecutive ``nodes`` held on this rank, as slices of them and of its level."""
         if not self.levels:
             return slice(0, 0), slice(0, 0)
         own, first = self.levels[nodes.stage - self.top].nodes.number, nodes.number[0]
@@ -128,7 +128,10 @@ class _LocalSubtrees:
 
 @dataclass(frozen=True, eq=False)
 class DistributedSolution:
-    """A rank reads its own nodes in place. Rank 0 can fetch any others, a block at a time."""
+    """The solution of a stored tree.
+
+    Each rank reads its own nodes in place. Rank 0 can fetch any others, a block at a time.
+    """
 
     subtrees: PerRank[_LocalSubtrees]
     partition: Partition

@@ -1,4 +1,4 @@
-"""The policy of a tree too large to store: each block is solved from the cuts as it is read."""
+"""The solution of a tree too large to store: each block is solved from the cuts as it is read."""
 
 import copy
 import threading
@@ -24,12 +24,12 @@ from smpsolve.runtime.parallel.traversal import Inherited, Summary, Traversal
 
 
 class SweepState(NamedTuple):
-    """With the cuts, all that a streamed policy follows from, on any rank and in any run."""
+    """All that is needed, besides the cuts, to reproduce a sweep on any rank and in any run."""
 
     x: Floats
     #: The root's solution with its cuts, if that proves a bound.
     proof: NodeTable | None
-    #: The node that each stage's solves start from.
+    #: For each stage, the solved node from which its subproblems are warm started.
     seeds: list[NodeTable]
     threshold: float
 
@@ -45,7 +45,7 @@ class SweepState(NamedTuple):
 
 
 class _CutViolations:
-    """For each stage, the nodes that most underestimate their children."""
+    """For each stage, the nodes whose cuts most underestimate their cost-to-go."""
 
     def __init__(self) -> None:
         self.by_stage: dict[int, tuple[Floats, TrialStates]] = {}
@@ -65,13 +65,14 @@ class _CutViolations:
             self.add(t, *violations)
 
     def taken(self) -> dict[int, tuple[Floats, TrialStates]]:
+        """Return the violations and forget them."""
         with self._lock:
             violations, self.by_stage = self.by_stage, {}
         return violations
 
 
 class StreamedSolution:
-    """Reading it also finds where the cuts fall shortest, for ``add_cuts`` to mend."""
+    """A solution computed as it is read. Reading also records trial points for ``add_cuts``."""
 
     def __init__(
         self, distributed: DistributedCuts, sweep_state: SweepState, root: StageNodes
@@ -83,7 +84,7 @@ class StreamedSolution:
         )
         self._completed: CompletedTasks = {}
         self._violations = _CutViolations()
-        #: If set, the sweep goes in pieces, and calls this after each.
+        #: If set, the sweep is divided into tasks, and this is called after each.
         self.after_task: Callable[[], None] | None = None
 
     def __getstate__(self) -> Saved:
@@ -109,7 +110,7 @@ class StreamedSolution:
         )
 
     def add_cuts(self, subproblems: ChildSubproblems) -> None:
-        """Solve the underestimated families again, from the last stage up, and cut by them."""
+        """Make a backward pass over the nodes whose cost-to-go was most underestimated."""
         self._violations.merge(self._evaluators.own.violations.taken())
         for t, (_, trial_states) in sorted(self._violations.taken().items(), reverse=True):
             subproblems.solve(t, trial_states.take(np.argsort(trial_states.number)), do_nothing)
@@ -137,7 +138,7 @@ class StreamedSolution:
 
 
 class _LocalEvaluator:
-    """One rank's copy of the policy. Later cuts do not change it."""
+    """Solves nodes on one rank, with the cuts as they stood when the sweep began."""
 
     def __init__(
         self, cost_to_go: CostToGoModel, sweep_state: SweepState, root: StageNodes

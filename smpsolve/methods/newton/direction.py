@@ -1,4 +1,4 @@
-"""The root's direction-finding problem (4.14), and its objective along a direction."""
+"""The root's direction-finding problem (4.14), and its trust-region radii (Algorithm 6.3)."""
 
 from dataclasses import dataclass
 
@@ -17,16 +17,20 @@ from smpsolve.subproblems.batch import Box, take_nodes
 
 @dataclass(frozen=True, eq=False)
 class TrialStep:
+    """The point that the model proposes, towards which the line search goes."""
+
     x: Floats
     #: The objective that the model predicts at x.
     predicted: float
     model: QuadraticModels
-    #: The root's solution with its multipliers, unless the trust region had a part in them.
+    #: The root's solution with its multipliers, or None if the trust region was binding.
     free_solution: NodeTable | None
     active_pieces: int
 
 
 class DirectionFinder:
+    """Minimises the root's model, and describes the objective along the resulting direction."""
+
     def __init__(self, master: Master) -> None:
         self.master, self.stage = master, master.solver.stage
         self._solver = master.cost_to_go.root_solver(curved=True)
@@ -55,6 +59,7 @@ class DirectionFinder:
         return TrialStep(x, predicted, model, solution, max(int((table.cut >= 0).sum()), 1))
 
     def along(self, at: Evaluation, direction: Floats, step: float) -> LinePoint:
+        """The objective's value, slope and curvature along a direction, at an evaluated point."""
         stage, weight = self.stage, self.master.weight
         hessian_product = stage.hessian.apply(ONLY_NODE, direction[None])[0]
         state_direction = direction[stage.outgoing]
@@ -69,7 +74,7 @@ class DirectionFinder:
         return LinePoint(step, at.value, weight * float(slope), weight * float(curvature))
 
     def longest_step(self, x: Floats, direction: Floats) -> float:
-        """How far the root's own rows and bounds let it go; at least 1."""
+        """The longest step that the root's own rows and bounds allow, and at least 1."""
         stage = self.stage
         both = np.array([x, direction])
         at, rate = np.hstack([both, stage.recourse.apply(np.zeros(2, np.int64), both)])
@@ -85,7 +90,13 @@ def first_radii(x: Floats) -> Floats:
 
 
 def updated_radii(radii: Floats, direction: Floats, step: float, ratio: float) -> Floats:
-    """``ratio`` is the decrease achieved over the decrease promised."""
+    """The next radius of each state variable. ``ratio`` is achieved over predicted decrease.
+
+    A radius tries to match the size of the current quadratic piece. It grows fastest when the model
+    was nearly exact, and also shrinks when the decrease was far greater than predicted. Unlike in
+    Lau's rule, a radius that was binding on a good step never shrinks, because on a function of
+    many small pieces the radii would collapse.
+    """
     size, step = np.abs(direction), max(step, 0.1)
     longest = size.max(initial=0.0)
     holds_back = size >= SETTINGS.binding_share * radii

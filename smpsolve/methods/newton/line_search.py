@@ -31,9 +31,10 @@ class LinePoint(NamedTuple):
 def search_line(
     start: LinePoint, promised: float, longest: float, sample: Callable[[float], LinePoint | None]
 ) -> float:
-    """A step with sufficient decrease, which is then the last one sampled, or 0 for a null step.
+    """Return a step with sufficient decrease, which is the last one sampled, or 0 for a null step.
 
-    ``promised`` is the decrease predicted for a step of 1. ``sample`` gives None where infeasible.
+    ``promised`` is the decrease predicted for a step of 1. ``sample`` evaluates a step, and returns
+    None if it is infeasible.
     """
     left, right, step = start, None, 1.0
     for _ in range(SETTINGS.most_trials):

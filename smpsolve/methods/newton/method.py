@@ -1,4 +1,4 @@
-"""The root's iteration: find a direction, search along it, and take a serious or a null step."""
+"""The main loop, at the root: find a direction, search along it, take a serious or a null step."""
 
 import numpy as np
 
@@ -37,6 +37,8 @@ def solve(problem: Prepared, context: Context) -> MethodResult:
 
 
 class _GeneralizedNewton:
+    """The root's iteration. ``centre`` is the point of the last serious step."""
+
     def __init__(self, cost_to_go: CostToGoModel, context: Context) -> None:
         self.cost_to_go, self.context = cost_to_go, context
         self.master = Master(cost_to_go)
@@ -82,7 +84,11 @@ class _GeneralizedNewton:
         return MethodResult(TerminationStatus.STALLED, self._bundle_solution())
 
     def _start(self) -> Evaluation | None:
-        """Evaluate the expected-value decision, or a small tree's, or any that is feasible."""
+        """Evaluate a first feasible point, or return None if there is none.
+
+        The candidates are the expected-value decision, the decision of a small representative tree,
+        and then the master's solutions as feasibility cuts are added.
+        """
         program, master = self.cost_to_go.program, self.master
         path = expected_path(program, self.context)
         self.cost_to_go.centres = path or self.cost_to_go.centres
@@ -104,7 +110,10 @@ class _GeneralizedNewton:
                 return centre
 
     def _propose(self, centre: Evaluation, radii: Floats) -> TrialStep:
-        """The Newton step, unless it has nothing to offer and the bound lacks cuts further out."""
+        """The Newton step, or the master's minimiser if that step fails or promises too little.
+
+        In the second case the gap is due to a weak bound, which needs cuts farther away.
+        """
         master, proposal = self.master, self.finder.propose(centre, radii)
         if proposal and self.oracle.uses_bundle:
             by_cuts = master.total(master.at(centre.x).table.value[0])
@@ -125,7 +134,7 @@ class _GeneralizedNewton:
         )
 
     def _raise_the_bound(self) -> None:
-        """The safeguard when steps bring neither a better point nor a new cut."""
+        """Make cutting-plane passes, after an iteration with no better point and no new cut."""
         master = self.master
         for _ in range(SETTINGS.safeguard_passes):
             master.solve()
@@ -158,13 +167,14 @@ class _GeneralizedNewton:
         return self.oracle.evaluate(self.master.at(x), tolerance, self._threshold())
 
     def _residual(self, proposal: TrialStep, step: float, direction: Floats) -> float:
-        """How far the models' gradients miss the children's; with kinks, the direction's size."""
+        """The error in the models' gradients after a full smooth step, or the direction's size."""
         oracle = self.oracle
         if oracle.uses_bundle or step != 1:
             return float(np.abs(direction).max(initial=0.0))
         return max(oracle.residual, oracle.root_mismatch(proposal.model))
 
     def _has_kinks(self, step: float, residual: float) -> bool:
+        """Record this step, and return whether the smooth iteration has stopped converging."""
         self._slow_steps += residual >= self._least_residual / 2
         self._least_residual = min(self._least_residual, residual)
         return step == 0 or self.oracle.is_cycling or self._slow_steps > SETTINGS.slow_smooth_steps
@@ -191,6 +201,7 @@ class _GeneralizedNewton:
         )
 
     def _accepted(self, proposal: TrialStep, residual: float) -> MethodResult | None:
+        """The result, if the stopping test is met and the independent check agrees."""
         oracle, cost_to_go, root = self.oracle, self.cost_to_go, proposal.free_solution
         if oracle.uses_bundle and self.stopping.is_met(oracle.best_value):
             result = MethodResult(TerminationStatus.OPTIMAL, self._bundle_solution())

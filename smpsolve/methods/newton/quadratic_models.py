@@ -1,4 +1,4 @@
-"""Quadratic pieces of the recourse functions of a stage's nodes."""
+"""Quadratic models of the cost-to-go functions of a stage's nodes."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from smpsolve.subproblems.batch import NO_CURVATURE
 
 @dataclass(frozen=True, eq=False)
 class QuadraticModels:
-    """Piece k is value + gradient'd + d'(hessian)d/2, where d is the links less ``centre``."""
+    """Model k is value + gradient'd + d'(hessian)d/2, for d = outgoing state - ``centre``."""
 
     centre: Floats
     value: Floats
@@ -37,7 +37,7 @@ class QuadraticModels:
         )
 
     def as_curvature(self) -> Curvature:
-        """The pieces as the node solvers take them, which leaves out ``constant``."""
+        """The models in the form that subproblem solvers take, which leaves out ``constant``."""
         count, outgoing = self.centre.shape
         return NO_CURVATURE._replace(
             has_pieces=1,

@@ -1,10 +1,10 @@
-"""Evaluate the root's recourse function, by Newton sweeps over the levels below it.
+"""Evaluate the root's cost-to-go, by Newton sweeps over the stages below it.
 
-Going down, each node minimises its own cost plus a model of its recourse. Going up, it solves again
-with the model that its children have just given it, and hands its parent a value, a gradient and a
-generalized Hessian. While the functions are smooth the model is that quadratic piece alone
-(Algorithms 4.1 and 4.2). With kinks it is a bundle of true cuts, to which the piece adds only its
-curvature (Algorithm 4.3).
+In the forward sweep, each node minimises its own cost plus a model of its cost-to-go. In the
+backward sweep, it solves again with the model that its children have just given it, and returns a
+value, a gradient and a generalized Hessian to its parent. While the functions are smooth, the model
+is that quadratic piece alone (Algorithms 4.1 and 4.2). With kinks it is a bundle of valid cuts, to
+which the piece adds its tangent and its curvature (Algorithm 4.3).
 """
 
 from dataclasses import dataclass, replace
@@ -23,22 +23,24 @@ from smpsolve.subproblems.batch import NO_CURVATURE, take_nodes
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """The root's objective at x: at most ``value``, and by estimate ``value - error``."""
+    """The root's objective at x: ``value`` is an upper bound, too high by about ``error``."""
 
     x: Floats
     value: float
     error: float
-    #: The root's recourse there, as the children's own models give it.
+    #: The quadratic model of the root's cost-to-go at x, built from the children's models.
     piece: QuadraticModels
     #: With a bundle, the piece's tangent for each theta: slopes and intercepts.
     tangents: tuple[Floats, Floats] | None
 
 
 class RecourseOracle:
+    """Evaluates the root's cost-to-go with its derivatives, and keeps the best solution."""
+
     def __init__(self, cost_to_go: CostToGoModel) -> None:
         self.cost_to_go, tree = cost_to_go, cost_to_go.tree
         self.levels = [cost_to_go.stage_nodes(tree.nodes(t)) for t in range(1, len(tree))]
-        #: For each stage but the last, what its nodes add to their cost and their cuts.
+        #: For each stage but the last, the quadratic models of its nodes' cost-to-go.
         self.models: list[QuadraticModels | None] = [None] * len(tree)
         self.uses_bundle = False
         #: Whether smooth sweeps at one root decision have stopped converging, a sign of kinks.
@@ -54,7 +56,7 @@ class RecourseOracle:
         self._last_error = np.inf
 
     def start_from(self, path: list[Floats]) -> None:
-        """Give every node the piece that its future has at a path's state."""
+        """Give every node a first model: its graph node's quadratic piece at the path's state."""
         cost_to_go, tree = self.cost_to_go, self.cost_to_go.tree
         below: QuadraticModels | None = None
         for t in range(len(tree) - 1, 1, -1):
@@ -63,7 +65,7 @@ class RecourseOracle:
             hessians = self._solve(level, model, differentiate=True)
             if not level.solved.all():
                 cost_to_go.cut_every_graph_node(level, threshold=np.inf)
-                below = None  # the piece of a later stage is no model of this one's future
+                below = None  # a later stage's piece does not model this stage's cost-to-go
                 continue
             below = self._pieces(level, model, hessians)
             self.models[t - 1] = below.take(self.levels[t - 2].graph_node)
@@ -74,7 +76,10 @@ class RecourseOracle:
         self._bounding += self.levels[-1:]
 
     def evaluate(self, root: StageNodes, tolerance: float, threshold: float) -> Evaluation | None:
-        """Sweep until the subtrees are within ``tolerance``; None if the root is cut off."""
+        """Sweep until the error is within ``tolerance``, the sweeps cycle, or their limit is hit.
+
+        Returns None if the root's decision is infeasible, and has been cut off.
+        """
         self._last_error = np.inf if not self.uses_bundle else self._last_error
         for _ in range(SETTINGS.most_sweeps):
             value = self._forward_sweep(root)
@@ -86,9 +91,10 @@ class RecourseOracle:
         return evaluation
 
     def cutting_plane_pass(self, root: StageNodes, threshold: float) -> None:
-        """A forward and a backward pass on the cuts alone.
+        """Make a forward and a backward pass on the cuts alone.
 
-        Sweeps follow the pieces, so they may never visit the states at which the cuts are lowest.
+        Sweeps follow the quadratic models, so they may never visit the states at which the cuts are
+        lowest, and the bound would then stop rising.
         """
         levels = [root, *self._bounding]
         for level in self._bounding:
@@ -102,7 +108,7 @@ class RecourseOracle:
             level.live[:] = True
 
     def _forward_sweep(self, root: StageNodes) -> float:
-        """Find a feasible policy below the root's decision, and return its cost."""
+        """Find a feasible solution below the root's decision, and return its cost (inf if none)."""
         cost_to_go, levels = self.cost_to_go, [root, *self.levels]
         cost_to_go.context.statistics.counters["sweeps"] += 1
         for level in self.levels:
@@ -134,6 +140,7 @@ class RecourseOracle:
         return added > 0
 
     def backward_sweep(self, root: StageNodes, value: float, threshold: float) -> Evaluation:
+        """Update every node's model from the leaves up. ``value`` is the forward sweep's cost."""
         if not self.levels:
             nothing = np.zeros((1, 0))
             piece = QuadraticModels(nothing, np.zeros(1), nothing, np.zeros((1, 0, 0)))
@@ -165,9 +172,10 @@ class RecourseOracle:
         model: QuadraticModels | None,
         threshold: float,
     ) -> tuple[Floats, Floats]:
-        """Give the parents their pieces' tangents, and true cuts from the children's cuts alone.
+        """Give the parents their models' tangents, and valid cuts.
 
-        Returns the tangents' slopes and intercepts.
+        A quadratic model is no lower bound, so the valid cuts come from solving the children again
+        with their cuts alone. Returns the tangents' slopes and intercepts.
         """
         cost_to_go, t = self.cost_to_go, parents.nodes.stage
         cut_groups = cost_to_go.cut_groups(parents, children)

@@ -19,10 +19,13 @@ _ROUNDING = 1e-11
 
 
 class LShaped:
-    """The gap is closed to ``accuracy`` times p'Hp, and so p is right to about its square root.
+    """Solves one QP for the step p, warm started from the bases of the ``last`` QP.
 
-    The first stage's multipliers are recovered as the master's own. The scenarios' are those of
-    the cuts, weighed as the master weighs them, so that the two fit together even at a kink.
+    The gap is closed to ``accuracy`` times p'Hp, so the relative error in p is about the square
+    root of ``accuracy``.
+
+    The first stage's multipliers are the master's. The scenarios' multipliers are those behind the
+    cuts, weighted as in the master, so that the two are consistent even at a kink.
     """
 
     def __init__(
@@ -53,7 +56,7 @@ class LShaped:
             improved = self._update_incumbent(levels)
             region.update(x, predicted, sum(level.cost for level in levels))
             fruitless = 0 if self._cut(levels) or improved else fruitless + 1
-            # A nearly flat master has a vast gap, which says nothing of what a step should gain.
+            # A nearly flat master has a huge gap, which is no guide to a step's decrease.
             x = None if self._is_over() else region.propose(self._allowed, relative_to_gap=False)
         return self._solution()
 
@@ -70,7 +73,7 @@ class LShaped:
             separates = self._cut(levels)
             if self._is_over() or (is_exact and not separates):
                 break
-            # A cut that does not separate is made again, as is one that seems to close the gap.
+            # Repeat the point exactly if its cuts separate nothing or seem to close the gap.
             is_exact = not separates or is_gap_closed(master, estimate, self._allowed)
             tolerance = min(
                 tolerance / (1 + is_exact), SETTINGS.inexactness * abs(estimate - master.bound)
@@ -79,7 +82,7 @@ class LShaped:
         return self._solution()
 
     def _first_point(self) -> Floats | None:
-        """No step, if the first stage's rows allow that."""
+        """The zero step if the first stage's rows allow it, and otherwise the master's solution."""
         root = self.program.stages[0]
         self.master.solve()
         if self.master.outcome == SolverStatus.INFEASIBLE:
@@ -88,7 +91,7 @@ class LShaped:
         return np.zeros(root.columns) if is_met and self.below else self.master.any_point()
 
     def _update_incumbent(self, levels: list[StageNodes]) -> bool:
-        """Keep the best step, and return whether this is it."""
+        """Keep this step if it is the best so far, and return whether it is."""
         value = sum(level.cost for level in levels)
         if not value < self._best_value:
             return False
@@ -121,6 +124,13 @@ class LShaped:
 
 
 class InexactScenarios:
+    """Solves scenarios to a tolerance, by reusing the dual solutions that are still good enough.
+
+    A dual solution gives a valid cut at any first-stage decision. The cut's error is only
+    estimated, from the curvature that the scenario has shown, so an upper bound needs an exact
+    pass.
+    """
+
     def __init__(self, cost_to_go: CostToGoModel, level: StageNodes) -> None:
         self.cost_to_go, self.level = cost_to_go, level
         self._solved_at = np.zeros_like(level.table.state)
@@ -128,12 +138,12 @@ class InexactScenarios:
 
     @property
     def estimate(self) -> float:
-        """At most the expected cost."""
+        """A lower bound on the scenarios' expected cost."""
         level = self.level
         return float(level.nodes.weight @ level.table.value) if level.solved.all() else np.inf
 
     def solve(self, root: StageNodes, tolerance: float) -> bool:
-        """Returns whether every scenario is now solved exactly."""
+        """Solve scenarios whose error may reach ``tolerance``. Returns whether all are exact."""
         level, table, had_answer = (
             self.level,
             self.level.table,

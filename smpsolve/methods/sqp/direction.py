@@ -1,4 +1,4 @@
-"""Pose and solve each iteration's QP, with the curvature and care that the last steps call for."""
+"""Build and solve each iteration's QP."""
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from smpsolve.runtime.options import Options
 
 
 class DirectionFinder:
+    """Finds the SQP step, and adapts the Hessians, their diagonal shift and the QP's accuracy."""
+
     def __init__(self, program: Program, options: Options, context: Context) -> None:
         self.program, self.context = program, context
         self._is_inexact = options.sqp_variant == "inexact"
@@ -28,11 +30,15 @@ class DirectionFinder:
 
     @property
     def passes(self) -> int:
-        """Of the last QP."""
+        """The number of L-shaped passes that the last QP took."""
         return self._benders.passes if self._benders else 0
 
     def step_from(self, point: Iterate) -> Step | None:
-        """In a small unit the cuts at a kink are steep. If they defeat the master, it grows."""
+        """Solve the QP for the next step. Returns None if it is infeasible or cannot be solved.
+
+        The QP is divided by the KKT residual to gain accuracy, which can make cuts too steep for
+        the master. If the solve fails, it is retried with a divisor 100 times larger, up to 1.
+        """
         pairs = zip(self._hessians, point.levels, strict=True)
         hessians = [own.at(level, self._shift) for own, level in pairs]
         expected = min(point.residual, max(self._last_move, point.violation))
@@ -46,7 +52,11 @@ class DirectionFinder:
                 unit = min(100 * unit, 1.0)
 
     def update(self, before: Iterate, after: Iterate, length: float, is_slow: bool) -> None:
-        """The shift acts as a trust region does. After a setback, everything is made safer."""
+        """Adapt to the result of a line search.
+
+        The shift acts like a trust region: it falls after a full step and rises after a short one.
+        A failed search also resets the Hessians and makes the next QP more accurate.
+        """
         for hessian, old, new in zip(self._hessians, before.levels, after.levels, strict=True):
             hessian.update(old, new)
         if length == 1:
@@ -60,7 +70,10 @@ class DirectionFinder:
             self._hessians = self._new_hessians()
         is_exact = any(isinstance(hessian, ExactHessian) for hessian in self._hessians)
         if is_slow and is_exact and not self.program.is_convex:
-            self.context.warn("exact Hessians, once flattened, were slow; switching to BFGS")
+            self.context.warn(
+                "exact Hessians without their negative curvature were slow; switching to BFGS "
+                "(--sqp-hessian bfgs uses it from the start)"
+            )
             self._wants_exact = False
             self._hessians = self._new_hessians()
 

@@ -1,4 +1,4 @@
-"""When the rows may be missed, and at what price."""
+"""Elastic mode, in which rows may be violated at a linear penalty so that the QP is feasible."""
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from smpsolve.methods.sqp.subproblem import Step
 
 
 class ElasticMode:
+    """Decides when to enter and leave elastic mode, and when to raise its penalty."""
+
     def __init__(self) -> None:
         self.penalty = SETTINGS.first_elastic_penalty
 
@@ -17,10 +19,11 @@ class ElasticMode:
         return self.penalty > SETTINGS.most_elastic_penalty
 
     def has_failed(self, point: Iterate) -> bool:
+        """Whether rows are still violated at the largest penalty, which suggests infeasibility."""
         return self.is_exhausted and point.largest_elastic > SETTINGS.infeasible_elastic
 
     def is_needed(self, point: Iterate, step: Step | None) -> bool:
-        """Whether the rows' linearisation cannot be met, or only with vast multipliers."""
+        """Whether the linearised rows are infeasible, or can be met only with huge multipliers."""
         if point.penalty is not None or step is None:
             return point.penalty is None
         pairs = zip(point.levels, step.y, strict=True)
@@ -28,7 +31,7 @@ class ElasticMode:
         return any((sizes > 10 * self.penalty).any() for sizes in curved)
 
     def updated(self, point: Iterate, stall: StallDetector) -> Iterate:
-        """Leave the mode once no row is stretched. Raise the price if the search settles before."""
+        """Leave the mode once no row is violated. Raise the penalty if progress ends first."""
         if point.penalty is None:
             return point
         if point.largest_elastic <= SETTINGS.zero_elastic:

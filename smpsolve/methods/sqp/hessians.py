@@ -1,6 +1,7 @@
 """A positive semidefinite Hessian of the Lagrangian for each node: exact, or by damped BFGS.
 
-The first stage's columns enter a scenario's curves only as copies, so there is one block a node.
+First-stage columns enter a scenario's nonlinear functions only through copies in the scenario, so
+the Hessian is block diagonal, with one block a node.
 """
 
 import numpy as np
@@ -20,13 +21,13 @@ _Entries = tuple[Indices, Indices, Floats]
 
 
 class ExactHessian:
-    """Where the Lagrangian curves downwards, its Hessian is flattened."""
+    """The Hessian of the Lagrangian, with any negative eigenvalues set to zero."""
 
     def __init__(self, stage: StageData, is_convex: bool) -> None:
         self._columns, self._is_convex = stage.columns, is_convex
 
     def at(self, level: StageIterate, shift: float) -> RandomMatrix:
-        """With ``shift``, relative to their sizes, on the diagonal of the stage's own columns."""
+        """The Hessian, plus ``shift`` over each original column's squared size on the diagonal."""
         parts = [level.stage.hessian.entries(level.nodes.branch)]
         parts += [
             (*point.function.hessian_places, point.hessian(level.y)) for point in level.functions
@@ -44,6 +45,8 @@ class ExactHessian:
 
 
 class DampedBfgs:
+    """A dense BFGS matrix for each node, over its nonlinear columns, with Powell's damping."""
+
     def __init__(self, stage: StageData, nodes: int) -> None:
         curved = distinct(
             np.concatenate([stage.hessian.row, *(function.column for function in stage.functions)])
@@ -57,13 +60,13 @@ class DampedBfgs:
         return _shifted(level, [_dense_entries(self._curved, self._matrices)], self._columns, shift)
 
     def update(self, before: StageIterate, after: StageIterate) -> None:
-        """Both gradients are taken at the new multipliers."""
+        """Update for the step taken. Both gradients are evaluated at the new multipliers."""
         step = (after.z - before.z)[:, self._curved]
         moved = np.flatnonzero(np.abs(step).max(axis=1, initial=0.0) > _NEGLIGIBLE_STEP)
         change = (after.gradient(after.y) - before.gradient(after.y))[:, self._curved][moved]
         step, matrices = step[moved], self._matrices[moved]
         observed = dot_rows(step, change)
-        # The first matrix has no scale of its own.
+        # The initial identity matrix takes its scale from the first observed curvature.
         is_scaled = self._is_fresh[moved] & (observed > 0)
         matrices[is_scaled] *= (observed / dot_rows(step, step))[is_scaled, None, None]
 
@@ -88,7 +91,7 @@ def _outer(vectors: Floats, divisor: Floats) -> Floats:
 
 
 def _projected_to_semidefinite(hessian: RandomMatrix, branch: Indices) -> list[_Entries]:
-    """The nearest semidefinite matrices. Only columns with entries off the diagonal take work."""
+    """The nearest semidefinite matrices. Only coupled columns need an eigendecomposition."""
     coupled = distinct(hessian.row[hessian.row != hessian.column])
     row, column, values = hessian.take(np.flatnonzero(~np.isin(hessian.row, coupled))).entries(
         branch

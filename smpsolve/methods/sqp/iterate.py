@@ -1,4 +1,4 @@
-"""The program with equations only, and its functions and derivatives at a point."""
+"""The SQP iterate, with the functions and derivatives at it. Slacks make every row an equation."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,7 +18,7 @@ from smpsolve.transform.augment import add_elastics, add_slacks
 
 @dataclass(frozen=True, eq=False)
 class StageIterate:
-    """The nodes of one stage at a point. Their columns are followed by slacks, and any elastics."""
+    """One stage's part of an iterate. ``z`` holds the columns, then slacks, then any elastics."""
 
     stage: StageData
     nodes: Nodes
@@ -32,7 +32,7 @@ class StageIterate:
 
     @cached_property
     def values(self) -> tuple[Floats, Floats]:
-        """Each node's cost, and by how much it misses each row."""
+        """Each node's cost, and the residual of each of its rows."""
         stage, branch, z = self.stage, self.nodes.branch, self.z
         cost = dot_rows(stage.cost.at(branch) + stage.hessian.apply(branch, z) / 2, z)
         residual = stage.recourse.apply(branch, z) + stage.technology.apply(branch, self.state)
@@ -49,7 +49,7 @@ class StageIterate:
         return [point.jacobian() for point in self.functions]
 
     def gradient(self, y: Floats) -> Floats:
-        """Of the node's own part of the Lagrangian, with the multipliers y."""
+        """The gradient of each node's own part of the Lagrangian, at the multipliers y."""
         stage, branch = self.stage, self.nodes.branch
         total = stage.cost.at(branch) + stage.hessian.apply(branch, self.z)
         total -= stage.recourse.transposed.apply(branch, y)
@@ -78,14 +78,16 @@ class StageIterate:
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
+    """The values and multipliers of every node, with one level for each stage."""
+
     program: Program
     levels: list[StageIterate]
-    #: Of a unit by which any row is missed; None outside the elastic mode.
+    #: The cost of a unit of violation in any row; None outside elastic mode.
     penalty: float | None = None
 
     @staticmethod
     def first(program: Program) -> "Iterate":
-        """Inside the bounds, with each slack as near its row's activity as it may be."""
+        """A start within the bounds, with each slack as near its row's activity as they allow."""
         stages = list(map(add_slacks, program.stages))
         z = [_start(stage, program.tree.nodes(t)) for t, stage in enumerate(stages)]
         y = [np.zeros((len(own), stage.rows)) for own, stage in zip(z, stages, strict=True)]
@@ -103,7 +105,7 @@ class Iterate:
         return replace(self, levels=_levels(self.program, stages, within, y))
 
     def with_penalty(self, penalty: float | None) -> "Iterate":
-        """Enter the elastic mode, change its price, or leave it."""
+        """Enter elastic mode or change its penalty; with None, leave it."""
         stages = list(map(add_slacks, self.program.stages))
         stages = stages if penalty is None else [add_elastics(stage, penalty) for stage in stages]
         z = [
@@ -124,7 +126,7 @@ class Iterate:
 
     @cached_property
     def reduced_costs(self) -> list[Floats]:
-        """The Lagrangian's gradient, given that each node is reached."""
+        """The Lagrangian's gradient at each node, conditional on reaching the node."""
         reduced = [level.gradient(level.y) for level in self.levels]
         for child in self.levels[1:]:
             pull = child.stage.technology.transposed.apply(child.nodes.branch, child.y)
@@ -135,7 +137,7 @@ class Iterate:
 
     @cached_property
     def residual(self) -> float:
-        """The worst failure of the KKT conditions, at any node."""
+        """The largest violation of the KKT conditions at any node."""
         worst = self.violation
         for level, reduced in zip(self.levels, self.reduced_costs, strict=True):
             lower, upper = level.bounds()
@@ -145,7 +147,7 @@ class Iterate:
 
     @cached_property
     def violations_to_correct(self) -> list[Floats]:
-        """What the rows are missed by, without misses so small that a QP might not mend them."""
+        """The rows' residuals, with zero for those so small that a QP might not correct them."""
         least = min(SETTINGS.negligible_violation, self.residual / 1000)
         return [np.where(np.abs(own.values[1]) > least, own.values[1], 0.0) for own in self.levels]
 
@@ -159,7 +161,7 @@ class Iterate:
 
     @property
     def largest_elastic(self) -> float:
-        """The largest elastic."""
+        """The largest elastic variable, or 0 outside elastic mode."""
         if self.penalty is None:
             return 0.0
         return max(

@@ -14,7 +14,7 @@ _ROUNDING = 1e-14
 
 
 class AugmentedLagrangian:
-    """The expectation of cost - y'c + penalty c'c / 2, where c is what the rows are missed by."""
+    """The merit function: the expectation of cost - y'c + penalty c'c / 2, for row residuals c."""
 
     def __init__(self, start: Iterate) -> None:
         self._tolerable = SETTINGS.most_violation_growth * max(start.violation, 1.0)
@@ -24,7 +24,7 @@ class AugmentedLagrangian:
         self.fault: DomainError | None = None
 
     def search(self, point: Iterate, step: Step) -> tuple[float, Iterate]:
-        """The length taken, and the point reached. The length is 0 if no step is a gain."""
+        """Return the step length and the new iterate. The length is 0 if no trial is acceptable."""
         slope, before = self._descent(point, step), self._by_node(point)
         noise = _ROUNDING * (
             1 + _expected(point, [_size(own.values[0], own.z, own.y) for own in point.levels])
@@ -47,12 +47,12 @@ class AugmentedLagrangian:
                 length /= 2
             elif is_gain:
                 return length, trial
-            else:  # to the least of a parabola through what is known
+            else:  # backtrack to the minimum of the interpolating parabola
                 length *= float(np.clip(-slope * length / (2 * (rise - slope * length)), 0.1, 0.5))
         return 0.0, point
 
     def _descent(self, point: Iterate, step: Step) -> float:
-        """Set the penalty so that the slope is below half the curvature, and return the slope."""
+        """Set the penalty so that the slope along p is at most -p'Hp / 2, and return the slope."""
         missed = [level.values[1] for level in point.levels]
         slope = _expected(point, list(map(dot_rows, point.reduced_costs, step.z)))
         slope -= _expected(point, list(map(dot_rows, missed, step.y)))

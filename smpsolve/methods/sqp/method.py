@@ -1,4 +1,4 @@
-"""The main loop: solve a QP, search along its step, and learn from how that went."""
+"""The main loop: solve a QP, search along its step, and update the Hessians and penalties."""
 
 import numpy as np
 

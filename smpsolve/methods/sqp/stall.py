@@ -1,4 +1,4 @@
-"""Whether a search is still getting anywhere."""
+"""Detect that the SQP iteration has slowed or stalled."""
 
 import numpy as np
 
@@ -7,7 +7,10 @@ from smpsolve.methods.sqp.settings import SETTINGS
 
 
 class StallDetector:
-    """Progress is halving the residual; a change in the objective also buys patience."""
+    """Counts iterations and failed line searches since the KKT residual last halved.
+
+    A change in the objective also resets the count of iterations.
+    """
 
     def __init__(self) -> None:
         self.restart()
@@ -21,7 +24,7 @@ class StallDetector:
 
     @property
     def is_slow(self) -> bool:
-        """Whole steps that gain little show that the model has too much curvature."""
+        """Whether many full steps have gained little, a sign of too much curvature in the model."""
         return self._full_steps >= SETTINGS.slow_full_steps
 
     def restart(self, residual: float = np.inf, value: float = np.inf) -> None:

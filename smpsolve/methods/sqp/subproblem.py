@@ -1,7 +1,8 @@
 """The QP of one iteration, as a two-stage program in the step.
 
-Its costs are the Lagrangian's gradient, so its multipliers are a step too. Both are in a unit as
-small as the KKT residual, which keeps the tolerances of cuts and node solvers from ever mattering.
+Its costs are the Lagrangian's gradient, so its multipliers are the step in the multipliers. Both
+steps are measured in a unit about as small as the KKT residual, so that the fixed tolerances of
+cuts and subproblem solvers do not limit the final accuracy.
 """
 
 from dataclasses import dataclass, replace
@@ -27,6 +28,8 @@ class Step:
 
 
 class Subproblem:
+    """Builds the QP at an iterate, and converts its solution back to a step."""
+
     def __init__(self, point: Iterate, hessians: list[RandomMatrix], unit: float) -> None:
         self.unit = unit
         parts = zip(
@@ -74,7 +77,7 @@ class Subproblem:
         )
 
     def _step_bounds(self, level: StageIterate, columns: int) -> tuple[Floats, Floats]:
-        """Only the first ``columns`` are the stage's own; its slacks and elastics may go far."""
+        """Bounds on the step. Slacks and elastics, which follow ``columns``, have no step limit."""
         reach = min(SETTINGS.step_limit_in_units * self.unit, SETTINGS.step_limit) * (
             1 + np.abs(level.z)
         )
