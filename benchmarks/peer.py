@@ -105,7 +105,7 @@ def main(peer: str, *files: str) -> None:
         return
     prepared = prepare(smpsolve.read(*files))
     scaled = prepared.augmented.then(scale)
-    form = extensive_form(scaled.program, magnified=prepared.problem.scenarios)
+    form = extensive_form(scaled.program, objective_scale=prepared.problem.scenarios)
     x, objective = PEERS[peer](form.flat), None
     if x is not None:
         objective = prepared.problem.sign * scaled.objective_unit * form.objective(x)

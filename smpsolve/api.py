@@ -136,7 +136,7 @@ def _exact_result(run: Run, planned: Plan) -> Result:
     is_solved = result.status in (Status.OPTIMAL, Status.LOCALLY_OPTIMAL)
     if options.analyze and result.solution and is_solved:
         is_optimum = result.status == Status.OPTIMAL and prepared.first_stage is None
-        is_optimum &= not (problem.chances or problem.thresholds)
+        is_optimum &= not (problem.chances or problem.rhs_chances)
         return replace(result, analysis=analyse(run, prepared, result, is_optimum))
     return result
 

@@ -13,9 +13,9 @@ def describe_chances(problem: Problem, result: Result) -> list[dict[str, Any]] |
     """The result's ``chances`` list, or None if there are no chance constraints or no decision."""
     if problem.chances and result.solution:
         values = achieved(problem, result.solution.program, result.solution.on_tree)
-    elif problem.thresholds and result.first_stage is not None:
+    elif problem.rhs_chances and result.first_stage is not None:
         x = np.nan_to_num(problem.first_stage_vector(result.first_stage))
-        values = [(threshold.chance, threshold.probability(x)) for threshold in problem.thresholds]
+        values = [(threshold.chance, threshold.probability(x)) for threshold in problem.rhs_chances]
     else:
         return None
     return [

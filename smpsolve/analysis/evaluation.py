@@ -44,7 +44,7 @@ def _failing_scenarios(run: Run, fixed: Prepared) -> dict[str, Any]:
     The phase-1 problem minimises the expected violation of the rows. A scenario counts as
     infeasible if that problem's solution still violates a row along its path.
     """
-    if fixed.problem.chances or fixed.problem.has_joint_threshold:
+    if fixed.problem.chances or fixed.problem.has_joint_chance:
         return {}
     relaxed = fixed.changed_to(elastic(fixed.program).program)
     solution = solve_exactly(run.subsolve(gap=1e-9), relaxed).solution

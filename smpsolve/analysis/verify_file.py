@@ -6,7 +6,7 @@ from typing import Any
 
 from smpsolve.check.check_result import TOLERANCE
 from smpsolve.check.diagnosis import worst_violations
-from smpsolve.check.integrality_and_chance import restriction_faults, with_hard_rows_only
+from smpsolve.check.integrality_and_chance import integrality_and_chance_faults, with_hard_rows_only
 from smpsolve.check.optimality import measure
 from smpsolve.results.result import SCHEMA, relative_gap
 from smpsolve.results.saved import SavedSolution
@@ -31,7 +31,7 @@ def verify_solution(
     has_bound = saved.has_duals and found.has_bound and not is_local
     faults: list[str] = []
     if problem.needs_mip_path:
-        faults += restriction_faults(problem, prepared.program, saved.solution)
+        faults += integrality_and_chance_faults(problem, prepared.program, saved.solution)
     if not found.is_feasible:
         faults.append(f"the values are infeasible, by {found.primal:.3g}")
     if found.is_feasible and not math.isfinite(found.objective):

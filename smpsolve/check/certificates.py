@@ -11,7 +11,7 @@ from smpsolve.check import optimality
 from smpsolve.check.limits import largest_side
 from smpsolve.program.program import Program, StageData
 from smpsolve.program.random_vector import RandomVector
-from smpsolve.program.recession import far_out
+from smpsolve.program.recession import recession_stages
 from smpsolve.program.rescaling import StageUnits
 from smpsolve.program.tree import Nodes
 from smpsolve.program.tree_solution import MappedSolution, NodeValues, TreeSolution
@@ -62,7 +62,7 @@ def proves_infeasible(program: Program, certificate: TreeSolution, workers: Work
 def proves_improving(program: Program, ray: TreeSolution, workers: Workers) -> bool:
     """Whether the ray's x lowers the cost, and no constraint or curvature stops it."""
     program, ray = _in_natural_units(program, ray)
-    stages, sublinear = zip(*far_out(program), strict=True)
+    stages, sublinear = zip(*recession_stages(program), strict=True)
     cone = Program(program.tree, tuple(map(_homogeneous, stages)))
     size = measure(cone, ray, workers).largest
     if not 0 < size < np.inf:

@@ -18,7 +18,7 @@ from smpsolve.program.tree_solution import NodeValues, TreeSolution
 from smpsolve.runtime.parallel.workers import Workers
 
 
-def measure_restricted(
+def measure_with_integrality(
     problem: Problem, program: Program, solution: TreeSolution, workers: Workers
 ) -> CheckResult:
     """The cost, and the worst violation of any row, bound, integrality or chance constraint.
@@ -26,11 +26,13 @@ def measure_restricted(
     The result has no bound and no dual residual.
     """
     found = measure(with_hard_rows_only(problem, program), solution, workers)
-    worst = np.max([found.primal, *restriction_faults(problem, program, solution).values()])
+    worst = np.max(
+        [found.primal, *integrality_and_chance_faults(problem, program, solution).values()]
+    )
     return replace(found, primal=float(worst), bound=-np.inf, dual=np.nan)
 
 
-def restriction_faults(
+def integrality_and_chance_faults(
     problem: Problem, program: Program, solution: TreeSolution
 ) -> dict[str, float]:
     """Each violated integrality or chance constraint, in words, with the size of the violation."""
@@ -65,7 +67,7 @@ def achieved(
 def _achieved(
     problem: Problem, program: Program, stage_values: list[NodeValues]
 ) -> list[tuple[ChanceConstraint, float]]:
-    values = [(t.chance, t.probability(stage_values[0].x[0])) for t in problem.thresholds]
+    values = [(t.chance, t.probability(stage_values[0].x[0])) for t in problem.rhs_chances]
     for chance in problem.chances:
         measured = _expected_violation if chance.is_integrated else _probability
         values.append((chance, measured(problem, program, stage_values, chance)))

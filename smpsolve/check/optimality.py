@@ -163,7 +163,7 @@ class _CheckVisitor:
             nodes=len(nodes),
             probability=weight.sum() if t + 1 == len(self.program.stages) else 0.0,
         )
-        outgoing_state = stage.pass_on(state, x), stage.pass_on(anchor_state, anchor)
+        outgoing_state = stage.outgoing_state(state, x), stage.outgoing_state(anchor_state, anchor)
         return _BlockCheck(block, check, y, anchor_state, *outgoing_state, linearisation)
 
     @np.errstate(all="ignore")

@@ -33,7 +33,7 @@ class WithStates:
     def decide(self, nodes: Nodes, above: NodeValues | None) -> NodeValues:
         block = self.solution.decide(nodes, above.memo.inner if above else None)
         state = above.memo.outgoing[nodes.parent] if above else np.zeros((1, 0))
-        outgoing = self.program.stages[nodes.stage].pass_on(state, block.x)
+        outgoing = self.program.stages[nodes.stage].outgoing_state(state, block.x)
         return replace(block, memo=States(block, state, outgoing))
 
 

@@ -12,7 +12,7 @@ from smpsolve.base.arrays import Floats
 from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel, node_resources, worth_compiling
 from smpsolve.decomposition.cuts.distributed import DistributedCuts
 from smpsolve.decomposition.cuts.errors import PossiblyUnbounded
-from smpsolve.decomposition.cuts.initial_cuts import cut_along
+from smpsolve.decomposition.cuts.initial_cuts import add_initial_cuts
 from smpsolve.decomposition.cuts.master import Master
 from smpsolve.decomposition.cuts.sampled_passes import SampledPasses
 from smpsolve.decomposition.settings import SETTINGS
@@ -122,8 +122,8 @@ class CutPolicy:
             distributed.restore(store.loaded["pools"])
             sampler.restore(store.loaded["sampler"])
             bounds += store.loaded["bounds"]
-        if (path := distributed.centre_on_the_mean(self._context)) and not store.loaded:
-            cut_along(cost_to_go, path)
+        if (path := distributed.centre_on_expected_value(self._context)) and not store.loaded:
+            add_initial_cuts(cost_to_go, path)
         with store.saving(progress):
             bound = self._new_bound()
             while not _has_stalled([*bounds, bound], gap):
@@ -182,7 +182,7 @@ class CutPolicy:
     def _decision(self) -> Floats:
         if self.master.outcome == SolverStatus.INFEASIBLE:
             raise FirstStageInfeasible
-        x = self.master.any_point()
+        x = self.master.trial_point()
         if np.abs(x).max(initial=0.0) > self._largest_value:
             raise PossiblyUnbounded
         return x

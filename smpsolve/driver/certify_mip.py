@@ -13,7 +13,7 @@ import numpy as np
 
 from smpsolve.base.errors import SolverError
 from smpsolve.check.check_result import LEAST_GAP, CheckResult
-from smpsolve.check.integrality_and_chance import measure_restricted, with_hard_rows_only
+from smpsolve.check.integrality_and_chance import measure_with_integrality, with_hard_rows_only
 from smpsolve.decomposition.cuts.errors import SubproblemError
 from smpsolve.driver.certify import CertificateFinder, certify
 from smpsolve.driver.selection import method_for_linear_program
@@ -76,7 +76,7 @@ class _MipAttempt:
 
     def _improving_ray(self) -> TreeSolution | None:
         """Look for a ray beforehand, because branch and bound overlooks one with a small gain."""
-        if self.problem.has_joint_threshold:  # its rows are not yet in the program
+        if self.problem.has_joint_chance:  # its rows are not yet in the program
             return None
         cost = Templates.of(self.program).cost
         hard = Templates.of(with_hard_rows_only(self.problem, self.program))
@@ -136,11 +136,11 @@ class _MipAttempt:
         return VerifiedResult(status, solution, replace(found, bound=bound), bound, kind)
 
     def _measure(self, solution: TreeSolution) -> CheckResult:
-        return measure_restricted(self.problem, self.program, solution, self.run.workers)
+        return measure_with_integrality(self.problem, self.program, solution, self.run.workers)
 
     def _with_exact_continuous_part(self, solution: TreeSolution) -> TreeSolution | None:
         """The best solution with the same integer values, from a solve that is checked."""
-        is_tied = self.problem.chances or self.problem.has_joint_threshold
+        is_tied = self.problem.chances or self.problem.has_joint_chance
         if is_tied or all(own.all() for own in self.prepared.integer):
             return None
         fixed = with_integers_fixed(self.program, self.prepared.integer, solution)

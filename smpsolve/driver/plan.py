@@ -9,7 +9,7 @@ from smpsolve.interface.features import Feature, Features, Obstacle
 from smpsolve.interface.method import Method
 from smpsolve.methods.registry import METHODS, method_named
 from smpsolve.problem.problem import Problem
-from smpsolve.runtime.options import AUTO, DEFAULT_GAP, SAMPLING_GAP, SEARCH_GAP, Options
+from smpsolve.runtime.options import AUTO, DEFAULT_GAP, MIP_GAP, SAMPLING_GAP, Options
 from smpsolve.transform.preparation import Prepared, reformulate, relaxation
 from smpsolve.transform.risk import with_cvar
 from smpsolve.transform.simple_recourse import SeparableRecourse, separate_recourse
@@ -89,7 +89,7 @@ def _default_gap(method: Method, features: Features) -> float:
     if method.supports.is_sampling:
         return SAMPLING_GAP
     has_binaries = Feature.INTEGERS in features or Feature.CHANCE in features
-    return SEARCH_GAP if has_binaries else DEFAULT_GAP
+    return MIP_GAP if has_binaries else DEFAULT_GAP
 
 
 def _require_applicable(method: Method, features: Features, is_evaluation: bool) -> None:

@@ -106,7 +106,7 @@ def _chance(features: Features) -> _Instance | None:
 def _convex_chance(features: Features) -> _Instance | None:
     problem = features.problem
     integrated = [chance for chance in problem.chances if chance.is_integrated]
-    for chance in integrated + [own.chance for own in problem.thresholds if own.is_joint]:
+    for chance in integrated + [own.chance for own in problem.rhs_chances if own.is_joint]:
         return _Instance(f"the chance constraint '{chance.name}'", chance.origin)
     return None
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices
 
-CONTINUOUS_LAWS = ("UNIFORM", "NORMAL", "LOGNORM", "GAMMA", "BETA")
+CONTINUOUS_DISTRIBUTIONS = ("UNIFORM", "NORMAL", "LOGNORM", "GAMMA", "BETA")
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,7 @@ class Problem:
     added_columns: int = 0
     chances: tuple[ChanceConstraint, ...] = ()
     #: Chance constraints that a transform has restated; their rows are now at their quantiles.
-    thresholds: tuple[RhsChanceConstraint, ...] = ()
+    rhs_chances: tuple[RhsChanceConstraint, ...] = ()
 
     @property
     def name(self) -> str:
@@ -94,13 +94,13 @@ class Problem:
         return not (isinstance(self.randomness, IndependentBlocks) and self.randomness.linear)
 
     @property
-    def has_joint_threshold(self) -> bool:
-        return any(threshold.is_joint for threshold in self.thresholds)
+    def has_joint_chance(self) -> bool:
+        return any(threshold.is_joint for threshold in self.rhs_chances)
 
     @property
     def needs_mip_path(self) -> bool:
         """Whether there are integer columns, or chance constraints that are not ordinary rows."""
-        return bool(self.core.integer.any() or self.chances or self.has_joint_threshold)
+        return bool(self.core.integer.any() or self.chances or self.has_joint_chance)
 
     @cached_property
     def node_counts(self) -> list[int]:

@@ -129,7 +129,7 @@ class StageData:
             wanted[columns] = np.where(np.isnan(values), wanted[columns], values)
         return RandomVector.combine(starting_near, wanted, self.lower, self.upper)
 
-    def pass_on(self, state: Floats, x: Floats) -> Floats:
+    def outgoing_state(self, state: Floats, x: Floats) -> Floats:
         """The outgoing state of each node, from its incoming state and its decision."""
         if (self.state_index >= self.states).all():
             return x.take(self.outgoing, axis=1)

@@ -10,7 +10,7 @@ from smpsolve.program.nonlinear import ELSEWHERE
 from smpsolve.program.program import Program, StageData
 
 
-def far_out(program: Program) -> list[tuple[StageData, Flags]]:
+def recession_stages(program: Program) -> list[tuple[StageData, Flags]]:
     """Stages without nonlinear functions, each of whose rays is also a ray of the program.
 
     Each stage comes with flags for the columns along which an objective term, such as -ln x, falls

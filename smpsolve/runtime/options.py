@@ -10,7 +10,7 @@ AUTO = "auto"
 SQP_VARIANTS = ("trust-region", "inexact")
 SQP_HESSIANS = ("exact", "bfgs")
 DEFAULT_GAP = 1e-7
-SEARCH_GAP = 1e-4
+MIP_GAP = 1e-4
 SAMPLING_GAP = 1e-2
 
 

@@ -74,7 +74,7 @@ class MixedIntegerSearch:
         self.x: Floats | None = None
         self.value, self.nodes = math.inf, 0
         #: A row whose big M kept the search from closing its gap.
-        self.leaking_row: int | None = None
+        self.big_m_row: int | None = None
 
     def solve(self, seconds: float, watch: Watcher | None = None) -> IntegerAnswer:
         """Search for up to ``seconds``. The answer has the incumbent, if any, exactly integral."""
@@ -134,9 +134,7 @@ class MixedIntegerSearch:
             self._search(restricted, _TIGHT_INTEGRALITY, is_relaxation=False)
         if len(big_m_rows.entries) and self.x is not None:
             big_m_rows = SwitchedRows.of(self._by_propagation(flat), self.integer, _LARGEST_M)
-        if (
-            len(big_m_rows.entries) and self.leaking_row is None
-        ):  # too costly after the first branch
+        if len(big_m_rows.entries) and self.big_m_row is None:  # too costly after the first branch
             flat = big_m_rows.tightened(self._most_flow_by_lp(big_m_rows))
             big_m_rows = SwitchedRows.of(flat, self.integer, _LARGEST_M)
         return big_m_rows
@@ -251,7 +249,7 @@ class MixedIntegerSearch:
         if not len(entries):
             return False
         worst = entries[np.lexsort((np.abs(value[entries]), excess[entries]))[-1]]
-        self.leaking_row, j = int(row[worst]), column[worst]
+        self.big_m_row, j = int(row[worst]), column[worst]
         for low, high in ((x[j], x[j]), (flat.lower[j], x[j] - 1), (x[j] + 1, flat.upper[j])):
             if low <= high:
                 lower, upper = branch.lower.copy(), branch.upper.copy()

@@ -33,7 +33,9 @@ def to_quantiles(problem: Problem) -> Problem:
             continue
         if constraint := _rhs_constraint(problem, chance, known):
             others = tuple(other for other in problem.chances if other is not chance)
-            problem = replace(problem, chances=others, thresholds=(*problem.thresholds, constraint))
+            problem = replace(
+                problem, chances=others, rhs_chances=(*problem.rhs_chances, constraint)
+            )
             for row, demand in zip(chance.rows, known, strict=True):
                 rhs = problem.core.row_kind[row] * demand.quantile(chance.level)
                 problem = _with_fixed_rhs(problem, row, rhs)

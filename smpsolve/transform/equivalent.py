@@ -20,7 +20,7 @@ _BYTES_PER_ITEM = 200
 def deterministic_equivalent(problem: Problem) -> Core:
     """The extensive form as a core. Rows and columns below the root are named ``name@node``."""
     problem = reformulate(problem)
-    for chance in (threshold.chance for threshold in problem.thresholds if threshold.is_joint):
+    for chance in (threshold.chance for threshold in problem.rhs_chances if threshold.is_joint):
         raise InputError(f"'{chance.name}' is not linear, so it has no MPS form", chance.origin)
     program = stage_program(problem)
     purpose = f"the extensive form of {format_count(program.variables)} columns"

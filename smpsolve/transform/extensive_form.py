@@ -20,13 +20,13 @@ class ExtensiveForm:
     flat: FlatProgram
     constant: float
     #: The factor by which the flat objective exceeds the program's.
-    magnified: float
+    objective_scale: float
 
     def objective(self, x: Floats) -> float:
         """The program's objective at a flat solution."""
         row, column, entry = self.flat.hessian
         value = self.flat.cost @ x + entry @ (x[row] * x[column]) / 2
-        return float(self.constant + value / self.magnified)
+        return float(self.constant + value / self.objective_scale)
 
     def solution(self, x: Floats, y: Floats) -> StoredSolution:
         """The flat solution node by node, with multipliers made conditional."""
@@ -36,7 +36,7 @@ class ExtensiveForm:
             own_x, x = np.split(x, [count * stage.columns])
             own_y, y = np.split(y, [count * stage.rows])
             values.append(own_x.reshape(count, stage.columns))
-            weight = self.magnified * tree.nodes(t).weight[:, None]
+            weight = self.objective_scale * tree.nodes(t).weight[:, None]
             multipliers.append(own_y.reshape(count, stage.rows) / weight)
         return StoredSolution(values, multipliers)
 
@@ -50,8 +50,8 @@ def extensive_size(program: Program) -> int:
     )
 
 
-def extensive_form(program: Program, magnified: float = 1.0) -> ExtensiveForm:
-    """Build the extensive form, with its objective multiplied by ``magnified``."""
+def extensive_form(program: Program, objective_scale: float = 1.0) -> ExtensiveForm:
+    """Build the extensive form, with its objective multiplied by ``objective_scale``."""
     vectors: list[list[Floats]] = []
     matrix: list[Triplets] = []
     hessian: list[Triplets] = []
@@ -59,7 +59,7 @@ def extensive_form(program: Program, magnified: float = 1.0) -> ExtensiveForm:
     outgoing_state = np.zeros((1, 0), np.int64)
     for t, stage in enumerate(program.stages):
         nodes = program.tree.nodes(t)
-        count, branch, weight = len(nodes), nodes.branch, magnified * nodes.weight[:, None]
+        count, branch, weight = len(nodes), nodes.branch, objective_scale * nodes.weight[:, None]
         rows = rows_before + np.arange(count * stage.rows).reshape(count, stage.rows)
         columns = columns_before + np.arange(count * stage.columns).reshape(count, stage.columns)
         state = outgoing_state[nodes.parent]
@@ -85,7 +85,7 @@ def extensive_form(program: Program, magnified: float = 1.0) -> ExtensiveForm:
     flat = FlatProgram(
         cost, lower, upper, row_lower, row_upper, join_triplets(matrix), join_triplets(hessian)
     )
-    return ExtensiveForm(program, flat, float(constant), magnified)
+    return ExtensiveForm(program, flat, float(constant), objective_scale)
 
 
 def _copies(

@@ -34,7 +34,7 @@ def with_integers_fixed(program: Program, integer: list[Flags], solution: TreeSo
         graph_node = nodes.number * (t + 1 < len(program.stages))
         starts = offsets(np.bincount(nodes.parent))
         transitions.append(Transitions(starts, program.tree.probability(nodes), graph_node))
-        outgoing_state = stage.pass_on(state, x)
+        outgoing_state = stage.outgoing_state(state, x)
         is_fixed_state = np.concatenate([is_fixed_state, is_fixed])[stage.state_index]
     return replace(
         program, tree=Tree(tuple(transitions), program.tree.node_counts), stages=tuple(stages)

@@ -10,7 +10,7 @@ import numpy as np
 from smpsolve.base.arrays import Flags, distinct
 from smpsolve.program.program import Program, StageData
 from smpsolve.program.random_vector import RandomVector
-from smpsolve.program.recession import far_out
+from smpsolve.program.recession import recession_stages
 from smpsolve.program.tree import Nodes, Tree
 from smpsolve.program.tree_solution import NodeValues, TreeSolution
 from smpsolve.transform.augment import add_elastics, add_equations
@@ -116,7 +116,7 @@ def recession(program: Program) -> Reformulation:
             upper=_cone(stage.upper, 1.0),
         )
 
-    cone = Program(program.tree, tuple(starmap(homogeneous, far_out(program))))
+    cone = Program(program.tree, tuple(starmap(homogeneous, recession_stages(program))))
     return Reformulation.extended(cone, program)
 
 

@@ -51,7 +51,7 @@ class StageDistribution:
             [*parts, *(block.at(levels(len(block.distributions))) for block in self.linear)]
         )
 
-    def as_factor(self, values: Floats, weight: Floats | None = None) -> RandomBlock:
+    def as_block(self, values: Floats, weight: Floats | None = None) -> RandomBlock:
         """A block with the given outcomes, which are equally likely unless ``weight`` is given."""
         weight = np.ones(len(values)) if weight is None else weight
         return RandomBlock(self.period, self.entries, self.mass * weight / weight.sum(), values)
@@ -59,7 +59,7 @@ class StageDistribution:
     def sampled(self, count: int, random: np.random.Generator) -> RandomBlock:
         """A sample with its equal outcomes merged, in an order that keeps similar ones together."""
         values, repeats = np.unique(self.draw(count, random), axis=0, return_counts=True)
-        return self.as_factor(values, repeats.astype(float))
+        return self.as_block(values, repeats.astype(float))
 
 
 def stage_distributions(problem: Problem) -> list[StageDistribution]:
@@ -112,5 +112,5 @@ def sampled(problem: Problem, count: int, random: np.random.Generator) -> Proble
 
 def at_the_mean(problem: Problem) -> Problem:
     return with_outcomes(
-        problem, lambda distribution: distribution.as_factor(distribution.mean()[None])
+        problem, lambda distribution: distribution.as_block(distribution.mean()[None])
     )

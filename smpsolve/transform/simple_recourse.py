@@ -55,7 +55,7 @@ class SeparableRecourse:
 
 def separate_recourse(problem: Problem) -> SeparableRecourse | None:
     """The separated form, if the problem has finite simple recourse and the form is smaller."""
-    is_coupled = problem.chances or problem.has_joint_threshold or problem.core.is_nonlinear
+    is_coupled = problem.chances or problem.has_joint_chance or problem.core.is_nonlinear
     rows = None if is_coupled else _separable_rows(problem)
     if not rows:
         return None

@@ -104,7 +104,7 @@ class _WithoutCopies:
         drift = -state
         drift[:, self.copied[t]] += inner.anchor[:, stage.columns :]
         anchor = inner.anchor[:, : stage.columns] + self.feedback[t].apply(nodes.branch, drift)
-        memo = inner, stage.pass_on(state, anchor)
+        memo = inner, stage.outgoing_state(state, anchor)
         return NodeValues(
             nodes, inner.x[:, : stage.columns], inner.y[:, : stage.rows], anchor, memo
         )

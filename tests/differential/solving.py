@@ -28,7 +28,7 @@ def lowered_thresholds(modes):
             "driver.settings.SETTINGS.tiny_integer": 0,
         },
         "streamed": {
-            "methods.nested.settings.SETTINGS.most_stored_values": 0,
+            "methods.nested.settings.SETTINGS.max_stored_values": 0,
             "runtime.parallel.traversal._BLOCK_VALUES": 64,
         },
         "two workers": {

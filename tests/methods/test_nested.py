@@ -19,11 +19,11 @@ def test_shared_cuts(monkeypatch, mode, backlog):
     problem = inventory(backlog=backlog)
     expected = smpsolve.solve(problem, "extensive").objective
     if mode != "stored":
-        monkeypatch.setattr(NESTED_SETTINGS, "most_stored_values", 0)
+        monkeypatch.setattr(NESTED_SETTINGS, "max_stored_values", 0)
         monkeypatch.setattr(traversal, "_BLOCK_VALUES", 2000)
     if "poor" in mode:
         monkeypatch.setattr(NESTED_SETTINGS, "sampling_share", 0.001)
-        monkeypatch.setattr(CUT_SETTINGS, "most_paths", 2)
+        monkeypatch.setattr(CUT_SETTINGS, "max_paths", 2)
     result = smpsolve.solve(problem, "nested")
     assert result.status == "optimal"
     assert result.objective == pytest.approx(expected, rel=1e-7)

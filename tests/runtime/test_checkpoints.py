@@ -44,7 +44,7 @@ def path(tmp_path):
 
 @pytest.fixture
 def streamed(monkeypatch):
-    monkeypatch.setattr(NESTED_SETTINGS, "most_stored_values", 0)
+    monkeypatch.setattr(NESTED_SETTINGS, "max_stored_values", 0)
     monkeypatch.setattr(traversal, "_BLOCK_VALUES", 2000)
 
 
@@ -92,7 +92,7 @@ def test_a_solve_of_one_iteration_a_run_ends_right(tmp_path_factory, seed, quadr
 def test_a_sweep_goes_on_where_it_was_stopped(streamed, monkeypatch, path, backlog, poor_samples):
     if poor_samples:
         monkeypatch.setattr(NESTED_SETTINGS, "sampling_share", 0.001)
-        monkeypatch.setattr(CUT_SETTINGS, "most_paths", 2)
+        monkeypatch.setattr(CUT_SETTINGS, "max_paths", 2)
     monkeypatch.setattr("smpsolve.driver.settings.SETTINGS.max_checked_after_stop", 0)
     problem, resumed = inventory(backlog=backlog), []
     for turn in range(100):

@@ -66,7 +66,7 @@ class DistributedCuts:
         self._send_cuts()
         return per_rank.each(function, self.cost_to_go.context.poll)
 
-    def centre_on_the_mean(self, context: Context) -> list[Floats] | None:
+    def centre_on_expected_value(self, context: Context) -> list[Floats] | None:
         """Centre every rank's artificial bounds on the expected-value solution, and return it."""
         if path := expected_path(self.cost_to_go.program, context):
             self.copies.everywhere(lambda own: setattr(own, "centres", path))

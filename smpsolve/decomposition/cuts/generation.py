@@ -173,12 +173,12 @@ def best_for_optimality(candidates: CandidateCuts, thetas: int, threshold: float
     useful = candidates.take(np.flatnonzero(candidates.shortfall() > threshold))
     useful = useful._replace(slope=_cleaned(useful.slope))
     return _choose(
-        useful, useful.owner * thetas + useful.theta, threshold, SETTINGS.most_optimality_cuts
+        useful, useful.owner * thetas + useful.theta, threshold, SETTINGS.max_optimality_cuts
     )
 
 
 def best_for_feasibility(candidates: CandidateCuts) -> CandidateCuts:
-    return _choose(candidates, candidates.owner, 0.0, SETTINGS.most_feasibility_cuts)
+    return _choose(candidates, candidates.owner, 0.0, SETTINGS.max_feasibility_cuts)
 
 
 def _shortfall(height: Floats, estimate: Floats) -> Floats:

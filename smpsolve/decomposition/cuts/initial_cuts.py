@@ -30,7 +30,7 @@ def expected_path(program: Program, context: Context) -> list[Floats] | None:
     return [x[0] for x in solution.x] if solution else None
 
 
-def cut_along(cost_to_go: CostToGoModel, path: list[Floats]) -> None:
+def add_initial_cuts(cost_to_go: CostToGoModel, path: list[Floats]) -> None:
     """A backward pass at a path's states, which gives a cut to every graph node but the root."""
     for t in range(len(path) - 1, 1, -1):
         children = cost_to_go.every_branch(t, path[t - 1])

@@ -44,7 +44,7 @@ class Master:
         self._is_proof = is_bound or self.outcome == SolverStatus.INFEASIBLE
         self.bound = self.total(table.value[0]) if is_bound else -np.inf
 
-    def any_point(self) -> Floats:
+    def trial_point(self) -> Floats:
         """The minimiser, or the minimiser within artificial bounds if the master is unbounded."""
         if self.outcome == SolverStatus.UNBOUNDED:
             self.cost_to_go.solve_boxed(0, self.solver, self.root.table, ONLY_NODE, self.pool.table)

@@ -48,13 +48,13 @@ class SampledPasses:
     def make_pass(self) -> tuple[int, int]:
         """Make a pass from the master's solution. Returns (cuts added, nodes visited)."""
         master = self.master
-        sizes = self._forward_pass(TrialStates.of(self.cost_to_go, master.at(master.any_point())))
+        sizes = self._forward_pass(TrialStates.of(self.cost_to_go, master.at(master.trial_point())))
         threshold = self.context.allowed_gap(master.bound) / (4 * (1 + len(sizes)))
         added = sum(self._subproblems.cut(t, threshold) for t in reversed(range(len(sizes))))
         self.context.statistics.counters["sampled_passes"] += 1
         self._passes += 1
         if added <= self._paths:
-            self._paths = min(2 * self._paths, SETTINGS.most_paths)
+            self._paths = min(2 * self._paths, SETTINGS.max_paths)
         return added, 1 + sum(sizes)
 
     def saved(self) -> Saved:

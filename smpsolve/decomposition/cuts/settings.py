@@ -19,9 +19,9 @@ class Settings:
 
     #: Optimality cuts added at once for one theta of a graph node. More cuts mean fewer passes but
     #: larger subproblems.
-    most_optimality_cuts: int = 100
+    max_optimality_cuts: int = 100
     #: The same limit for the feasibility cuts of a graph node.
-    most_feasibility_cuts: int = 20
+    max_feasibility_cuts: int = 20
     #: A candidate is dropped once the chosen cuts remove this share of its violation. Raise it to
     #: keep more cuts.
     covered_share: float = 0.9
@@ -34,7 +34,7 @@ class Settings:
     #: fewer, larger passes.
     first_paths: int = 2
     #: The limit of that doubling. Raise it to reach rare states in fewer passes.
-    most_paths: int = 64
+    max_paths: int = 64
     #: Sampling stops after this many passes in a row add no cut. Raise it to sample longer.
     quiet_passes: int = 2
 

@@ -32,7 +32,7 @@ class TrustRegion:
         """
         master = self.master
         if self.centre is None:
-            return master.any_point()
+            return master.trial_point()
         gap = self.value - master.bound
         is_relative = relative_to_gap and np.isfinite(gap)
         needed = SETTINGS.worthwhile_share * gap if is_relative else allowed_gap

@@ -18,9 +18,9 @@ _Attempt = tuple[str, float, Callable[[FlatProgram], FlatAnswer]]
 def solve_continuous(program: Program, context: Context) -> MethodResult:
     size = extensive_size(program)
     result = MethodResult(TerminationStatus.STALLED)
-    for solver, magnified, run in _attempts(program):
+    for solver, objective_scale, run in _attempts(program):
         context.proceed()
-        form = extensive_form(program, magnified)
+        form = extensive_form(program, objective_scale)
         call = partial(run, form.flat)
         answer = (
             interruptibly(call, context.poll) if size > SETTINGS.max_size_in_process else call()

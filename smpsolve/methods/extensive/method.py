@@ -41,12 +41,12 @@ def _solve_with_linking_rows(prepared: Prepared, context: Context) -> MethodResu
             result = _branch_and_bound(prepared, context, form, flat, integer)
         else:
             result = _solve_convex(prepared, context, form, flat)
-        if result.termination == TerminationStatus.UNBOUNDED and problem.has_joint_threshold:
+        if result.termination == TerminationStatus.UNBOUNDED and problem.has_joint_chance:
             raise SolverError("the problem is unbounded or infeasible: give its columns bounds")
         if result.termination != TerminationStatus.OPTIMAL:
             return result
         solved = flat
-        for threshold in problem.thresholds:
+        for threshold in problem.rhs_chances:
             assert context.best is not None
             x = context.best().decide(prepared.program.tree.root(), None).x[0]
             flat = with_supporting_hyperplane(flat, threshold, x)
@@ -61,7 +61,7 @@ def _branch_and_bound(
     from smpsolve.methods.extensive.branch_and_bound import ExtensiveFormMip
 
     mip = ExtensiveFormMip(form, flat, integer, context, context.gap, context.is_careful)
-    termination, row = mip.solve(), mip.search.leaking_row
+    termination, row = mip.solve(), mip.search.big_m_row
     if termination == TerminationStatus.STALLED and row is not None:
         context.warn(
             f"{_describe_row(prepared, row)} has an integer column whose coefficient (a big M) is "

@@ -22,7 +22,7 @@ def can_aggregate(cost_to_go: CostToGoModel) -> bool:
     return (
         len(stages) == 2
         and stages[1].has_fixed_dual
-        and cost_to_go.tree.node_counts[1] >= SETTINGS.least_group_size * len(cost_to_go.groups)
+        and cost_to_go.tree.node_counts[1] >= SETTINGS.min_group_size * len(cost_to_go.groups)
     )
 
 

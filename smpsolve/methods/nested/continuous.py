@@ -12,7 +12,7 @@ from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel
 from smpsolve.decomposition.cuts.distributed import DistributedCuts
 from smpsolve.decomposition.cuts.dual_recovery import SolutionWithCutDuals
 from smpsolve.decomposition.cuts.errors import catching_failures
-from smpsolve.decomposition.cuts.initial_cuts import cut_along
+from smpsolve.decomposition.cuts.initial_cuts import add_initial_cuts
 from smpsolve.decomposition.cuts.master import Master
 from smpsolve.decomposition.cuts.sampled_passes import SampledPasses, shares_cuts
 from smpsolve.decomposition.cuts.stopping import StoppingTest
@@ -35,12 +35,12 @@ def solve_continuous(program: Program, context: Context) -> MethodResult:
     values = program.total(lambda stage: 1 + stage.rows + stage.columns + 2 * stage.states)
     tree = f"the tree of {format_count(program.tree.node_counts[-1])} scenarios"
     ranks = context.workers.ranks.idle
-    if values > SETTINGS.most_swept_values * ranks:
+    if values > SETTINGS.max_swept_values * ranks:
         raise TooLargeError(
             f"{tree} is too large: it has {format_count(program.variables)} columns"
         )
-    cost_to_go = CostToGoModel(program, context, SETTINGS.most_thetas)
-    if shares_cuts(cost_to_go) and values > SETTINGS.most_stored_values:
+    cost_to_go = CostToGoModel(program, context, SETTINGS.max_thetas)
+    if shares_cuts(cost_to_go) and values > SETTINGS.max_stored_values:
         return catching_failures(_OnStreamedTree(cost_to_go, context).run, context)
     require_memory(values * _BYTES_PER_STORED_VALUE // ranks, tree)
     return catching_failures(_OnStoredTree(cost_to_go, context).run, context)
@@ -74,11 +74,11 @@ class _NestedBenders(ABC):
 
     def _add_initial_cuts(self) -> list[Floats] | None:
         """Make the first cuts along the expected-value solution, and return that solution."""
-        cost_to_go, path = self.cost_to_go, self.distributed.centre_on_the_mean(self.context)
+        cost_to_go, path = self.cost_to_go, self.distributed.centre_on_expected_value(self.context)
         # If tree nodes share no graph nodes, this would put the whole tree on rank 0.
         is_cheap = self.sampler or self.distributed.copies.count == 1
         if path and is_cheap and not any(pool.size for pool in cost_to_go.pools):
-            cut_along(cost_to_go, path)
+            add_initial_cuts(cost_to_go, path)
         return path
 
     def _update_bound(self, sample: bool) -> None:
@@ -169,7 +169,9 @@ class _OnStoredTree(_NestedBenders):
         if self.sampler or self.aggregation or not path or self.cost_to_go.pools[0].size:
             self._update_bound(sample=True)
             return (
-                None if self.master.outcome == SolverStatus.INFEASIBLE else self.master.any_point()
+                None
+                if self.master.outcome == SolverStatus.INFEASIBLE
+                else self.master.trial_point()
             )
         return path[0]
 
@@ -177,7 +179,7 @@ class _OnStoredTree(_NestedBenders):
         """Solve the aggregated problem roughly. Its cuts are valid for the original problem."""
         assert self.aggregation is not None
         master, region = self.master, self.region
-        for _ in range(SETTINGS.most_aggregated_passes):
+        for _ in range(SETTINGS.max_aggregated_passes):
             if x is not None:
                 root = master.at(x)
                 value = master.total(self.aggregation.evaluate(root, self._threshold()))
@@ -202,7 +204,7 @@ class _OnStoredTree(_NestedBenders):
     def _next_trial_point(self) -> Floats | None:
         """The next point worth a full pass: one that the aggregated scenarios cannot rule out."""
         master = self.master
-        for _ in range(SETTINGS.most_aggregated_passes):
+        for _ in range(SETTINGS.max_aggregated_passes):
             if master.outcome == SolverStatus.INFEASIBLE:
                 return None
             x = self.region.propose(self._allowed_gap())
@@ -266,12 +268,12 @@ class _OnStreamedTree(_NestedBenders):
             self._update_bound(sample=True)
             if cuts == sum(pool.size for pool in self.cost_to_go.pools) and master.bound <= bound:
                 self.stopping.tighten()
-                if self.stopping.strictness < SETTINGS.least_strictness:
+                if self.stopping.strictness < SETTINGS.min_strictness:
                     return MethodResult(TerminationStatus.STALLED, solution)
 
     def _sweep_state(self) -> SweepState:
         seeds = [solver.seed for solver in self.cost_to_go.solvers]
-        return SweepState(self.master.any_point(), self.master.proof(), seeds, self._threshold())
+        return SweepState(self.master.trial_point(), self.master.proof(), seeds, self._threshold())
 
     def _begin_sweep(self, sweep_state: SweepState) -> StreamedSolution:
         self._sweeping = StreamedSolution(

@@ -78,7 +78,7 @@ class IntegerBenders:
                     answer.x,
                     iterations > SETTINGS.iterations_before_exact and self.value == math.inf,
                 )
-                for point in self._incumbents[-SETTINGS.most_incumbents_cut - 1 : -1]:
+                for point in self._incumbents[-SETTINGS.max_incumbents_cut - 1 : -1]:
                     self._cut_by_relaxation(point)
             self._incumbents.clear()
             context.offer(None, self.bound)

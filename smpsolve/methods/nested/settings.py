@@ -9,13 +9,13 @@ class Settings:
 
     #: Cost-to-go variables in the master: 1 is the single-cut method. More mean fewer iterations
     #: but a larger master.
-    most_thetas: int = 64
+    max_thetas: int = 64
     #: A tree with more values than this is streamed, if its nodes share cuts. Raise it to spend
     #: memory on warm starts.
-    most_stored_values: int = 4_000_000
+    max_stored_values: int = 4_000_000
     #: A tree with more values a rank than this is refused: at 1e8 values a second, one sweep would
     #: take about a day. Raise it to attempt such trees.
-    most_swept_values: int = 10**13
+    max_swept_values: int = 10**13
     #: The share of the tree's nodes that sampled passes may visit before each full pass. Raise it
     #: to trade full passes for sampled ones.
     sampling_share: float = 0.25
@@ -24,17 +24,17 @@ class Settings:
     fruitless_passes: int = 3
     #: Passes over the aggregated scenarios before each full pass. Raise it to rely more on their
     #: cheap cuts.
-    most_aggregated_passes: int = 200
+    max_aggregated_passes: int = 200
     #: The aggregated problem is solved to this multiple of the allowed gap. Lower it for a better
     #: first trial point.
     aggregated_gap_factor: int = 100
     #: A streamed solve stalls once its stopping test has been tightened below this share of the
     #: gap. Lower it to persist longer.
-    least_strictness: float = 1e-3
+    min_strictness: float = 1e-3
 
     #: Scenarios are aggregated only if there are this many to a group. Raise it to aggregate only
     #: larger problems.
-    least_group_size: int = 4
+    min_group_size: int = 4
 
     #: Nodes of each stage that a streamed sweep keeps as trial points for new cuts. More mean fewer
     #: sweeps but more work between them.
@@ -51,7 +51,7 @@ class Settings:
     relaxation_rounds: int = 30
     #: Earlier incumbents of a master solve at which cuts are also made. Raise it to trade master
     #: solves for scenario solves.
-    most_incumbents_cut: int = 10
+    max_incumbents_cut: int = 10
     #: The master's own gap, and the violation that a cut needs, as a share of the user's gap. Lower
     #: it for more exact, slower iterations.
     integer_gap_share: float = 0.25

@@ -110,4 +110,4 @@ def updated_radii(radii: Floats, direction: Floats, step: float, ratio: float) -
         new = np.minimum(radii, longest) * step * 0.8
     else:
         new = np.minimum(step * np.maximum(1.0, 1.5 * size), radii)
-    return np.clip(np.maximum(new, radii / 10), SETTINGS.least_radius, SETTINGS.most_radius)
+    return np.clip(np.maximum(new, radii / 10), SETTINGS.min_radius, SETTINGS.max_radius)

@@ -37,7 +37,7 @@ def search_line(
     None if it is infeasible.
     """
     left, right, step = start, None, 1.0
-    for _ in range(SETTINGS.most_trials):
+    for _ in range(SETTINGS.max_trials):
         trial = sample(step)
         if trial is None:
             break
@@ -51,7 +51,7 @@ def search_line(
             step = min(SETTINGS.extrapolation * step, longest)
         elif (
             right is None
-            or start.value - _floor(left, right) <= SETTINGS.least_possible_decrease * promised
+            or start.value - _floor(left, right) <= SETTINGS.min_possible_decrease * promised
         ):
             break
         else:

@@ -12,7 +12,7 @@ from smpsolve.decomposition.cuts.dual_recovery import (
     SolutionWithCutDuals,
 )
 from smpsolve.decomposition.cuts.errors import PossiblyUnbounded, catching_failures
-from smpsolve.decomposition.cuts.initial_cuts import cut_along, expected_path, solve_small
+from smpsolve.decomposition.cuts.initial_cuts import add_initial_cuts, expected_path, solve_small
 from smpsolve.decomposition.cuts.master import Master
 from smpsolve.decomposition.cuts.stopping import StoppingTest
 from smpsolve.interface.context import Context
@@ -32,7 +32,7 @@ def solve(problem: Prepared, context: Context) -> MethodResult:
         lambda s: 4 * (s.rows + s.columns + 2 * s.states) + 3 * len(s.state_index) ** 2
     )
     require_memory(24 * values, f"the Newton method on {format_count(program.nodes)} nodes")
-    cost_to_go = CostToGoModel(program, context, SETTINGS.most_thetas, curved=True)
+    cost_to_go = CostToGoModel(program, context, SETTINGS.max_thetas, curved=True)
     return catching_failures(_GeneralizedNewton(cost_to_go, context).run, context)
 
 
@@ -94,7 +94,7 @@ class _GeneralizedNewton:
         self.cost_to_go.centres = path or self.cost_to_go.centres
         if not program.is_quadratic or not self.oracle.levels:
             self.oracle.switch_to_bundle()
-            cut_along(self.cost_to_go, path or [])
+            add_initial_cuts(self.cost_to_go, path or [])
         elif path:
             self.oracle.start_from(path)
         if path and (centre := self._evaluate(path[0], np.inf)):
@@ -106,7 +106,7 @@ class _GeneralizedNewton:
             master.solve()
             if master.outcome == SolverStatus.INFEASIBLE:
                 return None
-            if centre := self._evaluate(master.any_point(), np.inf):
+            if centre := self._evaluate(master.trial_point(), np.inf):
                 return centre
 
     def _propose(self, centre: Evaluation, radii: Floats) -> TrialStep:
@@ -128,7 +128,7 @@ class _GeneralizedNewton:
         elif proposal:
             return proposal
         self.master.solve()
-        x = self.master.any_point()
+        x = self.master.trial_point()
         return TrialStep(
             x, self.master.total(self.master.at(x).table.value[0]), centre.piece, None, 0
         )
@@ -140,7 +140,7 @@ class _GeneralizedNewton:
             master.solve()
             if self.stopping.is_met(self.oracle.best_value):
                 return
-            self.oracle.cutting_plane_pass(master.at(master.any_point()), self._threshold())
+            self.oracle.cutting_plane_pass(master.at(master.trial_point()), self._threshold())
             self.counters["cutting_plane_passes"] += 1
 
     def _search_line(

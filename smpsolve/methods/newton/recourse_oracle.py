@@ -81,7 +81,7 @@ class RecourseOracle:
         Returns None if the root's decision is infeasible, and has been cut off.
         """
         self._last_error = np.inf if not self.uses_bundle else self._last_error
-        for _ in range(SETTINGS.most_sweeps):
+        for _ in range(SETTINGS.max_sweeps):
             value = self._forward_sweep(root)
             if value == np.inf:
                 return None

@@ -8,7 +8,7 @@ class Settings:
     """Each field is read from ``SETTINGS`` when it is used, so a test can change it."""
 
     #: Cost-to-go variables at the root. More give a better cut model but a larger master.
-    most_thetas: int = 16
+    max_thetas: int = 16
     #: A smooth iterate goes to the check once its residual is this small. Raise it to try the check
     #: sooner.
     stationary_residual: float = 1e-11
@@ -29,7 +29,7 @@ class Settings:
 
     #: Sweeps in one evaluation of the root's cost-to-go. Raise it to solve the subtrees more
     #: exactly.
-    most_sweeps: int = 4
+    max_sweeps: int = 4
     #: A sweep that leaves more than this share of the subtrees' error is taken as a sign of kinks.
     #: Raise it to switch to a bundle later.
     slow_sweep_ratio: float = 0.7
@@ -41,7 +41,7 @@ class Settings:
     #: steps.
     sufficient_decrease: float = 0.01
     #: Evaluations in one line search. Raise it for fewer null steps, each dearer.
-    most_trials: int = 5
+    max_trials: int = 5
     #: The factor by which the step grows until a minimum is bracketed. Raise it to bracket sooner
     #: but more loosely.
     extrapolation: float = 5.0
@@ -49,7 +49,7 @@ class Settings:
     bracket_margin: float = 0.01
     #: The search ends once convexity allows only this share of the predicted decrease. Raise it to
     #: take null steps sooner.
-    least_possible_decrease: float = 0.1
+    min_possible_decrease: float = 0.1
 
     #: The radii shrink if achieved over predicted decrease is below this. Raise it for more
     #: cautious steps.
@@ -63,9 +63,9 @@ class Settings:
     #: grow.
     binding_share: float = 0.5
     #: The smallest radius, in scaled units. Raise it if steps become too short.
-    least_radius: float = 1e-6
+    min_radius: float = 1e-6
     #: The largest radius, in scaled units. Lower it to limit the longest step.
-    most_radius: float = 1e12
+    max_radius: float = 1e12
 
 
 SETTINGS = Settings()

@@ -49,7 +49,7 @@ class StochasticDecomposition:
         self.run, self.min_iterations, self.random = run, min_iterations, random
         outcomes = with_outcomes(
             problem,
-            lambda r: r.as_factor(
+            lambda r: r.as_block(
                 np.vstack(
                     [r.draw(min_iterations, random) for _ in range(SETTINGS.iteration_factor)]
                 )

@@ -33,7 +33,7 @@ class LShaped:
     ) -> None:
         self.program, self.context, self.accuracy = program, context, accuracy
         self.cost_to_go = cost_to_go = CostToGoModel(
-            program, context, SETTINGS.most_thetas, compiled=True
+            program, context, SETTINGS.max_thetas, compiled=True
         )
         self.master = Master(cost_to_go)
         self.below = [
@@ -43,7 +43,7 @@ class LShaped:
             if own.table.status.shape == old.table.status.shape:
                 own.table.status[:] = old.table.status
         self.passes = 0
-        self._best_value, self._allowed = np.inf, SETTINGS.least_qp_gap
+        self._best_value, self._allowed = np.inf, SETTINGS.min_qp_gap
         self._best: list[Floats] | None = None
 
     def in_a_trust_region(self) -> TreeSolution | None:
@@ -78,7 +78,7 @@ class LShaped:
             tolerance = min(
                 tolerance / (1 + is_exact), SETTINGS.inexactness * abs(estimate - master.bound)
             )
-            x = x if is_exact else master.any_point()
+            x = x if is_exact else master.trial_point()
         return self._solution()
 
     def _first_point(self) -> Floats | None:
@@ -87,8 +87,8 @@ class LShaped:
         self.master.solve()
         if self.master.outcome == SolverStatus.INFEASIBLE:
             return None
-        is_met = np.abs(root.row_lower.base).max(initial=0.0) <= SETTINGS.least_qp_gap / 4
-        return np.zeros(root.columns) if is_met and self.below else self.master.any_point()
+        is_met = np.abs(root.row_lower.base).max(initial=0.0) <= SETTINGS.min_qp_gap / 4
+        return np.zeros(root.columns) if is_met and self.below else self.master.trial_point()
 
     def _update_incumbent(self, levels: list[StageNodes]) -> bool:
         """Keep this step if it is the best so far, and return whether it is."""
@@ -97,7 +97,7 @@ class LShaped:
             return False
         self._best_value, self._best = value, snapshot(levels, self._best)
         wanted = self.accuracy * curvature_along(self.program, self._best)
-        self._allowed = max(wanted, SETTINGS.least_qp_gap, _ROUNDING * abs(value))
+        self._allowed = max(wanted, SETTINGS.min_qp_gap, _ROUNDING * abs(value))
         return True
 
     def _cut(self, levels: list[StageNodes]) -> int:
@@ -113,7 +113,7 @@ class LShaped:
         return (
             is_gap_closed(self.master, self._best_value, self._allowed)
             or self.master.outcome == SolverStatus.INFEASIBLE
-            or self.passes == SETTINGS.most_passes
+            or self.passes == SETTINGS.max_passes
         )
 
     def _solution(self) -> TreeSolution | None:

@@ -42,7 +42,7 @@ class DirectionFinder:
         pairs = zip(self._hessians, point.levels, strict=True)
         hessians = [own.at(level, self._shift) for own, level in pairs]
         expected = min(point.residual, max(self._last_move, point.violation))
-        unit = float(np.clip(expected, SETTINGS.least_unit, 1.0))
+        unit = float(np.clip(expected, SETTINGS.min_unit, 1.0))
         while True:
             try:
                 return self._solved(Subproblem(point, hessians, unit))
@@ -61,10 +61,10 @@ class DirectionFinder:
             hessian.update(old, new)
         if length == 1:
             is_fast = after.residual < before.residual / 10
-            floor = min(self._shift, SETTINGS.harmless_shift) if is_fast else SETTINGS.least_shift
+            floor = min(self._shift, SETTINGS.harmless_shift) if is_fast else SETTINGS.min_shift
             self._shift = max(self._shift / 10, floor)
         elif length < 0.25:
-            self._shift = min(max(10 * self._shift, SETTINGS.harmless_shift), SETTINGS.most_shift)
+            self._shift = min(max(10 * self._shift, SETTINGS.harmless_shift), SETTINGS.max_shift)
         if not length:
             self._accuracy = max(self._accuracy / 100, SETTINGS.finest_accuracy)
             self._hessians = self._new_hessians()

@@ -16,7 +16,7 @@ class ElasticMode:
 
     @property
     def is_exhausted(self) -> bool:
-        return self.penalty > SETTINGS.most_elastic_penalty
+        return self.penalty > SETTINGS.max_elastic_penalty
 
     def has_failed(self, point: Iterate) -> bool:
         """Whether rows are still violated at the largest penalty, which suggests infeasibility."""

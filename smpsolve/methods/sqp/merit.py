@@ -17,7 +17,7 @@ class AugmentedLagrangian:
     """The merit function: the expectation of cost - y'c + penalty c'c / 2, for row residuals c."""
 
     def __init__(self, start: Iterate) -> None:
-        self._tolerable = SETTINGS.most_violation_growth * max(start.violation, 1.0)
+        self._tolerable = SETTINGS.max_violation_growth * max(start.violation, 1.0)
         self._tolerable = math.inf if start.program.is_convex else self._tolerable
         self.penalty, self._margin = 0.0, 1.0
         #: Where the last search found a function undefined, if it did.
@@ -30,7 +30,7 @@ class AugmentedLagrangian:
             1 + _expected(point, [_size(own.values[0], own.z, own.y) for own in point.levels])
         )
         length, self.fault = _longest(point, step), None
-        for _ in range(SETTINGS.most_trials):
+        for _ in range(SETTINGS.max_trials):
             trial = point.moved_to(
                 [own.z + length * move for own, move in zip(point.levels, step.z, strict=True)],
                 [own.y + length * move for own, move in zip(point.levels, step.y, strict=True)],
@@ -59,7 +59,7 @@ class AugmentedLagrangian:
         squares = _expected(point, list(map(dot_rows, missed, point.violations_to_correct)))
         needed = max(slope + step.curvature / 2, 0.0) / squares if squares > _ROUNDING**2 else 0.0
         if self.penalty < needed:
-            self.penalty = min(2 * needed, SETTINGS.most_merit_penalty)
+            self.penalty = min(2 * needed, SETTINGS.max_merit_penalty)
         elif self.penalty > 4 * (needed + self._margin):
             # A high penalty keeps steps short. The margin grows, so that it cannot fall for ever.
             self.penalty = math.sqrt(self.penalty * (needed + self._margin))
@@ -78,8 +78,8 @@ def _longest(point: Iterate, step: Step) -> float:
         return 1.0
     parts = zip(point.levels, step.z, point.program.stages, strict=True)
     moves = ((np.abs(move) / (1 + np.abs(own.z)))[:, : stage.columns] for own, move, stage in parts)
-    return SETTINGS.most_relative_step / max(
-        SETTINGS.most_relative_step, *(float(each.max(initial=0.0)) for each in moves)
+    return SETTINGS.max_relative_step / max(
+        SETTINGS.max_relative_step, *(float(each.max(initial=0.0)) for each in moves)
     )
 
 

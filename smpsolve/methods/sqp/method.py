@@ -18,10 +18,10 @@ from smpsolve.transform.preparation import Prepared
 @np.errstate(all="ignore")  # a point outside a domain shows as NaN, and is backed off from
 def solve(problem: Prepared, context: Context) -> MethodResult:
     program, options = problem.program, context.options
-    tolerance = max(DEFAULT_GAP if options.gap is None else options.gap, SETTINGS.least_tolerance)
+    tolerance = max(DEFAULT_GAP if options.gap is None else options.gap, SETTINGS.min_tolerance)
     point, finder = Iterate.first(program), DirectionFinder(program, options, context)
     merit, elastic_mode, stall = AugmentedLagrangian(point), ElasticMode(), StallDetector()
-    for _ in range(SETTINGS.most_iterations):
+    for _ in range(SETTINGS.max_iterations):
         context.proceed()
         step = finder.step_from(point)
         if elastic_mode.is_needed(point, step):

@@ -18,7 +18,7 @@ class StallDetector:
     @property
     def has_stalled(self) -> bool:
         return (
-            self._failed_searches >= SETTINGS.most_failed_searches
+            self._failed_searches >= SETTINGS.max_failed_searches
             or self._idle >= SETTINGS.idle_iterations
         )
 
@@ -37,5 +37,5 @@ class StallDetector:
         self._full_steps = self._full_steps + 1 if length == 1 else 0
         if point.residual < self._residual / 2:
             self.restart(point.residual, value)
-        elif abs(value - self._value) > SETTINGS.least_objective_change * max(abs(value), 1.0):
+        elif abs(value - self._value) > SETTINGS.min_objective_change * max(abs(value), 1.0):
             self._value, self._idle = value, 0

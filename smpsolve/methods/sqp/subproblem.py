@@ -87,7 +87,7 @@ class Subproblem:
             own, edge = function.in_columns(function.edge)
             room = level.z[:, own] - edge
             allowed = np.minimum(
-                (1 - SETTINGS.domain_clearance) * room, room - SETTINGS.least_domain_clearance
+                (1 - SETTINGS.domain_clearance) * room, room - SETTINGS.min_domain_clearance
             ).clip(0)
             np.maximum.at(lower.T, own, -allowed.T)
         return lower, upper

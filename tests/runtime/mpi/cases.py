@@ -68,9 +68,9 @@ def many_stages():
         value = smpsolve.solve(problem, "extensive").objective
         assert on_ranks(problem)[0].objective == pytest.approx(value, rel=1e-7)
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(NESTED_SETTINGS, "most_stored_values", 0)
+            patch.setattr(NESTED_SETTINGS, "max_stored_values", 0)
             patch.setattr(NESTED_SETTINGS, "sampling_share", 0.001)
-            patch.setattr(CUT_SETTINGS, "most_paths", 2)
+            patch.setattr(CUT_SETTINGS, "max_paths", 2)
             result, counts = on_ranks(problem)
         assert result.objective == pytest.approx(value, rel=1e-7)
         assert result.iterations > 1 and counts["pieces_redone"] == 0

@@ -13,7 +13,7 @@ from smpsolve.formats.smps.stoch.headers import distribution_of, mode_of
 from smpsolve.formats.smps.stoch.independent import BlockCollector
 from smpsolve.formats.smps.stoch.outcomes import check_value_limit, opens
 from smpsolve.problem.distributions import (
-    CONTINUOUS_LAWS,
+    CONTINUOUS_DISTRIBUTIONS,
     DiscreteDistribution,
     Distribution,
     LinearBlock,
@@ -157,8 +157,8 @@ class ContinuousReader:
             return self.declared.require(self.source, line, fields[1])
         if len(fields) not in (5, 6):
             raise section.malformed(line, "RV, a name, a distribution and its two parameters")
-        if fields[2].upper() not in CONTINUOUS_LAWS:
-            hint = suggestion(fields[2], CONTINUOUS_LAWS)
+        if fields[2].upper() not in CONTINUOUS_DISTRIBUTIONS:
+            hint = suggestion(fields[2], CONTINUOUS_DISTRIBUTIONS)
             raise self.source.error(line, f"unknown distribution {quote(fields[2])}{hint}")
         return self._variable(self._distribution(line, fields[2].upper(), fields[3], fields[-1]))
 

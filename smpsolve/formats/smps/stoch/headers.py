@@ -2,15 +2,15 @@
 
 from smpsolve.formats.smps.records import Section
 from smpsolve.formats.smps.source import quote, suggestion
-from smpsolve.problem.distributions import CONTINUOUS_LAWS
+from smpsolve.problem.distributions import CONTINUOUS_DISTRIBUTIONS
 
 _MODES = ("REPLACE", "ADD", "MULTIPLY")
 _DISTRIBUTIONS = {
-    "INDEP": CONTINUOUS_LAWS,
-    "DISTRIB": CONTINUOUS_LAWS,
+    "INDEP": CONTINUOUS_DISTRIBUTIONS,
+    "DISTRIB": CONTINUOUS_DISTRIBUTIONS,
     "BLOCKS": ("MVNORMAL", "LINTR"),
 }
-_ALL_DISTRIBUTIONS = ("SUB", *CONTINUOUS_LAWS, *_DISTRIBUTIONS["BLOCKS"])
+_ALL_DISTRIBUTIONS = ("SUB", *CONTINUOUS_DISTRIBUTIONS, *_DISTRIBUTIONS["BLOCKS"])
 
 
 def distribution_of(section: Section) -> str:
