@@ -1,6 +1,6 @@
-"""Check that auto is right, and within 1.5 times or 0.3 s of the fastest engine, on a manifest.
+"""Check that auto is right, and within 1.5 times or 0.3 s of the fastest method, on a manifest.
 
-Times leave out the start-up that all the engines share. A rival is stopped as soon as
+Times leave out the start-up that all the methods share. A rival is stopped as soon as
 it can no longer beat auto by that margin.
 """
 
@@ -9,7 +9,7 @@ from pathlib import Path
 
 from timing import compile_kernels, print_row, read_manifest, time_smpsolve
 
-ENGINES = ("nested", "newton", "interior", "extensive")
+RIVALS = ("nested", "newton", "interior", "extensive")
 
 
 def main() -> None:
@@ -27,12 +27,12 @@ def main() -> None:
         is_right = auto["status"] == "optimal" and instance.is_right(auto["objective"])
         to_beat = min(auto["seconds"] / 1.5, auto["seconds"] - 0.3)
         winners = []
-        for engine in ENGINES if to_beat > 0 else ():
-            if engine != auto["method"]:
-                options = "--method", engine, "--time-limit", str(to_beat)
+        for method in RIVALS if to_beat > 0 else ():
+            if method != auto["method"]:
+                options = "--method", method, "--time-limit", str(to_beat)
                 rival = time_smpsolve(instance.files, *options, limit=to_beat + 1).answer
                 if rival.get("status") == "optimal" and rival["seconds"] < to_beat:
-                    winners.append(f"{engine} {rival['seconds']:.2f}")
+                    winners.append(f"{method} {rival['seconds']:.2f}")
         close += is_right and not winners
         verdict = "right" if is_right else "WRONG"
         print_row(

@@ -65,7 +65,7 @@ def main() -> None:
 
     compile_kernels()
     print(describe_machine(), end="\n\n")
-    print_row("Problem", "Engine", "Seconds", "MB", "Best peer", "Seconds", "MB", "Speed-up")
+    print_row("Problem", "Method", "Seconds", "MB", "Best peer", "Seconds", "MB", "Speed-up")
     print_row("---", "---", "--:", "--:", "---", "--:", "--:", "--:")
     pairs = []
     for instance in read_manifest(arguments.manifest, list(chosen)):

@@ -1,4 +1,4 @@
-"""Time the nonlinear engines on generated problems.
+"""Time the nonlinear methods on generated problems.
 
     python benchmarks/time_nonlinear.py [logarithm] [sqp] [--scenarios 729,6561,65536] [--limit 300]
 

@@ -61,7 +61,7 @@ def project(instance: Instance) -> None:
         f"{counts['bytes_broadcast'] / 1e6:.1f} MB broadcast; "
         f"{counts['bytes_gathered'] / counts['items_dealt'] / 1e3:.0f} kB back from a piece\n"
     )
-    print_row("Ranks", "Opening", "Sweep", "Trunk", "Traffic", "Projected seconds")
+    print_row("Ranks", "Start-up", "Sweep", "Trunk", "Traffic", "Projected seconds")
     for ranks in (64, 1024):
         # At worst no two of a rank's pieces share a block on the way down to them.
         a_piece = (nodes - trunk + counts["approach_nodes"]) / pieces

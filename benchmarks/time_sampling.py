@@ -2,8 +2,8 @@
 
     python benchmarks/time_sampling.py CORE [CORE ...] [--within 0.001]
 
-Each method runs with ever larger samples, two replications each. Every decision is priced on the
-same fresh outcomes, and is good enough once it costs within a share of the best that either finds.
+Each method runs with ever larger samples, two replications each. Every decision is evaluated on
+the same fresh outcomes. It is good enough once its cost is within a share of the best one found.
 """
 
 import argparse
