@@ -128,8 +128,8 @@ class CutPolicy:
             bound = self._new_bound()
             while not _has_stalled([*bounds, bound], gap):
                 (self.run.proceed if on_pass else self.run.poll)()
-                sampler.make_pass()
-                distributed.prune()
+                sampler.make_pass()  # forward along sampled paths, then backward to add cuts
+                distributed.prune()  # drop the cuts that have long been inactive
                 bounds.append(bound)
                 store.save(progress)
                 bound = self._new_bound()

@@ -43,6 +43,7 @@ def solve_continuous(program: Program, context: Context) -> MethodResult:
             result = MethodResult(TerminationStatus.STALLED, solution)
             if solver == "highs" and (refined := _refined(form, answer, context)):
                 return refined
+        # PIQP's claims of infeasibility or unboundedness can be wrong, so it tries again.
         if solver == "highs" and result.termination != TerminationStatus.STALLED:
             break
     return result

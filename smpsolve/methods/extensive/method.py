@@ -45,12 +45,12 @@ def _solve_with_linking_rows(prepared: Prepared, context: Context) -> MethodResu
             raise SolverError("the problem is unbounded or infeasible: give its columns bounds")
         if result.termination != TerminationStatus.OPTIMAL:
             return result
-        solved = flat
+        last_solved = flat
         for threshold in problem.rhs_chances:
             assert context.best is not None
             x = context.best().decide(prepared.program.tree.root(), None).x[0]
             flat = with_supporting_hyperplane(flat, threshold, x)
-        if flat is solved:
+        if flat is last_solved:  # no hyperplane was needed
             return result
     return MethodResult(TerminationStatus.STALLED)
 

@@ -21,14 +21,16 @@ def solve(problem: Prepared, context: Context) -> MethodResult:
         point = system.update()
         for _ in range(SETTINGS.max_iterations):
             context.proceed()
+            # Mehrotra's predictor. The farther it can go, the less the corrector needs to centre.
             affine = system.affine_direction()
-            reach = min(affine.longest, 1.0)
-            centring = (1 - reach) ** 3
+            affine_length = min(affine.longest, 1.0)
+            centring = (1 - affine_length) ** 3
             direction = system.mehrotra_direction(
-                affine, centring, point.mu, 1.0 if reach > 0.1 else reach
+                affine, centring, point.mu, 1.0 if affine_length > 0.1 else affine_length
             )
             direction = _with_gondzio_correctors(system, direction, centring * point.mu)
             length = min(SETTINGS.step_fraction * direction.longest, 1.0)
+            # ``smooth`` holds the nonlinear terms, whose quadratic model may not hold that far.
             if system.smooth:
                 length = _line_search(system, direction, point, length)
             if (
@@ -106,8 +108,8 @@ class _Termination:
 
     def __init__(self, system: KktSystem, context: Context) -> None:
         self.system, self.context = system, context
-        self._needed = 1.0
-        self._best = math.inf
+        self._distance_to_check = 1.0
+        self._least_distance = math.inf
         self._since_progress = self._certificates_tried = 0
         self._nearest: MethodResult | None = None
 
@@ -121,6 +123,7 @@ class _Termination:
         context.iteration(bound, value, primal=primal, dual=dual, step=length)
 
         gap = abs(value - bound) / (0.5 * context.allowed_gap(value))
+        # The worst of the three errors as a multiple of its tolerance, so 1 or less is converged.
         distance = max(
             gap, primal / SETTINGS.residual_tolerance, dual / SETTINGS.residual_tolerance
         )
@@ -129,19 +132,23 @@ class _Termination:
         if system.kappa > SETTINGS.certificate_ratio * tau:
             return self._as_certificate(point)
         self._since_progress += 1
-        if distance < 0.9 * self._best or system.kappa > tau or distance > 1e6:
+        if distance < 0.9 * self._least_distance or system.kappa > tau or distance > 1e6:
             self._since_progress = 0
         stalled = self._since_progress >= SETTINGS.stall_iterations
         # With nonlinear terms, much of the dual residual is at bounds, where it does no harm.
         may_pass = system.smooth and max(gap, primal / SETTINGS.residual_tolerance) <= 0.01
-        if may_pass or distance <= self._needed or (self._since_progress == 1 and distance < 1e3):
+        if (
+            may_pass
+            or distance <= self._distance_to_check
+            or (self._since_progress == 1 and distance < 1e3)
+        ):
             result = MethodResult(TerminationStatus.OPTIMAL, system.solution(1 / tau))
             if context.accepts(result):
                 return result
-            if distance <= self._needed or self._nearest is None:
+            if distance <= self._distance_to_check or self._nearest is None:
                 self._nearest = result
-            self._needed = min(self._needed, distance / 4)
-        self._best = min(self._best, distance)
+            self._distance_to_check = min(self._distance_to_check, distance / 4)
+        self._least_distance = min(self._least_distance, distance)
         return self.stalled_result() if stalled else None
 
     def stalled_result(self) -> MethodResult:

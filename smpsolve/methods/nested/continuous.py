@@ -92,7 +92,7 @@ class _NestedBenders(ABC):
     def _allowed_gap(self) -> float:
         return self.stopping.allowed_gap(self.best_value)
 
-    def _threshold(self) -> float:
+    def _cut_threshold(self) -> float:
         return self.stopping.cut_threshold(self.best_value)
 
     def _save(self) -> None:
@@ -127,31 +127,39 @@ class _OnStoredTree(_NestedBenders):
     def _iterate(self) -> MethodResult:
         tree, master, context = self.tree, self.master, self.context
         x = self._first_trial_point()
+        # The passes in a row that found neither a better solution nor a cut.
         fruitless = 0
         while fruitless < SETTINGS.fruitless_passes:
             self._save()
             context.proceed()
+            # There is no trial point once feasibility cuts have made the master infeasible.
             if x is None:
                 return MethodResult(
                     TerminationStatus.INFEASIBLE,
                     tree.solution(master.proof(), with_decisions=False),
                 )
             root = master.at(x)
+            # The cuts' estimate of the cost of x, and its true cost from a forward pass.
             predicted, value = master.total(root.table.value[0]), tree.forward(root)
             if improved := value < self.best_value:
                 self.best_value = value
                 tree.keep_as_best()
             self.region.update(x, predicted, value)
-            added = 0 if self.stopping.is_met(self.best_value) else tree.backward(self._threshold())
-            self._update_bound(added > 0)
-            context.iteration(master.bound, self.best_value, cuts=added, radius=self.region.radius)
+            cuts_added = (
+                0 if self.stopping.is_met(self.best_value) else tree.backward(self._cut_threshold())
+            )
+            self._update_bound(cuts_added > 0)
+            context.iteration(
+                master.bound, self.best_value, cuts=cuts_added, radius=self.region.radius
+            )
             if self.stopping.is_met(self.best_value):
                 if context.accepts(
                     result := MethodResult(TerminationStatus.OPTIMAL, self._best_solution())
                 ):
                     return result
+                # The check disagreed, so ask for a smaller gap and go on.
                 self.stopping.tighten()
-            fruitless = 0 if added or improved else fruitless + 1
+            fruitless = 0 if cuts_added or improved else fruitless + 1
             self.distributed.prune()
             x = self._next_trial_point()
         return MethodResult(
@@ -161,7 +169,7 @@ class _OnStoredTree(_NestedBenders):
     def _first_trial_point(self) -> Floats | None:
         """Make the first cuts and return a trial point, or None if the master is infeasible."""
         path = self._add_initial_cuts()
-        if self.best_value < np.inf:
+        if self.best_value < np.inf:  # resumed from a checkpoint
             self._update_bound(sample=False)
             return self._next_trial_point()
         if self.aggregation:
@@ -182,7 +190,7 @@ class _OnStoredTree(_NestedBenders):
         for _ in range(SETTINGS.max_aggregated_passes):
             if x is not None:
                 root = master.at(x)
-                value = master.total(self.aggregation.evaluate(root, self._threshold()))
+                value = master.total(self.aggregation.evaluate(root, self._cut_threshold()))
                 region.update(x, master.total(root.table.value[0]), value)
             master.solve()
             is_near = (
@@ -212,7 +220,8 @@ class _OnStoredTree(_NestedBenders):
                 break
             root = master.at(x)
             halfway = (self.best_value + master.total(root.table.value[0])) / 2
-            at_least = master.total(self.aggregation.evaluate(root, self._threshold()))
+            at_least = master.total(self.aggregation.evaluate(root, self._cut_threshold()))
+            # The aggregated cost is a lower bound: x must keep half of its predicted decrease.
             if at_least < halfway:
                 break
             master.solve()
@@ -256,14 +265,17 @@ class _OnStreamedTree(_NestedBenders):
                 return MethodResult(
                     TerminationStatus.INFEASIBLE, SolutionWithCutDuals(None, master.certificate())
                 )
+            # A sweep is already in progress only after resuming from a checkpoint.
             solution = self._sweeping or self._begin_sweep(self._sweep_state())
             context.offer(solution.itself, master.bound)
+            # The forward pass: the check solves each node as it computes the cost.
             self.best_value = min(self.best_value, context.value_of(solution))
             context.iteration(master.bound, self.best_value)
             if context.accepts(result := MethodResult(TerminationStatus.OPTIMAL, solution)):
                 return result
             bound, cuts = master.bound, sum(pool.size for pool in self.cost_to_go.pools)
             self._sweeping = None
+            # The backward pass, at trial points from the sweep.
             solution.add_cuts(self._subproblems)
             self._update_bound(sample=True)
             if cuts == sum(pool.size for pool in self.cost_to_go.pools) and master.bound <= bound:
@@ -273,7 +285,9 @@ class _OnStreamedTree(_NestedBenders):
 
     def _sweep_state(self) -> SweepState:
         seeds = [solver.seed for solver in self.cost_to_go.solvers]
-        return SweepState(self.master.trial_point(), self.master.proof(), seeds, self._threshold())
+        return SweepState(
+            self.master.trial_point(), self.master.proof(), seeds, self._cut_threshold()
+        )
 
     def _begin_sweep(self, sweep_state: SweepState) -> StreamedSolution:
         self._sweeping = StreamedSolution(

@@ -63,11 +63,13 @@ class _GeneralizedNewton:
             if self._fruitless and oracle.uses_bundle:
                 self._raise_the_bound()
             proposal = self._propose(centre, radii)
-            direction, promised = proposal.x - centre.x, centre.value - proposal.predicted
-            step, trial = self._search_line(centre, direction, promised)
+            direction = proposal.x - centre.x
+            decrease = centre.value - proposal.predicted  # as the model predicts it
+            step, trial = self._search_line(centre, direction, decrease)
             self.counters["serious_steps" if step else "null_steps"] += 1
-            if trial and proposal.active_pieces and promised > centre.error + self._allowed_gap():
-                ratio = (centre.value - trial.value) / promised
+            # Resize the trust region only if the predicted decrease exceeds the evaluation's error.
+            if trial and proposal.active_pieces and decrease > centre.error + self._allowed_gap():
+                ratio = (centre.value - trial.value) / decrease
                 radii = updated_radii(radii, direction[self.outgoing], step, ratio)
             if trial and step:
                 centre = trial
@@ -144,10 +146,10 @@ class _GeneralizedNewton:
             self.counters["cutting_plane_passes"] += 1
 
     def _search_line(
-        self, centre: Evaluation, direction: Floats, promised: float
+        self, centre: Evaluation, direction: Floats, decrease: float
     ) -> tuple[float, Evaluation | None]:
         """The step, which is 0 for a null step, and the last point evaluated if it was feasible."""
-        tolerance = max(SETTINGS.inexactness * (promised - centre.error), self._allowed_gap() / 4)
+        tolerance = max(SETTINGS.inexactness * (decrease - centre.error), self._allowed_gap() / 4)
         trials: list[Evaluation | None] = []
 
         def sample(step: float) -> LinePoint | None:
@@ -155,11 +157,11 @@ class _GeneralizedNewton:
             return self.finder.along(trial, direction, step) if trial else None
 
         noise = centre.error + self._allowed_gap()
-        if promised <= centre.error + noise:  # too little to tell from the subtrees' own error
+        if decrease <= centre.error + noise:  # too little to tell from the subtrees' own error
             full = sample(1.0)
             return float(full is not None and full.value <= centre.value + noise), trials[-1]
         start = self.finder.along(centre, direction, 0.0)
-        step = search_line(start, promised, self.finder.longest_step(centre.x, direction), sample)
+        step = search_line(start, decrease, self.finder.longest_step(centre.x, direction), sample)
         return step, trials[-1]
 
     def _evaluate(self, x: Floats, tolerance: float) -> Evaluation | None:

@@ -8,7 +8,8 @@
 4. Solve the master, with a proximal term around the incumbent, for the next candidate.
 5. Stop when a bootstrap test finds the incumbent nearly optimal, or warn if the iterations run out.
 
-That is one replication. Several give a decision and confidence intervals, as in ``saa``.
+That is one replication, and its loop is in this package's ``decomposition``. Several replications
+give a decision and confidence intervals, as in ``saa``.
 
 References: Higle and Sen, "Stochastic Decomposition", 1996; for the bootstrap test, Zhao, "Study on
 Optimality Conditions in Stochastic Linear Programming", 2005.

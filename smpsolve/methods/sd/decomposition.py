@@ -67,11 +67,13 @@ class StochasticDecomposition:
         self.subproblems = StageSolver(self.second, 0, resources)
         self.masters = StageSolver(self.first, 1, resources, curved=True)
         self.root = new_nodes(self.first, 1, ONLY_NODE)
+        #: The newest outcome's two subproblems: at the candidate and at the incumbent.
         self.pair = new_nodes(self.second, 0, np.zeros(2, np.int64))
         self.vertices = DualVertices(
             self.second, SETTINGS.iteration_factor * min_iterations, self.mass
         )
         self.cuts: list[_Cut] = []
+        #: The weight of the master's proximal term. A greater weight gives shorter steps.
         self.weight = 1.0
 
     def solve(self, start: Floats | None, gap: float) -> Replication:
@@ -82,29 +84,30 @@ class StochasticDecomposition:
             else start / self._restored(np.ones(self.first.columns))
         )
         incumbent = candidate = self._proximal_point(centre)
-        predicted, tolerance, ran_out = 0.0, 0.0, True
+        predicted_decrease, tolerance, ran_out = 0.0, 0.0, True
         for k in range(1, SETTINGS.iteration_factor * self.min_iterations + 1):
             self.context.poll()
             self._observe(k, candidate, incumbent)
+            # The candidate wins if enough of its predicted decrease survives the new cuts.
             is_better = (
                 self._model(incumbent) - self._model(candidate)
-                > SETTINGS.acceptance * predicted
+                > SETTINGS.acceptance * predicted_decrease
                 > 0
             )
             incumbent = candidate if is_better else incumbent
             # Gains within the noise must not lengthen the steps, or the test could never pass.
-            is_progress = is_better and predicted > SETTINGS.noise_share * tolerance
+            is_progress = is_better and predicted_decrease > SETTINGS.noise_share * tolerance
             factor = SETTINGS.weight_decrease if is_progress else SETTINGS.weight_increase
             self.weight = min(max(self.weight * factor, SETTINGS.min_weight), SETTINGS.max_weight)
             candidate, value = self._proximal_point(incumbent), self._model(incumbent)
-            predicted = value - self._model(candidate)
+            predicted_decrease = value - self._model(candidate)
             tolerance = SETTINGS.gap_share * gap * max(abs(value), 1 / self.form.objective_unit)
-            is_due = (
+            is_test_due = (
                 k >= self.min_iterations
                 and (k - self.min_iterations) % SETTINGS.test_interval == 0
-                and predicted <= tolerance
+                and predicted_decrease <= tolerance
             )
-            if is_due and self._passes_bootstrap(incumbent, candidate, tolerance):
+            if is_test_due and self._passes_bootstrap(incumbent, candidate, tolerance):
                 ran_out = False
                 break
         self.run.statistics.counters.update(outcomes=k, dual_vertices=self.vertices.size)
@@ -203,6 +206,8 @@ class StochasticDecomposition:
             intercepts + slopes @ outgoing,
         )
 
+        # For each resample, bound the proximal master from above at the incumbent, and from below
+        # by its dual at the present multipliers.
         step = candidate[self.first.outgoing] - outgoing
         drift = np.tensordot(multiplier, slopes - table.slope[:, None], 1) - self.weight * step
         upper = self._model(incumbent) - heights.max() + resampled.max(axis=0)

@@ -24,12 +24,14 @@ def solve(problem: Prepared, context: Context) -> MethodResult:
     for _ in range(SETTINGS.max_iterations):
         context.proceed()
         step = finder.step_from(point)
+        # If the QP is infeasible or its multipliers are huge, let rows be violated at a penalty.
         if elastic_mode.is_needed(point, step):
             point = point.with_penalty(elastic_mode.penalty)
             step = finder.step_from(point)
         before = point
         length, point = merit.search(before, step) if step else (0.0, before)
         stall.note(point, length)
+        # Update the Hessians, and their shift, for the next QP.
         finder.update(before, point, length, stall.is_slow)
 
         _report(context, point, length, finder.passes)
