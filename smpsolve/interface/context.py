@@ -137,8 +137,7 @@ class Context(WorkerContext):
             self.run.warn(text)
 
     def seconds_left(self) -> float:
-        limit = self.options.time_limit
-        return math.inf if limit is None else limit - self.run.seconds
+        return self.run.seconds_left
 
     def solve_relaxation(self, problem: Prepared) -> VerifiedResult:
         """Solve and check a continuous relaxation, by the method that is running.

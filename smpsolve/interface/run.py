@@ -1,5 +1,6 @@
 """What all the methods of one solve share: its options, clock, workers and counts."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,6 +19,9 @@ from smpsolve.runtime.parallel.ranks import Ranks
 from smpsolve.runtime.parallel.workers import Workers
 from smpsolve.runtime.statistics import Statistics
 from smpsolve.transform.preparation import Prepared
+
+# Half of the two seconds by which the process may outlast its limit. The rest is for the report.
+_GRACE_SECONDS = 1.0
 
 
 class Stopped(Exception):
@@ -62,6 +66,11 @@ class Run:
     work_limit: int | None = None
     #: Set once a sampling method has found that it needs the huge limits that it had dropped.
     keeps_far_limits: bool = False
+    #: The seconds before the time limit at which the method stops, so that its decision can
+    #: still be evaluated.
+    reserve: float = 0.0
+    #: Unset for the work that follows a signal, which only a second signal may stop.
+    heeds_interrupt: bool = True
 
     @property
     def statistics(self) -> Statistics:
@@ -84,15 +93,21 @@ class Run:
         return time.perf_counter() - self.started
 
     @property
+    def seconds_left(self) -> float:
+        """The time that the running method still has, which is infinite without a limit."""
+        limit = self.options.time_limit
+        return math.inf if limit is None else limit - self.reserve - self.seconds
+
+    @property
     def nodal_solves(self) -> int:
         return sum(list(self.statistics.nodal_solves.values()))  # copied, as other threads add keys
 
     def poll(self) -> None:
         """Raise at an interrupt, the time limit or the work limit."""
         self.workers.ranks.poll()
-        if self.monitor.interrupt.is_set():
+        if self.heeds_interrupt and self.monitor.interrupt.is_set():
             raise Stopped(Status.INTERRUPTED)
-        if self.options.time_limit is not None and self.seconds >= self.options.time_limit:
+        if self.seconds_left <= 0:
             raise Stopped(Status.LIMIT)
         if self.work_limit is not None and self.nodal_solves > self.work_limit:
             raise WorkLimit
@@ -119,6 +134,20 @@ class Run:
         return replace(
             self, options=options, monitor=monitor, checkpoint=None, iterations=0, work_limit=None
         )
+
+    def overtime(self) -> "Run":
+        """A run in which to find and evaluate a decision after the method has been stopped.
+
+        After a signal it has a short grace period. Otherwise it has what is left of the time
+        limit, and that period too.
+        """
+        limit = self.options.time_limit
+        if self.monitor.interrupt.is_set():
+            limit = self.seconds + _GRACE_SECONDS
+        elif limit is not None:
+            limit += _GRACE_SECONDS
+        heeds = not self.monitor.interrupt.is_set()
+        return replace(self.subsolve(time_limit=limit), reserve=0.0, heeds_interrupt=heeds)
 
     def remote_run(self) -> Callable[[Workers], "Run"]:
         """A function that builds a copy of this run on another rank. Rank 0 keeps the limits."""

@@ -42,6 +42,22 @@ class BoundKind(StrEnum):
     STATISTICAL = "statistical"
 
 
+class StopReason(StrEnum):
+    """Why a method ended, where it had a decision to improve."""
+
+    GAP = "gap"
+    TIME = "time"
+    ITERATIONS = "iterations"
+    #: The method could make no more progress, or had reached the end of its own budget.
+    STALL = "stall"
+    SIGNAL = "signal"
+
+    @property
+    def status(self) -> Status:
+        """The status of a solve that this reason cuts short."""
+        return Status.INTERRUPTED if self is StopReason.SIGNAL else Status.LIMIT
+
+
 _EXIT_CODES = {
     Status.OPTIMAL: 0,
     Status.ESTIMATED: 0,
@@ -67,6 +83,7 @@ class Result:
     bound: float | None = None
     bound_kind: str | None = None
     gap: float | None = None
+    stop_reason: str | None = None
     problem: dict[str, Any] | None = None
     first_stage: dict[str, float] | None = None
     residuals: dict[str, float | None] = field(
