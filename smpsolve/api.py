@@ -1,6 +1,7 @@
 """The functions that programs call, and that the command line is built on."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -19,7 +20,7 @@ from smpsolve.interface.run import Run, running
 from smpsolve.problem.problem import Problem
 from smpsolve.results.monitor import Iteration, Monitor
 from smpsolve.results.result import Result, Status
-from smpsolve.runtime.checkpoints.checkpoint import Checkpoint
+from smpsolve.runtime.checkpoints.checkpoint import open_checkpoint
 from smpsolve.runtime.options import Options
 from smpsolve.runtime.parallel.ranks import Ranks
 from smpsolve.transform.preparation import prepare
@@ -95,12 +96,12 @@ def solve_monitored(
 
     If ``decision`` is given, the first-stage columns that it names are fixed at its values.
     """
-    with running(ExactDriver(), options, monitor, started, ranks) as run:
+    with running(ExactDriver(), options, monitor, started, ranks) as run, ExitStack() as held:
         has_ranks = run.workers.ranks.idle > 1
         planned = plan(problem, options, decision, checkpoint is not None, has_ranks)
         run.default_gap = planned.default_gap
         if checkpoint:
-            run.checkpoint = Checkpoint(checkpoint, problem, run.warn)
+            run.checkpoint = held.enter_context(open_checkpoint(checkpoint, problem, run.warn))
         is_relaxed = options.relax and bool(problem.core.integer.any())
         if is_relaxed:
             run.warn("integrality is dropped, so this is the answer of the relaxation")

@@ -2,7 +2,8 @@
 
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from smpsolve.base.errors import InputError, Location
 from smpsolve.problem.problem import Problem
 from smpsolve.runtime.checkpoints.container import read_container, refusal, write_container
 from smpsolve.runtime.checkpoints.fingerprints import problem_fingerprint
+from smpsolve.runtime.checkpoints.lock import locked
 from smpsolve.runtime.checkpoints.store import CheckpointStore, Saved
 
 # The wait between saves is a tenth of the time so far, kept within these seconds. It is lengthened
@@ -26,15 +28,12 @@ class Checkpoint:
     """
 
     def __init__(self, path: Path, problem: Problem, warn: Callable[[str], None]) -> None:
-        check_outputs([path], problem.files)
         self.path, self._warn = path, warn
         self._contents: Saved = {
             "problem": problem_fingerprint(problem),
             "units": "chosen",
             "sections": {},
         }
-        if path.exists() and not path.is_file():
-            raise InputError("a checkpoint must be an ordinary file", Location(str(path)))
         if path.exists():
             found = read_container(path)
             if found.get("problem") != self._contents["problem"]:
@@ -76,6 +75,18 @@ class Checkpoint:
         ended = time.monotonic()
         wait = min(max((ended - self._opened) / 10, _SHORTEST_WAIT), _LONGEST_WAIT)
         self._due = ended + max(wait, (ended - began) / _SHARE_OF_TIME)
+
+
+@contextmanager
+def open_checkpoint(
+    path: Path, problem: Problem, warn: Callable[[str], None]
+) -> Iterator[Checkpoint]:
+    """The checkpoint at ``path``, which no other solve can open until the block ends."""
+    check_outputs([path], problem.files)
+    if path.exists() and not path.is_file():
+        raise InputError("a checkpoint must be an ordinary file", Location(str(path)))
+    with locked(path, warn):
+        yield Checkpoint(path, problem, warn)
 
 
 @dataclass
