@@ -7,6 +7,7 @@ import numpy as np
 
 from smpsolve.base.atomic import check_outputs
 from smpsolve.cli.options import FILE, Input, samples_option, seed_option, with_display, with_input
+from smpsolve.cli.outputs import announcing
 from smpsolve.formats.smps.writing.files import smps_paths, write_mps, write_smps
 from smpsolve.report.display import Display
 from smpsolve.transform.equivalent import deterministic_equivalent
@@ -36,9 +37,9 @@ def command(source: Input, display: Display, out: Path, samples: int | None, see
     problem = source.read(display)
     if samples:
         problem = sampled(problem, samples, np.random.default_rng(seed))
-    if is_extensive:
-        write_mps(deterministic_equivalent(problem), out)
-    else:
-        write_smps(problem, out)
-    display.say(f"wrote {', '.join(map(str, outputs))}")
+    with announcing(outputs, display):
+        if is_extensive:
+            write_mps(deterministic_equivalent(problem), out)
+        else:
+            write_smps(problem, out)
     return 0

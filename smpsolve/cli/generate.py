@@ -10,6 +10,7 @@ from smpsolve.base.atomic import check_outputs
 from smpsolve.base.errors import InputError
 from smpsolve.base.resources import require_memory
 from smpsolve.cli.options import FILE, with_display
+from smpsolve.cli.outputs import announcing
 from smpsolve.formats.smps.writing.files import smps_paths, write_smps
 from smpsolve.generation.dense_tree import dense_tree
 from smpsolve.generation.objectives import CONVEX_TERMS
@@ -91,5 +92,6 @@ def command(
         counts, seed=seed, **chosen, **({"objective": objective} if objective else {})
     )
     display.say(headline(problem.summary()))
-    display.say(f"wrote {', '.join(map(str, write_smps(problem, out)))}")
+    with announcing(smps_paths(out), display):
+        write_smps(problem, out)
     return 0

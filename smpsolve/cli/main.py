@@ -1,6 +1,5 @@
 """Find the command, run it, and turn whatever goes wrong into one message and an exit code."""
 
-import io
 import os
 import sys
 from collections.abc import Callable
@@ -12,6 +11,7 @@ import click
 from smpsolve import __version__
 from smpsolve.base.errors import InputError, TooLargeError
 from smpsolve.cli.cluster import on_rank_zero
+from smpsolve.cli.streams import discard, guarded_streams
 from smpsolve.report.text import error_lines, printable
 from smpsolve.results.json_text import as_json
 from smpsolve.results.result import Result, Status
@@ -51,19 +51,21 @@ def commands() -> None:
 
 def run(arguments: list[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
     command = partial(_reporting_errors, partial(_dispatch, arguments), arguments)
     if "--mpi" in arguments:  # before parsing, so that even a mistake is reported only once
         command = partial(_reporting_errors, partial(on_rank_zero, command), arguments)
     try:
-        code = command()
-        sys.stdout.flush()
+        with guarded_streams() as output:
+            code = command()
+            output.flush()
+            if output.failure:
+                cause = output.failure.strerror or output.failure
+                print(f"error: cannot write to standard output: {cause}", file=sys.stderr)
+                code = Status.INPUT_ERROR.exit_code
+            sys.stderr.flush()
     except BrokenPipeError:
-        # Redirect both streams, or Python would report the broken pipe when it flushes at exit.
-        for stream in (sys.stdout, sys.stderr):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        discard(sys.stdout)
+        discard(sys.stderr)
         return _CLOSED_PIPE
     return code
 

@@ -1,6 +1,8 @@
 """``smpsolve solve``: solve one problem, and write the files that were asked for."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -8,7 +10,7 @@ from pathlib import Path
 import click
 
 from smpsolve.api import solve_monitored
-from smpsolve.base.atomic import atomic_text, check_outputs
+from smpsolve.base.atomic import check_outputs
 from smpsolve.base.errors import InputError
 from smpsolve.cli.interruption import graceful_interruption
 from smpsolve.cli.options import (
@@ -21,9 +23,11 @@ from smpsolve.cli.options import (
     with_options,
     with_ranks,
 )
+from smpsolve.cli.outputs import Outputs
 from smpsolve.driver.info import coefficient_ranges
 from smpsolve.formats.solution_file import solution_format, write_solution
 from smpsolve.report.display import QUIET, VERBOSE, Display
+from smpsolve.report.log import IterationLog
 from smpsolve.report.summary import headline, ranges_line
 from smpsolve.results.json_text import as_json
 from smpsolve.results.result import Result
@@ -38,7 +42,7 @@ from smpsolve.runtime.parallel.ranks import Ranks
 @click.option(
     "--solution", type=FILE, help="Write every node's values and duals, as .csv or .json."
 )
-@click.option("--log", type=FILE, help="Write the iteration log, as JSON Lines.")
+@click.option("--log", type=FILE, help="Write each iteration as it ends, as JSON Lines.")
 @click.option("--report", type=FILE, help="Write a self-contained HTML page with plots.")
 @click.option("--checkpoint", type=FILE, help="Save progress to this file, and resume from it.")
 @with_ranks
@@ -73,7 +77,7 @@ def command(
     if display.verbosity > QUIET:
         display.say(headline(problem.summary()))
         display.say(ranges_line(coefficient_ranges(problem)))
-    with graceful_interruption(display.interrupt):
+    with _logging(display, log), graceful_interruption(display.interrupt):
         result = solve_monitored(
             problem, options, display, started, ranks=ranks, checkpoint=checkpoint
         )
@@ -81,24 +85,44 @@ def command(
     if display.verbosity == VERBOSE:
         display.say(f"statistics: {as_json(result.statistics)}")
 
-    result = _write_files(result, display, solution, log)
-    if report:
-        from smpsolve.report.page import write_page
+    outputs = Outputs()
+    result = _write_files(result, display, outputs, solution, report)
+    return outputs.exit_code(print_result(outputs.noted_in(result), wants_json, display))
 
-        write_page(result, display.history, report)
-    return print_result(result, wants_json, display)
+
+@contextmanager
+def _logging(display: Display, path: Path | None) -> Iterator[None]:
+    """Log the block's iterations. If the input turns out to be bad, an older log is put back."""
+    if path is None:
+        yield
+        return
+    display.log = log = IterationLog(path)
+    try:
+        yield
+    except InputError:
+        log.restore_older()
+        raise
+    except BaseException:
+        log.close()
+        raise
 
 
 def _write_files(
-    result: Result, display: Display, solution: Path | None, log: Path | None
+    result: Result, display: Display, outputs: Outputs, solution: Path | None, report: Path | None
 ) -> Result:
-    if log:
-        with atomic_text(log) as file:
-            file.writelines(display.log_lines())
+    if display.log:
+        with outputs.writing(display.log.path):
+            display.log.finish()
     if solution and result.solution:
-        write_solution(result, solution)
+        with outputs.writing(solution):
+            write_solution(result, solution)
     elif solution:
         warning = f"{solution} was not written, since there is no solution"
         display.say(f"warning: {warning}")
-        return replace(result, warnings=[*result.warnings, warning])
+        result = replace(result, warnings=[*result.warnings, warning])
+    if report:
+        with outputs.writing(report):
+            from smpsolve.report.page import write_page
+
+            write_page(result, display.history, report)
     return result

@@ -6,8 +6,8 @@ import threading
 import time
 from typing import Any
 
+from smpsolve.report.log import IterationLog
 from smpsolve.report.text import figure, printable
-from smpsolve.results.json_text import as_json
 from smpsolve.results.monitor import Iteration, Monitor
 
 QUIET, NORMAL, VERBOSE = range(3)
@@ -21,12 +21,13 @@ _LEADING_WIDTH, _CELL_WIDTH = 39, 9
 
 
 class Display(Monitor):
-    """The monitor that prints to standard error. It keeps the iterations for the log and report."""
+    """The monitor that prints to standard error. It also feeds the log and the report."""
 
     def __init__(self, verbosity: int) -> None:
         super().__init__()
         self.verbosity = verbosity
         self.history: list[Iteration] = []
+        self.log: IterationLog | None = None
         self._is_terminal = sys.stderr.isatty()
         self._columns: list[str] | None = None
         self._last_shown = time.monotonic()
@@ -45,11 +46,15 @@ class Display(Monitor):
         self.say(f"note: {text}")
 
     def method_chosen(self, method: str, reason: str) -> None:
+        if self.log:
+            self.log.start()
         self._columns = None
         self.say(f"method: {method} ({reason})")
 
     def iteration(self, iteration: Iteration) -> None:
         self.history.append(iteration)
+        if self.log:
+            self.log.add(iteration)
         self._pending = iteration
         is_due = iteration.iteration <= _ALWAYS_SHOWN or time.monotonic() > self._last_shown + 1
         if is_due or self.verbosity == VERBOSE:
@@ -72,13 +77,6 @@ class Display(Monitor):
         self._show_pending()
         with self._lock:
             self._remove_bar()
-
-    def log_lines(self) -> list[str]:
-        """The iterations as JSON Lines."""
-        records = (
-            {"schema": 1, **vars(iteration), **iteration.details} for iteration in self.history
-        )
-        return [as_json({k: v for k, v in r.items() if k != "details"}) + "\n" for r in records]
 
     def _show_pending(self) -> None:
         """Print the latest iteration if not yet shown, with a header if its columns are new."""
