@@ -1,16 +1,21 @@
 """Find the problems of a batch in folders, files and CSV manifests."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
 from smpsolve.base.errors import InputError, Location
-from smpsolve.formats.smps.locating import plain_stem, problems_in
+from smpsolve.formats.smps.locating import candidate_files, plain_stem, problems_in, unused_files
+from smpsolve.formats.smps.reading import find_files
 from smpsolve.formats.spreadsheet import Sheet, from_cell
 
 _DEFAULT_TOLERANCE = 1e-6
+# Larger files are parsed only by a child process, which has the limits on time and memory.
+_MOST_BYTES_PARSED = 2**20
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,11 @@ class Job:
         named = (("--time", self.time), ("--stoch", self.stoch))
         options = [f"{option}={path.absolute()}" for option, path in named if path]
         return [str(self.path.absolute()), *options]
+
+    def digests(self) -> dict[str, str | None]:
+        """The SHA-256 of each of the problem's files, by path, or None if it cannot be read."""
+        paths = sorted(candidate_files(self.path, self.time, self.stoch))
+        return {str(path.resolve()): _digest(path) for path in paths}
 
     def matches(self, objective: float | None) -> bool | None:
         """Whether the objective is the expected one, or None if none is expected."""
@@ -59,6 +69,28 @@ def find_jobs(
     if not jobs:
         raise InputError("no problems were found; check the targets, and any --filter or --where")
     return list(_with_distinct_names(jobs))
+
+
+def files_without_a_problem(targets: Sequence[Path]) -> list[Path]:
+    """The core and time files in the targets' folders that no job would read."""
+    folders = filter(Path.is_dir, targets)
+    return [path for folder in folders for path in unused_files(folder, _files_of)]
+
+
+def _files_of(stoch: Path) -> set[Path]:
+    candidates = candidate_files(stoch)
+    with suppress(InputError, OSError):
+        if sum(path.stat().st_size for path in candidates) <= _MOST_BYTES_PARSED:
+            return set(find_files(stoch).paths())
+    return candidates
+
+
+def _digest(path: Path) -> str | None:
+    with suppress(OSError):
+        if path.is_file():  # reading a pipe would take its contents from the solve
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return None
 
 
 def _jobs_of(target: Path) -> list[Job]:

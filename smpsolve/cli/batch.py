@@ -10,8 +10,8 @@ import click
 from smpsolve.base.atomic import check_outputs
 from smpsolve.base.errors import InputError
 from smpsolve.base.resources import usable_cores
-from smpsolve.batch.jobs import Job, find_jobs
-from smpsolve.batch.journal import Journal
+from smpsolve.batch.jobs import Job, files_without_a_problem, find_jobs
+from smpsolve.batch.journal import Digests, Journal
 from smpsolve.batch.processes import Limits, run_jobs, run_jobs_on_ranks
 from smpsolve.batch.tables import Row, has_succeeded, progress_line, summary_lines, write_csv
 from smpsolve.cli.interruption import graceful_interruption
@@ -23,6 +23,7 @@ from smpsolve.cli.options import (
     with_options,
     with_ranks,
 )
+from smpsolve.cli.outputs import Outputs
 from smpsolve.formats.smps.locating import is_problem_file
 from smpsolve.report.display import Display
 from smpsolve.results.json_text import as_json
@@ -106,11 +107,15 @@ def command(
         raise InputError(
             "with --mpi each rank solves one problem at a time: use more ranks, not --jobs"
         )
+    for path in files_without_a_problem(targets):
+        display.say(f"warning: no problem was found for {path}; to solve it, list it in a manifest")
     chosen = find_jobs(targets, patterns, conditions)
     limits = Limits(options.time_limit, _bytes(memory_limit) if memory_limit else None)
     _check_outputs([path for path in (csv_path, resume) if path], targets, chosen)
     journal = Journal(resume) if resume else None
+    digests = {job.name: job.digests() for job in chosen if journal}
     rows: dict[str, Row] = {}
+    outputs = Outputs()
 
     def request(job: Job) -> list[str]:
         return [
@@ -119,8 +124,7 @@ def command(
             *_flags(asdict(replace(options, workers=None)) | reading),
         ]
 
-    def record(job: Job, document: Row) -> None:
-        answer = {key: value for key, value in document.items() if key != "request"}
+    def record(job: Job, answer: Row) -> None:
         matches = job.matches(answer["objective"])
         rows[job.name] = answer | {"name": job.name, "expected": job.expected, "matches": matches}
         display.say(progress_line(rows[job.name], len(rows), len(chosen)))
@@ -128,7 +132,7 @@ def command(
             print(as_json(rows[job.name]), flush=True)
 
     for job in chosen:
-        if journal and (finished := journal.find(request(job))):
+        if journal and (finished := _reusable(journal, request(job), digests[job.name], display)):
             record(job, finished)
     workers = options.workers or max((ranks.threads(None) or usable_cores()) // jobs, 1)
     flags = _flags(asdict(replace(options, workers=workers)) | reading)
@@ -136,7 +140,11 @@ def command(
 
     def finish(job: Job, document: Row) -> None:
         if journal and document["status"] != Status.INTERRUPTED:
-            journal.add(request(job), document | {"name": job.name})
+            if job.digests() == digests[job.name]:
+                with outputs.writing(journal.path):
+                    journal.add(request(job), digests[job.name], document | {"name": job.name})
+            else:
+                display.say(f"warning: {job.name} changed during the batch, so is not recorded")
         record(job, document)
 
     try:
@@ -148,13 +156,30 @@ def command(
     finally:
         ordered = [rows[job.name] for job in chosen if job.name in rows]
         if csv_path:
-            write_csv(ordered, csv_path)
+            with outputs.writing(csv_path):
+                write_csv(ordered, csv_path)
 
     for line in summary_lines(ordered, len(chosen)):
         (display.say if wants_json else print)(line)
     if len(ordered) < len(chosen):
         return Status.INTERRUPTED.exit_code
-    return 0 if all(map(has_succeeded, ordered)) else 1
+    return outputs.exit_code(0 if all(map(has_succeeded, ordered)) else 1)
+
+
+def _reusable(journal: Journal, request: list[str], files: Digests, display: Display) -> Row | None:
+    """The journal's result for a request, unless the problem's files have changed since."""
+    finished, name = journal.find(request), request[0]
+    if finished is None:
+        return None
+    if finished.files is None:
+        display.say(
+            f"warning: the row for {name} has no record of its files' contents; "
+            f"if they have changed, delete it from {journal.path}"
+        )
+    elif finished.files != files:
+        display.say(f"note: the files of {name} have changed, so it is solved again")
+        return None
+    return finished.result
 
 
 def _flags(settings: dict[str, object]) -> list[str]:

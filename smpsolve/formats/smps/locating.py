@@ -1,6 +1,7 @@
 """Find the core, time and stoch files of a problem from any one of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -62,19 +63,56 @@ def locate(path: Path, time: Path | None, stoch: Path | None, fit: Fit) -> Files
     return folder.complete(core, time, stoch, fit)
 
 
+def candidate_files(path: Path, time: Path | None = None, stoch: Path | None = None) -> set[Path]:
+    """Every file that ``locate`` could choose for a problem, found without parsing any."""
+    found = {named for named in (path, time, stoch) if named and _exists(named)}
+
+    def note(files: Files) -> None:
+        found.update(files.paths())
+
+    with suppress(InputError):
+        note(locate(path, time, stoch, note))
+    return found
+
+
 def problems_in(folder: Path) -> list[Path]:
     """One file for each problem under a folder: its stoch files, and MPS files that stand alone."""
     found = []
-    for place in sorted([folder, *(path for path in folder.rglob("*") if path.is_dir())]):
-        if any(part.startswith(".") for part in place.relative_to(folder).parts):
-            continue
-        beside = _Folder(place / "any", None).files
+    for beside in _files_by_folder(folder):
         found += _without_copies(beside["stoch"])
         if not beside["time"]:
             found += [
                 path for path in _without_copies(beside["core"]) if _split(path)[1] in _STANDS_ALONE
             ]
     return found
+
+
+def unused_files(folder: Path, files_of: Callable[[Path], set[Path]]) -> list[Path]:
+    """The core and time files under a folder that belong to none of its problems.
+
+    ``files_of`` gives the files that go with a stoch file. It is asked only where names differ.
+    """
+    unused = []
+    for beside in _files_by_folder(folder):
+        cores, times = _without_copies(beside["core"]), _without_copies(beside["time"])
+        if not times:
+            cores = [path for path in cores if _split(path)[1] not in _STANDS_ALONE]
+        complete = (
+            set(map(_stem, beside["stoch"])) & set(map(_stem, cores)) & set(map(_stem, times))
+        )
+        left = {path for path in (*cores, *times) if _stem(path) not in complete}
+        for stoch in _without_copies(beside["stoch"]):
+            if left and _stem(stoch) not in complete:
+                left -= files_of(stoch)
+        unused += sorted(left)
+    return unused
+
+
+def _files_by_folder(folder: Path) -> Iterator[dict[str | None, list[Path]]]:
+    """The files, by kind, of a folder and of each one below it that is not hidden."""
+    for place in sorted([folder, *(path for path in folder.rglob("*") if path.is_dir())]):
+        if not any(part.startswith(".") for part in place.relative_to(folder).parts):
+            yield _Folder(place / "any", None).files
 
 
 def is_problem_file(path: Path) -> bool:
