@@ -2,20 +2,24 @@
 
 import click
 
-from smpsolve.base.resources import usable_cores
+from smpsolve.base.errors import InputError
 from smpsolve.cli.options import with_display
-from smpsolve.kernels import native
+from smpsolve.kernels import PACKAGES, KernelError, native
+from smpsolve.kernels.cache import user_cache
 from smpsolve.report.display import Display
-from smpsolve.runtime.parallel.workers import Workers
 
 
 @click.command("compile")
 @with_display
 def command(display: Display) -> int:
-    """Compile the numerical kernels now, so that no solve has to wait for them."""
-    with Workers(usable_cores()) as workers:
-        workers.map(
-            lambda package: native.machine_code_of(package, display.announce, lambda: None),
-            native.PACKAGES,
-        )
+    """Compile the numerical kernels now, so that the first solve runs at full speed."""
+    cache = user_cache()
+    is_complete = all(map(cache.read, PACKAGES))
+    if not is_complete and (obstacle := native.compilation().obstacle):
+        raise InputError(obstacle)
+    try:
+        for package in PACKAGES:
+            native.load(package, display.announce, lambda: None)
+    except KernelError as error:
+        raise InputError(str(error)) from None
     return 0

@@ -94,7 +94,7 @@ class CutPolicy:
             program,
             self._context,
             SETTINGS.max_thetas,
-            compiled=worth_compiling(math.inf, self._context),
+            compiled=worth_compiling(math.inf),
         )
         self.master = Master(self.cost_to_go)
         self.master.solve()

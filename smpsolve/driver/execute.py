@@ -8,6 +8,7 @@ from smpsolve.base.errors import TooLargeError
 from smpsolve.check.diagnosis import conflicting_rows, crossed_limits, improving_columns
 from smpsolve.driver.certify import certify
 from smpsolve.driver.certify_mip import certify_mip
+from smpsolve.driver.first_run import avoiding_the_compiler
 from smpsolve.driver.plan import plan_subproblem
 from smpsolve.driver.selection import Attempt
 from smpsolve.interface.method import Method
@@ -32,7 +33,7 @@ class ExactDriver:
 
 def solve_exactly(run: Run, prepared: Prepared, attempts: list[Attempt] | None = None) -> Result:
     """Make the planned attempts in turn. Without any, the plan is that of ``auto``."""
-    attempts = attempts or plan_subproblem(prepared)
+    attempts = avoiding_the_compiler(run, prepared, attempts or plan_subproblem(prepared))
     if diagnosis := crossed_limits(prepared.problem, prepared.program):
         attempt, result = attempts[0], Result(status=Status.INFEASIBLE, diagnosis=diagnosis)
     else:

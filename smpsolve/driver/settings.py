@@ -19,6 +19,9 @@ class Settings:
     min_integer_scenarios: int = 4
     #: The largest size at which ``extensive`` is a fallback. A higher limit risks long solves.
     max_extensive_fallback: int = 5_000_000
+    #: The largest extensive form that is solved in place of waiting for the kernels of
+    #: ``interior`` to compile. Raise it to wait less often.
+    max_extensive_while_compiling: int = 500_000
     #: The LPs that check a branch and bound go to ``extensive`` up to this size, and to ``nested``,
     #: which is then faster, above it.
     max_extensive_check: int = 100_000

@@ -43,6 +43,9 @@ class WorkerContext:
     def announce(self, text: str) -> None:
         """Tell the user why there is a pause."""
 
+    def warn_always(self, text: str) -> None:
+        """Put a warning in the result, even from a silent context."""
+
     def seconds_left(self) -> float:
         """The time until the limit, which is infinite if there is none."""
         return math.inf
@@ -135,6 +138,9 @@ class Context(WorkerContext):
         """Put a warning in the result."""
         if not self.is_silent:
             self.run.warn(text)
+
+    def warn_always(self, text: str) -> None:
+        self.run.warn(text)
 
     def seconds_left(self) -> float:
         return self.run.seconds_left

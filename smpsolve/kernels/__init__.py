@@ -5,3 +5,9 @@ one. ``native.load`` compiles a package of them with numba, once, and from then 
 machine code without importing numba. Kernels keep to a small subset of Python: they allocate
 nothing, raise nothing, use no negative index and no ``len``, and slice only as ``array[start:]``.
 """
+
+SIMPLEX, INTERIOR = PACKAGES = ("smpsolve.kernels.simplex", "smpsolve.kernels.interior")
+
+
+class KernelError(RuntimeError):
+    """Kernels could not be compiled or run."""

@@ -1,33 +1,29 @@
 """Load a package of kernels as machine code, compiling it if the cache does not have it."""
 
 import ctypes
-import os
-import sys
+import math
 import threading
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+import time
+from collections.abc import Callable
 from functools import cache
 from importlib import import_module
-from pathlib import Path
-from typing import Any, ParamSpec
+from typing import TYPE_CHECKING, Any, ParamSpec
 
+from smpsolve.kernels import KernelError
+from smpsolve.kernels.cache import user_cache
 from smpsolve.kernels.layout import Packed
+
+if TYPE_CHECKING:
+    from smpsolve.kernels.compilation import Compilation
 
 Parameters = ParamSpec("Parameters")
 
-_HOME = Path(__file__).parent
-PACKAGES = ("smpsolve.kernels.simplex", "smpsolve.kernels.interior")
-_CHECKSUM_BYTES = 4
+_POLL_SECONDS = 0.1
 # Numba's convention: a status is returned, and the result and any exception go through pointers.
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
 
 _loaded: dict[str, "Library"] = {}
 _loading = threading.Lock()
-
-
-class KernelError(RuntimeError):
-    """Kernels could not be compiled or run."""
 
 
 class Library:
@@ -62,116 +58,81 @@ class Library:
         return call
 
 
+class Request:
+    """A solve's request for kernels that it can do without, while they are compiled alongside."""
+
+    def __init__(
+        self, package: str, announce: Callable[[str], None], warn: Callable[[str], None]
+    ) -> None:
+        self._package, self._warn = package, warn
+        self._library: Library | None = None
+        self._next_look = -math.inf
+        self.has_failed = False
+        if self.library() or self.has_failed:
+            return
+        if not compilation().is_announced:
+            compilation().is_announced = True
+            announce("compiling the kernels in the background; until then, solving is slower")
+        if obstacle := compilation().obstacle:
+            warn(obstacle)
+        if cause := compilation().earlier_failure(package):
+            warn(f"an earlier compilation of the kernels failed ({cause}), so it is repeated")
+
+    def library(self) -> Library | None:
+        """The kernels if they are ready. This never waits, and is cheap enough to call often."""
+        if not (self._library or self.has_failed) and time.monotonic() >= self._next_look:
+            self._next_look = time.monotonic() + _POLL_SECONDS
+            try:
+                self._library = _try_to_load(self._package, is_awaited=False)
+            except KernelError as error:
+                self.has_failed = True
+                self._warn(failure_warning(error))
+        return self._library
+
+
 def load(package: str, announce: Callable[[str], None], poll: Callable[[], None]) -> Library:
-    """The package's compiled kernels, from the cache if it has them.
+    """The package's kernels, once they are compiled. Raises ``KernelError`` if they cannot be.
 
-    ``poll`` is called while compiling, and an exception from it ends the compilation.
+    ``poll`` is called meanwhile. An exception from it ends the wait, but not the compilation.
     """
-    with _loading:
-        if package not in _loaded:
-            _loaded[package] = Library(package, machine_code_of(package, announce, poll))
-        return _loaded[package]
+    if not (library := _try_to_load(package, is_awaited=True)):
+        announce(f"compiling the {_short_name(package)} kernels")
+    while not library:
+        poll()
+        time.sleep(_POLL_SECONDS)
+        library = _try_to_load(package, is_awaited=True)
+    return library
 
 
-def machine_code_of(
-    package: str, announce: Callable[[str], None], poll: Callable[[], None]
-) -> bytes:
-    machine_code = _read_cache(_cache_name(package))
-    if machine_code is None:
-        name = package.rpartition(".")[2]
-        announce(f"compiling the {name} kernels; once this has finished, it is not repeated")
-        machine_code = _compile(package, poll)
-        _write_cache(_cache_name(package), machine_code)
-    return machine_code
+def failure_warning(error: KernelError) -> str:
+    return f"{error}; solving without them is slower, and smpsolve compile tries again"
 
 
-def is_compiled(package: str) -> bool:
-    return package in _loaded or _read_cache(_cache_name(package)) is not None
+@cache
+def compilation() -> "Compilation":
+    """The compilation into the user's cache, which only a run that lacks some kernels needs."""
+    from smpsolve.kernels.compilation import Compilation
 
-
-def _compile(package: str, poll: Callable[[], None]) -> bytes:
-    """Compile in a child process, which can be stopped and frees numba's memory when it ends."""
-    import subprocess
-
-    # The code is optimised once, as a whole, so numba need not optimise each function as well.
-    settings = {"NUMBA_OPT": "0", "NUMBA_DISABLE_JIT": "0", "PYTHONPATH": os.pathsep.join(sys.path)}
-    command = [sys.executable, "-P", "-m", "smpsolve.kernels.compiler.building", package]
-    pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen(command, env=os.environ | settings, **pipes) as compiler:
-        try:
-            while True:
-                with suppress(subprocess.TimeoutExpired):
-                    machine_code, complaint = compiler.communicate(timeout=0.1)
-                    break
-                poll()
-        finally:
-            compiler.kill()
-    poll()
-    if compiler.returncode:
-        raise KernelError(f"the kernels could not be compiled: {complaint.decode()[-3000:]}")
-    return machine_code
+    return Compilation(user_cache())
 
 
 def entry_name(kernel: Callable[..., Any]) -> str:
     return f"smpsolve_{kernel.__name__}"
 
 
-@cache
-def _cache_name(package: str) -> str:
-    """The cache file's name, which changes with the kernels' source, LLVM and the processor."""
-    import llvmlite
-    import llvmlite.binding as llvm
-
-    folders = (_HOME, _HOME / "compiler", _HOME / package.rpartition(".")[2])
-    source = b"".join(path.read_bytes() for f in folders for path in sorted(f.glob("*.py")))
-    target = f"{llvmlite.__version__} {llvm.get_process_triple()} {host_features()}".encode()
-    digests = zlib.crc32(source), zlib.adler32(source), zlib.crc32(target)
-    return f"{folders[-1].name}-{''.join(f'{digest:08x}' for digest in digests)}.bin"
-
-
-def host_features() -> str:
-    import llvmlite.binding as llvm
-
-    try:
-        return llvm.get_host_cpu_features().flatten()
-    except RuntimeError:
-        return ""
+def _try_to_load(package: str, is_awaited: bool) -> Library | None:
+    """The package's kernels, or None while they are being compiled."""
+    with _loading:
+        if package not in _loaded:
+            try:
+                code = user_cache().read(package) or compilation().advance(package, is_awaited)
+                if code:
+                    _loaded[package] = Library(package, code)
+            except (ImportError, OSError, RuntimeError) as error:
+                name = _short_name(package)
+                raise KernelError(f"the {name} kernels could not be compiled ({error})") from error
+        return _loaded.get(package)
 
 
-def _cache_folders() -> Iterator[Path]:
-    """The folders to try, in order.
-
-    The installation is not one, since it may be read-only, nor is a folder that others can write
-    to.
-    """
-    if chosen := os.environ.get("SMPSOLVE_CACHE"):
-        yield Path(chosen)
-        return
-    if base := os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME"):
-        yield Path(base) / "smpsolve"
-    with suppress(RuntimeError):
-        yield Path.home() / ".cache" / "smpsolve"
-
-
-def _read_cache(name: str) -> bytes | None:
-    for folder in _cache_folders():
-        with suppress(OSError):
-            stored = (folder / name).read_bytes()
-            machine_code = stored[_CHECKSUM_BYTES:]
-            if machine_code and stored[:_CHECKSUM_BYTES] == _checksum(machine_code):
-                return machine_code
-    return None
-
-
-def _write_cache(name: str, machine_code: bytes) -> None:
-    for folder in _cache_folders():
-        with suppress(OSError):
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            draft = folder / f"{name}.{os.getpid()}"
-            draft.write_bytes(_checksum(machine_code) + machine_code)
-            draft.replace(folder / name)
-            return
-
-
-def _checksum(data: bytes) -> bytes:
-    return zlib.crc32(data).to_bytes(_CHECKSUM_BYTES)
+def _short_name(package: str) -> str:
+    return package.rpartition(".")[2]

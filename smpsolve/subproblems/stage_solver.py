@@ -36,8 +36,8 @@ class Resources:
     progress: Callable[[int, int], None]
     nodal_solves: Counter[str]
     counters: Counter[str]
-    #: The simplex kernel. Without it every node must be linear.
-    library: Library | None
+    #: Gives the simplex kernel, if that is wanted. It gives None until the kernel is compiled.
+    library: Callable[[], Library | None] | None
     lock: threading.Lock = field(default_factory=threading.Lock)
 
     def count(self, back_end: str, solves: int, **counters: int) -> None:
@@ -63,10 +63,10 @@ class StageSolver:
         self._seed = prepacked(self.seed)
         self._has_seed = False
         self._hot_starts: dict[int, HotStart] = {}
-        self._kernel = None
+        self._kernel: CompiledSimplex | None = None
         size = max(stage.rows + len(stage.state_index), stage.columns * self.is_quadratic)
-        if resources.library and size <= LARGEST_NODE:
-            self._kernel = CompiledSimplex(resources.library, stage, thetas, self.is_quadratic)
+        self._library = resources.library if size <= LARGEST_NODE else None
+        self._adopt_kernel()
 
     def solve(
         self,
@@ -79,6 +79,7 @@ class StageSolver:
         """Solve the chosen nodes in place, and keep an active set to warm-start the next call."""
         if not len(chosen):
             return
+        self._adopt_kernel()
         batch = Batch(self.stage, nodes, cuts, box or self._no_box, curvature)
         if self._kernel and not self._has_seed:
             self._solve_first_node(batch, chosen[:1])
@@ -107,6 +108,11 @@ class StageSolver:
         """Solve on this thread and keep no warm start, so that a repeat gives the same answers."""
         if len(chosen):
             self._solve(Batch(self.stage, nodes, cuts, self._no_box), chosen, HotStart())
+
+    def _adopt_kernel(self) -> None:
+        """Use the kernel from now on, if it has become ready."""
+        if not self._kernel and self._library and (library := self._library()):
+            self._kernel = CompiledSimplex(library, self.stage, self.thetas, self.is_quadratic)
 
     def _solve(self, batch: Batch, chosen: Indices, hot_start: HotStart) -> None:
         if self._kernel:

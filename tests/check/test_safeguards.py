@@ -57,7 +57,7 @@ def lies(monkeypatch):
 def test_a_node_with_a_false_ray_goes_to_another_solver(lies):
     stage = stage_program(shortage([1, 2, 7], most=4)).stages[1]
     library = native.load("smpsolve.kernels.simplex", print, lambda: None)
-    resources = Resources(Workers(), lambda *_: None, Counter(), Counter(), library)
+    resources = Resources(Workers(), lambda *_: None, Counter(), Counter(), lambda: library)
     nodes = new_nodes(stage, 0, np.arange(3))
     nodes.state[:] = 0.0
     StageSolver(stage, 0, resources).solve(nodes, np.arange(3), NO_CUTS)

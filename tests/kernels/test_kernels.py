@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import smpsolve
-from smpsolve.kernels import layout, native
+from smpsolve.kernels import PACKAGES, layout, native
 from smpsolve.kernels.layout import Packed
 from smpsolve.kernels.simplex.records import CutTable
 from tests.samples import DATA
@@ -45,39 +45,6 @@ def test_nothing_heavy_is_imported_without_need(name, method, unwanted):
     assert not set(loaded.split()) & set(unwanted.split())
 
 
-@pytest.fixture
-def cold(monkeypatch, tmp_path):
-    """An empty cache, and a compiler that hands over the code from the real one."""
-    machine_code = native._read_cache(native._cache_name(INTERIOR))
-    monkeypatch.setattr(native, "_compile", lambda package, poll: machine_code)
-    monkeypatch.setenv("SMPSOLVE_CACHE", str(tmp_path / "cache"))
-
-    def load():
-        monkeypatch.setattr(native, "_loaded", {})
-        said = []
-        native.load(INTERIOR, said.append, lambda: None)
-        return any("compiling" in text for text in said)
-
-    return load
-
-
-def test_only_the_first_run_compiles_and_it_says_so(cold):
-    assert [cold(), cold()] == [True, False]
-
-
-def test_a_damaged_cache_is_replaced(cold, tmp_path):
-    cold()
-    (stored,) = (tmp_path / "cache").iterdir()
-    stored.write_bytes(stored.read_bytes()[:-9])
-    assert [cold(), cold()] == [True, False]
-
-
-def test_a_cache_that_cannot_be_written_is_no_obstacle(cold, tmp_path):
-    (tmp_path / "cache").write_text("a file, so that no folder can be made here")
-    assert cold()
-    assert smpsolve.solve(smpsolve.read(DATA / "farmer"), "interior").status == "optimal"
-
-
 @pytest.mark.parametrize(("method", "name"), [("interior", "farmer"), ("newton", "louveaux")])
 def test_the_kernels_give_the_same_answer_as_plain_python(monkeypatch, method, name):
     class Interpreted:
@@ -85,7 +52,7 @@ def test_the_kernels_give_the_same_answer_as_plain_python(monkeypatch, method, n
             return lambda: kernel(*values)
 
     compiled = smpsolve.solve(smpsolve.read(DATA / name), method)
-    monkeypatch.setattr(native, "load", lambda *_: Interpreted())
+    monkeypatch.setattr(native, "_loaded", dict.fromkeys(PACKAGES, Interpreted()))
     monkeypatch.setattr(layout, "Packed", lambda owner, values: values)
     assert smpsolve.solve(smpsolve.read(DATA / name), method).objective == pytest.approx(
         compiled.objective

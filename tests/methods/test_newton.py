@@ -19,7 +19,7 @@ from smpsolve.subproblems.stage_solver import Resources, StageSolver
 def recourse_at(stage, *states):
     """The value, gradient and Hessian of a node's optimum at each state, and the counts."""
     library = native.load("smpsolve.kernels.simplex", print, lambda: None)
-    resources = Resources(Workers(), lambda *_: None, Counter(), Counter(), library)
+    resources = Resources(Workers(), lambda *_: None, Counter(), Counter(), lambda: library)
     count, size = np.shape(states)
     nodes = new_nodes(stage, 0, np.zeros(count, np.int64))
     nodes.state[:] = states

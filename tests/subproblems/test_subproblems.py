@@ -37,7 +37,9 @@ def test_a_walk_over_right_hand_sides(seed, size, uses_kernel):
     )
     stage = stage_program(build([Stage([0.0]), given])).stages[1]
     library = native.load("smpsolve.kernels.simplex", print, lambda: None) if uses_kernel else None
-    resources = stage_solver.Resources(Workers(), lambda *_: None, Counter(), Counter(), library)
+    resources = stage_solver.Resources(
+        Workers(), lambda *_: None, Counter(), Counter(), lambda: library
+    )
     nodes = new_nodes(stage, 0, np.arange(12))
     stage_solver.StageSolver(stage, 0, resources).solve(nodes, np.arange(12), NO_CUTS)
 

@@ -12,15 +12,13 @@ from smpsolve.decomposition.cuts.generation import CandidateCuts, CutGroups, bes
 from smpsolve.decomposition.cuts.pool import CutPool
 from smpsolve.decomposition.cuts.settings import SETTINGS
 from smpsolve.interface.context import WorkerContext
-from smpsolve.kernels import native
+from smpsolve.kernels import SIMPLEX, native
 from smpsolve.kernels.simplex.records import Curvature, CutTable, NodeTable
 from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import Program
 from smpsolve.program.tree import Nodes
 from smpsolve.subproblems.batch import NO_CURVATURE, new_nodes
 from smpsolve.subproblems.stage_solver import Resources, StageSolver
-
-_KERNEL = "smpsolve.kernels.simplex"
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,22 +49,19 @@ class StageNodes:
 
 def node_resources(context: WorkerContext, compiled: bool) -> Resources:
     """What a subproblem solver needs; with ``compiled``, that includes the simplex kernel."""
+    request = native.Request(SIMPLEX, context.announce, context.warn_always) if compiled else None
     return Resources(
         context.workers,
         lambda done, total: context.progress("solving nodes", done, total),
         context.statistics.nodal_solves,
         context.statistics.counters,
-        native.load(_KERNEL, context.announce, context.poll) if compiled else None,
+        request.library if request else None,
     )
 
 
-def worth_compiling(nodes: float, context: WorkerContext) -> bool:
-    """Whether the kernel repays the time to load it, or to compile it if it is not cached."""
-    can_wait = (
-        nodes >= SETTINGS.nodes_to_compile_kernel
-        and context.seconds_left() > SETTINGS.seconds_to_compile_kernel
-    )
-    return can_wait or (nodes >= SETTINGS.nodes_to_load_kernel and native.is_compiled(_KERNEL))
+def worth_compiling(nodes: float) -> bool:
+    """Whether the kernel repays the time to load it."""
+    return nodes >= SETTINGS.nodes_to_load_kernel
 
 
 def snapshot(levels: list[StageNodes], spare: list[Floats] | None) -> list[Floats]:
@@ -113,7 +108,7 @@ class CostToGoModel:
         self.pools = list(map(CutPool, graph_nodes, outgoing, thetas, self._private))
         for pool, count in zip(self.pools, self.tree.node_counts, strict=True):
             pool.reserve_tangents(count if curved else 0)
-        compiled = worth_compiling(program.nodes, context) if compiled is None else compiled
+        compiled = worth_compiling(program.nodes) if compiled is None else compiled
         self.resources = node_resources(context, compiled or curved or self.is_quadratic)
         self.solvers = [
             StageSolver(stage, count, self.resources, curved)

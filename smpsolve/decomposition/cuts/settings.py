@@ -10,12 +10,6 @@ class Settings:
     #: The fewest tree nodes for which a compiled simplex kernel is loaded. Raise it to keep more
     #: small problems on HiGHS.
     nodes_to_load_kernel: int = 16
-    #: The fewest tree nodes for which the kernel is compiled if it is not cached. Raise it to wait
-    #: for the compiler less often.
-    nodes_to_compile_kernel: int = 1000
-    #: With less time left than this, linear subproblems stay on HiGHS unless the kernel is cached.
-    #: Raise it for a slow machine.
-    seconds_to_compile_kernel: float = 120.0
 
     #: Optimality cuts added at once for one theta of a graph node. More cuts mean fewer passes but
     #: larger subproblems.

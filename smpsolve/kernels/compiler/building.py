@@ -11,9 +11,9 @@ import numba
 from numba import types
 from numba.extending import intrinsic, register_jitable
 
+from smpsolve.kernels.cache import host_features
 from smpsolve.kernels.compiler.pointers import RecordType, load_field, numba_type
-from smpsolve.kernels.native import entry_name, host_features
-from smpsolve.runtime.parallel.subprocess import end_with_parent
+from smpsolve.kernels.native import entry_name
 
 # Sums may be reordered, so that they vectorise. Infinities and NaN keep their meaning.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
@@ -87,8 +87,3 @@ def _host_machine() -> Any:
     return target.create_target_machine(
         llvm.get_host_cpu_name(), host_features(), opt=3, reloc="default", jit=True
     )
-
-
-if __name__ == "__main__":
-    end_with_parent()
-    sys.stdout.buffer.write(compile_package(sys.argv[1]))

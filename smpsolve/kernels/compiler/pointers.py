@@ -16,7 +16,7 @@ from smpsolve.kernels.compiler.vectors import LANES_TYPE, REGISTER, as_lanes, de
 from smpsolve.kernels.layout import WORDS_PER_FIELD, Layout, fields_of
 
 _WORD = ir.IntType(64)
-_ADDRESS = ir.IntType(8).as_pointer()
+_ADDRESS = ir.PointerType()
 _ARRAY = ir.LiteralStructType([_ADDRESS, _WORD])
 _ELEMENTS = {
     "float64": (types.float64, ir.DoubleType()),
@@ -55,8 +55,8 @@ def numba_type(kind: Any) -> Any:
 def load_field(builder: Any, record: RecordType, table: Any, name: str) -> Any:
     def word(offset: int, held: Any) -> Any:
         position = WORDS_PER_FIELD * list(record.fields).index(name) + offset
-        place = builder.gep(builder.inttoptr(table, _WORD.as_pointer()), [_WORD(position)])
-        value = builder.load(builder.bitcast(place, held.as_pointer()))
+        start = builder.inttoptr(table, _ADDRESS)
+        value = builder.load(builder.gep(start, [_WORD(position)], source_etype=_WORD), typ=held)
         # A table never changes, which lets its loads move out of loops.
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
         return value
@@ -81,7 +81,7 @@ lower_getattr_generic(RecordType)(lambda context, *arguments: load_field(*argume
 
 
 def _array(builder: Any, address: Any, row_length: Any) -> Any:
-    array = builder.insert_value(_ARRAY(ir.Undefined), builder.bitcast(address, _ADDRESS), 0)
+    array = builder.insert_value(_ARRAY(ir.Undefined), address, 0)
     return builder.insert_value(array, row_length, 1)
 
 
@@ -105,13 +105,14 @@ def _locate(context: Any, builder: Any, kinds: Any, array: Any, index: Any) -> A
         indices = [context.cast(builder, value, kind, types.int64) for value, kind in parts]
     else:
         indices = [context.cast(builder, index, kinds[1], types.int64)]
-    place = builder.bitcast(builder.extract_value(array, 0), _ELEMENTS[element][1].as_pointer())
+    place, held = builder.extract_value(array, 0), _ELEMENTS[element][1]
     if dimensions == 2:
-        place = builder.gep(place, [builder.mul(indices.pop(0), builder.extract_value(array, 1))])
+        row_start = builder.mul(indices.pop(0), builder.extract_value(array, 1))
+        place = builder.gep(place, [row_start], source_etype=held)
     if indices:
-        place = builder.gep(place, [indices.pop(0)], inbounds=True)
+        place = builder.gep(place, [indices.pop(0)], inbounds=True, source_etype=held)
     if indices:
-        place = builder.gep(builder.bitcast(place, ir.DoubleType().as_pointer()), indices)
+        place = builder.gep(place, indices, source_etype=ir.DoubleType())
     return place
 
 
@@ -119,7 +120,8 @@ def _get(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     place = _locate(context, builder, signature.args, *values)
     if isinstance(signature.return_type, ArrayType):
         return _array(builder, place, builder.extract_value(values[0], 1))
-    return builder.load(place, align=1 if signature.return_type == types.int8 else 8)
+    held = context.get_value_type(signature.return_type)
+    return builder.load(place, align=1 if signature.return_type == types.int8 else 8, typ=held)
 
 
 def _set(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats
 from smpsolve.base.resources import format_count, require_memory
 from smpsolve.interface.context import Context
-from smpsolve.kernels import native
+from smpsolve.kernels import INTERIOR, KernelError, native
 from smpsolve.kernels.interior import ENTRY_POINTS, sweeps
 from smpsolve.kernels.interior import records as r
 from smpsolve.kernels.layout import prepacked
@@ -45,6 +46,20 @@ class Direction:
     longest: float
 
 
+def _library(context: Context) -> native.Library | None:
+    """The compiled kernels, or None if they cannot be compiled and must run as Python."""
+    try:
+        return native.load(INTERIOR, context.announce, context.poll)
+    except KernelError as error:
+        context.warn_always(native.failure_warning(error))
+        return None
+
+
+def _interpret(kernel: Callable[[r.BlockRange], None], run: r.BlockRange) -> None:
+    with np.errstate(all="ignore"):  # as in machine code
+        kernel(run)
+
+
 class KktSystem:
     """Holds the iterate, and runs the kernels that factorise and solve along the tree."""
 
@@ -55,7 +70,7 @@ class KktSystem:
         patterns = analyse(forms)
         purpose = f"the interior-point method on {format_count(program.nodes)} nodes"
         require_memory(bytes_needed(tree, forms, patterns), purpose)
-        library = native.load("smpsolve.kernels.interior", context.announce, context.poll)
+        library = _library(context)
 
         self._reals, self._integers = np.zeros(r.REALS), np.zeros(3, np.int64)
         self.regularise(regularisation)
@@ -66,6 +81,8 @@ class KktSystem:
         packed = [[prepacked(run) for run in runs] for runs in self._ranges]
         self._calls: dict[object, list[list[Callable[[], None]]]] = {
             kernel: [[library.bind(kernel, run) for run in runs] for runs in packed]
+            if library
+            else [[partial(_interpret, kernel, run) for run in runs] for runs in self._ranges]
             for kernel in ENTRY_POINTS
         }
         weights = [tree.nodes(t) for t in range(len(tree))]

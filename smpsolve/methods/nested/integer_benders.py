@@ -43,7 +43,7 @@ class IntegerBenders:
         self.group = np.arange(count) * groups // count
         self.nodes = new_nodes(self.second, 0, self.children.branch)
         self.batch = Batch(self.second, self.nodes, NO_CUTS, _unlimited(self.second.columns))
-        resources = node_resources(context, worth_compiling(count, context))
+        resources = node_resources(context, worth_compiling(count))
         self.solver = StageSolver(self.second, 0, resources)
 
         root = new_nodes(self.first, 0, ONLY_NODE)
