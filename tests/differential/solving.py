@@ -10,6 +10,7 @@ from unittest.mock import patch
 import numpy as np
 
 import smpsolve
+from smpsolve.kernels import PACKAGES, native
 from tests.differential.judge import Verdict, judge
 from tests.differential.methods import METHODS
 from tests.differential.writing import write_smps
@@ -45,7 +46,9 @@ def lowered_thresholds(modes):
 
 
 def load_kernels():
-    """Otherwise compiling them would count against the first solves' time limits."""
+    """Otherwise the first solves would go without them, or wait within their time limits."""
+    for package in PACKAGES:
+        native.load(package, print, lambda: None)
     stages = [smpsolve.Stage([-1.0], quadratic=[[1.0]]) for _ in range(2)]
     for method in ("newton", "interior"):
         smpsolve.solve(smpsolve.build(stages), method)

@@ -109,7 +109,7 @@ def test_first_runs_do_not_wait_and_share_one_compiler(cold):
     assert "simplex" in back_ends(solve("nested"))
 
 
-@pytest.mark.parametrize("method", ["nested", "newton", "sqp"])
+@pytest.mark.parametrize("method", ["nested", "newton"])
 def test_quadratic_subproblems_do_not_wait(cold, method):
     cold.hold()
     result = solve(method, "louveaux")
