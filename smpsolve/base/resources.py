@@ -3,34 +3,49 @@
 import math
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Hashable
 from decimal import Decimal
-from pathlib import Path
 
+from smpsolve.base import cgroups
 from smpsolve.base.errors import TooLargeError
-
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-_ASSUMED_MEMORY = 16 << 30
 
 
 def usable_cores() -> int:
-    """The number of cores that this process is allowed to run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """How many cores this process can keep busy. A part of a core counts as one."""
+    return math.ceil(min(core_limits().values()))
+
+
+def core_limits() -> dict[Hashable, float]:
+    """Each limit on this process's cores, by a key that is equal in processes that share it."""
+    limits: dict[Hashable, float] = {}
+    if sys.platform == "linux":
+        cores = os.sched_getaffinity(0)
+        # Containers give different groups the same path, but not the same inode.
+        limits |= {group.stat().st_ino: quota for group, quota in cgroups.cpu_quotas().items()}
+    else:
+        import psutil
+
+        process = psutil.Process()
+        has_affinity = hasattr(process, "cpu_affinity")  # macOS has none
+        cores = process.cpu_affinity() if has_affinity else range(os.cpu_count() or 1)
+    limits[frozenset(cores)] = max(len(cores), 1)
+    return limits
 
 
 def usable_memory() -> int:
-    """The least of the machine's memory, the container's and the process's own limit, in bytes."""
-    if sys.platform == "win32":
-        return _ASSUMED_MEMORY
-    import resource
+    """The least of the machine's memory, its control groups' limits and the process's, in bytes."""
+    if sys.platform == "linux":  # without psutil, whose import would slow every start
+        limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+        limits += cgroups.memory_limits()
+    else:
+        import psutil
 
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
+        limits = [psutil.virtual_memory().total]
+    if sys.platform not in ("win32", "darwin"):  # macOS has these limits but does not keep to them
+        import resource
+
+        kinds = resource.RLIMIT_AS, resource.RLIMIT_DATA
+        limits += [resource.getrlimit(kind)[0] for kind in kinds]
     return min(limit for limit in limits if limit > 0)
 
 

@@ -3,17 +3,19 @@
 import os
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
 from smpsolve.base.errors import InputError
-from smpsolve.base.resources import usable_cores
+from smpsolve.base.resources import core_limits
 from smpsolve.runtime.statistics import Statistics
 
 # Where launchers state how many processes they have started.
 _LAUNCHED = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 2e-5, 5e-3
+#: Before version 4, MPI counts bytes in 32 bits, so a longer message travels in chunks.
+CHUNK_BYTES = 1 << 30
 
 
 class Tag(IntEnum):
@@ -65,24 +67,22 @@ class Channel:
                 "this launcher does not belong to the MPI library that mpi4py found; "
                 "start the job with that library's mpiexec"
             )
+        limits = {(socket.gethostname(), key): cores for key, cores in core_limits().items()}
         #: The cores that this rank may use, shared out among the ranks that may use them too.
-        self.cores = max(
-            usable_cores() // self._world.allgather(_host_and_cores()).count(_host_and_cores()), 1
-        )
+        self.cores = share_of_cores(self._world.allgather(limits), self.rank)
 
     def send(self, rank: int, tag: Tag, payload: bytes = b"") -> None:
-        self._world.Send([payload, self._mpi.BYTE], rank, tag)
+        for chunk in _chunks(payload):
+            self._world.Send([chunk, self._mpi.BYTE], rank, tag)
 
     def broadcast(self, payloads: list[bytes]) -> None:
         self._world.bcast([len(payload) for payload in payloads])
-        for payload in payloads:
-            self._world.Bcast([payload, self._mpi.BYTE])
+        self._broadcast_chunks(payloads)
 
     def listen(self) -> list[bytearray]:
         """What rank 0 is broadcasting."""
         payloads = list(map(bytearray, self._world.bcast(None)))
-        for payload in payloads:
-            self._world.Bcast([payload, self._mpi.BYTE])
+        self._broadcast_chunks(payloads)
         return payloads
 
     def has(self, tag: Tag) -> bool:
@@ -93,12 +93,25 @@ class Channel:
         status = self._mpi.Status()
         if not self._world.Iprobe(self._mpi.ANY_SOURCE, self._mpi.ANY_TAG, status):
             return None
-        payload = bytearray(status.Get_count(self._mpi.BYTE))
-        self._world.Recv([payload, self._mpi.BYTE], status.source, status.tag)
+        payload = chunk = self._receive(status)
+        while len(chunk) == CHUNK_BYTES:
+            self._world.Probe(status.source, status.tag, status)
+            chunk = self._receive(status)
+            payload += chunk
         return Message(status.source, Tag(status.tag), payload)
 
     def abort(self, code: int) -> None:
         self._world.Abort(code)
+
+    def _receive(self, status: Any) -> bytearray:
+        chunk = bytearray(status.Get_count(self._mpi.BYTE))
+        self._world.Recv([chunk, self._mpi.BYTE], status.source, status.tag)
+        return chunk
+
+    def _broadcast_chunks(self, payloads: Sequence[bytes | bytearray]) -> None:
+        for payload in payloads:
+            for chunk in _chunks(payload):
+                self._world.Bcast([chunk, self._mpi.BYTE])
 
 
 def backoff() -> Callable[[], None]:
@@ -109,6 +122,13 @@ def backoff() -> Callable[[], None]:
     )
 
 
-def _host_and_cores() -> object:
-    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
-    return socket.gethostname(), cores
+def share_of_cores(limits: Sequence[dict[Hashable, float]], rank: int) -> int:
+    """A rank's cores, if each of its limits is divided among all the ranks that have it."""
+    shares = (cores / sum(key in other for other in limits) for key, cores in limits[rank].items())
+    return max(int(min(shares)), 1)
+
+
+def _chunks(payload: bytes | bytearray) -> Iterator[memoryview]:
+    """Views of the payload. The last is shorter than a chunk, even if empty, and marks the end."""
+    for start in range(0, len(payload) + 1, CHUNK_BYTES):
+        yield memoryview(payload)[start : start + CHUNK_BYTES]
