@@ -1,9 +1,10 @@
 """The ``smpsolve`` command."""
 
 import gc
-import os
 import signal
 import sys
+
+from smpsolve.base import library_threads
 
 
 def main() -> None:
@@ -11,8 +12,10 @@ def main() -> None:
     if "--mpi" in sys.argv and sys.platform != "win32":
         # A rank that died before MPI had started would leave the others waiting for it.
         signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGINT, signal.SIGTERM))
-    # The solver runs its own threads. BLAS threads would slow start-up and compete for the cores.
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    if sys.platform == "win32":
+        # Ctrl-Break is the one request to stop that a program can send to another there.
+        signal.signal(signal.SIGBREAK, lambda *_: signal.raise_signal(signal.SIGINT))
+    library_threads.limit_at_start()
     _keep_freed_memory()
     gc.disable()  # importing makes many objects and no garbage
     try:

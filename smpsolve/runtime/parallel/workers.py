@@ -1,12 +1,12 @@
 """A pool of threads. The solvers and kernels that they call release the GIL."""
 
-import os
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from queue import SimpleQueue
 from typing import Any
 
+from smpsolve.base import library_threads
 from smpsolve.runtime.parallel.ranks import Item, Ranks, Value
 
 
@@ -22,13 +22,10 @@ class Workers:
         self._threads: list[threading.Thread] = []
         self._busy = False
         self._cleanup = ExitStack()
+        self._limit_libraries: Callable[[], object] = lambda: None
 
     def __enter__(self) -> "Workers":
-        # BLAS's own threads would oversubscribe the cores, and make sums depend on their number.
-        if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
-            from threadpoolctl import threadpool_limits
-
-            self._cleanup.enter_context(threadpool_limits(1))
+        self._limit_libraries = self._cleanup.enter_context(library_threads.limited())
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -79,6 +76,7 @@ class Workers:
 
     def _start_threads(self, count: int) -> None:
         def serve() -> None:
+            self._limit_libraries()
             while job := self._jobs.get():
                 job()
 
