@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +22,8 @@ COMMAND = [sys.executable, "-P", "-m", "smpsolve", "solve"]
 #: After its time limit a child has this long to report its best solution before it is killed.
 GRACE_SECONDS = 10.0
 _POLL_SECONDS = 0.02
+# Windows reports a crash as an exit code from here up, and documents these in hexadecimal.
+_WINDOWS_CRASH = 0xC0000000
 
 
 @dataclass(frozen=True)
@@ -42,31 +45,26 @@ class _Child:
             stdin=subprocess.DEVNULL,
             stdout=self.stdout,
             stderr=self.stderr,
-            # A new session keeps Ctrl-C from reaching the child, so that only the batch handles it.
-            start_new_session=True,
-            preexec_fn=None if sys.platform == "win32" else self._set_limits,
+            **_process_settings(limits.memory_bytes),
         )
 
-    def _set_limits(self) -> None:
-        import resource
-
-        end_with_parent()
-        if self.limits.memory_bytes:
-            resource.setrlimit(resource.RLIMIT_DATA, (self.limits.memory_bytes,) * 2)
-
     def report(self) -> dict[str, Any] | None:
-        """The child's JSON result, or None while it is running. Kills a child that is overdue."""
+        """The child's JSON result, or None while it is running. Kills a child past its limits."""
         allowed = math.inf if self.limits.seconds is None else self.limits.seconds + GRACE_SECONDS
         seconds = time.monotonic() - self.started
-        if self.process.poll() is None and seconds <= allowed:
-            return None
         code = self.process.poll()
+        is_too_large = code is None and self._exceeds_memory()
+        if code is None and seconds <= allowed and not is_too_large:
+            return None
         printed, error_text = self.end()
         try:
             return dict(json.loads(printed))
         except (ValueError, TypeError):
             status = Status.LIMIT if code is None else Status.FAILED
-            failure = Result.of_error(InputError(self._cause(code, error_text)), status)
+            cause = self._cause(code, error_text)
+            if is_too_large:
+                status, cause = Status.FAILED, "the solve passed its memory limit, and was killed"
+            failure = Result.of_error(InputError(cause), status)
             return failure.to_dict() | {"seconds": seconds}
 
     def end(self) -> tuple[str, str]:
@@ -80,13 +78,46 @@ class _Child:
                 texts.append(stream.read().decode(errors="replace"))
         return texts[0], texts[1]
 
+    def _exceeds_memory(self) -> bool:
+        """Only Linux keeps a process to a memory limit. Elsewhere the batch has to watch it."""
+        if sys.platform == "linux" or not self.limits.memory_bytes:
+            return False
+        import psutil
+
+        with suppress(psutil.Error):  # a process may end while it is measured
+            child = psutil.Process(self.process.pid)
+            family = [child, *child.children(recursive=True)]
+            return sum(member.memory_info().rss for member in family) > self.limits.memory_bytes
+        return False
+
     def _cause(self, code: int | None, error_text: str) -> str:
         if code is None:
             return "the solve did not stop at its time limit, and was killed"
         how = f"exit code {code}" if code >= 0 else f"signal {-code} ({signal.strsignal(-code)})"
+        if code >= _WINDOWS_CRASH:
+            how = f"exit code 0x{code:X}"
         hint = ", perhaps at the memory limit" * bool(self.limits.memory_bytes)
         last_line = "".join(f": {line}" for line in error_text.strip().splitlines()[-1:])
         return f"the solve died with {how}{hint}{last_line[:200]}"
+
+
+def _process_settings(memory_bytes: int | None) -> dict[str, Any]:
+    """``Popen``'s arguments that limit a child, and keep Ctrl-C from it for the batch to handle."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    if sys.platform != "linux":
+        return {"start_new_session": True}
+    import resource
+
+    def set_limits() -> None:
+        end_with_parent()
+        if memory_bytes:
+            # A limit that the batch itself is under cannot be raised for its children.
+            own = resource.getrlimit(resource.RLIMIT_DATA)[0]
+            limit = memory_bytes if own == resource.RLIM_INFINITY else min(memory_bytes, own)
+            resource.setrlimit(resource.RLIMIT_DATA, (limit, limit))
+
+    return {"start_new_session": True, "preexec_fn": set_limits}
 
 
 def run_jobs(

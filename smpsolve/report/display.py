@@ -28,7 +28,7 @@ class Display(Monitor):
         self.verbosity = verbosity
         self.history: list[Iteration] = []
         self.log: IterationLog | None = None
-        self._is_terminal = sys.stderr.isatty()
+        self._is_terminal = _has_terminal()
         self._columns: list[str] | None = None
         self._last_shown = time.monotonic()
         self._pending: Iteration | None = None
@@ -110,6 +110,14 @@ def _row(iteration: str, bound: str, value: str, *rest: str) -> str:
     return f"{iteration:>5}{bound:>17}{value:>17}" + "".join(
         f"{cell:>{_CELL_WIDTH}}" for cell in rest
     )
+
+
+def _has_terminal() -> bool:
+    """Whether standard error is a terminal. On Windows NUL claims to be one, but has no size."""
+    try:
+        return sys.stderr.isatty() and os.get_terminal_size(sys.stderr.fileno()) is not None
+    except OSError:
+        return False
 
 
 def _start_bar() -> Any:
