@@ -13,6 +13,7 @@ from smpsolve.base.resources import usable_cores, usable_memory
 from smpsolve.batch import processes
 from smpsolve.batch.jobs import find_jobs
 from smpsolve.cli.main import run
+from smpsolve.report import display
 from tests.samples import DATA, ROOT
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="imitates the others on Linux")
@@ -112,3 +113,20 @@ main.run, sys.platform, signal.SIGBREAK = run, "win32", {int(signal.SIGUSR1)}
 __main__.main()
 """
     assert python(program) == "True\n"
+
+
+def test_a_real_terminal_gets_a_progress_bar(monkeypatch):
+    monkeypatch.setattr(display, "_BAR_AFTER", 0)
+    monkeypatch.setenv("TERM", "xterm")
+    screen, terminal = os.openpty()
+    with open(screen, "rb", 0) as shown, open(terminal, "w") as stream:
+        with monkeypatch.context() as patch:
+            patch.setattr(sys, "stderr", stream)
+            monitor = display.Display(display.NORMAL)
+            monitor.progress("pricing", 1, 2)
+            monitor.close()
+        print("the end", file=stream, flush=True)
+        text = b""
+        while b"the end" not in text:
+            text += shown.read(4096)
+    assert b"pricing" in text

@@ -111,3 +111,8 @@ def test_osqp_reads_strided_arrays():
 @pytest.mark.parametrize("change", [{"upper": np.array([-1.0])}, {"upper": np.array([1.0])}])
 def test_osqp_gives_no_answer_for_crossed_bounds_or_an_infeasible_node(change):
     assert estimate_with_osqp(replace(SIMPLE, **change)).outcome == SolverStatus.UNSOLVED
+
+
+def test_osqp_gives_no_answer_if_its_setup_fails():
+    concave = replace(SIMPLE, hessian=one_entry(-1e4))
+    assert estimate_with_osqp(concave).outcome == SolverStatus.UNSOLVED
