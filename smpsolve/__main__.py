@@ -1,6 +1,7 @@
 """The ``smpsolve`` command."""
 
 import gc
+import os
 import signal
 import sys
 
@@ -20,11 +21,17 @@ def main() -> None:
     gc.disable()  # importing makes many objects and no garbage
     try:
         from smpsolve.cli.main import run
+        from smpsolve.runtime.parallel.background import has_abandoned_calls
     except KeyboardInterrupt:
         raise SystemExit(130) from None
     gc.freeze()
     gc.enable()
-    raise SystemExit(run())
+    code = run()
+    if has_abandoned_calls():  # a normal exit would wait for them; the output is already flushed
+        if mpi := sys.modules.get("mpi4py.MPI"):
+            mpi.Finalize()
+        os._exit(code)
+    raise SystemExit(code)
 
 
 def _keep_freed_memory() -> None:

@@ -47,5 +47,7 @@ def command(
     problem = source.read(display)
     decision = read_decision(first_stage, expand_penalties(problem))
     with graceful_interruption(display.interrupt):
-        result = solve_monitored(problem, options, display, decision=decision, ranks=ranks)
+        result = solve_monitored(
+            problem, options, display, source.limit.started, decision=decision, ranks=ranks
+        )
     return print_result(result, wants_json, display)

@@ -11,7 +11,9 @@ import click
 from smpsolve import __version__
 from smpsolve.base.errors import InputError, TooLargeError
 from smpsolve.cli.cluster import on_rank_zero
+from smpsolve.cli.reading_limit import ReadingStopped
 from smpsolve.cli.streams import discard, guarded_streams
+from smpsolve.report.display import QUIET, Display
 from smpsolve.report.text import error_lines, printable
 from smpsolve.results.json_text import as_json
 from smpsolve.results.result import Result, Status
@@ -88,6 +90,11 @@ def _reporting_errors(command: Callable[[], int], arguments: list[str]) -> int:
         return status.exit_code
     except click.ClickException as misuse:
         error = InputError(f"{misuse.format_message()} See smpsolve --help.")
+    except ReadingStopped as stop:
+        from smpsolve.cli.options import print_result
+
+        print(f"warning: {stop.result.warnings[0]}", file=sys.stderr)
+        return print_result(stop.result, "--json" in arguments, Display(QUIET))
     except InputError as fault:
         error = fault
     except MemoryError as fault:

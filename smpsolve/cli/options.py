@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import click
 
 from smpsolve.base.errors import InputError
 from smpsolve.cli.cluster import current_ranks
+from smpsolve.cli.reading_limit import ReadingLimit
 from smpsolve.formats.smps.locating import Files
 from smpsolve.formats.smps.reading import find_files, read_files
 from smpsolve.methods.registry import METHODS
@@ -35,13 +36,16 @@ class Input:
     named: tuple[Path, ...]
     maximize: bool
     normalize: bool
+    limit: ReadingLimit
 
     @property
     def paths(self) -> list[Path]:
         return [*self.files.paths(), *self.named]
 
     def read(self, display: Display) -> Problem:
-        problem = read_files(self.files, maximize=self.maximize, normalize=self.normalize)
+        problem = self.limit.within(
+            partial(read_files, self.files, maximize=self.maximize, normalize=self.normalize)
+        )
         for warning in problem.warnings:
             display.say(f"warning: {warning}")
         return problem
@@ -69,9 +73,9 @@ def with_input(command: Command) -> Command:
             time, stoch = paths[1:]
         elif len(paths) != 1:
             raise InputError("name one file of the problem, or all three as CORE TIME STOCH")
-        return command(
-            source=Input(find_files(paths[0], time, stoch), paths, maximize, normalize), **rest
-        )
+        limit = ReadingLimit(rest.get("time_limit"))
+        files = limit.within(partial(find_files, paths[0], time, stoch))  # which may read them
+        return command(source=Input(files, paths, maximize, normalize, limit), **rest)
 
     return _decorated(
         gather,

@@ -1,6 +1,5 @@
 """``smpsolve solve``: solve one problem, and write the files that were asked for."""
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -67,7 +66,7 @@ def command(
       smpsolve farmer.cor --solution plan.csv
       smpsolve fxm.cor fxm-3.tim fxm-3-6.sto --method nested --gap 1e-9
     """
-    started = time.perf_counter()
+    started = source.limit.started
     if solution:
         solution_format(solution)
     if report and not find_spec("matplotlib"):

@@ -1,9 +1,10 @@
 """Run one method on a continuous program, and report only what the check can prove."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import islice
+from functools import partial
+from itertools import count, islice
 
 from smpsolve.base.errors import SolverError
 from smpsolve.check.certificates import RAY_TOLERANCE, proves_improving, proves_infeasible
@@ -20,7 +21,8 @@ from smpsolve.program.rescaling import StageUnits
 from smpsolve.program.tree_solution import TreeSolution
 from smpsolve.results.result import BoundKind, Status
 from smpsolve.runtime.options import DEFAULT_GAP
-from smpsolve.transform.formulations import formulations
+from smpsolve.runtime.parallel.background import in_background
+from smpsolve.transform.formulations import Formulation, formulations
 from smpsolve.transform.phase_one import phase_one, recession_programs
 from smpsolve.transform.preparation import Prepared
 from smpsolve.transform.presolve import pass_tenders, remove_fixed_columns, remove_redundant_bounds
@@ -43,13 +45,16 @@ def certify(
 ) -> VerifiedResult:
     """Solve a continuous program, in one formulation after another until the check passes."""
     run.method = method.name
-    presolved = prepared.augmented.then(remove_fixed_columns).then(remove_redundant_bounds)
-    if method.supports.is_decomposition and not prepared.program.is_nonlinear:
-        presolved = presolved.then(pass_tenders)
-    is_tight = method.supports.uses_cuts and run.gap < DEFAULT_GAP / 10
     certificates, best = CertificateFinder(run, method, prepared), VerifiedResult(Status.FAILED)
-    forms = formulations(presolved, run.resumes_in_geometric_units, is_tight)
-    for k, (form, change) in enumerate(forms):
+    forms = _presolved_forms(run, method, prepared)
+    for k in count():
+        try:
+            following = in_background(partial(next, forms, None), run.poll)
+        except Stopped as stop:
+            return VerifiedResult(stop.status).after(best)
+        if following is None:
+            break
+        form, change = following
         if k:
             run.warn(f"{method.name} did not pass the check, and starts again with {change}")
         verified = _attempt(method, Context(run, prepared, form, is_silent), certificates).after(
@@ -59,6 +64,15 @@ def certify(
             return verified
         best = min(verified, best, key=lambda own: own.shortfall)
     return best
+
+
+def _presolved_forms(run: Run, method: Method, prepared: Prepared) -> Iterator[Formulation]:
+    """Presolve and scaling, which change nothing in place and so can be abandoned at a stop."""
+    presolved = prepared.augmented.then(remove_fixed_columns).then(remove_redundant_bounds)
+    if method.supports.is_decomposition and not prepared.program.is_nonlinear:
+        presolved = presolved.then(pass_tenders)
+    is_tight = method.supports.uses_cuts and run.gap < DEFAULT_GAP / 10
+    yield from formulations(presolved, run.resumes_in_geometric_units, is_tight)
 
 
 def _attempt(method: Method, context: Context, certificates: "CertificateFinder") -> VerifiedResult:
@@ -210,6 +224,9 @@ def _best_after_stop(context: Context, status: Status) -> VerifiedResult:
     offered = replace(offered, solution=context.restored(inner))
     if context.original.variables > SETTINGS.max_checked_after_stop:
         return offered
-    found = context.measure(inner, patient=True)
+    try:
+        found = context.measure(inner, patient=True)
+    except Stopped:
+        return offered
     # The method's bound rests on the same duals as the check's, so only the check's is reported.
     return VerifiedResult(status, offered.solution, found, _proved_bound(context, found))

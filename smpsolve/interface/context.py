@@ -212,13 +212,18 @@ class Context(WorkerContext):
         return MappedSolution(self.form.restore(solution), partial(_projected, self.original))
 
     def measure(self, solution: TreeSolution, patient: bool = False) -> CheckResult:
-        """Check a method's solution on the original data. No limit stops a ``patient`` check."""
+        """Check a method's solution on the original data.
+
+        A ``patient`` check follows a stop, and is itself stopped only when the overtime runs out.
+        """
         if self._measured is None or self._measured[0] is not solution:
             total, done = self.original.nodes, _Counter()
+            overtime = self.run.overtime() if patient else None
 
             def on_block(nodes: int) -> None:
-                if patient:
-                    self.workers.ranks.poll()
+                if overtime:
+                    if done.add(nodes) < total:  # a finished check is never thrown away
+                        overtime.poll()
                 else:
                     self.progress("checking", done.add(nodes), total)
 

@@ -24,6 +24,11 @@ class FlatProgram:
     hessian: Triplets
 
     @property
+    def size(self) -> int:
+        """The number of rows, columns and nonzeros."""
+        return sum(self.shape) + len(self.matrix.value) + len(self.hessian.value)
+
+    @property
     def shape(self) -> tuple[int, int]:
         return len(self.row_lower), len(self.cost)
 

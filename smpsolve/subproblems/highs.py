@@ -14,6 +14,8 @@ from smpsolve.base.arrays import Flags, Floats, Indices
 from smpsolve.base.errors import SolverError
 from smpsolve.problem.core import Triplets
 from smpsolve.program.flat import FlatAnswer, FlatProgram, SolverStatus, compressed
+from smpsolve.runtime.parallel.background import in_background
+from smpsolve.runtime.parallel.ranks import do_nothing
 
 _STATUS = highspy.HighsModelStatus
 _OUTCOMES = {
@@ -32,6 +34,8 @@ _DEFAULTS = {
     # By default it rejects entries of 1e15, although its own scaling may cope with them.
     "large_matrix_value": 1e30,
 }
+# An LP with up to this many rows, columns and nonzeros is over before a stop would matter.
+_LARGEST_UNPOLLED = 10_000
 _COSTLY_HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 
 
@@ -55,9 +59,15 @@ if find_spec("highspy_extras"):
 
 
 class LinearProgram:
-    """An LP that stays loaded, so that each solve starts from the last one's basis."""
+    """An LP that stays loaded, so that each solve starts from the last one's basis.
 
-    def __init__(self, program: FlatProgram, **options: Any) -> None:
+    ``poll`` is called during a long solve. If it raises, the LP must not be used again.
+    """
+
+    def __init__(
+        self, program: FlatProgram, poll: Callable[[], None] = do_nothing, **options: Any
+    ) -> None:
+        self.poll, self._nonzeros = poll, len(program.matrix.value)
         self._highs = highspy.Highs()
         self.configure(**(_DEFAULTS | options))
         self.rows, self.columns = program.shape
@@ -106,10 +116,12 @@ class LinearProgram:
         pattern = len(index), _ints(start[:-1]), _ints(index), entries.value[order]
         _checked(self._highs.addRows(count, _floats(lower), np.full(count, np.inf), *pattern))
         self.rows += count
+        self._nonzeros += len(index)
 
     def delete_rows(self, rows: Indices) -> None:
         _checked(self._highs.deleteRows(len(rows), _ints(rows)))
         self.rows -= len(rows)
+        self._nonzeros = self._highs.getNumNz()
 
     def solve(self) -> FlatAnswer:
         """Solve from the last basis, and return a Farkas ray in y if the LP is infeasible.
@@ -137,7 +149,7 @@ class LinearProgram:
 
     def solve_once(self) -> FlatAnswer:
         """Run HiGHS once, without a retry and without computing a ray."""
-        self._highs.run()
+        self._stoppably(self._highs.run)
         status = self._highs.getModelStatus()
         outcome = _OUTCOMES.get(status, SolverStatus.UNSOLVED)
         if status == _STATUS.kModelEmpty:
@@ -148,6 +160,17 @@ class LinearProgram:
         solution = self._highs.getSolution()
         return FlatAnswer(outcome, np.array(solution.col_value), np.array(solution.row_dual))
 
+    @property
+    def _may_take_long(self) -> bool:
+        return self.rows + self.columns + self._nonzeros > _LARGEST_UNPOLLED
+
+    def _stoppably(self, call: Callable[[], Any]) -> Any:
+        if self.poll is do_nothing or not self._may_take_long:
+            return call()
+        # HiGHS rereads its time limit as it works. Its interrupt callback would take the GIL at
+        # every pivot, and is not called in presolve.
+        return in_background(call, self.poll, lambda: self.configure(time_limit=0.0))
+
     def _without_columns(self) -> FlatAnswer:
         ray = self._empty_row_ray()
         outcome = SolverStatus.SOLVED if ray is None else SolverStatus.INFEASIBLE
@@ -155,7 +178,7 @@ class LinearProgram:
 
     def _farkas_ray(self) -> Floats | None:
         # getDualRayExist can be false although getDualRay works, so it is not asked.
-        _, exists, ray = self._highs.getDualRay()
+        _, exists, ray = self._stoppably(self._highs.getDualRay)
         return np.array(ray) if exists and np.any(ray) else self._empty_row_ray()
 
     def _empty_row_ray(self) -> Floats | None:
@@ -204,17 +227,22 @@ class IntegerProgram(LinearProgram):
         integer: Flags,
         constant: float,
         is_small: bool = False,
+        poll: Callable[[], None] = do_nothing,
         **options: Any,
     ) -> None:
         usual = {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7}
         skipped = {f"mip_heuristic_run_{name}": False for name in _COSTLY_HEURISTICS if is_small}
         usual |= {"mip_allow_restart": not is_small}
-        super().__init__(program, **(usual | skipped | options))
+        super().__init__(program, poll, **(usual | skipped | options))
         columns = np.flatnonzero(integer)
         kinds = np.full(len(columns), int(highspy.HighsVarType.kInteger), np.uint8)
         _checked(self._highs.changeColsIntegrality(len(columns), _ints(columns), kinds))
         _checked(self._highs.changeObjectiveOffset(float(constant)))
         self._is_linear = not len(columns)
+
+    @property
+    def _may_take_long(self) -> bool:
+        return True
 
     def search(self, watch: Watcher | None = None) -> IntegerAnswer:
         """Run branch and bound.
@@ -225,7 +253,7 @@ class IntegerProgram(LinearProgram):
         raised = self._subscribe(watch) if watch else []
 
         def run() -> Any:
-            self._highs.run()
+            self._stoppably(self._highs.run)
             for error in raised:
                 raise error
             return self._highs.getModelStatus()

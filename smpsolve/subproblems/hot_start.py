@@ -1,5 +1,7 @@
 """Solve LP subproblems with HiGHS, where the compiled kernel is absent or has failed."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from smpsolve.base.arrays import Indices
@@ -15,7 +17,7 @@ class HotStart:
         self._lp: LinearProgram | None = None
         self._cuts: Indices = np.zeros(0, np.int64)
 
-    def solve(self, batch: Batch, chosen: Indices) -> None:
+    def solve(self, batch: Batch, chosen: Indices, poll: Callable[[], None]) -> None:
         stage, nodes = batch.stage, batch.nodes
         rows, recourse = np.arange(stage.rows), stage.recourse
         places = recourse.row[recourse.values.random], recourse.column[recourse.values.random]
@@ -23,8 +25,11 @@ class HotStart:
         if self._lp is None:
             self._lp = LinearProgram(batch.program(chosen[0]), presolve="off", solver="simplex")
             self._cuts = batch.cuts_of(chosen[0])
-        lp, pool = self._lp, None
+        # The model is put back at the end, since after a stop HiGHS may still be working on it.
+        lp, pool, self._lp = self._lp, None, None
+        lp.poll = poll
         for node, row_lower, row_upper in zip(chosen, *batch.row_bounds(chosen), strict=True):
+            poll()
             branch = nodes.branch[node]
             if bounds_vary or pool != (nodes.first_cut[node], nodes.last_cut[node]):
                 pool = nodes.first_cut[node], nodes.last_cut[node]
@@ -36,6 +41,7 @@ class HotStart:
                 lp.set_coefficients(Triplets(*places, recourse.values.draws[branch]))
             lp.set_row_bounds(rows, row_lower, row_upper)
             batch.record(node, lp.solve(), self._cuts)
+        self._lp = lp
         batch.complete(chosen)
 
     def _use_cuts(self, lp: LinearProgram, batch: Batch, wanted: Indices) -> None:

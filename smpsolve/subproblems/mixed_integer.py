@@ -8,7 +8,9 @@ violates that row, this module branches on the row's integer column (its switch)
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +21,8 @@ from smpsolve.program.flat import FlatProgram, SolverStatus
 from smpsolve.program.implied_bounds import implied_bounds
 from smpsolve.program.templates import Templates
 from smpsolve.program.units import Units, natural_units
+from smpsolve.runtime.parallel.ranks import do_nothing
+from smpsolve.runtime.parallel.subprocess import interruptibly
 from smpsolve.subproblems.highs import IntegerAnswer, IntegerProgram, LinearProgram, Watcher
 from smpsolve.transform.big_m import SwitchedRows
 from smpsolve.transform.far_limits import FAR, without_far_limits
@@ -35,6 +39,9 @@ _LARGEST_COST = 2.0**44
 _TIGHT_INTEGRALITY = 1e-9
 # The ratio of a scaled matrix's largest entry to its smallest, beyond which presolve is doubted.
 _WIDEST_RANGE = 1e8
+# On a program with more rows, columns and nonzeros, HiGHS can go for many seconds without looking
+# at its clock or calling back. Such a search runs in a child process, which can be ended.
+_LARGEST_IN_PROCESS = 50_000
 
 
 class Tolerances(NamedTuple):
@@ -58,6 +65,7 @@ class MixedIntegerSearch:
     """Branch and bound by HiGHS, inside this module's own branching on large big Ms.
 
     ``options`` go to ``IntegerProgram``. If ``is_scaled``, the rows and columns keep their units.
+    ``poll`` is called while HiGHS works, and whatever it raises ends the search.
     """
 
     program: FlatProgram
@@ -66,6 +74,7 @@ class MixedIntegerSearch:
     tolerances: Tolerances
     options: dict[str, Any]
     is_scaled: bool = False
+    poll: Callable[[], None] = do_nothing
 
     def __post_init__(self) -> None:
         self.units = _units(self.program, self.integer, self.is_scaled)
@@ -96,9 +105,9 @@ class MixedIntegerSearch:
             self.nodes,
         )
 
-    def completed(self, x: Floats) -> Floats | None:
+    def completed(self, x: Floats, poll: Callable[[], None] = do_nothing) -> Floats | None:
         """Round the integer columns of a point, and solve for the rest. None if that fails."""
-        exact = self._completed(x / self.units.column)
+        exact = self._completed(x / self.units.column, poll)
         return None if exact is None else exact * self.units.column
 
     def _explore(self, branch: _Branch) -> SolverStatus:
@@ -149,12 +158,13 @@ class MixedIntegerSearch:
     def _most_flow_by_lp(self, big_m_rows: SwitchedRows) -> Floats:
         """Maximise each flow over the relaxation (optimisation-based bound tightening)."""
         relaxed = without_far_limits(self._with_cutoff(big_m_rows.relaxed()))
-        lp, every = LinearProgram(relaxed, presolve="off"), np.arange(len(relaxed.cost))
+        lp, every = LinearProgram(relaxed, self.poll, presolve="off"), np.arange(len(relaxed.cost))
         (row, column, _), coefficients = big_m_rows.flat.matrix, big_m_rows.flow_coefficients()
         most = np.full(len(big_m_rows.sign), np.inf)
         for i in big_m_rows.rows:
             if time.perf_counter() > self._deadline:
                 break
+            self.poll()
             flow = sum_by(column[row == i], coefficients[row == i], len(every))
             lp.set_costs(every, -flow)
             if (answer := lp.solve_once()).outcome == SolverStatus.SOLVED:
@@ -195,7 +205,7 @@ class MixedIntegerSearch:
         went_far = answer.x is not None and np.abs(answer.x).max(initial=0.0) > FAR
         if relaxed is not flat and (went_far or answer.outcome == SolverStatus.UNBOUNDED):
             answer = self._run_highs(flat, integrality, reports_bounds, options)
-        if answer.x is not None and (exact := self._completed(answer.x)) is not None:
+        if answer.x is not None and (exact := self._completed(answer.x, self.poll)) is not None:
             value = self.offset + float(self.flat.cost @ exact)
             if value < self.value:
                 self.x, self.value = exact, value
@@ -212,7 +222,8 @@ class MixedIntegerSearch:
             x = None if better is None else better * self.units.column
             self._watch(x, bound * self.units.objective)
 
-        answer = IntegerProgram(
+        load = partial(
+            IntegerProgram,
             flat,
             self.integer,
             self.offset,
@@ -221,16 +232,23 @@ class MixedIntegerSearch:
             mip_feasibility_tolerance=integrality,
             time_limit=max(self._deadline - time.perf_counter(), 0.0),
             **(self.options | options),
-        ).search(watch if self._watch else None)
+        )
+        if flat.size > _LARGEST_IN_PROCESS:
+            receive = watch if self._watch else do_nothing
+            answer = interruptibly(partial(_search_and_report, load), self.poll, receive)
+        elif self._watch:  # the watcher polls, and must be called on this thread
+            answer = load().search(watch)
+        else:
+            answer = load(poll=self.poll).search()
         self.nodes += answer.nodes
         return answer
 
-    def _completed(self, x: Floats) -> Floats | None:
+    def _completed(self, x: Floats, poll: Callable[[], None]) -> Floats | None:
         sides = self.flat.lower, self.flat.upper
         lower, upper = (np.where(self.integer, x.round(), side) for side in sides)
         fixed = replace(self.flat, lower=lower, upper=upper).with_fixed_columns_moved(self.integer)
         for flat in (without_far_limits(fixed), fixed):
-            answer = LinearProgram(flat).solve_once()
+            answer = LinearProgram(flat, poll).solve_once()
             is_near = flat is fixed or np.abs(answer.x).max(initial=0.0) <= FAR
             if answer.outcome == SolverStatus.SOLVED and is_near:
                 return np.where(self.integer, lower, answer.x) + 0.0
@@ -265,6 +283,19 @@ class MixedIntegerSearch:
         relative, absolute, _ = self.tolerances
         allowed = max(relative * abs(self.value), absolute / self.units.objective)
         return self.x is not None and self.value - bound <= allowed + 1e-12 * abs(self.value)
+
+
+def _search_and_report(load: Callable[[], IntegerProgram], report: Watcher) -> IntegerAnswer:
+    """Search, and report each better solution or bound, so that ending the search loses neither."""
+    reported = -math.inf
+
+    def watch(better: Floats | None, bound: float) -> None:
+        nonlocal reported
+        if better is not None or bound > reported:
+            reported = bound
+            report(better, bound)
+
+    return load().search(watch)
 
 
 def _is_ill_scaled(flat: FlatProgram) -> bool:

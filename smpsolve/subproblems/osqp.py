@@ -1,7 +1,13 @@
 """The adapter to OSQP, a first-order solver that finds the active set of a node's QP."""
 
+import ctypes
 import signal
+import sys
 import threading
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from functools import cache
+from typing import Any
 
 import numpy as np
 import osqp
@@ -43,12 +49,37 @@ def estimate_with_osqp(program: FlatProgram, start: np.ndarray | None = None) ->
         return nothing
     if start is not None:
         solver.warm_start(x=np.ascontiguousarray(start, np.float64))
-    with _ONE_AT_A_TIME:
+    with _ONE_AT_A_TIME, redirect_stdout(_OtherThreadsOnly(sys.stdout)):
         result = solver.solve(raise_error=False)
-    if result.info.status == "interrupted":
+        took_signal = result.info.status == "interrupted" or _signal_flag(solver.ext.__file__)()
+    if took_signal:
         signal.raise_signal(signal.SIGINT)
     if result.info.status not in _USABLE or not (np.abs(result.x) < _NO_VALUE).all():
         return nothing
     return FlatAnswer(
         SolverStatus.SOLVED, np.array(result.x), -np.array(result.y), result.info.iter
     )
+
+
+@cache
+def _signal_flag(library: str) -> Callable[[], int]:
+    """Reads whether OSQP took a SIGINT. Its status misses one that follows its last iteration."""
+    return getattr(ctypes.CDLL(library), "osqp_is_interrupted", lambda: 0)
+
+
+class _OtherThreadsOnly:
+    """A stream that drops what this thread writes: OSQP announces a SIGINT even when quiet."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream, self._muted = stream, threading.get_ident()
+
+    def write(self, text: str) -> int:
+        is_dropped = self._stream is None or threading.get_ident() == self._muted
+        return len(text) if is_dropped else self._stream.write(text)
+
+    def flush(self) -> None:
+        if self._stream is not None:
+            self._stream.flush()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)

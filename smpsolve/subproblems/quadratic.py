@@ -1,25 +1,39 @@
 """Fallbacks for QP subproblems: OSQP guesses an active set for the kernel, or PIQP solves."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from smpsolve.kernels.simplex import records
-from smpsolve.program.flat import FlatProgram, SolverStatus
+from smpsolve.program.flat import FlatAnswer, FlatProgram, SolverStatus
+from smpsolve.runtime.parallel.ranks import do_nothing
+from smpsolve.runtime.parallel.subprocess import interruptibly
 from smpsolve.subproblems.batch import Batch
 
 # Beyond these the external solvers reject a program, some by printing on standard output.
 _LARGEST_ENTRY, _LARGEST_SIDE = 1e14, 1e20
+# A QP with more rows, columns and nonzeros is worth the cost of starting a process for it.
+_LARGEST_IN_PROCESS = 50_000
 
 
-def guess_active_set(batch: Batch, node: int) -> bool:
+def solve_stoppably(
+    solver: Callable[[FlatProgram], FlatAnswer], program: FlatProgram, poll: Callable[[], None]
+) -> FlatAnswer:
+    """Solve a large QP in a child process, since PIQP and OSQP hold the GIL as they factorise."""
+    call = partial(solver, program)
+    return interruptibly(call, poll) if program.size > _LARGEST_IN_PROCESS else call()
+
+
+def guess_active_set(batch: Batch, node: int, poll: Callable[[], None] = do_nothing) -> bool:
     """Have OSQP estimate the solution, and store its active set as the node's starting point."""
     from smpsolve.subproblems.osqp import estimate_with_osqp
 
     program, nodes, rows = batch.program(node), batch.nodes, batch.stage.rows
     if _is_out_of_range(program):
         return False
-    answer = estimate_with_osqp(program)
+    answer = solve_stoppably(estimate_with_osqp, program, poll)
     if answer.outcome != SolverStatus.SOLVED:
         return False
     row, column, value = program.matrix
@@ -41,7 +55,7 @@ def guess_active_set(batch: Batch, node: int) -> bool:
     return True
 
 
-def solve_with_ipm(batch: Batch, node: int) -> None:
+def solve_with_ipm(batch: Batch, node: int, poll: Callable[[], None] = do_nothing) -> None:
     """Solve with PIQP. The node is marked infeasible only if HiGHS proves that it is."""
     from smpsolve.subproblems.highs import LinearProgram
     from smpsolve.subproblems.piqp import solve_with_piqp
@@ -50,9 +64,11 @@ def solve_with_ipm(batch: Batch, node: int) -> None:
     if _is_out_of_range(program):
         batch.nodes.outcome[node] = SolverStatus.UNSOLVED
         return
-    answer = solve_with_piqp(program, tolerance=1e-10, careful=True)
+    answer = solve_stoppably(partial(solve_with_piqp, tolerance=1e-10, careful=True), program, poll)
     if answer.outcome != SolverStatus.SOLVED:
-        feasibility = LinearProgram(replace(program, cost=np.zeros_like(program.cost))).solve()
+        feasibility = LinearProgram(
+            replace(program, cost=np.zeros_like(program.cost)), poll
+        ).solve()
         if feasibility.outcome == SolverStatus.INFEASIBLE:
             answer = feasibility
         elif answer.outcome == SolverStatus.INFEASIBLE:

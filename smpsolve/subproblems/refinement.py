@@ -6,7 +6,7 @@ with the present reduced costs as its costs, magnified until the worst violation
 gains many digits, so a node of any probability is solved in the end.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from smpsolve.base.arrays import sum_by
 from smpsolve.problem.core import Triplets
 from smpsolve.program.flat import FlatAnswer, FlatProgram, SolverStatus
+from smpsolve.runtime.parallel.ranks import do_nothing
 from smpsolve.subproblems.highs import LinearProgram
 
 _MOST_ROUNDS = 12
@@ -22,7 +23,9 @@ _ROUNDING = 1e-12
 _LARGEST_COST = 1e5
 
 
-def refinements(flat: FlatProgram, answer: FlatAnswer) -> Iterator[FlatAnswer]:
+def refinements(
+    flat: FlatProgram, answer: FlatAnswer, poll: Callable[[], None] = do_nothing
+) -> Iterator[FlatAnswer]:
     """Ever more exact solutions, starting from an approximate one."""
     (rows, columns), each = flat.shape, np.arange(flat.shape[0])
     # With a column for each row's activity, the rows' multipliers become reduced costs too.
@@ -35,7 +38,7 @@ def refinements(flat: FlatProgram, answer: FlatAnswer) -> Iterator[FlatAnswer]:
         row_upper=np.zeros(rows),
     )
     row, column, value = standard.matrix
-    lp = LinearProgram(standard, presolve="off", dual_feasibility_tolerance=1e-10)
+    lp = LinearProgram(standard, poll, presolve="off", dual_feasibility_tolerance=1e-10)
     x, y = np.concatenate([answer.x, np.zeros(rows)]), answer.y
     x[columns:] = sum_by(row, value * x[column], rows)
     for _ in range(_MOST_ROUNDS):

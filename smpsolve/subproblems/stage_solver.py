@@ -14,6 +14,7 @@ from smpsolve.kernels.native import Library
 from smpsolve.kernels.simplex.records import UNSET, Curvature, CutTable, NodeTable
 from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import StageData
+from smpsolve.runtime.parallel.ranks import do_nothing
 from smpsolve.runtime.parallel.workers import Workers
 from smpsolve.subproblems.batch import NO_CURVATURE, Batch, Box, new_nodes, take_nodes
 from smpsolve.subproblems.compiled import LARGEST_NODE, CompiledSimplex
@@ -38,6 +39,8 @@ class Resources:
     counters: Counter[str]
     #: Gives the simplex kernel, if that is wanted. It gives None until the kernel is compiled.
     library: Callable[[], Library | None] | None
+    #: Called during a long solve by an outside solver. It may raise, as ``progress`` may.
+    poll: Callable[[], None] = do_nothing
     lock: threading.Lock = field(default_factory=threading.Lock)
 
     def count(self, back_end: str, solves: int, **counters: int) -> None:
@@ -87,7 +90,9 @@ class StageSolver:
 
         def solve_chunk(k: int) -> Curvature:
             own = _with_own_totals(batch, chunks[k])
-            self._solve(own, chunks[k], self._hot_starts.setdefault(k, HotStart()))
+            self._solve(
+                own, chunks[k], self._hot_starts.setdefault(k, HotStart()), self.resources.poll
+            )
             done[0] += len(chunks[k])
             self.resources.progress(done[0], len(chosen))
             return own.curvature
@@ -105,23 +110,29 @@ class StageSolver:
         return solver
 
     def solve_in_isolation(self, nodes: NodeTable, chosen: Indices, cuts: CutTable) -> None:
-        """Solve on this thread and keep no warm start, so that a repeat gives the same answers."""
+        """Solve on this thread and keep no warm start, so that a repeat gives the same answers.
+
+        No limit stops this, because it also rebuilds the solution that is reported after a stop.
+        """
         if len(chosen):
-            self._solve(Batch(self.stage, nodes, cuts, self._no_box), chosen, HotStart())
+            batch = Batch(self.stage, nodes, cuts, self._no_box)
+            self._solve(batch, chosen, HotStart(), do_nothing)
 
     def _adopt_kernel(self) -> None:
         """Use the kernel from now on, if it has become ready."""
         if not self._kernel and self._library and (library := self._library()):
             self._kernel = CompiledSimplex(library, self.stage, self.thetas, self.is_quadratic)
 
-    def _solve(self, batch: Batch, chosen: Indices, hot_start: HotStart) -> None:
+    def _solve(
+        self, batch: Batch, chosen: Indices, hot_start: HotStart, poll: Callable[[], None]
+    ) -> None:
         if self._kernel:
             chosen = self._solve_with_kernel(batch, chosen)
         if self.is_quadratic:
             for node in chosen:
-                self._solve_qp_by_fallback(batch, node)
+                self._solve_qp_by_fallback(batch, node, poll)
         elif len(chosen):
-            hot_start.solve(batch, chosen)
+            hot_start.solve(batch, chosen, poll)
             self.resources.count("highs", len(chosen))
 
     def _solve_with_kernel(self, batch: Batch, chosen: Indices, name: str = "") -> Indices:
@@ -134,12 +145,13 @@ class StageSolver:
         self.resources.count(name, len(chosen) - len(unsolved), **counts._asdict())
         return unsolved
 
-    def _solve_qp_by_fallback(self, batch: Batch, node: int) -> None:
-        if self._kernel and guess_active_set(batch, node):
+    def _solve_qp_by_fallback(self, batch: Batch, node: int, poll: Callable[[], None]) -> None:
+        poll()
+        if self._kernel and guess_active_set(batch, node, poll):
             unsolved = self._solve_with_kernel(batch, np.array([node]), "osqp")
             if not len(unsolved):
                 return
-        solve_with_ipm(batch, node)
+        solve_with_ipm(batch, node, poll)
         self.resources.count("piqp", 1)
 
     def _solve_first_node(self, batch: Batch, first: Indices) -> None:
@@ -147,7 +159,7 @@ class StageSolver:
         if batch.nodes.status[first[0], 0] == UNSET:
             alone = replace(batch, curvature=batch.curvature._replace(wanted=0))
             is_qp = self.stage.is_quadratic or batch.curvature.has_pieces
-            guessed = is_qp and guess_active_set(alone, first[0])
+            guessed = is_qp and guess_active_set(alone, first[0], self.resources.poll)
             self._solve_with_kernel(alone, first, "osqp" if guessed else "")
         self._update_seed(batch.nodes, first)
 

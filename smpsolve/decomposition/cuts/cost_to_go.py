@@ -56,6 +56,7 @@ def node_resources(context: WorkerContext, compiled: bool) -> Resources:
         context.statistics.nodal_solves,
         context.statistics.counters,
         request.library if request else None,
+        context.poll,
     )
 
 

@@ -1,5 +1,7 @@
 """Use the expected-value problem for a first trial point, and a first cut for every graph node."""
 
+from functools import partial
+
 from smpsolve.base.arrays import Floats
 from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel
 from smpsolve.interface.context import Context
@@ -7,6 +9,7 @@ from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import Program
 from smpsolve.program.tree_solution import StoredSolution
 from smpsolve.subproblems.highs import LinearProgram
+from smpsolve.subproblems.quadratic import solve_stoppably
 from smpsolve.transform.expected_value import expected_value
 from smpsolve.transform.extensive_form import extensive_form
 
@@ -17,9 +20,10 @@ def solve_small(program: Program, context: Context) -> StoredSolution | None:
     if program.is_quadratic:
         from smpsolve.subproblems.piqp import solve_with_piqp
 
-        solver, answer = "piqp", solve_with_piqp(form.flat, tolerance=1e-9)
+        piqp = partial(solve_with_piqp, tolerance=1e-9)
+        solver, answer = "piqp", solve_stoppably(piqp, form.flat, context.poll)
     else:
-        solver, answer = "highs", LinearProgram(form.flat).solve()
+        solver, answer = "highs", LinearProgram(form.flat, context.poll).solve()
     context.statistics.nodal_solves[solver] += 1
     return form.solution(answer.x, answer.y) if answer.outcome == SolverStatus.SOLVED else None
 

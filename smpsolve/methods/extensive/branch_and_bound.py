@@ -8,6 +8,8 @@ import numpy as np
 from smpsolve.base.arrays import Flags, Floats
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import TerminationStatus
+from smpsolve.interface.run import Stopped
+from smpsolve.methods.extensive.progress import polling_with_progress
 from smpsolve.methods.extensive.settings import SETTINGS
 from smpsolve.program.flat import FlatProgram, SolverStatus
 from smpsolve.program.tree_solution import TreeSolution
@@ -34,7 +36,10 @@ class ExtensiveFormMip:
         self.form, self.flat, self.context = form, flat, context
         tolerances = Tolerances(gap, context.allowed_gap(0.0), 1e-9 if is_careful else 1e-6)
         options = {"presolve": "off", "dual_feasibility_tolerance": 1e-10} if is_careful else {}
-        self.search = MixedIntegerSearch(flat, integer, form.constant, tolerances, options)
+        self._poll = polling_with_progress(context, "highs")
+        self.search = MixedIntegerSearch(
+            flat, integer, form.constant, tolerances, options, poll=self._poll
+        )
         self._shown = math.inf, -math.inf
 
     def solve(self) -> TerminationStatus:
@@ -61,13 +66,18 @@ class ExtensiveFormMip:
         ):
             self._shown = value, bound
             self.context.iteration(bound, value)
+        self._poll()
         self.context.proceed()
 
     def _value(self, x: Floats) -> float:
         return float(self.form.constant + self.flat.cost @ x)
 
     def _completed(self, x: Floats) -> TreeSolution:
-        exact = self.search.completed(x)
+        """An incumbent, made exactly integral if there is time for that after the stop."""
+        try:
+            exact = self.search.completed(x, self.context.run.overtime().poll)
+        except Stopped:
+            exact = None
         return self._solution(x if exact is None else exact)
 
     def _solution(self, x: Floats) -> TreeSolution:

@@ -6,6 +6,7 @@ from functools import partial
 
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import MethodResult, TerminationStatus
+from smpsolve.methods.extensive.progress import polling_with_progress
 from smpsolve.methods.extensive.settings import SETTINGS
 from smpsolve.program.flat import FlatAnswer, FlatProgram, SolverStatus
 from smpsolve.program.program import Program
@@ -22,9 +23,8 @@ def solve_continuous(program: Program, context: Context) -> MethodResult:
         context.proceed()
         form = extensive_form(program, objective_scale)
         call = partial(run, form.flat)
-        answer = (
-            interruptibly(call, context.poll) if size > SETTINGS.max_size_in_process else call()
-        )
+        poll = polling_with_progress(context, solver)
+        answer = interruptibly(call, poll) if size > SETTINGS.max_size_in_process else call()
         context.statistics.nodal_solves[solver] += 1
         context.statistics.counters["solver_iterations"] += answer.iterations
 
@@ -53,7 +53,9 @@ def _refined(form: ExtensiveForm, answer: FlatAnswer, context: Context) -> Metho
     """The first iterative refinement of an LP's answer that passes the check, if any does."""
     from smpsolve.subproblems.refinement import refinements
 
-    for better in refinements(form.flat, answer) if answer.outcome == SolverStatus.SOLVED else ():
+    if answer.outcome != SolverStatus.SOLVED:
+        return None
+    for better in refinements(form.flat, answer, context.poll):
         context.statistics.counters["refinements"] += 1
         if context.accepts(
             result := MethodResult(TerminationStatus.OPTIMAL, form.solution(better.x, better.y))

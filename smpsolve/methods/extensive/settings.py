@@ -10,6 +10,8 @@ class Settings:
     #: A form with more rows, columns and nonzeros is solved in a child process, so that it can be
     #: interrupted. A smaller one is over before that matters. Lower it to stop more promptly.
     max_size_in_process: int = 20_000
+    #: The least time between two notes that the solver is still running.
+    progress_seconds: float = 5.0
     #: The most that the objective is multiplied by, to lift rare scenarios' costs above the
     #: solver's tolerances. A higher limit resolves rarer scenarios, and worsens the conditioning.
     max_objective_scale: float = 1e9

@@ -19,6 +19,10 @@ from smpsolve.methods.interior.standard_form import standard_form
 from smpsolve.methods.interior.symbolic import analyse
 from smpsolve.program.program import Program
 from smpsolve.program.tree_solution import StoredSolution
+from smpsolve.runtime.parallel.background import in_background
+
+# A factorisation of more operations may take long enough to delay a stop.
+_MOST_UNPOLLED_OPERATIONS = 5e8
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,12 @@ class KktSystem:
         self.program, self.context = program, context
         tree = program.tree
         forms = [standard_form(stage) for stage in program.stages]
-        patterns = analyse(forms)
+        patterns = in_background(lambda: analyse(forms, context.poll), context.poll)
+        operations = sum(
+            count * np.square(np.diff(pattern.start), dtype=float).sum()
+            for count, pattern in zip(tree.node_counts, patterns, strict=True)
+        )
+        self._is_slow = operations > _MOST_UNPOLLED_OPERATIONS
         purpose = f"the interior-point method on {format_count(program.nodes)} nodes"
         require_memory(bytes_needed(tree, forms, patterns), purpose)
         library = _library(context)
@@ -237,7 +246,11 @@ class KktSystem:
 
     def _run_by_stage(self, stages: Iterable[list[Callable[[], None]]]) -> None:
         for calls in stages:
-            self.context.workers.map(_call, calls)
+            self.context.workers.map(self._call_stoppably if self._is_slow else _call, calls)
+
+    def _call_stoppably(self, kernel: Callable[[], None]) -> None:
+        self.context.poll()
+        in_background(kernel, self.context.poll)
 
     def _run_on_all_stages(self, kernel: Callable[[r.BlockRange], None]) -> None:
         calls = [call for calls in reversed(self._calls[kernel]) for call in calls]

@@ -5,7 +5,7 @@ regularisation; within each half the order is by minimum degree. The state is ne
 """
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -13,26 +13,34 @@ import numpy as np
 from smpsolve.base.arrays import NO_INDICES, Indices, offsets
 from smpsolve.kernels.interior.records import Pattern
 from smpsolve.methods.interior.standard_form import StandardForm
+from smpsolve.runtime.parallel.ranks import do_nothing
+
+# The pivots between polls, and the degree above which a pivot is slow enough to poll at each.
+_POLL_EVERY = 64
 
 
-def analyse(forms: Sequence[StandardForm]) -> list[Pattern]:
+def analyse(forms: Sequence[StandardForm], poll: Callable[[], None] = do_nothing) -> list[Pattern]:
     """From the leaves up, since a stage's pattern includes its children's Schur complement."""
     patterns = []
     below = NO_INDICES, NO_INDICES
     for form in reversed(forms):
-        patterns.append(_analyse_stage(form, form.outgoing[below[0]], form.outgoing[below[1]]))
+        patterns.append(
+            _analyse_stage(form, form.outgoing[below[0]], form.outgoing[below[1]], poll)
+        )
         start, index = patterns[-1].start[form.size :], patterns[-1].unknown
         below = index[start[0] :] - form.size, np.repeat(np.arange(form.states), np.diff(start))
     _eliminate.cache_clear()
     return patterns[::-1]
 
 
-def _analyse_stage(form: StandardForm, child_row: Indices, child_column: Indices) -> Pattern:
+def _analyse_stage(
+    form: StandardForm, child_row: Indices, child_column: Indices, poll: Callable[[], None]
+) -> Pattern:
     size, unknowns = form.size, form.size + form.states
     row = np.concatenate([form.constraints.row, form.hessian.row])
     column = np.concatenate([form.constraints.column, form.hessian.column])
     edges = np.array([np.concatenate([row, child_row]), np.concatenate([column, child_column])])
-    order, owner, index = _eliminate(form.columns, size, unknowns, edges.tobytes())
+    order, owner, index = _eliminate(form.columns, size, unknowns, edges.tobytes(), poll)
 
     position = np.argsort(order)
     keys = np.sort(owner * unknowns + position[index])
@@ -76,7 +84,7 @@ def _analyse_stage(form: StandardForm, child_row: Indices, child_column: Indices
 
 @lru_cache(maxsize=4)  # neighbouring stages often have the same pattern
 def _eliminate(
-    columns: int, size: int, unknowns: int, edges: bytes
+    columns: int, size: int, unknowns: int, edges: bytes, poll: Callable[[], None]
 ) -> tuple[Indices, Indices, Indices]:
     """The order; and for each entry of L and its diagonal, the column and the unknown."""
     neighbours: list[set[int]] = [set() for _ in range(unknowns)]
@@ -93,6 +101,8 @@ def _eliminate(
         while waiting:
             degree, v = heapq.heappop(queue)
             if v in waiting and degree == len(neighbours[v]):
+                if len(order) % _POLL_EVERY == 0 or degree > _POLL_EVERY:
+                    poll()
                 waiting.remove(v)
                 order.append(v)
                 entries.append([v, *neighbours[v]])

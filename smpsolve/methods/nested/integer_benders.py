@@ -104,7 +104,7 @@ class IntegerBenders:
         proved = np.flatnonzero(np.isfinite(heights))
         self.master.add(proved, heights[proved], self._by_group(nodes.slope)[proved], at)
         for _ in range(SETTINGS.relaxation_rounds):
-            answer = self.master.relaxed()
+            answer = self.master.relaxed(self.context.poll)
             if answer.outcome != SolverStatus.SOLVED or not self._cut_by_relaxation(answer.x):
                 break
 
@@ -175,7 +175,13 @@ class IntegerBenders:
         flat = self.batch.program(node)
         constant = self.second.constant.at(self.nodes.branch[[node]])[0, 0]
         search = MixedIntegerSearch(
-            flat, self.integer, constant, _EXACT, {"is_small": True}, is_scaled=True
+            flat,
+            self.integer,
+            constant,
+            _EXACT,
+            {"is_small": True},
+            is_scaled=True,
+            poll=self.context.poll,
         )
         answer = search.solve(self.context.seconds_left())
         self.context.poll()

@@ -1,5 +1,7 @@
 """The master problem of integer Benders decomposition."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats, Indices
@@ -40,14 +42,20 @@ class IntegerMaster:
         np.maximum.at(self.least, group[bounding], lowest[bounding])
         self.cuts += len(group)
 
-    def relaxed(self) -> FlatAnswer:
-        return LinearProgram(self.flat).solve_once()
+    def relaxed(self, poll: Callable[[], None]) -> FlatAnswer:
+        return LinearProgram(self.flat, poll).solve_once()
 
     def solve(
         self, gap: float, absolute_gap: float, seconds: float, watch: Watcher
     ) -> IntegerAnswer:
         tolerances = Tolerances(gap, absolute_gap, float(np.clip(gap / 100, 1e-9, 1e-6)))
         search = MixedIntegerSearch(
-            self.flat, self.integer, self.constant, tolerances, {"is_small": True}, is_scaled=True
+            self.flat,
+            self.integer,
+            self.constant,
+            tolerances,
+            {"is_small": True},
+            is_scaled=True,
+            poll=lambda: watch(None, -np.inf),
         )
         return search.solve(seconds, watch)
