@@ -12,11 +12,12 @@ from smpsolve.analysis.chances import describe_chances
 from smpsolve.analysis.evaluation import evaluate
 from smpsolve.analysis.evpi_vss import analyse
 from smpsolve.analysis.risk import with_risk_figures
+from smpsolve.base.polling import polling
 from smpsolve.driver.execute import ExactDriver, solve_exactly
 from smpsolve.driver.plan import Plan, plan
 from smpsolve.driver.sampled import solve_by_sampling
 from smpsolve.driver.simple_recourse import solve_separable
-from smpsolve.interface.run import Run, running
+from smpsolve.interface.run import Run, Stopped, running
 from smpsolve.problem.problem import Problem
 from smpsolve.results.monitor import Iteration, Monitor
 from smpsolve.results.result import Result, Status
@@ -98,10 +99,16 @@ def solve_monitored(
     """
     with running(ExactDriver(), options, monitor, started, ranks) as run, ExitStack() as held:
         has_ranks = run.workers.ranks.idle > 1
-        planned = plan(problem, options, decision, checkpoint is not None, has_ranks)
+        try:
+            with polling(run.poll):
+                planned = plan(problem, options, decision, checkpoint is not None, has_ranks)
+        except Stopped as stop:
+            return run.finish(Result(status=stop.status), problem)
         run.default_gap = planned.default_gap
         if checkpoint:
             run.checkpoint = held.enter_context(open_checkpoint(checkpoint, problem, run.warn))
+            if planned.stated.merged_from and not run.checkpoint.allows_merging:
+                planned = plan(problem, options, decision, True, has_ranks, may_merge=False)
         is_relaxed = options.relax and bool(problem.core.integer.any())
         if is_relaxed:
             run.warn("integrality is dropped, so this is the answer of the relaxation")

@@ -83,8 +83,9 @@ def summarise(solution: Solution, costs: ScenarioCosts) -> dict[str, Any]:
 def name_scenario(solution: Solution, costs: ScenarioCosts, number: int) -> dict[str, Any]:
     """The name, leaf node and probability by which a result identifies a scenario."""
     problem = solution.problem
+    node, name = problem.user_node(problem.stages - 1, number, problem.unmerged.stages - 1)
     return {
-        "scenario": problem.randomness.node_name(problem.stages - 1, number),
-        "node": problem.first_nodes[-2] + number,
+        "scenario": name,
+        "node": node,
         "probability": float(costs.probability[number]),
     }

@@ -54,7 +54,7 @@ def verify_solution(
         "objective": objective,
         "bound": problem.sign * found.bound + 0.0 if has_bound else None,
         "gap": found.gap if has_bound else None,
-        "problem": problem.summary(),
+        "problem": problem.unmerged.summary(),
         "residuals": residuals,
         "faults": faults,
         "violations": []

@@ -44,7 +44,8 @@ def sum_by(group: Indices, values: Floats, groups: int = 0) -> Floats:
 def members(group: Indices, groups: int) -> list[Indices]:
     """For each group, the positions that belong to it, in order."""
     order = np.argsort(group, kind="stable")
-    return np.split(order, np.cumsum(np.bincount(group, minlength=groups))[:-1])
+    ends = np.cumsum(np.bincount(group, minlength=max(groups, 1))).tolist()
+    return [order[start:stop] for start, stop in zip([0, *ends], ends, strict=False)]
 
 
 def distinct(values: Indices) -> Indices:

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smpsolve.base.arrays import Floats
+from smpsolve.base.polling import polled
 from smpsolve.check.check_result import TOLERANCE
 from smpsolve.check.limits import row_sizes
+from smpsolve.check.tolerances import Floors
 from smpsolve.check.violations import WithStates, bound_excess, row_excess
 from smpsolve.problem.problem import Problem
 from smpsolve.program.program import Program
@@ -40,7 +42,7 @@ def conflicting_rows(
         return block.nodes.weight[:, None] * block.y * sizes[block.nodes.stage]
 
     entries = traverse(program, certificate, _TopEntries(share), workers)
-    rows = _describe(problem, entries, problem.row_names)
+    rows = _describe(problem, entries, "row")
     return {"rows": [row | {"side": "lower" if value > 0 else "upper"} for row, value in rows]}
 
 
@@ -49,7 +51,7 @@ def improving_columns(
 ) -> dict[str, Any]:
     """The columns that move along an improving ray, and by how much."""
     entries = traverse(program, ray, _TopEntries(lambda block: block.x), workers)
-    columns = _describe(problem, entries, problem.column_names)
+    columns = _describe(problem, entries, "column")
     return {"columns": [column | {"direction": value} for column, value in columns]}
 
 
@@ -58,13 +60,12 @@ def worst_violations(
 ) -> list[dict[str, Any]]:
     """The rows and bounds that a solution violates most, relative to their own sizes."""
     found: list[dict[str, Any]] = []
-    for kind, names, excess in (
-        ("row", problem.row_names, partial(row_excess, program)),
-        ("column", problem.column_names, partial(bound_excess, program)),
-    ):
+    floors = Floors.of(program)
+    for kind, measured in (("row", row_excess), ("column", bound_excess)):
+        excess = partial(measured, program, floors)
         entries = traverse(program, WithStates(program, solution), _TopEntries(excess), workers)
         entries = [entry for entry in entries if entry.value > TOLERANCE]
-        for (item, _), entry in zip(_describe(problem, entries, names), entries, strict=False):
+        for (item, _), entry in zip(_describe(problem, entries, kind), entries, strict=False):
             del item["weight"]
             found.append(item | {"kind": kind, "violation": entry.value})
     return sorted(found, key=lambda item: -item["violation"])[:_MOST_LISTED]
@@ -72,10 +73,10 @@ def worst_violations(
 
 def crossed_limits(problem: Problem, program: Program) -> dict[str, Any] | None:
     """A row or column whose lower limit is above its upper limit, if there is one."""
-    for t, stage in enumerate(program.stages):
-        for key, lower, upper, names in (
-            ("columns", stage.lower, stage.upper, problem.column_names),
-            ("rows", stage.row_lower, stage.row_upper, problem.row_names),
+    for t, stage in polled(enumerate(program.stages)):
+        for kind, lower, upper in (
+            ("column", stage.lower, stage.upper),
+            ("row", stage.row_lower, stage.row_upper),
         ):
             if not _are_crossed(lower.greatest(), upper.least()).any():
                 continue
@@ -84,7 +85,7 @@ def crossed_limits(problem: Problem, program: Program) -> dict[str, Any] | None:
                 position = np.flatnonzero(crossed.greatest())[:1]
                 branch = int(crossed.take(position).table().argmax())
                 entry = _Entry(1.0, t, program.tree.first_node(t, branch), int(position[0]))
-                return {key: [item for item, _ in _describe(problem, [entry], names)]}
+                return {f"{kind}s": [item for item, _ in _describe(problem, [entry], kind)]}
     return None
 
 
@@ -113,21 +114,30 @@ class _TopEntries:
 
 
 def _describe(
-    problem: Problem, entries: list[_Entry], names: Callable[[int], list[str]]
+    problem: Problem, entries: list[_Entry], kind: str
 ) -> list[tuple[dict[str, Any], float]]:
     """Name each entry that is not negligible, and give its value relative to the largest."""
     largest = abs(entries[0].value) if entries else 0.0
     return [
         (
-            {
-                "name": names(stage)[position],
-                "stage": stage + 1,
-                "node": problem.first_nodes[stage] + number,
-                "scenario": problem.randomness.node_name(stage, number),
-                "weight": abs(value) / largest,
-            },
-            value / largest,
+            _locate(problem, entry, kind) | {"weight": abs(entry.value) / largest},
+            entry.value / largest,
         )
-        for value, stage, number, position in entries
-        if abs(value) > _NEGLIGIBLE * largest
+        for entry in entries
+        if abs(entry.value) > _NEGLIGIBLE * largest
     ]
+
+
+def _locate(problem: Problem, entry: _Entry, kind: str) -> dict[str, Any]:
+    """The name, stage and node by which the user knows a "row" or a "column" at a node."""
+    core, own, user = problem.core, problem.periods, problem.unmerged.periods
+    names, members, stage_of = (
+        (core.row_names, own.rows, user.of_row)
+        if kind == "row"
+        else (core.column_names, own.columns, user.of_column)
+    )
+    index = members[entry.stage][entry.position]
+    # What was added after merging, such as a row of CVaR, belongs to the last of the user's stages.
+    stage = int(stage_of[index]) if index < len(stage_of) else problem.user_stages(entry.stage)[-1]
+    node, scenario = problem.user_node(entry.stage, entry.number, stage)
+    return {"name": names[index], "stage": stage + 1, "node": node, "scenario": scenario}

@@ -9,6 +9,7 @@ from smpsolve.check.activity import row_activity
 from smpsolve.check.check_result import TOLERANCE, CheckResult
 from smpsolve.check.limits import LowerUpper
 from smpsolve.check.optimality import measure
+from smpsolve.check.tolerances import Floors
 from smpsolve.check.violations import WithStates, row_excess
 from smpsolve.problem.chance_constraints import INTEGRAL_TOLERANCE, SUM_TOLERANCE, ChanceConstraint
 from smpsolve.problem.problem import Problem
@@ -98,10 +99,12 @@ def _probability(
     problem: Problem, program: Program, stage_values: list[NodeValues], chance: ChanceConstraint
 ) -> float:
     holds: Flags = np.ones(1, bool)
-    last = problem.periods.of_row[list(chance.rows)].max()
+    last, floors = problem.periods.of_row[list(chance.rows)].max(), Floors.of(program)
     for block, rows in zip(stage_values[: last + 1], problem.periods.rows, strict=False):
         own = np.flatnonzero(np.isin(rows, chance.rows))
-        holds = holds[block.nodes.parent] & (row_excess(program, block)[:, own] <= TOLERANCE).all(1)
+        holds = holds[block.nodes.parent]
+        if len(own):
+            holds &= (row_excess(program, floors, block)[:, own] <= TOLERANCE).all(1)
     return float(np.average(holds, weights=stage_values[last].nodes.weight))
 
 

@@ -22,6 +22,7 @@ from functools import cached_property
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices, column_extremes, dot_rows, sum_runs
+from smpsolve.base.polling import polled
 from smpsolve.check.activity import ProductSum, row_activity
 from smpsolve.check.check_result import TOLERANCE, CheckResult
 from smpsolve.check.limits import LowerUpper, largest_side
@@ -112,8 +113,10 @@ class _CheckVisitor:
         self.is_nonlinear = program.is_nonlinear
         self.slowest_gain = slowest_gain(program)
         self.has_anchors = program.is_quadratic or self.is_nonlinear
-        self.rows = [LowerUpper(stage.row_lower, stage.row_upper) for stage in program.stages]
-        self.bounds = [LowerUpper(stage.lower, stage.upper) for stage in program.stages]
+        self.rows = [
+            LowerUpper(stage.row_lower, stage.row_upper) for stage in polled(program.stages)
+        ]
+        self.bounds = [LowerUpper(stage.lower, stage.upper) for stage in polled(program.stages)]
         self.floors = Floors.as_stated(program) if is_certificate else Floors.of(program)
         pairs = zip(self.bounds, self.floors.values, strict=True)
         self.is_far = [bounds.magnitude > _FAR * floor for bounds, floor in pairs]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smpsolve.base.arrays import Floats
+from smpsolve.base.polling import polled
 from smpsolve.check.limits import row_sizes
 from smpsolve.program.program import Program
 from smpsolve.program.rescaling import StageUnits
@@ -26,7 +27,7 @@ class Floors:
         """The floors for a program whose values are near 1."""
         cost = usual_cost(program)
         return Floors(
-            [np.minimum(row_sizes(stage), 1.0) for stage in program.stages],
+            [np.minimum(row_sizes(stage), 1.0) for stage in polled(program.stages)],
             [np.ones(stage.columns) for stage in program.stages],
             [np.full(stage.columns, cost) for stage in program.stages],
         )
@@ -59,6 +60,6 @@ def cost_sizes(program: Program) -> Floats:
         for function in stage.functions
         if not function.is_in_rows
     )
-    costs = [stage.cost.magnitude() for stage in program.stages]
+    costs = [stage.cost.magnitude() for stage in polled(program.stages)]
     sizes = np.concatenate([*costs, *(np.abs(function.factor) for function in functions)])
     return sizes[sizes > 0] if sizes.any() else np.ones(1)

@@ -37,18 +37,18 @@ class WithStates:
         return replace(block, memo=States(block, state, outgoing))
 
 
-def row_excess(program: Program, block: NodeValues) -> Floats:
+def row_excess(program: Program, floors: Floors, block: NodeValues) -> Floats:
     """Each row's violation at each node, relative to the size of the row's terms."""
     stage, branch = program.stages[block.nodes.stage], block.nodes.branch
     activity = row_activity(stage, block.nodes, block.memo.received, block.x)
     excess = LowerUpper(stage.row_lower, stage.row_upper).excess(branch, activity.value())
-    floor = Floors.of(program).rows[block.nodes.stage]
+    floor = floors.rows[block.nodes.stage]
     return np.maximum(excess, 0.0) / np.maximum(activity.size(), floor)
 
 
-def bound_excess(program: Program, block: NodeValues) -> Floats:
+def bound_excess(program: Program, floors: Floors, block: NodeValues) -> Floats:
     """Each column's violation of its bounds at each node, relative to its value."""
     stage = program.stages[block.nodes.stage]
     excess = LowerUpper(stage.lower, stage.upper).excess(block.nodes.branch, block.x)
-    floor = Floors.of(program).values[block.nodes.stage]
+    floor = floors.values[block.nodes.stage]
     return np.maximum(excess, 0.0) / np.maximum(np.abs(block.x), floor)

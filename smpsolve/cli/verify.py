@@ -13,7 +13,8 @@ from smpsolve.report.summary import verification_lines
 from smpsolve.results.json_text import as_json
 from smpsolve.runtime.options import DEFAULT_GAP
 from smpsolve.runtime.parallel.workers import Workers
-from smpsolve.transform.preparation import prepare, relaxation
+from smpsolve.transform.merging import merge_stages
+from smpsolve.transform.preparation import Prepared, reformulate, relaxation
 
 
 @click.command("verify")
@@ -41,7 +42,8 @@ def command(
       smpsolve verify farmer.cor --solution plan.csv
     """
     problem = source.read(display)
-    prepared = prepare(relaxation(problem) if relax else problem).accepting_indefinite()
+    stated = reformulate(relaxation(problem) if relax else problem)
+    prepared = Prepared(merge_stages(stated)).accepting_indefinite()
     with Workers(usable_cores()) as workers:
         found = verify_solution(prepared, read_solution(solution, prepared.problem), gap, workers)
     if wants_json:

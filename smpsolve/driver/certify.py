@@ -7,6 +7,7 @@ from functools import partial
 from itertools import count, islice
 
 from smpsolve.base.errors import SolverError
+from smpsolve.base.polling import polling
 from smpsolve.check.certificates import RAY_TOLERANCE, proves_improving, proves_infeasible
 from smpsolve.check.check_result import CheckResult
 from smpsolve.check.optimality import measure
@@ -44,6 +45,14 @@ def certify(
     run: Run, method: Method, prepared: Prepared, is_silent: bool = False
 ) -> VerifiedResult:
     """Solve a continuous program, in one formulation after another until the check passes."""
+    try:
+        with polling(run.poll):
+            return _first_to_pass(run, method, prepared, is_silent)
+    except Stopped as stop:  # during the presolve
+        return VerifiedResult(stop.status)
+
+
+def _first_to_pass(run: Run, method: Method, prepared: Prepared, is_silent: bool) -> VerifiedResult:
     run.method = method.name
     certificates, best = CertificateFinder(run, method, prepared), VerifiedResult(Status.FAILED)
     forms = _presolved_forms(run, method, prepared)
@@ -215,6 +224,7 @@ def _in_natural_units(program: Program) -> Reformulation:
     return scale(program, StageUnits.natural(program))
 
 
+@polling(None)
 def _best_after_stop(context: Context, status: Status) -> VerifiedResult:
     """The best solution and bound that a method had offered before it was stopped."""
     offered = VerifiedResult(status, bound=context.bound, bound_kind=BoundKind.SOLVER)
@@ -222,7 +232,8 @@ def _best_after_stop(context: Context, status: Status) -> VerifiedResult:
         return offered
     inner = context.best()
     offered = replace(offered, solution=context.restored(inner))
-    if context.original.variables > SETTINGS.max_checked_after_stop:
+    is_deep = len(context.original.stages) > SETTINGS.max_stages_checked_after_stop
+    if is_deep or context.original.variables > SETTINGS.max_checked_after_stop:
         return offered
     try:
         found = context.measure(inner, patient=True)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from smpsolve.base.errors import TooLargeError
+from smpsolve.base.polling import polling
 from smpsolve.check.diagnosis import conflicting_rows, crossed_limits, improving_columns
 from smpsolve.driver.certify import certify
 from smpsolve.driver.certify_mip import certify_mip
@@ -13,7 +14,7 @@ from smpsolve.driver.plan import plan_subproblem
 from smpsolve.driver.selection import Attempt
 from smpsolve.interface.method import Method
 from smpsolve.interface.results import VerifiedResult
-from smpsolve.interface.run import Run, WorkLimit
+from smpsolve.interface.run import Run, Stopped, WorkLimit
 from smpsolve.methods.registry import METHODS
 from smpsolve.results.result import Result, Status, relative_gap
 from smpsolve.results.solution import Solution
@@ -34,7 +35,13 @@ class ExactDriver:
 def solve_exactly(run: Run, prepared: Prepared, attempts: list[Attempt] | None = None) -> Result:
     """Make the planned attempts in turn. Without any, the plan is that of ``auto``."""
     attempts = avoiding_the_compiler(run, prepared, attempts or plan_subproblem(prepared))
-    if diagnosis := crossed_limits(prepared.problem, prepared.program):
+    try:
+        with polling(run.poll):
+            diagnosis = crossed_limits(prepared.problem, prepared.program)
+    except Stopped as stop:
+        first = attempts[0]
+        return Result(status=stop.status, method=first.method.name, method_reason=first.reason)
+    if diagnosis:
         attempt, result = attempts[0], Result(status=Status.INFEASIBLE, diagnosis=diagnosis)
     else:
         attempt, verified = _first_to_succeed(run, prepared, attempts)

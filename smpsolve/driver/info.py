@@ -32,6 +32,7 @@ def describe(problem: Problem) -> dict[str, Any]:
     """The output of ``info``: a result's ``problem`` object, with further sizes and the plan."""
     shapes = stage_shapes(problem)
     solved = reformulate(problem)
+    solved_shapes = stage_shapes(solved)
     entries = members(problem.entries.period, problem.stages)
     method, reason = _first_attempt(problem)
     # A stage has infinitely many nodes from the first continuous distribution on.
@@ -55,14 +56,14 @@ def describe(problem: Problem) -> dict[str, Any]:
             )
         ],
         "tree": "independent" if isinstance(problem.randomness, IndependentBlocks) else "listed",
-        "quadratic": any(shape.quadratic for shape in stage_shapes(solved)),
+        "quadratic": any(shape.quadratic for shape in solved_shapes),
         "nonlinear_terms": len(problem.core.terms.kind),
         "integer_columns": int(problem.core.integer.sum()),
         "simple_recourse": separate_recourse(solved) is not None,
         "chance_constraints": len(problem.chances),
         "penalties": len(problem.penalties),
         "extensive_form": {
-            key: sum(shape.nodes * getattr(shape, key) for shape in stage_shapes(solved))
+            key: sum(shape.nodes * getattr(shape, key) for shape in solved_shapes)
             if solved.is_finite
             else math.inf
             for key in ("rows", "columns", "nonzeros")

@@ -10,6 +10,7 @@ from smpsolve.interface.method import Method
 from smpsolve.methods.registry import METHODS, method_named
 from smpsolve.problem.problem import Problem
 from smpsolve.runtime.options import AUTO, DEFAULT_GAP, MIP_GAP, SAMPLING_GAP, Options
+from smpsolve.transform.merging import merge_stages
 from smpsolve.transform.preparation import Prepared, reformulate, relaxation
 from smpsolve.transform.risk import with_cvar
 from smpsolve.transform.simple_recourse import SeparableRecourse, separate_recourse
@@ -24,7 +25,7 @@ _WAYS_ROUND = {
 class Plan:
     """How a problem is to be solved."""
 
-    #: The user's problem, with its penalties and chance constraints restated.
+    #: The user's problem, with its penalties and chance constraints restated and its stages merged.
     stated: Problem
     #: What is solved: the same problem, with any risk measure added to it.
     prepared: Prepared
@@ -45,6 +46,7 @@ def plan(
     decision: dict[str, float] | None = None,
     has_checkpoint: bool = False,
     has_ranks: bool = False,
+    may_merge: bool = True,
 ) -> Plan:
     """Decide how to solve a problem, or how to evaluate a first-stage decision.
 
@@ -54,7 +56,8 @@ def plan(
     if named and has_checkpoint and not named.supports.uses_checkpoints:
         saving = [method for method in METHODS.values() if method.supports.uses_checkpoints]
         raise InputError(f"{named.name} keeps no checkpoint; {_use(saving)}")
-    stated = solved = reformulate(relaxation(problem) if options.relax else problem)
+    stated = reformulate(relaxation(problem) if options.relax else problem)
+    stated = solved = merge_stages(stated) if may_merge else stated
     if options.cvar is not None:
         solved = with_cvar(stated, options.cvar, options.cvar_weight)
     first_stage = None if decision is None else solved.first_stage_vector(decision)

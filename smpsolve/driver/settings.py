@@ -45,6 +45,8 @@ class Settings:
     #: After a limit or an interrupt, a solution with more values is reported unchecked. Raising it
     #: delays the stop.
     max_checked_after_stop: int = 50_000_000
+    #: The check takes a millisecond or two for each stage, however small.
+    max_stages_checked_after_stop: int = 500
     #: The gap of the phase-one and ray problems. A looser gap gives weaker certificates.
     auxiliary_gap: float = 1e-10
     #: The formulations in which each of those problems is tried. More take longer to give up.

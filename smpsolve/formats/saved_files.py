@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from smpsolve.base.arrays import Floats, Indices
 from smpsolve.base.errors import InputError, Location
 from smpsolve.base.resources import require_memory
 from smpsolve.formats.smps.decoding import load_text
@@ -57,13 +58,14 @@ def read_decision(path: Path, problem: Problem) -> dict[str, float]:
     return decision
 
 
-def read_solution(path: Path, problem: Problem) -> SavedSolution:
+def read_solution(path: Path, solved: Problem) -> SavedSolution:
     """Read a CSV or JSON solution file. Every value must be given, and all duals or none.
 
     An anchor is the point at which the objective is linearised to compute the bound. Where the file
-    gives none, it is the column's value.
+    gives none, it is the column's value. The file has the user's own stages, and the result has
+    those of ``solved``, in which they may be merged.
     """
-    objective = None
+    problem, objective = solved.unmerged, None
     if (document := _json_document(path)) is not None:
         source = Source(str(path), "")
         entries, objective = _json_nodes(source, document), document.get("objective")
@@ -98,9 +100,20 @@ def read_solution(path: Path, problem: Problem) -> SavedSolution:
                 raise source.error(None, f"{name} has no {_PARTS[part]} at node {node}")
     x, y = tables["values"], [problem.sign * np.nan_to_num(table) for table in tables["duals"]]
     anchor = [np.where(np.isnan(a), own, a) for a, own in zip(tables["anchors"], x, strict=True)]
+    if solved.merged_from:
+        x, anchor = (_merged(own, problem.periods.columns, solved.runs) for own in (x, anchor))
+        y = _merged(y, problem.periods.rows, solved.runs)
     return SavedSolution(
         StoredSolution(x, y, anchor), has_duals, objective if _is_number(objective) else None
     )
+
+
+def _merged(tables: list[Floats], members: list[Indices], runs: tuple[range, ...]) -> list[Floats]:
+    """Join the tables of each run of stages, with their rows or columns in the core's order."""
+    return [
+        np.hstack([tables[t] for t in run])[:, np.concatenate([members[t] for t in run]).argsort()]
+        for run in runs
+    ]
 
 
 def _csv_entries(sheet: Sheet) -> Iterator[_Entry]:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
+from smpsolve.base.arrays import Indices
 from smpsolve.base.atomic import atomic_text
 from smpsolve.base.errors import InputError, Location
 from smpsolve.formats.spreadsheet import as_cell
@@ -82,29 +83,29 @@ def _write_json(result: Result, solution: Solution, file: TextIO) -> None:
 
 
 def _for_each_node(solution: Solution, write: Callable[[dict[str, Any]], object]) -> None:
-    def write_block(block: NodeValues) -> None:
-        for node in _records(solution, block):
+    def write_block(block: NodeValues, parents: Indices) -> None:
+        for node in _records(solution, block, parents):
             write(node)
 
     solution.for_each_block(write_block)
 
 
-def _records(solution: Solution, block: NodeValues) -> Iterator[dict[str, Any]]:
-    problem, nodes, t = solution.problem, block.nodes, block.nodes.stage
+def _records(solution: Solution, block: NodeValues, parents: Indices) -> Iterator[dict[str, Any]]:
+    problem, nodes, t = solution.problem.unmerged, block.nodes, block.nodes.stage
     columns, rows = problem.column_names(t), problem.row_names(t)
     tables = {"values": (columns, block.x + 0.0)}
     if solution.has_duals:
         tables["duals"] = rows, problem.sign * block.y + 0.0
         if (block.anchor != block.x).any():
             tables["anchors"] = columns, block.anchor + 0.0
-    parents = (problem.first_nodes[t - 1] + solution.program.tree.parent_numbers(nodes)).tolist()
+    above = (problem.first_nodes[t - 1] + parents).tolist()
     for k, (number, weight) in enumerate(
         zip(nodes.number.tolist(), nodes.weight.tolist(), strict=True)
     ):
         yield {
             "node": problem.first_nodes[t] + number,
             "stage": t + 1,
-            "parent": parents[k] if t else None,
+            "parent": above[k] if t else None,
             "probability": weight,
             **{
                 key: dict(zip(names, table[k].tolist(), strict=True))

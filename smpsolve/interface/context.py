@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats
+from smpsolve.base.polling import polling
 from smpsolve.check.certificates import proves_improving, proves_infeasible
 from smpsolve.check.check_result import LEAST_GAP, CheckResult
 from smpsolve.check.optimality import measure
@@ -229,7 +231,8 @@ class Context(WorkerContext):
 
             restored = self.restored(solution)
             scheduler = solution if isinstance(solution, Scheduler) else None
-            found = measure(self.original, restored, self.workers, on_block, scheduler)
+            with polling(None) if patient else nullcontext():
+                found = measure(self.original, restored, self.workers, on_block, scheduler)
             self._measured = solution, found
             self.statistics.counters["checks"] += 1
         return self._measured[1]

@@ -154,8 +154,9 @@ class _CheckedStage:
             self.rows = max(
                 np.atleast_1d(side).shape[-1] for side in (stage.row_lower, stage.row_upper)
             )
-        first_row = sum(part.rows for part in earlier)
-        first = sum(part.columns for part in earlier)
+        first_row, first = (earlier[-1].end_row, earlier[-1].end_column) if earlier else (0, 0)
+        self.end_row: int = first_row + self.rows
+        self.end_column: int = first + self.columns
         rows, columns = first_row + np.arange(self.rows), first + np.arange(self.columns)
 
         if not (own or linking or stage.constraints):
@@ -224,7 +225,7 @@ class _CheckedStage:
     ) -> None:
         """Bind the stage's ``Smooth`` functions to core columns, and tabulate their data."""
         self.functions: list[BoundCallable] = []
-        first = sum(len(part.tables[Kind.DATUM].column) for part in earlier)
+        first = earlier[-1].end_datum if earlier else 0
         data = np.zeros((self.outcomes, 0))
         for name, outputs in (("objective", np.array([OBJECTIVE])), ("constraints", rows)):
             if (smooth := getattr(stage, name)) is None:
@@ -242,7 +243,8 @@ class _CheckedStage:
             places = first + data.shape[1] + np.arange(own.shape[1])
             data = np.hstack([data, own])
             self.functions.append(BoundCallable(smooth, inputs, outputs, places, start))
-        places = first + np.arange(data.shape[1])
+        self.end_datum: int = first + data.shape[1]
+        places = np.arange(first, self.end_datum)
         self.tables[Kind.DATUM] = _Table(np.full_like(places, -1), places, data)
 
     def _check_outcomes(self, nodes_above: int) -> None:

@@ -67,6 +67,9 @@ class Problem:
     chances: tuple[ChanceConstraint, ...] = ()
     #: Chance constraints that a transform has restated; their rows are now at their quantiles.
     rhs_chances: tuple[RhsChanceConstraint, ...] = ()
+    #: If stages were merged: the problem before that, and which of its stages each stage holds.
+    merged_from: "Problem | None" = None
+    runs: tuple[range, ...] = ()
 
     @property
     def name(self) -> str:
@@ -87,7 +90,7 @@ class Problem:
 
     @property
     def nodes(self) -> float:
-        return sum(self.node_counts) if self.is_finite else math.inf
+        return self.first_nodes[-1] if self.is_finite else math.inf
 
     @property
     def is_finite(self) -> bool:
@@ -136,6 +139,33 @@ class Problem:
     def first_nodes(self) -> list[int]:
         """The number of each stage's first node. Users see nodes numbered from 0, by stage."""
         return [0, *accumulate(self.node_counts)]
+
+    @property
+    def unmerged(self) -> "Problem":
+        """The problem with the user's own stages, by which everything is reported."""
+        return self.merged_from or self
+
+    def user_stages(self, stage: int) -> range:
+        """The user's stages that a stage holds."""
+        return self.runs[stage] if self.merged_from else range(stage, stage + 1)
+
+    def positions(self, stage: int, user_stage: int) -> tuple[Indices, Indices]:
+        """Where the rows and the columns of one of the user's stages lie within a stage."""
+        own, user = self.periods, self.unmerged.periods
+        return (
+            own.rows[stage].searchsorted(user.rows[user_stage]),
+            own.columns[stage].searchsorted(user.columns[user_stage]),
+        )
+
+    def user_node(self, stage: int, number: int, user_stage: int) -> tuple[int, str]:
+        """The user's number and name for a node, in one of the user's stages that it holds."""
+        counts = self.node_counts
+        before = sum(counts[t] * len(self.user_stages(t)) for t in range(stage))
+        before += counts[stage] * self.user_stages(stage).index(user_stage)
+        # The nodes of a sample are not those of the problem that it was drawn from.
+        if self.unmerged.node_counts[user_stage] != counts[stage]:
+            return before + number, self.randomness.node_name(stage, number)
+        return before + number, self.unmerged.randomness.node_name(user_stage, number)
 
     def summary(self) -> dict[str, str | float]:
         return {

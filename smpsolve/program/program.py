@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from smpsolve.base.arrays import NO_INDICES, Flags, Floats, Indices
+from smpsolve.base.polling import polled
 from smpsolve.problem.core import Triplets
 from smpsolve.program.flat import FlatProgram
 from smpsolve.program.nonlinear import ELSEWHERE, NonlinearFunction
@@ -234,4 +235,4 @@ class Program:
         return sum(count * per_node(stage) for count, stage in pairs)
 
     def with_stages(self, stages: Iterable[StageData]) -> "Program":
-        return replace(self, stages=tuple(stages))
+        return replace(self, stages=tuple(polled(stages)))

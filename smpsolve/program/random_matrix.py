@@ -13,6 +13,8 @@ from smpsolve.program.random_vector import RandomVector
 # Up to this many cells, a dense product takes less time than importing SciPy for a sparse one.
 _DENSE_CELLS = 1 << 20
 _DENSE_SUMS = 64
+# Indices are renumbered by search, and not by a table, if that would be this many times as long.
+_SEARCH_RATIO = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,6 +177,11 @@ class RandomMatrix:
 def _renumber(index: Indices, kept: Indices | None, size: int) -> tuple[int, Indices]:
     if kept is None:
         return size, index
+    if size > _SEARCH_RATIO * (len(index) + len(kept)):
+        # A table as long as the core, for each stage, would take time quadratic in the stages.
+        order = np.append(np.argsort(kept), -1)
+        found = order[np.searchsorted(kept[order[:-1]], index)]
+        return len(kept), np.where(np.append(kept, -1)[found] == index, found, -1)
     number = np.full(size, -1)
     number[kept] = np.arange(len(kept))
     return len(kept), number[index]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smpsolve.base.arrays import NO_INDICES, Flags, Floats, Indices, distinct, members
+from smpsolve.base.polling import polled
 from smpsolve.problem.core import Triplets, room_above, room_below
 from smpsolve.problem.problem import Problem
 from smpsolve.problem.randomness import Entries, Kind
@@ -59,7 +60,7 @@ def stage_program(problem: Problem) -> Program:
 
     stages: list[StageData] = []
     state, nonlinear, states_and_data = NO_INDICES, NonlinearBuilder(problem), []
-    for t in reversed(range(len(periods))):
+    for t in polled(reversed(range(len(periods)))):
         entries = Entries(*(array[tabulated.entries[t]] for array in problem.entries))
         draws = _Draws(entries, tabulated.tables[t])
         matrix = draws.matrix(Kind.COEFFICIENT, core.matrix, coefficients[t], (height, width))

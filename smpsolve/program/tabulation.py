@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smpsolve.base.arrays import Floats, Indices, members, offsets
+from smpsolve.base.arrays import NO_INDICES, Floats, Indices, members, offsets, run_starts
 from smpsolve.base.errors import InputError
 from smpsolve.base.resources import format_count, require_memory
 from smpsolve.problem.problem import Problem
@@ -54,7 +54,8 @@ def _product_of_blocks(
     revealed: list[list[RandomBlock]] = [[] for _ in entries]
     for block in distribution.factors:
         revealed[block.period].append(block)
-    last_effect = {block: period[block.entries].max(initial=0) for block in distribution.factors}
+    by_period = {block: _by_period(period[block.entries]) for block in distribution.factors}
+    last_effect = {block: max(own, default=0) for block, own in by_period.items()}
 
     pending: list[list[RandomBlock]] = [[]]
     for t, new in enumerate(revealed):
@@ -73,7 +74,7 @@ def _product_of_blocks(
             count = len(block.probability)
             stride //= count
             outcome = np.tile(np.repeat(np.arange(count), stride), size // (stride * count))
-            own = period[block.entries] == t
+            own = by_period[block].get(t, NO_INDICES)
             table[:, np.searchsorted(entries[t], block.entries[own])] = block.values[:, own][
                 outcome
             ]
@@ -84,6 +85,15 @@ def _product_of_blocks(
         start = np.arange(0, size + 1, _outcomes(new))
         stages.append((Transitions(start, probability, graph_node), table))
     return stages
+
+
+def _by_period(period: Indices) -> dict[int, Indices]:
+    """The positions of each period that occurs."""
+    if len(period) == 1:
+        return {int(period[0]): np.zeros(1, np.int64)}
+    order = np.argsort(period, kind="stable")
+    starts = run_starts(period[order])
+    return dict(zip(period[order[starts]].tolist(), np.split(order, starts)[1:], strict=True))
 
 
 def _outcomes(factors: list[RandomBlock]) -> int:

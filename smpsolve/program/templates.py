@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smpsolve.base.arrays import NO_INDICES, Flags, Floats, Indices, offsets
+from smpsolve.base.polling import polled
 from smpsolve.program.flat import FlatProgram
 from smpsolve.program.program import Program
 from smpsolve.program.random_vector import RandomVector
@@ -26,7 +27,7 @@ class Summary:
 
     @staticmethod
     def of(vectors: list[RandomVector]) -> "Summary":
-        parts = ((f.least(), f.greatest(), f.typical_magnitude()) for f in vectors)
+        parts = ((f.least(), f.greatest(), f.typical_magnitude()) for f in polled(vectors))
         return Summary(*map(np.concatenate, zip(*parts, strict=True)))
 
     @staticmethod
@@ -61,7 +62,7 @@ class Templates:
         first_column = offsets(np.array([stage.columns for stage in stages]))
         rows, columns, values, state = [], [], [], NO_INDICES
         curvature = np.zeros(first_column[-1])
-        for t, stage in enumerate(stages):
+        for t, stage in polled(enumerate(stages)):
             own = first_column[t] + np.arange(stage.columns)
             for matrix, numbers in ((stage.recourse, own), (stage.technology, state)):
                 rows.append(first_row[t] + matrix.row)

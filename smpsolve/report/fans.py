@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smpsolve.analysis.distribution import quantiles
-from smpsolve.base.arrays import Floats
+from smpsolve.base.arrays import Floats, Indices
 from smpsolve.program.tree_solution import NodeValues
 from smpsolve.results.solution import Solution
 
@@ -32,7 +32,8 @@ class Fan:
 
 def decision_fans(solution: Solution, most: int) -> list[Fan]:
     """The decisions that differ most between scenarios, preferring those that span more stages."""
-    names = [solution.problem.column_names(t) for t in range(solution.problem.stages)]
+    problem = solution.problem.unmerged
+    names = [problem.column_names(t) for t in range(problem.stages)]
     levels = _quantiles_by_column(solution)
     fans = [
         Fan(label, [t + 1 for t in series], np.array([levels[t][j] for t, j in series.items()]))
@@ -47,14 +48,14 @@ def decision_fans(solution: Solution, most: int) -> list[Fan]:
 
 def _quantiles_by_column(solution: Solution) -> list[Floats]:
     """For each stage, the quantiles of each column. Large stages use a seeded sample."""
-    program, random = solution.program, np.random.default_rng(0)
-    values: list[list[Floats]] = [[] for _ in program.stages]
-    weights: list[list[Floats]] = [[] for _ in program.stages]
+    problem, random = solution.problem.unmerged, np.random.default_rng(0)
+    values: list[list[Floats]] = [[] for _ in range(problem.stages)]
+    weights: list[list[Floats]] = [[] for _ in range(problem.stages)]
 
-    def keep(block: NodeValues) -> None:
+    def keep(block: NodeValues, parents: Indices) -> None:
         t, weight = block.nodes.stage, block.nodes.weight
-        room = min(_MOST_NODES, _MOST_VALUES // max(program.stages[t].columns, 1))
-        chance = np.minimum(room * (weight + 1 / program.tree.node_counts[t]), 1.0)
+        room = min(_MOST_NODES, _MOST_VALUES // max(block.x.shape[1], 1))
+        chance = np.minimum(room * (weight + 1 / problem.node_counts[t]), 1.0)
         kept = random.random(len(weight)) < chance
         values[t].append(block.x[kept])
         weights[t].append((weight / chance)[kept])

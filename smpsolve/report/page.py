@@ -92,6 +92,8 @@ def _solution(solution: Solution) -> Iterator[str]:
     thinned = (
         "" if is_whole else " The tree is large, so only some of each node's children are drawn."
     )
+    if problem.merged_from:
+        thinned += " Stages between which the tree does not branch are drawn as one."
     yield f"<h2>Scenario tree</h2><p>More probable nodes are drawn larger.{thinned}</p>" + _image(
         drawing, "The tree"
     )
@@ -100,7 +102,9 @@ def _solution(solution: Solution) -> Iterator[str]:
         "<p>The decisions that vary most: the median, the middle half, and 90% of the probability. "
         "A star stands for the digits in which a column's name changes from stage to stage.</p>"
     )
-    yield _image(plots.fans(decision_fans(solution, _MOST_FANS), problem.stages), "Fan charts")
+    yield _image(
+        plots.fans(decision_fans(solution, _MOST_FANS), problem.unmerged.stages), "Fan charts"
+    )
 
 
 def _table(rows: Iterable[Sequence[str]], style: str = "") -> str:

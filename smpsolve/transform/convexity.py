@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smpsolve.base.arrays import NO_INDICES, Floats, Indices, distinct
+from smpsolve.base.polling import polled
 from smpsolve.base.resources import require_memory
 from smpsolve.program.program import Program, StageData
 from smpsolve.program.random_matrix import RandomMatrix
@@ -59,7 +60,7 @@ def share_curvature(program: Program) -> list[ConvexStage]:
     """Each stage's convex share. Raises ``NotConvexError`` if there is no such sharing."""
     shares = []
     from_children = _CurvatureShift(NO_INDICES, *np.zeros((2, 1, 0, 0)))
-    for t in reversed(range(len(program.stages))):
+    for t in polled(reversed(range(len(program.stages)))):
         stage = program.stages[t]
         if stage.coupling.nonzeros or len(from_children.places):
             share, shift = _complete_square(t, stage, from_children, program.tree.stages[t])

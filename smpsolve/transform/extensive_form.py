@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices
+from smpsolve.base.polling import polled
 from smpsolve.problem.core import Triplets, join_triplets
 from smpsolve.program.flat import FlatProgram
 from smpsolve.program.program import Program
@@ -57,7 +58,7 @@ def extensive_form(program: Program, objective_scale: float = 1.0) -> ExtensiveF
     hessian: list[Triplets] = []
     constant, rows_before, columns_before = program.offset, 0, 0
     outgoing_state = np.zeros((1, 0), np.int64)
-    for t, stage in enumerate(program.stages):
+    for t, stage in polled(enumerate(program.stages)):
         nodes = program.tree.nodes(t)
         count, branch, weight = len(nodes), nodes.branch, objective_scale * nodes.weight[:, None]
         rows = rows_before + np.arange(count * stage.rows).reshape(count, stage.rows)

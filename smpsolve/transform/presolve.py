@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats, Indices, distinct
+from smpsolve.base.polling import polled
 from smpsolve.program.nonlinear import ELSEWHERE, NonlinearFunction
 from smpsolve.program.program import Program, StageData
 from smpsolve.program.random_matrix import RandomMatrix
@@ -22,7 +23,7 @@ def remove_fixed_columns(program: Program) -> Reformulation:
     values = [np.where(f, s.lower.base, 0.0) for f, s in zip(fixed, program.stages, strict=True)]
     stages = []
     state_fixed, state = np.zeros(0, bool), np.zeros(0)
-    for stage, flags, value in zip(program.stages, fixed, values, strict=True):
+    for stage, flags, value in polled(zip(program.stages, fixed, values, strict=True)):
         stages.append(_substitute(stage, flags, value, state_fixed, state))
         state_fixed, state = flags[stage.outgoing], value[stage.outgoing]
 
@@ -107,7 +108,7 @@ def pass_tenders(program: Program) -> Reformulation:
     A shorter state makes cuts and Schur complements smaller.
     """
     stages = list(program.stages)
-    for t in range(1, len(stages)):
+    for t in polled(range(1, len(stages))):
         technology = stages[t].technology
         rows = distinct(technology.row)
         if not technology.values.is_random and 2 * len(rows) < stages[t].states:

@@ -78,7 +78,7 @@ def _separable_rows(problem: Problem) -> list[_Row] | None:
         problem.randomness,
     )
     if (
-        problem.stages != 2
+        problem.unmerged.stages != 2
         or not isinstance(distribution, IndependentBlocks)
         or distribution.linear
     ):

@@ -11,6 +11,7 @@ from smpsolve.problem.randomness import ExplicitNodes, ExplicitTree, Independent
 
 def wait_and_see(problem: Problem) -> Problem:
     """A two-stage problem whose first stage is empty and whose second holds all the periods."""
+    problem = replace(problem, merged_from=None, runs=())
     randomness, old = problem.randomness, problem.periods
     periods = Periods(["BEFORE", "KNOWN"], np.ones_like(old.of_row), np.ones_like(old.of_column))
     entries = problem.entries._replace(period=np.ones_like(problem.entries.period))

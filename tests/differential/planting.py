@@ -18,6 +18,8 @@ class Traits:
     tree: str = "independent"
     #: Any of "matrix", "cost", "bounds", "ranges" and "quadratic". Right-hand sides always are.
     random: frozenset[str] = frozenset()
+    #: Whether the tree branches in only a few stages.
+    unbranched: bool = False
     degenerate: bool = False
     free_columns: bool = False
     ranges: bool = False
@@ -90,6 +92,9 @@ class _Planter:
         random, stages, tree = self.random, self.model.stages, self.traits.tree
         if t == 0:
             return np.ones(1), None, ()
+        if self.traits.unbranched and not self._mask(0.6 if t == 1 else 2 / self.traits.stages):
+            nodes = stages[-1].outcomes if tree == "listed" else 1
+            return np.ones(nodes), np.arange(nodes) if tree == "listed" else None, ()
         most = 7 if self.traits.stages == 2 else 4
         if tree == "listed":
             parents = stages[-1].outcomes

@@ -28,6 +28,7 @@ def lowered_thresholds(modes):
             "driver.settings.SETTINGS.tiny_quadratic": 0,
             "driver.settings.SETTINGS.tiny_integer": 0,
         },
+        "merged": {"transform.merging._LEAST_STAGES_SAVED": 1},
         "streamed": {
             "methods.nested.settings.SETTINGS.max_stored_values": 0,
             "runtime.parallel.traversal._BLOCK_VALUES": 64,

@@ -32,6 +32,7 @@ class Checkpoint:
         self._contents: Saved = {
             "problem": problem_fingerprint(problem),
             "units": "chosen",
+            "stages": "merged",
             "sections": {},
         }
         if path.exists():
@@ -47,6 +48,11 @@ class Checkpoint:
     def has_geometric_units(self) -> bool:
         """Files without a "units" key hold cuts in geometric units, with all far limits kept."""
         return "units" not in self._contents
+
+    @property
+    def allows_merging(self) -> bool:
+        """Files without a "stages" key hold progress for each of the user's own stages."""
+        return "stages" in self._contents
 
     def section(
         self, method: str, settings: dict[str, object], announce: Callable[[str], None]

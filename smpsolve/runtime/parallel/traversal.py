@@ -16,6 +16,7 @@ Summary = TypeVar("Summary")
 
 _BLOCK_VALUES = 1 << 19
 _SPANS_PER_WORKER = 2
+_STAGES_PER_POLL = 64
 # Blocks come in multiples of this, so that common numbers of cores finish together.
 _EVEN_SHARES = 4
 
@@ -78,6 +79,8 @@ class Traversal(Generic[Inherited, Summary]):
             if span := next(top.waiting, None):
                 stack.append(self._open(top, self.program.tree.children(top.block.nodes, span)))
                 continue
+            if len(stack) % _STAGES_PER_POLL == 0:
+                self.on_block(0)  # the way up a deep tree opens no block
             summary = self.visitor.leave(top.context, stack.pop().below)
             if not stack:
                 return summary
