@@ -101,8 +101,11 @@ def estimate_risk(run: Run, problem: Problem, averse: Result) -> dict[str, Any] 
     if problem.stages > 2 or not (averse.first_stage and averse.estimate):
         return None
     x, samples = problem.first_stage_vector(averse.first_stage), averse.estimate["samples"] or 0
-    costs = evaluate_decision(
-        run.subsolve(cvar=None, risk_weight=None), problem, x, samples, Stream.REPORTING
-    ).paths.cost
+    neutral = run.subsolve(cvar=None, risk_weight=None)
+    try:
+        costs = evaluate_decision(neutral, problem, x, samples, Stream.REPORTING).paths.cost
+    except Stopped:
+        run.warn("the solve was stopped before the risk figures had been simulated")
+        return None
     costs = costs[np.isfinite(costs)]
     return risk_figures(run.options, problem.sign, costs.mean(), costs, np.ones(len(costs)))

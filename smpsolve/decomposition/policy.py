@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -18,7 +19,7 @@ from smpsolve.decomposition.cuts.sampled_passes import SampledPasses
 from smpsolve.decomposition.settings import SETTINGS
 from smpsolve.decomposition.simulation import Simulator
 from smpsolve.interface.context import Context, WorkerContext
-from smpsolve.interface.run import Run
+from smpsolve.interface.run import Run, Stopped
 from smpsolve.problem.problem import Problem
 from smpsolve.problem.randomness import IndependentBlocks, RandomBlock
 from smpsolve.program.flat import SolverStatus
@@ -67,7 +68,10 @@ class CutPolicy:
         for distribution in stage_distributions(problem):
             t = distribution.period
             table = known.tables[t][:, np.searchsorted(known.entries[t], distribution.entries)]
-            fresh = [distribution.draw(size, random) for _ in range(batches if t else 0)]
+            fresh = []
+            for _ in range(batches if t else 0):
+                run.poll()
+                fresh.append(distribution.draw(size, random))
             values = np.vstack([table, *fresh])
             factors.append(
                 RandomBlock(t, distribution.entries, np.full(len(values), 1 / len(values)), values)
@@ -76,6 +80,9 @@ class CutPolicy:
             replace(problem, randomness=IndependentBlocks(problem.stages, tuple(factors)))
         )
         self._training_tree = known.tree
+        #: The passes of training that the cuts come from.
+        self.passes = 0
+        self._expected_value_decision: Floats | None = None
         self._start(fixed, 0.0)
         if fixed is not None and self.master.outcome == SolverStatus.INFEASIBLE:
             self._start(fixed, ROUNDING)
@@ -84,7 +91,11 @@ class CutPolicy:
         prepared = (
             self._joint if fixed is None else self._joint.with_first_stage_fixed(fixed, tolerance)
         )
-        self._form = _formulation(self.run, prepared.augmented.then(remove_fixed_columns))
+        self.run.poll()
+        presolved = prepared.augmented.then(remove_fixed_columns)
+        self.run.poll()
+        self._form = _formulation(self.run, presolved)
+        self.run.poll()
         stages = zip(self._form.program.stages, self._training_tree.stages, strict=True)
         training_stages = (stage.regrouped(partial(_first_rows, len(own))) for stage, own in stages)
         program = Program(self._training_tree, tuple(training_stages), self._form.program.offset)
@@ -123,7 +134,9 @@ class CutPolicy:
             sampler.restore(store.loaded["sampler"])
             bounds += store.loaded["bounds"]
         if (path := distributed.centre_on_expected_value(self._context)) and not store.loaded:
+            self._expected_value_decision = path[0]
             add_initial_cuts(cost_to_go, path)
+        self.passes = len(bounds)
         with store.saving(progress):
             bound = self._new_bound()
             while not _has_stalled([*bounds, bound], gap):
@@ -131,9 +144,17 @@ class CutPolicy:
                 sampler.make_pass()  # forward along sampled paths, then backward to add cuts
                 distributed.prune()  # drop the cuts that have long been inactive
                 bounds.append(bound)
+                self.passes += 1
                 store.save(progress)
                 bound = self._new_bound()
                 (on_pass or do_nothing)(bound)
+
+    def continue_in(self, run: Run) -> None:
+        """Take the limits from another run, and bring the master up to date after a stop."""
+        # The decision depends on this one small solve, so no limit may stop it.
+        self._context.run = replace(run.subsolve(time_limit=None), heeds_interrupt=False)
+        self._new_bound()
+        self.run = self._context.run = run
 
     def _new_bound(self) -> float:
         self.master.solve()
@@ -149,18 +170,8 @@ class CutPolicy:
 
     def simulate(self) -> SimulatedCosts:
         """Follow the policy along each fresh path, deciding at each stage from the past alone."""
-        (batches, size), cost_to_go, context = self.shape, self.cost_to_go, self._context
-        pools = [pool.without_cut_duals() for pool in cost_to_go.pools]
-        root = self.master.at(self._decision()).table
-        simulator = Simulator(
-            self._form.program,
-            self._training_tree,
-            pools,
-            cost_to_go.centres,
-            root,
-            size,
-            self._largest_value,
-        )
+        batches, cost_to_go, context = self.shape[0], self.cost_to_go, self._context
+        simulator = self._simulator()
         compiled = cost_to_go.resources.library is not None
         simulators = context.workers.ranks.host(
             partial(simulator.simulate, cost_to_go.resources),
@@ -179,10 +190,42 @@ class CutPolicy:
         )
         return SimulatedCosts(self._form.objective_unit * cost)
 
+    def simulate_until_stopped(self, width: int) -> SimulatedCosts:
+        """Simulate in rounds, each of the next ``width`` paths of every batch, while time lasts.
+
+        A slow path may also be a costly one, so keeping whichever paths finish would bias the mean.
+        The rounds are exchangeable and run one at a time, and an unfinished one is dropped whole.
+        Given that n of them fit, any order of those n is as likely, so their mean has the
+        expectation of the first round's. That is unbiased provided that one round always fits.
+        """
+        (batches, size), simulator = self.shape, self._simulator()
+        width = min(width, size)
+        first_round = (size * np.arange(batches)[:, None] + np.arange(width)).ravel()
+        rounds = [np.empty((batches, 0))]
+        with suppress(Stopped):
+            for k in range(size // width):
+                self._context.progress("simulating", k, size // width)
+                costs = simulator.follow(self.cost_to_go.resources, first_round + k * width)
+                rounds.append(costs.reshape(batches, width))
+        return SimulatedCosts(self._form.objective_unit * np.hstack(rounds))
+
+    def _simulator(self) -> Simulator:
+        return Simulator(
+            self._form.program,
+            self._training_tree,
+            [pool.without_cut_duals() for pool in self.cost_to_go.pools],
+            self.cost_to_go.centres,
+            self.master.at(self._decision()).table,
+            self.shape[1],
+            self._largest_value,
+        )
+
     def _decision(self) -> Floats:
         if self.master.outcome == SolverStatus.INFEASIBLE:
             raise FirstStageInfeasible
-        x = self.master.trial_point()
+        # Before the first pass the master has no cuts, and would ignore the later stages.
+        x = None if self.passes else self._expected_value_decision
+        x = self.master.trial_point() if x is None else x
         if np.abs(x).max(initial=0.0) > self._largest_value:
             raise PossiblyUnbounded
         return x

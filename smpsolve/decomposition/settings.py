@@ -27,6 +27,21 @@ class Settings:
     simulation_work: int = 100_000_000
     #: The most paths in a simulation. Raise both budgets for a narrower interval.
     max_paths: int = 200_000
+    #: The share of a time limit that is kept back to evaluate the decision, and the most seconds.
+    #: Raise them for a narrower interval at a stop, around a worse decision.
+    reserve_share: float = 0.2
+    max_reserve: float = 60.0
+    #: After a stop, the share of the remaining time that finding a decision may take, and then the
+    #: share of the rest that training a policy may take. Lower it to simulate more paths.
+    preparation_share: float = 0.5
+    #: The sample sizes that are tried after a stop, if a two-stage problem has no decision yet.
+    small_samples: tuple[int, ...] = (4, 16, 50)
+    #: After a stop, paths are drawn for this much simulation work a second. It should be more than
+    #: a machine can do, but drawing too many wastes time.
+    work_per_second: int = 20_000_000
+    #: The work of one round of a simulation after a stop. Smaller rounds give a first estimate
+    #: sooner, and spend more on overhead.
+    round_work: int = 300_000
     #: The most cost-to-go variables in a subproblem. More need fewer passes, but slower ones.
     max_thetas: int = 64
     #: Training stops after this many passes, even if the bound is still rising.

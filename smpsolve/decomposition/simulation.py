@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smpsolve.base.arrays import Floats
+from smpsolve.base.arrays import Floats, Indices
 from smpsolve.decomposition.cuts.artificial_bounds import ArtificialBounds
 from smpsolve.decomposition.cuts.errors import PossiblyUnbounded
 from smpsolve.decomposition.cuts.pool import CutPool
@@ -35,7 +35,11 @@ class Simulator:
 
     def simulate(self, resources: Resources, batch: int) -> Floats:
         """Each path's cost, or inf if it is infeasible. Batches are independent of each other."""
-        program, size = self.program, self.size
+        return self.follow(resources, batch * self.size + np.arange(self.size))
+
+    def follow(self, resources: Resources, paths: Indices) -> Floats:
+        """The costs of some paths, which are numbered through all the batches."""
+        program, size = self.program, len(paths)
         weights = np.cumprod(
             [transitions.probability.sum() for transitions in self.training_tree.stages]
         )
@@ -43,7 +47,7 @@ class Simulator:
         state = np.tile(self.root.x[0, program.stages[0].outgoing], (size, 1))
         for t in range(1, len(program.stages)):
             stage, pool = program.stages[t], self.pools[t]
-            branch = len(self.training_tree.stages[t]) + batch * size + np.arange(size)
+            branch = len(self.training_tree.stages[t]) + paths
             nodes = new_nodes(
                 stage, pool.thetas, np.minimum(branch, len(program.tree.stages[t]) - 1)
             )

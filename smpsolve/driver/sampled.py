@@ -48,8 +48,14 @@ def _with_estimate(run: Run, problem: Problem, result: Result, found: Estimate) 
             "the decision is infeasible with an estimated probability of "
             f"{paths.failed_share:.3g}; the objective is the mean over the other outcomes"
         )
+    if not paths.cost.size:
+        run.warn(
+            "the cost of the decision is unknown, because no path was simulated after the stop; "
+            "evaluate can estimate it"
+        )
     # "lower" is the lower of the two numbers, so in a maximisation it is the decision's.
-    ends = [found.lower.signed(sign) if found.lower else None, upper.signed(sign)][:: int(sign)]
+    intervals = [found.lower, upper if paths.cost.size else None][:: int(sign)]
+    ends = [interval.signed(sign) if interval else None for interval in intervals]
     estimate: dict[str, Any] = {"confidence": CONFIDENCE, "lower": ends[0], "upper": ends[1]}
     estimate |= {"samples": found.samples or None, "replications": found.replications or None}
     estimate |= {"paths": paths.cost.size, "infeasible_probability": paths.failed_share}
@@ -57,12 +63,15 @@ def _with_estimate(run: Run, problem: Problem, result: Result, found: Estimate) 
     # By chance the lower estimate may exceed the upper one. The smaller is still a bound.
     bound = min(found.lower.mean, upper.mean) if found.lower else -math.inf
     has_objective = math.isfinite(upper.mean) and result.status != Status.INFEASIBLE
+    if not found.lower and result.bound is not None:
+        bound, kind = sign * result.bound, BoundKind.SOLVER
+    decision = problem.named_first_stage(found.evaluated.x)
     return replace(
         result,
         objective=sign * upper.mean if has_objective else None,
         bound=sign * bound if math.isfinite(bound) else None,
         bound_kind=kind.value if math.isfinite(bound) else None,
         gap=found.gap if math.isfinite(found.gap) else None,
-        first_stage=problem.named_first_stage(found.evaluated.x),
-        estimate=estimate,
+        first_stage={name: value for name, value in decision.items() if not math.isnan(value)},
+        estimate=estimate if any(ends) else None,
     )

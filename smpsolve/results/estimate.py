@@ -46,7 +46,7 @@ class SimulatedCosts:
 
     @property
     def failed_share(self) -> float:
-        return float((self.cost == np.inf).mean())
+        return float((self.cost == np.inf).mean()) if self.cost.size else 0.0
 
     def batch_means(self) -> Floats:
         """The mean cost of each batch's feasible paths. Batches that have none are left out."""
@@ -57,7 +57,10 @@ class SimulatedCosts:
 
 @dataclass(frozen=True, eq=False)
 class UpperEstimate:
-    """A first-stage decision and its simulated costs, whose mean estimates an upper bound."""
+    """A first-stage decision and its simulated costs, whose mean estimates an upper bound.
+
+    There are no paths if a stop left no time to simulate any.
+    """
 
     x: Floats
     paths: SimulatedCosts
@@ -71,6 +74,8 @@ class Estimate:
     evaluated: UpperEstimate
     samples: int
     replications: int
+    #: How many of the replications ran out of iterations before their own stopping test passed.
+    ran_out: int = 0
 
     @property
     def upper(self) -> Interval:

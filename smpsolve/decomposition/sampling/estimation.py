@@ -4,27 +4,22 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from smpsolve.base.arrays import Floats
 from smpsolve.base.errors import InputError, SolverError
 from smpsolve.decomposition.cuts.errors import PossiblyUnbounded, SubproblemError
 from smpsolve.decomposition.policy import FirstStageInfeasible
+from smpsolve.decomposition.sampling.after_stop import estimate_after_stop
 from smpsolve.decomposition.sampling.evaluation import evaluate_decision, path_size
+from smpsolve.decomposition.sampling.incumbent import Incumbent, estimate_of, mean_decision
 from smpsolve.decomposition.sampling.replication_cache import ReplicationCache
-from smpsolve.decomposition.sampling.replications import (
-    Replicator,
-    SampleNotSolved,
-    mean_decision,
-    solve_sample,
-)
+from smpsolve.decomposition.sampling.replications import Replicator, SampleNotSolved, solve_sample
 from smpsolve.decomposition.sampling.streams import Stream, stream
 from smpsolve.decomposition.settings import SETTINGS
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import MethodResult, TerminationStatus
 from smpsolve.interface.run import Run, Stopped
 from smpsolve.problem.problem import Problem
-from smpsolve.results.estimate import Estimate, Interval
+from smpsolve.results.estimate import Estimate
 from smpsolve.results.result import Result, Status
 from smpsolve.transform.preparation import Prepared
 from smpsolve.transform.sampling import sampled
@@ -38,21 +33,50 @@ class SamplingEffort(NamedTuple):
 
 
 def estimate_optimum(
-    prepared: Prepared, context: Context, effort: SamplingEffort, optimise: Callable[[], Estimate]
+    prepared: Prepared,
+    context: Context,
+    effort: SamplingEffort,
+    optimise: Callable[[], Estimate],
+    incumbent: Incumbent,
 ) -> MethodResult:
-    """Find a decision by ``optimise``, or evaluate the given one, and explain any failure."""
+    """Find a decision by ``optimise``, or evaluate the given one.
+
+    ``optimise`` keeps ``incumbent`` up to date. At a stop, the incumbent is evaluated in the time
+    that was kept back, and left in ``context.estimate``.
+    """
+    run = context.run
+    if (limit := run.options.time_limit) is not None:
+        run.reserve = min(SETTINGS.reserve_share * limit, SETTINGS.max_reserve)
+    try:
+        return _estimate(prepared, context, effort, optimise, incumbent)
+    except Stopped:
+        context.estimate = estimate_after_stop(run, prepared.problem, incumbent, context.estimate)
+        raise
+    finally:
+        run.reserve = 0.0
+
+
+def _estimate(
+    prepared: Prepared,
+    context: Context,
+    effort: SamplingEffort,
+    optimise: Callable[[], Estimate],
+    incumbent: Incumbent,
+) -> MethodResult:
+    """Optimise or evaluate, and explain any failure."""
     run, problem = context.run, prepared.problem
     try:
         if prepared.first_stage is not None:
             samples = _sample_sizes(run, problem, effort)[-1]
-            return _evaluate(run, problem, prepared.first_stage, samples)
+            return _evaluate(run, problem, prepared.first_stage, samples, incumbent)
         return MethodResult(TerminationStatus.ESTIMATED, estimate=optimise())
     except SampleNotSolved as failure:
         return _without_optimum(run, failure.result)
     except (FirstStageInfeasible, PossiblyUnbounded, SubproblemError, SolverError) as failure:
         if isinstance(failure, PossiblyUnbounded) and not run.keeps_far_limits:
             run.keeps_far_limits = True
-            return estimate_optimum(prepared, context, effort, optimise)
+            incumbent.policy = None
+            return _estimate(prepared, context, effort, optimise, incumbent)
         return _explain_failure(run, problem)
 
 
@@ -71,23 +95,22 @@ def replicate_and_grow(
             continue
         context.proceed()
         replications = cache.replications(samples, count)
-        lower = Interval.of(np.array([replication.bound for replication in replications]))
         purpose = Stream.REPORTING if samples == sizes[-1] else Stream.STOPPING
         evaluated = cache.evaluated(mean_decision(replications), samples, count, purpose)
-        latest = context.estimate = Estimate(lower, evaluated, samples, count)
-        context.iteration(lower.mean, latest.upper.mean, gap=latest.gap, samples=samples)
+        replicator.incumbent.policy = None  # its paths have been used
+        latest = context.estimate = estimate_of(replications, samples, evaluated)
+        assert latest.lower is not None
+        context.iteration(latest.lower.mean, latest.upper.mean, gap=latest.gap, samples=samples)
         if latest.gap <= run.gap and not evaluated.paths.failed_share:
             break
     if purpose == Stream.STOPPING:  # those paths decided when to stop, which biases their mean
         evaluated = cache.evaluated(evaluated.x, samples, count, Stream.REPORTING)
-    estimate = Estimate(lower, evaluated, samples, count)
+    estimate = estimate_of(replications, samples, evaluated)
     if estimate.gap > run.gap:
         context.warn(
             f"the gap is still {estimate.gap:.2g} with samples of {samples:,}; "
             "use --samples to ask for larger ones"
         )
-    if warning := replicator.warning_for(replications):
-        context.warn(warning)
     return estimate
 
 
@@ -104,10 +127,13 @@ def _predicted_gap(found: Estimate, samples: int) -> float:
     return found.gap * math.sqrt(found.samples / samples)
 
 
-def _evaluate(run: Run, problem: Problem, x: Floats, samples: int) -> MethodResult:
+def _evaluate(
+    run: Run, problem: Problem, x: Floats, samples: int, incumbent: Incumbent
+) -> MethodResult:
     """Estimate the cost of a first-stage decision that the user has given."""
+    incumbent.x, incumbent.samples = x, samples
     try:
-        evaluated = evaluate_decision(run, problem, x, samples, Stream.REPORTING)
+        evaluated = evaluate_decision(run, problem, x, samples, Stream.REPORTING, incumbent)
     except FirstStageInfeasible:
         run.warn(
             "the given first-stage decision is infeasible: it violates a first-stage row or bound, "

@@ -1,11 +1,13 @@
 """Estimate what a decision costs, on outcomes that had no part in choosing it."""
 
+import math
 from itertools import pairwise
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats
 from smpsolve.decomposition.policy import CutPolicy
+from smpsolve.decomposition.sampling.incumbent import Incumbent
 from smpsolve.decomposition.sampling.streams import Stream, stream
 from smpsolve.decomposition.settings import SETTINGS
 from smpsolve.interface.run import Run
@@ -20,11 +22,10 @@ def path_size(problem: Problem) -> int:
     return 1 + sum(s.rows + s.columns + s.nonzeros + s.quadratic for s in stage_shapes(problem)[1:])
 
 
-def simulation_shape(problem: Problem, samples: int) -> tuple[int, int]:
-    """The batches, and the paths in each: twice the sample size, within the settings' limits."""
-    most = (
-        min(SETTINGS.simulation_work // path_size(problem), SETTINGS.max_paths) // SETTINGS.batches
-    )
+def simulation_shape(problem: Problem, samples: int, work: float = math.inf) -> tuple[int, int]:
+    """The batches, and the paths in each: twice the sample size, within the limits on work."""
+    paths = int(min(work, SETTINGS.simulation_work)) // path_size(problem)
+    most = min(paths, SETTINGS.max_paths) // SETTINGS.batches
     return SETTINGS.batches, max(min(max(2 * samples, SETTINGS.min_batch_paths), most), 10)
 
 
@@ -35,25 +36,42 @@ def is_listable(problem: Problem, most: int = MOST_LISTED_OUTCOMES) -> bool:
     return problem.is_finite and max(branches, default=1) <= most
 
 
+def needs_training(run: Run, problem: Problem, x: Floats) -> bool:
+    """Whether x leaves a choice that depends on the future.
+
+    It does with more than two stages, or if a column is free, as NaN or as the threshold of CVaR.
+    """
+    stated = len(problem.core.column_names) - problem.added_columns
+    free = np.isnan(x[problem.periods.columns[0] < stated])
+    return problem.stages > 2 or bool(free.any()) or run.options.cvar is not None
+
+
+def training_problem(run: Run, problem: Problem, x: Floats, samples: int) -> Problem:
+    """The problem with the outcomes on which to train the policy that follows x."""
+    if not needs_training(run, problem, x):
+        return at_the_mean(problem)
+    if is_listable(problem):
+        return problem
+    return sampled(problem, samples, stream(run.options.seed, Stream.TRAINING, samples))
+
+
 def evaluate_decision(
-    run: Run, problem: Problem, x: Floats, samples: int, purpose: Stream
+    run: Run,
+    problem: Problem,
+    x: Floats,
+    samples: int,
+    purpose: Stream,
+    incumbent: Incumbent | None = None,
 ) -> UpperEstimate:
     """Simulate the first-stage decision x, followed by a policy for the later stages.
 
-    The policy is trained first, on outcomes of its own, if there are more than two stages or if x
-    leaves a column free, as NaN or as the threshold of CVaR.
+    The policy is trained first, on outcomes of its own, if it needs to be. ``incumbent`` is offered
+    the policy, so that a stop does not waste the training.
     """
-    stated = len(problem.core.column_names) - problem.added_columns
-    seed, free = run.options.seed, np.isnan(x[problem.periods.columns[0] < stated])
-    needs_training = problem.stages > 2 or free.any() or run.options.cvar is not None
-    if not needs_training:
-        training = at_the_mean(problem)
-    elif is_listable(problem):
-        training = problem
-    else:
-        training = sampled(problem, samples, stream(seed, Stream.TRAINING, samples))
-    shape = simulation_shape(problem, samples)
-    policy = CutPolicy(run, problem, training, x, shape, stream(seed, purpose, samples))
-    if needs_training:
+    training, shape = training_problem(run, problem, x, samples), simulation_shape(problem, samples)
+    policy = CutPolicy(run, problem, training, x, shape, stream(run.options.seed, purpose, samples))
+    if incumbent:
+        incumbent.offer_policy(x, policy)
+    if needs_training(run, problem, x):
         policy.train(run.gap)
     return UpperEstimate(np.where(np.isnan(x), policy.first_stage(), x), policy.simulate())

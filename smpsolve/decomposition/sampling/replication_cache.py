@@ -1,8 +1,11 @@
 """The replications and evaluations of a sampling method, which the checkpoint keeps."""
 
+from itertools import takewhile
+
 from smpsolve.base.arrays import Floats
 from smpsolve.decomposition.sampling.evaluation import evaluate_decision
-from smpsolve.decomposition.sampling.replications import Replication, Replicator
+from smpsolve.decomposition.sampling.incumbent import Replication
+from smpsolve.decomposition.sampling.replications import Replicator
 from smpsolve.decomposition.sampling.streams import Stream
 from smpsolve.results.estimate import SimulatedCosts, UpperEstimate
 from smpsolve.runtime.checkpoints.store import Saved
@@ -30,12 +33,19 @@ class ReplicationCache:
     def replications(self, samples: int, count: int) -> list[Replication]:
         done, replicator, found = self._done["replications"], self.replicator, list[Replication]()
 
+        def offer() -> None:
+            # Only those before the first that is missing: with ranks, the rest are the quick ones.
+            keys = takewhile(done.__contains__, (f"{samples} {k}" for k in range(count)))
+            replicator.incumbent.offer_replications([Replication(**done[k]) for k in keys], samples)
+
         def receive(number: int, replication: Replication) -> None:
             done[f"{samples} {number}"] = replication._asdict()
+            offer()
             finished = sum(f"{samples} {k}" in done for k in range(count))
             self.run.monitor.progress("replicating", finished, count)
             self._store.save(lambda: self._done)
 
+        offer()
         # The first replication runs alone, because it shows which method suits the others.
         has_pilot, self._is_first = self._is_first and replicator.needs_pilot, False
         with self._store.saving(lambda: self._done):
@@ -50,7 +60,8 @@ class ReplicationCache:
         """The simulated cost of x, the mean decision of ``count`` replications of that size."""
         done, key = self._done["pricings"], f"{samples} {count} {purpose.name.lower()}"
         if key not in done:
-            evaluated = evaluate_decision(self.run, self.problem, x, samples, purpose)
+            incumbent = self.replicator.incumbent
+            evaluated = evaluate_decision(self.run, self.problem, x, samples, purpose, incumbent)
             done[key] = {"x": evaluated.x, "cost": evaluated.paths.cost}
             self._store.save(lambda: self._done, now=True)
         return UpperEstimate(done[key]["x"], SimulatedCosts(done[key]["cost"]))

@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from smpsolve.base.arrays import Floats
+from smpsolve.decomposition.cuts.errors import PossiblyUnbounded
 from smpsolve.decomposition.policy import CutPolicy
+from smpsolve.decomposition.sampling.incumbent import Incumbent, Replication
 from smpsolve.decomposition.sampling.streams import Stream, stream
 from smpsolve.decomposition.settings import SETTINGS
 from smpsolve.interface.run import Run, Stopped
@@ -25,18 +26,6 @@ class SampleNotSolved(Exception):
         self.result = result
 
 
-class Replication(NamedTuple):
-    """The result of solving one sample. Checkpoints store these field names."""
-
-    x: Floats
-    #: A lower bound on the sampled problem's optimum, as a minimisation.
-    bound: float
-    #: Whether cuts took so much work on this sample that ``interior`` would be faster.
-    was_laborious: bool = False
-    #: Whether the method ran out of iterations before its own stopping test passed.
-    ran_out: bool = False
-
-
 @dataclass
 class Replicator(ABC):
     """Runs the replications of a sampling method. A subclass says how one sample is solved."""
@@ -45,6 +34,7 @@ class Replicator(ABC):
     problem: Problem
     #: Set once cuts have been slow on a sample, so that later samples start with ``interior``.
     prefers_interior: bool = False
+    incumbent: Incumbent = field(default_factory=Incumbent)
 
     @abstractmethod
     def replicate(self, samples: int, random: np.random.Generator) -> Replication:
@@ -54,10 +44,6 @@ class Replicator(ABC):
     def needs_pilot(self) -> bool:
         """Whether the first replication has to run alone, to set ``prefers_interior``."""
         return False
-
-    def warning_for(self, replications: list[Replication]) -> str | None:
-        """What the user should know about the replications behind the reported estimate."""
-        return None
 
     def replicate_all(
         self, samples: int, numbers: list[int], receive: Callable[[int, Replication], None]
@@ -87,7 +73,14 @@ class CutReplicator(Replicator):
     def replicate(self, samples: int, random: np.random.Generator) -> Replication:
         sample = sampled(self.problem, samples, random)
         policy = CutPolicy(self.run, self.problem, sample, None, (0, 0), random)
-        policy.train(self.run.gap)
+        try:
+            policy.train(self.run.gap)
+        except Stopped:
+            if policy.passes:
+                with suppress(Stopped, PossiblyUnbounded):
+                    policy.continue_in(self.run.overtime())
+                    self.incumbent.offer_unfinished(policy.first_stage())
+            raise
         return Replication(policy.first_stage(), policy.bound)
 
 
@@ -108,8 +101,3 @@ def solve_sample(run: Run, sample: Problem, skips_trial: bool = False) -> Replic
     was_laborious = subsolve.abandoned_trial or counters["pivots"] - pivots_before > most_pivots
     x = prepared.problem.first_stage_vector(result.first_stage)
     return Replication(x, sample.sign * result.bound, was_laborious)
-
-
-def mean_decision(replications: list[Replication]) -> Floats:
-    """The mean decision. By convexity it costs no more than the replications' do on average."""
-    return np.mean([replication.x for replication in replications], axis=0)

@@ -12,6 +12,7 @@ class Stream(IntEnum):
     STOPPING = 1
     REPORTING = 2
     TRAINING = 3
+    AFTER_STOP = 4
 
 
 def stream(seed: int, purpose: Stream, *key: int) -> np.random.Generator:

@@ -9,9 +9,9 @@ from smpsolve.decomposition.sampling.estimation import (
     estimate_optimum,
     replicate_and_grow,
 )
+from smpsolve.decomposition.sampling.incumbent import Replication
 from smpsolve.decomposition.sampling.replications import (
     CutReplicator,
-    Replication,
     Replicator,
     solve_sample,
 )
@@ -27,7 +27,7 @@ def solve(prepared: Prepared, context: Context) -> MethodResult:
     problem = prepared.problem
     replicator = (CutReplicator if problem.stages > 2 else _ExactReplicator)(context.run, problem)
     optimise = partial(replicate_and_grow, replicator, context, effort)
-    return estimate_optimum(prepared, context, effort, optimise)
+    return estimate_optimum(prepared, context, effort, optimise, replicator.incumbent)
 
 
 class _ExactReplicator(Replicator):

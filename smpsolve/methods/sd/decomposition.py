@@ -13,7 +13,7 @@ from smpsolve.base.arrays import Floats, Indices
 from smpsolve.base.errors import InputError
 from smpsolve.decomposition.cuts.cost_to_go import node_resources
 from smpsolve.decomposition.cuts.master import ONLY_NODE
-from smpsolve.decomposition.sampling.replications import Replication
+from smpsolve.decomposition.sampling.incumbent import Replication
 from smpsolve.interface.context import Context
 from smpsolve.interface.run import Run
 from smpsolve.kernels.simplex.records import CutTable
@@ -58,6 +58,7 @@ class StochasticDecomposition:
             ),
         )
         prepared = prepare(outcomes)
+        run.poll()
         self.form = prepared.augmented.then(scale)
         self.context = Context(run, prepared, self.form, is_silent=True)
         self.first, self.second = self.form.program.stages
@@ -75,6 +76,11 @@ class StochasticDecomposition:
         self.cuts: list[_Cut] = []
         #: The weight of the master's proximal term. A greater weight gives shorter steps.
         self.weight = 1.0
+        self._incumbent: Floats | None = None
+
+    def decision_so_far(self) -> Floats | None:
+        """The incumbent in the user's units, or None before the first iteration has ended."""
+        return None if self._incumbent is None else self._restored(self._incumbent)
 
     def solve(self, start: Floats | None, gap: float) -> Replication:
         """A first-stage decision in the user's units, and a bound on its sample's optimum."""
@@ -94,7 +100,7 @@ class StochasticDecomposition:
                 > SETTINGS.acceptance * predicted_decrease
                 > 0
             )
-            incumbent = candidate if is_better else incumbent
+            incumbent = self._incumbent = candidate if is_better else incumbent
             # Gains within the noise must not lengthen the steps, or the test could never pass.
             is_progress = is_better and predicted_decrease > SETTINGS.noise_share * tolerance
             factor = SETTINGS.weight_decrease if is_progress else SETTINGS.weight_increase
@@ -230,6 +236,7 @@ class StochasticDecomposition:
         )
         target, bound, outgoing = self._model(incumbent) - tolerance, -np.inf, self.first.outgoing
         for attempt in range(20 + 4 * len(outgoing)):
+            self.context.poll()
             solver.solve(self.root, ONLY_NODE, self._table())
             if self.root.outcome[0] == SolverStatus.SOLVED:
                 bound = float(self.root.value[0])

@@ -10,6 +10,7 @@ from smpsolve.decomposition.sampling.estimation import (
     replicate_and_grow,
 )
 from smpsolve.decomposition.sampling.evaluation import is_listable, simulation_shape
+from smpsolve.decomposition.sampling.incumbent import Incumbent
 from smpsolve.decomposition.sampling.replications import CutReplicator
 from smpsolve.decomposition.sampling.streams import Stream, stream
 from smpsolve.interface.context import Context
@@ -22,20 +23,21 @@ from smpsolve.transform.preparation import Prepared
 
 def solve(prepared: Prepared, context: Context) -> MethodResult:
     effort = SamplingEffort(SETTINGS.replications)
-    problem = prepared.problem
+    problem, incumbent = prepared.problem, Incumbent()
     if is_listable(problem, SETTINGS.max_outcomes) and not context.options.samples:
-        optimise = partial(_train_on_all_outcomes, problem, context)
+        optimise = partial(_train_on_all_outcomes, problem, context, incumbent)
     else:
-        replicator = CutReplicator(context.run, problem)
+        replicator = CutReplicator(context.run, problem, incumbent=incumbent)
         optimise = partial(replicate_and_grow, replicator, context, effort)
-    return estimate_optimum(prepared, context, effort, optimise)
+    return estimate_optimum(prepared, context, effort, optimise, incumbent)
 
 
-def _train_on_all_outcomes(problem: Problem, context: Context) -> Estimate:
+def _train_on_all_outcomes(problem: Problem, context: Context, incumbent: Incumbent) -> Estimate:
     """With every outcome of every stage in the cuts, the bound has no sampling error."""
     run, shape = context.run, simulation_shape(problem, 0)
     random = stream(run.options.seed, Stream.REPORTING, 0)
     policy = CutPolicy(run, problem, problem, None, shape, random)
+    incumbent.policy, incumbent.policy_has_bound = policy, True
 
     def report(bound: float) -> None:
         context.offer(None, bound)
