@@ -82,6 +82,8 @@ class CutPolicy:
         self._training_tree = known.tree
         #: The passes of training that the cuts come from.
         self.passes = 0
+        #: Set once training has made its initial cuts, or has loaded some from a checkpoint.
+        self.is_started = False
         self._expected_value_decision: Floats | None = None
         self._start(fixed, 0.0)
         if fixed is not None and self.master.outcome == SolverStatus.INFEASIBLE:
@@ -136,7 +138,7 @@ class CutPolicy:
         if (path := distributed.centre_on_expected_value(self._context)) and not store.loaded:
             self._expected_value_decision = path[0]
             add_initial_cuts(cost_to_go, path)
-        self.passes = len(bounds)
+        self.passes, self.is_started = len(bounds), True
         with store.saving(progress):
             bound = self._new_bound()
             while not _has_stalled([*bounds, bound], gap):
@@ -207,6 +209,7 @@ class CutPolicy:
                 self._context.progress("simulating", k, size // width)
                 costs = simulator.follow(self.cost_to_go.resources, first_round + k * width)
                 rounds.append(costs.reshape(batches, width))
+                self.run.reserve = SETTINGS.report_seconds  # only the first round is worth these
         return SimulatedCosts(self._form.objective_unit * np.hstack(rounds))
 
     def _simulator(self) -> Simulator:

@@ -34,6 +34,8 @@ class Settings:
     #: After a stop, the share of the remaining time that finding a decision may take, and then the
     #: share of the rest that training a policy may take. Lower it to simulate more paths.
     preparation_share: float = 0.5
+    #: The seconds that a simulation after a stop leaves for the report, once it has an estimate.
+    report_seconds: float = 0.5
     #: The sample sizes that are tried after a stop, if a two-stage problem has no decision yet.
     small_samples: tuple[int, ...] = (4, 16, 50)
     #: After a stop, paths are drawn for this much simulation work a second. It should be more than

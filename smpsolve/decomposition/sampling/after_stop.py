@@ -87,7 +87,7 @@ def _simulate(run: Run, problem: Problem, incumbent: Incumbent) -> SimulatedCost
     """Let a policy complete the incumbent decision, and simulate it until the time is up."""
     x = np.full(len(problem.periods.columns[0]), np.nan) if incumbent.x is None else incumbent.x
     policy = incumbent.policy or _new_policy(run, problem, x, incumbent.samples)
-    if not policy.passes and needs_training(run, problem, x):
+    if not policy.is_started and needs_training(run, problem, x):
         with suppress(Stopped):
             policy.continue_in(_share_of(run))
             policy.train(run.gap)
