@@ -17,6 +17,7 @@ from smpsolve.driver.execute import ExactDriver, solve_exactly
 from smpsolve.driver.plan import Plan, plan
 from smpsolve.driver.sampled import solve_by_sampling
 from smpsolve.driver.simple_recourse import solve_separable
+from smpsolve.driver.stop_reason import with_stop_reason
 from smpsolve.interface.run import Run, Stopped, running
 from smpsolve.problem.problem import Problem
 from smpsolve.results.monitor import Iteration, Monitor
@@ -103,7 +104,7 @@ def solve_monitored(
             with polling(run.poll):
                 planned = plan(problem, options, decision, checkpoint is not None, has_ranks)
         except Stopped as stop:
-            return run.finish(Result(status=stop.status), problem)
+            return run.finish(with_stop_reason(run, Result(status=stop.status)), problem)
         run.default_gap = planned.default_gap
         if checkpoint:
             run.checkpoint = held.enter_context(open_checkpoint(checkpoint, problem, run.warn))
@@ -117,6 +118,7 @@ def solve_monitored(
         result = (
             _sampled_result(run, planned) if planned.is_sampling else _exact_result(run, planned)
         )
+        result = with_stop_reason(run, result, decision is not None)
         chances = describe_chances(planned.stated, result)
         return run.finish(replace(result, relaxed=is_relaxed, chances=chances), problem)
 
@@ -157,7 +159,11 @@ def _sampled_result(run: Run, planned: Plan) -> Result:
     if not (estimate and result.status == Status.ESTIMATED):
         return result
     if run.options.cvar is not None:
-        return replace(result, risk=estimate_risk(run, planned.stated, result))
+        try:
+            return replace(result, risk=estimate_risk(run, planned.stated, result))
+        except Stopped as stop:
+            run.warn("the solve was stopped before it had simulated the VaR and the CVaR")
+            return replace(result, status=stop.status)
     if run.options.analyze:
         is_optimum = planned.prepared.first_stage is None
         return replace(

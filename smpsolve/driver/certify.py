@@ -16,7 +16,7 @@ from smpsolve.driver.settings import SETTINGS
 from smpsolve.interface.context import Context
 from smpsolve.interface.method import Method
 from smpsolve.interface.results import MethodResult, TerminationStatus, VerifiedResult
-from smpsolve.interface.run import Run, Stopped
+from smpsolve.interface.run import Run, Stopped, WorkLimit
 from smpsolve.program.program import Program
 from smpsolve.program.rescaling import StageUnits
 from smpsolve.program.tree_solution import TreeSolution
@@ -91,6 +91,10 @@ def _attempt(method: Method, context: Context, certificates: "CertificateFinder"
         return _best_after_stop(context, stop.status)
     except KeyboardInterrupt:
         return _best_after_stop(context, Status.INTERRUPTED)
+    except WorkLimit:
+        candidates = context.run.candidates
+        candidates.bound = max(candidates.bound, context.bound)
+        raise
 
 
 def _run_method(method: Method, context: Context) -> MethodResult:

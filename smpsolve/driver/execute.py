@@ -1,6 +1,7 @@
 """Solve a problem exactly: try methods until an answer passes the check, and report it."""
 
 import math
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,7 @@ from smpsolve.base.polling import polling
 from smpsolve.check.diagnosis import conflicting_rows, crossed_limits, improving_columns
 from smpsolve.driver.certify import certify
 from smpsolve.driver.certify_mip import certify_mip
+from smpsolve.driver.decision import reserving_time, with_decision
 from smpsolve.driver.first_run import avoiding_the_compiler
 from smpsolve.driver.plan import plan_subproblem
 from smpsolve.driver.selection import Attempt
@@ -44,10 +46,23 @@ def solve_exactly(run: Run, prepared: Prepared, attempts: list[Attempt] | None =
     if diagnosis:
         attempt, result = attempts[0], Result(status=Status.INFEASIBLE, diagnosis=diagnosis)
     else:
-        attempt, verified = _first_to_succeed(run, prepared, attempts)
-        run.work_limit = None
+        attempt, verified = _solve_and_decide(run, prepared, attempts)
         result = _report(run, prepared, attempt.method, verified)
     return replace(result, method=attempt.method.name, method_reason=attempt.reason)
+
+
+def _solve_and_decide(
+    run: Run, prepared: Prepared, attempts: list[Attempt]
+) -> tuple[Attempt, VerifiedResult]:
+    """Make the attempts. If the user's own problem is stopped, find it a decision all the same."""
+    with nullcontext() if run.is_subsolve else reserving_time(run, prepared):
+        attempt, verified = _first_to_succeed(run, prepared, attempts)
+    run.work_limit = None
+    if verified.status == Status.INTERRUPTED:
+        run.monitor.interrupt.set()  # a KeyboardInterrupt has not, and must stop what follows too
+    if verified.is_stopped and not run.is_subsolve:
+        verified = with_decision(run, prepared, verified, lambda *task: _first_to_succeed(*task)[1])
+    return attempt, verified
 
 
 def _first_to_succeed(
@@ -112,28 +127,34 @@ def _report(run: Run, prepared: Prepared, method: Method, verified: VerifiedResu
 
     figures: dict[str, Any] = {}
     bound = _reported_bound(run, verified)
+    is_own = verified.source is None and verified.first_stage is None
+    if verified.source:
+        run.warn(f"the decision comes from {verified.source}, and was priced after the stop")
     if math.isfinite(bound):
         figures["bound"] = problem.sign * bound + 0.0
         figures["bound_kind"] = verified.bound_kind.value
     if found:
         figures["residuals"] = {
             "primal": found.primal,
-            "dual": None if problem.needs_mip_path else found.dual,
+            "dual": None if problem.needs_mip_path or not is_own else found.dual,
         }
-        if method.supports.is_local and program.is_nonlinear:
+        if method.supports.is_local and program.is_nonlinear and is_own:
             figures["residuals"]["kkt"] = found.kkt_residual
     if solution and (found is None or found.is_feasible or status == Status.INACCURATE):
         figures["first_stage"] = problem.named_first_stage(
             solution.decide(program.tree.root(), None).x[0]
         )
-    if solution and found and "first_stage" in figures:
+    elif verified.first_stage is not None:
+        figures["first_stage"] = problem.named_first_stage(verified.first_stage)
+    if found and "first_stage" in figures:
         figures["objective"] = problem.sign * found.objective + 0.0
+        if "bound" in figures:
+            figures["gap"] = relative_gap(found.objective, bound)
+    if solution and found and "first_stage" in figures:
         has_duals = found.has_bound if program.is_convex else status == Status.LOCALLY_OPTIMAL
         figures["solution"] = Solution(
             problem, lambda: (program, solution), has_duals, for_each_block
         )
-        if "bound" in figures:
-            figures["gap"] = relative_gap(found.objective, bound)
     return Result(status=status, **figures)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from smpsolve.base.errors import InputError
-from smpsolve.driver.selection import Attempt, rank_methods, sampling_choice
+from smpsolve.driver.selection import Attempt, rank_methods, rank_pricing_methods, sampling_choice
 from smpsolve.interface.features import Feature, Features, Obstacle
 from smpsolve.interface.method import Method
 from smpsolve.methods.registry import METHODS, method_named
@@ -86,6 +86,12 @@ def plan_subproblem(prepared: Prepared, skips_trial: bool = False) -> list[Attem
     if skips_trial and first.work_limit is not None:
         return [others[0], first, *others[1:]]
     return [first, *others]
+
+
+def plan_pricing(prepared: Prepared) -> list[Attempt]:
+    """The attempts for a problem of which a feasible solution is needed soon, after a stop."""
+    features = Features(prepared)
+    return _applicable(rank_pricing_methods(features), features)
 
 
 def _default_gap(method: Method, features: Features) -> float:

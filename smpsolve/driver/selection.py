@@ -115,6 +115,19 @@ def rank_methods(features: Features, favours_nested: bool = False) -> list[Attem
     ]
 
 
+def rank_pricing_methods(features: Features) -> list[Attempt]:
+    """The methods that price a decision after a stop, when there may be no time to converge.
+
+    One forward pass of ``nested`` gives a feasible policy, and with two stages it is the answer.
+    """
+    ranking, program = rank_methods(features), features.prepared.program
+    is_mip = features.prepared.needs_mip_path
+    small = SETTINGS.max_extensive_check if is_mip else SETTINGS.tiny_linear
+    is_small = extensive_size(program) <= small or program.tree.node_counts[-1] == 1
+    first = Attempt(EXTENSIVE if is_small else NESTED, "")
+    return [first, *(attempt for attempt in ranking if attempt.method is not first.method)]
+
+
 def _rank_mip_methods(problem: Problem, size: int) -> list[Attempt]:
     if size <= SETTINGS.tiny_integer or problem.scenarios < SETTINGS.min_integer_scenarios:
         reason = "there are too few scenarios to gain from splitting"

@@ -47,6 +47,17 @@ class Settings:
     max_checked_after_stop: int = 50_000_000
     #: The check takes a millisecond or two for each stage, however small.
     max_stages_checked_after_stop: int = 500
+    #: The time kept back to price a decision, for each unit of size, while the method has no
+    #: feasible solution. Raise it if decisions come back unpriced.
+    pricing_seconds_per_item: float = 3e-6
+    #: How many times longer pricing is taken to be with integer columns or nonlinear terms.
+    hard_pricing_factor: float = 10.0
+    #: The largest share of the time limit that is kept back. Raising it stops the method sooner.
+    max_reserve_share: float = 0.15
+    #: Without a time limit, pricing may take as long as the solve did, or this long if it is more.
+    least_pricing_seconds: float = 10.0
+    #: The time allowed for making a point feasible for the first stage, however late it is.
+    least_projection_seconds: float = 0.25
     #: The gap of the phase-one and ray problems. A looser gap gives weaker certificates.
     auxiliary_gap: float = 1e-10
     #: The formulations in which each of those problems is tried. More take longer to give up.

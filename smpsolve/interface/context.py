@@ -12,10 +12,11 @@ from smpsolve.base.polling import polling
 from smpsolve.check.certificates import proves_improving, proves_infeasible
 from smpsolve.check.check_result import LEAST_GAP, CheckResult
 from smpsolve.check.optimality import measure
+from smpsolve.interface.candidates import Candidate
 from smpsolve.interface.results import MethodResult, TerminationStatus, VerifiedResult
 from smpsolve.interface.run import Run, Stopped
 from smpsolve.program.program import Program
-from smpsolve.program.tree_solution import MappedSolution, NodeValues, TreeSolution
+from smpsolve.program.tree_solution import MappedSolution, NodeValues, StoredSolution, TreeSolution
 from smpsolve.results.estimate import Estimate
 from smpsolve.results.monitor import Iteration
 from smpsolve.results.result import BoundKind, Status, relative_gap
@@ -145,15 +146,19 @@ class Context(WorkerContext):
         self.run.warn(text)
 
     def seconds_left(self) -> float:
-        return self.run.seconds_left
+        run = self.run  # a solver that is given this time may find a solution and free the reserve
+        return run.seconds_left + (run.reserve if run.candidates.holds_reserve else 0.0)
 
     def solve_relaxation(self, problem: Prepared) -> VerifiedResult:
         """Solve and check a continuous relaxation, by the method that is running.
 
-        If a limit stops that solve, its bound is offered before ``Stopped`` is raised.
+        Its first stage is offered. If a limit stops that solve, so is its bound, before ``Stopped``
+        is raised.
         """
         subsolve = self.run.subsolve(gap=min(self.run.gap, DEFAULT_GAP))
         verified = subsolve.driver.solve_relaxation(subsolve, problem)
+        for candidate in subsolve.candidates.ranked()[:1]:
+            self.run.candidates.add(Candidate(candidate.x))  # its cost was that of the relaxation
         if verified.status in (Status.LIMIT, Status.INTERRUPTED):
             self.offer(None, verified.bound / self.objective_unit, verified.bound_kind)
             raise Stopped(verified.status)
@@ -170,14 +175,39 @@ class Context(WorkerContext):
         solution: Callable[[], TreeSolution] | None,
         bound: float,
         kind: BoundKind = BoundKind.SOLVER,
+        is_feasible: bool = True,
     ) -> None:
         """Record a valid bound and any better solution, to be reported if the method is stopped.
 
-        The solution is given as a function, so that it is built only if it is needed.
+        The solution is given as a function, so that it is built only if it is needed. A
+        feasible one frees the time that was kept back to price a decision.
         """
         self.best = solution or self.best
         if self.objective_unit * bound > self.bound:
             self.bound, self.bound_kind = self.objective_unit * bound, kind
+        if solution and is_feasible and self.run.candidates.holds_reserve and not self.is_silent:
+            self.run.reserve = 0.0
+
+    def offer_first_stage(
+        self, x: Floats, cost: float = math.inf, check: CheckResult | None = None
+    ) -> None:
+        """Record a first-stage point, for the driver to make feasible and price after a stop.
+
+        ``cost`` is that of a feasible policy that starts with the point, if one is known, and
+        ``check`` is what ``measure`` found for that policy.
+        """
+        if self.is_silent or not np.isfinite(x).all():
+            return
+        form = self.form
+        restore, root = form.restore, form.program.tree.root()
+        point = StoredSolution([x[None].copy()], [np.zeros((1, form.program.stages[0].rows))])
+        self.run.candidates.add(
+            Candidate(
+                lambda: restore(point).decide(root, None).x[0],
+                self.objective_unit * cost,
+                check if check and check.is_feasible else None,
+            )
+        )
 
     def accepts(self, result: MethodResult) -> bool:
         """Whether a result passes the independent check."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
+from smpsolve.base.arrays import Floats
 from smpsolve.check.check_result import CheckResult
 from smpsolve.program.tree_solution import TreeSolution
 from smpsolve.results.estimate import Estimate
@@ -45,6 +46,14 @@ class VerifiedResult:
     check: CheckResult | None = None
     bound: float = -math.inf
     bound_kind: BoundKind = BoundKind.CERTIFIED
+    #: After a stop, a decision that has no solution of the later stages with it.
+    first_stage: Floats | None = None
+    #: After a stop, where the decision came from, if the solution is not the method's own.
+    source: str | None = None
+
+    @property
+    def is_stopped(self) -> bool:
+        return self.status in (Status.LIMIT, Status.INTERRUPTED)
 
     @property
     def is_settled(self) -> bool:
@@ -76,11 +85,15 @@ class VerifiedResult:
         """Combine this result with that of an earlier attempt.
 
         The earlier result wins if it contradicts this one. After a stop, the cheaper of the two
-        feasible solutions is kept.
+        feasible solutions is kept, and so is an earlier bound that is better and was proved.
         """
-        is_stopped = self.status in (Status.LIMIT, Status.INTERRUPTED)
         if earlier.contradicts(self):
-            return replace(earlier, status=self.status) if is_stopped else earlier
-        if is_stopped and earlier.feasible_cost < self.feasible_cost:
-            return replace(self, solution=earlier.solution, check=earlier.check)
-        return self
+            return replace(earlier, status=self.status) if self.is_stopped else earlier
+        if not self.is_stopped:
+            return self
+        best = self
+        if earlier.feasible_cost < self.feasible_cost:
+            best = replace(best, solution=earlier.solution, check=earlier.check)
+        if earlier.bound_kind == BoundKind.CERTIFIED and earlier.bound > self.bound:
+            best = replace(best, bound=earlier.bound, bound_kind=earlier.bound_kind)
+        return best

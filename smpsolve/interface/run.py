@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 from smpsolve.base.resources import usable_cores
+from smpsolve.interface.candidates import Candidates
 from smpsolve.interface.results import VerifiedResult
 from smpsolve.problem.problem import Problem
 from smpsolve.results.monitor import Monitor, SubsolveMonitor
@@ -71,6 +72,7 @@ class Run:
     reserve: float = 0.0
     #: Unset for the work that follows a signal, which only a second signal may stop.
     heeds_interrupt: bool = True
+    candidates: Candidates = field(default_factory=Candidates)
 
     @property
     def statistics(self) -> Statistics:
@@ -99,6 +101,11 @@ class Run:
         return math.inf if limit is None else limit - self.reserve - self.seconds
 
     @property
+    def is_out_of_iterations(self) -> bool:
+        limit = self.options.max_iterations
+        return limit is not None and self.iterations >= limit
+
+    @property
     def nodal_solves(self) -> int:
         return sum(list(self.statistics.nodal_solves.values()))  # copied, as other threads add keys
 
@@ -115,8 +122,7 @@ class Run:
     def proceed(self) -> None:
         """Ask to begin another iteration. Raises as ``poll`` does, and at the iteration limit."""
         self.poll()
-        limit = self.options.max_iterations
-        if limit is not None and self.iterations >= limit:
+        if self.is_out_of_iterations:
             raise Stopped(Status.LIMIT)
 
     def warn(self, text: str) -> None:
@@ -132,7 +138,13 @@ class Run:
         options = replace(replace(self.options, method=AUTO, max_iterations=None), **changes)
         monitor = SubsolveMonitor(self.monitor)
         return replace(
-            self, options=options, monitor=monitor, checkpoint=None, iterations=0, work_limit=None
+            self,
+            options=options,
+            monitor=monitor,
+            checkpoint=None,
+            iterations=0,
+            work_limit=None,
+            candidates=Candidates(),
         )
 
     def overtime(self) -> "Run":

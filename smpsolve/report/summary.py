@@ -4,7 +4,7 @@ from typing import Any
 
 from smpsolve.base.resources import format_count
 from smpsolve.report.text import figure, plural, printable, table
-from smpsolve.results.result import BoundKind, Result
+from smpsolve.results.result import BoundKind, Result, StopReason
 
 _SHOWN = 30
 _SHOWN_DIAGNOSIS_ROWS = 15
@@ -19,6 +19,13 @@ _BOUND_KINDS: dict[str | None, str] = {
     BoundKind.CERTIFIED: " (proved on the original data)",
     BoundKind.SOLVER: " (the method's own, not checked)",
     BoundKind.STATISTICAL: " (estimated from samples)",
+}
+_STOP_REASONS: dict[str, str] = {
+    StopReason.GAP: "the gap was reached",
+    StopReason.TIME: "the time limit",
+    StopReason.ITERATIONS: "the iteration limit",
+    StopReason.STALL: "no further progress",
+    StopReason.SIGNAL: "an interrupt",
 }
 
 
@@ -37,6 +44,10 @@ def ranges_line(ranges: dict[str, list[float]]) -> str:
 def result_facts(result: Result) -> list[tuple[str, str]]:
     """The labels and values of the summary, for both the terminal and the HTML report."""
     facts = [("status", result.status.value + " (the relaxation)" * result.relaxed)]
+    if result.stop_reason:
+        facts.append(("stop reason", _STOP_REASONS[result.stop_reason]))
+    if result.first_stage and result.objective is None:
+        facts.append(("objective", "unknown"))
     for key, digits in (("objective", 10), ("bound", 10), ("gap", 2)):
         if getattr(result, key) is not None:
             basis = _BOUND_KINDS.get(result.bound_kind, "") if key == "bound" else ""

@@ -41,6 +41,7 @@ def judge(case, result):
         (Verdict.FALSE_BOUND, trial.check_bound_kind),
         (Verdict.WRONG_VALUE, trial.check_policy),
         (Verdict.WRONG_DUALS, trial.check_duals),
+        (Verdict.WRONG_STATUS, trial.check_stop),
         (Verdict.GAVE_UP, trial.check_finished),
     ):
         if complaint := check():
@@ -80,6 +81,17 @@ class _Trial:
         }[self.answer.status]
         if self.status not in [*allowed, "inaccurate", "failed", "limit"]:
             return f"it is {self.answer.status}"
+        return None
+
+    def check_stop(self):
+        """A solve that runs out of iterations says so, and has a decision if any is optimal."""
+        result = self.result
+        if self.status != "limit" or result.iterations != self.case.options.get("max_iterations"):
+            return None
+        if getattr(result, "stop_reason", "iterations") != "iterations":
+            return f"the stop reason is {result.stop_reason}"
+        if self.answer.status == "optimal" and None in (result.first_stage, self.objective):
+            return "no priced decision"
         return None
 
     def check_finished(self):
@@ -134,7 +146,7 @@ class _Trial:
         if "bound_kind" not in document:
             return None
         allowed = ["certified"]
-        if self.model.needs_search or self.status == "estimated":
+        if self.model.needs_search or self.status in ("estimated", "limit"):
             allowed.append("solver")
         if self.result.estimate:
             allowed.append("statistical")

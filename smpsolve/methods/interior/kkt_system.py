@@ -181,6 +181,11 @@ class KktSystem:
         self.tau *= 1 + length * direction.growth
         self.kappa += length * direction.kappa_change
 
+    def first_stage(self) -> Floats:
+        """The root's decision at the present point."""
+        point = self._ranges[0][0].blocks.point
+        return point[0, : self.program.stages[0].columns, 0] / self.tau
+
     def solution(self, scale: float) -> StoredSolution:
         """The point times ``scale``."""
         x, y = [], []

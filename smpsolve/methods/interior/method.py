@@ -120,6 +120,7 @@ class _Termination:
         value = system.constant + point.linear / tau + curvature
         bound = system.constant + point.dual / tau - curvature
         primal, dual = point.primal_residual / tau, point.dual_residual / tau
+        context.offer_first_stage(system.first_stage())
         context.iteration(bound, value, primal=primal, dual=dual, step=length)
 
         gap = abs(value - bound) / (0.5 * context.allowed_gap(value))

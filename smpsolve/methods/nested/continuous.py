@@ -88,6 +88,8 @@ class _NestedBenders(ABC):
                 int(SETTINGS.sampling_share * self.cost_to_go.program.nodes), self._save
             )
         self.master.solve()
+        if np.isfinite(self.master.bound):
+            self.context.offer(None, self.master.bound)
 
     def _allowed_gap(self) -> float:
         return self.stopping.allowed_gap(self.best_value)
@@ -139,11 +141,14 @@ class _OnStoredTree(_NestedBenders):
                     tree.solution(master.proof(), with_decisions=False),
                 )
             root = master.at(x)
+            if self.best_value == np.inf:
+                context.offer_first_stage(x)
             # The cuts' estimate of the cost of x, and its true cost from a forward pass.
             predicted, value = master.total(root.table.value[0]), tree.forward(root)
             if improved := value < self.best_value:
                 self.best_value = value
                 tree.keep_as_best()
+                context.offer_first_stage(x, value)
             self.region.update(x, predicted, value)
             cuts_added = (
                 0 if self.stopping.is_met(self.best_value) else tree.backward(self._cut_threshold())
@@ -269,7 +274,9 @@ class _OnStreamedTree(_NestedBenders):
             solution = self._sweeping or self._begin_sweep(self._sweep_state())
             context.offer(solution.itself, master.bound)
             # The forward pass: the check solves each node as it computes the cost.
-            self.best_value = min(self.best_value, context.value_of(solution))
+            value = context.value_of(solution)
+            self.best_value = min(self.best_value, value)
+            context.offer_first_stage(solution.root.table.x[0], value, context.measure(solution))
             context.iteration(master.bound, self.best_value)
             if context.accepts(result := MethodResult(TerminationStatus.OPTIMAL, solution)):
                 return result

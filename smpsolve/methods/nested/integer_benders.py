@@ -74,10 +74,8 @@ class IntegerBenders:
             self.bound, cuts = max(self.bound, answer.bound), self.master.cuts
             iterations += 1
             if not self._is_closed():
-                self._separate(
-                    answer.x,
-                    iterations > SETTINGS.iterations_before_exact and self.value == math.inf,
-                )
+                context.offer_first_stage(answer.x[: self.first.columns])
+                self._separate(answer.x, self._needs_incumbent(iterations))
                 for point in self._incumbents[-SETTINGS.max_incumbents_cut - 1 : -1]:
                     self._cut_by_relaxation(point)
             self._incumbents.clear()
@@ -89,8 +87,19 @@ class IntegerBenders:
                 return TerminationStatus.STALLED
 
     def _on_master_progress(self, better: Floats | None, bound: float) -> None:
-        self._incumbents += [] if better is None else [better]
+        if better is not None:
+            self._incumbents.append(better)
+            self.context.offer_first_stage(better[: self.first.columns])
+        if math.isfinite(bound):
+            self.context.offer(None, min(bound, self.value))
         self.context.poll()
+
+    def _needs_incumbent(self, iterations: int) -> bool:
+        """Whether to evaluate a point exactly although cuts reject it, to have a first solution."""
+        context = self.context
+        limit = context.options.time_limit or math.inf
+        is_late = context.run.seconds > SETTINGS.time_share_before_exact * limit
+        return self.value == math.inf and (is_late or iterations > SETTINGS.iterations_before_exact)
 
     def _is_closed(self) -> bool:
         return self.value - self.bound <= self.context.allowed_gap(self.value)
@@ -198,6 +207,7 @@ class IntegerBenders:
         value = self._first_cost(x) + float(self.children.weight @ costs)
         if value < self.value:
             self.value = value
+            self.context.offer_first_stage(x, value)
             no_duals = [np.zeros((1, self.first.rows)), np.zeros_like(self.nodes.y)]
             self.context.offer(partial(StoredSolution, [x[None], decisions], no_duals), self.bound)
 

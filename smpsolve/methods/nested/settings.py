@@ -59,6 +59,8 @@ class Settings:
     #: cuts reject them, so that a run stopped by a limit has a solution. Lower it to get one
     #: sooner.
     iterations_before_exact: int = 10
+    #: The share of the time limit after which it does so in any case.
+    time_share_before_exact: float = 0.1
 
 
 SETTINGS = Settings()

@@ -57,6 +57,7 @@ class _GeneralizedNewton:
             return MethodResult(
                 TerminationStatus.INFEASIBLE, SolutionWithCutDuals(None, master.certificate())
             )
+        context.offer_first_stage(centre.x, centre.value)
         radii = first_radii(centre.x[self.outgoing])
         while not self._has_stalled():
             context.proceed()

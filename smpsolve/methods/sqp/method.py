@@ -52,6 +52,6 @@ def solve(problem: Prepared, context: Context) -> MethodResult:
 
 def _report(context: Context, point: Iterate, length: float, passes: int) -> None:
     context.statistics.counters["elastic_iterations"] += point.penalty is not None
-    context.offer(point.solution, -np.inf)
+    context.offer(point.solution, -np.inf, is_feasible=False)
     details = {"residual": point.residual, "step": length, "passes": passes}
     context.iteration(-np.inf, point.objective, **details)
