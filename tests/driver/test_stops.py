@@ -135,7 +135,8 @@ def test_a_tree_too_large_to_check_has_a_cost_only_from_a_finished_sweep(
 ):
     monkeypatch.setattr(SETTINGS, "max_checked_after_stop", 0)
     monkeypatch.setattr(NESTED, "max_stored_values", 0)
-    monkeypatch.setattr(NESTED, "sampling_share", 0.0)
+    monkeypatch.setattr("smpsolve.methods.nested.continuous.shares_cuts", lambda model: True)
+    monkeypatch.setattr("smpsolve.interface.context.Context.accepts", lambda *_: False)
     result = stopped(smpsolve.read(DATA / "portfolio"), "nested", iteration)
     assert result.first_stage and (result.objective is not None) == is_known
     assert warns(result, "cost is unknown") != is_known

@@ -276,7 +276,7 @@ class _OnStreamedTree(_NestedBenders):
             # The forward pass: the check solves each node as it computes the cost.
             value = context.value_of(solution)
             self.best_value = min(self.best_value, value)
-            context.offer_first_stage(solution.root.table.x[0], value, context.measure(solution))
+            context.offer_first_stage(solution.sweep_state.x, value, context.measure(solution))
             context.iteration(master.bound, self.best_value)
             if context.accepts(result := MethodResult(TerminationStatus.OPTIMAL, solution)):
                 return result
