@@ -11,7 +11,7 @@ from smpsolve.check.optimality import measure
 from smpsolve.interface.run import Run
 from smpsolve.problem.problem import Problem
 from smpsolve.program.staging import stage_program
-from smpsolve.results.result import Result
+from smpsolve.results.result import Result, Status, relative_gap
 from smpsolve.results.solution import Solution
 from smpsolve.runtime.options import Options
 from smpsolve.runtime.parallel.traversal import for_each_block
@@ -33,7 +33,15 @@ def with_risk_figures(run: Run, problem: Problem, averse: Result) -> Result:
     costs = scenario_costs(solution, run.workers)
     expectation = measure(program, on_tree, run.workers).objective
     risk = risk_figures(run.options, problem.sign, expectation, costs.cost, costs.probability)
-    return replace(averse, solution=solution, risk=risk)
+    result = replace(averse, solution=solution, risk=risk)
+    if result.status not in (Status.LIMIT, Status.INTERRUPTED):
+        return result
+    # A stopped method's threshold need not be the VaR, so its objective overstates the cost.
+    objective = (1 - risk["weight"]) * risk["expectation"] + risk["weight"] * risk["cvar"]
+    if result.bound is None:
+        return replace(result, objective=objective)
+    bound = problem.sign * min(problem.sign * result.bound, problem.sign * objective)
+    return replace(result, objective=objective, bound=bound, gap=relative_gap(objective, bound))
 
 
 def risk_figures(

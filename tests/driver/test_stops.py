@@ -87,8 +87,9 @@ def test_interior_prices_its_iterate_and_claims_no_bound(write):
     assert ("stop reason", "the iteration limit") in result_facts(result)
 
 
-def test_a_risk_averse_decision_is_priced_at_its_best_threshold(stopped, write):
-    result = stopped(smpsolve.read(write()), "interior", 1, cvar=0.5, risk_weight=0.5)
+@pytest.mark.parametrize("method", ["interior", "nested"])
+def test_a_risk_averse_decision_is_priced_at_its_best_threshold(stopped, write, method):
+    result = stopped(smpsolve.read(write()), method, 1, cvar=0.5, risk_weight=0.5)
     costs = newsvendor_costs(result)
     assert result.objective == pytest.approx((costs.mean() + costs.max()) / 2)
     assert result.risk["cvar"] == pytest.approx(costs.max())
