@@ -104,7 +104,8 @@ def solve_monitored(
             with polling(run.poll):
                 planned = plan(problem, options, decision, checkpoint is not None, has_ranks)
         except Stopped as stop:
-            return run.finish(with_stop_reason(run, Result(status=stop.status)), problem)
+            stopped = with_stop_reason(run, Result(status=stop.status), decision is not None)
+            return run.finish(stopped, problem)
         run.default_gap = planned.default_gap
         if checkpoint:
             run.checkpoint = held.enter_context(open_checkpoint(checkpoint, problem, run.warn))

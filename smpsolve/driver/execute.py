@@ -11,9 +11,8 @@ from smpsolve.check.diagnosis import conflicting_rows, crossed_limits, improving
 from smpsolve.driver.certify import certify
 from smpsolve.driver.certify_mip import certify_mip
 from smpsolve.driver.decision import reserving_time, with_decision
-from smpsolve.driver.first_run import avoiding_the_compiler
 from smpsolve.driver.plan import plan_subproblem
-from smpsolve.driver.selection import Attempt
+from smpsolve.driver.selection import Attempt, avoiding_the_compiler
 from smpsolve.interface.method import Method
 from smpsolve.interface.results import VerifiedResult
 from smpsolve.interface.run import Run, Stopped, WorkLimit

@@ -4,14 +4,19 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from smpsolve.driver.projection import project
 from smpsolve.driver.selection import Attempt
+from smpsolve.driver.settings import SETTINGS
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import TerminationStatus
 from smpsolve.interface.run import Run, Stopped
 from smpsolve.problem.problem import Problem
-from smpsolve.results.estimate import CONFIDENCE, Estimate
+from smpsolve.results.estimate import CONFIDENCE, Estimate, SimulatedCosts, UpperEstimate
 from smpsolve.results.result import BoundKind, Result, Status
 from smpsolve.transform.preparation import Prepared
+from smpsolve.transform.sampling import at_the_mean
 
 _STATUS = {
     TerminationStatus.ESTIMATED: Status.ESTIMATED,
@@ -33,12 +38,23 @@ def solve_by_sampling(
         )
     except Stopped as stop:
         estimate, result = context.estimate, Result(status=stop.status)
+        if estimate is None and prepared.first_stage is None:
+            estimate = _any_decision(problem)
         if math.isfinite(context.bound):
             bound = problem.sign * context.bound
             result = replace(result, bound=bound, bound_kind=context.bound_kind.value)
     if estimate:
         result = _with_estimate(run, problem, result, estimate)
     return replace(result, method=attempt.method.name, method_reason=attempt.reason), estimate
+
+
+def _any_decision(problem: Problem) -> Estimate | None:
+    """A point that satisfies the first stage alone, for when not even one scenario was solved."""
+    mean = Prepared(at_the_mean(problem))
+    x = project(mean, np.zeros(mean.program.stages[0].columns), SETTINGS.least_projection_seconds)
+    if x is None:
+        return None
+    return Estimate(None, UpperEstimate(x, SimulatedCosts(np.empty((0, 0)))), 0, 0)
 
 
 def _with_estimate(run: Run, problem: Problem, result: Result, found: Estimate) -> Result:

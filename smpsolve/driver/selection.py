@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smpsolve import kernels
 from smpsolve.base.resources import format_count, usable_memory
 from smpsolve.driver.settings import SETTINGS
 from smpsolve.interface.features import Feature, Features
 from smpsolve.interface.method import Method
+from smpsolve.interface.run import Run
 from smpsolve.methods.extensive import EXTENSIVE
 from smpsolve.methods.interior import INTERIOR
 from smpsolve.methods.nested import NESTED
@@ -23,6 +25,7 @@ from smpsolve.problem.randomness import IndependentBlocks, Kind
 from smpsolve.problem.shape import StageShape, stage_shapes
 from smpsolve.program.program import Program
 from smpsolve.transform.extensive_form import extensive_size
+from smpsolve.transform.preparation import Prepared
 from smpsolve.transform.sampling import MOST_LISTED_OUTCOMES
 
 _BYTES_PER_BRANCH_VALUE = 32
@@ -126,6 +129,27 @@ def rank_pricing_methods(features: Features) -> list[Attempt]:
     is_small = extensive_size(program) <= small or program.tree.node_counts[-1] == 1
     first = Attempt(EXTENSIVE if is_small else NESTED, "")
     return [first, *(attempt for attempt in ranking if attempt.method is not first.method)]
+
+
+def avoiding_the_compiler(run: Run, prepared: Prepared, attempts: list[Attempt]) -> list[Attempt]:
+    """Put ``interior`` last if its kernels are not ready, unless waiting for them is quicker."""
+    first, *others = attempts
+    # A local method would prove less than ``interior`` does.
+    if first.method is not INTERIOR or not others or others[0].method.supports.is_local:
+        return attempts
+    from smpsolve.kernels.native import Request
+
+    request = Request(kernels.INTERIOR, run.monitor.announce, run.warn)
+    if request.library():
+        return attempts
+    is_quick = (
+        others[0].method is EXTENSIVE
+        and extensive_size(prepared.program) <= SETTINGS.max_extensive_while_compiling
+    )
+    if not (is_quick or request.has_failed):
+        return attempts
+    reason = "the kernels of interior are not compiled yet"
+    return [others[0]._replace(reason=reason), *others[1:], first._replace(reason="")]
 
 
 def _rank_mip_methods(problem: Problem, size: int) -> list[Attempt]:

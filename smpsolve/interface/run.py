@@ -21,8 +21,9 @@ from smpsolve.runtime.parallel.workers import Workers
 from smpsolve.runtime.statistics import Statistics
 from smpsolve.transform.preparation import Prepared
 
-# Half of the two seconds by which the process may outlast its limit. The rest is for the report.
-_GRACE_SECONDS = 1.0
+# The process may outlast a stop by two seconds, which also have to cover the report. After a time
+# limit they cover the start of the process too, since the clock starts only after that.
+_GRACE_AFTER_SIGNAL, _GRACE_AFTER_LIMIT = 0.7, 0.5
 
 
 class Stopped(Exception):
@@ -155,9 +156,9 @@ class Run:
         """
         limit = self.options.time_limit
         if self.monitor.interrupt.is_set():
-            limit = self.seconds + _GRACE_SECONDS
+            limit = self.seconds + _GRACE_AFTER_SIGNAL
         elif limit is not None:
-            limit += _GRACE_SECONDS
+            limit += _GRACE_AFTER_LIMIT
         heeds = not self.monitor.interrupt.is_set()
         return replace(self.subsolve(time_limit=limit), reserve=0.0, heeds_interrupt=heeds)
 

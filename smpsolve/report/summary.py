@@ -21,7 +21,6 @@ _BOUND_KINDS: dict[str | None, str] = {
     BoundKind.STATISTICAL: " (estimated from samples)",
 }
 _STOP_REASONS: dict[str, str] = {
-    StopReason.GAP: "the gap was reached",
     StopReason.TIME: "the time limit",
     StopReason.ITERATIONS: "the iteration limit",
     StopReason.STALL: "no further progress",
@@ -44,7 +43,7 @@ def ranges_line(ranges: dict[str, list[float]]) -> str:
 def result_facts(result: Result) -> list[tuple[str, str]]:
     """The labels and values of the summary, for both the terminal and the HTML report."""
     facts = [("status", result.status.value + " (the relaxation)" * result.relaxed)]
-    if result.stop_reason:
+    if result.stop_reason and result.stop_reason != StopReason.GAP:
         facts.append(("stop reason", _STOP_REASONS[result.stop_reason]))
     if result.first_stage and result.objective is None:
         facts.append(("objective", "unknown"))

@@ -1,5 +1,6 @@
 """What the sampling methods report when they are stopped. Only the tests move the clock."""
 
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import numpy as np
@@ -184,3 +185,17 @@ def test_a_slow_first_sample_still_leaves_a_decision(clock, monkeypatch):
     assert result.status == "limit"
     assert result.first_stage
     assert result.estimate["paths"] >= 100
+
+
+@pytest.mark.parametrize("method", ["saa", "sd"])
+def test_a_decision_is_given_even_if_no_scenario_was_solved(monkeypatch, method):
+    def stop(*_):
+        raise Stopped(Status.LIMIT)
+
+    monkeypatch.setattr(Run, "poll", stop)
+    monkeypatch.setattr("smpsolve.api.polling", nullcontext)
+    first = smpsolve.Stage([1.0], matrix=[[2.0]], row_lower=6.0, column_names=["X"])
+    second = smpsolve.Stage([1.0], matrix=[[1.0]], row_lower=[[1.0], [2.0]], probability=[0.5, 0.5])
+    result = smpsolve.solve(smpsolve.build([first, second]), method, time_limit=10)
+    assert (result.first_stage, result.objective) == ({"X": pytest.approx(3)}, None)
+    assert any("cost of the decision is unknown" in warning for warning in result.warnings)
