@@ -23,6 +23,7 @@ INTERIOR = Method(
         features=frozenset(
             {Feature.MULTISTAGE, Feature.DEPENDENT, Feature.QUADRATIC, Feature.NONLINEAR}
         ),
+        uses_ranks=True,
         stays_interior=True,
     ),
 )

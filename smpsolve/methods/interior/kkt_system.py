@@ -1,28 +1,25 @@
 """The iterate of the homogeneous embedding, and the solves with its KKT system."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats
 from smpsolve.base.resources import format_count, require_memory
 from smpsolve.interface.context import Context
-from smpsolve.kernels import INTERIOR, KernelError, native
-from smpsolve.kernels.interior import ENTRY_POINTS, sweeps
 from smpsolve.kernels.interior import records as r
-from smpsolve.kernels.layout import prepacked
-from smpsolve.methods.interior.layout import by_node, bytes_needed, lay_out
+from smpsolve.kernels.interior import sweeps
+from smpsolve.methods.interior.distributed import DistributedSweeper
+from smpsolve.methods.interior.layout import bytes_needed
 from smpsolve.methods.interior.smooth import SmoothStage
 from smpsolve.methods.interior.standard_form import standard_form
+from smpsolve.methods.interior.sweeper import Sweeper
 from smpsolve.methods.interior.symbolic import analyse
 from smpsolve.program.program import Program
-from smpsolve.program.tree_solution import StoredSolution
+from smpsolve.program.tree import Tree
+from smpsolve.program.tree_solution import TreeSolution
 from smpsolve.runtime.parallel.background import in_background
-
-# A factorisation of more operations may take long enough to delay a stop.
-_MOST_UNPOLLED_OPERATIONS = 5e8
 
 
 @dataclass(frozen=True)
@@ -50,18 +47,21 @@ class Direction:
     longest: float
 
 
-def _library(context: Context) -> native.Library | None:
-    """The compiled kernels, or None if they cannot be compiled and must run as Python."""
-    try:
-        return native.load(INTERIOR, context.announce, context.poll)
-    except KernelError as error:
-        context.warn_always(native.failure_warning(error))
-        return None
+def _ranks_to_use(program: Program, context: Context) -> int:
+    ranks = context.workers.ranks.idle
+    if ranks > 1 and program.is_nonlinear:
+        context.warn("interior does not run across ranks, so rank 0 works alone")
+        return 1
+    return ranks if program.tree.node_counts[-1] > 1 else 1
 
 
-def _interpret(kernel: Callable[[r.BlockRange], None], run: r.BlockRange) -> None:
-    with np.errstate(all="ignore"):  # as in machine code
-        kernel(run)
+def _branch_weights(tree: Tree) -> Iterator[Floats]:
+    """For each stage, the total weight of the nodes on each branch. No node has to be listed."""
+    reached = np.ones(1)
+    for transitions in tree.stages:
+        weights = np.repeat(reached, transitions.counts) * transitions.probability
+        reached = np.bincount(transitions.graph_node, weights)
+        yield weights
 
 
 class KktSystem:
@@ -72,45 +72,35 @@ class KktSystem:
         tree = program.tree
         forms = [standard_form(stage) for stage in program.stages]
         patterns = in_background(lambda: analyse(forms, context.poll), context.poll)
-        operations = sum(
-            count * np.square(np.diff(pattern.start), dtype=float).sum()
-            for count, pattern in zip(tree.node_counts, patterns, strict=True)
-        )
-        self._is_slow = operations > _MOST_UNPOLLED_OPERATIONS
+        ranks = _ranks_to_use(program, context)
         purpose = f"the interior-point method on {format_count(program.nodes)} nodes"
-        require_memory(bytes_needed(tree, forms, patterns), purpose)
-        library = _library(context)
+        require_memory(bytes_needed(tree, forms, patterns) // ranks, purpose)
 
         self._reals, self._integers = np.zeros(r.REALS), np.zeros(3, np.int64)
         self.regularise(regularisation)
-        self._ranges = lay_out(
-            tree, forms, patterns, r.SweepParameters(self._reals, self._integers)
-        )
-        self._sums = [run.sums for runs in self._ranges for run in runs]
-        packed = [[prepacked(run) for run in runs] for runs in self._ranges]
-        self._calls: dict[object, list[list[Callable[[], None]]]] = {
-            kernel: [[library.bind(kernel, run) for run in runs] for runs in packed]
-            if library
-            else [[partial(_interpret, kernel, run) for run in runs] for runs in self._ranges]
-            for kernel in ENTRY_POINTS
-        }
-        weights = [tree.nodes(t) for t in range(len(tree))]
-        self._pairs = 1 + sum(
-            n.weight.sum() * p.bounds for n, p in zip(weights, patterns, strict=True)
-        )
+        parameters = r.SweepParameters(self._reals, self._integers)
+        self._sweeper: Sweeper | DistributedSweeper
+        self.smooth: list[SmoothStage] = []
+        if ranks > 1:
+            self._sweeper = DistributedSweeper(program, forms, patterns, parameters, context)
+        else:
+            self._sweeper = Sweeper(tree, forms, patterns, parameters, context)
+            self.smooth = [
+                SmoothStage(stage, tree.nodes(t), forms[t], self._sweeper.ranges[t][0])
+                for t, stage in enumerate(program.stages)
+                if stage.functions
+            ]
+        weights = list(_branch_weights(tree))
+        self._pairs = 1 + sum(w.sum() * p.bounds for w, p in zip(weights, patterns, strict=True))
         self.constant = self._stated_constant = program.offset + sum(
-            float(nodes.weight @ stage.constant.at(nodes.branch)[:, 0])
-            for nodes, stage in zip(weights, program.stages, strict=True)
+            float(w @ stage.constant.at(np.arange(len(w)))[:, 0])
+            for w, stage in zip(weights, program.stages, strict=True)
         )
-        stages = zip(program.stages, weights, forms, self._ranges, strict=True)
-        self.smooth = [
-            SmoothStage(s, nodes, form, runs[0]) for s, nodes, form, runs in stages if s.functions
-        ]
         self.tau = self.kappa = 1.0
         #: How many times each direction is refined against the unregularised equations.
         self.refinements = 0
         self._gap_residual = self._scaling_gap_change = 0.0
-        self._run_on_all_stages(sweeps.advance)
+        self._sweeper.run(sweeps.advance)
 
     @property
     def regularisation(self) -> float:
@@ -131,9 +121,9 @@ class KktSystem:
         self.constant = self._stated_constant + sum(
             own.update_model(self.tau) for own in self.smooth
         )
-        self._run_by_stage(reversed(self._calls[sweeps.factor_upward]))
+        self._sweeper.run(sweeps.factor_upward)
         self.context.statistics.counters["factorisations"] += self.program.nodes
-        sums = self._totals()
+        sums = self._sweeper.totals()
         linear, quadratic, dual = sums[[r.LINEAR, r.QUADRATIC, r.DUAL]]
         self._gap_residual = self.kappa + linear + quadratic / self.tau - dual
         mu = (sums[r.COMPLEMENTARITY] + self.tau * self.kappa) / self._pairs
@@ -141,8 +131,8 @@ class KktSystem:
 
     def affine_direction(self) -> Direction:
         self._set_task(r.PREDICT, r.FIRST, reduction=1.0)
-        self._run_by_stage(self._calls[sweeps.solve_downward])
-        sums = self._totals()
+        self._sweeper.run(sweeps.solve_downward)
+        sums = self._sweeper.totals()
         self._scaling_gap_change = sums[r.SCALING_GAP_CHANGE]
         if self.refinements:
             self._scaling_gap_change = self._refined(r.SCALING, 1.0)
@@ -175,7 +165,7 @@ class KktSystem:
     def advance(self, direction: Direction, length: float) -> None:
         self._set_task(r.PREDICT, direction.slot, direction.reduction + direction.growth)
         self._reals[[r.GROWTH, r.LENGTH]] = direction.growth, length
-        self._run_on_all_stages(sweeps.advance)
+        self._sweeper.run(sweeps.advance)
         for own in self.smooth:
             own.absorb()
         self.tau *= 1 + length * direction.growth
@@ -183,19 +173,11 @@ class KktSystem:
 
     def first_stage(self) -> Floats:
         """The root's decision at the present point."""
-        point = self._ranges[0][0].blocks.point
-        return point[0, : self.program.stages[0].columns, 0] / self.tau
+        return self._sweeper.first_stage(self.program.stages[0].columns) / self.tau
 
-    def solution(self, scale: float) -> StoredSolution:
+    def solution(self, scale: float) -> TreeSolution:
         """The point times ``scale``."""
-        x, y = [], []
-        for stage, count, runs in zip(
-            self.program.stages, self.program.tree.node_counts, self._ranges, strict=True
-        ):
-            point, first_row = runs[0].blocks.point, runs[0].pattern.columns
-            x.append(by_node(point[:, : stage.columns], scale)[:count])
-            y.append(by_node(point[:, first_row:], -scale)[:count])
-        return StoredSolution(x, y)
+        return self._sweeper.solution([stage.columns for stage in self.program.stages], scale)
 
     def _corrected(
         self,
@@ -226,9 +208,9 @@ class KktSystem:
         kappa_change = aim / self.tau - self.kappa * growth
         self._set_task(r.PREDICT, slot, reduction + growth)
         self._reals[[r.GROWTH, r.MIXING]] = growth
-        self._run_on_all_stages(sweeps.combine)
+        self._sweeper.run(sweeps.combine)
         steepest = np.max(
-            [self._totals()[r.INVERSE_STEP], -growth, -kappa_change / self.kappa, 1e-3]
+            [self._sweeper.totals()[r.INVERSE_STEP], -growth, -kappa_change / self.kappa, 1e-3]
         )
         return Direction(slot, reduction, growth, kappa_change, 1 / steepest)
 
@@ -238,9 +220,9 @@ class KktSystem:
         return [self._solve() for _ in range(self.refinements)][-1]
 
     def _solve(self) -> float:
-        self._run_by_stage(reversed(self._calls[sweeps.correct_upward]))
-        self._run_by_stage(self._calls[sweeps.solve_downward])
-        return self._totals()[r.GAP_CHANGE]
+        self._sweeper.run(sweeps.correct_upward)
+        self._sweeper.run(sweeps.solve_downward)
+        return self._sweeper.totals()[r.GAP_CHANGE]
 
     def _set_task(self, task: int, slot: int, reduction: float) -> None:
         self._integers[r.TASK], self._integers[r.SLOT], self._reals[r.REDUCTION] = (
@@ -248,26 +230,3 @@ class KktSystem:
             slot,
             reduction,
         )
-
-    def _run_by_stage(self, stages: Iterable[list[Callable[[], None]]]) -> None:
-        for calls in stages:
-            self.context.workers.map(self._call_stoppably if self._is_slow else _call, calls)
-
-    def _call_stoppably(self, kernel: Callable[[], None]) -> None:
-        self.context.poll()
-        in_background(kernel, self.context.poll)
-
-    def _run_on_all_stages(self, kernel: Callable[[r.BlockRange], None]) -> None:
-        calls = [call for calls in reversed(self._calls[kernel]) for call in calls]
-        self._run_by_stage(
-            [calls] if len(calls) > len(self._ranges) else [[call] for call in calls]
-        )
-
-    def _totals(self) -> Floats:
-        sums = np.array(self._sums)
-        added, largest = sums[:, : r.ADDED_SUMS], sums[:, r.ADDED_SUMS :]
-        return np.concatenate([added.sum(axis=(0, 2)), largest.max(axis=(0, 2))])
-
-
-def _call(kernel: Callable[[], None]) -> None:
-    kernel()

@@ -51,21 +51,25 @@ def lay_out(
     patterns: Sequence[Pattern],
     parameters: SweepParameters,
 ) -> list[list[BlockRange]]:
-    """The block ranges of each stage, with every node at its starting point."""
-    counts = tree.node_counts
+    """The block ranges of each stage, with every node at its starting point.
+
+    The tree may be part of a larger one. The caller then passes on what its first stage has for
+    its parents and its last for its children, in tables with a row for each of those parents.
+    """
+    counts, outer_parents = tree.node_counts, int(tree.nodes(0).parent[-1]) + 1
     lanes = [
         np.minimum(np.arange(-(-n // LANES) * LANES), n - 1).reshape(-1, LANES) for n in counts
     ]
     edges = [_range_edges(len(own), p) for own, p in zip(lanes, patterns, strict=True)]
-    messages = [np.zeros((1, 0))]
+    messages = [np.zeros((outer_parents, (SLOTS + 1) * patterns[0].states))]
     messages += [
         np.zeros((own.size, (SLOTS + 1) * p.outgoing))
         for own, p in zip(lanes, patterns, strict=True)
     ]
     sums = [
         np.zeros((parents + len(edge), _sum_width(p)))
-        for parents, edge, p in zip([1, *counts], edges, patterns, strict=False)
-    ] + [np.zeros((1, 0))]
+        for parents, edge, p in zip([outer_parents, *counts], edges, patterns, strict=False)
+    ] + [np.zeros((counts[-1], 3 * patterns[-1].outgoing + patterns[-1].child_entries))]
 
     stages = []
     for t, (form, p, own) in enumerate(zip(forms, patterns, lanes, strict=True)):
@@ -75,7 +79,7 @@ def lay_out(
         if not form.is_nonlinear:
             branches, data_row = _distinct_rows(branches)
         point, s, z = _starting_point(form, branches, data_row)
-        first_sum, last_sum = own, own
+        first_sum, last_sum = own, own + 1
         if t + 1 < len(forms):
             first_sum, last_sum = _sum_rows(tree.nodes(t + 1).parent, edges[t + 1], own)
         blocks = Blocks(

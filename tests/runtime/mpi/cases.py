@@ -11,6 +11,7 @@ import smpsolve
 from smpsolve.api import solve_monitored
 from smpsolve.cli.cluster import current_ranks, on_rank_zero
 from smpsolve.decomposition.cuts.settings import SETTINGS as CUT_SETTINGS
+from smpsolve.methods.interior.settings import SETTINGS as INTERIOR_SETTINGS
 from smpsolve.methods.nested.settings import SETTINGS as NESTED_SETTINGS
 from smpsolve.results.monitor import Monitor
 from smpsolve.runtime.options import Options
@@ -35,15 +36,15 @@ def assert_shared(counts):
     assert (counts["exchanges"] > 0) == (current_ranks().count > 1)
 
 
-def seeded_trees():
+def seeded_trees(method="nested", peer="interior"):
     statuses = set()
     for seed in (*range(24), 28, 54, 59, 60):  # the last four are infeasible
         tree = random_tree(seed, quadratic=seed % 4 == 3, most_children=4)
         status, value = tree.truth()
-        result, _ = on_ranks(tree.problem)
+        result, _ = on_ranks(tree.problem, method)
         assert result.status == status, (seed, result.status, status)
         if status == "optimal":
-            value = smpsolve.solve(tree.problem, "interior").objective if value is None else value
+            value = smpsolve.solve(tree.problem, peer).objective if value is None else value
             assert result.objective == pytest.approx(value, rel=1e-6, abs=1e-6), seed
         else:
             assert any(result.diagnosis.values()), seed
@@ -75,6 +76,36 @@ def many_stages():
         assert result.objective == pytest.approx(value, rel=1e-7)
         assert result.iterations > 1 and counts["pieces_redone"] == 0
         assert_shared(counts)
+
+
+def interior_on_seeded_trees():
+    """The trees are unbalanced, and some have fewer subtrees than there are ranks."""
+    seeded_trees("interior", peer="extensive")
+
+
+def interior_on_known_answers():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(INTERIOR_SETTINGS, "min_range_entries", 1)  # several ranges for one parent
+        problem, value = newsvendor(900)
+        result, counts = on_ranks(problem, "interior")
+        assert result.objective == pytest.approx(value, rel=1e-7)
+        assert_shared(counts)
+        sold = np.minimum(np.arange(1, 901), result.first_stage["X1_1"])
+        assert result.solution.stage(2).values[:, 0] == pytest.approx(sold, abs=1e-2)
+
+        # The root has two children, so three or four ranks need a deeper trunk.
+        problem = inventory(periods=9, outcomes=2)
+        result, counts = on_ranks(problem, "interior")
+        value = smpsolve.solve(problem, "extensive").objective
+        assert result.objective == pytest.approx(value, rel=1e-7)
+        assert result.iterations == smpsolve.solve(problem, "interior").iterations
+        assert_shared(counts)
+
+    result, _ = on_ranks(smpsolve.read(DATA / "farmer"), "interior", analyze=True)
+    assert (result.objective, result.warnings) == (pytest.approx(-108390), [])
+    assert (result.analysis["evpi"], result.analysis["vss"]) == pytest.approx(
+        (7015.56, 1150), abs=0.1
+    )
 
 
 def samples():

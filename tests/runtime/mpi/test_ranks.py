@@ -28,6 +28,13 @@ def test_ranks_give_the_answers_of_one_process(mpiexec, ranks, cases):
     assert (run.returncode, run.stdout.split()) == (0, cases.split()), run.stderr
 
 
+@pytest.mark.parametrize("ranks", [1, 2, 3, 4])
+def test_interior_divides_the_tree_among_the_ranks(mpiexec, ranks):
+    cases = ["interior_on_seeded_trees", "interior_on_known_answers"]
+    run = mpiexec(ranks, "-m", "tests.runtime.mpi.cases", *cases)
+    assert (run.returncode, run.stdout.split(), run.stderr) == (0, cases, "")
+
+
 @pytest.mark.parametrize("ranks", [1, 4])
 def test_only_rank_zero_prints_and_writes(mpiexec, tmp_path, ranks):
     run = mpiexec(ranks, *SMPSOLVE, DATA / "farmer.cor", "--mpi", "--json", "--solution", "x.csv")
@@ -56,10 +63,10 @@ def test_a_mistake_is_reported_once(mpiexec, mistake):
 
 
 def test_an_engine_that_does_not_distribute_says_so(mpiexec):
-    run = mpiexec(2, *SMPSOLVE, DATA / "farmer.cor", "--mpi", "--json", "--method", "interior")
+    run = mpiexec(2, *SMPSOLVE, DATA / "farmer.cor", "--mpi", "--json", "--method", "newton")
     answer = json.loads(run.stdout)
     assert answer["objective"] == pytest.approx(-108390)
-    assert answer["warnings"] == ["interior does not run across ranks, so rank 0 works alone"]
+    assert answer["warnings"] == ["newton does not run across ranks, so rank 0 works alone"]
 
 
 def test_batch(mpiexec):
