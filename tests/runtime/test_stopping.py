@@ -24,7 +24,7 @@ from smpsolve.driver import certify
 from smpsolve.generation.dense_tree import dense_tree
 from smpsolve.interface.run import Run
 from smpsolve.methods.extensive.settings import SETTINGS as EXTENSIVE
-from smpsolve.methods.interior import kkt_system
+from smpsolve.methods.interior import kkt_system, sweeper
 from smpsolve.methods.interior.symbolic import _eliminate
 from smpsolve.problem.core import Triplets
 from smpsolve.program.flat import FlatProgram, SolverStatus
@@ -182,7 +182,7 @@ def test_preparation_is_abandoned_at_the_limit(module, name, never, monkeypatch)
 
 
 def test_slow_sweeps_give_the_same_answer(monkeypatch):
-    monkeypatch.setattr(kkt_system, "_MOST_UNPOLLED_OPERATIONS", 0)
+    monkeypatch.setattr(sweeper, "_MOST_UNPOLLED_OPERATIONS", 0)
     assert smpsolve.solve(smpsolve.read(FARMER), "interior").objective == pytest.approx(-108390)
 
 
