@@ -5,7 +5,6 @@ import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
 from enum import EnumMeta
 from functools import cache
 from importlib import import_module
@@ -13,6 +12,8 @@ from numbers import Number
 from pathlib import Path
 
 from smpsolve.base.atomic import atomic_bytes, remove_drafts
+from smpsolve.base.frozen import frozen_value
+from smpsolve.kernels import elf
 
 _HOME = Path(__file__).parent
 _SHARED_SOURCES = (
@@ -25,7 +26,7 @@ _SHARED_SOURCES = (
 _CHECKSUM_BYTES = 4
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Cache:
     """A folder with each package's machine code, or else the causes of its failures to compile."""
 
@@ -107,15 +108,25 @@ def user_cache() -> Cache:
 def key(package: str) -> str:
     """A name that changes with the kernels' code and constants, LLVM and the processor."""
     import llvmlite
-    import llvmlite.binding as llvm
 
     name = package.rpartition(".")[2]
     paths = [*(_HOME / shared for shared in _SHARED_SOURCES), *sorted((_HOME / name).glob("*.py"))]
     source = b"".join(_without_docstrings(path.read_bytes()) for path in paths)
     source += repr(_constants(package)).encode()
-    target = f"{llvmlite.__version__} {llvm.get_process_triple()} {host_features()}".encode()
+    target = f"{llvmlite.__version__} {_processor()}".encode()
     digests = zlib.crc32(source), zlib.adler32(source), zlib.crc32(target)
     return f"{name}-{''.join(f'{digest:08x}' for digest in digests)}"
+
+
+def _processor() -> str:
+    """The system and its instruction sets. Linux tells them sooner than LLVM can be loaded."""
+    if elf.IS_NATIVE:
+        with suppress(OSError), open("/proc/cpuinfo", encoding="latin-1") as lines:
+            if flags := next((line for line in lines if line.startswith("flags")), None):
+                return f"x86_64-linux {flags}"
+    import llvmlite.binding as llvm
+
+    return f"{llvm.get_process_triple()} {host_features()}"
 
 
 def host_features() -> str:

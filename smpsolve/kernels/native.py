@@ -5,11 +5,12 @@ import math
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, ParamSpec
 
-from smpsolve.kernels import KernelError
+from smpsolve.kernels import KernelError, elf
 from smpsolve.kernels.cache import user_cache
 from smpsolve.kernels.layout import Packed
 
@@ -30,16 +31,9 @@ class Library:
     """The compiled ``ENTRY_POINTS`` of one package. Calls release the GIL."""
 
     def __init__(self, package: str, machine_code: bytes) -> None:
-        import llvmlite.binding as llvm
-
-        llvm.initialize_native_target()
-        llvm.initialize_native_asmprinter()
-        machine = llvm.Target.from_default_triple().create_target_machine(jit=True)
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-        self._engine.add_object_file(llvm.ObjectFileRef.from_data(machine_code))
-        self._engine.finalize_object()
+        self._code = _linked(machine_code)
         self._entries = {
-            kernel: _ENTRY(self._engine.get_function_address(entry_name(kernel)))
+            kernel: _ENTRY(self._code.get_function_address(entry_name(kernel)))
             for kernel in import_module(package).ENTRY_POINTS
         }
 
@@ -118,6 +112,22 @@ def compilation() -> "Compilation":
 
 def entry_name(kernel: Callable[..., Any]) -> str:
     return f"smpsolve_{kernel.__name__}"
+
+
+def _linked(machine_code: bytes) -> Any:
+    """The code in executable memory. LLVM links it only where our own quicker linker cannot."""
+    if elf.IS_NATIVE:
+        with suppress(elf.LinkError):
+            return elf.Image(machine_code)
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    machine = llvm.Target.from_default_triple().create_target_machine(jit=True)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(machine_code))
+    engine.finalize_object()
+    return engine
 
 
 def _try_to_load(package: str, is_awaited: bool) -> Library | None:

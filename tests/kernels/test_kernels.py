@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import smpsolve
-from smpsolve.kernels import PACKAGES, layout, native
+from smpsolve.kernels import PACKAGES, elf, layout, native
 from smpsolve.kernels.layout import Packed
 from smpsolve.kernels.simplex.records import CutTable
 from tests.samples import DATA
@@ -43,6 +43,20 @@ def test_nothing_heavy_is_imported_without_need(name, method, unwanted):
         f"import smpsolve, sys; assert {solve}.status == 'optimal'; print(*sys.modules)"
     )
     assert not set(loaded.split()) & set(unwanted.split())
+
+
+@pytest.mark.skipif(not elf.IS_NATIVE, reason="only LLVM links the kernels on this system")
+@pytest.mark.parametrize(("method", "name"), [("interior", "farmer"), ("newton", "louveaux")])
+def test_our_linker_and_llvm_give_the_same_answer(monkeypatch, method, name):
+    def refuse(self, machine_code):
+        raise elf.LinkError
+
+    linked = smpsolve.solve(smpsolve.read(DATA / name), method)
+    assert {type(library._code) for library in native._loaded.values()} == {elf.Image}
+    monkeypatch.setattr(native, "_loaded", {})
+    monkeypatch.setattr(elf.Image, "__init__", refuse)
+    assert smpsolve.solve(smpsolve.read(DATA / name), method).objective == linked.objective
+    assert native._loaded
 
 
 @pytest.mark.parametrize(("method", "name"), [("interior", "farmer"), ("newton", "louveaux")])
