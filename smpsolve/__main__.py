@@ -1,5 +1,6 @@
 """The ``smpsolve`` command."""
 
+import atexit
 import gc
 import os
 import signal
@@ -19,6 +20,8 @@ def main() -> None:
     library_threads.limit_at_start()
     _keep_freed_memory()
     gc.disable()  # importing makes many objects and no garbage
+    code: int | None = None
+    atexit.register(lambda: _skip_teardown(code))  # registered first, so it is called last
     try:
         from smpsolve.cli.main import run
         from smpsolve.runtime.parallel.background import has_abandoned_calls
@@ -32,6 +35,12 @@ def main() -> None:
             mpi.Finalize()
         os._exit(code)
     raise SystemExit(code)
+
+
+def _skip_teardown(code: int | None) -> None:
+    """End a finished command without freeing its modules one by one. MPI needs the usual exit."""
+    if code is not None and "mpi4py.MPI" not in sys.modules:
+        os._exit(code)
 
 
 def _keep_freed_memory() -> None:

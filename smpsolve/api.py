@@ -22,7 +22,6 @@ from smpsolve.interface.run import Run, Stopped, running
 from smpsolve.problem.problem import Problem
 from smpsolve.results.monitor import Iteration, Monitor
 from smpsolve.results.result import Result, Status
-from smpsolve.runtime.checkpoints.checkpoint import open_checkpoint
 from smpsolve.runtime.options import Options
 from smpsolve.runtime.parallel.ranks import Ranks
 from smpsolve.transform.preparation import prepare
@@ -108,6 +107,8 @@ def solve_monitored(
             return run.finish(stopped, problem)
         run.default_gap = planned.default_gap
         if checkpoint:
+            from smpsolve.runtime.checkpoints.checkpoint import open_checkpoint
+
             run.checkpoint = held.enter_context(open_checkpoint(checkpoint, problem, run.warn))
             if planned.stated.merged_from and not run.checkpoint.allows_merging:
                 planned = plan(problem, options, decision, True, has_ranks, may_merge=False)

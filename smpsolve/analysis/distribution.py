@@ -1,11 +1,11 @@
 """The distribution of the objective over the scenarios of a solution."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats
+from smpsolve.base.frozen import frozen
 from smpsolve.base.resources import require_memory
 from smpsolve.check.optimality import node_costs
 from smpsolve.check.violations import WithStates
@@ -18,7 +18,7 @@ LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _WORST_LISTED = 5
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class ScenarioCosts:
     """The total cost of each scenario, as a minimisation, and its probability."""
 

@@ -8,13 +8,13 @@ then EVPI = RP - WS and VSS = EEV - RP.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 from smpsolve.analysis.distribution import scenario_costs, summarise
 from smpsolve.analysis.evaluation import evaluate
 from smpsolve.base.arrays import Floats
 from smpsolve.base.errors import InputError
+from smpsolve.base.frozen import frozen_value
 from smpsolve.driver.execute import solve_exactly
 from smpsolve.interface.run import Run
 from smpsolve.results.result import Result, Status
@@ -74,7 +74,7 @@ def analyse(run: Run, prepared: Prepared, result: Result, is_optimum: bool) -> d
     return compute_measures(evaluator, sign * result.objective, sign) | analysis
 
 
-@dataclass(frozen=True)
+@frozen_value
 class _ExactEvaluator:
     """Solves each subsidiary problem exactly, and explains in ``notes`` any that has no optimum."""
 

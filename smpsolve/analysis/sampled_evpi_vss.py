@@ -1,6 +1,6 @@
 """Estimates of EV, EEV, WS, EVPI, VSS and the risk figures for a problem solved by sampling."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from smpsolve.analysis.distribution import summary_statistics
 from smpsolve.analysis.evpi_vss import EEV_SUBJECT, EV_SUBJECT, WS_SUBJECT, compute_measures
 from smpsolve.analysis.risk import risk_figures
 from smpsolve.base.arrays import Floats
+from smpsolve.base.frozen import frozen_value
 from smpsolve.decomposition.cuts.errors import PossiblyUnbounded, SubproblemError
 from smpsolve.decomposition.policy import FirstStageInfeasible
 from smpsolve.decomposition.sampling.evaluation import evaluate_decision
@@ -54,7 +55,7 @@ def estimate_measures(
     return analysis | measures | means | {"half_widths": half_widths}
 
 
-@dataclass(frozen=True)
+@frozen_value
 class _SampledEvaluator:
     """Solves the mean-value problem, simulates EEV and WS, and explains failures in ``notes``."""
 

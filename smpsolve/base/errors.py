@@ -1,9 +1,9 @@
 """The exceptions for bad input, and for a model that an outside solver rejects."""
 
-from dataclasses import dataclass
+from smpsolve.base.frozen import frozen_value
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Location:
     """A place in an input file."""
 

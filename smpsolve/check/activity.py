@@ -1,17 +1,16 @@
 """Row activities and other sums of products, with the size of the terms that they add up."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices
+from smpsolve.base.frozen import frozen_value
 from smpsolve.check.nonlinear import SumWithScale, nonlinear_activity
 from smpsolve.program.program import StageData
 from smpsolve.program.random_matrix import RandomMatrix
 from smpsolve.program.tree import Nodes
 
 
-@dataclass(frozen=True)
+@frozen_value
 class ProductSum:
     """For each node, a sum of matrix-vector products and of nonlinear terms.
 

@@ -1,12 +1,13 @@
 """Check certificates of infeasibility (Farkas multipliers) and of unboundedness (rays)."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from smpsolve.base.arrays import Flags
+from smpsolve.base.frozen import frozen_value
 from smpsolve.check import optimality
 from smpsolve.check.limits import largest_side
 from smpsolve.program.program import Program, StageData
@@ -149,7 +150,7 @@ def _homogeneous(stage: StageData) -> StageData:
     return replace(stage, constant=RandomVector.full(1, 0.0), **sides)
 
 
-@dataclass(frozen=True)
+@frozen_value
 class _Rescaled:
     """A solution with x and y multiplied by constants, and with its small entries set to 0."""
 

@@ -1,10 +1,11 @@
 """The figures that the check computes for a solution, and the tests that they must pass."""
 
-from dataclasses import dataclass, fields
+from dataclasses import fields
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats
+from smpsolve.base.frozen import frozen_value
 from smpsolve.results.result import relative_gap
 
 #: The largest relative residual, primal or dual, of a solution that is called optimal.
@@ -15,7 +16,7 @@ LEAST_GAP = 1e-13
 _COMBINED_BY_MAXIMUM = ("primal", "dual", "largest", "kkt")
 
 
-@dataclass(frozen=True)
+@frozen_value
 class CheckResult:
     """A solution's objective, the lower bound from its duals, and its worst relative residuals."""
 

@@ -16,12 +16,13 @@ every node.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices, column_extremes, dot_rows, sum_runs
+from smpsolve.base.frozen import frozen_value
 from smpsolve.base.polling import polled
 from smpsolve.check.activity import ProductSum, row_activity
 from smpsolve.check.check_result import TOLERANCE, CheckResult
@@ -80,7 +81,7 @@ def measure(
     return found
 
 
-@dataclass(frozen=True)
+@frozen_value
 class _BlockCheck:
     """What the check computes for a block on the way down, and needs again on the way up."""
 

@@ -1,10 +1,9 @@
 """The least scales for relative residuals, used where a residual's own terms are tiny."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from smpsolve.base.arrays import Floats
+from smpsolve.base.frozen import frozen
 from smpsolve.base.polling import polled
 from smpsolve.check.limits import row_sizes
 from smpsolve.program.program import Program
@@ -14,7 +13,7 @@ from smpsolve.program.rescaling import StageUnits
 _LEEWAY = 16.0
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Floors:
     """For each stage, the least scale of each row's activity, column's value and reduced cost."""
 

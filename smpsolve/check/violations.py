@@ -1,11 +1,12 @@
 """Each row's and column's own violation, for telling a user where a solution fails."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats
+from smpsolve.base.frozen import frozen_value
 from smpsolve.check.activity import row_activity
 from smpsolve.check.limits import LowerUpper
 from smpsolve.check.tolerances import Floors
@@ -23,7 +24,7 @@ class States(NamedTuple):
     outgoing: Floats
 
 
-@dataclass(frozen=True)
+@frozen_value
 class WithStates:
     """A solution whose blocks have their ``States`` as their memo."""
 

@@ -1,7 +1,6 @@
 """The arguments and options that several commands share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial, wraps
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import click
 
 from smpsolve.base.errors import InputError
+from smpsolve.base.frozen import frozen_value
 from smpsolve.cli.cluster import current_ranks
 from smpsolve.cli.reading_limit import ReadingLimit
 from smpsolve.formats.smps.locating import Files
@@ -28,7 +28,7 @@ PATHS = "PATH | CORE TIME STOCH"
 json_option = click.option("--json", "wants_json", is_flag=True, help="Print JSON instead of text.")
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Input:
     """The problem that the user has named, not yet read."""
 

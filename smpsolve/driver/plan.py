@@ -1,9 +1,9 @@
 """Every choice and refusal that precedes a solve, for ``solve``, ``evaluate`` and ``info``."""
 
-from dataclasses import dataclass
 from itertools import combinations
 
 from smpsolve.base.errors import InputError
+from smpsolve.base.frozen import frozen_value
 from smpsolve.driver.selection import Attempt, rank_methods, rank_pricing_methods, sampling_choice
 from smpsolve.interface.features import Feature, Features, Obstacle
 from smpsolve.interface.method import Method
@@ -21,7 +21,7 @@ _WAYS_ROUND = {
 }
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Plan:
     """How a problem is to be solved."""
 

@@ -20,7 +20,6 @@ from smpsolve.program.tree_solution import MappedSolution, NodeValues, StoredSol
 from smpsolve.results.estimate import Estimate
 from smpsolve.results.monitor import Iteration
 from smpsolve.results.result import BoundKind, Status, relative_gap
-from smpsolve.runtime.checkpoints.fingerprints import program_fingerprint
 from smpsolve.runtime.checkpoints.store import CheckpointStore
 from smpsolve.runtime.options import DEFAULT_GAP
 from smpsolve.runtime.parallel.traversal import Scheduler
@@ -104,6 +103,10 @@ class Context(WorkerContext):
 
     def checkpoint_store(self, program: Program) -> CheckpointStore:
         """The part of the checkpoint that holds this method's progress on the program."""
+        if self.run.checkpoint is None:
+            return CheckpointStore()
+        from smpsolve.runtime.checkpoints.fingerprints import program_fingerprint
+
         return self.run.checkpoint_store(
             program=program_fingerprint(program), unit=self.objective_unit
         )

@@ -1,11 +1,12 @@
 """The result that a method returns, and the result that the check makes of it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from smpsolve.base.arrays import Floats
+from smpsolve.base.frozen import frozen_value
 from smpsolve.check.check_result import CheckResult
 from smpsolve.program.tree_solution import TreeSolution
 from smpsolve.results.estimate import Estimate
@@ -36,7 +37,7 @@ class MethodResult(NamedTuple):
     diagnosis: dict[str, Any] | None = None
 
 
-@dataclass(frozen=True)
+@frozen_value
 class VerifiedResult:
     """A result after the check, in the terms of the original program as a minimisation."""
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from smpsolve.base.resources import usable_cores
 from smpsolve.interface.candidates import Candidates
@@ -13,13 +13,15 @@ from smpsolve.interface.results import VerifiedResult
 from smpsolve.problem.problem import Problem
 from smpsolve.results.monitor import Monitor, SubsolveMonitor
 from smpsolve.results.result import Result, Status
-from smpsolve.runtime.checkpoints.checkpoint import Checkpoint
 from smpsolve.runtime.checkpoints.store import CheckpointStore
 from smpsolve.runtime.options import AUTO, DEFAULT_GAP, Options
 from smpsolve.runtime.parallel.ranks import Ranks
 from smpsolve.runtime.parallel.workers import Workers
 from smpsolve.runtime.statistics import Statistics
 from smpsolve.transform.preparation import Prepared
+
+if TYPE_CHECKING:
+    from smpsolve.runtime.checkpoints.checkpoint import Checkpoint
 
 # The process may outlast a stop by two seconds, which also have to cover the report. After a time
 # limit they cover the start of the process too, since the clock starts only after that.
@@ -56,7 +58,7 @@ class Run:
     monitor: Monitor
     workers: Workers
     started: float
-    checkpoint: Checkpoint | None = None
+    checkpoint: "Checkpoint | None" = None
     warnings: list[str] = field(default_factory=list)
     iterations: int = 0
     default_gap: float = DEFAULT_GAP

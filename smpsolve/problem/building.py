@@ -8,6 +8,7 @@ import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices, offsets
 from smpsolve.base.errors import InputError
+from smpsolve.base.frozen import frozen_value
 from smpsolve.problem import arguments
 from smpsolve.problem.core import Core, Triplets, join_triplets
 from smpsolve.problem.problem import Periods, Problem
@@ -128,7 +129,7 @@ def build(stages: Sequence[Stage], *, maximize: bool = False, name: str = "probl
     return Problem(core, periods, _randomness(parts, list(tables)), joined, warnings=warnings)
 
 
-@dataclass(frozen=True)
+@frozen_value
 class _Table:
     """The entries of one kind in a stage, with one row of values for each outcome."""
 

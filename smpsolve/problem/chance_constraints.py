@@ -1,12 +1,12 @@
 """Chance constraints: rows that need not hold in every scenario."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats
 from smpsolve.base.errors import Location
+from smpsolve.base.frozen import frozen
 from smpsolve.problem.distributions import DiscreteDistribution, Distribution
 
 #: How far a probability may fall short of its level. The first allows for rounding in a sum over
@@ -32,7 +32,7 @@ class ChanceConstraint(NamedTuple):
     origin: Location | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Marginal:
     """The random variable ``shift + scale * distribution``; if discrete, shift 0 and scale 1."""
 
@@ -64,7 +64,7 @@ class Marginal:
         return float(brentq(lambda level: self.quantile(level) - covered, _EDGE, 1 - _EDGE))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class JointNormal:
     """A multivariate normal distribution of the right-hand sides of a joint chance constraint."""
 
@@ -105,7 +105,7 @@ def _normal_cdf(z: Floats, correlation: Floats) -> float:
     return float(distribution.cdf(np.clip(z, -30.0, 30.0)))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class RhsChanceConstraint:
     """A chance constraint on the first stage alone: P(matrix x >= demand) >= its level."""
 

@@ -1,6 +1,6 @@
 """The deterministic core of a problem, in the terms of an MPS file."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats, Indices
 from smpsolve.base.errors import Location
+from smpsolve.base.frozen import frozen
 from smpsolve.problem.smooth import BoundCallable
 from smpsolve.problem.terms import NO_TERMS, Terms
 
@@ -38,7 +39,7 @@ def join_triplets(parts: list[Triplets]) -> Triplets:
     return Triplets(row, column, value)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Core:
     """Optimise constant + cost'x + x'Qx/2 subject to rows and bounds, with any smooth parts."""
 

@@ -1,16 +1,16 @@
 """Distributions of one variable, and groups of entries that are linear in such variables."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices
+from smpsolve.base.frozen import frozen, frozen_value
 
 CONTINUOUS_DISTRIBUTIONS = ("UNIFORM", "NORMAL", "LOGNORM", "GAMMA", "BETA")
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Distribution:
     """A continuous distribution, with its two parameters as an SMPS file gives them."""
 
@@ -62,7 +62,7 @@ class Distribution:
         return np.exp(normal) if self.name == "LOGNORM" else normal
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class DiscreteDistribution:
     """A distribution on finitely many values. The probabilities need not add up to 1."""
 
@@ -84,7 +84,7 @@ def outcome_at(probability: Floats, level: Floats) -> Indices:
     return np.searchsorted(ends[:-1], level, side="right")
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class LinearBlock:
     """Entries that equal ``shift + loading @ u``, where u has independent components."""
 

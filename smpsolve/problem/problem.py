@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices, members
+from smpsolve.base.frozen import frozen
 from smpsolve.problem.chance_constraints import ChanceConstraint, RhsChanceConstraint
 from smpsolve.problem.core import Core
 from smpsolve.problem.randomness import Entries, ExplicitTree, IndependentBlocks, no_entries
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Periods:
     """The division of the core into stages."""
 

@@ -1,7 +1,6 @@
 """What is random in a problem, and how it is distributed."""
 
 import math
-from dataclasses import dataclass
 from enum import IntEnum
 from itertools import accumulate
 from operator import mul
@@ -10,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices
+from smpsolve.base.frozen import frozen
 from smpsolve.problem.distributions import LinearBlock
 
 
@@ -40,7 +40,7 @@ class Entries(NamedTuple):
     period: Indices
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class RandomBlock:
     """Entries that vary together, and independently of all others."""
 
@@ -52,7 +52,7 @@ class RandomBlock:
     values: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class IndependentBlocks:
     """A tree given implicitly, as every combination of the outcomes of independent blocks."""
 
@@ -81,7 +81,7 @@ class IndependentBlocks:
         return "/".join(["ROOT", *reversed(ranks)])
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class ExplicitNodes:
     """The nodes of one period, ordered by parent."""
 
@@ -94,7 +94,7 @@ class ExplicitNodes:
     name: Indices
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class ExplicitTree:
     """A tree given node by node."""
 

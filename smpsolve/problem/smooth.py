@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices
+from smpsolve.base.frozen import frozen
 
 # User functions are called one at a time, because they may not be thread-safe.
 _call_lock = threading.RLock()
@@ -88,7 +89,7 @@ class CallFailure(Exception):
     """A user's callable has raised, or has returned the wrong shape."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class UserFunction:
     """Calls a ``Smooth`` and checks the shapes that it returns. Its derivatives are dense."""
 

@@ -1,12 +1,12 @@
 """The separable terms of a NONLINEAR section: functions of one column each."""
 
-from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from smpsolve.base.arrays import NO_INDICES, Flags, Floats, Indices
+from smpsolve.base.frozen import frozen
 
 #: The row index that stands for the objective.
 OBJECTIVE = -1
@@ -47,7 +47,7 @@ class Terms(NamedTuple):
 NO_TERMS = Terms(NO_INDICES, NO_INDICES, NO_INDICES, np.zeros(0), np.zeros(0))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Separable:
     """Terms of one kind, without their coefficients: output k is a function of argument k."""
 

@@ -1,16 +1,17 @@
 """A deterministic linear or quadratic program, in the form that outside solvers take."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats, Indices, offsets, sum_by
+from smpsolve.base.frozen import frozen
 from smpsolve.problem.core import Triplets, join_triplets
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class FlatProgram:
     """Minimise cost'x + x'(hessian x)/2 with row_lower <= matrix x <= row_upper, within bounds."""
 

@@ -1,13 +1,14 @@
 """The nonlinear part of a stage, evaluated for many nodes at once."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats, Indices
 from smpsolve.base.errors import DomainError, Location
+from smpsolve.base.frozen import frozen
 from smpsolve.problem.smooth import CallFailure, UserFunction
 from smpsolve.problem.terms import OBJECTIVE, Separable
 from smpsolve.program.random_vector import RandomVector
@@ -17,7 +18,7 @@ from smpsolve.program.tree import Nodes
 ELSEWHERE = -1
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class NonlinearFunction:
     """A smooth function whose outputs, times ``factor``, add to the objective or to rows.
 
@@ -90,7 +91,7 @@ class NonlinearFunction:
         return DomainError(f"{label} at {place}: {cause}", origin)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class FunctionValues:
     """A nonlinear function at the arguments u, which have one row for each node.
 

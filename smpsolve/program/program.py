@@ -1,12 +1,13 @@
 """A stochastic program in the form that is solved: a minimisation, stage by stage, on a tree."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from smpsolve.base.arrays import NO_INDICES, Flags, Floats, Indices
+from smpsolve.base.frozen import frozen
 from smpsolve.base.polling import polled
 from smpsolve.problem.core import Triplets
 from smpsolve.program.flat import FlatProgram
@@ -19,7 +20,7 @@ VECTORS = ("constant", "cost", "lower", "upper", "row_lower", "row_upper")
 MATRICES = ("recourse", "technology", "hessian", "coupling")
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class StageData:
     """The subproblem at a node of one stage, given the incoming *state* s.
 
@@ -171,7 +172,7 @@ def well_inside(
     return np.clip(point, lower + margin, upper - margin)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Program:
     """Minimise ``offset`` plus the sum, over the nodes, of weight times cost."""
 

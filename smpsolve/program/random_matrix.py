@@ -1,13 +1,14 @@
 """A sparse matrix with one pattern for a whole stage, and values that may be random."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from smpsolve.base.arrays import NO_INDICES, Floats, Indices, add_at, distinct, run_starts, sum_by
+from smpsolve.base.frozen import frozen
 from smpsolve.program.random_vector import RandomVector
 
 # Up to this many cells, a dense product takes less time than importing SciPy for a sparse one.
@@ -17,7 +18,7 @@ _DENSE_SUMS = 64
 _SEARCH_RATIO = 1000
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class RandomMatrix:
     """A sparse matrix with random values. Entry k alone is at (``row[k]``, ``column[k]``)."""
 

@@ -1,7 +1,6 @@
 """A vector of a stage's data: one template, and a table for the positions that are random."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,12 +14,13 @@ from smpsolve.base.arrays import (
     distinct,
     offsets,
 )
+from smpsolve.base.frozen import frozen
 
 # A median is taken over at most this many evenly spaced branches.
 _SAMPLED = 32
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class RandomVector:
     """In branch b the vector is ``base``, with ``draws[b]`` at the positions ``random``."""
 

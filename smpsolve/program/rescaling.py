@@ -1,10 +1,11 @@
 """A program restated in other units, and its solutions converted either way."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats
+from smpsolve.base.frozen import frozen
 from smpsolve.program.nonlinear import NonlinearFunction
 from smpsolve.program.program import Program, StageData
 from smpsolve.program.templates import Templates
@@ -16,7 +17,7 @@ from smpsolve.program.units import Units, natural_units
 _LARGE, _NOISE = 2.0**13, 1e-12
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class StageUnits:
     """The size of each stage's rows and columns, and of the objective, as powers of two."""
 

@@ -1,10 +1,9 @@
 """Build a ``Program`` from a ``Problem``: split the core into stages and add the random data."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from smpsolve.base.arrays import NO_INDICES, Flags, Floats, Indices, distinct, members
+from smpsolve.base.frozen import frozen_value
 from smpsolve.base.polling import polled
 from smpsolve.problem.core import Triplets, room_above, room_below
 from smpsolve.problem.problem import Problem
@@ -16,7 +15,7 @@ from smpsolve.program.random_vector import RandomVector
 from smpsolve.program.tabulation import tabulate
 
 
-@dataclass(frozen=True)
+@frozen_value
 class _Draws:
     """The random entries of one stage, and their values by branch."""
 

@@ -1,12 +1,12 @@
 """Turn a problem's randomness into a ``Tree`` and a table of random values for each stage."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from smpsolve.base.arrays import NO_INDICES, Floats, Indices, members, offsets, run_starts
 from smpsolve.base.errors import InputError
+from smpsolve.base.frozen import frozen
 from smpsolve.base.resources import format_count, require_memory
 from smpsolve.problem.problem import Problem
 from smpsolve.problem.randomness import ExplicitNodes, ExplicitTree, IndependentBlocks, RandomBlock
@@ -18,7 +18,7 @@ _BYTES_PER_VALUE = 48
 _SAME_PROBABILITY = 1e-13
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Tabulated:
     """A scenario tree, with the values of the random entries on each of its branches."""
 

@@ -5,18 +5,17 @@ scenario's constraints are an instance of the joined system. A fact that holds o
 such as an implied bound, therefore holds at every node, and is found without expanding the tree.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from smpsolve.base.arrays import NO_INDICES, Flags, Floats, Indices, offsets
+from smpsolve.base.frozen import frozen
 from smpsolve.base.polling import polled
 from smpsolve.program.flat import FlatProgram
 from smpsolve.program.program import Program
 from smpsolve.program.random_vector import RandomVector
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Summary:
     """The range and typical size of each entry of a random vector, over all branches."""
 
@@ -35,7 +34,7 @@ class Summary:
         return Summary(values, values, np.where(np.isfinite(values), np.abs(values), 0.0))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Templates:
     """The constraint matrix, costs and limits of all stages, summarised over the branches."""
 

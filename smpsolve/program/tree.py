@@ -7,15 +7,16 @@ nodes it has, and an irregular tree has one per tree node. Tree nodes exist only
 ``Tree.children`` makes on request.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices, offsets, spread
+from smpsolve.base.frozen import frozen
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Transitions:
     """The branches into one stage.
 
@@ -46,7 +47,7 @@ class Transitions:
         return bool((self.counts == self.counts[0]).all())
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Nodes:
     """Some nodes of one stage, ordered by parent."""
 
@@ -68,7 +69,7 @@ class Nodes:
         return Nodes(self.stage, number, branch, parent, self.weight[kept])
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Tree:
     """A scenario tree: the transitions into each stage, and each stage's number of nodes."""
 

@@ -1,14 +1,14 @@
 """Values and multipliers for every node, produced a block of nodes at a time."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 from smpsolve.base.arrays import Floats
+from smpsolve.base.frozen import frozen
 from smpsolve.program.tree import Nodes
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class NodeValues:
     """A solution on some nodes of one stage, one row a node."""
 
@@ -31,7 +31,7 @@ class TreeSolution(Protocol):
         ...
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class StoredSolution:
     """A solution held in one array a stage."""
 
@@ -54,7 +54,7 @@ class StoredSolution:
 BlockMap = Callable[[NodeValues], tuple[Floats, Floats, Floats]]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class MappedSolution:
     """The solution of a transformed program, converted block by block as it is read."""
 

@@ -11,11 +11,10 @@ nothing about a solution's size: 1e15 for infinity, a big M, a penalty that is n
 Sizes are computed as base-2 logarithms, called *bits*. A component's free factor is its *level*.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats, Indices, offsets, sum_by
+from smpsolve.base.frozen import frozen
 from smpsolve.program.templates import Summary, Templates
 
 _MAX_CG_STEPS = 200
@@ -28,7 +27,7 @@ _REWEIGHTINGS = 3
 _COSTLY_BITS = 8.0
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Units:
     """The size of each row, column and the objective: powers of two, so that scaling is exact."""
 

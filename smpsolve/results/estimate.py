@@ -1,12 +1,12 @@
 """What a sampling method finds: a decision, its simulated costs, and confidence intervals."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats
+from smpsolve.base.frozen import frozen
 
 CONFIDENCE = 0.95
 
@@ -35,7 +35,7 @@ class Interval(NamedTuple):
         return {"mean": sign * self.mean + 0.0, "half_width": self.half_width}
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class SimulatedCosts:
     """The total cost of each simulated path, as a minimisation, with one row for each batch.
 
@@ -55,7 +55,7 @@ class SimulatedCosts:
         return np.where(feasible, self.cost, 0.0).sum(axis=1)[counts > 0] / counts[counts > 0]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class UpperEstimate:
     """A first-stage decision and its simulated costs, whose mean estimates an upper bound.
 
@@ -66,7 +66,7 @@ class UpperEstimate:
     paths: SimulatedCosts
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Estimate:
     """Statistical lower and upper bounds on the optimum, stated as for a minimisation."""
 

@@ -1,11 +1,10 @@
 """A solution as read back from a file."""
 
-from dataclasses import dataclass
-
+from smpsolve.base.frozen import frozen_value
 from smpsolve.program.tree_solution import StoredSolution
 
 
-@dataclass(frozen=True)
+@frozen_value
 class SavedSolution:
     """The contents of a solution file. If the file has no duals, those of ``solution`` are 0."""
 

@@ -5,11 +5,12 @@ M is therefore reduced to what the row's other columns can reach (coefficient ti
 Savelsbergh, 1994).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats, Indices, distinct, sum_by
+from smpsolve.base.frozen import frozen
 from smpsolve.program.flat import FlatProgram
 from smpsolve.program.implied_bounds import least_products
 
@@ -17,7 +18,7 @@ from smpsolve.program.implied_bounds import least_products
 _LARGE = 2.0**10
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class SwitchedRows:
     """Each row of a scaled program, as  flow <= limit + sum of M |switch - closed|.
 

@@ -6,11 +6,10 @@ B'A⁺B - C is added to C and its expectation is subtracted from the parent's He
 objective is convex exactly when every resulting A is positive semidefinite and has B in its range.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from smpsolve.base.arrays import NO_INDICES, Floats, Indices, distinct
+from smpsolve.base.frozen import frozen
 from smpsolve.base.polling import polled
 from smpsolve.base.resources import require_memory
 from smpsolve.program.program import Program, StageData
@@ -33,7 +32,7 @@ class NotConvexError(Exception):
         self.stage, self.columns = stage, columns
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class ConvexStage:
     """A stage's convex share of the objective."""
 
@@ -43,7 +42,7 @@ class ConvexStage:
     feedback: RandomMatrix
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _CurvatureShift:
     """Curvature moved from a parent to its children, on the positions ``places`` of the state.
 

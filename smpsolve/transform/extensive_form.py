@@ -1,10 +1,9 @@
 """The extensive form: one copy of a stage for each of its nodes, in a single program."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices
+from smpsolve.base.frozen import frozen
 from smpsolve.base.polling import polled
 from smpsolve.problem.core import Triplets, join_triplets
 from smpsolve.program.flat import FlatProgram
@@ -13,7 +12,7 @@ from smpsolve.program.random_matrix import RandomMatrix
 from smpsolve.program.tree_solution import StoredSolution
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class ExtensiveForm:
     """A program and its extensive form, whose rows and columns go by stage and then by node."""
 

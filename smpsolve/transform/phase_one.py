@@ -1,13 +1,14 @@
 """Phase-one and recession programs, whose optima prove a program infeasible or unbounded."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import starmap
 
 import numpy as np
 
 from smpsolve.base.arrays import Flags, distinct
+from smpsolve.base.frozen import frozen
 from smpsolve.program.program import Program, StageData
 from smpsolve.program.random_vector import RandomVector
 from smpsolve.program.recession import recession_stages
@@ -73,7 +74,7 @@ def _equally_likely(program: Program, stages: int) -> Reformulation:
     return Reformulation(replace(program, tree=new), lambda solution: _Reweighted(solution, new))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Reweighted:
     """A solution found on ``tree``, read on a tree of the same shape with other probabilities.
 

@@ -1,12 +1,13 @@
 """From a problem as it was read to the program that a method starts from."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats
 from smpsolve.base.errors import InputError, Location
+from smpsolve.base.frozen import frozen
 from smpsolve.problem.problem import Problem
 from smpsolve.program.program import Program
 from smpsolve.program.random_vector import RandomVector
@@ -38,7 +39,7 @@ class NonconvexObjectiveError(InputError):
         super().__init__(f"the quadratic objective {self.fault}", next(places, Location(core.file)))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Prepared:
     """A problem with its program, which is built only on demand: a sampling method needs none."""
 

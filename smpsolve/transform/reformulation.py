@@ -1,14 +1,14 @@
 """A transformed program, with the map from its solutions to those of the original."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from smpsolve.base.arrays import Floats
+from smpsolve.base.frozen import frozen
 from smpsolve.program.program import Program
 from smpsolve.program.tree_solution import BlockMap, MappedSolution, NodeValues, TreeSolution
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Reformulation:
     """A transformed ``program``. ``restore`` maps its solutions to the original program's."""
 

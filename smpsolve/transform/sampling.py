@@ -32,7 +32,7 @@ class StageDistribution:
         means = [f.probability @ f.values / f.probability.sum() for f in self.discrete]
         return np.concatenate([*means, *(block.mean for block in self.linear)])
 
-    def draw(self, count: int, random: np.random.Generator) -> Floats:
+    def draw(self, count: int, random: "np.random.Generator") -> Floats:
         """A Latin hypercube sample: one row an outcome, one column an entry."""
         require_memory(64 * count * len(self.entries), f"a sample of {count:,}")
 
@@ -56,7 +56,7 @@ class StageDistribution:
         weight = np.ones(len(values)) if weight is None else weight
         return RandomBlock(self.period, self.entries, self.mass * weight / weight.sum(), values)
 
-    def sampled(self, count: int, random: np.random.Generator) -> RandomBlock:
+    def sampled(self, count: int, random: "np.random.Generator") -> RandomBlock:
         """A sample with its equal outcomes merged, in an order that keeps similar ones together."""
         values, repeats = np.unique(self.draw(count, random), axis=0, return_counts=True)
         return self.as_block(values, repeats.astype(float))
@@ -106,7 +106,7 @@ def with_outcomes(
     )
 
 
-def sampled(problem: Problem, count: int, random: np.random.Generator) -> Problem:
+def sampled(problem: Problem, count: int, random: "np.random.Generator") -> Problem:
     return with_outcomes(problem, lambda distribution: distribution.sampled(count, random))
 
 

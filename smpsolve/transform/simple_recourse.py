@@ -6,11 +6,12 @@ child for each outcome of each original row. Its weights add up to the number of
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices, members, offsets
+from smpsolve.base.frozen import frozen
 from smpsolve.problem.core import RowKind, Triplets, room_above, room_below
 from smpsolve.problem.problem import Periods, Problem
 from smpsolve.problem.randomness import (
@@ -29,7 +30,7 @@ _MOST_VALUES = 20_000_000
 _MIN_NODE_REDUCTION = 4
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Row:
     """A second-stage row, with its recourse columns and the random blocks that affect it."""
 
@@ -40,7 +41,7 @@ class _Row:
     outcomes: int
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class SeparableRecourse:
     """A simple-recourse problem, ``original``, and its separated form, ``problem``."""
 
@@ -231,7 +232,7 @@ def _marginal(problem: Problem, row: _Row, width: int) -> tuple[Floats, Floats]:
     return probability, np.hstack([data[Kind.RHS][:, :1], data[Kind.COEFFICIENT], *own])
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _JointSolution:
     """The solution on the original tree, assembled from each row's solution for its outcome."""
 

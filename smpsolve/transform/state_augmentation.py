@@ -4,11 +4,12 @@ Afterwards the incoming state appears only in the linear part of a stage's rows.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from smpsolve.base.arrays import Indices, distinct
+from smpsolve.base.frozen import frozen
 from smpsolve.program.nonlinear import ELSEWHERE, NonlinearFunction
 from smpsolve.program.program import Program, StageData
 from smpsolve.program.random_matrix import RandomMatrix
@@ -84,7 +85,7 @@ def _on_copies(function: NonlinearFunction, first: int, copied: Indices) -> Nonl
     return replace(function, column=column, state=np.full_like(column, ELSEWHERE))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _WithoutCopies:
     """A solution of the augmented program, read as a solution of the original."""
 

@@ -2,11 +2,11 @@
 
 import math
 from array import array
-from dataclasses import dataclass
 
 import numpy as np
 
 from smpsolve.base.errors import Location
+from smpsolve.base.frozen import frozen_value
 from smpsolve.formats.smps.bounds import Bounds
 from smpsolve.formats.smps.columns import Columns
 from smpsolve.formats.smps.names import Names
@@ -43,7 +43,7 @@ _GRAMMAR = Grammar(
 )
 
 
-@dataclass(frozen=True)
+@frozen_value
 class CoreFile:
     """A core, with the names by which the other two files refer to it."""
 

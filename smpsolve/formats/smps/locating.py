@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 from smpsolve.base.errors import InputError, Location
+from smpsolve.base.frozen import frozen_value
 from smpsolve.formats.smps.source import Source, suggestion
 
 _KINDS = {
@@ -23,7 +23,7 @@ _HEADERS |= dict.fromkeys(("INDEP", "BLOCKS", "SCENARIOS", "NODES"), "stoch")
 _MOST_TRIED = 64
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Files:
     """The paths of a problem's files. A lone MPS file has no time or stoch file."""
 

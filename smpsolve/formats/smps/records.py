@@ -1,10 +1,11 @@
 """Divide a file into sections, and a section's lines into fields."""
 
 from collections.abc import Callable, Collection, Container, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TypeVar
 
 from smpsolve.base.errors import InputError
+from smpsolve.base.frozen import frozen_value
 from smpsolve.formats.smps.source import Source, Warnings, looks_numeric, quote, suggestion
 
 Parsed = TypeVar("Parsed")
@@ -16,7 +17,7 @@ _TITLES = ("NAME", "TIME", "STOCH")
 _MAY_PRECEDE_TITLE = ("OBJSENSE", "OBJSENS", "OBJNAME")
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Grammar:
     """The section headers of one kind of file."""
 
@@ -33,7 +34,7 @@ class Grammar:
         return [*self.bare, *self.worded, *self.refused]
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Section:
     """One section of a file. If ``fixed``, its fields are read from the fixed MPS columns."""
 

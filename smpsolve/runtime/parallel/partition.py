@@ -1,11 +1,11 @@
 """Assign subtrees to ranks, and traverse a solution that is stored that way."""
 
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices
+from smpsolve.base.frozen import frozen
 from smpsolve.program.program import Program
 from smpsolve.runtime.parallel.traversal import Frame, Inherited, Summary, Traversal, block_size
 
@@ -13,7 +13,7 @@ from smpsolve.runtime.parallel.traversal import Frame, Inherited, Summary, Trave
 _EVEN_ENOUGH = 1.1
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Partition:
     """Rank r keeps the nodes ``edges[r]:edges[r + 1]`` of a stage, and all below them.
 

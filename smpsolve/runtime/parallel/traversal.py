@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Generic, Protocol, TypeVar, runtime_checkable
 
+from smpsolve.base.frozen import frozen_value
 from smpsolve.program.program import Program, StageData
 from smpsolve.program.tree import Nodes
 from smpsolve.program.tree_solution import NodeValues, TreeSolution
@@ -43,7 +44,7 @@ class Frame(Generic[Inherited, Summary]):
     below: list[Summary] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Traversal(Generic[Inherited, Summary]):
     """One visitor's pass over one solution."""
 

@@ -2,12 +2,12 @@
 
 import math
 from array import array
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices, spread
+from smpsolve.base.frozen import frozen_value
 from smpsolve.formats.smps import limits
 from smpsolve.formats.smps.records import Record, Section
 from smpsolve.formats.smps.source import INFINITE, Source, looks_numeric
@@ -15,7 +15,7 @@ from smpsolve.formats.smps.stoch.entries import EntryTable
 from smpsolve.formats.smps.stoch.headers import mode_of
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Outcomes:
     """The lines that open outcomes, and parallel arrays with one item for each stated value."""
 

@@ -1,7 +1,6 @@
 """Check that probabilities add up to 1. They are used as written unless --normalize is given."""
 
-from dataclasses import dataclass
-
+from smpsolve.base.frozen import frozen_value
 from smpsolve.formats.smps.source import Source, quote
 
 # How far a total may be from 1 before it gets a warning, before a file without ENDATA is taken to
@@ -13,7 +12,7 @@ _ERROR_THRESHOLD = 0.05
 _ROUNDING = 1e-12
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Probabilities:
     """Reads the probabilities of one stoch file, and checks each distribution's total."""
 

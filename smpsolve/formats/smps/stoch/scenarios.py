@@ -1,10 +1,9 @@
 """SCENARIOS: paths through the tree, each branching from an earlier one in some period."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices, members, sum_by
+from smpsolve.base.frozen import frozen_value
 from smpsolve.formats.smps import limits
 from smpsolve.formats.smps.names import Names
 from smpsolve.formats.smps.records import Section
@@ -18,7 +17,7 @@ from smpsolve.problem.randomness import ExplicitNodes, ExplicitTree
 _UNSTATED = -1
 
 
-@dataclass(frozen=True)
+@frozen_value
 class _Paths:
     """The scenarios as paths. Path 0 is the core, with probability 0; scenario k is path k + 1."""
 

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
 
+from smpsolve.base.frozen import frozen_value
 from smpsolve.problem.core import Core
 
 _UNSAFE_CHARACTERS = re.compile(r"[\s'\"\x00-\x1f\x7f-\x9f]|^[$*!]")
@@ -47,7 +47,7 @@ def plain_names(names: Iterable[str], taken: set[str]) -> list[str]:
     return names
 
 
-@dataclass(frozen=True)
+@frozen_value
 class NameMap:
     """The names under which a core is written."""
 
