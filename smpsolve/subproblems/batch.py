@@ -24,7 +24,7 @@ _ROUNDING, _RAY_NOISE, _DUAL_NOISE = 1e-9, 1e-11, 1e-8
 
 
 class Box(NamedTuple):
-    """Limits on the columns, on top of their bounds."""
+    """Limits on the columns, on top of their bounds: for all nodes, or a row for each."""
 
     floor: Floats
     ceiling: Floats
@@ -32,6 +32,13 @@ class Box(NamedTuple):
     @staticmethod
     def around(centre: Floats, radius: Floats | float) -> "Box":
         return Box(centre - radius, centre + radius)
+
+    @property
+    def is_by_node(self) -> bool:
+        return self.floor.ndim == 2
+
+    def at(self, chosen: Indices | int) -> "Box":
+        return Box(self.floor[chosen], self.ceiling[chosen]) if self.is_by_node else self
 
 
 def new_nodes(stage: StageData, thetas: int, branch: Indices) -> NodeTable:
@@ -84,13 +91,17 @@ class Batch:
 
     def bounds(self, node: int) -> tuple[Floats, Floats]:
         """The bounds on a node's columns and thetas. A theta that no cut bounds is held at 0."""
-        branch = self.nodes.branch[node : node + 1]
         theta = self.cuts.theta[self.cuts_of(node)]
         reach = np.zeros(self.thetas)
         reach[theta[theta >= 0]] = np.inf
-        lower = np.maximum(self.stage.lower.at(branch)[0], self.box.floor)
-        upper = np.minimum(self.stage.upper.at(branch)[0], self.box.ceiling)
-        return np.concatenate([lower, -reach]), np.concatenate([upper, reach])
+        lower, upper = self.column_bounds(np.array([node]))
+        return np.concatenate([lower[0], -reach]), np.concatenate([upper[0], reach])
+
+    def column_bounds(self, chosen: Indices) -> Box:
+        """Each chosen node's bounds, within the box."""
+        branch, box = self.nodes.branch[chosen], self.box.at(chosen)
+        lower, upper = self.stage.lower.at(branch), self.stage.upper.at(branch)
+        return Box(np.maximum(lower, box.floor), np.minimum(upper, box.ceiling))
 
     def row_bounds(self, chosen: Indices) -> tuple[Floats, Floats]:
         branch = self.nodes.branch[chosen]
@@ -210,8 +221,7 @@ class Batch:
             terms[own[:, None], stage.outgoing] += np.abs(slope)
             value[own] += weight[own] * self.cuts.intercept[cut[own]]
 
-        lower = np.maximum(stage.lower.at(branch), self.box.floor)
-        bound = np.where(reduced > 0, lower, np.minimum(stage.upper.at(branch), self.box.ceiling))
+        bound = np.where(reduced > 0, *self.column_bounds(chosen))
         noise, x = (_RAY_NOISE, 0.0) if is_ray else (_DUAL_NOISE, nodes.x[chosen])
         noise += 1e-14 * np.abs(y).max(axis=1, keepdims=True, initial=0.0)
         is_rounding = np.abs(reduced) <= _ROUNDING * terms + noise

@@ -40,7 +40,7 @@ class CompiledSimplex:
 
     def solve(self, batch: Batch, chosen: Indices, seed: NodeTable) -> SolveCounts:
         work, packed = self._thread_workspace(bool(batch.curvature.has_pieces))
-        work.floor[:], work.ceiling[:] = batch.box
+        work.floor[:], work.ceiling[:] = batch.box.at(chosen[0])
         work.state[:] = 0
         arguments = *batch.packed, chosen, len(chosen), seed
         self._library.bind(solve_nodes, packed, *arguments)()

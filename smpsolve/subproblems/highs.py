@@ -17,6 +17,8 @@ from smpsolve.program.flat import FlatAnswer, FlatProgram, SolverStatus, compres
 from smpsolve.runtime.parallel.background import in_background
 from smpsolve.runtime.parallel.ranks import do_nothing
 
+Basis = highspy.HighsBasis
+
 _STATUS = highspy.HighsModelStatus
 _OUTCOMES = {
     _STATUS.kOptimal: SolverStatus.SOLVED,
@@ -123,6 +125,14 @@ class LinearProgram:
         self.rows -= len(rows)
         self._nonzeros = self._highs.getNumNz()
 
+    def basis(self) -> Basis | None:
+        """A copy of the last solve's basis, if it left one."""
+        basis = self._highs.getBasis()
+        return basis if basis.valid else None
+
+    def set_basis(self, basis: Basis) -> None:
+        _checked(self._highs.setBasis(basis))
+
     def solve(self) -> FlatAnswer:
         """Solve from the last basis, and return a Farkas ray in y if the LP is infeasible.
 
@@ -158,7 +168,8 @@ class LinearProgram:
             return FlatAnswer(outcome, np.zeros(self.columns), np.zeros(self.rows))
         # Each access to a solution vector builds a new list, so each is read once.
         solution = self._highs.getSolution()
-        return FlatAnswer(outcome, np.array(solution.col_value), np.array(solution.row_dual))
+        x = np.fromiter(solution.col_value, float, self.columns)
+        return FlatAnswer(outcome, x, np.fromiter(solution.row_dual, float, self.rows))
 
     @property
     def _may_take_long(self) -> bool:

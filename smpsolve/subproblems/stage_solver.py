@@ -5,10 +5,11 @@ import threading
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
-from smpsolve.base.arrays import Indices
+from smpsolve.base.arrays import Bytes, Indices, distinct
 from smpsolve.kernels.layout import prepacked
 from smpsolve.kernels.native import Library
 from smpsolve.kernels.simplex.records import UNSET, Curvature, CutTable, NodeTable
@@ -17,15 +18,19 @@ from smpsolve.program.program import StageData
 from smpsolve.runtime.parallel.ranks import do_nothing
 from smpsolve.runtime.parallel.workers import Workers
 from smpsolve.subproblems.batch import NO_CURVATURE, Batch, Box, new_nodes, take_nodes
-from smpsolve.subproblems.compiled import LARGEST_NODE, CompiledSimplex
+from smpsolve.subproblems.compiled import LARGEST_NODE, CompiledSimplex, SolveCounts
+from smpsolve.subproblems.highs import Basis
 from smpsolve.subproblems.hot_start import HotStart
 from smpsolve.subproblems.quadratic import guess_active_set, solve_with_ipm
+from smpsolve.subproblems.settings import SETTINGS
+from smpsolve.subproblems.singleton_rows import SingletonRows
 
 # The chunks depend only on the work, so that answers do not depend on the number of workers.
 _MOST_CHUNKS = 16
 _LEAST_CHUNK_VALUES = 20_000
 _MOST_CHUNK_VALUES = 2_000_000
 _HIGHS_CHUNK_NODES = 16
+_LEAST_MODELS = 8
 
 
 @dataclass
@@ -67,7 +72,15 @@ class StageSolver:
         self._has_seed = False
         self._hot_starts: dict[int, HotStart] = {}
         self._kernel: CompiledSimplex | None = None
-        size = max(stage.rows + len(stage.state_index), stage.columns * self.is_quadratic)
+        # A Hessian in the state would need the derivatives of the bounds, so a QP keeps its rows.
+        self._singletons = None if self.is_quadratic else SingletonRows.of(stage)
+        #: The stage as the solvers see it.
+        self._reduced = self._singletons.stage if self._singletons else stage
+        self._is_large = not self.is_quadratic and self._reduced.rows >= SETTINGS.large_rows
+        #: Of large subproblems: the kernel's last basis in each branch, and HiGHS's first basis.
+        self._statuses: dict[int, Bytes] = {}
+        self._first_basis: Basis | None = None
+        size = max(self._reduced.rows + len(stage.state_index), stage.columns * self.is_quadratic)
         self._library = resources.library if size <= LARGEST_NODE else None
         self._adopt_kernel()
 
@@ -84,24 +97,30 @@ class StageSolver:
             return
         self._adopt_kernel()
         batch = Batch(self.stage, nodes, cuts, box or self._no_box, curvature)
+        if self._is_large:
+            self._recall_statuses(nodes, chosen)
+        chunks, done = self._chunks(nodes, chosen), [0]
         if self._kernel and not self._has_seed:
             self._solve_first_node(batch, chosen[:1])
-        chunks, done = self._chunks(chosen), [0]
+        elif self._is_large and not (self._kernel or self._hot_starts) and len(chunks) > 1:
+            k = min(chunks)
+            self._solve(batch, chunks[k][:1], self._hot_start(k), self.resources.poll)
+            self._first_basis = self._hot_start(k).basis
 
         def solve_chunk(k: int) -> Curvature:
             own = _with_own_totals(batch, chunks[k])
-            self._solve(
-                own, chunks[k], self._hot_starts.setdefault(k, HotStart()), self.resources.poll
-            )
+            self._solve(own, chunks[k], self._hot_start(k), self.resources.poll)
             done[0] += len(chunks[k])
             self.resources.progress(done[0], len(chosen))
             return own.curvature
 
-        parts = self.resources.workers.map(solve_chunk, range(len(chunks)))
-        for chunk, part in zip(chunks, parts, strict=True):
+        parts = self.resources.workers.map(solve_chunk, list(chunks))
+        for chunk, part in zip(chunks.values(), parts, strict=True):
             if curvature.wanted:
                 curvature.total[curvature.family[chunk[0]] :][: len(part.total)] += part.total
         self._update_seed(nodes, chosen[len(chosen) // 2 :][:1])
+        if self._is_large and self._kernel:
+            self._statuses.update(zip(nodes.branch[chosen], nodes.status[chosen], strict=True))
 
     def starting_from(self, seed: NodeTable) -> "StageSolver":
         """A copy that starts from ``seed``. Later solves by this solver do not change its seed."""
@@ -116,14 +135,37 @@ class StageSolver:
         """
         if len(chosen):
             batch = Batch(self.stage, nodes, cuts, self._no_box)
-            self._solve(batch, chosen, HotStart(), do_nothing)
+            self._solve(batch, chosen, HotStart(self._is_large), do_nothing)
 
     def _adopt_kernel(self) -> None:
         """Use the kernel from now on, if it has become ready."""
         if not self._kernel and self._library and (library := self._library()):
-            self._kernel = CompiledSimplex(library, self.stage, self.thetas, self.is_quadratic)
+            self._kernel = CompiledSimplex(library, self._reduced, self.thetas, self.is_quadratic)
+
+    def _hot_start(self, chunk: int) -> HotStart:
+        if chunk not in self._hot_starts:
+            self._hot_starts[chunk] = HotStart(self._is_large, self._first_basis)
+        return self._hot_starts[chunk]
+
+    def _recall_statuses(self, nodes: NodeTable, chosen: Indices) -> None:
+        """Start each new node from the last basis of its branch."""
+        for node in chosen[nodes.status[chosen, 0] == UNSET]:
+            nodes.status[node] = self._statuses.get(nodes.branch[node], UNSET)
 
     def _solve(
+        self, batch: Batch, chosen: Indices, hot_start: HotStart, poll: Callable[[], None]
+    ) -> None:
+        solve_reduced = partial(self._solve_reduced, hot_start=hot_start, poll=poll)
+        if not self._singletons:
+            solve_reduced(batch, chosen)
+            return
+        self._singletons.solve(batch, chosen, solve_reduced)
+        unsolved = chosen[batch.nodes.outcome[chosen] == SolverStatus.UNSOLVED]
+        if len(unsolved):
+            HotStart().solve(batch, unsolved, poll)
+            self.resources.count("highs", len(unsolved))
+
+    def _solve_reduced(
         self, batch: Batch, chosen: Indices, hot_start: HotStart, poll: Callable[[], None]
     ) -> None:
         if self._kernel:
@@ -132,13 +174,18 @@ class StageSolver:
             for node in chosen:
                 self._solve_qp_by_fallback(batch, node, poll)
         elif len(chosen):
-            hot_start.solve(batch, chosen, poll)
-            self.resources.count("highs", len(chosen))
+            pivots = hot_start.solve(batch, chosen, poll)
+            self.resources.count("highs", len(chosen), **({"pivots": pivots} if pivots else {}))
 
     def _solve_with_kernel(self, batch: Batch, chosen: Indices, name: str = "") -> Indices:
         """Solve with the kernel, and return the nodes that it left unsolved."""
         assert self._kernel is not None
-        counts = self._kernel.solve(batch, chosen, self._seed)
+        kernel = self._kernel
+        if batch.box.is_by_node:  # the kernel takes one box for each call
+            parts = [kernel.solve(batch, one, self._seed) for one in chosen[:, None]]
+            counts = SolveCounts(*map(sum, zip(*parts, strict=True)))
+        else:
+            counts = kernel.solve(batch, chosen, self._seed)
         batch.check_rays(chosen)
         unsolved = chosen[batch.nodes.outcome[chosen] == SolverStatus.UNSOLVED]
         name = name or ("active_set" if self.is_quadratic else "simplex")
@@ -156,7 +203,10 @@ class StageSolver:
 
     def _solve_first_node(self, batch: Batch, first: Indices) -> None:
         """Solve one node from cold, so that every chunk can start from its active set."""
-        if batch.nodes.status[first[0], 0] == UNSET:
+        is_cold = batch.nodes.status[first[0], 0] == UNSET
+        if is_cold and self._singletons:
+            self._singletons.solve(batch, first, self._solve_with_kernel)
+        elif is_cold:
             alone = replace(batch, curvature=batch.curvature._replace(wanted=0))
             is_qp = self.stage.is_quadratic or batch.curvature.has_pieces
             guessed = is_qp and guess_active_set(alone, first[0], self.resources.poll)
@@ -169,15 +219,24 @@ class StageSolver:
             self.seed.cut[:] = -1  # the next nodes may belong to another policy-graph node
             self._seed, self._has_seed = prepacked(self.seed), True
 
-    def _chunks(self, chosen: Indices) -> list[Indices]:
+    def _chunks(self, nodes: NodeTable, chosen: Indices) -> dict[int, Indices]:
+        """The workers' tasks, each under the number of the HiGHS model that it uses."""
+        stage, branch = self._reduced, nodes.branch[chosen]
+        if self._is_large and len(distinct(branch)) == len(chosen):
+            size = stage.rows + stage.columns + stage.recourse.nonzeros
+            model = branch % max(SETTINGS.max_loaded_size // size, _LEAST_MODELS)
+            return {k: chosen[model == k] for k in distinct(model).tolist()}
         values = len(chosen) * (1 + self.stage.rows + self.stage.columns)
-        if self._kernel:
+        if self._is_large:
+            count = _MOST_CHUNKS
+        elif self._kernel:
             heavier = 8 if self.is_quadratic else 1
             count = min(values * heavier // _LEAST_CHUNK_VALUES, _MOST_CHUNKS)
         else:
             count = min(len(chosen) // _HIGHS_CHUNK_NODES, _MOST_CHUNKS)
         count = max(count, values // _MOST_CHUNK_VALUES, 1)
-        return np.array_split(chosen, min(count + count % 2 * (count > 1), len(chosen)))
+        count = min(count + count % 2 * (count > 1), len(chosen))
+        return dict(enumerate(np.array_split(chosen, count)))
 
 
 def _with_own_totals(batch: Batch, chunk: Indices) -> Batch:

@@ -24,6 +24,9 @@ def lowered_thresholds(modes):
     thresholds = {
         "kernels": {"decomposition.cuts.settings.SETTINGS.nodes_to_load_kernel": 0},
         "large": {
+            "subproblems.settings.SETTINGS.least_singleton_rows": 1,
+            "subproblems.settings.SETTINGS.least_singleton_share": 0,
+            "subproblems.settings.SETTINGS.large_rows": 2,
             "driver.settings.SETTINGS.tiny_linear": 0,
             "driver.settings.SETTINGS.tiny_quadratic": 0,
             "driver.settings.SETTINGS.tiny_integer": 0,
