@@ -11,6 +11,7 @@ import smpsolve
 from smpsolve.api import solve_monitored
 from smpsolve.cli.cluster import current_ranks, on_rank_zero
 from smpsolve.decomposition.cuts.settings import SETTINGS as CUT_SETTINGS
+from smpsolve.methods.interior import sweeper
 from smpsolve.methods.interior.settings import SETTINGS as INTERIOR_SETTINGS
 from smpsolve.methods.nested.settings import SETTINGS as NESTED_SETTINGS
 from smpsolve.results.monitor import Monitor
@@ -106,6 +107,25 @@ def interior_on_known_answers():
     assert (result.analysis["evpi"], result.analysis["vss"]) == pytest.approx(
         (7015.56, 1150), abs=0.1
     )
+
+
+def interior_shares_and_stops():
+    """Rank 0 stores the root and its share of the leaves, and a stopped solve has a decision."""
+    (problem, value), stored, lay_out = newsvendor(1200), [], sweeper.lay_out
+
+    def counting(tree, *rest):
+        stored.extend(tree.node_counts)
+        return lay_out(tree, *rest)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sweeper, "lay_out", counting)
+        assert on_ranks(problem, "interior")[0].objective == pytest.approx(value, rel=1e-7)
+    assert stored == [1, 1200 // current_ranks().count]
+
+    stopped, _ = on_ranks(problem, "interior", max_iterations=2)
+    alone = smpsolve.solve(problem, "interior", max_iterations=2)
+    assert (stopped.status, stopped.objective) == ("limit", pytest.approx(alone.objective))
+    assert stopped.first_stage == pytest.approx(alone.first_stage)
 
 
 def samples():

@@ -13,6 +13,7 @@ import pytest
 import smpsolve
 from smpsolve.program.staging import stage_program
 from smpsolve.runtime.parallel.partition import partition_subtrees
+from tests.methods.nonlinear.models import GROWTH_A_ROUND, kelly
 from tests.planning import inventory, long_inventory
 from tests.samples import CORE, DATA, before_end
 
@@ -30,7 +31,7 @@ def test_ranks_give_the_answers_of_one_process(mpiexec, ranks, cases):
 
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4])
 def test_interior_divides_the_tree_among_the_ranks(mpiexec, ranks):
-    cases = ["interior_on_seeded_trees", "interior_on_known_answers"]
+    cases = ["interior_on_seeded_trees", "interior_on_known_answers", "interior_shares_and_stops"]
     run = mpiexec(ranks, "-m", "tests.runtime.mpi.cases", *cases)
     assert (run.returncode, run.stdout.split(), run.stderr) == (0, cases, "")
 
@@ -67,6 +68,13 @@ def test_an_engine_that_does_not_distribute_says_so(mpiexec):
     answer = json.loads(run.stdout)
     assert answer["objective"] == pytest.approx(-108390)
     assert answer["warnings"] == ["newton does not run across ranks, so rank 0 works alone"]
+
+
+def test_nonlinear_terms_stay_on_rank_zero(mpiexec, write):
+    run = mpiexec(2, *SMPSOLVE, write(*kelly(3)), "--mpi", "--json", "--method", "interior")
+    answer = json.loads(run.stdout)
+    assert answer["objective"] == pytest.approx(3 * GROWTH_A_ROUND, abs=1e-7)
+    assert answer["warnings"] == ["interior does not run across ranks, so rank 0 works alone"]
 
 
 def test_batch(mpiexec):
