@@ -57,10 +57,10 @@ def _ranks_to_use(program: Program, context: Context) -> int:
 
 def _branch_weights(tree: Tree) -> Iterator[Floats]:
     """For each stage, the total weight of the nodes on each branch. No node has to be listed."""
-    reached = np.ones(1)
+    reached: Floats = np.ones(1)
     for transitions in tree.stages:
         weights = np.repeat(reached, transitions.counts) * transitions.probability
-        reached = np.bincount(transitions.graph_node, weights)
+        reached = np.bincount(transitions.graph_node, weights).astype(float)
         yield weights
 
 
