@@ -81,6 +81,10 @@ class Batch:
     def thetas(self) -> int:
         return self.nodes.theta.shape[1]
 
+    @property
+    def is_quadratic(self) -> bool:
+        return self.stage.is_quadratic or bool(self.curvature.has_pieces)
+
     @cached_property
     def packed(self) -> tuple[CutTable, NodeTable, Curvature]:
         """The tables in the kernel's layout, made once for all the chunks of the batch."""

@@ -173,7 +173,7 @@ def _new_workspace(t: Template, has_piece: bool) -> Workspace:
         has_piece=has_piece,
         best_cut=indices(t.thetas + 1),
         best_violation=floats(t.thetas + 1),
-        response=floats(states, t.columns),
-        projected=floats(states, supers),
+        response=floats(t.columns + 1, states),
+        projected=floats(supers, states),
         recourse_hessian=floats(states**2),
     )

@@ -24,8 +24,10 @@ _NO_VALUE = 2143289344.0
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def estimate_with_osqp(program: FlatProgram, start: np.ndarray | None = None) -> FlatAnswer:
+def estimate_with_osqp(program: FlatProgram, start: FlatAnswer | None = None) -> FlatAnswer:
     """An approximate solution, whose y has the rows' multipliers followed by the bounds'.
+
+    ``start`` is a warm start in the same form.
 
     OSQP's certificates of infeasibility are approximate too, so they are reported as unsolved. Each
     call sets the solver up afresh, because OSQP's ``update`` ignores array strides and silently
@@ -48,7 +50,7 @@ def estimate_with_osqp(program: FlatProgram, start: np.ndarray | None = None) ->
     except osqp.OSQPException:
         return nothing
     if start is not None:
-        solver.warm_start(x=np.ascontiguousarray(start, np.float64))
+        solver.warm_start(x=np.ascontiguousarray(start.x), y=-start.y)
     with _ONE_AT_A_TIME, redirect_stdout(_OtherThreadsOnly(sys.stdout)):
         result = solver.solve(raise_error=False)
         took_signal = result.info.status == "interrupted" or _signal_flag(solver.ext.__file__)()

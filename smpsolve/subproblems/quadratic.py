@@ -26,14 +26,18 @@ def solve_stoppably(
     return interruptibly(call, poll) if program.size > _LARGEST_IN_PROCESS else call()
 
 
-def guess_active_set(batch: Batch, node: int, poll: Callable[[], None] = do_nothing) -> bool:
-    """Have OSQP estimate the solution, and store its active set as the node's starting point."""
+def guess_active_set(batch: Batch, node: int, poll: Callable[[], None] = do_nothing, seed: records.NodeTable | None = None) -> bool:
+    """Have OSQP estimate the solution, and store its active set as the node's starting point.
+
+    Given a ``seed``, OSQP is warm-started from the node's last answer, or else from the seed's.
+    """
     from smpsolve.subproblems.osqp import estimate_with_osqp
 
     program, nodes, rows = batch.program(node), batch.nodes, batch.stage.rows
     if _is_out_of_range(program):
         return False
-    answer = solve_stoppably(estimate_with_osqp, program, poll)
+    start = None if seed is None else _warm_start(batch, node, program, seed)
+    answer = solve_stoppably(partial(estimate_with_osqp, start=start), program, poll)
     if answer.outcome != SolverStatus.SOLVED:
         return False
     row, column, value = program.matrix
@@ -53,6 +57,26 @@ def guess_active_set(batch: Batch, node: int, poll: Callable[[], None] = do_noth
     nodes.cut[node] = -1
     nodes.cut[node, : len(active)] = active
     return True
+
+
+def _warm_start(
+    batch: Batch, node: int, program: FlatProgram, seed: records.NodeTable
+) -> FlatAnswer | None:
+    """An earlier optimum, with the bounds' multipliers that its row multipliers now imply."""
+    nodes, k = (batch.nodes, node) if batch.nodes.outcome[node] == SolverStatus.SOLVED else (seed, 0)
+    if nodes.outcome[k] != SolverStatus.SOLVED:
+        return None
+    x = np.concatenate([nodes.x[k], nodes.theta[k]])
+    on_cuts = (batch.cuts_of(node)[:, None] == nodes.cut[k]) @ nodes.weight[k]
+    y = np.concatenate([nodes.y[k], on_cuts])
+    matrix, hessian = program.matrix, program.hessian
+    reduced = (
+        program.cost
+        + np.bincount(hessian.row, hessian.value * x[hessian.column], len(x))
+        - np.bincount(matrix.column, matrix.value * y[matrix.row], len(x))
+    )
+    holds = np.where(reduced > 0, x <= program.lower, x >= program.upper)
+    return FlatAnswer(SolverStatus.SOLVED, x, np.concatenate([y, reduced * holds]))
 
 
 def solve_with_ipm(batch: Batch, node: int, poll: Callable[[], None] = do_nothing) -> None:

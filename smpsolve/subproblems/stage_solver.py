@@ -46,6 +46,8 @@ class Resources:
     library: Callable[[], Library | None] | None
     #: Called during a long solve by an outside solver. It may raise, as ``progress`` may.
     poll: Callable[[], None] = do_nothing
+    #: Whether every QP starts in OSQP, and not only those that the kernel has no start for.
+    starts_in_osqp: bool = False
     lock: threading.Lock = field(default_factory=threading.Lock)
 
     def count(self, back_end: str, solves: int, **counters: int) -> None:
@@ -108,8 +110,10 @@ class StageSolver:
             self._first_basis = self._hot_start(k).basis
 
         def solve_chunk(k: int) -> Curvature:
-            own = _with_own_totals(batch, chunks[k])
-            self._solve(own, chunks[k], self._hot_start(k), self.resources.poll)
+            own, order = _with_own_totals(batch, chunks[k]), chunks[k]
+            if curvature.wanted:  # chunks then follow families, but a branch's nodes are more alike
+                order = order[np.argsort(nodes.branch[order], kind="stable")]
+            self._solve(own, order, self._hot_start(k), self.resources.poll)
             done[0] += len(chunks[k])
             self.resources.progress(done[0], len(chosen))
             return own.curvature
@@ -168,7 +172,12 @@ class StageSolver:
     def _solve_reduced(
         self, batch: Batch, chosen: Indices, hot_start: HotStart, poll: Callable[[], None]
     ) -> None:
-        if self._kernel:
+        if self._kernel and self.resources.starts_in_osqp and batch.is_quadratic:
+            for node in chosen:
+                poll()
+                guess_active_set(batch, node, poll, self.seed)
+            chosen = self._solve_with_kernel(batch, chosen, "osqp")
+        elif self._kernel:
             chosen = self._solve_with_kernel(batch, chosen)
         if self.is_quadratic:
             for node in chosen:
@@ -208,9 +217,9 @@ class StageSolver:
             self._singletons.solve(batch, first, self._solve_with_kernel)
         elif is_cold:
             alone = replace(batch, curvature=batch.curvature._replace(wanted=0))
-            is_qp = self.stage.is_quadratic or batch.curvature.has_pieces
-            guessed = is_qp and guess_active_set(alone, first[0], self.resources.poll)
-            self._solve_with_kernel(alone, first, "osqp" if guessed else "")
+            if batch.is_quadratic:
+                guess_active_set(alone, first[0], self.resources.poll)
+            self._solve_with_kernel(alone, first, "osqp" if batch.is_quadratic else "")
         self._update_seed(batch.nodes, first)
 
     def _update_seed(self, nodes: NodeTable, node: Indices) -> None:

@@ -143,6 +143,9 @@ def dual_tolerance(w: Workspace) -> float:
     largest = 0.0
     for i in range(w.state[ROWS]):
         largest = max(largest, abs(w.y[i]))
+    # A steep piece has a large linear term, which its quadratic term all but cancels.
+    for a in range(w.template.outgoing if w.has_piece else 0):
+        largest = max(largest, 0.1 * abs(w.cost[w.template.outgoing_column[a]]))
     return DUAL_TOLERANCE + _ROUNDING * largest
 
 

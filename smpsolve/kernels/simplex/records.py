@@ -181,8 +181,8 @@ class Workspace(NamedTuple):
     has_piece: int
     best_cut: IndexVector
     best_violation: Vector
-    #: For each entry of the state, the change in the basic variables that absorbs it, and that
-    #: change's projection on Z. They give the Hessian of the optimal value in the state.
+    #: For each basic column, its derivative in the state, with a spare last row; and the projection
+    #: of those derivatives on Z. They give the Hessian of the optimal value in the state.
     response: Table
     projected: Table
     recourse_hessian: Vector

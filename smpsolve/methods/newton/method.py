@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smpsolve.base.arrays import Floats
+from smpsolve.base.arrays import Floats, distinct
 from smpsolve.base.resources import format_count, require_memory
 from smpsolve.decomposition.cuts.artificial_bounds import FARTHEST
 from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel
@@ -22,6 +22,7 @@ from smpsolve.methods.newton.line_search import LinePoint, search_line
 from smpsolve.methods.newton.recourse_oracle import Evaluation, RecourseOracle
 from smpsolve.methods.newton.settings import SETTINGS
 from smpsolve.program.flat import SolverStatus
+from smpsolve.program.program import Program
 from smpsolve.transform.expected_value import representative_tree
 from smpsolve.transform.preparation import Prepared
 
@@ -34,6 +35,12 @@ def solve(problem: Prepared, context: Context) -> MethodResult:
     require_memory(24 * values, f"the Newton method on {format_count(program.nodes)} nodes")
     cost_to_go = CostToGoModel(program, context, SETTINGS.max_thetas, curved=True)
     return catching_failures(_GeneralizedNewton(cost_to_go, context).run, context)
+
+
+def _is_mostly_linear(program: Program) -> bool:
+    """Whether so few columns have curvature that the cost-to-go is sure to have kinks."""
+    curved = sum(len(distinct(stage.hessian.column)) for stage in program.stages)
+    return curved < SETTINGS.least_curved_share * sum(stage.columns for stage in program.stages)
 
 
 class _GeneralizedNewton:
@@ -95,7 +102,7 @@ class _GeneralizedNewton:
         program, master = self.cost_to_go.program, self.master
         path = expected_path(program, self.context)
         self.cost_to_go.centres = path or self.cost_to_go.centres
-        if not program.is_quadratic or not self.oracle.levels:
+        if _is_mostly_linear(program) or not self.oracle.levels:
             self.oracle.switch_to_bundle()
             add_initial_cuts(self.cost_to_go, path or [])
         elif path:

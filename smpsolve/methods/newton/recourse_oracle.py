@@ -54,6 +54,9 @@ class RecourseOracle:
         self._bounding: list[StageNodes] = []
         self._root_gradient = np.zeros((1, 0)), np.zeros((1, 0))
         self._last_error = np.inf
+        #: Each last parent's expectation of its leaves' Hessians. Leaves have no model to wait for,
+        #: so the forward sweep differentiates them, and the backward sweep need not solve them.
+        self._leaf_hessians = _no_hessians(self.levels[-1]) if self.levels else np.zeros((0, 0, 0))
 
     def start_from(self, path: list[Floats]) -> None:
         """Give every node a first model: its graph node's quadratic piece at the path's state."""
@@ -62,7 +65,8 @@ class RecourseOracle:
         for t in range(len(tree) - 1, 1, -1):
             level = cost_to_go.every_branch(t, path[t - 1])
             model = below.take(level.graph_node) if below else None
-            hessians = self._solve(level, model, differentiate=True)
+            hessians = _no_hessians(level)
+            self._solve(level, model, hessians)
             if not level.solved.all():
                 cost_to_go.cut_every_graph_node(level, threshold=np.inf)
                 below = None  # a later stage's piece does not model this stage's cost-to-go
@@ -116,7 +120,7 @@ class RecourseOracle:
         while True:
             for parents, children in pairwise(levels):
                 cost_to_go.follow(parents, children)
-                self._solve(children, self.models[children.nodes.stage], differentiate=False)
+                self._decide(children)
             value = cost_to_go.program.offset + sum(level.cost for level in levels)
             if value < np.inf:
                 break
@@ -132,7 +136,7 @@ class RecourseOracle:
         """Make feasibility cuts from the leaves up. Returns whether they reach the root."""
         cost_to_go, added = self.cost_to_go, 0
         for parents, children in reversed(list(pairwise(levels))):
-            self._solve(children, self.models[children.nodes.stage], differentiate=False)
+            self._decide(children)
             cut_groups = cost_to_go.cut_groups(parents, children)
             added = cost_to_go.add_cuts(
                 parents.nodes.stage, cut_groups, children.live, threshold=np.inf
@@ -147,8 +151,10 @@ class RecourseOracle:
             return Evaluation(root.table.x[0], value, 0.0, piece, None)
         for parents, children in reversed(list(pairwise([root, *self.levels]))):
             model = self.models[children.nodes.stage]
-            children.version[:] = -1
-            hessians = self._solve(children, model, differentiate=True)
+            hessians = self._leaf_hessians
+            if children is not self.levels[-1]:
+                children.version[:], hessians = -1, _no_hessians(children)
+                self._solve(children, model, hessians)
             piece = self._pieces(children, model, hessians)
             if self.uses_bundle:
                 tangents = self._cut(parents, children, model, threshold)
@@ -200,19 +206,25 @@ class RecourseOracle:
         )
         return tangents
 
+    def _decide(self, level: StageNodes) -> None:
+        """Solve the stale nodes with their present models. Leaves go stale by whole families."""
+        if level is self.levels[-1]:
+            self._leaf_hessians[level.nodes.parent[level.live & (level.version < 0)]] = 0.0
+            self._solve(level, None, self._leaf_hessians)
+        else:
+            self._solve(level, self.models[level.nodes.stage])
+
     def _solve(
-        self, level: StageNodes, model: QuadraticModels | None, differentiate: bool
-    ) -> Floats:
-        """Solve the stale nodes. If asked, returns each parent's expectation of their Hessians."""
-        nodes, states = level.nodes, level.table.state.shape[1]
+        self, level: StageNodes, model: QuadraticModels | None, hessians: Floats | None = None
+    ) -> None:
+        """Solve the stale nodes, and add their expected Hessian to each parent's ``hessians``."""
+        nodes = level.nodes
         curvature = model.as_curvature() if model else NO_CURVATURE
-        parents = nodes.parent[-1] + 1 if differentiate else 0
-        total = np.zeros((parents, states * states))
-        if differentiate:
+        if hessians is not None:
+            total = hessians.reshape(len(hessians), hessians.shape[1] ** 2)
             share = self.cost_to_go.tree.probability(nodes)
             curvature = curvature._replace(wanted=1, family=nodes.parent, share=share, total=total)
         self.cost_to_go.refresh(level, curvature, tangents=bool(model and model.has_tangent))
-        return total.reshape(parents, states, states)
 
     def _pieces(
         self, children: StageNodes, model: QuadraticModels | None, hessians: Floats
@@ -220,9 +232,8 @@ class RecourseOracle:
         table, nodes = children.table, children.nodes
         value = _values(children, model)
         centre = table.state[run_starts(nodes.parent)]
-        return QuadraticModels(
-            centre, self._expected(nodes, value), self._expected(nodes, table.slope), hessians
-        )
+        gradient = self._expected(nodes, table.slope)
+        return QuadraticModels(centre, self._expected(nodes, value), gradient, _tempered(hessians))
 
     def _expected(self, nodes: Nodes, values: Floats) -> Floats:
         probability = self.cost_to_go.tree.probability(nodes).reshape(-1, *[1] * (values.ndim - 1))
@@ -246,6 +257,19 @@ class RecourseOracle:
         self.stationary = None
         if self.residual < SETTINGS.residual_to_keep:
             self.stationary = [take_nodes(level.table, level.nodes.number) for level in self.levels]
+
+
+def _no_hessians(children: StageNodes) -> Floats:
+    states = children.table.state.shape[1]
+    return np.zeros((children.nodes.parent[-1] + 1, states, states))
+
+
+def _tempered(hessians: Floats) -> Floats:
+    """Exactly symmetric copies, scaled down if they are too steep for a subproblem's tolerances."""
+    steepest = np.einsum("kaa->ka", hessians).max(axis=1, initial=SETTINGS.max_curvature)
+    symmetric = hessians + hessians.transpose(0, 2, 1)
+    symmetric *= (SETTINGS.max_curvature / 2 / steepest)[:, None, None]
+    return symmetric
 
 
 def _mismatch(model: QuadraticModels | None, state: Floats, gradient: Floats) -> float:

@@ -27,6 +27,13 @@ class Settings:
     #: tried. Raise it to take more cutting-plane steps.
     worthwhile_share: float = 0.01
 
+    #: The largest diagonal entry of a model's Hessian, in scaled units. A nearly singular active set
+    #: gives far more, on a tiny piece. Raise it for exact models that are harder to minimise.
+    max_curvature: float = 1e7
+    #: The method starts with a bundle if less than this share of the columns have quadratic terms.
+    #: Lower it to try smooth steps on more problems.
+    least_curved_share: float = 0.5
+
     #: Sweeps in one evaluation of the root's cost-to-go. Raise it to solve the subtrees more
     #: exactly.
     max_sweeps: int = 4
