@@ -56,6 +56,8 @@ class _GeneralizedNewton:
         self.stopping = StoppingTest(self.master, context)
         self._slow_steps = self._fruitless = self._last_cuts = 0
         self._least_residual = self._last_value = np.inf
+        self._is_mostly_linear = _is_mostly_linear(cost_to_go.program)
+        self._gaps: list[float] = []
 
     def run(self) -> MethodResult:
         oracle, master, context = self.oracle, self.master, self.context
@@ -102,7 +104,7 @@ class _GeneralizedNewton:
         program, master = self.cost_to_go.program, self.master
         path = expected_path(program, self.context)
         self.cost_to_go.centres = path or self.cost_to_go.centres
-        if _is_mostly_linear(program) or not self.oracle.levels:
+        if self._is_mostly_linear or not self.oracle.levels:
             self.oracle.switch_to_bundle()
             add_initial_cuts(self.cost_to_go, path or [])
         elif path:
@@ -122,10 +124,12 @@ class _GeneralizedNewton:
     def _propose(self, centre: Evaluation, radii: Floats) -> TrialStep:
         """The Newton step, or the master's minimiser if that step fails or promises too little.
 
-        In the second case the gap is due to a weak bound, which needs cuts farther away.
+        In the second case the gap is due to a weak bound, which needs cuts farther away. With
+        curvature in most columns, though, cuts at the optimum alone close the gap, so Newton steps
+        go on for as long as they narrow it.
         """
         master, proposal = self.master, self.finder.propose(centre, radii)
-        if proposal and self.oracle.uses_bundle:
+        if proposal and self.oracle.uses_bundle and not self._is_converging():
             by_cuts = master.total(master.at(centre.x).table.value[0])
             to_gain, gap = (
                 centre.value - min(proposal.predicted, by_cuts),
@@ -141,6 +145,13 @@ class _GeneralizedNewton:
         x = self.master.trial_point()
         return TrialStep(
             x, self.master.total(self.master.at(x).table.value[0]), centre.piece, None, 0
+        )
+
+    def _is_converging(self) -> bool:
+        """Record the gap, and return whether a curved problem's last iterations narrowed it."""
+        self._gaps.append(self.oracle.best_value - self.master.bound)
+        return not self._is_mostly_linear and (
+            len(self._gaps) < 3 or self._gaps[-1] < SETTINGS.slow_gap_ratio * self._gaps[-3]
         )
 
     def _raise_the_bound(self) -> None:

@@ -26,6 +26,9 @@ class Settings:
     #: A Newton step must predict a decrease of this share of the gap, or the master's minimiser is
     #: tried. Raise it to take more cutting-plane steps.
     worthwhile_share: float = 0.01
+    #: On a curved problem that test is waived while two iterations leave less than this share of
+    #: the gap. Lower it to take cutting-plane steps sooner.
+    slow_gap_ratio: float = 0.8
 
     #: The largest diagonal entry of a model's Hessian, in scaled units. A nearly singular active set
     #: gives far more, on a tiny piece. Raise it for exact models that are harder to minimise.
