@@ -46,6 +46,7 @@ def solve(
     sqp_hessian: str = "exact",
     checkpoint: str | PathLike[str] | None = None,
     callback: Callable[[Iteration], object] | None = None,
+    node_solver: str = "auto",
 ) -> Result:
     """Solve a problem, and check the answer against its data.
 
@@ -68,6 +69,7 @@ def solve(
         risk_weight,
         sqp_variant,
         sqp_hessian,
+        node_solver,
     )
     monitor = _CallbackMonitor(callback) if callback else Monitor()
     return solve_monitored(

@@ -19,7 +19,7 @@ from smpsolve.report.display import NORMAL, QUIET, VERBOSE, Display
 from smpsolve.report.summary import result_lines
 from smpsolve.results.json_text import as_json
 from smpsolve.results.result import Result
-from smpsolve.runtime.options import AUTO, SQP_HESSIANS, SQP_VARIANTS, Options
+from smpsolve.runtime.options import AUTO, NODE_SOLVERS, SQP_HESSIANS, SQP_VARIANTS, Options
 
 Command = Callable[..., int]
 FILE = click.Path(path_type=Path, readable=False)
@@ -165,6 +165,13 @@ def with_options(command: Command) -> Command:
             default=SQP_HESSIANS[0],
             show_default=True,
             help="How sqp obtains the Hessian of its QPs.",
+        ),
+        click.option(
+            "--node-solver",
+            type=click.Choice(NODE_SOLVERS),
+            default=AUTO,
+            show_default=True,
+            help="osqp starts every node QP of newton and nested in OSQP.",
         ),
     )
 

@@ -21,7 +21,7 @@ from smpsolve.results.estimate import Estimate
 from smpsolve.results.monitor import Iteration
 from smpsolve.results.result import BoundKind, Status, relative_gap
 from smpsolve.runtime.checkpoints.store import CheckpointStore
-from smpsolve.runtime.options import DEFAULT_GAP
+from smpsolve.runtime.options import AUTO, DEFAULT_GAP
 from smpsolve.runtime.parallel.traversal import Scheduler
 from smpsolve.runtime.parallel.workers import Workers
 from smpsolve.transform.preparation import Prepared
@@ -31,8 +31,9 @@ from smpsolve.transform.reformulation import Reformulation
 class WorkerContext:
     """What a subproblem solver needs on any rank. Only rank 0 has limits and a log."""
 
-    def __init__(self, workers: Workers) -> None:
+    def __init__(self, workers: Workers, node_solver: str = AUTO) -> None:
         self.workers, self.statistics = workers, workers.ranks.statistics
+        self.node_solver = node_solver
 
     def poll(self) -> None:
         """Raise at a limit or an interrupt. A method must let the exception propagate."""
@@ -68,7 +69,7 @@ class Context(WorkerContext):
         form: Reformulation | None = None,
         is_silent: bool = False,
     ) -> None:
-        super().__init__(run.workers)
+        super().__init__(run.workers, run.options.node_solver)
         self.run, self.prepared, self.is_silent, self._form = run, prepared, is_silent, form
         self.options, self.gap = run.options, run.gap
         #: The allowed gap is relative to at least this objective value, in the user's units.

@@ -9,6 +9,7 @@ from smpsolve.base.errors import InputError
 AUTO = "auto"
 SQP_VARIANTS = ("trust-region", "inexact")
 SQP_HESSIANS = ("exact", "bfgs")
+NODE_SOLVERS = (AUTO, "osqp")
 DEFAULT_GAP = 1e-7
 MIP_GAP = 1e-4
 SAMPLING_GAP = 1e-2
@@ -34,6 +35,7 @@ class Options:
     risk_weight: float | None = None
     sqp_variant: str = SQP_VARIANTS[0]
     sqp_hessian: str = SQP_HESSIANS[0]
+    node_solver: str = AUTO
 
     @property
     def cvar_weight(self) -> float:
@@ -42,6 +44,7 @@ class Options:
     def __post_init__(self) -> None:
         _require_choice("variant of sqp", self.sqp_variant, SQP_VARIANTS)
         _require_choice("kind of Hessian", self.sqp_hessian, SQP_HESSIANS)
+        _require_choice("node solver", self.node_solver, NODE_SOLVERS)
         if self.gap is not None and not (isinstance(self.gap, Real) and 0 <= self.gap < math.inf):
             raise InputError(f"the gap must be a number of at least 0, not {self.gap!r}")
         seconds = self.time_limit

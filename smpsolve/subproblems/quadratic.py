@@ -26,7 +26,12 @@ def solve_stoppably(
     return interruptibly(call, poll) if program.size > _LARGEST_IN_PROCESS else call()
 
 
-def guess_active_set(batch: Batch, node: int, poll: Callable[[], None] = do_nothing, seed: records.NodeTable | None = None) -> bool:
+def guess_active_set(
+    batch: Batch,
+    node: int,
+    poll: Callable[[], None] = do_nothing,
+    seed: records.NodeTable | None = None,
+) -> bool:
     """Have OSQP estimate the solution, and store its active set as the node's starting point.
 
     Given a ``seed``, OSQP is warm-started from the node's last answer, or else from the seed's.
@@ -63,7 +68,9 @@ def _warm_start(
     batch: Batch, node: int, program: FlatProgram, seed: records.NodeTable
 ) -> FlatAnswer | None:
     """An earlier optimum, with the bounds' multipliers that its row multipliers now imply."""
-    nodes, k = (batch.nodes, node) if batch.nodes.outcome[node] == SolverStatus.SOLVED else (seed, 0)
+    nodes, k = (
+        (batch.nodes, node) if batch.nodes.outcome[node] == SolverStatus.SOLVED else (seed, 0)
+    )
     if nodes.outcome[k] != SolverStatus.SOLVED:
         return None
     x = np.concatenate([nodes.x[k], nodes.theta[k]])

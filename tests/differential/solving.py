@@ -30,6 +30,7 @@ def lowered_thresholds(modes):
             "driver.settings.SETTINGS.tiny_linear": 0,
             "driver.settings.SETTINGS.tiny_quadratic": 0,
             "driver.settings.SETTINGS.tiny_integer": 0,
+            "methods.newton.method.shares_cuts": lambda _: True,
         },
         "merged": {"transform.merging._LEAST_STAGES_SAVED": 1},
         "streamed": {

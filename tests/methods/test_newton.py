@@ -146,3 +146,35 @@ def test_a_limit_is_not_called_optimal():
     result = smpsolve.solve(dense_tree([4, 4, 4], 6, 8, seed=2), "newton", max_iterations=1)
     assert (result.status, result.iterations) == ("limit", 1)
     assert result.residuals["primal"] < 1e-7
+
+
+def test_steep_pieces_and_a_weak_bound_do_not_derail_a_dense_tree():
+    problem = dense_tree([4, 4, 4], 24, 32, seed=1)
+    result = smpsolve.solve(problem, "newton")
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(
+        smpsolve.solve(problem, "interior").objective, rel=1e-6
+    )
+    assert result.statistics["sweeps"] <= 25
+
+
+@pytest.mark.parametrize("curvature", [0.0, 0.1])
+def test_a_mostly_linear_tree_starts_from_sampled_cuts(curvature):
+    """An inventory: order, hold or fall short, with curvature in the orders alone."""
+    demand = np.linspace(1, 6, 6)[:, None]
+    costs = {"cost": [1, 0.3, 4], "quadratic": np.diag([curvature, 0, 0]), "upper": [4, 9, 9]}
+    later = Stage(
+        **costs,
+        matrix=[[0, -1, 1]],
+        technology=[[1, 1, 0]],
+        row_lower=demand,
+        row_upper=demand,
+        probability=np.full(6, 1 / 6),
+    )
+    problem = build([Stage(**costs), later, later, later])
+    result = smpsolve.solve(problem, "newton")
+    assert result.status == "optimal"
+    assert result.statistics["sampled_passes"] > 0
+    assert result.objective == pytest.approx(
+        smpsolve.solve(problem, "extensive").objective, rel=1e-6
+    )

@@ -1,5 +1,6 @@
 """The cut model of every stage's cost-to-go, and the passes that use and improve it."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -12,7 +13,7 @@ from smpsolve.decomposition.cuts.generation import CandidateCuts, CutGroups, bes
 from smpsolve.decomposition.cuts.pool import CutPool
 from smpsolve.decomposition.cuts.settings import SETTINGS
 from smpsolve.interface.context import WorkerContext
-from smpsolve.kernels import SIMPLEX, native
+from smpsolve.kernels import SIMPLEX, KernelError, native
 from smpsolve.kernels.simplex.records import Curvature, CutTable, NodeTable
 from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import Program
@@ -49,6 +50,10 @@ class StageNodes:
 
 def node_resources(context: WorkerContext, compiled: bool) -> Resources:
     """What a subproblem solver needs; with ``compiled``, that includes the simplex kernel."""
+    starts_in_osqp = context.node_solver == "osqp"
+    if compiled and starts_in_osqp:  # only the kernel can finish from OSQP's estimate
+        with suppress(KernelError):  # which the request reports
+            native.load(SIMPLEX, context.announce, context.poll)
     request = native.Request(SIMPLEX, context.announce, context.warn_always) if compiled else None
     return Resources(
         context.workers,
@@ -57,6 +62,7 @@ def node_resources(context: WorkerContext, compiled: bool) -> Resources:
         context.statistics.counters,
         request.library if request else None,
         context.poll,
+        starts_in_osqp=starts_in_osqp,
     )
 
 

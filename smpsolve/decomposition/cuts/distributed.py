@@ -42,11 +42,12 @@ class DistributedCuts:
         self.cost_to_go, self.pools = cost_to_go, cost_to_go.pools
         program, thetas = cost_to_go.program, len(cost_to_go.groups)
         compiled = cost_to_go.resources.library is not None
+        node_solver = cost_to_go.context.node_solver
         self._ranks = cost_to_go.context.workers.ranks
         self.copies = self._ranks.host(
             cost_to_go,
             lambda workers: CostToGoModel(
-                program, WorkerContext(workers), thetas, compiled=compiled
+                program, WorkerContext(workers, node_solver), thetas, compiled=compiled
             ),
         )
         self._cuts_sent = [0] * len(self.pools)

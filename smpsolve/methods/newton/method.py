@@ -14,12 +14,14 @@ from smpsolve.decomposition.cuts.dual_recovery import (
 from smpsolve.decomposition.cuts.errors import PossiblyUnbounded, catching_failures
 from smpsolve.decomposition.cuts.initial_cuts import add_initial_cuts, expected_path, solve_small
 from smpsolve.decomposition.cuts.master import Master
+from smpsolve.decomposition.cuts.sampled_passes import shares_cuts
 from smpsolve.decomposition.cuts.stopping import StoppingTest
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import MethodResult, TerminationStatus
 from smpsolve.methods.newton.direction import DirectionFinder, TrialStep, first_radii, updated_radii
 from smpsolve.methods.newton.line_search import LinePoint, search_line
 from smpsolve.methods.newton.recourse_oracle import Evaluation, RecourseOracle
+from smpsolve.methods.newton.sampled_start import add_sampled_cuts
 from smpsolve.methods.newton.settings import SETTINGS
 from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import Program
@@ -99,7 +101,8 @@ class _GeneralizedNewton:
         """Evaluate a first feasible point, or return None if there is none.
 
         The candidates are the expected-value decision, the decision of a small representative tree,
-        and then the master's solutions as feasibility cuts are added.
+        and then the master's solutions as feasibility cuts are added. After sampled passes the
+        master knows better than the first two.
         """
         program, master = self.cost_to_go.program, self.master
         path = expected_path(program, self.context)
@@ -107,6 +110,9 @@ class _GeneralizedNewton:
         if self._is_mostly_linear or not self.oracle.levels:
             self.oracle.switch_to_bundle()
             add_initial_cuts(self.cost_to_go, path or [])
+            if shares_cuts(self.cost_to_go):
+                add_sampled_cuts(master, self.stopping)
+                return self._first_feasible_minimiser()
         elif path:
             self.oracle.start_from(path)
         if path and (centre := self._evaluate(path[0], np.inf)):
@@ -114,6 +120,10 @@ class _GeneralizedNewton:
         small = solve_small(representative_tree(program), self.context)
         if small and (centre := self._evaluate(small.x[0][0], np.inf)):
             return centre
+        return self._first_feasible_minimiser()
+
+    def _first_feasible_minimiser(self) -> Evaluation | None:
+        master = self.master
         while True:
             master.solve()
             if master.outcome == SolverStatus.INFEASIBLE:

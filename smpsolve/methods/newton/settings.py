@@ -30,12 +30,19 @@ class Settings:
     #: the gap. Lower it to take cutting-plane steps sooner.
     slow_gap_ratio: float = 0.8
 
-    #: The largest diagonal entry of a model's Hessian, in scaled units. A nearly singular active set
-    #: gives far more, on a tiny piece. Raise it for exact models that are harder to minimise.
+    #: The largest diagonal entry of a model's Hessian, in scaled units. A nearly singular active
+    #: set gives far more, on a tiny piece. Raise it for exact models that are harder to minimise.
     max_curvature: float = 1e7
     #: The method starts with a bundle if less than this share of the columns have quadratic terms.
     #: Lower it to try smooth steps on more problems.
     least_curved_share: float = 0.5
+    #: The sampled passes that give such a bundle its first cuts visit at most this many nodes, as a
+    #: share of the tree. Raise it for a better start.
+    sampled_sweeps: float = 0.5
+    #: They end after this many passes in a row without a cut. Raise it to find rarer kinks.
+    quiet_passes: int = 3
+    #: The most paths in one such pass. Raise it for fewer, larger passes.
+    max_paths: int = 16
 
     #: Sweeps in one evaluation of the root's cost-to-go. Raise it to solve the subtrees more
     #: exactly.
