@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 
-from smpsolve.base import library_threads
+from smpsolve.base import allocator, library_threads
 
 
 def main() -> None:
@@ -18,7 +18,7 @@ def main() -> None:
         # Ctrl-Break is the one request to stop that a program can send to another there.
         signal.signal(signal.SIGBREAK, lambda *_: signal.raise_signal(signal.SIGINT))
     library_threads.limit_at_start()
-    _keep_freed_memory()
+    allocator.avoid_page_faults()
     gc.disable()  # importing makes many objects and no garbage
     code: int | None = None
     atexit.register(lambda: _skip_teardown(code))  # registered first, so it is called last
@@ -41,17 +41,6 @@ def _skip_teardown(code: int | None) -> None:
     """End a finished command without freeing its modules one by one. MPI needs the usual exit."""
     if code is not None and "mpi4py.MPI" not in sys.modules:
         os._exit(code)
-
-
-def _keep_freed_memory() -> None:
-    """Make glibc keep freed memory, so that temporary arrays do not cause page faults each time."""
-    if sys.platform == "linux":
-        import ctypes
-
-        trim_threshold, mmap_threshold = -1, -3
-        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-            mallopt(trim_threshold, 128 << 20)
-            mallopt(mmap_threshold, 16 << 20)
 
 
 if __name__ == "__main__":
