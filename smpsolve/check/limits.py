@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smpsolve.base.arrays import Floats, Indices
+from smpsolve.base.arrays import Floats, Indices, column_extremes, distinct
 from smpsolve.program.program import Program, StageData
 from smpsolve.program.random_vector import RandomVector
 
@@ -19,6 +19,8 @@ class LowerUpper:
         #: The places with a limit other than 0 or infinity, which alone can add to a bound.
         self.nonzero = np.flatnonzero(lower.magnitude() + upper.magnitude())
         self.magnitude = np.maximum(lower.magnitude(), upper.magnitude())
+        self._random = distinct(np.concatenate([lower.random, upper.random]))
+        self._random_sides = lower.take(self._random), upper.take(self._random)
         self._finite = [
             side.take(self.nonzero).with_infinities_as(lambda _: 0.0) for side in self._sides
         ]
@@ -28,9 +30,15 @@ class LowerUpper:
 
     def excess(self, branch: Indices, values: Floats) -> Floats:
         """By how much each value lies outside; negative inside."""
-        lower, upper = (_at(side, branch) for side in self._sides)
-        below = lower - values
-        return np.maximum(below, values - upper, out=below)
+        return _excess(values, *(_at(side, branch) for side in self._sides))
+
+    def largest_excess(self, branch: Indices, values: Floats) -> Floats:
+        """Each place's largest ``excess``. With fixed limits, it is that of an extreme value."""
+        largest = _excess(column_extremes(values), *(side.base for side in self._sides)).max(axis=0)
+        if self.is_random:
+            sides = (_at(side, branch) for side in self._random_sides)
+            largest[self._random] = column_extremes(_excess(values[:, self._random], *sides))[1]
+        return largest
 
     def slack(self, branch: Indices, values: Floats, multipliers: Floats) -> Floats:
         """How far each value is from the limit that its multiplier selects."""
@@ -52,6 +60,11 @@ class LowerUpper:
         """Each multiplier at the ``nonzero`` places, times its selected limit if that is finite."""
         lower, upper = (_at(side, branch) for side in self._finite)
         return nonzero * np.where(nonzero > 0, lower, upper)
+
+
+def _excess(values: Floats, lower: Floats, upper: Floats) -> Floats:
+    below = lower - values
+    return np.maximum(below, values - upper, out=below)
 
 
 def _at(vector: RandomVector, branch: Indices) -> Floats:

@@ -214,11 +214,11 @@ class _CheckVisitor:
 
     def _row_violation(self, t: int, activity: ProductSum) -> float:
         """The largest violation, relative to the size of the terms that it is the difference of."""
-        excess = self.rows[t].excess(activity.branch, activity.value())
-        floor = self.floors.rows[t]
-        at_most = (column_extremes(excess)[1] / floor).max(initial=0.0)
+        rows, floor, value = self.rows[t], self.floors.rows[t], activity.value()
+        at_most = (rows.largest_excess(activity.branch, value) / floor).max(initial=0.0)
         if at_most <= _NEGLIGIBLE_RESIDUAL:
             return float(at_most)
+        excess = rows.excess(activity.branch, value)
         return float((excess / _scale(activity.size(), floor, self.largest_side)).max())
 
     def _row_complementarity(self, t: int, activity: ProductSum, y: Floats) -> float:

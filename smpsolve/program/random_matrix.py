@@ -3,16 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from smpsolve.base.arrays import NO_INDICES, Floats, Indices, add_at, distinct, run_starts, sum_by
 from smpsolve.base.frozen import frozen
+from smpsolve.program.fixed_product import Product, fixed_product
 from smpsolve.program.random_vector import RandomVector
 
-# Up to this many cells, a dense product takes less time than importing SciPy for a sparse one.
-_DENSE_CELLS = 1 << 20
 _DENSE_SUMS = 64
 # Indices are renumbered by search, and not by a table, if that would be this many times as long.
 _SEARCH_RATIO = 1000
@@ -119,7 +117,7 @@ class RandomMatrix:
             return np.zeros((len(vectors), self.shape[0]))
         if self._is_diagonal:
             return vectors * self._diagonal
-        product = np.asarray(vectors @ self._fixed_transpose)
+        product = self._fixed_product(vectors)
         if self.values.is_random:
             rows, starts, columns, draws = self._random_part
             terms = draws.take(branches, axis=0) * vectors.take(columns, axis=1)
@@ -136,7 +134,7 @@ class RandomMatrix:
             return RandomVector.fixed(base)
         rows, starts, columns, draws = self._random_part
         sums = np.add.reduceat(draws * vector[columns], starts, axis=1)
-        return RandomVector.of(base, rows, sums + (vector @ self._fixed_transpose)[rows])
+        return RandomVector.of(base, rows, sums + self._fixed_product(vector[None])[0, rows])
 
     @cached_property
     def _is_diagonal(self) -> bool:
@@ -148,16 +146,10 @@ class RandomMatrix:
         return sum_by(self.row, self.values.base, self.shape[0])
 
     @cached_property
-    def _fixed_transpose(self) -> Any:
+    def _fixed_product(self) -> Product:
         values = self.values.base.copy()
         values[self.values.random] = 0.0
-        if self.shape[0] * self.shape[1] > _DENSE_CELLS:
-            from scipy.sparse import csc_array
-
-            return csc_array((values, (self.column, self.row)), shape=self.shape[::-1])
-        dense = np.zeros(self.shape[::-1])
-        dense[self.column, self.row] = values
-        return dense
+        return fixed_product(self.shape, self.row, self.column, values)
 
     @cached_property
     def _random_part(self) -> tuple[Indices, Indices, Indices, Floats]:
