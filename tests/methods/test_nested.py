@@ -106,3 +106,25 @@ def test_an_iteration_limit_reports_a_true_bound():
     result = smpsolve.solve(problem, "nested", max_iterations=3)
     assert (result.status, result.iterations) == ("limit", 3)
     assert value - 1 < result.bound <= value + 1e-9 < result.objective
+
+
+@pytest.mark.parametrize("is_streamed", [False, True])
+def test_nodes_with_the_same_state_are_solved_once(monkeypatch, is_streamed):
+    # A stage passes on x = 1 or 2. Its second column varies with all six outcomes, but stays.
+    lower = [[1 + k % 2, k] for k in range(6)]
+    later = Stage(
+        [1.0, 1.0],
+        lower=lower,
+        matrix=[[-1.0, 1.0]],
+        technology=[[-0.5, 0.0]],
+        row_lower=[0.0],
+        probability=[1 / 6] * 6,
+    )
+    problem = build([Stage([1.0, 1.0], lower=[1.0, 0.0]), *[later] * 4])
+    expected = smpsolve.solve(problem, "extensive").objective
+    if is_streamed:
+        monkeypatch.setattr(NESTED_SETTINGS, "max_stored_values", 0)
+        monkeypatch.setattr(traversal, "_BLOCK_VALUES", 600)
+    result = smpsolve.solve(problem, "nested")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(expected, rel=1e-9))
+    assert sum(result.statistics["nodal_solves"].values()) < 6**4 / 2

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from smpsolve.base.arrays import Flags, Floats, Indices, run_starts
+from smpsolve.base.arrays import NO_INDICES, Flags, Floats, Indices, run_starts
 from smpsolve.decomposition.cuts.artificial_bounds import ArtificialBounds
 from smpsolve.decomposition.cuts.errors import SubproblemError
 from smpsolve.decomposition.cuts.generation import CandidateCuts, CutGroups, best_for_optimality
@@ -19,6 +19,7 @@ from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import Program
 from smpsolve.program.tree import Nodes
 from smpsolve.subproblems.batch import NO_CURVATURE, new_nodes
+from smpsolve.subproblems.duplicates import Duplicates
 from smpsolve.subproblems.stage_solver import Resources, StageSolver
 
 
@@ -201,7 +202,12 @@ class CostToGoModel:
         stale = self._stale(level)
         cuts = pool.assign(table, level.graph_node, level.owner, tangents)
         order = stale if curvature.wanted else self.in_solving_order(level, stale)
-        self.solvers[t].solve(table, order, cuts, curvature=curvature)
+        if curvature is NO_CURVATURE:
+            duplicates = self.duplicates(level, order)
+            self.solvers[t].solve(table, duplicates.distinct, cuts)
+            duplicates.copy_solutions(table)
+        else:
+            self.solvers[t].solve(table, order, cuts, curvature=curvature)
         outcome = table.outcome[stale]
         level.version[level.live] = pool.size
         level.is_bound[stale] = (outcome == SolverStatus.SOLVED) & self._is_complete(level, stale)
@@ -241,6 +247,13 @@ class CostToGoModel:
         if len(self.tree.stages[level.nodes.stage]) == len(level.nodes):
             return chosen
         return chosen[np.argsort(level.nodes.branch[chosen], kind="stable")]
+
+    def duplicates(self, level: StageNodes, chosen: Indices) -> Duplicates:
+        """The chosen nodes that repeat another's subproblem, which takes a shared branch."""
+        t = level.nodes.stage
+        if len(self.tree.stages[t]) == self.tree.node_counts[t] or len(chosen) < 2:
+            return Duplicates(chosen, NO_INDICES, NO_INDICES)
+        return Duplicates.among(level.table, chosen)
 
     def solve_boxed(
         self, t: int, solver: StageSolver, table: NodeTable, unbounded: Indices, cuts: CutTable

@@ -41,6 +41,9 @@ class Settings:
     violations_per_stage: int = 400
     #: How many of those one block of nodes may supply. Lower it to spread them over the tree.
     violations_per_block: int = 8
+    #: The distinct children of a streamed block are solved at once if they fill at most this many
+    #: blocks. Raise it to spend memory on fewer solves.
+    blocks_solved_ahead: int = 4
 
     #: Cost-to-go variables in the integer master. More mean fewer iterations but a harder master.
     integer_thetas: int = 16

@@ -3,11 +3,12 @@
 import copy
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from smpsolve.base.arrays import Floats, run_starts
+from smpsolve.base.arrays import Floats, Indices, distinct, run_starts
 from smpsolve.decomposition.cuts.child_subproblems import ChildSubproblems, TrialStates
 from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel, StageNodes
 from smpsolve.decomposition.cuts.distributed import DistributedCuts
@@ -20,7 +21,9 @@ from smpsolve.program.tree_solution import NodeValues
 from smpsolve.runtime.checkpoints.store import Saved
 from smpsolve.runtime.parallel.ranks import do_nothing
 from smpsolve.runtime.parallel.tasks import CompletedTasks, TaskResult, traverse_in_tasks
-from smpsolve.runtime.parallel.traversal import Inherited, Summary, Traversal
+from smpsolve.runtime.parallel.traversal import Inherited, Summary, Traversal, block_size
+from smpsolve.subproblems.batch import take_nodes
+from smpsolve.subproblems.duplicates import first_alike
 
 
 class SweepState(NamedTuple):
@@ -137,6 +140,28 @@ class StreamedSolution:
         counters["resumed_nodes"] += sum(entry.nodes for entry in self._completed.values())
 
 
+class _DistinctChildren(NamedTuple):
+    """The solved children of those nodes of a block that leave distinct states."""
+
+    level: StageNodes
+    #: For every node of the block, where the children that stand for its own start.
+    start: Indices
+
+    def copied_to(self, nodes: Nodes) -> StageNodes:
+        """A solved level of any children of the block."""
+        level, start = self.level, self.start[nodes.parent]
+        rows = start + nodes.branch - level.nodes.branch[start]
+        return StageNodes(
+            nodes,
+            level.graph_node[rows],
+            level.owner[rows],
+            take_nodes(level.table, rows),
+            level.version[rows],
+            level.live[rows],
+            level.is_bound[rows],
+        )
+
+
 class _LocalEvaluator:
     """Solves nodes on one rank, with the cuts as they stood when the sweep began."""
 
@@ -153,14 +178,37 @@ class _LocalEvaluator:
         self.violations = _CutViolations()
 
     def decide(self, nodes: Nodes, above: NodeValues | None) -> NodeValues:
-        parents, multipliers = above.memo if above else (None, None)
-        level = self._solve(parents, nodes) if parents else self.root
+        parents, multipliers, solved = above.memo if above else (None, None, None)
+        if solved:
+            level = solved.copied_to(nodes)
+        else:
+            level = self._solve(parents, nodes) if parents else self.root
         if parents and nodes.stage > 1:  # every sampled pass solves all the root's children anyway
             self._find_violations(parents, level)
         x = level.table.x
         x[~level.solved] = np.nan
         y, anchor, multipliers = self.recovery.block(nodes, x, multipliers)
-        return NodeValues(nodes, x, y, anchor, (level, multipliers))
+        return NodeValues(nodes, x, y, anchor, (level, multipliers, self._solve_ahead(level)))
+
+    def _solve_ahead(self, parents: StageNodes) -> _DistinctChildren | None:
+        """If most of a block's nodes leave the same states as others, solve the rest's children.
+
+        That finds far more repeats than each block of the children could find within itself.
+        """
+        t, stages, tree = parents.nodes.stage, self.cost_to_go.program.stages, self.cost_to_go.tree
+        if t + 1 == len(stages):
+            return None
+        labels = [parents.graph_node, parents.solved.astype(np.int64)]
+        first = first_alike(labels, parents.table.x[:, stages[t].outgoing])
+        kept = distinct(first)
+        count = tree.child_counts(parents.nodes)[kept].sum()
+        most = SETTINGS.blocks_solved_ahead * block_size(stages[t + 1])
+        if 2 * len(kept) > len(first) or count > most:
+            return None
+        children = tree.children(parents.nodes.take(kept))
+        children = replace(children, parent=kept[children.parent])
+        level = self._solve(parents, children)
+        return _DistinctChildren(level, np.searchsorted(children.parent, first))
 
     def _solve(self, parents: StageNodes, nodes: Nodes) -> StageNodes:
         cost_to_go = self.cost_to_go
@@ -168,7 +216,9 @@ class _LocalEvaluator:
         cost_to_go.follow(parents, level)
         pool.assign(level.table, level.graph_node)
         order = cost_to_go.in_solving_order(level, np.flatnonzero(level.live))
-        self.solvers[nodes.stage].solve_in_isolation(level.table, order, pool.table)
+        duplicates = cost_to_go.duplicates(level, order)
+        self.solvers[nodes.stage].solve_in_isolation(level.table, duplicates.distinct, pool.table)
+        duplicates.copy_solutions(level.table)
         level.is_bound[:] = level.solved & pool.is_complete[level.graph_node]
         return level
 
