@@ -27,6 +27,7 @@ from smpsolve.transform.formulations import Formulation, formulations
 from smpsolve.transform.phase_one import phase_one, recession_programs
 from smpsolve.transform.preparation import Prepared
 from smpsolve.transform.presolve import pass_tenders, remove_fixed_columns, remove_redundant_bounds
+from smpsolve.transform.reductions.rounds import reduce_large_stages
 from smpsolve.transform.reformulation import Reformulation
 from smpsolve.transform.scaling import scale
 from smpsolve.transform.state_augmentation import augment_state
@@ -78,10 +79,25 @@ def _first_to_pass(run: Run, method: Method, prepared: Prepared, is_silent: bool
 def _presolved_forms(run: Run, method: Method, prepared: Prepared) -> Iterator[Formulation]:
     """Presolve and scaling, which change nothing in place and so can be abandoned at a stop."""
     presolved = prepared.augmented.then(remove_fixed_columns).then(remove_redundant_bounds)
-    if method.supports.is_decomposition and not prepared.program.is_nonlinear:
-        presolved = presolved.then(pass_tenders)
     is_tight = method.supports.uses_cuts and run.gap < DEFAULT_GAP / 10
-    yield from formulations(presolved, run.resumes_in_geometric_units, is_tight)
+
+    def forms_of(form: Reformulation) -> Iterator[Formulation]:
+        if method.supports.is_decomposition and not prepared.program.is_nonlinear:
+            form = form.then(pass_tenders)
+        return formulations(form, run.resumes_in_geometric_units, is_tight)
+
+    reduced = presolved
+    if method.supports.is_decomposition and (
+        not run.checkpoint or run.checkpoint.allows_reductions
+    ):
+        reduced = presolved.then(reduce_large_stages)
+    if reduced.program is presolved.program:
+        yield from forms_of(presolved)
+    else:
+        yield next(forms_of(reduced))
+        forms = forms_of(presolved)
+        yield next(forms)._replace(change="the rows and columns that presolve had removed")
+        yield from forms
 
 
 def _attempt(method: Method, context: Context, certificates: "CertificateFinder") -> VerifiedResult:

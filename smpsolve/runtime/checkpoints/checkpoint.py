@@ -33,6 +33,7 @@ class Checkpoint:
             "problem": problem_fingerprint(problem),
             "units": "chosen",
             "stages": "merged",
+            "rows": "reduced",
             "sections": {},
         }
         if path.exists():
@@ -53,6 +54,11 @@ class Checkpoint:
     def allows_merging(self) -> bool:
         """Files without a "stages" key hold progress for each of the user's own stages."""
         return "stages" in self._contents
+
+    @property
+    def allows_reductions(self) -> bool:
+        """Files without a "rows" key hold progress on large stages that were not presolved."""
+        return "rows" in self._contents
 
     def section(
         self, method: str, settings: dict[str, object], announce: Callable[[str], None]
