@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from typing import cast
 
 import numpy as np
 
@@ -15,13 +16,14 @@ from smpsolve.formats.smps.quadratic import read_quadratic
 from smpsolve.formats.smps.records import Grammar, Section, in_either_layout
 from smpsolve.formats.smps.sense import is_maximized
 from smpsolve.formats.smps.sets import FirstSet
-from smpsolve.formats.smps.source import Source, quote
+from smpsolve.formats.smps.source import Source, plain_numbers, quote
 from smpsolve.problem.core import Core, RowKind, Triplets
 from smpsolve.problem.terms import OBJECTIVE
 
 #: What a name in the ROWS section stands for, if it is neither a constraint nor the OBJECTIVE.
 DROPPED = -2
 
+_LINES_IN_BULK = 1024
 _QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QUADS", "HESSIAN")
 # Lazy constraints and user cuts differ from other rows only in when a MIP solver adds them.
 _ROWS = ("ROWS", "LAZYCONS", "USERCUTS")
@@ -180,6 +182,29 @@ class _CoreReader:
 
     def _read_columns(self, section: Section) -> None:
         integer = False
+        for part in section.parts(_LINES_IN_BULK):
+            if integer or not self._read_columns_in_bulk(part):
+                integer = self._read_columns_by_line(part, integer)
+
+    def _read_columns_in_bulk(self, section: Section) -> bool:
+        """Read the lines at once if each has a column, a row and a plain number; say if it did."""
+        if not (table := section.as_table(3)):
+            return False
+        names, row_names, numbers = table
+        rows, values = list(map(self.rows.index.get, row_names)), plain_numbers(numbers)
+        if values is None or None in rows:
+            return False
+        columns = self.columns.index
+        for name in dict.fromkeys(names):
+            columns.setdefault(name, len(columns))
+        self.entry_rows.fromlist(cast(list[int], rows))
+        self.entry_columns.fromlist(list(map(columns.__getitem__, names)))
+        self.entry_values.fromlist(values)
+        self.entry_lines.extend(range(section.line + 1, section.stop))
+        return True
+
+    def _read_columns_by_line(self, section: Section, integer: bool) -> bool:
+        """``integer`` says whether an INTORG marker is open. Returns the same after these lines."""
         rows, columns, source = self.rows.index, self.columns.index, self.source
         for line, fields in section.records(self, declares=1):
             if (
@@ -206,6 +231,7 @@ class _CoreReader:
                 self.entry_columns.append(column)
                 self.entry_values.append(source.number(line, fields[k + 1]))
                 self.entry_lines.append(line)
+        return integer
 
     def _gather_entries(self) -> tuple[np.ndarray, Triplets, list[int]]:
         """The cost vector, the matrix, and the line of each matrix entry. Refuses a duplicate."""

@@ -55,7 +55,7 @@ def _gather(chunks: Iterator[bytes], where: Location) -> bytearray:
     """Join a file's chunks, and refuse the file as soon as it is seen to exceed a limit."""
     data, lines = bytearray(), 0
     for chunk in chunks:
-        ends = max(chunk.count(b"\n"), chunk.count(b"\r"))
+        ends = max(chunk.count(b"\n"), chunk.count(b"\r") if b"\r" in chunk else 0)
         if not ends and len(chunk) == _CHUNK:
             text = decode(data + chunk, where.file or "", errors="replace")
             raise long_line(where.file or "", text.count("\n") + 1)

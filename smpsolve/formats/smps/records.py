@@ -53,6 +53,21 @@ class Section:
             if fields := self.fields(text, names, declares):
                 yield line, fields
 
+    def parts(self, lines: int) -> Iterator["Section"]:
+        """The section in pieces of at most so many data lines."""
+        for line in range(self.line, self.stop - 1, lines):
+            yield replace(self, line=line, stop=min(line + 1 + lines, self.stop))
+
+    def as_table(self, width: int) -> list[list[str]] | None:
+        """Each field's words, if every line has just ``width`` fields and none may be a comment."""
+        text, lines = self.source.span(self.line + 1, self.stop), self.stop - self.line - 1
+        if self.fixed or any(mark in text for mark in "*!$"):
+            return None
+        words = (text + "\n").replace("\n", " ! ").split()
+        if words[width :: width + 1] != ["!"] * lines:
+            return None
+        return [words[k :: width + 1] for k in range(width)]
+
     def fields(self, text: str, names: Container[str] = (), declares: int = 0) -> list[str]:
         """The fields of a line, without comments.
 

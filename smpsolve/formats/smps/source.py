@@ -173,6 +173,15 @@ class Source(Lines):
         return bool(_CLEAR_DECIMAL_COMMA.search(self.text)) and not _DECIMAL_POINT.search(self.text)
 
 
+def plain_numbers(fields: list[str]) -> list[float] | None:
+    """The fields' values, or None if any may need the care of ``Source.number``."""
+    try:
+        values = list(map(float, fields))
+    except ValueError:
+        return None
+    return values if math.hypot(*values) < INFINITE and "_" not in "".join(fields) else None
+
+
 def looks_numeric(field: str) -> bool:
     return bool(_NUMERIC.fullmatch(field)) or field.lower().lstrip("+-") in ("inf", "infinity")
 

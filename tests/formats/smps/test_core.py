@@ -286,3 +286,19 @@ def test_a_misspelt_name_gets_the_nearest_known_one(refusal):
 def test_a_bad_number_is_refused(refusal, field):
     error = refusal(CORE.replace("-3 ", f"{field} "))
     assert (error.line, field in error.message) == (10, True)
+
+
+@pytest.mark.parametrize("lines", [1, 2, 3, 100])
+def test_columns_are_the_same_however_many_lines_are_read_at_once(lone, monkeypatch, lines):
+    monkeypatch.setattr("smpsolve.formats.smps.core_file._LINES_IN_BULK", lines)
+    columns = " X C 1", " X R 2", " M MARKER INTORG", " Y C 3", " Y R 4", " M MARKER INTEND"
+    rest = " Z C 5", "* R 9", " Z R 6D0", " V C 7 R 8"
+    core = lone("ROWS", " N C", " G R", "COLUMNS", *columns, *rest, solve=False).core
+    assert core.column_names == ["X", "Y", "Z", "V"]
+    assert (core.cost.tolist(), core.matrix.value.tolist()) == ([1, 3, 5, 7], [2, 4, 6, 8])
+    assert core.integer.tolist() == [False, True, False, False]
+
+
+def test_a_long_line_does_not_make_up_for_a_short_one(lone):
+    with pytest.raises(smpsolve.InputError, match="expected a column"):
+        lone("ROWS", " N C", " G R", "COLUMNS", " X C 1 X", " R 2", solve=False)

@@ -250,7 +250,7 @@ class EntryTable:
     def _core_value(self, kind: Kind, row: int, column: int) -> float:
         core = self.file.core
         if kind in (Kind.COEFFICIENT, Kind.QUADRATIC):
-            return self._matrices[kind].get((row, column), 0.0)
+            return self._matrices[kind].get(row * len(core.cost) + column, 0.0)
         if kind == Kind.CONSTANT:
             return core.constant
         if kind == Kind.RANGE and math.isnan(core.row_range[row]):
@@ -259,10 +259,10 @@ class EntryTable:
         return vectors[kind][max(row, column)]
 
     @cached_property
-    def _matrices(self) -> dict[Kind, dict[tuple[int, int], float]]:
-        def by_place(matrix: Triplets) -> dict[tuple[int, int], float]:
-            places = zip(matrix.row.tolist(), matrix.column.tolist(), strict=True)
-            return dict(zip(places, matrix.value.tolist(), strict=True))
+    def _matrices(self) -> dict[Kind, dict[int, float]]:
+        def by_place(matrix: Triplets) -> dict[int, float]:
+            places = matrix.row * len(core.cost) + matrix.column
+            return dict(zip(places.tolist(), matrix.value.tolist(), strict=True))
 
         core = self.file.core
         return {Kind.COEFFICIENT: by_place(core.matrix), Kind.QUADRATIC: by_place(core.quadratic)}

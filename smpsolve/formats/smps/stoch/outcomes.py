@@ -1,6 +1,5 @@
 """The form that BLOCKS, SCENARIOS and NODES share: a line opens an outcome, and entries follow."""
 
-import math
 from array import array
 from itertools import pairwise
 
@@ -10,7 +9,7 @@ from smpsolve.base.arrays import Floats, Indices, spread
 from smpsolve.base.frozen import frozen_value
 from smpsolve.formats.smps import limits
 from smpsolve.formats.smps.records import Record, Section
-from smpsolve.formats.smps.source import INFINITE, Source, looks_numeric
+from smpsolve.formats.smps.source import Source, looks_numeric, plain_numbers
 from smpsolve.formats.smps.stoch.entries import EntryTable
 from smpsolve.formats.smps.stoch.headers import mode_of
 
@@ -83,10 +82,9 @@ class _SectionReader:
             if key not in self.patterns or self.patterns[key][0] != names:
                 pairs = zip(names[0::2], names[1::2], strict=True)
                 self.patterns[key] = names, array("q", map(self.table.known.__getitem__, pairs))
-            values = list(map(float, numbers))
-        except (KeyError, ValueError):
+        except KeyError:
             return False
-        if not math.hypot(*values) < INFINITE or "_" in "".join(numbers):
+        if (values := plain_numbers(numbers)) is None:
             return False
         self.entries += self.patterns[key][1]
         self.values.fromlist(values)
@@ -114,6 +112,8 @@ def opens(fields: list[str], code: str, table: EntryTable) -> bool:
 
 def _refuse_contradictions(outcomes: Outcomes, table: EntryTable) -> None:
     place = outcomes.outcome * len(table.keys) + outcomes.entry
+    if (place[1:] > place[:-1]).all():
+        return
     order = np.argsort(place, kind="stable")
     value = outcomes.value[order]
     for k in np.flatnonzero((np.diff(place[order]) == 0) & (value[1:] != value[:-1]))[:1]:
