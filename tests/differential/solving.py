@@ -33,6 +33,7 @@ def lowered_thresholds(modes):
             "driver.settings.SETTINGS.tiny_quadratic": 0,
             "driver.settings.SETTINGS.tiny_integer": 0,
             "methods.newton.method.shares_cuts": lambda _: True,
+            "methods.interior.settings.SETTINGS.min_columns_to_shift": 0,
         },
         "merged": {"transform.merging._LEAST_STAGES_SAVED": 1},
         "streamed": {

@@ -25,7 +25,7 @@ from smpsolve.generation.dense_tree import dense_tree
 from smpsolve.interface.run import Run
 from smpsolve.methods.extensive.settings import SETTINGS as EXTENSIVE
 from smpsolve.methods.interior import kkt_system, sweeper
-from smpsolve.methods.interior.symbolic import _eliminate
+from smpsolve.methods.interior.elimination import eliminate
 from smpsolve.problem.core import Triplets
 from smpsolve.program.flat import FlatProgram, SolverStatus
 from smpsolve.runtime.parallel import background
@@ -168,7 +168,7 @@ def test_osqp_passes_on_a_signal_and_prints_nothing(monkeypatch):
 
 def test_the_ordering_polls():
     with pytest.raises(Stop):
-        _eliminate(1, 2, 2, np.array([[0], [1]]).tobytes(), stop)
+        eliminate(np.array([[0], [1]]), np.array([False]), 2, 2, None, stop)
 
 
 @pytest.mark.parametrize(

@@ -20,10 +20,12 @@ def factorise(run: BlockRange, block: int, from_children: LaneVector, schur: Lan
             work[p.unknown[q]] = factors[q]
         unknown = p.unknown[first]
         noise = _ROUNDING * (abs(factors[first]) + _update_column(run, factors, k))
+        # Only rounding gives a pivot the wrong sign, and its size then shows how much there was.
+        pivot = greater_of(abs(work[unknown]), noise)
         if unknown < p.columns:
-            pivot = greater_of(work[unknown], noise) + run.parameters.real[PRIMAL_SHIFT]
+            pivot = pivot + run.parameters.real[PRIMAL_SHIFT]
         else:
-            pivot = -(greater_of(-work[unknown], noise) + run.parameters.real[DUAL_SHIFT])
+            pivot = -(pivot + run.parameters.real[DUAL_SHIFT])
         inverse = 1.0 / pivot
         run.pivot[k], factors[first] = pivot, inverse
         for q in range(first + 1, last):
@@ -58,12 +60,34 @@ def _update_column(run: BlockRange, factors: LaneVector, k: int) -> Floats:
     """Subtract the earlier columns from column k in ``work``. Returns its diagonal terms' size."""
     p, work = run.pattern, run.work
     terms = splat(0.0)
-    for u in range(p.update_start[k], p.update_start[k + 1]):
-        column, first = p.update_column[u], p.update[u]
-        multiple = factors[first] * run.pivot[column]
-        terms += abs(multiple * factors[first])
-        for q in range(first, p.start[column + 1]):
-            work[p.unknown[q]] -= factors[q] * multiple
+    u = p.update_start[k]
+    while u < p.update_start[k + 1]:
+        # Columns that reach the same rows go four or two at a time, which saves most of the stores.
+        first, together = p.update[u], p.update_run[u]
+        count, rows = p.start[p.update_column[u] + 1] - first, p.unknown[first:]
+        a = factors[first:]
+        times_a = a[0] * run.pivot[p.update_column[u]]
+        terms += abs(times_a * a[0])
+        if together == 1:
+            for q in range(count):
+                work[rows[q]] -= a[q] * times_a
+            u += 1
+            continue
+        b = factors[p.update[u + 1] :]
+        times_b = b[0] * run.pivot[p.update_column[u + 1]]
+        terms += abs(times_b * b[0])
+        if together < 4:
+            for q in range(count):
+                work[rows[q]] = work[rows[q]] - a[q] * times_a - b[q] * times_b
+            u += 2
+            continue
+        c, d = factors[p.update[u + 2] :], factors[p.update[u + 3] :]
+        times_c = c[0] * run.pivot[p.update_column[u + 2]]
+        times_d = d[0] * run.pivot[p.update_column[u + 3]]
+        terms += abs(times_c * c[0]) + abs(times_d * d[0])
+        for q in range(count):
+            work[rows[q]] -= a[q] * times_a + b[q] * times_b + c[q] * times_c + d[q] * times_d
+        u += 4
     return terms
 
 
@@ -89,6 +113,7 @@ def substitute_backward(run: BlockRange, block: int, values: LaneVector) -> None
     for k in range(p.columns + p.rows - 1, -1, -1):
         first = p.start[k]
         value = values[p.unknown[first]]
-        for q in range(first + 1, p.start[k + 1]):
+        # Downwards, so that memory is read in one direction and the newest value is needed last.
+        for q in range(p.start[k + 1] - 1, first, -1):
             value -= factors[q] * work[p.unknown[q]]
         work[p.unknown[first]] = values[p.unknown[first]] = value

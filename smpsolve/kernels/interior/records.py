@@ -19,15 +19,15 @@ POINT = SLOTS
 
 #: Positions in ``SweepParameters.real``.
 TAU, REDUCTION, SOURCE_REDUCTION, TARGET, GROWTH, MIXING, LENGTH = range(7)
-PRIMAL_SHIFT, DUAL_SHIFT, REALS = range(7, 10)
+PRIMAL_SHIFT, DUAL_SHIFT, DUAL_LENGTH, LEAST_PRODUCT, REALS = range(7, 12)
 #: Positions in ``SweepParameters.whole``, and the tasks that the last of them names.
 SLOT, SOURCE, TASK = range(3)
 PREDICT, MEHROTRA, GONDZIO, REFINE = range(4)
 
 #: Positions in ``BlockRange.sums``: first the totals, then the maxima.
 LINEAR, QUADRATIC, DUAL, COMPLEMENTARITY, GAP_CHANGE, SCALING_GAP_CHANGE = range(6)
-PRIMAL_RESIDUAL, DUAL_RESIDUAL, INVERSE_STEP = range(6, 9)
-ADDED_SUMS, SUMS = 6, 9
+PRIMAL_RESIDUAL, DUAL_RESIDUAL, INVERSE_STEP, INVERSE_DUAL_STEP = range(6, 10)
+ADDED_SUMS, SUMS = 6, 10
 
 
 class SweepParameters(NamedTuple):
@@ -66,6 +66,8 @@ class Pattern(NamedTuple):
     update_start: IndexVector
     update: IndexVector
     update_column: IndexVector
+    #: How many updates, from this one on, reach the same rows and so can be applied together.
+    update_run: IndexVector
     #: The places of the children's Schur complement.
     child_entries: int
     child_place: IndexVector

@@ -10,11 +10,14 @@ from smpsolve.kernels.interior.equations import (
 from smpsolve.kernels.interior.exchange import clear_sums, fetch_state, post_state, receive, send_up
 from smpsolve.kernels.interior.factoring import factorise, substitute_backward, substitute_forward
 from smpsolve.kernels.interior.records import (
+    DUAL_LENGTH,
     FIRST,
     GAP_CHANGE,
     GONDZIO,
     GROWTH,
+    INVERSE_DUAL_STEP,
     INVERSE_STEP,
+    LEAST_PRODUCT,
     LENGTH,
     MIXING,
     POINT,
@@ -83,7 +86,7 @@ def solve_downward(run: BlockRange) -> None:
     p, b, parameters = run.pattern, run.blocks, run.parameters
     size, slot, task = p.columns + p.rows, parameters.whole[SLOT], parameters.whole[TASK]
     _reset(run)
-    for block in range(run.first, run.last):
+    for block in range(run.last - 1, run.first - 1, -1):  # the factors are read backwards
         if task == PREDICT:
             _finish_solve(run, block, SCALING)
             run.sums[SCALING_GAP_CHANGE] += gap_change(run, block, SCALING, 1.0)
@@ -102,33 +105,47 @@ def combine(run: BlockRange) -> None:
     p, b, real = run.pattern, run.blocks, run.parameters.real
     size, slot, mixing = p.columns + p.rows, run.parameters.whole[SLOT], real[MIXING]
     _reset(run)
-    steepest = splat(0.0)
+    primal = dual = splat(0.0)
     for block in range(run.first, run.last):
         for i in range(size):
             b.move[block, slot * size + i] += mixing * b.move[block, SCALING * size + i]
         for k in range(p.bounds):
             b.aim[block, slot * p.bounds + k] += mixing * b.aim[block, SCALING * p.bounds + k]
             ds, dz = bound_moves(run, block, k, slot, real[REDUCTION])
-            steepest = greater_of(steepest, greater_of(-ds / b.s[block, k], -dz / b.z[block, k]))
-    run.sums[INVERSE_STEP] = steepest - real[GROWTH]
+            primal = greater_of(primal, -ds / b.s[block, k])
+            dual = greater_of(dual, -dz / b.z[block, k])
+    run.sums[INVERSE_STEP] = primal - real[GROWTH]
+    run.sums[INVERSE_DUAL_STEP] = dual - real[GROWTH]
 
 
 def advance(run: BlockRange) -> None:
-    """Take the step, and post the new point's outgoing state to the children."""
+    """Take the step, and post the new point's outgoing state to the children.
+
+    The multipliers take a step of their own length, and are then rescaled to the primal step's tau.
+    Given a least product, a slack or multiplier stops falling where s z would drop below that.
+    """
     p, b, real = run.pattern, run.blocks, run.parameters.real
     size, slot, length = p.columns + p.rows, run.parameters.whole[SLOT], real[LENGTH]
-    scale = 1.0 + length * real[GROWTH]
+    scale, least = 1.0 + length * real[GROWTH], real[LEAST_PRODUCT]
+    dual_length = real[DUAL_LENGTH] * scale / (1.0 + real[DUAL_LENGTH] * real[GROWTH])
     for block in range(run.first, run.last):
+        point, move = b.point[block], b.move[block][slot * size :]
         if length > 0.0:
             for k in range(p.bounds):
                 ds, dz = bound_moves(run, block, k, slot, real[REDUCTION])
-                b.s[block, k] = scale * b.s[block, k] + length * ds
-                b.z[block, k] = scale * b.z[block, k] + length * dz
-            for i in range(size):
-                b.point[block, i] = (
-                    scale * b.point[block, i] + length * b.move[block, slot * size + i]
-                )
-        post_state(run, block, POINT, b.point[block])
+                s, z = b.s[block, k], b.z[block, k]
+                new_s, new_z = scale * s + length * ds, scale * z + dual_length * dz
+                if least > 0.0:
+                    new_s, new_z = (
+                        greater_of(new_s, -greater_of(-s, -least / greater_of(z, new_z))),
+                        greater_of(new_z, -greater_of(-z, -least / greater_of(s, new_s))),
+                    )
+                b.s[block, k], b.z[block, k] = new_s, new_z
+            for j in range(p.columns):
+                point[j] = scale * point[j] + length * move[j]
+            for i in range(p.columns, size):
+                point[i] = scale * point[i] + dual_length * move[i]
+        post_state(run, block, POINT, point)
 
 
 def _reset(run: BlockRange) -> None:
@@ -156,7 +173,7 @@ def _aim_corrector(run: BlockRange, block: int) -> None:
         ds, dz = bound_moves(run, block, k, source, real[SOURCE_REDUCTION])
         ds, dz = ds + growth * s, dz + growth * z
         if whole[TASK] == GONDZIO:
-            reached = (s + real[LENGTH] * ds) * (z + real[LENGTH] * dz)
+            reached = (s + real[LENGTH] * ds) * (z + real[DUAL_LENGTH] * dz)
             raised = greater_of(target / _CENTRAL - reached, splat(0.0))
             lowered = greater_of(
                 -greater_of(reached - _CENTRAL * target, splat(0.0)), splat(-_CENTRAL * target)

@@ -4,8 +4,8 @@
 2. Factorise the KKT system from the leaves to the root. Each node passes its parent a Schur
    complement on the state, so the work is linear in the number of nodes.
 3. Find Mehrotra's predictor and corrector, and add Gondzio's correctors while the step is short.
-4. Step most of the way to the boundary. Convex nonlinear terms enter by their quadratic model,
-   and a line search then shortens the step.
+4. Step most of the way to the boundary, or in a large program past it (see ``steps``). Convex
+   nonlinear terms enter by their quadratic model, and a line search then shortens the step.
 5. When the residuals and the gap are small, check the iterate divided by tau. If tau vanishes
    instead, check the iterate as a certificate of infeasibility or unboundedness.
 

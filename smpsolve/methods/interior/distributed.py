@@ -67,14 +67,14 @@ class DistributedSweeper:
     def first_stage(self, columns: int) -> Floats:
         return self._trunk.first_stage(columns)
 
-    def solution(self, columns: Sequence[int], scale: float) -> "DistributedSolution":
+    def solution(self, columns: Sequence[int], scale: float, noise: float) -> "DistributedSolution":
         subtrees, top = self._subtrees, self._partition.stage
 
         def copy(_: object) -> _LocalSolution:
-            return subtrees.own.solution(columns[top:], scale)
+            return subtrees.own.solution(columns[top:], scale, noise)
 
         parts = self._context.workers.ranks.host(copy(None), copy)
-        trunk = self._trunk.solution(columns[:top], scale)
+        trunk = self._trunk.solution(columns[:top], scale, noise)
         return DistributedSolution(trunk, parts, self._partition)
 
     def _run_below(self, kernel: Kernel, states: Floats | None) -> "list[_Reply]":
@@ -140,11 +140,11 @@ class _LocalSubtrees:
             sweeper.run(kernel)
             return _Reply(sweeper.totals(), self._parents, _sums_by_parent(sweeper, kernel))
 
-    def solution(self, columns: Sequence[int], scale: float) -> "_LocalSolution":
+    def solution(self, columns: Sequence[int], scale: float, noise: float) -> "_LocalSolution":
         if self._sweeper is None:
             return _LocalSolution(StoredSolution([], []), [])
         with np.errstate(all="ignore"):
-            return _LocalSolution(self._sweeper.solution(columns, scale), self._first_nodes)
+            return _LocalSolution(self._sweeper.solution(columns, scale, noise), self._first_nodes)
 
 
 def _sweeper_of(

@@ -14,7 +14,7 @@ from smpsolve.methods.interior.distributed import DistributedSweeper
 from smpsolve.methods.interior.layout import bytes_needed
 from smpsolve.methods.interior.smooth import SmoothStage
 from smpsolve.methods.interior.standard_form import standard_form
-from smpsolve.methods.interior.sweeper import Sweeper
+from smpsolve.methods.interior.sweeper import Sweeper, load_kernels
 from smpsolve.methods.interior.symbolic import analyse
 from smpsolve.program.program import Program
 from smpsolve.program.tree import Tree
@@ -43,8 +43,42 @@ class Direction:
     reduction: float
     growth: float
     kappa_change: float
-    #: The longest step that keeps s, z, tau and kappa positive.
-    longest: float
+    #: The longest steps that keep s and z positive, and with each of them tau and kappa.
+    limits: tuple[float, float]
+
+    @property
+    def longest(self) -> float:
+        return float(np.min(self.limits))
+
+
+@dataclass(frozen=True)
+class Step:
+    """How far the primal and the dual variables follow a direction."""
+
+    direction: Direction
+    length: float
+    dual_length: float
+    #: If positive, the step may pass its limits, and each s z is then brought back to about this.
+    least_product: float = 0.0
+
+    @property
+    def is_shifted(self) -> bool:
+        return self.least_product > 0
+
+    @property
+    def shorter(self) -> float:
+        return float(np.minimum(self.length, self.dual_length))
+
+    @property
+    def primal_shrinkage(self) -> float:
+        """The factor by which an exact step that is not shifted multiplies the primal residual."""
+        return 1 - self.length * self.direction.reduction
+
+    @property
+    def dual_shrinkage(self) -> float:
+        growth = self.direction.growth
+        rescaling = (1 + self.length * growth) / (1 + self.dual_length * growth)
+        return (1 - self.dual_length * self.direction.reduction) * rescaling
 
 
 def _ranks_to_use(program: Program, context: Context) -> int:
@@ -71,7 +105,8 @@ class KktSystem:
         self.program, self.context = program, context
         tree = program.tree
         forms = [standard_form(stage) for stage in program.stages]
-        patterns = in_background(lambda: analyse(forms, context.poll), context.poll)
+        library = load_kernels(context)
+        patterns = in_background(lambda: analyse(forms, context.poll, library), context.poll)
         ranks = _ranks_to_use(program, context)
         purpose = f"the interior-point method on {format_count(program.nodes)} nodes"
         require_memory(bytes_needed(tree, forms, patterns) // ranks, purpose)
@@ -96,6 +131,7 @@ class KktSystem:
             float(w @ stage.constant.at(np.arange(len(w)))[:, 0])
             for w, stage in zip(weights, program.stages, strict=True)
         )
+        self._is_linear = not (program.is_quadratic or program.is_nonlinear)
         self.tau = self.kappa = 1.0
         #: How many times each direction is refined against the unregularised equations.
         self.refinements = 0
@@ -146,8 +182,11 @@ class KktSystem:
         aim = centring * mu - self.tau * self.kappa - trust * second_order
         return self._corrected(r.MEHROTRA, affine, 1 - centring, centring * mu, trust, aim)
 
-    def gondzio_direction(self, source: Direction, target: float, length: float) -> Direction:
-        """Push the products that a step of ``length`` would reach back towards ``target``."""
+    def gondzio_direction(
+        self, source: Direction, target: float, length: float, dual_length: float
+    ) -> Direction:
+        """Push the products that steps of these lengths would reach back towards ``target``."""
+        self._reals[r.DUAL_LENGTH] = dual_length
         tau_change = self.tau * source.growth
         reached = (self.tau + length * tau_change) * (self.kappa + length * source.kappa_change)
         aim = self.kappa * tau_change + self.tau * source.kappa_change
@@ -162,22 +201,26 @@ class KktSystem:
         arguments = direction.slot, length, shrink, scale, scale * self.tau
         return float(np.sqrt(sum(own.squared_residual_after(*arguments) for own in self.smooth)))
 
-    def advance(self, direction: Direction, length: float) -> None:
+    def advance(self, step: Step) -> None:
+        direction, length = step.direction, step.length
+        self._reals[[r.DUAL_LENGTH, r.LEAST_PRODUCT]] = step.dual_length, step.least_product
         self._set_task(r.PREDICT, direction.slot, direction.reduction + direction.growth)
         self._reals[[r.GROWTH, r.LENGTH]] = direction.growth, length
         self._sweeper.run(sweeps.advance)
         for own in self.smooth:
             own.absorb()
         self.tau *= 1 + length * direction.growth
-        self.kappa += length * direction.kappa_change
+        self.kappa += step.shorter * direction.kappa_change
 
     def first_stage(self) -> Floats:
         """The root's decision at the present point."""
         return self._sweeper.first_stage(self.program.stages[0].columns) / self.tau
 
-    def solution(self, scale: float) -> TreeSolution:
-        """The point times ``scale``."""
-        return self._sweeper.solution([stage.columns for stage in self.program.stages], scale)
+    def solution(self, scale: float, noise: float = 0.0) -> TreeSolution:
+        """The point times ``scale``. A value within ``noise`` of 0 or of a bound is put there."""
+        return self._sweeper.solution(
+            [stage.columns for stage in self.program.stages], scale, noise
+        )
 
     def _corrected(
         self,
@@ -209,10 +252,13 @@ class KktSystem:
         self._set_task(r.PREDICT, slot, reduction + growth)
         self._reals[[r.GROWTH, r.MIXING]] = growth
         self._sweeper.run(sweeps.combine)
-        steepest = np.max(
-            [self._sweeper.totals()[r.INVERSE_STEP], -growth, -kappa_change / self.kappa, 1e-3]
+        steepest = np.maximum(
+            self._sweeper.totals()[[r.INVERSE_STEP, r.INVERSE_DUAL_STEP]],
+            np.max([-growth, -kappa_change / self.kappa, 1e-3]),
         )
-        return Direction(slot, reduction, growth, kappa_change, 1 / steepest)
+        if not self._is_linear:  # a Hessian ties the dual residual to the primal step
+            steepest[:] = steepest.max()
+        return Direction(slot, reduction, growth, kappa_change, (1 / steepest[0], 1 / steepest[1]))
 
     def _refined(self, slot: int, reduction: float) -> float:
         self._set_task(r.REFINE, slot, reduction)

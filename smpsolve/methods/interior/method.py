@@ -1,4 +1,4 @@
-"""The main loop: Mehrotra's predictor and corrector, with Gondzio's where the step is short."""
+"""The main loop, and the tests that end it."""
 
 import math
 
@@ -6,14 +6,28 @@ import numpy as np
 
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import MethodResult, TerminationStatus
-from smpsolve.methods.interior.kkt_system import Direction, KktSystem, Residuals
+from smpsolve.methods.interior.kkt_system import KktSystem, Residuals, Step
 from smpsolve.methods.interior.settings import SETTINGS
+from smpsolve.methods.interior.steps import choose_step
 from smpsolve.problem.smooth import UserFunction
+from smpsolve.program.program import Program
 from smpsolve.transform.preparation import Prepared
 
 
 def solve(problem: Prepared, context: Context) -> MethodResult:
     program = problem.program
+    columns = sum(
+        n * s.columns for n, s in zip(program.tree.node_counts, program.stages, strict=True)
+    )
+    if columns >= SETTINGS.min_columns_to_shift and not program.is_nonlinear:
+        result = _iterate(program, context, may_shift=True)
+        if context.accepts(result):
+            return result
+        context.statistics.counters["restarts"] += 1
+    return _iterate(program, context, may_shift=False)
+
+
+def _iterate(program: Program, context: Context, may_shift: bool) -> MethodResult:
     shift = SETTINGS.nonlinear_regularisation if program.is_nonlinear else SETTINGS.regularisation
     system = KktSystem(program, context, shift)
     stopping = _Termination(system, context)
@@ -21,82 +35,34 @@ def solve(problem: Prepared, context: Context) -> MethodResult:
         point = system.update()
         for _ in range(SETTINGS.max_iterations):
             context.proceed()
-            # Mehrotra's predictor. The farther it can go, the less the corrector needs to centre.
-            affine = system.affine_direction()
-            affine_length = min(affine.longest, 1.0)
-            centring = (1 - affine_length) ** 3
-            direction = system.mehrotra_direction(
-                affine, centring, point.mu, 1.0 if affine_length > 0.1 else affine_length
-            )
-            direction = _with_gondzio_correctors(system, direction, centring * point.mu)
-            length = min(SETTINGS.step_fraction * direction.longest, 1.0)
-            # ``smooth`` holds the nonlinear terms, whose quadratic model may not hold that far.
-            if system.smooth:
-                length = _line_search(system, direction, point, length)
+            step = choose_step(system, point, may_shift)
             if (
-                not length > SETTINGS.min_step
+                not step.shorter > SETTINGS.min_step
                 and system.regularisation < SETTINGS.max_regularisation
             ):
                 system.regularise(100 * system.regularisation)  # rounding has swamped a pivot
                 point = system.update()
                 continue
-            if not length > 0:
+            if not step.shorter > 0:
                 break
-            system.advance(direction, length)
+            system.advance(step)
 
             before, point = point, system.update()
-            _adapt_refinement(system, before, point, 1 - length * direction.reduction)
-            if result := stopping.test(point, length):
+            if not step.is_shifted:
+                _adapt_refinement(system, before, point, step)
+            if result := stopping.test(point, step):
                 return result
     return stopping.stalled_result()
 
 
-def _with_gondzio_correctors(system: KktSystem, direction: Direction, target: float) -> Direction:
-    """Correct a direction towards the central path, for as long as that lengthens its step."""
-    for _ in range(SETTINGS.max_correctors):
-        if direction.longest >= SETTINGS.long_step:
-            break
-        corrected = system.gondzio_direction(
-            direction, target, min(1.5 * direction.longest + 0.1, 1.0)
-        )
-        if not corrected.longest > 1.01 * direction.longest:
-            break
-        direction = corrected
-    return direction
-
-
-def _line_search(system: KktSystem, direction: Direction, point: Residuals, length: float) -> float:
-    """Shorten a step until it lowers the greater of the true dual residual and the root of mu.
-
-    The bounds already keep x within the domains of the built-in terms. A step out of the domain of
-    a user's function shows as a residual of NaN.
-    """
-    merit, noise = (
-        max(system.nonlinear_residual(), point.mu**0.5),
-        SETTINGS.residual_tolerance * system.tau / 10,
-    )
-    while length > SETTINGS.min_step:
-        reached = system.nonlinear_residual(direction, length)
-        if (
-            reached
-            <= (1 - SETTINGS.sufficient_decrease * length * direction.reduction) * merit + noise
-        ):
-            return length
-        system.context.statistics.counters["backtracks"] += 1
-        length *= 0.7 if math.isfinite(reached) else 0.4
-    return 0.0
-
-
-def _adapt_refinement(
-    system: KktSystem, before: Residuals, after: Residuals, shrink: float
-) -> None:
+def _adapt_refinement(system: KktSystem, before: Residuals, after: Residuals, step: Step) -> None:
     """Exact directions shrink the residuals by a known factor; refine more once they do not."""
-    pairs = [(before.primal_residual, after.primal_residual)]
+    pairs = [(before.primal_residual, after.primal_residual, step.primal_shrinkage)]
     if system.model_error <= SETTINGS.residual_tolerance * system.tau:  # else model error dominates
-        pairs.append((before.dual_residual, after.dual_residual))
-    for old, new in pairs:
+        pairs.append((before.dual_residual, after.dual_residual, step.dual_shrinkage))
+    for old, new, shrink in pairs:
         if (
-            new > (shrink + 0.3 * (1 - shrink)) * old
+            new > (shrink + 0.3 * abs(1 - shrink)) * old
             and new > 0.1 * SETTINGS.residual_tolerance * system.tau
         ):
             system.refinements = min(system.refinements + 1, SETTINGS.max_refinements)
@@ -113,7 +79,7 @@ class _Termination:
         self._since_progress = self._certificates_tried = 0
         self._nearest: MethodResult | None = None
 
-    def test(self, point: Residuals, length: float) -> MethodResult | None:
+    def test(self, point: Residuals, step: Step) -> MethodResult | None:
         """Log the iterate, and return a result if the method should stop."""
         system, context, tau = self.system, self.context, self.system.tau
         curvature = point.quadratic / tau**2 / 2
@@ -121,7 +87,7 @@ class _Termination:
         bound = system.constant + point.dual / tau - curvature
         primal, dual = point.primal_residual / tau, point.dual_residual / tau
         context.offer_first_stage(system.first_stage())
-        context.iteration(bound, value, primal=primal, dual=dual, step=length)
+        context.iteration(bound, value, primal=primal, dual=dual, step=step.shorter)
 
         gap = abs(value - bound) / (0.5 * context.allowed_gap(value))
         # The worst of the three errors as a multiple of its tolerance, so 1 or less is converged.
@@ -141,11 +107,12 @@ class _Termination:
         if (
             may_pass
             or distance <= self._distance_to_check
-            or (self._since_progress == 1 and distance < 1e3)
+            or (self._since_progress == 1 and distance < 1e3 and not step.is_shifted)
         ):
-            result = MethodResult(TerminationStatus.OPTIMAL, system.solution(1 / tau))
-            if context.accepts(result):
-                return result
+            for noise in (0.0,) if system.smooth else (*SETTINGS.noise_levels, 0.0):
+                result = MethodResult(TerminationStatus.OPTIMAL, system.solution(1 / tau, noise))
+                if context.accepts(result):
+                    return result
             if distance <= self._distance_to_check or self._nearest is None:
                 self._nearest = result
             self._distance_to_check = min(self._distance_to_check, distance / 4)

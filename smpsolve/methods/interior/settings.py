@@ -41,6 +41,28 @@ class Settings:
     #: Added to a column's curvature before its residual is divided by that. Raise it to weigh the
     #: columns more evenly in the line search.
     min_curvature: float = 1.0
+    #: A column with this many times the average number of entries is eliminated among the rows.
+    dense_column: float = 10.0
+    #: A row whose entries exceed the root of the number of unknowns this many times goes last.
+    dense_row: float = 10.0
+    #: The columns, over all nodes, from which steps may be shifted. Fewer seldom cut steps short.
+    min_columns_to_shift: int = 5000
+    #: A shifted step is taken if the predictor falls short of this length, and aims to reach it.
+    shifted_step: float = 0.7
+    #: A shifted step goes at most this many times the way to the boundary.
+    overshoot: float = 3.5
+    #: After a shifted step, each product s z is brought back to about this share of mu.
+    least_product: float = 0.3
+    #: No step is shifted while the predictor changes tau by this share.
+    steady_tau: float = 0.2
+    #: A scaled value this near 0 or a bound is put there. Each level is tried until one passes.
+    noise_levels: tuple[float, ...] = (1e-6, 3e-8)
+    #: The forecast's prices for an iteration: of each stage, and then of each unknown, entry and
+    #: multiplication in a block of nodes.
+    seconds_per_stage: float = 1e-4
+    seconds_per_unknown: float = 1.5e-7
+    seconds_per_entry: float = 3e-8
+    seconds_per_operation: float = 1.2e-9
     #: The most block ranges in a stage, and so the most threads that can work on it.
     max_ranges: int = 16
     #: The least work, in entries of the factors, that is worth another thread. Lower it to divide

@@ -8,7 +8,7 @@ import numpy as np
 from smpsolve.base.arrays import Floats
 from smpsolve.interface.context import WorkerContext
 from smpsolve.kernels import INTERIOR, KernelError, native
-from smpsolve.kernels.interior import ENTRY_POINTS, sweeps
+from smpsolve.kernels.interior import SWEEPS, sweeps
 from smpsolve.kernels.interior import records as r
 from smpsolve.kernels.layout import prepacked
 from smpsolve.methods.interior.layout import by_node, lay_out
@@ -45,7 +45,7 @@ class Sweeper:
             for count, pattern in zip(tree.node_counts, patterns, strict=True)
         )
         self._is_slow = operations > _MOST_UNPOLLED_OPERATIONS
-        library = _library(context)
+        library = load_kernels(context)
         self.ranges = lay_out(tree, forms, patterns, parameters)
         self._sums = [run.sums for runs in self.ranges for run in runs]
         packed = [[prepacked(run) for run in runs] for runs in self.ranges]
@@ -53,7 +53,7 @@ class Sweeper:
             kernel: [[library.bind(kernel, run) for run in runs] for runs in packed]
             if library
             else [[partial(_interpret, kernel, run) for run in runs] for runs in self.ranges]
-            for kernel in ENTRY_POINTS
+            for kernel in SWEEPS
         }
 
     def run(self, kernel: Kernel) -> None:
@@ -75,12 +75,15 @@ class Sweeper:
         """The first ``columns`` of the root's point."""
         return self.ranges[0][0].blocks.point[0, :columns, 0]
 
-    def solution(self, columns: Sequence[int], scale: float) -> StoredSolution:
+    def solution(self, columns: Sequence[int], scale: float, noise: float) -> StoredSolution:
         """The point times ``scale``, without the slacks that follow each stage's ``columns``."""
         x, y = [], []
         for width, count, runs in zip(columns, self.tree.node_counts, self.ranges, strict=True):
             point, first_row = runs[0].blocks.point, runs[0].pattern.columns
-            x.append(by_node(point[:, :width], scale)[:count])
+            values = point[:, :width] * scale
+            if noise:
+                _clean(values, runs[0], noise)
+            x.append(by_node(values, 1.0)[:count])
             y.append(by_node(point[:, first_row:], -scale)[:count])
         return StoredSolution(x, y)
 
@@ -93,13 +96,26 @@ class Sweeper:
         in_background(kernel, self.context.poll)
 
 
+def _clean(x: Floats, run: r.BlockRange, noise: float) -> None:
+    """Put each value that is within ``noise`` of 0, or of one of its bounds, exactly there."""
+    p, blocks = run.pattern, run.blocks
+    x[np.abs(x) <= noise] = 0.0
+    value, sign = np.split(blocks.data[:, p.columns + p.rows : p.first_entry], 2, axis=1)
+    is_wanted = (p.bound_column < x.shape[1]) & (value * sign).any(axis=(0, 2))
+    for side in (1.0, -1.0):  # apart, since a column may have both
+        own = np.flatnonzero(is_wanted & (sign == side).any(axis=(0, 2)))
+        bound = np.where(sign[:, own] == side, side * value[:, own], np.inf)[blocks.data_row]
+        found = x[:, p.bound_column[own]]
+        x[:, p.bound_column[own]] = np.where(np.abs(found - bound) <= noise, bound, found)
+
+
 def combined(sums: Floats) -> Floats:
     """Reduce sums that are indexed by part, kind and lane to one number of each kind."""
     added, largest = sums[:, : r.ADDED_SUMS], sums[:, r.ADDED_SUMS :]
     return np.concatenate([added.sum(axis=(0, 2)), largest.max(axis=(0, 2))])
 
 
-def _library(context: WorkerContext) -> native.Library | None:
+def load_kernels(context: WorkerContext) -> native.Library | None:
     """The compiled kernels, or None if they cannot be compiled and must run as Python."""
     try:
         return native.load(INTERIOR, context.announce, context.poll)

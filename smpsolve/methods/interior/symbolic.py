@@ -1,58 +1,84 @@
-"""One symbolic analysis a stage: the order of elimination, and the pattern of the factors.
+"""One symbolic analysis a stage: where each entry lies in the factors, and what updates it."""
 
-Columns go before rows, so that each half is a Cholesky factorisation and no pivot is ever just the
-regularisation; within each half the order is by minimum degree. The state is never eliminated.
-"""
-
-import heapq
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 
 import numpy as np
 
 from smpsolve.base.arrays import NO_INDICES, Indices, offsets
 from smpsolve.kernels.interior.records import Pattern
+from smpsolve.kernels.native import Library
+from smpsolve.methods.interior.elimination import Elimination, eliminate
 from smpsolve.methods.interior.standard_form import StandardForm
 from smpsolve.runtime.parallel.ranks import do_nothing
 
-# The pivots between polls, and the degree above which a pivot is slow enough to poll at each.
-_POLL_EVERY = 64
+#: Eliminations by their graph. Stages often share one, and a forecast leaves its own for the solve.
+Known = dict[tuple[int, int, bytes, bytes], Elimination]
+_left_for_the_solve: Known = {}
 
 
-def analyse(forms: Sequence[StandardForm], poll: Callable[[], None] = do_nothing) -> list[Pattern]:
-    """From the leaves up, since a stage's pattern includes its children's Schur complement."""
+def analyse(
+    forms: Sequence[StandardForm],
+    poll: Callable[[], None] = do_nothing,
+    library: Library | None = None,
+) -> list[Pattern]:
+    """The pattern of each stage. Without a library, the ordering runs as Python."""
+    eliminations = eliminate_stages(forms, poll, library)
+    _left_for_the_solve.clear()
     patterns = []
-    below = NO_INDICES, NO_INDICES
+    for form, below, own in zip(forms, [*eliminations[1:], None], eliminations, strict=True):
+        poll()
+        patterns.append(_pattern(form, _child_entries(form, below), own))
+    return patterns
+
+
+def eliminate_stages(
+    forms: Sequence[StandardForm], poll: Callable[[], None], library: Library | None
+) -> list[Elimination]:
+    """From the leaves up, since a stage's graph includes its children's Schur complement."""
+    earlier, known = _left_for_the_solve.copy(), Known()
+    eliminations: list[Elimination] = []
     for form in reversed(forms):
-        patterns.append(
-            _analyse_stage(form, form.outgoing[below[0]], form.outgoing[below[1]], poll)
+        children = _child_entries(form, eliminations[-1] if eliminations else None)
+        edges = np.concatenate([_own_entries(form), children], axis=1)
+        is_free = np.ones(form.columns, bool)
+        is_free[form.bound_column] = is_free[form.hessian.row] = is_free[children[0]] = False
+        key = form.size, form.states, is_free.tobytes(), edges.tobytes()
+        known[key] = (
+            known.get(key)
+            or earlier.get(key)
+            or eliminate(edges, is_free, form.size, form.size + form.states, library, poll)
         )
-        start, index = patterns[-1].start[form.size :], patterns[-1].unknown
-        below = index[start[0] :] - form.size, np.repeat(np.arange(form.states), np.diff(start))
-    _eliminate.cache_clear()
-    return patterns[::-1]
+        eliminations.append(known[key])
+    _left_for_the_solve.clear()
+    _left_for_the_solve.update(known)
+    return eliminations[::-1]
 
 
-def _analyse_stage(
-    form: StandardForm, child_row: Indices, child_column: Indices, poll: Callable[[], None]
-) -> Pattern:
+def _own_entries(form: StandardForm) -> Indices:
+    return np.concatenate([[m.row, m.column] for m in (form.constraints, form.hessian)], axis=1)
+
+
+def _child_entries(form: StandardForm, below: Elimination | None) -> Indices:
+    """The two columns that each entry of the children's Schur complement joins."""
+    if below is None:
+        return np.array([NO_INDICES, NO_INDICES])
+    size = len(below.order) - len(form.outgoing)
+    column = np.repeat(np.arange(len(form.outgoing)), np.diff(below.start[size:]))
+    return form.outgoing[np.array([below.row[below.start[size] :] - size, column])]
+
+
+def _pattern(form: StandardForm, children: Indices, elimination: Elimination) -> Pattern:
     size, unknowns = form.size, form.size + form.states
-    row = np.concatenate([form.constraints.row, form.hessian.row])
-    column = np.concatenate([form.constraints.column, form.hessian.column])
-    edges = np.array([np.concatenate([row, child_row]), np.concatenate([column, child_column])])
-    order, owner, index = _eliminate(form.columns, size, unknowns, edges.tobytes(), poll)
-
-    position = np.argsort(order)
-    keys = np.sort(owner * unknowns + position[index])
-    owner, later = np.divmod(keys, max(unknowns, 1))
-    start = offsets(np.bincount(owner, minlength=unknowns))
+    (row, column), (child_row, child_column) = _own_entries(form), children
+    order, start, later = elimination.order, elimination.start, elimination.row
+    position, owner = np.argsort(order), np.repeat(np.arange(unknowns), np.diff(start))
+    keys = owner * unknowns + later
 
     def place(i: Indices, j: Indices) -> Indices:
         ends = np.sort([position[i], position[j]], axis=0)
         return np.searchsorted(keys, ends[0] * unknowns + ends[1])
 
-    update = np.flatnonzero((later != owner) & (owner < size))
-    update = update[np.argsort(later[update], kind="stable")]
+    update, update_run = _updates(elimination, owner, size)
     first_entry = size + 2 * len(form.bound_column)
     first_hessian = first_entry + form.constraints.nonzeros
     is_mirror = (np.arange(len(row)) >= form.constraints.nonzeros) & (row < column)
@@ -77,42 +103,29 @@ def _analyse_stage(
         update_start=offsets(np.bincount(later[update], minlength=unknowns)),
         update=update,
         update_column=owner[update],
+        update_run=update_run,
         child_entries=len(child_row),
         child_place=place(child_row, child_column),
     )
 
 
-@lru_cache(maxsize=4)  # neighbouring stages often have the same pattern
-def _eliminate(
-    columns: int, size: int, unknowns: int, edges: bytes, poll: Callable[[], None]
-) -> tuple[Indices, Indices, Indices]:
-    """The order; and for each entry of L and its diagonal, the column and the unknown."""
-    neighbours: list[set[int]] = [set() for _ in range(unknowns)]
-    for i, j in np.frombuffer(edges, np.int64).reshape(2, -1).T.tolist():
-        if i != j:
-            neighbours[i].add(j)
-            neighbours[j].add(i)
+def _updates(elimination: Elimination, owner: Indices, size: int) -> tuple[Indices, Indices]:
+    """L's entries by row, with those together whose columns have the same rows from there down.
 
-    order: list[int] = []
-    entries: list[list[int]] = []
-    for half in (range(columns), range(columns, size)):
-        waiting = set(half)
-        queue = sorted((len(neighbours[v]), v) for v in half)
-        while waiting:
-            degree, v = heapq.heappop(queue)
-            if v in waiting and degree == len(neighbours[v]):
-                if len(order) % _POLL_EVERY == 0 or degree > _POLL_EVERY:
-                    poll()
-                waiting.remove(v)
-                order.append(v)
-                entries.append([v, *neighbours[v]])
-                for u in neighbours[v]:
-                    neighbours[u] |= neighbours[v]
-                    neighbours[u] -= {u, v}
-                    if u in waiting:
-                        heapq.heappush(queue, (len(neighbours[u]), u))
-    for v in range(size, unknowns):
-        order.append(v)
-        entries.append([v, *(u for u in neighbours[v] if u > v)])
-    owner = np.repeat(np.arange(unknowns), [len(column) for column in entries])
-    return np.array(order, np.int64), owner, np.array([u for c in entries for u in c], np.int64)
+    Also returns, for each, how many such entries are left. Sets of rows are compared by a hash.
+    """
+    row, start = elimination.row, elimination.start
+    code = (np.arange(len(start), dtype=np.uint64) + 1) * 0x9E3779B97F4A7C15
+    for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):  # SplitMix64
+        code = (code ^ code >> 30) * multiplier
+    total = np.cumsum((code ^ code >> 31)[row])
+    update = np.flatnonzero((row != owner) & (owner < size))
+    tail = total[start[owner[update] + 1] - 1] - total[update - 1]
+    # One key, with the row in its leading bits, sorts much faster than two.
+    row_bits = len(start).bit_length()
+    by_row = np.argsort(
+        row[update].astype(np.uint64) << 64 - row_bits | tail >> row_bits, kind="stable"
+    )
+    update, tail = update[by_row], tail[by_row]
+    ends = np.append(np.flatnonzero(tail[1:] != tail[:-1]) + 1, len(update))
+    return update, np.repeat(ends, np.diff(ends, prepend=0)) - np.arange(len(update))
