@@ -24,6 +24,7 @@ class LowerUpper:
         self._finite = [
             side.take(self.nonzero).with_infinities_as(lambda _: 0.0) for side in self._sides
         ]
+        self._has_no_upper_limit = bool(np.isposinf(upper.least()).all())
         self._infeasible_range = [
             side.with_infinities_as(np.negative, finite=0.0) for side in (upper, lower)
         ]
@@ -53,6 +54,8 @@ class LowerUpper:
     def dual_infeasible_part(self, branch: Indices, multipliers: Floats) -> Floats:
         """The multipliers that select an infinite limit, and 0 for the others."""
         least, most = (_at(side, branch) for side in self._infeasible_range)
+        if self._has_no_upper_limit:
+            return np.minimum(multipliers, most)
         clipped = np.maximum(multipliers, least)
         return np.minimum(clipped, most, out=clipped)
 

@@ -275,7 +275,8 @@ class Context(WorkerContext):
 def _projected(program: Program, block: NodeValues) -> tuple[Floats, Floats, Floats]:
     stage, branch = program.stages[block.nodes.stage], block.nodes.branch
     x = np.maximum(block.x, stage.lower.at(branch))
-    np.minimum(x, stage.upper.at(branch), out=x)
+    if not np.isposinf(stage.upper.least()).all():
+        np.minimum(x, stage.upper.at(branch), out=x)
     return x, block.y, x if block.anchor is block.x else block.anchor
 
 
