@@ -22,7 +22,6 @@ from smpsolve.kernels.simplex.records import SOLVED, NodeTable
 from smpsolve.program.program import StageData
 from smpsolve.runtime.parallel.workers import Workers
 from smpsolve.subproblems.batch import NO_CUTS, new_nodes, take_nodes
-from smpsolve.subproblems.highs import LinearProgram
 from smpsolve.subproblems.stage_solver import Resources, StageSolver
 
 
@@ -72,20 +71,13 @@ def replay(recording: Recording, library: native.Library | None) -> Replay:
     resources = Resources(Workers(), lambda *_: None, Counter(), Counter(), lambda: library)
     solver = StageSolver(recording.stage, 0, resources)
     nodes = new_nodes(recording.stage, 0, recording.sweeps[0].branch.copy())
-    count, solve_once = len(nodes.branch), LinearProgram.solve_once
-
-    def solve_and_count(lp):
-        answer = solve_once(lp)
-        resources.counters["pivots"] += lp.iterations
-        return answer
-
+    count = len(nodes.branch)
     result = Replay([], [], [], resources.nodal_solves)
     for sweep in recording.sweeps:
         nodes.branch[:], nodes.state[:] = sweep.branch, sweep.state
-        started = time.process_time()
-        with patch.object(LinearProgram, "solve_once", solve_and_count):
-            solver.solve(nodes, np.arange(count), NO_CUTS)
-        result.microseconds.append(1e6 * (time.process_time() - started) / count)
+        started = time.thread_time()
+        solver.solve(nodes, np.arange(count), NO_CUTS)
+        result.microseconds.append(1e6 * (time.thread_time() - started) / count)
         result.pivots.append(resources.counters.pop("pivots", 0) / count)
         result.values.append(np.where(nodes.outcome == SOLVED, nodes.value, 0.0))
     return result

@@ -1,23 +1,24 @@
 """Solve subproblems with the compiled simplex kernel."""
 
 import threading
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices
-from smpsolve.kernels.layout import prepacked
+from smpsolve.kernels.lanes import aligned_zeros
+from smpsolve.kernels.layout import LANES, prepacked
 from smpsolve.kernels.native import Library
 from smpsolve.kernels.simplex import records
 from smpsolve.kernels.simplex.batch_solve import solve_nodes
-from smpsolve.kernels.simplex.records import NodeTable, Template, Workspace
+from smpsolve.kernels.simplex.records import NodeTable, SparseVector, Template, Workspace
 from smpsolve.program.flat import compressed
 from smpsolve.program.program import StageData
 from smpsolve.program.random_vector import RandomVector
 from smpsolve.subproblems.batch import Batch
+from smpsolve.subproblems.settings import SETTINGS
 
-#: The kernel's size limit. Its dense arrays grow as the square of the rows, and of a QP's columns.
-LARGEST_NODE = 2500
 _SPARE_CUT_ROWS = 10
 
 
@@ -38,12 +39,23 @@ class CompiledSimplex:
         self._template = _template(stage, thetas, is_quadratic)
         self._local = threading.local()
 
-    def solve(self, batch: Batch, chosen: Indices, seed: NodeTable) -> SolveCounts:
+    def solve(
+        self, batch: Batch, chosen: Indices, seed: NodeTable, poll: Callable[[], None]
+    ) -> SolveCounts:
         work, packed = self._thread_workspace(bool(batch.curvature.has_pieces))
         work.floor[:], work.ceiling[:] = batch.box.at(chosen[0])
         work.state[:] = 0
         arguments = *batch.packed, chosen, len(chosen), seed
-        self._library.bind(solve_nodes, packed, *arguments)()
+        carry_on = self._library.bind(solve_nodes, packed, *arguments)
+        budget = max(
+            SETTINGS.work_between_polls // len(work.row_value), SETTINGS.least_pivots_between_polls
+        )
+        while True:
+            work.state[records.PAUSE_AT] += budget
+            carry_on()
+            if work.state[records.DONE] == len(chosen):
+                break
+            poll()
         return SolveCounts(
             *work.state[[records.PIVOTS, records.FACTORISATIONS, records.SHARED]].tolist()
         )
@@ -103,8 +115,14 @@ def _template(stage: StageData, thetas: int, is_quadratic: bool) -> Template:
     )
 
 
+def _may_invert(t: Template) -> bool:
+    """Whether the stage is a small LP whose matrix stays the same, so that an inverse lasts."""
+    varies = (t.random >= t.recourse_start[0]) & (t.random < t.recourse_start[-1])
+    return t.rows <= SETTINGS.most_dense_rows and not (t.thetas or t.is_quadratic or varies.any())
+
+
 def _new_workspace(t: Template, has_piece: bool) -> Workspace:
-    """Allocate for the worst case. Pages that are never touched take no memory."""
+    """Allocate generously, since pages that are never touched take no memory."""
 
     def floats(*shape: int) -> Floats:
         return np.zeros(shape)
@@ -112,11 +130,19 @@ def _new_workspace(t: Template, has_piece: bool) -> Workspace:
     def indices(*shape: int) -> Indices:
         return np.zeros(shape, np.int64)
 
+    def sparse_vector() -> SparseVector:
+        return SparseVector(floats(rows), indices(rows), indices(2))
+
     rows = t.rows + t.cut_capacity + 2
     variables = t.structurals + rows
     entries = t.recourse_start[-1] - t.recourse_start[0] + t.cut_capacity * (t.outgoing + 1) + rows
-    etas = 2 * rows + records.UPDATES_BEFORE_REFACTORING + 2
-    eta_entries = entries + rows * (rows + records.UPDATES_BEFORE_REFACTORING + 2)
+    updates = SETTINGS.most_qp_updates if t.is_quadratic else SETTINGS.most_lp_updates
+    etas = 2 * rows + updates + 2
+    room = SETTINGS.least_eta_entries + SETTINGS.eta_entries_per_nonzero * entries
+    eta_entries = entries + min(rows * (rows + updates + 6), room)
+    dense_rows = t.rows if _may_invert(t) else 0
+    blocks = -(-dense_rows // LANES)
+    inverse, padded = aligned_zeros(dense_rows, blocks), aligned_zeros(blocks)
     supers = t.structurals + 1 if t.is_quadratic else 1
     states = t.states if t.is_quadratic else 0
     return Workspace(
@@ -147,17 +173,46 @@ def _new_workspace(t: Template, has_piece: bool) -> Workspace:
         eta_stop=indices(etas),
         eta_index=indices(eta_entries),
         eta_value=floats(eta_entries),
+        eta_capacity=eta_entries,
+        most_updates=updates,
+        factoring_work=SETTINGS.factoring_work,
+        rows_per_exchange=SETTINGS.rows_per_exchange,
+        long_solve=SETTINGS.long_solve,
+        last_eta=indices(rows),
+        earlier_eta=indices(etas),
+        last_entry=indices(rows),
+        entry_before=indices(etas),
+        earlier_entry=indices(eta_entries),
+        entry_eta=indices(eta_entries),
+        eta_sum=floats(etas),
+        pending=indices(etas // 32 + 1),
+        dense_factor_entries=-(-(dense_rows**2) // SETTINGS.inverse_per_factor_entry),
+        inverse=inverse.reshape(dense_rows, blocks * LANES),
+        inverse_lanes=inverse,
+        padded=padded.reshape(-1),
+        padded_lanes=padded,
         deferred=indices(rows, 3),
         deferred_scale=floats(rows),
         row_count=indices(rows),
         column_count=indices(variables),
         stack=indices(variables),
         listed=indices(variables),
-        column=floats(rows),
-        rho=floats(rows),
+        right_side=floats(rows),
+        column=sparse_vector(),
+        rho=sparse_vector(),
+        tau=sparse_vector(),
+        flip_change=sparse_vector(),
         alpha=floats(variables),
         marked=np.zeros(variables, np.int8),
+        candidate=indices(variables),
+        is_candidate=np.zeros(variables, np.int8),
+        excess=floats(rows),
         edge_weight=floats(rows),
+        kept_weight=floats(variables),
+        devex_weight=floats(variables),
+        breakpoint=indices(variables),
+        ratio=floats(variables),
+        loose_ratio=floats(variables),
         super_capacity=supers,
         superbasic=indices(supers),
         null_space=floats(supers, variables),

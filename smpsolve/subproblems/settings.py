@@ -20,5 +20,31 @@ class Settings:
     #: Beyond this, branches share models. Raise it to spend memory on fewer factorisations.
     max_loaded_size: int = 2_000_000
 
+    #: The kernel takes a QP of up to this many rows and columns, and a node with cuts of up to this
+    #: many states. Its arrays for these grow as the square.
+    largest_dense_size: int = 2500
+    #: A call to the kernel returns to poll the clock when its pivots times the node's nonzeros
+    #: reach this, but not before so many pivots.
+    work_between_polls: int = 100_000_000
+    least_pivots_between_polls: int = 200
+    #: The factors and their updates have room for so many entries, and so many more for each
+    #: nonzero of the node. A node that needs more goes to HiGHS.
+    least_eta_entries: int = 4_000_000
+    eta_entries_per_nonzero: int = 30
+    #: The most updates of a basis between two factorisations.
+    most_qp_updates: int = 40
+    most_lp_updates: int = 400
+    #: An LP's basis is factorised sooner once its updates have added so many operations to the
+    #: solves, for each row and each entry of the factors.
+    factoring_work: int = 8
+    #: A node's own basis is reached by exchanges if it differs in at most one row in so many.
+    rows_per_exchange: int = 6
+    #: The edge weights are exact while a batch's nodes take so many pivots on average.
+    long_solve: int = 20
+    #: The inverse of a basis is held in full if it has at most so many rows, and at most so many
+    #: entries for each entry of its factors.
+    most_dense_rows: int = 300
+    inverse_per_factor_entry: int = 16
+
 
 SETTINGS = Settings()

@@ -18,7 +18,7 @@ from smpsolve.program.program import StageData
 from smpsolve.runtime.parallel.ranks import do_nothing
 from smpsolve.runtime.parallel.workers import Workers
 from smpsolve.subproblems.batch import NO_CURVATURE, Batch, Box, new_nodes, take_nodes
-from smpsolve.subproblems.compiled import LARGEST_NODE, CompiledSimplex, SolveCounts
+from smpsolve.subproblems.compiled import CompiledSimplex, SolveCounts
 from smpsolve.subproblems.highs import Basis
 from smpsolve.subproblems.hot_start import HotStart
 from smpsolve.subproblems.quadratic import guess_active_set, solve_with_ipm
@@ -82,8 +82,10 @@ class StageSolver:
         #: Of large subproblems: the kernel's last basis in each branch, and HiGHS's first basis.
         self._statuses: dict[int, Bytes] = {}
         self._first_basis: Basis | None = None
-        size = max(self._reduced.rows + len(stage.state_index), stage.columns * self.is_quadratic)
-        self._library = resources.library if size <= LARGEST_NODE else None
+        size = len(stage.state_index)
+        if self.is_quadratic:
+            size = max(size + stage.rows, stage.columns)
+        self._library = resources.library if size <= SETTINGS.largest_dense_size else None
         self._adopt_kernel()
 
     def solve(
@@ -176,9 +178,9 @@ class StageSolver:
             for node in chosen:
                 poll()
                 guess_active_set(batch, node, poll, self.seed)
-            chosen = self._solve_with_kernel(batch, chosen, "osqp")
+            chosen = self._solve_with_kernel(batch, chosen, poll, "osqp")
         elif self._kernel:
-            chosen = self._solve_with_kernel(batch, chosen)
+            chosen = self._solve_with_kernel(batch, chosen, poll)
         if self.is_quadratic:
             for node in chosen:
                 self._solve_qp_by_fallback(batch, node, poll)
@@ -186,15 +188,17 @@ class StageSolver:
             pivots = hot_start.solve(batch, chosen, poll)
             self.resources.count("highs", len(chosen), **({"pivots": pivots} if pivots else {}))
 
-    def _solve_with_kernel(self, batch: Batch, chosen: Indices, name: str = "") -> Indices:
+    def _solve_with_kernel(
+        self, batch: Batch, chosen: Indices, poll: Callable[[], None], name: str = ""
+    ) -> Indices:
         """Solve with the kernel, and return the nodes that it left unsolved."""
         assert self._kernel is not None
         kernel = self._kernel
         if batch.box.is_by_node:  # the kernel takes one box for each call
-            parts = [kernel.solve(batch, one, self._seed) for one in chosen[:, None]]
+            parts = [kernel.solve(batch, one, self._seed, poll) for one in chosen[:, None]]
             counts = SolveCounts(*map(sum, zip(*parts, strict=True)))
         else:
-            counts = kernel.solve(batch, chosen, self._seed)
+            counts = kernel.solve(batch, chosen, self._seed, poll)
         batch.check_rays(chosen)
         unsolved = chosen[batch.nodes.outcome[chosen] == SolverStatus.UNSOLVED]
         name = name or ("active_set" if self.is_quadratic else "simplex")
@@ -204,7 +208,7 @@ class StageSolver:
     def _solve_qp_by_fallback(self, batch: Batch, node: int, poll: Callable[[], None]) -> None:
         poll()
         if self._kernel and guess_active_set(batch, node, poll):
-            unsolved = self._solve_with_kernel(batch, np.array([node]), "osqp")
+            unsolved = self._solve_with_kernel(batch, np.array([node]), poll, "osqp")
             if not len(unsolved):
                 return
         solve_with_ipm(batch, node, poll)
@@ -212,14 +216,14 @@ class StageSolver:
 
     def _solve_first_node(self, batch: Batch, first: Indices) -> None:
         """Solve one node from cold, so that every chunk can start from its active set."""
-        is_cold = batch.nodes.status[first[0], 0] == UNSET
+        is_cold, poll = batch.nodes.status[first[0], 0] == UNSET, self.resources.poll
         if is_cold and self._singletons:
-            self._singletons.solve(batch, first, self._solve_with_kernel)
+            self._singletons.solve(batch, first, partial(self._solve_with_kernel, poll=poll))
         elif is_cold:
             alone = replace(batch, curvature=batch.curvature._replace(wanted=0))
             if batch.is_quadratic:
-                guess_active_set(alone, first[0], self.resources.poll)
-            self._solve_with_kernel(alone, first, "osqp" if batch.is_quadratic else "")
+                guess_active_set(alone, first[0], poll)
+            self._solve_with_kernel(alone, first, poll, "osqp" if batch.is_quadratic else "")
         self._update_seed(batch.nodes, first)
 
     def _update_seed(self, nodes: NodeTable, node: Indices) -> None:

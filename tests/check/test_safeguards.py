@@ -41,8 +41,8 @@ def lies(monkeypatch):
     """The kernel calls each solved leaf infeasible, with a ray that asks for 5 more in stock."""
     honest, told = CompiledSimplex.solve, []
 
-    def lie(self, batch, chosen, seed):
-        effort, nodes = honest(self, batch, chosen, seed), batch.nodes
+    def lie(self, batch, chosen, seed, poll):
+        effort, nodes = honest(self, batch, chosen, seed, poll), batch.nodes
         if not batch.thetas:
             solved = chosen[nodes.outcome[chosen] == SolverStatus.SOLVED]
             nodes.outcome[solved], nodes.value[solved] = SolverStatus.INFEASIBLE, 5.0

@@ -24,6 +24,9 @@ def lowered_thresholds(modes):
     thresholds = {
         "kernels": {"decomposition.cuts.settings.SETTINGS.nodes_to_load_kernel": 0},
         "large": {
+            "subproblems.settings.SETTINGS.work_between_polls": 0,
+            "subproblems.settings.SETTINGS.least_pivots_between_polls": 3,
+            "subproblems.settings.SETTINGS.rows_per_exchange": 1,
             "subproblems.settings.SETTINGS.least_singleton_rows": 1,
             "subproblems.settings.SETTINGS.least_singleton_share": 0,
             "subproblems.settings.SETTINGS.large_rows": 2,

@@ -64,8 +64,8 @@ def test_a_walk_over_right_hand_sides(seed, size, uses_kernel):
 def test_nodes_that_the_kernel_doubts_go_to_another_solver(monkeypatch, name, value, back_end):
     honest = compiled.CompiledSimplex.solve
 
-    def doubt_some(self, batch, chosen, seed):
-        effort = honest(self, batch, chosen, seed)
+    def doubt_some(self, batch, chosen, seed, poll):
+        effort = honest(self, batch, chosen, seed, poll)
         if not batch.thetas:
             batch.nodes.outcome[chosen[chosen % 4 == 1]] = SolverStatus.UNSOLVED
         return effort

@@ -1,71 +1,31 @@
-"""Sparse LU factors of the basis, kept with their updates as one product of eta matrices."""
+"""Sparse LU factors of the basis, as a product of eta matrices."""
 
-from smpsolve.kernels.layout import Vector
+from smpsolve.kernels.simplex.etas import append_eta, apply_reached_etas, discard_etas
 from smpsolve.kernels.simplex.records import (
     BASIC,
+    COUNT,
     DIFFERENTIATED,
     ETA_END,
-    ETAS,
+    FACTOR_END,
     FACTORED,
     FACTORISATIONS,
+    GIVE_UP_AT,
     HELD,
-    NEGLIGIBLE,
+    INVERTED,
     PIVOT_TOLERANCE,
-    PIVOTS,
     PRICED,
     REDUCED,
     ROWS,
     SUPERBASIC,
     TRUSTED,
+    UPDATE_WORK,
     UPDATES,
     Workspace,
 )
+from smpsolve.kernels.simplex.vectors import load_column
 
 # A pivot must be this fraction of the largest entry that could have been chosen.
 _THRESHOLD = 0.1
-
-
-def ftran(w: Workspace, v: Vector) -> None:
-    """v := B⁻¹ v."""
-    _apply_etas(w, v, 0, w.state[ETAS])
-
-
-def btran(w: Workspace, v: Vector) -> None:
-    """v := B⁻ᵀ v."""
-    for e in range(w.state[ETAS] - 1, -1, -1):
-        total = v[w.eta_row[e]]
-        k, stop = w.eta_start[e], w.eta_stop[e]
-        while k < stop:
-            total -= w.eta_value[k] * v[w.eta_index[k]]
-            k += 1
-        v[w.eta_row[e]] = total * w.eta_scale[e]
-
-
-def solve_column(w: Workspace, j: int) -> None:
-    """``w.column`` := B⁻¹ (column j)."""
-    for i in range(w.state[ROWS]):
-        w.column[i] = 0.0
-    for k in range(w.column_start[j], w.column_start[j + 1]):
-        w.column[w.column_row[k]] = w.column_value[k]
-    ftran(w, w.column)
-
-
-def exchange(w: Workspace, row: int, entering: int) -> None:
-    """Make ``entering`` basic in ``row``. Call ``solve_column`` on it first."""
-    start = end = w.state[ETA_END]
-    pivot = w.column[row]
-    w.column[row] = 0.0
-    for i in range(w.state[ROWS]):
-        w.eta_index[end], w.eta_value[end] = i, w.column[i]
-        end += abs(w.column[i]) > NEGLIGIBLE
-    w.column[row] = pivot
-    w.state[ETA_END] = end
-    _append_eta(w, row, 1.0 / pivot, start, end)
-    w.head[row] = entering
-    w.status[entering] = BASIC
-    w.state[UPDATES] += 1
-    w.state[PIVOTS] += 1
-    w.state[PRICED] = w.state[TRUSTED] = w.state[DIFFERENTIATED] = 0
 
 
 def factorise(w: Workspace) -> None:
@@ -74,13 +34,14 @@ def factorise(w: Workspace) -> None:
     Those that depend on the others stop being basic, and rows left over get their logicals.
     """
     rows, structurals = w.state[ROWS], w.template.structurals
-    w.state[ETAS] = w.state[ETA_END] = w.state[UPDATES] = 0
+    _set_weights_aside(w)
+    discard_etas(w)
     _count_entries(w)
     deferred = _take_column_singletons(w)
     _take_row_singletons(w)
     deferred = _eliminate_nucleus(w, deferred)
     for k in range(deferred - 1, -1, -1):
-        _append_eta(w, w.deferred[k, 0], w.deferred_scale[k], w.deferred[k, 1], w.deferred[k, 2])
+        append_eta(w, w.deferred[k, 0], w.deferred_scale[k], w.deferred[k, 1], w.deferred[k, 2])
 
     for j in range(structurals + rows):
         if w.column_count[j] >= 0:
@@ -89,9 +50,19 @@ def factorise(w: Workspace) -> None:
         if w.head[i] < 0:
             w.head[i] = structurals + i
             w.status[structurals + i] = BASIC
-    w.state[FACTORED] = 1
+        w.edge_weight[i] = w.kept_weight[w.head[i]]
+    w.state[FACTORED], w.state[FACTOR_END] = 1, w.state[ETA_END]
+    w.state[UPDATES] = w.state[UPDATE_WORK] = w.state[INVERTED] = 0
     w.state[PRICED] = w.state[REDUCED] = w.state[TRUSTED] = w.state[DIFFERENTIATED] = 0
     w.state[FACTORISATIONS] += 1
+
+
+def _set_weights_aside(w: Workspace) -> None:
+    """Keep the edge weights if the basis is the same. Otherwise they start from 1."""
+    for j in range(w.template.structurals + w.state[ROWS]):
+        w.kept_weight[j] = 1.0
+    for i in range(w.state[ROWS] if w.state[FACTORED] else 0):
+        w.kept_weight[w.head[i]] = w.edge_weight[i]
 
 
 def _count_entries(w: Workspace) -> None:
@@ -164,7 +135,7 @@ def _take_row_singletons(w: Workspace) -> None:
             continue
         j, start = w.row_column[k], w.state[ETA_END]
         _copy_column(w, j, row)
-        _append_eta(w, row, 1.0 / w.row_value[k], start, w.state[ETA_END])
+        append_eta(w, row, 1.0 / w.row_value[k], start, w.state[ETA_END])
         for k in range(w.column_start[j], w.column_start[j + 1]):
             other = w.column_row[k]
             w.row_count[other] -= 1
@@ -174,78 +145,77 @@ def _take_row_singletons(w: Workspace) -> None:
 
 
 def _eliminate_nucleus(w: Workspace, deferred: int) -> int:
-    """Left-looking elimination of what is not triangular, sparsest column first."""
-    size = candidates = 0
-    for i in range(w.state[ROWS]):
-        w.column[i] = 0.0
-        if w.head[i] < 0:
-            w.listed[size] = i
-            size += 1
-    for j in range(w.template.structurals):
-        if w.column_count[j] > 0:
-            k = candidates
-            while k > 0 and w.column_count[w.stack[k - 1]] > w.column_count[j]:
-                w.stack[k] = w.stack[k - 1]
-                k -= 1
-            w.stack[k] = j
-            candidates += 1
-
-    first_eta = w.state[ETAS]
-    for c in range(candidates):
+    """Gilbert and Peierls's left-looking elimination of what is not triangular."""
+    for c in range(_sort_nucleus(w)):
+        if w.state[ETA_END] + 4 * w.state[ROWS] >= w.eta_capacity:
+            w.state[GIVE_UP_AT] = 0
+            break
         j = w.stack[c]
-        for k in range(w.column_start[j], w.column_start[j + 1]):
-            w.column[w.column_row[k]] = w.column_value[k]
-        _apply_etas(w, w.column, first_eta, w.state[ETAS])
-        row = _choose_pivot(w, size)
+        load_column(w, j, w.column)
+        apply_reached_etas(w, w.column)
+        row = _choose_pivot(w)
         if row >= 0:
-            _split_column(w, j, row, size, deferred)
+            _split_column(w, j, row, deferred)
             deferred += 1
-        for k in range(size):
-            w.column[w.listed[k]] = 0.0
         for k in range(w.column_start[j], w.column_start[j + 1]):
-            w.column[w.column_row[k]] = 0.0
             w.row_count[w.column_row[k]] -= 1
     return deferred
 
 
-def _choose_pivot(w: Workspace, size: int) -> int:
+def _sort_nucleus(w: Workspace) -> int:
+    """Put the columns that are left in ``stack``, sparsest first, and return their number."""
+    size = longest = 0
+    for j in range(w.template.structurals):
+        w.listed[size] = j
+        size += w.column_count[j] > 0
+        longest = max(longest, w.column_count[j])
+    place = w.breakpoint
+    for count in range(longest + 2):
+        place[count] = 0
+    for k in range(size):
+        place[w.column_count[w.listed[k]] + 1] += 1
+    for count in range(longest):
+        place[count + 1] += place[count]
+    for k in range(size):
+        count = w.column_count[w.listed[k]]
+        w.stack[place[count]] = w.listed[k]
+        place[count] += 1
+    return size
+
+
+def _choose_pivot(w: Workspace) -> int:
     """Among the large enough entries of ``w.column``, the one in the sparsest row, or -1."""
-    largest, chosen = 0.0, -1
-    for k in range(size):
-        if w.head[w.listed[k]] < 0:
-            largest = max(largest, abs(w.column[w.listed[k]]))
+    column, largest, chosen = w.column, 0.0, -1
+    for k in range(column.tally[COUNT]):
+        if w.head[column.index[k]] < 0:
+            largest = max(largest, abs(column.value[column.index[k]]))
     enough = max(_THRESHOLD * largest, PIVOT_TOLERANCE)
-    for k in range(size):
-        i = w.listed[k]
+    for k in range(column.tally[COUNT]):
+        i = column.index[k]
         if (
             w.head[i] < 0
-            and abs(w.column[i]) >= enough
+            and abs(column.value[i]) >= enough
             and (chosen < 0 or w.row_count[i] < w.row_count[chosen])
         ):
             chosen = i
     return chosen
 
 
-def _split_column(w: Workspace, j: int, row: int, size: int, deferred: int) -> None:
+def _split_column(w: Workspace, j: int, row: int, deferred: int) -> None:
     """Store ``w.column`` as a column of L, in the rows still open, and one of U, in the rest."""
-    scale = 1.0 / w.column[row]
-    w.column[row] = 0.0
+    column = w.column
+    scale = 1.0 / column.value[row]
     start = end = w.state[ETA_END]
-    for k in range(size):
-        i = w.listed[k]
-        if w.head[i] < 0 and abs(w.column[i]) > NEGLIGIBLE:
-            w.eta_index[end], w.eta_value[end] = i, w.column[i] * scale
-            w.column[i] = 0.0
-            end += 1
-    if end > start:
-        _append_eta(w, row, 1.0, start, end)
+    for k in range(column.tally[COUNT]):
+        i = column.index[k]
+        w.eta_index[end], w.eta_value[end] = i, column.value[i] * scale
+        end += (w.head[i] < 0) & (i != row)
+    append_eta(w, row, 1.0, start, end)
     start = end
-    for k in range(size + w.column_start[j + 1] - w.column_start[j]):
-        i = w.listed[k] if k < size else w.column_row[w.column_start[j] + k - size]
-        if abs(w.column[i]) > NEGLIGIBLE:
-            w.eta_index[end], w.eta_value[end] = i, w.column[i]
-            w.column[i] = 0.0
-            end += 1
+    for k in range(column.tally[COUNT]):
+        i = column.index[k]
+        w.eta_index[end], w.eta_value[end] = i, column.value[i]
+        end += w.head[i] >= 0
     w.state[ETA_END] = end
     _defer(w, deferred, row, scale, start)
     w.head[row], w.column_count[j] = j, -1
@@ -264,22 +234,3 @@ def _copy_column(w: Workspace, j: int, row: int) -> None:
 def _defer(w: Workspace, k: int, row: int, scale: float, start: int) -> None:
     w.deferred[k, 0], w.deferred[k, 1], w.deferred[k, 2] = row, start, w.state[ETA_END]
     w.deferred_scale[k] = scale
-
-
-def _append_eta(w: Workspace, row: int, scale: float, start: int, stop: int) -> None:
-    if stop > start or scale != 1.0:
-        e = w.state[ETAS]
-        w.eta_row[e], w.eta_scale[e], w.eta_start[e], w.eta_stop[e] = row, scale, start, stop
-        w.state[ETAS] = e + 1
-
-
-def _apply_etas(w: Workspace, v: Vector, first: int, last: int) -> None:
-    for e in range(first, last):
-        pivot = v[w.eta_row[e]]
-        if pivot != 0.0:
-            pivot *= w.eta_scale[e]
-            v[w.eta_row[e]] = pivot
-            k, stop = w.eta_start[e], w.eta_stop[e]
-            while k < stop:
-                v[w.eta_index[k]] -= w.eta_value[k] * pivot
-                k += 1

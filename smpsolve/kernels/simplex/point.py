@@ -3,13 +3,16 @@
 import math
 
 from smpsolve.kernels.layout import Vector
-from smpsolve.kernels.simplex.factoring import btran, ftran
+from smpsolve.kernels.simplex.basis import btran, ftran
 from smpsolve.kernels.simplex.records import (
     AT_LOWER,
     AT_UPPER,
     BASIC,
     DUAL_TOLERANCE,
+    GIVE_UP_AT,
     HELD,
+    PAUSE_AT,
+    PIVOTS,
     PRICED,
     PRIMAL_TOLERANCE,
     ROWS,
@@ -34,27 +37,52 @@ def add_multiple(target: Vector, factor: float, source: Vector, size: int) -> No
         target[k] += factor * source[k]
 
 
+def must_pause(w: Workspace) -> bool:
+    return w.state[PIVOTS] >= min(w.state[PAUSE_AT], w.state[GIVE_UP_AT])
+
+
+def side_of(w: Workspace, j: int) -> float:
+    """1 if variable j is at its lower bound, -1 if at its upper, and otherwise 0."""
+    return 1.0 if w.status[j] == AT_LOWER else -1.0 if w.status[j] == AT_UPPER else 0.0
+
+
+def gain_of(w: Workspace, j: int) -> float:
+    """How fast the objective falls as nonbasic variable j moves in a direction open to it."""
+    cost = w.reduced_cost[j]
+    gain = abs(cost) if w.status[j] == HELD else -side_of(w, j) * cost
+    return gain if w.lower[j] < w.upper[j] else 0.0
+
+
 def place_variables(w: Workspace) -> None:
     """Put each nonbasic variable where its status says, and solve for the basic ones."""
-    rows = w.state[ROWS]
+    rows, structurals, right_side = w.state[ROWS], w.template.structurals, w.right_side
+    _place_nonbasic(w)
     for i in range(rows):
-        w.column[i] = 0.0
-    for j in range(w.template.structurals + rows):
-        status = w.status[j]
-        if status == BASIC:
-            continue
-        value = w.lower[j] if status == AT_LOWER else w.upper[j]
-        if status >= HELD or abs(value) == math.inf:
-            value = _nonbasic_value(w, j)
-        w.x[j] = value
+        right_side[i] = -w.x[structurals + i]
+    for j in range(structurals):
+        value = w.x[j]
         if value != 0.0:
             k, stop = w.column_start[j], w.column_start[j + 1]
             while k < stop:
-                w.column[w.column_row[k]] -= w.column_value[k] * value
+                right_side[w.column_row[k]] -= w.column_value[k] * value
                 k += 1
-    ftran(w, w.column)
+    ftran(w, right_side)
     for i in range(rows):
-        w.x[w.head[i]] = w.column[i]
+        w.x[w.head[i]] = right_side[i]
+
+
+def _place_nonbasic(w: Workspace) -> None:
+    """The basic variables become 0. The first loop vectorises, as it would not with ``==``."""
+    variables, unusual = w.template.structurals + w.state[ROWS], 0
+    for j in range(variables):
+        status, lower, upper, value = w.status[j], w.lower[j], w.upper[j], w.x[j]
+        bound = upper if status > AT_LOWER else lower
+        bound = bound if status > BASIC else 0.0
+        w.x[j] = bound if status < HELD else value
+        unusual += (status >= HELD) | (abs(bound) == math.inf)
+    for j in range(variables if unusual else 0):
+        if w.status[j] >= HELD or abs(w.x[j]) == math.inf:
+            w.x[j] = _nonbasic_value(w, j)
 
 
 def _nonbasic_value(w: Workspace, j: int) -> float:
@@ -73,7 +101,8 @@ def _nonbasic_value(w: Workspace, j: int) -> float:
 
 def violation(w: Workspace, j: int) -> float:
     """How far variable j lies outside its bounds, or 0 if that is within tolerance."""
-    excess = max(w.lower[j] - w.x[j], w.x[j] - w.upper[j])
+    below, above = w.lower[j] - w.x[j], w.x[j] - w.upper[j]
+    excess = below if below > above else above
     return excess if excess > PRIMAL_TOLERANCE + _ROUNDING * abs(w.x[j]) else 0.0
 
 

@@ -1,13 +1,18 @@
-"""The primal active-set method: from a feasible point to an optimal one."""
+"""The primal simplex method: from a feasible basis of an LP to an optimal one."""
 
 import math
 
-from smpsolve.kernels.simplex.factoring import exchange, factorise, solve_column
+from smpsolve.kernels.simplex.basis import (
+    exchange,
+    is_due_for_factoring,
+    refactorise,
+    solve_column,
+    solve_row,
+)
 from smpsolve.kernels.simplex.point import (
-    add_multiple,
-    dot,
     dual_tolerance,
-    multiply_hessian,
+    gain_of,
+    must_pause,
     place_variables,
     price,
     update_gradient,
@@ -15,172 +20,161 @@ from smpsolve.kernels.simplex.point import (
 from smpsolve.kernels.simplex.records import (
     AT_LOWER,
     AT_UPPER,
-    BASIC,
-    DUAL_TOLERANCE,
-    HELD,
+    CANDIDATES,
+    COUNT,
+    PAUSED,
     PIVOT_TOLERANCE,
+    PIVOTS,
+    PRICED,
     PRIMAL_TOLERANCE,
     ROWS,
     SOLVED,
-    SUPERS,
+    STALLS_BEFORE_SHUFFLING,
     TRUSTED,
     UNBOUNDED,
     UNSOLVED,
-    UPDATES,
-    UPDATES_BEFORE_REFACTORING,
     Workspace,
 )
-from smpsolve.kernels.simplex.subspace import (
-    add_superbasic,
-    eliminate_variable,
-    factor_subspace,
-    find_direction,
-    project,
-    rebuild_subspace,
-    remove_superbasic,
+from smpsolve.kernels.simplex.tableau import (
+    compute_pivot_row,
+    exact_edge_weight,
+    update_edge_weights,
 )
 
-_STATIONARY = 1e-13
-_LONGEST_STEP = 1e13
-_STALLS_BEFORE_SHUFFLING = 20
+# Devex weights only grow, so they start again when one has reached this.
+_LARGEST_WEIGHT = 1e6
 
 
 def restore_optimality(w: Workspace) -> int:
-    """Move until optimal. If UNBOUNDED, ``direction`` is the ray."""
-    variables = w.template.structurals + w.state[ROWS]
-    newton_steps = stalls = 0
-    for _ in range(200 + 10 * variables):
-        if w.state[UPDATES] >= UPDATES_BEFORE_REFACTORING:
-            factorise(w)
+    """Pivot until optimal. If UNBOUNDED, ``direction`` is the ray."""
+    tolerance, stalls = _price_afresh(w), 0
+    for _ in range(200 + 10 * (w.template.structurals + w.state[ROWS])):
+        entering = _choose_entering(w, tolerance, stalls)
+        if entering < 0 and w.state[PRICED]:
+            return SOLVED
+        if must_pause(w):
+            return PAUSED
+        if is_due_for_factoring(w):
+            refactorise(w)
             place_variables(w)
-        update_gradient(w)
-        if newton_steps == 2 or _is_stationary(w):
-            price(w)
-            entering = _choose_entering(w, stalls)
-            if entering < 0:
-                return SOLVED
-            rebuild_subspace(w)
-            if not add_superbasic(w, entering):
-                return UNSOLVED
-            factor_subspace(w)
-            project(w, w.gradient, w.step)
-            newton_steps = 0
-
-        is_newton = find_direction(w, 0.5 * DUAL_TOLERANCE)
-        length, blocker = _ratio_test(w, 1.0 if is_newton else _line_minimum(w))
-        if length == math.inf:
-            if not w.template.is_quadratic:
-                w.status[w.superbasic[0]] = HELD
-            return UNBOUNDED
-        add_multiple(w.x, length, w.direction, variables)
-        w.state[TRUSTED] = 0
-        stalls = stalls + 1 if length == 0.0 else 0
-        newton_steps = newton_steps + 1 if blocker < 0 else 0
-        if blocker >= 0:
-            _stop_at_bound(w, blocker)
+        elif entering >= 0 and w.devex_weight[entering] < _LARGEST_WEIGHT:
+            sign = 1.0 if w.reduced_cost[entering] < 0.0 else -1.0
+            solve_column(w, entering)
+            length, row = _ratio_test(w, entering, sign)
+            if length < math.inf:
+                _move(w, entering, sign, length, row, tolerance)
+                stalls = stalls + 1 if length == 0.0 else 0
+                continue
+            if w.state[PRICED]:
+                _store_ray(w, entering, sign)
+                return UNBOUNDED
+        tolerance = _price_afresh(w)
     return UNSOLVED
 
 
-def try_last_active_set(w: Workspace) -> None:
-    """Take the Newton step, feasible or not. If the active set still holds, that is the answer."""
-    rebuild_subspace(w)
+def _price_afresh(w: Workspace) -> float:
+    """List the variables that would improve the objective, and return the tolerance for that."""
     update_gradient(w)
-    if not _is_stationary(w):
-        find_direction(w, math.inf)
-        length = 1.0
-        for k in range(w.state[SUPERS]):
-            j = w.superbasic[k]
-            if w.direction[j] != 0.0:
-                bound = w.upper[j] if w.direction[j] > 0 else w.lower[j]
-                length = min(length, (bound - w.x[j]) / w.direction[j])
-        add_multiple(w.x, length, w.direction, w.template.structurals + w.state[ROWS])
-
-
-def _is_stationary(w: Workspace) -> bool:
-    """Whether the reduced gradient is zero. Its projection is left in ``step``."""
-    if not w.template.is_quadratic:
-        return True
-    rebuild_subspace(w)
-    factor_subspace(w)
-    return project(w, w.gradient, w.step) <= _STATIONARY
-
-
-def _choose_entering(w: Workspace, stalls: int) -> int:
-    """Dantzig's rule. After a run of degenerate steps the order is shuffled, to avoid cycling."""
-    variables = w.template.structurals + w.state[ROWS]
-    tolerance = dual_tolerance(w)
-    chosen, best = -1, 0.0
+    price(w)
+    variables, tolerance, count = w.template.structurals + w.state[ROWS], dual_tolerance(w), 0
     for j in range(variables):
-        status, cost = w.status[j], w.reduced_cost[j]
-        gain = -cost if status == AT_LOWER else cost if status == AT_UPPER else 0.0
-        gain = abs(cost) if status == HELD else gain
-        if gain > tolerance and w.lower[j] < w.upper[j]:
-            if stalls > _STALLS_BEFORE_SHUFFLING:
-                gain = w.template.jitter[(j + stalls) % variables]
-            if gain > best:
-                chosen, best = j, gain
+        count += gain_of(w, j) > tolerance
+    w.state[CANDIDATES] = 0
+    for j in range(variables if count else 0):
+        w.is_candidate[j], w.devex_weight[j] = 0, 1.0
+        _consider(w, j, tolerance)
+    return tolerance
+
+
+def _consider(w: Workspace, j: int, tolerance: float) -> None:
+    if gain_of(w, j) > tolerance and not w.is_candidate[j]:
+        w.candidate[w.state[CANDIDATES]], w.is_candidate[j] = j, 1
+        w.state[CANDIDATES] += 1
+
+
+def _choose_entering(w: Workspace, tolerance: float, stalls: int) -> int:
+    """Devex pricing. After a run of degenerate steps the order is shuffled, to avoid cycling."""
+    variables = w.template.structurals + w.state[ROWS]
+    chosen, best, count = -1, 0.0, 0
+    for k in range(w.state[CANDIDATES]):
+        j = w.candidate[k]
+        gain = gain_of(w, j)
+        w.candidate[count], w.is_candidate[j] = j, gain > tolerance
+        if gain > tolerance:
+            count += 1
+            merit = gain * gain / w.devex_weight[j]
+            if stalls > STALLS_BEFORE_SHUFFLING + w.state[ROWS]:
+                merit = w.template.jitter[(j + stalls) % variables]
+            if merit > best or chosen < 0:
+                chosen, best = j, merit
+    w.state[CANDIDATES] = count
     return chosen
 
 
-def _line_minimum(w: Workspace) -> float:
-    """How far the objective keeps falling along a direction of little or no curvature."""
-    if not w.template.is_quadratic:
-        return math.inf
-    structurals = w.template.structurals
-    multiply_hessian(w, w.direction, w.product)
-    curvature = dot(w.direction, w.product, structurals)
-    fall = -dot(w.direction, w.gradient, structurals)
-    return (
-        max(fall, 0.0) / curvature
-        if curvature * _LONGEST_STEP > fall and curvature > 0
-        else math.inf
-    )
-
-
-def _ratio_test(w: Workspace, longest: float) -> tuple[float, int]:
-    """Harris's test: the step, and the fastest variable among those that nearly block it first."""
-    variables = w.template.structurals + w.state[ROWS]
-    fastest = 0.0
-    for j in range(variables):
-        fastest = max(fastest, abs(w.direction[j]))
+def _ratio_test(w: Workspace, entering: int, sign: float) -> tuple[float, int]:
+    """Harris's test: the step, and the row that blocks it, or -1 if no basic variable does."""
+    column, fastest = w.column, 1.0
+    for k in range(column.tally[COUNT]):
+        fastest = max(fastest, abs(column.value[column.index[k]]))
     smallest = 0.01 * PIVOT_TOLERANCE * fastest
-    limit, moving = longest, 0
-    for j in range(variables):
-        if abs(w.direction[j]) > smallest:
-            limit = min(
-                limit, (_distance_to_bound(w, j) + 0.1 * PRIMAL_TOLERANCE) / abs(w.direction[j])
-            )
-            w.listed[moving] = j
-            moving += 1
+    limit = longest = w.upper[entering] - w.lower[entering]
+    for k in range(column.tally[COUNT]):
+        i = column.index[k]
+        if abs(column.value[i]) > smallest:
+            limit = min(limit, (_room(w, i, sign) + 0.1 * PRIMAL_TOLERANCE) / abs(column.value[i]))
     if limit >= longest:
         return longest, -1
-    blocker, best = -1, 0.0
-    for k in range(moving):
+    row, best = -1, smallest
+    for k in range(column.tally[COUNT]):
+        i = column.index[k]
+        # The same division as above, so that the row that set the limit cannot round past it.
+        if abs(column.value[i]) > best and _room(w, i, sign) / abs(column.value[i]) <= limit:
+            row, best = i, abs(column.value[i])
+    return (_room(w, row, sign) / best if row >= 0 else math.inf), row
+
+
+def _room(w: Workspace, i: int, sign: float) -> float:
+    """How far the basic variable of row i is from the bound that it moves towards."""
+    j = w.head[i]
+    return max(w.upper[j] - w.x[j] if sign * w.column.value[i] < 0 else w.x[j] - w.lower[j], 0.0)
+
+
+def _move(
+    w: Workspace, entering: int, sign: float, length: float, row: int, tolerance: float
+) -> None:
+    for k in range(w.column.tally[COUNT]):
+        i = w.column.index[k]
+        w.x[w.head[i]] -= sign * length * w.column.value[i]
+    w.x[entering] += sign * length
+    w.state[TRUSTED] = 0
+    blocker, is_rising = entering, sign > 0
+    if row >= 0:
+        blocker, is_rising = w.head[row], sign * w.column.value[row] < 0
+        _pivot(w, row, entering, tolerance)
+    w.status[blocker] = AT_UPPER if is_rising else AT_LOWER
+    w.x[blocker] = w.upper[blocker] if is_rising else w.lower[blocker]
+
+
+def _pivot(w: Workspace, row: int, entering: int, tolerance: float) -> None:
+    leaving, pivot = w.head[row], w.column.value[row]
+    dual_step, reference = w.reduced_cost[entering] / pivot, w.devex_weight[entering] / pivot**2
+    solve_row(w, row, 1.0)
+    for k in range(compute_pivot_row(w)):
         j = w.listed[k]
-        if abs(w.direction[j]) > best and _distance_to_bound(w, j) <= limit * abs(w.direction[j]):
-            blocker, best = j, abs(w.direction[j])
-    return _distance_to_bound(w, blocker) / best, blocker
+        w.reduced_cost[j] -= dual_step * w.alpha[j]
+        w.devex_weight[j] = max(w.devex_weight[j], reference * w.alpha[j] ** 2)
+        _consider(w, j, tolerance)
+    w.reduced_cost[entering], w.reduced_cost[leaving] = 0.0, -dual_step
+    w.devex_weight[leaving] = max(reference, 1.0)
+    w.edge_weight[row] = exact_edge_weight(w)
+    update_edge_weights(w, row, 1.0)
+    exchange(w, row, entering)
+    w.state[PIVOTS] += 1
 
 
-def _distance_to_bound(w: Workspace, j: int) -> float:
-    return max(w.upper[j] - w.x[j] if w.direction[j] > 0 else w.x[j] - w.lower[j], 0.0)
-
-
-def _stop_at_bound(w: Workspace, blocker: int) -> None:
-    """Make the blocker nonbasic. If it was basic, the superbasic that moves it most replaces it."""
-    q = 0
-    for k in range(w.state[SUPERS]):
-        if abs(w.null_space[k, blocker]) > abs(w.null_space[q, blocker]):
-            q = k
-    if w.status[blocker] == BASIC:
-        row = 0
-        while w.head[row] != blocker:
-            row += 1
-        if w.template.is_quadratic:  # a linear step still has its one column at hand
-            solve_column(w, w.superbasic[q])
-        exchange(w, row, w.superbasic[q])
-        eliminate_variable(w, blocker, q)
-    remove_superbasic(w, q)
-    rising = w.direction[blocker] > 0
-    w.status[blocker] = AT_UPPER if rising else AT_LOWER
-    w.x[blocker] = w.upper[blocker] if rising else w.lower[blocker]
+def _store_ray(w: Workspace, entering: int, sign: float) -> None:
+    for j in range(w.template.structurals + w.state[ROWS]):
+        w.direction[j] = 0.0
+    for i in range(w.state[ROWS]):
+        w.direction[w.head[i]] = -sign * w.column.value[i]
+    w.direction[entering] = sign

@@ -6,11 +6,22 @@ for each row. Rows are numbered: the stage's rows, then the cuts that are in use
 
 from typing import NamedTuple
 
-from smpsolve.kernels.layout import ByteTable, ByteVector, IndexTable, IndexVector, Table, Vector
+from smpsolve.kernels.layout import (
+    ByteTable,
+    ByteVector,
+    IndexTable,
+    IndexVector,
+    LaneTable,
+    LaneVector,
+    Table,
+    Vector,
+)
 from smpsolve.program.flat import SolverStatus
 
 UNSOLVED, SOLVED = int(SolverStatus.UNSOLVED), int(SolverStatus.SOLVED)
 INFEASIBLE, UNBOUNDED = int(SolverStatus.INFEASIBLE), int(SolverStatus.UNBOUNDED)
+#: The outcome of a solve that has run out of pivots for now.
+PAUSED = -1
 
 #: A variable's status. HELD is nonbasic and fixed away from its bounds. SUPERBASIC is nonbasic and
 #: free to move between them.
@@ -27,14 +38,28 @@ ASSEMBLED, FACTORED, PRICED, REDUCED, TRUSTED, DIFFERENTIATED = range(6, 12)
 BRANCH, FIRST_CUT, LAST_CUT, PIECE = range(12, 16)
 #: Counts of work done.
 PIVOTS, FACTORISATIONS, SHARED = range(16, 19)
-STATE_SIZE = 19
+#: The entries of the factors without their updates, the etas that are linked by row, the operations
+#: that the updates have added to solves, and the length of the pricing list.
+FACTOR_END, LINKED, UPDATE_WORK, CANDIDATES = range(19, 23)
+#: Whether the inverse may be held in full, and whether it is.
+MAY_INVERT, INVERTED = range(23, 25)
+#: The changes of basis, pivots or not, and the nodes in a row that the last basis did not suit.
+EXCHANGES, MISSES = range(25, 27)
+#: The nodes that are done, and the attempt at the next: 0 before the first, which is warm.
+DONE, ATTEMPT = range(27, 29)
+#: The counts of pivots at which the call returns, and at which the attempt has failed.
+PAUSE_AT, GIVE_UP_AT = range(29, 31)
+STATE_SIZE = 31
+
+#: Positions in ``SparseVector.tally``: the number of nonzeros, and a moving sum of it.
+COUNT, USUAL_COUNT = range(2)
 
 PRIMAL_TOLERANCE = 1e-9
 DUAL_TOLERANCE = 1e-10
 #: The smallest pivot, and the size below which an entry is rounding.
 PIVOT_TOLERANCE = 1e-8
 NEGLIGIBLE = 1e-14
-UPDATES_BEFORE_REFACTORING = 40
+STALLS_BEFORE_SHUFFLING = 20
 
 
 class Template(NamedTuple):
@@ -118,6 +143,14 @@ class Curvature(NamedTuple):
     total: Table
 
 
+class SparseVector(NamedTuple):
+    """A vector over the rows, which is zero outside the entries that ``index`` lists."""
+
+    value: Vector
+    index: IndexVector
+    tally: IndexVector
+
+
 class Workspace(NamedTuple):
     """One thread's scratch space, which carries the basis from node to node."""
 
@@ -152,6 +185,28 @@ class Workspace(NamedTuple):
     eta_stop: IndexVector
     eta_index: IndexVector
     eta_value: Vector
+    eta_capacity: int
+    #: Tuning constants, which the subproblems' settings describe.
+    most_updates: int
+    factoring_work: int
+    rows_per_exchange: int
+    long_solve: int
+    #: For each row, a list of the etas that pivot on it, last first.
+    last_eta: IndexVector
+    earlier_eta: IndexVector
+    #: For each row, lists of its entries, last first: one since its last eta, and one before each.
+    last_entry: IndexVector
+    entry_before: IndexVector
+    earlier_entry: IndexVector
+    entry_eta: IndexVector
+    eta_sum: Vector
+    pending: IndexVector
+    #: The inverse in full, for factors of so many entries. Each array is also seen as lanes.
+    dense_factor_entries: int
+    inverse: Table
+    inverse_lanes: LaneTable
+    padded: Vector
+    padded_lanes: LaneVector
     #: Factors found early and applied late: row, start, stop; and scale.
     deferred: IndexTable
     deferred_scale: Vector
@@ -159,11 +214,27 @@ class Workspace(NamedTuple):
     column_count: IndexVector
     stack: IndexVector
     listed: IndexVector
-    column: Vector
-    rho: Vector
+    right_side: Vector
+    #: B⁻¹ times the entering column, a row of B⁻¹, B⁻¹ times that row, and B⁻¹ times the flips.
+    column: SparseVector
+    rho: SparseVector
+    tau: SparseVector
+    flip_change: SparseVector
     alpha: Vector
     marked: ByteVector
+    #: The pricing list: infeasible rows in the dual method, improving variables in the primal.
+    candidate: IndexVector
+    is_candidate: ByteVector
+    #: Each row's squared violation, and an estimate of the squared norm of its row of B⁻¹.
+    excess: Vector
     edge_weight: Vector
+    #: The edge weights by variable, while factorising changes their rows.
+    kept_weight: Vector
+    devex_weight: Vector
+    #: The dual ratio test's variables, with their ratios without and with its tolerance.
+    breakpoint: IndexVector
+    ratio: Vector
+    loose_ratio: Vector
     #: The superbasic variables, their null-space basis Z, the reduced Hessian Z'HZ, and its LDL'
     #: factors.
     super_capacity: int

@@ -6,7 +6,7 @@ rows of V whose variables have curvature count, so only those are formed.
 """
 
 from smpsolve.kernels.layout import Vector
-from smpsolve.kernels.simplex.factoring import btran
+from smpsolve.kernels.simplex.basis import btran
 from smpsolve.kernels.simplex.point import add_multiple, multiply_hessian
 from smpsolve.kernels.simplex.records import BASIC, DIFFERENTIATED, ROWS, SUPERS, Workspace
 from smpsolve.kernels.simplex.subspace import factor_subspace, rebuild_subspace
@@ -37,14 +37,14 @@ def _respond(w: Workspace) -> int:
         if j >= t.columns or (t.hessian_start[j] == t.hessian_start[j + 1] and not _in_piece(w, j)):
             continue
         for i in range(rows):
-            w.column[i] = 0.0
-        w.column[position] = 1.0
-        btran(w, w.column)
+            w.right_side[i] = 0.0
+        w.right_side[position] = 1.0
+        btran(w, w.right_side)
         for a in range(t.states):
             move = 0.0
             k, stop = t.technology_start[a], t.technology_start[a + 1]
             while k < stop:
-                move -= w.values[k] * w.column[t.row_of[k]]
+                move -= w.values[k] * w.right_side[t.row_of[k]]
                 k += 1
             w.response[j, a] = move
         w.listed[curved] = j

@@ -1,12 +1,12 @@
 """The space in which the superbasic variables move, and the Newton step within it."""
 
 from smpsolve.kernels.layout import Vector
-from smpsolve.kernels.simplex.factoring import solve_column
+from smpsolve.kernels.simplex.basis import solve_column
 from smpsolve.kernels.simplex.point import add_multiple, dot, multiply_hessian
 from smpsolve.kernels.simplex.records import (
+    COUNT,
     DIFFERENTIATED,
     HELD,
-    NEGLIGIBLE,
     REDUCED,
     ROWS,
     SUPERBASIC,
@@ -39,16 +39,14 @@ def add_superbasic(w: Workspace, j: int) -> bool:
     z = w.null_space[s]
     for k in range(structurals + rows):
         z[k] = 0.0
-    for i in range(rows):
-        if abs(w.column[i]) > NEGLIGIBLE:
-            z[w.head[i]] = -w.column[i]
+    for k in range(w.column.tally[COUNT]):
+        i = w.column.index[k]
+        z[w.head[i]] = -w.column.value[i]
     z[j] = 1.0
-    w.reduced_hessian[s, s] = 0.0
-    if w.template.is_quadratic:
-        multiply_hessian(w, z, w.product)
-        for k in range(s + 1):
-            entry = dot(w.null_space[k], w.product, structurals)
-            w.reduced_hessian[s, k] = w.reduced_hessian[k, s] = entry
+    multiply_hessian(w, z, w.product)
+    for k in range(s + 1):
+        entry = dot(w.null_space[k], w.product, structurals)
+        w.reduced_hessian[s, k] = w.reduced_hessian[k, s] = entry
     w.magnitude[s] = abs(w.reduced_hessian[s, s])
     w.superbasic[s], w.status[j] = j, SUPERBASIC
     w.state[SUPERS] = s + 1
