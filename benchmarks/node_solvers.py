@@ -22,6 +22,7 @@ from smpsolve.kernels.simplex.records import SOLVED, NodeTable
 from smpsolve.program.program import StageData
 from smpsolve.runtime.parallel.workers import Workers
 from smpsolve.subproblems.batch import NO_CUTS, new_nodes, take_nodes
+from smpsolve.subproblems.highs import LinearProgram
 from smpsolve.subproblems.stage_solver import Resources, StageSolver
 
 
@@ -71,25 +72,34 @@ def replay(recording: Recording, library: native.Library | None) -> Replay:
     resources = Resources(Workers(), lambda *_: None, Counter(), Counter(), lambda: library)
     solver = StageSolver(recording.stage, 0, resources)
     nodes = new_nodes(recording.stage, 0, recording.sweeps[0].branch.copy())
-    count = len(nodes.branch)
+    count, solve_once = len(nodes.branch), LinearProgram.solve_once
+    highs_pivots = []
+
+    def solve_and_count(lp):
+        answer = solve_once(lp)
+        highs_pivots.append(lp.iterations)
+        return answer
+
     result = Replay([], [], [], resources.nodal_solves)
     for sweep in recording.sweeps:
         nodes.branch[:], nodes.state[:] = sweep.branch, sweep.state
         started = time.thread_time()
-        solver.solve(nodes, np.arange(count), NO_CUTS)
+        with patch.object(LinearProgram, "solve_once", solve_and_count):
+            solver.solve(nodes, np.arange(count), NO_CUTS)
         result.microseconds.append(1e6 * (time.thread_time() - started) / count)
-        result.pivots.append(resources.counters.pop("pivots", 0) / count)
+        pivots = resources.counters.pop("pivots", 0) if library else sum(highs_pivots)
+        highs_pivots.clear()
+        result.pivots.append(pivots / count)
         result.values.append(np.where(nodes.outcome == SOLVED, nodes.value, 0.0))
     return result
 
 
 def describe(name: str, result: Replay) -> str:
     pivots, microseconds = result.pivots, result.microseconds
-    return (
-        f"{name:>7}: first sweep {pivots[0]:8.1f} pivots {microseconds[0]:9.1f} µs; later sweeps "
-        f"{np.mean(pivots[1:]):8.1f} pivots {np.mean(microseconds[1:]):9.1f} µs; "
-        f"{dict(result.nodal_solves)}"
-    )
+    text = f"{name:>7}: first sweep {pivots[0]:8.1f} pivots {microseconds[0]:9.1f} µs; "
+    if len(pivots) > 1:
+        text += f"later {np.mean(pivots[1:]):8.1f} pivots {np.mean(microseconds[1:]):9.1f} µs; "
+    return text + str(dict(result.nodal_solves))
 
 
 def main() -> None:
