@@ -78,7 +78,7 @@ def test_one_pivot_fills_a_knapsack():
 def test_factors_that_outgrow_their_room_go_to_highs(monkeypatch):
     monkeypatch.setattr(SETTINGS, "least_eta_entries", 200)
     monkeypatch.setattr(SETTINGS, "eta_entries_per_nonzero", 0)
-    given, optima = random_stage(0, 160, 0.04)
+    given, optima = random_stage(0, 260, 0.025)
     solver = solver_of(given)
     nodes = new_nodes(solver.stage, 0, np.arange(NODES))
     solver.solve(nodes, np.arange(NODES), NO_CUTS)
