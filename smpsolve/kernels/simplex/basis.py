@@ -158,7 +158,7 @@ def _unwanted_row(w: Workspace, wanted: ByteVector) -> int:
     """
     chosen, best, largest = -1, 0.0, 1.0
     for k in range(w.column.tally[COUNT]):
-        i = w.column.index[k]
+        i = w.column.nonzero[k]
         size = abs(w.column.value[i])
         largest = max(largest, size)
         size *= wanted[w.head[i]] != BASIC

@@ -154,7 +154,7 @@ def _move_basic_variables(w: Workspace, step: float, v: SparseVector) -> None:
     """Subtract step times v from them, and list the rows that become infeasible."""
     count, k, stop = w.state[CANDIDATES], 0, v.tally[COUNT]
     while k < stop:
-        i = v.index[k]
+        i = v.nonzero[k]
         w.x[w.head[i]] -= step * v.value[i]
         excess = violation(w, w.head[i])
         is_new = (excess > 0.0) & (w.is_candidate[i] == 0)
@@ -200,7 +200,7 @@ def _flip(w: Workspace, flips: int) -> None:
         while k < stop:
             i = w.column_row[k]
             change.value[i] += w.column_value[k] * (value - w.x[j])
-            change.index[count] = i
+            change.nonzero[count] = i
             count += 1 - w.marked[i]
             w.marked[i] = 1
             k += 1

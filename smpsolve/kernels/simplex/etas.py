@@ -43,7 +43,7 @@ def append_update(w: Workspace, row: int) -> None:
     start = end = w.state[ETA_END]
     k, stop = 0, w.column.tally[COUNT]
     while k < stop:
-        i = w.column.index[k]
+        i = w.column.nonzero[k]
         w.eta_index[end], w.eta_value[end] = i, w.column.value[i]
         end += i != row
         k += 1
@@ -79,7 +79,7 @@ def apply_reached_etas(w: Workspace, v: SparseVector) -> None:
     """As ``apply_etas``, for a hypersparse result."""
     count, work = v.tally[COUNT], 0
     for k in range(count):
-        _reach_row(w, v.index[k], -1)
+        _reach_row(w, v.nonzero[k], -1)
     for word in range((w.state[ETAS] + 31) >> 5):
         while w.pending[word]:
             e = _take_first(w, word)
@@ -94,7 +94,7 @@ def apply_reached_etas(w: Workspace, v: SparseVector) -> None:
                 v.value[i] -= w.eta_value[k] * pivot
                 if not w.marked[i]:
                     _reach_row(w, i, e)
-                    v.index[count] = i
+                    v.nonzero[count] = i
                     count += 1
                 k += 1
     w.state[UPDATE_WORK] += work
@@ -116,7 +116,7 @@ def apply_reached_transposes(w: Workspace, v: SparseVector, row: int) -> None:
     The etas are taken last first, so here ``pending`` numbers them from the end.
     """
     _link_entries(w)
-    v.index[0], w.marked[row], count = row, 1, 1
+    v.nonzero[0], w.marked[row], count = row, 1, 1
     _pass_back(w, v.value[row], w.last_entry[row], w.last_eta[row])
     for word in range((w.state[ETAS] + 31) >> 5):
         while w.pending[word]:
@@ -125,7 +125,7 @@ def apply_reached_transposes(w: Workspace, v: SparseVector, row: int) -> None:
             value = (v.value[i] - w.eta_sum[e]) * w.eta_scale[e]
             w.eta_sum[e] = v.value[i] = 0.0
             if abs(value) > NEGLIGIBLE:
-                v.value[i], v.index[count] = value, i
+                v.value[i], v.nonzero[count] = value, i
                 count += 1 - w.marked[i]
                 w.marked[i] = 1
                 _pass_back(w, value, w.entry_before[e], w.earlier_eta[e])

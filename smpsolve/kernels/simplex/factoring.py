@@ -187,11 +187,11 @@ def _choose_pivot(w: Workspace) -> int:
     """Among the large enough entries of ``w.column``, the one in the sparsest row, or -1."""
     column, largest, chosen = w.column, 0.0, -1
     for k in range(column.tally[COUNT]):
-        if w.head[column.index[k]] < 0:
-            largest = max(largest, abs(column.value[column.index[k]]))
+        if w.head[column.nonzero[k]] < 0:
+            largest = max(largest, abs(column.value[column.nonzero[k]]))
     enough = max(_THRESHOLD * largest, PIVOT_TOLERANCE)
     for k in range(column.tally[COUNT]):
-        i = column.index[k]
+        i = column.nonzero[k]
         if (
             w.head[i] < 0
             and abs(column.value[i]) >= enough
@@ -207,13 +207,13 @@ def _split_column(w: Workspace, j: int, row: int, deferred: int) -> None:
     scale = 1.0 / column.value[row]
     start = end = w.state[ETA_END]
     for k in range(column.tally[COUNT]):
-        i = column.index[k]
+        i = column.nonzero[k]
         w.eta_index[end], w.eta_value[end] = i, column.value[i] * scale
         end += (w.head[i] < 0) & (i != row)
     append_eta(w, row, 1.0, start, end)
     start = end
     for k in range(column.tally[COUNT]):
-        i = column.index[k]
+        i = column.nonzero[k]
         w.eta_index[end], w.eta_value[end] = i, column.value[i]
         end += w.head[i] >= 0
     w.state[ETA_END] = end

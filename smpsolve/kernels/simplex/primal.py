@@ -115,18 +115,18 @@ def _ratio_test(w: Workspace, entering: int, sign: float) -> tuple[float, int]:
     """Harris's test: the step, and the row that blocks it, or -1 if no basic variable does."""
     column, fastest = w.column, 1.0
     for k in range(column.tally[COUNT]):
-        fastest = max(fastest, abs(column.value[column.index[k]]))
+        fastest = max(fastest, abs(column.value[column.nonzero[k]]))
     smallest = 0.01 * PIVOT_TOLERANCE * fastest
     limit = longest = w.upper[entering] - w.lower[entering]
     for k in range(column.tally[COUNT]):
-        i = column.index[k]
+        i = column.nonzero[k]
         if abs(column.value[i]) > smallest:
             limit = min(limit, (_room(w, i, sign) + 0.1 * PRIMAL_TOLERANCE) / abs(column.value[i]))
     if limit >= longest:
         return longest, -1
     row, best = -1, smallest
     for k in range(column.tally[COUNT]):
-        i = column.index[k]
+        i = column.nonzero[k]
         # The same division as above, so that the row that set the limit cannot round past it.
         if abs(column.value[i]) > best and _room(w, i, sign) / abs(column.value[i]) <= limit:
             row, best = i, abs(column.value[i])
@@ -143,7 +143,7 @@ def _move(
     w: Workspace, entering: int, sign: float, length: float, row: int, tolerance: float
 ) -> None:
     for k in range(w.column.tally[COUNT]):
-        i = w.column.index[k]
+        i = w.column.nonzero[k]
         w.x[w.head[i]] -= sign * length * w.column.value[i]
     w.x[entering] += sign * length
     w.state[TRUSTED] = 0

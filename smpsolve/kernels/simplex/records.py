@@ -144,10 +144,10 @@ class Curvature(NamedTuple):
 
 
 class SparseVector(NamedTuple):
-    """A vector over the rows, which is zero outside the entries that ``index`` lists."""
+    """A vector over the rows, which is zero outside the entries that ``nonzero`` lists."""
 
     value: Vector
-    index: IndexVector
+    nonzero: IndexVector
     tally: IndexVector
 
 

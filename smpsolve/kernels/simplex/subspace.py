@@ -40,7 +40,7 @@ def add_superbasic(w: Workspace, j: int) -> bool:
     for k in range(structurals + rows):
         z[k] = 0.0
     for k in range(w.column.tally[COUNT]):
-        i = w.column.index[k]
+        i = w.column.nonzero[k]
         z[w.head[i]] = -w.column.value[i]
     z[j] = 1.0
     multiply_hessian(w, z, w.product)

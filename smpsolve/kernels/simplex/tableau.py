@@ -15,7 +15,7 @@ def compute_pivot_row(w: Workspace) -> int:
         return _dense_pivot_row(w)
     touched = 0
     for c in range(w.rho.tally[COUNT]):
-        i = w.rho.index[c]
+        i = w.rho.nonzero[c]
         rho, k, stop = w.rho.value[i], w.row_start[i], w.row_start[i + 1]
         while k < stop:
             j = w.row_column[k]
@@ -39,7 +39,7 @@ def _dense_pivot_row(w: Workspace) -> int:
     for j in range(variables):
         w.alpha[j] = 0.0
     for c in range(w.rho.tally[COUNT]):
-        i = w.rho.index[c]
+        i = w.rho.nonzero[c]
         rho, k, stop = w.rho.value[i], w.row_start[i], w.row_start[i + 1]
         while k < stop:
             w.alpha[w.row_column[k]] += rho * w.row_value[k]
@@ -55,7 +55,7 @@ def exact_edge_weight(w: Workspace) -> float:
     """The squared norm of ``w.rho``."""
     total, k, stop = 0.0, 0, w.rho.tally[COUNT]
     while k < stop:
-        total += w.rho.value[w.rho.index[k]] ** 2
+        total += w.rho.value[w.rho.nonzero[k]] ** 2
         k += 1
     return total
 
@@ -70,7 +70,7 @@ def estimate_edge_weights(w: Workspace, row: int) -> None:
     weight = w.edge_weight[row] / w.column.value[row] ** 2
     k, stop = 0, w.column.tally[COUNT]
     while k < stop:
-        i = w.column.index[k]
+        i = w.column.nonzero[k]
         estimate = weight * w.column.value[i] ** 2
         w.edge_weight[i] = estimate if estimate > w.edge_weight[i] else w.edge_weight[i]
         k += 1
@@ -83,15 +83,15 @@ def update_edge_weights(w: Workspace, row: int, sign: float) -> None:
     clear(tau)
     k, stop = 0, w.rho.tally[COUNT]
     while k < stop:
-        i = w.rho.index[k]
-        tau.index[k], tau.value[i] = i, sign * w.rho.value[i]
+        i = w.rho.nonzero[k]
+        tau.nonzero[k], tau.value[i] = i, sign * w.rho.value[i]
         k += 1
     tau.tally[COUNT] = stop
     sparse_ftran(w, tau)
     weight, scale = w.edge_weight[row], 1.0 / w.column.value[row]
     k, stop = 0, w.column.tally[COUNT]
     while k < stop:
-        i = w.column.index[k]
+        i = w.column.nonzero[k]
         ratio = w.column.value[i] * scale
         updated = w.edge_weight[i] + ratio * (ratio * weight - 2.0 * tau.value[i])
         w.edge_weight[i] = updated if updated > _LEAST_WEIGHT else _LEAST_WEIGHT

@@ -17,7 +17,7 @@ _MEMORY = 8
 def clear(v: SparseVector) -> None:
     k, stop = 0, v.tally[COUNT]
     while k < stop:
-        v.value[v.index[k]] = 0.0
+        v.value[v.nonzero[k]] = 0.0
         k += 1
     v.tally[COUNT] = 0
 
@@ -26,7 +26,7 @@ def load_column(w: Workspace, j: int, v: SparseVector) -> None:
     clear(v)
     k, stop, count = w.column_start[j], w.column_start[j + 1], 0
     while k < stop:
-        v.index[count], v.value[w.column_row[k]] = w.column_row[k], w.column_value[k]
+        v.nonzero[count], v.value[w.column_row[k]] = w.column_row[k], w.column_value[k]
         count += 1
         k += 1
     v.tally[COUNT] = count
@@ -38,7 +38,7 @@ def list_nonzeros(v: SparseVector, size: int) -> None:
         v.value[i] = v.value[i] if abs(v.value[i]) > NEGLIGIBLE else 0.0
     count = 0
     for i in range(size):
-        v.index[count] = i
+        v.nonzero[count] = i
         count += v.value[i] != 0.0
     v.tally[COUNT] = count
 
@@ -47,9 +47,9 @@ def prune(w: Workspace, v: SparseVector, listed: int) -> None:
     """Unmark the listed entries, and keep those that are more than rounding."""
     k = count = 0
     while k < listed:
-        i = v.index[k]
+        i = v.nonzero[k]
         is_kept = abs(v.value[i]) > NEGLIGIBLE
-        w.marked[i], v.index[count] = 0, i
+        w.marked[i], v.nonzero[count] = 0, i
         v.value[i] *= is_kept
         count += is_kept
         k += 1
