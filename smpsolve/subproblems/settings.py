@@ -13,6 +13,13 @@ class Settings:
     #: They must also be this share of the stage's rows.
     least_singleton_share: float = 0.25
 
+    #: Independent blocks are joined until they have this many rows of several columns. Smaller
+    #: blocks cost more in calls than they save in pivots.
+    block_rows: int = 400
+    max_blocks: int = 32
+    #: A stage is not split if one block would keep more than this share of those rows.
+    max_block_share: float = 0.75
+
     #: A subproblem is large if this many rows remain. Each branch of its stage then keeps its own
     #: basis, and is a task of its own for the workers.
     large_rows: int = 1000

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpsolve.base.arrays import Flags, Floats, Indices, run_starts
+from smpsolve.base.arrays import Flags, Floats, Indices, run_starts, sum_by
 from smpsolve.kernels.simplex.records import PRIMAL_TOLERANCE, NodeTable
 from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import StageData
+from smpsolve.program.random_matrix import RandomMatrix
 from smpsolve.program.random_vector import RandomVector
 from smpsolve.subproblems.batch import Batch, Box, take_nodes
 from smpsolve.subproblems.settings import SETTINGS
@@ -52,7 +53,7 @@ class _Side:
         """The tightest of the ``own`` bounds and the rows'. A tie goes to the own bound."""
         if not len(self.row):
             return _Tightened(own, np.zeros((len(own), 0), bool))
-        shift = self._technology.apply(nodes.branch, nodes.state)
+        shift = _multiply(self._technology, nodes.branch, nodes.state)
         implied = (self._limit.at(nodes.branch) - shift) / self._coefficient.at(nodes.branch)
         before = own.take(self.column, axis=1)
         tightest = self._tighter(implied, before)
@@ -127,7 +128,7 @@ class SingletonRows:
         reduced = self._reduced_costs(batch, smaller, box)
         for side, tightened in zip(self._sides, (lower, upper), strict=True):
             side.add_multipliers(nodes, tightened, reduced + side.sign * crossing)
-        nodes.slope[:] = -batch.stage.technology.transposed.apply(nodes.branch, nodes.y)
+        nodes.slope[:] = -_multiply(batch.stage.technology.transposed, nodes.branch, nodes.y)
         for whole, part in zip(batch.nodes, nodes, strict=True):
             whole[chosen] = part
         batch.check_rays(chosen)
@@ -155,7 +156,7 @@ class SingletonRows:
         """The reduced costs of each optimum or ray; 0 for a column that is not on that bound."""
         stage, is_solved = self.stage, (nodes.outcome == SolverStatus.SOLVED)[:, None]
         reduced = is_solved * stage.cost.at(nodes.branch)
-        reduced -= stage.recourse.transposed.apply(nodes.branch, nodes.y)
+        reduced -= _multiply(stage.recourse.transposed, nodes.branch, nodes.y)
         node, place = np.nonzero(nodes.cut >= 0)
         if len(node):
             slopes = nodes.weight[node, place, None] * batch.cuts.slope[nodes.cut[node, place]]
@@ -164,3 +165,9 @@ class SingletonRows:
         slack = np.where(reduced > 0, nodes.x - box.floor, box.ceiling - nodes.x)
         reduced *= ~is_solved | (slack <= PRIMAL_TOLERANCE)
         return reduced
+
+
+def _multiply(matrix: RandomMatrix, branch: Indices, vectors: Floats) -> Floats:
+    """As ``RandomMatrix.apply``, but quicker for a few long vectors, and without loading SciPy."""
+    terms = matrix.values.at(branch) * vectors.take(matrix.column, axis=1)
+    return np.array([sum_by(matrix.row, own, matrix.shape[0]) for own in terms])

@@ -17,7 +17,8 @@ from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import StageData
 from smpsolve.runtime.parallel.ranks import do_nothing
 from smpsolve.runtime.parallel.workers import Workers
-from smpsolve.subproblems.batch import NO_CURVATURE, Batch, Box, new_nodes, take_nodes
+from smpsolve.subproblems import blocks
+from smpsolve.subproblems.batch import NO_CURVATURE, NO_CUTS, Batch, Box, new_nodes, take_nodes
 from smpsolve.subproblems.compiled import CompiledSimplex, SolveCounts
 from smpsolve.subproblems.highs import Basis
 from smpsolve.subproblems.hot_start import HotStart
@@ -59,11 +60,17 @@ class Resources:
 class StageSolver:
     """Solves a stage's subproblems with the kernel, falling back on the external solvers.
 
-    Set ``curved`` if the nodes may get quadratic pieces, or be asked for their Hessians.
+    Set ``curved`` if the nodes may get quadratic pieces, or be asked for their Hessians. A linear
+    last stage that falls into independent blocks has a solver for each, if it ``may_split``.
     """
 
     def __init__(
-        self, stage: StageData, thetas: int, resources: Resources, curved: bool = False
+        self,
+        stage: StageData,
+        thetas: int,
+        resources: Resources,
+        curved: bool = False,
+        may_split: bool = True,
     ) -> None:
         self.stage, self.thetas, self.resources = stage, thetas, resources
         self.is_quadratic = curved or stage.is_quadratic
@@ -74,6 +81,13 @@ class StageSolver:
         self._has_seed = False
         self._hot_starts: dict[int, HotStart] = {}
         self._kernel: CompiledSimplex | None = None
+        is_leaf = not (self.is_quadratic or thetas or len(stage.state_index))
+        self._blocks = blocks.split(stage) if is_leaf and may_split else []
+        self._block_solvers = [
+            StageSolver(block.stage, 0, resources, may_split=False) for block in self._blocks
+        ]
+        if self._blocks:
+            return
         # A Hessian in the state would need the derivatives of the bounds, so a QP keeps its rows.
         self._singletons = None if self.is_quadratic else SingletonRows.of(stage)
         #: The stage as the solvers see it.
@@ -98,6 +112,9 @@ class StageSolver:
     ) -> None:
         """Solve the chosen nodes in place, and keep an active set to warm-start the next call."""
         if not len(chosen):
+            return
+        if self._blocks:
+            self._solve_blocks(nodes, chosen, box or self._no_box)
             return
         self._adopt_kernel()
         batch = Batch(self.stage, nodes, cuts, box or self._no_box, curvature)
@@ -132,6 +149,10 @@ class StageSolver:
         """A copy that starts from ``seed``. Later solves by this solver do not change its seed."""
         solver = copy.copy(self)
         solver.seed, solver._seed = seed, prepacked(seed)
+        solver._block_solvers = [
+            own.starting_from(block.part_of(seed, np.arange(1)))
+            for block, own in zip(self._blocks, self._block_solvers, strict=True)
+        ]
         return solver
 
     def solve_in_isolation(self, nodes: NodeTable, chosen: Indices, cuts: CutTable) -> None:
@@ -139,9 +160,30 @@ class StageSolver:
 
         No limit stops this, because it also rebuilds the solution that is reported after a stop.
         """
-        if len(chosen):
+        if self._blocks:
+            parts = [block.part_of(nodes, chosen) for block in self._blocks]
+            for solver, part in zip(self._block_solvers, parts, strict=True):
+                solver.solve_in_isolation(part, np.arange(len(chosen)), cuts)
+            blocks.join(self._blocks, parts, nodes, chosen)
+        elif len(chosen):
             batch = Batch(self.stage, nodes, cuts, self._no_box)
             self._solve(batch, chosen, HotStart(self._is_large), do_nothing)
+
+    def _solve_blocks(self, nodes: NodeTable, chosen: Indices, box: Box) -> None:
+        def solve_block(k: int) -> NodeTable:
+            block = self._blocks[k]
+            part = block.part_of(nodes, chosen)
+            self._block_solvers[k].solve(part, np.arange(len(chosen)), NO_CUTS, block.box(box))
+            return part
+
+        # The workers take whole blocks if those are the more numerous, and else a block's nodes.
+        each = range(len(self._blocks))
+        if len(each) >= len(chosen):
+            parts = self.resources.workers.map(solve_block, each)
+        else:
+            parts = list(map(solve_block, each))
+        blocks.join(self._blocks, parts, nodes, chosen)
+        self._update_seed(nodes, chosen[len(chosen) // 2 :][:1])
 
     def _adopt_kernel(self) -> None:
         """Use the kernel from now on, if it has become ready."""

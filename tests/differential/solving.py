@@ -30,6 +30,7 @@ def lowered_thresholds(modes):
             "subproblems.settings.SETTINGS.least_singleton_rows": 1,
             "subproblems.settings.SETTINGS.least_singleton_share": 0,
             "subproblems.settings.SETTINGS.large_rows": 2,
+            "subproblems.settings.SETTINGS.block_rows": 1,
             "transform.reductions.settings.SETTINGS.least_rows": 1,
             "transform.reductions.settings.SETTINGS.least_share": 0,
             "driver.settings.SETTINGS.tiny_linear": 0,

@@ -1,4 +1,4 @@
-"""Singleton rows as bounds, and a basis for each branch, against SciPy on the rows as written."""
+"""Singleton rows as bounds, blocks, and a basis for each branch, against SciPy."""
 
 from collections import Counter
 
@@ -12,6 +12,7 @@ from smpsolve.program.flat import SolverStatus
 from smpsolve.program.staging import stage_program
 from smpsolve.runtime.parallel.workers import Workers
 from smpsolve.subproblems.batch import NO_CUTS, new_nodes
+from smpsolve.subproblems.blocks import split
 from smpsolve.subproblems.settings import SETTINGS
 from smpsolve.subproblems.stage_solver import Resources, StageSolver
 
@@ -23,14 +24,16 @@ EACH = np.arange(BRANCHES)
 def every_stage_is_large(monkeypatch):
     monkeypatch.setattr(SETTINGS, "least_singleton_rows", 1)
     monkeypatch.setattr(SETTINGS, "large_rows", 1)
+    monkeypatch.setattr(SETTINGS, "block_rows", 1)
     monkeypatch.setattr(SETTINGS, "max_loaded_size", 0)
 
 
-def random_stage(random):
-    """Three full rows, and nine singleton rows of either sign, some on the same column."""
+def random_stage(random, blocks):
+    """Three long rows, and nine singleton rows of either sign, some on the same column."""
     singletons = np.eye(COLUMNS)[random.integers(COLUMNS, size=9)]
     singletons *= random.choice([-2, -1, 0.5, 3], (9, 1))
-    matrix = np.vstack([random.integers(1, 4, (3, COLUMNS)), singletons])
+    is_in_block = np.arange(3)[:, None] % blocks == np.arange(COLUMNS) % blocks
+    matrix = np.vstack([random.integers(1, 4, (3, COLUMNS)) * is_in_block, singletons])
     middle = matrix @ random.uniform(0, 3, COLUMNS)
     lower, upper = (middle + sign * random.uniform(0, 4, (BRANCHES, 12)) for sign in (-1, 1))
     lower[:, random.random(12) < 0.3] = -np.inf
@@ -47,10 +50,11 @@ def random_stage(random):
 
 
 @pytest.mark.parametrize("uses_kernel", [False, True])
-@pytest.mark.parametrize("seed", range(4))
-def test_multipliers_and_rays_prove_the_answers_to_the_whole_subproblems(seed, uses_kernel):
+@pytest.mark.parametrize(("seed", "blocks"), [(0, 1), (1, 1), (2, 1), (3, 1), (4, 2), (5, 3)])
+def test_multipliers_and_rays_prove_the_answers_to_the_whole_subproblems(seed, blocks, uses_kernel):
     random = np.random.default_rng(seed)
-    stage = random_stage(random)
+    stage = random_stage(random, blocks)
+    assert len(split(stage)) == (blocks if blocks > 1 else 0)
     library = native.load("smpsolve.kernels.simplex", print, lambda: None) if uses_kernel else None
     resources = Resources(Workers(), lambda *_: None, Counter(), Counter(), lambda: library)
     solver, seen = StageSolver(stage, 0, resources), set()
