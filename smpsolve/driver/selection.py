@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsolve import kernels
+from smpsolve.base.arrays import distinct
 from smpsolve.base.resources import format_count, usable_memory
 from smpsolve.driver.settings import SETTINGS
 from smpsolve.interface.features import Feature, Features
@@ -102,6 +103,16 @@ def rank_methods(features: Features, favours_nested: bool = False) -> list[Attem
         ]
     if _interior_bytes(shapes) > usable_memory() / 2:
         return [Attempt(NESTED, "the tree is too large to factorise, but cuts can sweep it")]
+    if not favours_nested and size >= SETTINGS.large_smooth and _is_smooth(problem, shapes):
+        smoothness = "every column is curved and few rows bind them, so Newton steps converge fast"
+        limit = SETTINGS.newton_trial_solves * problem.nodes
+        return [
+            Attempt(NEWTON, smoothness, limit),
+            Attempt(INTERIOR, ""),
+            *extensive,
+            Attempt(NEWTON, ""),
+            Attempt(NESTED, ""),
+        ]
     if reason := _reason_against_cuts(problem, shapes):
         return [Attempt(INTERIOR, reason), *extensive, Attempt(cuts, ""), Attempt(NESTED, "")]
     reason = "the objective is linear, which cuts model exactly"
@@ -157,6 +168,19 @@ def _rank_mip_methods(problem: Problem, size: int) -> list[Attempt]:
         reason = "there are too few scenarios to gain from splitting"
         return [Attempt(EXTENSIVE, reason), Attempt(NESTED, "")]
     return [Attempt(NESTED, "the search can keep to the first stage"), Attempt(EXTENSIVE, "")]
+
+
+def _is_smooth(problem: Problem, shapes: list[StageShape]) -> bool:
+    """Whether the cost-to-go is likely to have few kinks, and siblings to share their factors."""
+    row, column, value = problem.core.quadratic
+    curved = distinct(column[(row == column) & (value != 0)])
+    return bool(
+        len(curved) == len(problem.core.column_names)
+        and (problem.entries.kind == Kind.RHS).all()
+        and problem.nodes >= SETTINGS.many_nodes
+        and problem.stages <= SETTINGS.max_smooth_stages
+        and all(shape.columns >= SETTINGS.smooth_columns_per_row * shape.rows for shape in shapes)
+    )
 
 
 def _reason_against_cuts(problem: Problem, shapes: list[StageShape]) -> str | None:

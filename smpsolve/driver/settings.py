@@ -32,6 +32,16 @@ class Settings:
     #: With this many nodes to share cuts, a mostly linear QP starts with ``nested``. Raise it to
     #: favour ``interior``.
     many_nodes: int = 2_000
+    #: From this size, a QP of many nodes with curvature in every column starts with ``newton``,
+    #: which loads more libraries than ``interior``. Raise it to favour ``interior``.
+    large_smooth: int = 4_000_000
+    #: Such a QP has at most this many stages, and at least this many columns for each row. Deeper
+    #: or tighter trees have more kinks.
+    max_smooth_stages: int = 4
+    smooth_columns_per_row: float = 2.0
+    #: The work limit of ``newton`` there, in subproblem solves per tree node. The default costs
+    #: about one interior-point solve. Raise it to persist longer.
+    newton_trial_solves: int = 12
     #: The work limit of ``nested``, in subproblem solves per tree node, after which ``interior``
     #: takes over. The default costs about two interior-point solves. Raise it to favour cuts.
     trial_solves: int = 60

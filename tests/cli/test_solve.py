@@ -187,3 +187,9 @@ def test_ctrl_c_is_reported_like_a_limit(tmp_path, method):
         out, err = process.communicate()
     assert (process.returncode, json.loads(out)["status"]) == (130, "interrupted")
     assert "Traceback" not in err
+
+
+def test_the_node_solver_option(cli):
+    outcome = cli(DATA / "louveaux.cor", "--method", "newton", "--node-solver", "osqp", "--json")
+    assert outcome.json["objective"] == pytest.approx(-103 / 12)
+    assert "active_set" not in outcome.json["statistics"]["nodal_solves"]

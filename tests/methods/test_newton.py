@@ -178,3 +178,18 @@ def test_a_mostly_linear_tree_starts_from_sampled_cuts(curvature):
     assert result.objective == pytest.approx(
         smpsolve.solve(problem, "extensive").objective, rel=1e-6
     )
+
+
+def test_auto_starts_a_large_smooth_tree_with_newton(monkeypatch):
+    monkeypatch.setattr("smpsolve.driver.settings.SETTINGS.large_smooth", 0)
+    monkeypatch.setattr("smpsolve.driver.settings.SETTINGS.many_nodes", 0)
+    smooth = random_tree([5, 5], 10, 50, 0.2, 0, 1)
+    result = smpsolve.solve(smooth)
+    assert (result.status, result.method) == ("optimal", "newton")
+    for kinked in (random_tree([5, 5], 10, 15, 0.2, 0, 1), dense_tree([5, 5], 6, 20, seed=1)):
+        assert smpsolve.solve(kinked).method == "interior"
+
+    monkeypatch.setattr("smpsolve.driver.settings.SETTINGS.newton_trial_solves", 0)
+    handed_over = smpsolve.solve(smooth)
+    assert (handed_over.status, handed_over.method) == ("optimal", "interior")
+    assert handed_over.objective == pytest.approx(result.objective, rel=1e-6)
