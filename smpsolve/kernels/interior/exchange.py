@@ -52,6 +52,14 @@ def send_up(run: BlockRange, block: int, width: int) -> None:
 
 def receive(run: BlockRange, block: int, width: int) -> None:
     """Gather the children's sums in ``incoming``."""
+    b = run.blocks
+    if b.first_sum[block, 0] == b.first_sum[block, LANES - 1]:  # one node fills every lane
+        for k in range(width):
+            total = 0.0
+            for row in range(b.first_sum[block, 0], b.last_sum[block, 0]):
+                total += b.from_children[row, k]
+            run.incoming[k] = splat(total)
+        return
     for k in range(width):
         run.incoming[k] = splat(0.0)
     for lane in range(LANES if width else 0):

@@ -1,6 +1,5 @@
 """LDL' factors of a block's Newton systems, [[H + D + children, W'], [W, 0]] bordered by T."""
 
-from smpsolve.base.arrays import Floats
 from smpsolve.kernels.interior.records import DUAL_SHIFT, PRIMAL_SHIFT, BlockRange
 from smpsolve.kernels.lanes import greater_of, splat
 from smpsolve.kernels.layout import LaneVector
@@ -10,19 +9,28 @@ _ROUNDING = 4e-16
 
 
 def factorise(run: BlockRange, block: int, from_children: LaneVector, schur: LaneVector) -> None:
-    """Left-looking, one column at a time. The border's Schur complement goes to ``schur``."""
-    p, work, factors = run.pattern, run.work, run.blocks.factors[block]
+    """Left-looking, one column at a time. The border's Schur complement goes to ``schur``.
+
+    Each even column and the next are in the two halves of ``work`` together, so that they can share
+    a pass over the earlier columns.
+    """
+    p, factors = run.pattern, run.blocks.factors[block]
     size = p.columns + p.rows
+    unknowns = size + p.states
     _assemble(run, block, from_children)
-    for k in range(size):
-        first, last = p.start[k], p.start[k + 1]
-        for q in range(first, last):
-            work[p.unknown[q]] = factors[q]
-        unknown = p.unknown[first]
-        noise = _ROUNDING * (abs(factors[first]) + _update_column(run, factors, k))
+    for k in range(unknowns):
+        if k & 1 == 0:
+            for own in range(k, min(k + 2, unknowns)):
+                _load_column(run, factors, own, run.work[(own & 1) * unknowns :])
+        work, first, last = run.work[(k & 1) * unknowns :], p.start[k], p.start[k + 1]
+        _update_column(run, factors, k, work)
+        if k >= size:
+            for q in range(first, last):
+                schur[q - p.start[size]] = work[p.unknown[q]]
+            continue
         # Only rounding gives a pivot the wrong sign, and its size then shows how much there was.
-        pivot = greater_of(abs(work[unknown]), noise)
-        if unknown < p.columns:
+        pivot = greater_of(abs(work[p.unknown[first]]), _ROUNDING * run.pivot[k])
+        if p.unknown[first] < p.columns:
             pivot = pivot + run.parameters.real[PRIMAL_SHIFT]
         else:
             pivot = -(pivot + run.parameters.real[DUAL_SHIFT])
@@ -31,12 +39,17 @@ def factorise(run: BlockRange, block: int, from_children: LaneVector, schur: Lan
         for q in range(first + 1, last):
             factors[q] = work[p.unknown[q]] * inverse
 
-    for k in range(size, size + p.states):
+
+def _load_column(run: BlockRange, factors: LaneVector, k: int, work: LaneVector) -> None:
+    """Scatter column k. Until it is finished, ``pivot[k]`` is the size of its diagonal's terms."""
+    p = run.pattern
+    if k < p.columns + p.rows:
+        for q in range(p.start[k], p.start[k + 1]):
+            work[p.unknown[q]] = factors[q]
+    else:
         for q in range(p.start[k], p.start[k + 1]):
             work[p.unknown[q]] = splat(0.0)
-        _update_column(run, factors, k)
-        for q in range(p.start[k], p.start[k + 1]):
-            schur[q - p.start[size]] = work[p.unknown[q]]
+    run.pivot[k] = abs(work[p.unknown[p.start[k]]])
 
 
 def _assemble(run: BlockRange, block: int, from_children: LaneVector) -> None:
@@ -56,39 +69,50 @@ def _assemble(run: BlockRange, block: int, from_children: LaneVector) -> None:
         factors[p.child_place[e]] += from_children[e]
 
 
-def _update_column(run: BlockRange, factors: LaneVector, k: int) -> Floats:
-    """Subtract the earlier columns from column k in ``work``. Returns its diagonal terms' size."""
-    p, work = run.pattern, run.work
-    terms = splat(0.0)
-    u = p.update_start[k]
+def _update_column(run: BlockRange, factors: LaneVector, k: int, work: LaneVector) -> None:
+    """Subtract the earlier columns from column k in ``work``.
+
+    Those that reach the same rows go four or two at a time, which saves most of the stores.
+    """
+    p, u, terms = run.pattern, run.pattern.update_start[k], run.pivot[k]
     while u < p.update_start[k + 1]:
-        # Columns that reach the same rows go four or two at a time, which saves most of the stores.
         first, together = p.update[u], p.update_run[u]
         count, rows = p.start[p.update_column[u] + 1] - first, p.unknown[first:]
-        a = factors[first:]
-        times_a = a[0] * run.pivot[p.update_column[u]]
-        terms += abs(times_a * a[0])
+        a, pivot_a = factors[first:], run.pivot[p.update_column[u]]
+        a0 = a[0] * pivot_a
+        terms += abs(a0 * a[0])
         if together == 1:
             for q in range(count):
-                work[rows[q]] -= a[q] * times_a
+                work[rows[q]] -= a[q] * a0
             u += 1
             continue
-        b = factors[p.update[u + 1] :]
-        times_b = b[0] * run.pivot[p.update_column[u + 1]]
-        terms += abs(times_b * b[0])
+        b, pivot_b = factors[p.update[u + 1] :], run.pivot[p.update_column[u + 1]]
+        b0 = b[0] * pivot_b
+        terms += abs(b0 * b[0])
         if together < 4:
             for q in range(count):
-                work[rows[q]] = work[rows[q]] - a[q] * times_a - b[q] * times_b
+                work[rows[q]] -= a[q] * a0 + b[q] * b0
             u += 2
             continue
-        c, d = factors[p.update[u + 2] :], factors[p.update[u + 3] :]
-        times_c = c[0] * run.pivot[p.update_column[u + 2]]
-        times_d = d[0] * run.pivot[p.update_column[u + 3]]
-        terms += abs(times_c * c[0]) + abs(times_d * d[0])
-        for q in range(count):
-            work[rows[q]] -= a[q] * times_a + b[q] * times_b + c[q] * times_c + d[q] * times_d
+        c, pivot_c = factors[p.update[u + 2] :], run.pivot[p.update_column[u + 2]]
+        d, pivot_d = factors[p.update[u + 3] :], run.pivot[p.update_column[u + 3]]
+        c0, d0 = c[0] * pivot_c, d[0] * pivot_d
+        terms += abs(c0 * c[0]) + abs(d0 * d[0])
         u += 4
-    return terms
+        if k & 1 or count == 1 or rows[1] != p.unknown[p.start[k + 1]]:
+            for q in range(count):
+                work[rows[q]] -= a[q] * a0 + b[q] * b0 + c[q] * c0 + d[q] * d0
+            continue
+        # The four reach the next column too. Updating it now halves the loads.
+        following = work[p.columns + p.rows + p.states :]
+        a1, b1, c1, d1 = a[1] * pivot_a, b[1] * pivot_b, c[1] * pivot_c, d[1] * pivot_d
+        run.pivot[k + 1] += abs(a1 * a[1]) + abs(b1 * b[1]) + abs(c1 * c[1]) + abs(d1 * d[1])
+        work[rows[0]] -= a[0] * a0 + b[0] * b0 + c[0] * c0 + d[0] * d0
+        for q in range(1, count):
+            row, aq, bq, cq, dq = rows[q], a[q], b[q], c[q], d[q]
+            work[row] -= aq * a0 + bq * b0 + cq * c0 + dq * d0
+            following[row] -= aq * a1 + bq * b1 + cq * c1 + dq * d1
+    run.pivot[k] = terms
 
 
 def substitute_forward(

@@ -67,6 +67,7 @@ class Pattern(NamedTuple):
     update: IndexVector
     update_column: IndexVector
     #: How many updates, from this one on, reach the same rows and so can be applied together.
+    #: Four that update an even column also update the next one, whose list leaves them out.
     update_run: IndexVector
     #: The places of the children's Schur complement.
     child_entries: int

@@ -102,7 +102,8 @@ def lay_out(
             to_parent=sums[t],
             from_children=sums[t + 1],
         )
-        widths = (form.size + form.states, form.size, sums[t + 1].shape[1], _sum_width(p), SUMS)
+        unknowns = form.size + form.states
+        widths = (2 * unknowns, unknowns, sums[t + 1].shape[1], _sum_width(p), SUMS)
         stages.append([
             BlockRange(p, blocks, parameters, first, last, k, *map(aligned_zeros, widths))
             for k, (first, last) in enumerate(pairwise(edges[t]))

@@ -127,5 +127,20 @@ def _updates(elimination: Elimination, owner: Indices, size: int) -> tuple[Indic
         row[update].astype(np.uint64) << 64 - row_bits | tail >> row_bits, kind="stable"
     )
     update, tail = update[by_row], tail[by_row]
-    ends = np.append(np.flatnonzero(tail[1:] != tail[:-1]) + 1, len(update))
-    return update, np.repeat(ends, np.diff(ends, prepend=0)) - np.arange(len(update))
+
+    # The kernel applies a group of four to an even column and the next at once, if it reaches both.
+    before, left = _places_in_runs(tail)
+    shared = update[(before % 4 + left >= 4) & (row[update] % 2 == 0)]
+    shared = shared[shared + 1 < start[owner[shared] + 1]]
+    is_listed = np.ones(len(row), bool)
+    is_listed[shared[row[shared + 1] == row[shared] + 1] + 1] = False
+    kept = is_listed[update]
+    return update[kept], _places_in_runs(tail[kept])[1]
+
+
+def _places_in_runs(values: np.ndarray) -> tuple[Indices, Indices]:
+    """For each value, how many equal ones come just before it, and how many from it on."""
+    ends = np.append(np.flatnonzero(values[1:] != values[:-1]) + 1, len(values))
+    lengths = np.diff(ends, prepend=0)
+    left = np.repeat(ends, lengths) - np.arange(len(values))
+    return np.repeat(lengths, lengths) - left, left
