@@ -158,6 +158,9 @@ def make_case(family, seed):
         name for name, share in (("kernels", 0.7), ("large", 0.5)) if random.random() < share
     }
     case.modes |= {mode} - {None}
+    devices = ("level", 0.6), ("partial passes", 0.5), ("crude start", 0.3)
+    chance = np.random.default_rng([seed, 1])  # its own stream, so that each seed keeps its model
+    case.modes |= {name for name, share in devices if chance.random() < share}
     is_plain = not (model.is_quadratic or model.terms or model.needs_search or model.chance)
     if is_plain and not (mode or model.is_listed or model.cvar) and random.random() < 0.08:
         case.modes.add("sampling")

@@ -44,6 +44,16 @@ def lowered_thresholds(modes):
             "methods.nested.settings.SETTINGS.max_stored_values": 0,
             "runtime.parallel.traversal._BLOCK_VALUES": 64,
         },
+        "level": {
+            "methods.nested.settings.SETTINGS.min_level_states": 1,
+            "methods.nested.settings.SETTINGS.min_pilot_rows": 2,
+            "methods.nested.settings.SETTINGS.min_pilot_scenarios": 1,
+        },
+        "partial passes": {
+            "methods.nested.settings.SETTINGS.min_work_to_divide": 0,
+            "methods.nested.settings.SETTINGS.min_first_batch": 1,
+        },
+        "crude start": {"methods.nested.settings.SETTINGS.crude_start_rows": 0},
         "two workers": {
             "subproblems.stage_solver._LEAST_CHUNK_VALUES": 8,
             "subproblems.stage_solver._HIGHS_CHUNK_NODES": 1,

@@ -206,7 +206,10 @@ class CutPool:
         return heights
 
     def note_use(self, nodes: NodeTable) -> None:
-        self._last_used[nodes.cut[nodes.cut >= 0]] = self._pass
+        self.note_active(nodes.cut[nodes.cut >= 0])
+
+    def note_active(self, cuts: Indices) -> None:
+        self._last_used[cuts] = self._pass
 
     def prune(self, forget: bool) -> int:
         """End a pass, and withdraw long inactive optimality cuts from owners that have many cuts.

@@ -2,7 +2,7 @@
 
 Each node's cost-to-go is approximated from below by cuts. One iteration is:
 
-1. Choose a first-stage trial point, by minimising the cut model within a trust region.
+1. Choose a first-stage trial point, from the cut model, by a trust region or the level method.
 2. Forward pass: solve each node at its parent's outgoing state. The cost is an upper bound.
 3. Backward pass: from the leaves up, turn the children's duals into optimality cuts for their
    parent, and their Farkas rays into feasibility cuts.
@@ -10,7 +10,8 @@ Each node's cost-to-go is approximated from below by cuts. One iteration is:
 
 Cheaper cuts come first where they exist: from sampled paths if nodes share cuts, and from
 aggregated scenarios in two stages. A large tree whose nodes share cuts is streamed, not stored. The
-loops are in ``continuous``, and in ``integer_benders`` for integer columns.
+loops are in ``continuous``, and in ``integer_benders`` for integer columns. ``strategy`` says which
+two-stage devices a problem gets.
 
 References: Ermoliev and Wets (eds., 1988), chapter 3 for the L-shaped method and chapter 12 for
 nested decomposition. The trust region is Linderoth and Wright's.

@@ -11,19 +11,9 @@ from smpsolve.base.arrays import Floats, dot_rows
 from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel, StageNodes
 from smpsolve.decomposition.cuts.errors import PossiblyUnbounded
 from smpsolve.decomposition.cuts.pool import CutDuals, Cuts
-from smpsolve.methods.nested.settings import SETTINGS
 from smpsolve.program.flat import SolverStatus
 from smpsolve.subproblems.batch import NO_CUTS, new_nodes
 from smpsolve.subproblems.stage_solver import StageSolver
-
-
-def can_aggregate(cost_to_go: CostToGoModel) -> bool:
-    stages = cost_to_go.program.stages
-    return (
-        len(stages) == 2
-        and stages[1].has_fixed_dual
-        and cost_to_go.tree.node_counts[1] >= SETTINGS.min_group_size * len(cost_to_go.groups)
-    )
 
 
 class ScenarioAggregation:

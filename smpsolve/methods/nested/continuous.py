@@ -8,20 +8,24 @@ from smpsolve.base.arrays import Floats
 from smpsolve.base.errors import TooLargeError
 from smpsolve.base.resources import format_count, require_memory
 from smpsolve.decomposition.cuts.child_subproblems import ChildSubproblems
-from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel
+from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel, StageNodes
 from smpsolve.decomposition.cuts.distributed import DistributedCuts
 from smpsolve.decomposition.cuts.dual_recovery import SolutionWithCutDuals
 from smpsolve.decomposition.cuts.errors import catching_failures
 from smpsolve.decomposition.cuts.initial_cuts import add_initial_cuts
+from smpsolve.decomposition.cuts.level_method import LevelMethod
 from smpsolve.decomposition.cuts.master import Master
 from smpsolve.decomposition.cuts.sampled_passes import SampledPasses, shares_cuts
 from smpsolve.decomposition.cuts.stopping import StoppingTest
 from smpsolve.decomposition.cuts.trust_region import TrustRegion
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import MethodResult, TerminationStatus
-from smpsolve.methods.nested.aggregation import ScenarioAggregation, can_aggregate
+from smpsolve.methods.nested.aggregation import ScenarioAggregation
+from smpsolve.methods.nested.partial_pass import Evaluation, PartialPasses
+from smpsolve.methods.nested.pilot import pilot_decision
 from smpsolve.methods.nested.settings import SETTINGS
 from smpsolve.methods.nested.stored_tree import DistributedSolution, StoredTree
+from smpsolve.methods.nested.strategy import choose_strategy
 from smpsolve.methods.nested.streamed_tree import StreamedSolution, SweepState
 from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import Program
@@ -123,8 +127,20 @@ class _OnStoredTree(_NestedBenders):
         self.tree = StoredTree(
             self.distributed, partition_subtrees(cost_to_go.program, self.distributed.copies.count)
         )
-        self.region = TrustRegion(self.master)
-        self.aggregation = ScenarioAggregation(cost_to_go) if can_aggregate(cost_to_go) else None
+        self.strategy = strategy = choose_strategy(cost_to_go.program, len(cost_to_go.groups))
+        self.region = self._stabilisation()
+        self.partial_passes = PartialPasses(self.tree) if strategy.rejects_early else None
+        self.aggregation = ScenarioAggregation(cost_to_go) if strategy.aggregates else None
+        self._idle_screenings = 0
+
+    def _stabilisation(self) -> TrustRegion:
+        if not self.strategy.uses_level_method:
+            return TrustRegion(self.master)
+        if self.strategy.has_pilot:
+            return LevelMethod(self.master, SETTINGS.decrease_after_pilot)
+        if self.strategy.starts_crudely:
+            return LevelMethod(self.master, first_decrease=np.inf)
+        return LevelMethod(self.master)
 
     def _iterate(self) -> MethodResult:
         tree, master, context = self.tree, self.master, self.context
@@ -143,9 +159,10 @@ class _OnStoredTree(_NestedBenders):
             root = master.at(x)
             if self.best_value == np.inf:
                 context.offer_first_stage(x)
-            # The cuts' estimate of the cost of x, and its true cost from a forward pass.
-            predicted, value = master.total(root.table.value[0]), tree.forward(root)
-            if improved := value < self.best_value:
+            # The cuts' estimate of the cost of x, and what a forward pass finds.
+            predicted = master.total(root.table.value[0])
+            value, is_whole = self._forward(root, predicted)
+            if improved := is_whole and value < self.best_value:
                 self.best_value = value
                 tree.keep_as_best()
                 context.offer_first_stage(x, value)
@@ -171,22 +188,30 @@ class _OnStoredTree(_NestedBenders):
             TerminationStatus.STALLED, self._best_solution() if self.best_value < np.inf else None
         )
 
+    def _forward(self, root: StageNodes, predicted: float) -> Evaluation:
+        if not self.partial_passes:
+            return Evaluation(self.tree.forward(root), is_whole=True)
+        return self.partial_passes.forward(root, predicted, self.best_value, self._cut_threshold())
+
     def _first_trial_point(self) -> Floats | None:
         """Make the first cuts and return a trial point, or None if the master is infeasible."""
-        path = self._add_initial_cuts()
+        path = None if self.strategy.starts_crudely else self._add_initial_cuts()
         if self.best_value < np.inf:  # resumed from a checkpoint
             self._update_bound(sample=False)
             return self._next_trial_point()
+        x, has_cuts = path[0] if path else None, self.cost_to_go.pools[0].size > 0
         if self.aggregation:
-            self._solve_aggregated(path[0] if path else None)
-        if self.sampler or self.aggregation or not path or self.cost_to_go.pools[0].size:
+            self._solve_aggregated(x)
+        elif self.strategy.has_pilot and not has_cuts:
+            x = pilot_decision(self.cost_to_go, x, self.context)
+        if self.sampler or self.aggregation or x is None or has_cuts:
             self._update_bound(sample=True)
             return (
                 None
                 if self.master.outcome == SolverStatus.INFEASIBLE
                 else self.master.trial_point()
             )
-        return path[0]
+        return x
 
     def _solve_aggregated(self, x: Floats | None) -> None:
         """Solve the aggregated problem roughly. Its cuts are valid for the original problem."""
@@ -221,14 +246,17 @@ class _OnStoredTree(_NestedBenders):
             if master.outcome == SolverStatus.INFEASIBLE:
                 return None
             x = self.region.propose(self._allowed_gap())
-            if not self.aggregation or self.stopping.is_met(self.best_value):
+            screens = self._idle_screenings < SETTINGS.idle_screenings
+            if not (self.aggregation and screens) or self.stopping.is_met(self.best_value):
                 break
             root = master.at(x)
             halfway = (self.best_value + master.total(root.table.value[0])) / 2
             at_least = master.total(self.aggregation.evaluate(root, self._cut_threshold()))
             # The aggregated cost is a lower bound: x must keep half of its predicted decrease.
             if at_least < halfway:
+                self._idle_screenings += 1
                 break
+            self._idle_screenings = 0
             master.solve()
         return x
 

@@ -28,6 +28,9 @@ class Settings:
     #: The aggregated problem is solved to this multiple of the allowed gap. Lower it for a better
     #: first trial point.
     aggregated_gap_factor: int = 100
+    #: The aggregated scenarios stop screening trial points after they pass this many in a row.
+    #: Raise it to keep them longer.
+    idle_screenings: int = 3
     #: A streamed solve stalls once its stopping test has been tightened below this share of the
     #: gap. Lower it to persist longer.
     min_strictness: float = 1e-3
@@ -35,6 +38,41 @@ class Settings:
     #: Scenarios are aggregated only if there are this many to a group. Raise it to aggregate only
     #: larger problems.
     min_group_size: int = 4
+
+    #: Two stages get the level method only if they share this many columns that are not fixed. With
+    #: fewer, the trust region ends sooner.
+    min_level_states: int = 10
+    #: Nor do they get it if the first stage has more rows and columns than this, because the
+    #: projection is dense.
+    max_level_size: int = 1_500
+
+    #: The level method starts from the solution for a sample of the scenarios if each has this many
+    #: rows. Lower it to sample problems whose passes are cheaper.
+    min_pilot_rows: int = 40
+    #: The sample's share of the scenarios, and its least size. Raise them for a better start.
+    pilot_share: float = 0.1
+    min_pilot_scenarios: int = 10
+    #: The sample is solved to this relative gap, or for this many passes.
+    pilot_gap: float = 0.003
+    max_pilot_passes: int = 50
+    #: From that start, the first level lies at most this share of the cost's size below it.
+    decrease_after_pilot: float = 0.01
+    #: Where such a sample can be used, aggregation is preferred only with groups of this size.
+    min_group_size_over_pilot: int = 64
+
+    #: The expected-value problem is skipped if the second stage has this many rows for each
+    #: scenario, counting at least 20. That one solve would cost more than the passes that it saves.
+    crude_start_rows: int = 100
+
+    #: A two-stage pass may end early if the tree's rows and columns number this many times the
+    #: square of the master's columns. Lower it to save subproblem solves at the price of more
+    #: master solves.
+    min_work_to_divide: float = 20.0
+    #: The share of the groups of scenarios that is solved before a trial point can be rejected.
+    #: Lower it for more, cheaper iterations.
+    first_batch_share: float = 0.125
+    #: The fewest groups in that batch. Raise it to keep more cores busy on a few large scenarios.
+    min_first_batch: int = 2
 
     #: Nodes of each stage that a streamed sweep keeps as trial points for new cuts. More mean fewer
     #: sweeps but more work between them.

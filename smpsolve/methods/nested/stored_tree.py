@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smpsolve.base.arrays import Floats
+from smpsolve.base.arrays import Floats, Indices
 from smpsolve.decomposition.cuts.child_subproblems import TrialStates
 from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel, StageNodes, snapshot
 from smpsolve.decomposition.cuts.distributed import DistributedCuts, LocalChildren
@@ -45,6 +45,18 @@ class StoredTree:
         return cost + sum(
             self.distributed.each(self._subtrees, lambda local: local.forward(trial_states))
         )
+
+    def shortfall(self, root: StageNodes, groups: Indices) -> float:
+        """Solve some thetas' scenarios of a two-stage tree; return their cost above those thetas.
+
+        The result is infinite if a scenario is infeasible. ``backward`` cuts only these thetas.
+        """
+        self._levels = [root]
+        trial_states = TrialStates.of(self.cost_to_go, root)
+        costs = self.distributed.each(
+            self._subtrees, lambda local: local.forward_groups(trial_states, groups)
+        )
+        return float(sum(costs) - root.nodes.weight[0] * root.table.theta[0, groups].sum())
 
     def backward(self, threshold: float) -> int:
         """Make a backward pass, with one exchange a stage, and return how many cuts were added."""
@@ -103,6 +115,22 @@ class _LocalSubtrees:
         self._parents = trial_states.as_stage_nodes(self.cost_to_go, self.top - 1)
         self.cost_to_go.forward_pass([self._parents, *self.levels])
         return sum(level.cost for level in self.levels)
+
+    def forward_groups(self, trial_states: TrialStates, groups: Indices) -> float:
+        """Solve the scenarios of those thetas that this rank holds, and return their cost."""
+        cost_to_go = self.cost_to_go
+        self._parents = trial_states.as_stage_nodes(cost_to_go, 0)
+        if not self.levels:
+            return 0.0
+        (leaves,) = self.levels
+        cost_to_go.follow(self._parents, leaves)
+        is_wanted = np.zeros(len(cost_to_go.groups), bool)
+        is_wanted[groups] = True
+        theta = np.searchsorted(cost_to_go.groups, leaves.nodes.branch, side="right") - 1
+        leaves.live[:] = live = is_wanted[theta]
+        cost_to_go.refresh(leaves)
+        cost = float(leaves.nodes.weight[live] @ leaves.table.cost[live])
+        return cost if leaves.solved[live].all() else np.inf
 
     def children_of(self, t: int) -> LocalChildren | None:
         """The children of stage t."""
