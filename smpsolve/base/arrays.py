@@ -48,6 +48,11 @@ def members(group: Indices, groups: int) -> list[Indices]:
     return [order[start:stop] for start, stop in zip([0, *ends], ends, strict=False)]
 
 
+def where_positive(test: Floats, a: Floats, b: Floats) -> Floats:
+    """``a`` where ``test`` is positive, and ``b`` elsewhere."""
+    return np.where(test > 0, a, b)
+
+
 def distinct(values: Indices) -> Indices:
     """The sorted distinct values; ``np.unique`` would import ``numpy.ma`` to find them."""
     ordered = np.sort(values)

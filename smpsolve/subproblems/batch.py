@@ -67,6 +67,12 @@ def take_nodes(nodes: NodeTable, chosen: Indices) -> NodeTable:
     return NodeTable._make(array[chosen] for array in nodes)
 
 
+def put_nodes(nodes: NodeTable, chosen: Indices, parts: NodeTable) -> None:
+    """The reverse of ``take_nodes``."""
+    for name in NodeTable._fields:
+        getattr(nodes, name)[chosen] = getattr(parts, name)
+
+
 @dataclass(frozen=True, eq=False)
 class Batch:
     """Subproblems to solve in place. Each has ``thetas`` variables for its cost-to-go."""

@@ -50,8 +50,8 @@ def split(stage: StageData) -> list[Block]:
     # Consecutive components make a block. Those without a long row join the one before.
     has_rows = heights > 0
     number = np.maximum.accumulate(has_rows * ((np.cumsum(heights) - heights) // size))
-    block = np.cumsum(np.diff(number, prepend=0) > 0)[component]
-    of_row, of_column = np.split(block, [stage.rows])
+    block = np.cumsum(np.diff(number, prepend=0) > 0, dtype=np.int64)[component]
+    of_row, of_column = block[: stage.rows], block[stage.rows :]
     if np.bincount(of_row[is_long]).max() > SETTINGS.max_block_share * is_long.sum():
         return []
     blocks, start, count = [], 0, block.max() + 1

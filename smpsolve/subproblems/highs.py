@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable
 from importlib.util import find_spec
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import highspy
 import numpy as np
@@ -17,7 +17,7 @@ from smpsolve.program.flat import FlatAnswer, FlatProgram, SolverStatus, compres
 from smpsolve.runtime.parallel.background import in_background
 from smpsolve.runtime.parallel.ranks import do_nothing
 
-Basis = highspy.HighsBasis
+Basis: TypeAlias = highspy.HighsBasis
 
 _STATUS = highspy.HighsModelStatus
 _OUTCOMES = {

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpsolve.base.arrays import Flags, Floats, Indices, run_starts, sum_by
+from smpsolve.base.arrays import Flags, Floats, Indices, run_starts, sum_by, where_positive
 from smpsolve.kernels.simplex.records import PRIMAL_TOLERANCE, NodeTable
 from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import StageData
 from smpsolve.program.random_matrix import RandomMatrix
 from smpsolve.program.random_vector import RandomVector
-from smpsolve.subproblems.batch import Batch, Box, take_nodes
+from smpsolve.subproblems.batch import Batch, Box, put_nodes, take_nodes
 from smpsolve.subproblems.settings import SETTINGS
 
 _ROUNDING = 1e-13
@@ -36,8 +36,8 @@ class _Side:
     def __init__(self, stage: StageData, entries: Indices, sign: int) -> None:
         matrix = stage.recourse.take(entries[np.argsort(stage.recourse.column[entries])])
         limit = RandomVector.combine(
-            lambda a, lower, upper: np.where(sign * a > 0, lower, upper),
-            matrix.values,
+            where_positive,
+            matrix.values.scaled(sign),
             stage.row_lower.take(matrix.row),
             stage.row_upper.take(matrix.row),
         )
@@ -129,8 +129,7 @@ class SingletonRows:
         for side, tightened in zip(self._sides, (lower, upper), strict=True):
             side.add_multipliers(nodes, tightened, reduced + side.sign * crossing)
         nodes.slope[:] = -_multiply(batch.stage.technology.transposed, nodes.branch, nodes.y)
-        for whole, part in zip(batch.nodes, nodes, strict=True):
-            whole[chosen] = part
+        put_nodes(batch.nodes, chosen, nodes)
         batch.check_rays(chosen)
 
     def _uncrossed(self, lower: Floats, upper: Floats, own: Box) -> tuple[Box, Floats]:

@@ -116,7 +116,10 @@ class CostToGoModel:
         self.pools = list(map(CutPool, graph_nodes, outgoing, thetas, self._private))
         for pool, count in zip(self.pools, self.tree.node_counts, strict=True):
             pool.reserve_tangents(count if curved else 0)
-        compiled = worth_compiling(program.nodes) if compiled is None else compiled
+        if compiled is None:
+            compiled = worth_compiling(
+                program.total(lambda stage: 1 + stage.rows // SETTINGS.rows_of_another_node)
+            )
         self.resources = node_resources(context, compiled or curved or self.is_quadratic)
         self.solvers = [
             StageSolver(stage, count, self.resources, curved)

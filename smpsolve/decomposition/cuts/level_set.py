@@ -84,7 +84,8 @@ class LevelSet:
 
         self._cuts, self._slope, self._height = live[rays:], slope[rays:], height[rays:]
         self._cost = first.cost @ first.directions
-        self._level = (level - master.total(first.constant + first.cost @ centre)) / master.weight
+        centre_cost = master.total(float(first.constant + first.cost @ centre))
+        self._level = (level - centre_cost) / master.weight
         self._slack = slack / master.weight
         theta = theta[rays:]
         self._start = run_starts(theta)

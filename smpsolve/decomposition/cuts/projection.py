@@ -48,7 +48,7 @@ class _ActiveSet:
 
     def enforce(self, inequality: Inequality, x: Floats) -> bool:
         """Move x in place until the inequality holds too. False means that it cannot hold."""
-        length = np.linalg.norm(inequality.normal)
+        length = float(np.linalg.norm(inequality.normal))
         if not length > 0:
             return False
         normal, limit, multiplier = inequality.normal / length, inequality.limit / length, 0.0
@@ -56,10 +56,10 @@ class _ActiveSet:
             within, across = self._split(normal)
             square, multipliers = across @ across, self._multipliers[: self._size]
             is_independent = square > _DEPENDENT**2 and self._size < len(x)
-            full_step = max(normal @ x - limit, 0.0) / square if is_independent else np.inf
+            full_step = max(float(normal @ x - limit), 0.0) / square if is_independent else np.inf
             falling = np.flatnonzero(within > _DEPENDENT)
             ratios = multipliers[falling] / within[falling]
-            step = min(full_step, ratios.min(initial=np.inf))
+            step = float(min(full_step, ratios.min(initial=np.inf)))
             if not step < np.inf:
                 return False
             x -= step * across

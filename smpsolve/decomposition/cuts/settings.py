@@ -10,6 +10,8 @@ class Settings:
     #: The fewest tree nodes for which a compiled simplex kernel is loaded. Raise it to keep more
     #: small problems on HiGHS.
     nodes_to_load_kernel: int = 16
+    #: For that count, a node counts once more for every so many rows.
+    rows_of_another_node: int = 500
 
     #: Optimality cuts added at once for one theta of a graph node. More cuts mean fewer passes but
     #: larger subproblems.

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from smpsolve.base.arrays import Flags, Floats, Indices, distinct, run_starts, spread
+from smpsolve.base.arrays import Flags, Floats, Indices, distinct, run_starts, spread, where_positive
 from smpsolve.program.program import StageData
 from smpsolve.program.random_matrix import RandomMatrix
 from smpsolve.program.random_vector import RandomVector
@@ -55,10 +55,10 @@ def fixed_columns(stage: StageData) -> Reduction:
         return Reduction(stage)
     columns = np.flatnonzero(is_removed)
     values = RandomVector.combine(
-        lambda lower, upper, is_low: np.where(is_low > 0, lower, upper),
+        where_positive,
+        at_lower[columns].astype(float),
         stage.lower.take(columns),
         stage.upper.take(columns),
-        at_lower[columns].astype(float),
     )
     matrix = stage.recourse.submatrix(columns=columns)
     stage = with_constant_terms(
@@ -98,7 +98,7 @@ def unlimited_columns(stage: StageData, sign: int) -> Reduction:
         limit = np.where(value > 0, *(side.at(branch) for side in limits))
         steps = np.zeros_like(x)
         needed = (limit - multiply(dropped, branch, x)[:, own.row]) / value
-        np.fmax.at(steps, (slice(None), own.column), needed)
+        np.fmax.at(steps.T, own.column, needed.T)
         x += sign * steps
 
     smaller = without_columns(without_rows(stage, rows), marked(stage.columns, columns))

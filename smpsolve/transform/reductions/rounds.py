@@ -1,5 +1,6 @@
 """Apply the reductions to each large stage in rounds, and map solutions back."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -12,11 +13,11 @@ from smpsolve.program.program import Program, StageData
 from smpsolve.program.random_matrix import RandomMatrix
 from smpsolve.program.tree_solution import NodeValues
 from smpsolve.transform.reductions import columns, rows
-from smpsolve.transform.reductions.algebra import Postsolve, marked, stateless_rows
+from smpsolve.transform.reductions.algebra import Postsolve, Reduction, marked, stateless_rows
 from smpsolve.transform.reductions.settings import SETTINGS
 from smpsolve.transform.reformulation import Reformulation
 
-_ROUND = (
+_ROUND: tuple[Callable[[StageData], Reduction], ...] = (
     rows.singleton_rows,
     partial(rows.forcing_rows, sign=1),
     partial(rows.forcing_rows, sign=-1),

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from smpsolve.base.arrays import Floats, Indices, run_starts, sum_by
+from smpsolve.base.arrays import Floats, Indices, run_starts, sum_by, where_positive
 from smpsolve.program.program import StageData
 from smpsolve.program.random_vector import RandomVector
 from smpsolve.transform.reductions.algebra import (
@@ -34,7 +34,7 @@ class _Intersection:
     ) -> None:
         ends = [side.take(row).scaled(1 / factor) for side in (stage.row_lower, stage.row_upper)]
         self._implied = [
-            RandomVector.combine(lambda a, b, sign: np.where(sign > 0, a, b), *ends, sign)
+            RandomVector.combine(where_positive, sign, *ends)
             for sign in (factor, -factor)
         ]
         self.lower = reduce_by(np.maximum, own[0], target, self._implied[0])
@@ -81,7 +81,7 @@ def singleton_rows(stage: StageData) -> Reduction:
     if not (found := _intersect(stage, (stage.lower, stage.upper), *entries)):
         return Reduction(stage)
     bounds, used = found
-    row, column, factor = (array[used] for array in entries)
+    row, column, factor = entries[0][used], entries[1][used], entries[2][used]
     reduced_costs = pricing(stage, column)
 
     def postsolve(branch: Indices, x: Floats, y: Floats) -> None:
@@ -108,12 +108,12 @@ def duplicate_rows(stage: StageData) -> Reduction:
     if not (found := _intersect(stage, (stage.row_lower, stage.row_upper), *entries)):
         return Reduction(stage)
     limits, used = found
-    row, target, factor = (array[used] for array in entries)
+    row, target, factor = entries[0][used], entries[1][used], entries[2][used]
 
     def postsolve(branch: Indices, x: Floats, y: Floats) -> None:
         shares = limits.shares(branch, y[:, target])
         y[:, row] = shares / factor
-        np.subtract.at(y, (slice(None), target), shares)
+        np.subtract.at(y.T, target, shares.T)
 
     tighter = replace(stage, row_lower=limits.lower, row_upper=limits.upper)
     return Reduction(without_rows(tighter, marked(stage.rows, row)), postsolve)
