@@ -72,6 +72,8 @@ class Pattern(NamedTuple):
     #: The places of the children's Schur complement.
     child_entries: int
     child_place: IndexVector
+    #: On the central path, each of the stage's products s z is this share of mu.
+    barrier_weight: float = 1.0
 
 
 class Blocks(NamedTuple):

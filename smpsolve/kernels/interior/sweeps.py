@@ -126,7 +126,7 @@ def advance(run: BlockRange) -> None:
     """
     p, b, real = run.pattern, run.blocks, run.parameters.real
     size, slot, length = p.columns + p.rows, run.parameters.whole[SLOT], real[LENGTH]
-    scale, least = 1.0 + length * real[GROWTH], real[LEAST_PRODUCT]
+    scale, least = 1.0 + length * real[GROWTH], p.barrier_weight * real[LEAST_PRODUCT]
     dual_length = real[DUAL_LENGTH] * scale / (1.0 + real[DUAL_LENGTH] * real[GROWTH])
     for block in range(run.first, run.last):
         point, move = b.point[block], b.move[block][slot * size :]
@@ -167,7 +167,7 @@ def _aim_corrector(run: BlockRange, block: int) -> None:
     products that lie far from the target back towards it.
     """
     p, b, real, whole = run.pattern, run.blocks, run.parameters.real, run.parameters.whole
-    source, growth, target = whole[SOURCE], real[GROWTH], real[TARGET]
+    source, growth, target = whole[SOURCE], real[GROWTH], p.barrier_weight * real[TARGET]
     for k in range(p.bounds):
         s, z = b.s[block, k], b.z[block, k]
         ds, dz = bound_moves(run, block, k, source, real[SOURCE_REDUCTION])

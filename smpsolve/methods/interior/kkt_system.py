@@ -1,6 +1,6 @@
 """The iterate of the homogeneous embedding, and the solves with its KKT system."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +10,10 @@ from smpsolve.base.resources import format_count, require_memory
 from smpsolve.interface.context import Context
 from smpsolve.kernels.interior import records as r
 from smpsolve.kernels.interior import sweeps
+from smpsolve.kernels.interior.records import Pattern
 from smpsolve.methods.interior.distributed import DistributedSweeper
 from smpsolve.methods.interior.layout import bytes_needed
+from smpsolve.methods.interior.settings import SETTINGS
 from smpsolve.methods.interior.smooth import SmoothStage
 from smpsolve.methods.interior.standard_form import standard_form
 from smpsolve.methods.interior.sweeper import Sweeper, load_kernels
@@ -98,6 +100,21 @@ def _branch_weights(tree: Tree) -> Iterator[Floats]:
         yield weights
 
 
+def _with_barrier_weights(patterns: Sequence[Pattern], tree: Tree) -> list[Pattern]:
+    """Lighten the barrier of a stage that has many more bounds than all the later ones.
+
+    Weighted by probability alone, that stage would make up nearly all of the gap. The scenarios
+    would then have too little smoothing, and each of their kinks would cut a step short.
+    """
+    weighted, later = [patterns[-1]], patterns[-1].bounds
+    for p, nodes in zip(patterns[-2::-1], tree.node_counts[-2::-1], strict=True):
+        weight = SETTINGS.max_barrier_ratio * later / max(p.bounds, 1)
+        weight = min(max(weight, nodes / tree.node_counts[-1]), 1.0)
+        weighted.append(p._replace(barrier_weight=weight))
+        later += p.bounds
+    return weighted[::-1]
+
+
 class KktSystem:
     """Holds the iterate, and runs the kernels that factorise and solve along the tree."""
 
@@ -107,6 +124,7 @@ class KktSystem:
         forms = [standard_form(stage) for stage in program.stages]
         library = load_kernels(context)
         patterns = in_background(lambda: analyse(forms, context.poll, library), context.poll)
+        patterns = _with_barrier_weights(patterns, tree)
         ranks = _ranks_to_use(program, context)
         purpose = f"the interior-point method on {format_count(program.nodes)} nodes"
         require_memory(bytes_needed(tree, forms, patterns) // ranks, purpose)
@@ -126,7 +144,10 @@ class KktSystem:
                 if stage.functions
             ]
         weights = list(_branch_weights(tree))
-        self._pairs = 1 + sum(w.sum() * p.bounds for w, p in zip(weights, patterns, strict=True))
+        #: The products s z, counted by their weights: times mu, this is the duality gap.
+        self.pairs = 1 + sum(
+            w.sum() * p.bounds * p.barrier_weight for w, p in zip(weights, patterns, strict=True)
+        )
         self.constant = self._stated_constant = program.offset + sum(
             float(w @ stage.constant.at(np.arange(len(w)))[:, 0])
             for w, stage in zip(weights, program.stages, strict=True)
@@ -162,7 +183,7 @@ class KktSystem:
         sums = self._sweeper.totals()
         linear, quadratic, dual = sums[[r.LINEAR, r.QUADRATIC, r.DUAL]]
         self._gap_residual = self.kappa + linear + quadratic / self.tau - dual
-        mu = (sums[r.COMPLEMENTARITY] + self.tau * self.kappa) / self._pairs
+        mu = (sums[r.COMPLEMENTARITY] + self.tau * self.kappa) / self.pairs
         return Residuals(linear, quadratic, dual, mu, *sums[[r.PRIMAL_RESIDUAL, r.DUAL_RESIDUAL]])
 
     def affine_direction(self) -> Direction:

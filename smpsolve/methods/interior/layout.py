@@ -93,7 +93,7 @@ def lay_out(
             point=point,
             residual=aligned_zeros(count, form.size),
             s=s,
-            z=z,
+            z=np.multiply(z, p.barrier_weight, out=z),
             factors=aligned_zeros(count, p.start[form.size]),
             move=aligned_zeros(count, SLOTS * form.size),
             aim=aligned_zeros(count, (SLOTS - 1) * p.bounds),

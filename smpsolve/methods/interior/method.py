@@ -35,6 +35,7 @@ def _iterate(program: Program, context: Context, may_shift: bool) -> MethodResul
         point = system.update()
         for _ in range(SETTINGS.max_iterations):
             context.proceed()
+            may_shift &= stopping.relative_gap > SETTINGS.min_gap_to_shift
             step = choose_step(system, point, may_shift)
             if (
                 not step.shorter > SETTINGS.min_step
@@ -74,6 +75,7 @@ class _Termination:
 
     def __init__(self, system: KktSystem, context: Context) -> None:
         self.system, self.context = system, context
+        self.relative_gap = math.inf
         self._distance_to_check = 1.0
         self._least_distance = math.inf
         self._since_progress = self._certificates_tried = 0
@@ -89,6 +91,7 @@ class _Termination:
         context.offer_first_stage(system.first_stage())
         context.iteration(bound, value, primal=primal, dual=dual, step=step.shorter)
 
+        self.relative_gap = point.mu * system.pairs / tau**2 / max(abs(value), 1.0)
         gap = abs(value - bound) / (0.5 * context.allowed_gap(value))
         # The worst of the three errors as a multiple of its tolerance, so 1 or less is converged.
         distance = max(

@@ -20,6 +20,8 @@ class Settings:
     max_regularisation: float = 9e-6
     #: A step this short is a breakdown. Raise it to increase the shift sooner.
     min_step: float = 1e-8
+    #: A stage's barrier weighs at most this many times as much as those of all the later stages.
+    max_barrier_ratio: float = 2.0
     #: The most Gondzio correctors in an iteration. Each costs a solve, and may lengthen the step.
     max_correctors: int = 2
     #: A step this long needs no corrector. Raise it to use correctors more often.
@@ -47,6 +49,9 @@ class Settings:
     dense_row: float = 10.0
     #: The columns, over all nodes, from which steps may be shifted. Fewer seldom cut steps short.
     min_columns_to_shift: int = 5000
+    #: Nor are they shifted below this relative gap, where what they add to the residuals would
+    #: outlast the precision of the factors.
+    min_gap_to_shift: float = 1e-5
     #: A shifted step is taken if the predictor falls short of this length, and aims to reach it.
     shifted_step: float = 0.7
     #: A shifted step goes at most this many times the way to the boundary.

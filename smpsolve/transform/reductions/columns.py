@@ -4,7 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from smpsolve.base.arrays import Flags, Floats, Indices, distinct, run_starts, spread, where_positive
+from smpsolve.base.arrays import (
+    Flags,
+    Floats,
+    Indices,
+    distinct,
+    run_starts,
+    spread,
+    where_positive,
+)
 from smpsolve.program.program import StageData
 from smpsolve.program.random_matrix import RandomMatrix
 from smpsolve.program.random_vector import RandomVector

@@ -34,8 +34,7 @@ class _Intersection:
     ) -> None:
         ends = [side.take(row).scaled(1 / factor) for side in (stage.row_lower, stage.row_upper)]
         self._implied = [
-            RandomVector.combine(where_positive, sign, *ends)
-            for sign in (factor, -factor)
+            RandomVector.combine(where_positive, sign, *ends) for sign in (factor, -factor)
         ]
         self.lower = reduce_by(np.maximum, own[0], target, self._implied[0])
         self.upper = reduce_by(np.minimum, own[1], target, self._implied[1])
