@@ -25,6 +25,12 @@ def polling(poll: Callable[[], None] | None) -> Iterator[None]:
 def polled(items: Iterable[Item]) -> Iterator[Item]:
     """The items, with a poll every so often."""
     for count, item in enumerate(items, start=1):
-        if count % _STAGES_PER_POLL == 0 and (poll := _poll.get()):
+        if count % _STAGES_PER_POLL == 0:
             poll()
         yield item
+
+
+def poll() -> None:
+    """Call what the enclosing ``polling`` block was given, if anything."""
+    if own := _poll.get():
+        own()

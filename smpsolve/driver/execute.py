@@ -11,6 +11,7 @@ from smpsolve.check.diagnosis import conflicting_rows, crossed_limits, improving
 from smpsolve.driver.certify import certify
 from smpsolve.driver.certify_mip import certify_mip
 from smpsolve.driver.decision import reserving_time, with_decision
+from smpsolve.driver.forecasts import CutTrial
 from smpsolve.driver.plan import plan_subproblem
 from smpsolve.driver.selection import Attempt, avoiding_the_compiler
 from smpsolve.interface.method import Method
@@ -56,7 +57,7 @@ def _solve_and_decide(
     """Make the attempts. If the user's own problem is stopped, find it a decision all the same."""
     with nullcontext() if run.is_subsolve else reserving_time(run, prepared):
         attempt, verified = _first_to_succeed(run, prepared, attempts)
-    run.work_limit = None
+    run.trial = None
     if verified.status == Status.INTERRUPTED:
         run.monitor.interrupt.set()  # a KeyboardInterrupt has not, and must stop what follows too
     if verified.is_stopped and not run.is_subsolve:
@@ -74,16 +75,14 @@ def _first_to_succeed(
     for attempt in attempts:
         method, name = attempt.method, attempt.method.name
         if any(method is failed.method for failed, _ in failures):
-            continue  # a method is run again only if it was stopped by its work limit
+            continue  # a method is run again only if it was abandoned on trial
         if switch_reason:
             run.warn(f"{switch_reason}; switching to {name}")
             attempt = attempt._replace(reason=switch_reason)
         run.monitor.method_chosen(name, attempt.reason)
         if not run.is_subsolve:
             _warn_of_unused_options(run, method, prepared.needs_mip_path)
-        run.work_limit = (
-            None if attempt.work_limit is None else run.nodal_solves + attempt.work_limit
-        )
+        run.trial = CutTrial(run, prepared) if attempt.is_trial else None
         try:
             verified = verify(run, method, prepared)
         except WorkLimit:

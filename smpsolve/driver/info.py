@@ -9,6 +9,7 @@ import numpy as np
 from smpsolve.base.arrays import Floats, members
 from smpsolve.base.errors import InputError
 from smpsolve.driver.plan import plan
+from smpsolve.driver.selection import forecast_seconds
 from smpsolve.problem.problem import Problem
 from smpsolve.problem.randomness import IndependentBlocks, Kind
 from smpsolve.problem.shape import stage_shapes
@@ -34,7 +35,6 @@ def describe(problem: Problem) -> dict[str, Any]:
     solved = reformulate(problem)
     solved_shapes = stage_shapes(solved)
     entries = members(problem.entries.period, problem.stages)
-    method, reason = _first_attempt(problem)
     # A stage has infinitely many nodes from the first continuous distribution on.
     linear = problem.randomness.linear if isinstance(problem.randomness, IndependentBlocks) else ()
     finite = min((factor.period for factor in linear), default=problem.stages)
@@ -69,19 +69,20 @@ def describe(problem: Problem) -> dict[str, Any]:
             for key in ("rows", "columns", "nonzeros")
         },
         "ranges": coefficient_ranges(problem),
-        "method": method,
-        "method_reason": reason,
+        **_choice(problem),
         "warnings": list(problem.warnings),
     }
 
 
-def _first_attempt(problem: Problem) -> tuple[str, str]:
+def _choice(problem: Problem) -> dict[str, Any]:
     """The method that ``solve`` would start with and the reason, or "none" and its refusal."""
     try:
-        first = plan(problem, Options()).attempts[0]
+        planned = plan(problem, Options())
+        forecast = None if planned.split else forecast_seconds(planned.prepared, planned.attempts)
     except InputError as refusal:
-        return "none", refusal.message
-    return first.method.name, first.reason
+        return {"method": "none", "method_reason": refusal.message, "forecast": None}
+    first = planned.attempts[0]
+    return {"method": first.method.name, "method_reason": first.reason, "forecast": forecast}
 
 
 def coefficient_ranges(problem: Problem) -> dict[str, list[float]]:

@@ -75,7 +75,7 @@ def plan(
     elif not split and (sampling := sampling_choice(solved)):
         attempts = _applicable([sampling], features)
     else:
-        attempts = _applicable(rank_methods(features, has_checkpoint or has_ranks), features)
+        attempts = _applicable(rank_methods(features, has_checkpoint, has_ranks), features)
     return Plan(stated, prepared, attempts, _default_gap(attempts[0].method, features), split)
 
 
@@ -83,7 +83,7 @@ def plan_subproblem(prepared: Prepared, skips_trial: bool = False) -> list[Attem
     """The attempts for a problem that a method or an analysis needs solved exactly."""
     features = Features(prepared)
     first, *others = _applicable(rank_methods(features), features)
-    if skips_trial and first.work_limit is not None:
+    if skips_trial and first.is_trial:
         return [others[0], first, *others[1:]]
     return [first, *others]
 

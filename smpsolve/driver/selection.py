@@ -10,6 +10,7 @@ import numpy as np
 from smpsolve import kernels
 from smpsolve.base.arrays import distinct
 from smpsolve.base.resources import format_count, usable_memory
+from smpsolve.driver.forecasts import interior_seconds, least_cut_seconds
 from smpsolve.driver.settings import SETTINGS
 from smpsolve.interface.features import Feature, Features
 from smpsolve.interface.method import Method
@@ -37,8 +38,8 @@ class Attempt(NamedTuple):
 
     method: Method
     reason: str
-    #: The subproblem solves after which the next attempt takes over, if there is such a limit.
-    work_limit: int | None = None
+    #: Whether the next attempt takes over as soon as it is forecast to be quicker.
+    is_trial: bool = False
 
 
 def sampling_choice(problem: Problem) -> Attempt | None:
@@ -65,7 +66,9 @@ def method_for_linear_program(program: Program) -> Method:
     return EXTENSIVE if extensive_size(program) <= SETTINGS.max_extensive_check else NESTED
 
 
-def rank_methods(features: Features, favours_nested: bool = False) -> list[Attempt]:
+def rank_methods(
+    features: Features, has_checkpoint: bool = False, has_ranks: bool = False
+) -> list[Attempt]:
     """The exact methods that ``auto`` tries, in order, until one's answer passes the check."""
     problem, substitute = features.problem, features.prepared.substitute
     if substitute and substitute.is_indefinite:
@@ -84,6 +87,7 @@ def rank_methods(features: Features, favours_nested: bool = False) -> list[Attem
     cuts = NEWTON if is_quadratic else NESTED
     extensive = [Attempt(EXTENSIVE, "")] * (size <= SETTINGS.max_extensive_fallback)
 
+    favours_nested = has_checkpoint or has_ranks
     if favours_nested and not is_quadratic and size <= SETTINGS.tiny_linear:
         return [Attempt(NESTED, "it can use ranks and checkpoints"), *extensive]
     if size <= (SETTINGS.tiny_quadratic if is_quadratic else SETTINGS.tiny_linear):
@@ -93,9 +97,7 @@ def rank_methods(features: Features, favours_nested: bool = False) -> list[Attem
             Attempt(INTERIOR, ""),
             Attempt(NESTED, ""),
         ]
-    if problem.scenarios == 1 or (
-        problem.nodes <= SETTINGS.few_nodes and size > SETTINGS.large_stage * problem.stages
-    ):
+    if problem.scenarios == 1:
         return [
             Attempt(EXTENSIVE, "there are too few scenarios to gain from splitting"),
             Attempt(cuts, ""),
@@ -105,28 +107,43 @@ def rank_methods(features: Features, favours_nested: bool = False) -> list[Attem
         return [Attempt(NESTED, "the tree is too large to factorise, but cuts can sweep it")]
     if not favours_nested and size >= SETTINGS.large_smooth and _is_smooth(problem, shapes):
         smoothness = "every column is curved and few rows bind them, so Newton steps converge fast"
-        limit = SETTINGS.newton_trial_solves * problem.nodes
         return [
-            Attempt(NEWTON, smoothness, limit),
+            Attempt(NEWTON, smoothness, is_trial=True),
             Attempt(INTERIOR, ""),
             *extensive,
             Attempt(NEWTON, ""),
             Attempt(NESTED, ""),
         ]
-    if reason := _reason_against_cuts(problem, shapes):
+    reason = _reason_against_cuts(problem, shapes)
+    if not (reason or is_quadratic or has_checkpoint):
+        reason = _forecast_against_cuts(features, shapes)
+    if reason:
         return [Attempt(INTERIOR, reason), *extensive, Attempt(cuts, ""), Attempt(NESTED, "")]
     reason = "the objective is linear, which cuts model exactly"
     if is_quadratic:
-        reason = "little of the objective is curved, and many nodes can share their cuts"
-    work_limit = (SETTINGS.quadratic_trial_solves if is_quadratic else SETTINGS.trial_solves) * sum(
-        problem.node_counts
-    ) + SETTINGS.extra_trial_solves
+        reason = "many nodes can share their cuts, and few of those will model the curvature"
     return [
-        Attempt(NESTED, reason, work_limit),
+        Attempt(NESTED, reason, is_trial=True),
         Attempt(INTERIOR, ""),
         *extensive,
         Attempt(cuts, ""),
     ]
+
+
+def forecast_seconds(prepared: Prepared, attempts: list[Attempt]) -> dict[str, float] | None:
+    """The forecasts that ``info`` shows, if ``auto`` weighs ``interior`` against cuts."""
+    problem, randomness = prepared.problem, prepared.problem.randomness
+    if problem.stages < 2 or not {INTERIOR.name, NESTED.name} <= {a.method.name for a in attempts}:
+        return None
+    if (
+        isinstance(randomness, IndependentBlocks)
+        and max(randomness.branch_counts()) > SETTINGS.max_outcomes_to_forecast
+    ):
+        return None
+    return {
+        INTERIOR.name: interior_seconds(prepared),
+        f"{NESTED.name}_at_least": least_cut_seconds(stage_shapes(problem)),
+    }
 
 
 def rank_pricing_methods(features: Features) -> list[Attempt]:
@@ -190,7 +207,8 @@ def _reason_against_cuts(problem: Problem, shapes: list[StageShape]) -> str | No
         isinstance(problem.randomness, IndependentBlocks) and problem.nodes >= SETTINGS.many_nodes
     )
     only_rhs = (problem.entries.kind == Kind.RHS).all()
-    if curved and not (shares_cuts and only_rhs and 2 * curved < columns):
+    is_narrow = max(shape.states for shape in shapes) <= SETTINGS.few_states
+    if curved and not (shares_cuts and (is_narrow or (only_rhs and 2 * curved < columns))):
         return "the objective is curved, which cuts model poorly"
     entries = problem.entries
     coefficients = entries.kind == Kind.COEFFICIENT
@@ -201,6 +219,17 @@ def _reason_against_cuts(problem: Problem, shapes: list[StageShape]) -> str | No
     if problem.stages > 2 and 4 * np.count_nonzero(in_recourse) > cells > 0:
         return "the recourse matrices are dense and random, so nodes have little in common"
     return None
+
+
+def _forecast_against_cuts(features: Features, shapes: list[StageShape]) -> str | None:
+    """The reason to skip the trial of ``nested``, if even its start would outlast ``interior``."""
+    cuts = least_cut_seconds(shapes)
+    is_evaluation = features.prepared.first_stage is not None
+    if is_evaluation or cuts < SETTINGS.negligible_seconds or INTERIOR.obstacle(features):
+        return None
+    if any(interior_seconds(features.prepared, fill) >= cuts for fill in (False, True)):
+        return None
+    return "the nodes are large or the state is wide, so factorising is forecast to beat cuts"
 
 
 def _node_size(shape: StageShape) -> int:

@@ -25,13 +25,11 @@ class Settings:
     #: The LPs that check a branch and bound go to ``extensive`` up to this size, and to ``nested``,
     #: which is then faster, above it.
     max_extensive_check: int = 100_000
-    #: A tree of few nodes goes to ``extensive`` if its mean stage is larger than this size.
-    large_stage: int = 20_000
-    #: The most nodes that count as few. Raise it to send more trees to ``extensive``.
-    few_nodes: int = 8
     #: With this many nodes to share cuts, a mostly linear QP starts with ``nested``. Raise it to
     #: favour ``interior``.
     many_nodes: int = 2_000
+    #: So does any QP of that many nodes whose state has at most this many columns.
+    few_states: int = 5
     #: From this size, a QP of many nodes with curvature in every column starts with ``newton``,
     #: which loads more libraries than ``interior``. Raise it to favour ``interior``.
     large_smooth: int = 4_000_000
@@ -39,16 +37,43 @@ class Settings:
     #: or tighter trees have more kinks.
     max_smooth_stages: int = 4
     smooth_columns_per_row: float = 2.0
-    #: The work limit of ``newton`` there, in subproblem solves per tree node. The default costs
-    #: about one interior-point solve. Raise it to persist longer.
-    newton_trial_solves: int = 12
-    #: The work limit of ``nested``, in subproblem solves per tree node, after which ``interior``
-    #: takes over. The default costs about two interior-point solves. Raise it to favour cuts.
-    trial_solves: int = 60
-    #: The same limit for a quadratic objective.
-    quadratic_trial_solves: int = 6
-    #: Solves added to that limit, so that a small tree gets a fair trial.
-    extra_trial_solves: int = 3_000
+
+    #: The prices of a method of cuts, fitted to the benchmarks: an iteration's for each stage and,
+    #: with two stages, for each column of the state.
+    seconds_per_stage: float = 5e-3
+    seconds_per_state: float = 2.8e-4
+    #: A subproblem solve's price, and more for each of its rows, columns and nonzeros.
+    seconds_per_solve: float = 1.4e-6
+    seconds_per_entry: float = 4e-10
+    #: A pivot's price, which is doubled at ``pivot_size`` and grows as the root of the size.
+    seconds_per_pivot: float = 1.9e-6
+    pivot_size: int = 2_600
+    #: The share by which each curved column raises the last two prices.
+    work_per_curved_column: float = 0.3
+    #: The nodes of a stage that are solved before their neighbours' bases are a good start.
+    cold_nodes: int = 100
+    least_iterations_per_state: float = 0.05
+    #: ``interior`` takes this long to start, and this share of its time on one core.
+    interior_start_seconds: float = 0.1
+    two_core_share: float = 0.7
+    #: ``info`` gives no forecast for a stage with more outcomes, which it would have to list.
+    max_outcomes_to_forecast: int = 100_000
+    #: A trial that is forecast to start within this time is always made.
+    negligible_seconds: float = 0.2
+    #: A trial lasts between these multiples of the forecast for ``interior``. Raise them to favour
+    #: cuts.
+    shortest_trial: float = 0.25
+    longest_trial: float = 2.5
+    longest_trial_extra_seconds: float = 0.3
+    #: Until the symbolic analysis is made, fill is taken to cost at most this factor.
+    most_fill: float = 5.0
+    #: Between them it ends if the rest of the solve is forecast at this multiple. Both forecasts
+    #: can be out by a factor of 2.
+    switching_margin: float = 2.0
+    #: The iterations that show a rate, and the most digits of the gap that are closed at that rate.
+    least_trial_iterations: int = 5
+    most_slow_digits: float = 5.0
+
     #: A tree with more values is sampled. The default is about an hour's sweep on two cores. Raise
     #: it to solve larger trees exactly.
     max_swept_values: int = 5 * 10**10

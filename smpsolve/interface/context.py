@@ -123,6 +123,11 @@ class Context(WorkerContext):
         bound, value = float(unit * bound), float(unit * value)
         figures = bound, value, relative_gap(value, bound) if gap is None else gap, run.seconds
         run.monitor.iteration(Iteration(run.method, run.iterations, *figures, details))
+        if run.trial:
+            distance = abs(value - bound) / abs(unit)
+            run.trial.observe(
+                distance / self.allowed_gap(value / unit) if math.isfinite(distance) else math.inf
+            )
 
     def proceed(self) -> None:
         """Ask to begin another iteration. Raises as ``poll`` does, and at the iteration limit."""

@@ -36,7 +36,16 @@ class Stopped(Exception):
 
 
 class WorkLimit(Exception):
-    """A method has used up the subproblem solves that ``auto`` allowed it."""
+    """A method on trial has done enough work to show that the next one would be quicker."""
+
+
+class Trial(Protocol):
+    """Follows a method that ``auto`` is trying. Either call may raise ``WorkLimit``."""
+
+    def poll(self) -> None: ...
+
+    def observe(self, gap_ratio: float) -> None:
+        """Take the gap after an iteration, as a multiple of the allowed gap."""
 
 
 class Driver(Protocol):
@@ -66,8 +75,8 @@ class Run:
     method: str = ""
     #: Set once ``auto`` has abandoned a method at its work limit.
     abandoned_trial: bool = False
-    #: The count of subproblem solves at which ``auto`` abandons the running method, if any.
-    work_limit: int | None = None
+    #: Set while ``auto`` may abandon the running method.
+    trial: Trial | None = None
     #: Set once a sampling method has found that it needs the huge limits that it had dropped.
     keeps_far_limits: bool = False
     #: The seconds before the time limit at which the method stops, so that its decision can
@@ -119,8 +128,8 @@ class Run:
             raise Stopped(Status.INTERRUPTED)
         if self.seconds_left <= 0:
             raise Stopped(Status.LIMIT)
-        if self.work_limit is not None and self.nodal_solves > self.work_limit:
-            raise WorkLimit
+        if self.trial:
+            self.trial.poll()
 
     def proceed(self) -> None:
         """Ask to begin another iteration. Raises as ``poll`` does, and at the iteration limit."""
@@ -146,7 +155,7 @@ class Run:
             monitor=monitor,
             checkpoint=None,
             iterations=0,
-            work_limit=None,
+            trial=None,
             candidates=Candidates(),
         )
 

@@ -98,6 +98,14 @@ def load(package: str, announce: Callable[[str], None], poll: Callable[[], None]
     return library
 
 
+def if_compiled(package: str) -> Library | None:
+    """The package's kernels if they are in the cache. This starts no compilation."""
+    with suppress(KernelError, OSError):
+        if package in _loaded or user_cache().read(package):
+            return _try_to_load(package, is_awaited=False)
+    return None
+
+
 def failure_warning(error: KernelError) -> str:
     return f"{error}; solving without them is slower, and smpsolve compile tries again"
 

@@ -231,8 +231,16 @@ def description_lines(problem: dict[str, Any]) -> list[str]:
             for part, (low, high) in problem["ranges"].items()
         ),
         _auto_choice(problem["method"], problem["method_reason"]),
+        *_forecast(problem.get("forecast")),
     ]
     return [headline(problem), "", *table(rows, "><>>>><"), "", *table(facts, "<<", indent="")]
+
+
+def _forecast(seconds: dict[str, float] | None) -> list[tuple[str, str]]:
+    if not seconds:
+        return []
+    parts = (f"{name.replace('_', ' ')} {float(f'{own:.2g}'):g} s" for name, own in seconds.items())
+    return [("forecast", ", ".join(parts))]
 
 
 def _auto_choice(method: str, reason: str) -> tuple[str, str]:

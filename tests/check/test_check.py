@@ -129,7 +129,7 @@ def test_a_false_status_is_not_passed_on(monkeypatch, termination):
 
 
 def test_auto_abandons_cuts_that_converge_slowly(monkeypatch):
-    for name in ("tiny_linear", "trial_solves", "extra_trial_solves"):
+    for name in ("tiny_linear", "longest_trial", "longest_trial_extra_seconds"):
         monkeypatch.setattr(SETTINGS, name, 0)
     result = smpsolve.solve(smpsolve.read(DATA / "farmer"))
     assert (result.status, result.method) == ("optimal", "interior")

@@ -9,7 +9,7 @@ import smpsolve
 from smpsolve.api import solve_monitored
 from smpsolve.driver.projection import project
 from smpsolve.driver.settings import SETTINGS
-from smpsolve.interface.run import Run
+from smpsolve.interface.run import Run, WorkLimit
 from smpsolve.methods.nested.settings import SETTINGS as NESTED
 from smpsolve.report.summary import result_facts
 from smpsolve.results.monitor import Monitor
@@ -159,8 +159,8 @@ def test_the_decision_and_bound_of_an_abandoned_method_are_kept(monkeypatch):
     log = []
 
     def poll(run, original=Run.poll):
-        if run.work_limit is not None and len(log) == 2:
-            run.work_limit = -1
+        if run.trial and len(log) == 2:
+            raise WorkLimit
         original(run)
 
     monkeypatch.setattr(Run, "poll", poll)

@@ -189,7 +189,7 @@ def test_auto_starts_a_large_smooth_tree_with_newton(monkeypatch):
     for kinked in (random_tree([5, 5], 10, 15, 0.2, 0, 1), dense_tree([5, 5], 6, 20, seed=1)):
         assert smpsolve.solve(kinked).method == "interior"
 
-    monkeypatch.setattr("smpsolve.driver.settings.SETTINGS.newton_trial_solves", 0)
+    monkeypatch.setattr("smpsolve.driver.settings.SETTINGS.longest_trial_extra_seconds", -1e9)
     handed_over = smpsolve.solve(smooth)
     assert (handed_over.status, handed_over.method) == ("optimal", "interior")
     assert handed_over.objective == pytest.approx(result.objective, rel=1e-6)

@@ -1,22 +1,23 @@
 """What a solve will cost, from counts alone, so that every machine gives the same forecast."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from smpsolve.kernels import INTERIOR, KernelError, native
+from smpsolve.base.polling import poll
+from smpsolve.kernels import INTERIOR, native
 from smpsolve.kernels.interior.records import SLOTS
 from smpsolve.kernels.layout import LANES
 from smpsolve.methods.interior.settings import SETTINGS
 from smpsolve.methods.interior.standard_form import standard_form
 from smpsolve.methods.interior.symbolic import eliminate_stages
 from smpsolve.program.program import Program, StageData
-from smpsolve.runtime.parallel.ranks import do_nothing
 
 # A program with fewer entries is ordered in Python sooner than the kernels could be loaded.
 _FEW_ENTRIES = 500
+_TYPICAL_FILL = 2.3
 
 
 class Forecast(NamedTuple):
@@ -35,22 +36,17 @@ class _NodeCounts(NamedTuple):
     operations: float
 
 
-def forecast(
-    program: Program,
-    poll: Callable[[], None] = do_nothing,
-    announce: Callable[[str], None] = do_nothing,
-) -> Forecast:
+def forecast(program: Program) -> Forecast:
     """From the symbolic analysis, which the next solve reuses if its stages have these patterns.
 
-    The program is the one that the method would be given. Unless it is small, this waits for the
-    kernels to be compiled.
+    While the kernels are not compiled, a large program gets a typical fill instead.
     """
     forms = [standard_form(stage) for stage in program.stages]
     entries = [form.constraints.nonzeros + form.hessian.nonzeros for form in forms]
-    try:
-        library = native.load(INTERIOR, announce, poll) if sum(entries) > _FEW_ENTRIES else None
-    except KernelError:
-        library = None
+    library = native.if_compiled(INTERIOR) if sum(entries) > _FEW_ENTRIES else None
+    if library is None and sum(entries) > _FEW_ENTRIES:
+        least = least_forecast(program)
+        return Forecast(_TYPICAL_FILL * least.seconds, int(_TYPICAL_FILL * least.bytes))
     counts = []
     for form, own, factors in zip(
         forms, entries, eliminate_stages(forms, poll, library), strict=True
