@@ -1,10 +1,9 @@
 """Simulate a policy of cuts on a batch of paths that it was not trained on."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices
+from smpsolve.base.frozen import frozen
 from smpsolve.decomposition.cuts.artificial_bounds import ArtificialBounds
 from smpsolve.decomposition.cuts.errors import PossiblyUnbounded
 from smpsolve.decomposition.cuts.pool import CutPool
@@ -16,7 +15,7 @@ from smpsolve.subproblems.batch import new_nodes
 from smpsolve.subproblems.stage_solver import Resources, StageSolver
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Simulator:
     """Everything that a rank needs to simulate a policy.
 

@@ -1,9 +1,6 @@
 """The tuning constants of the driver, most of which decide the method that ``auto`` chooses."""
 
-from dataclasses import dataclass
 
-
-@dataclass(slots=True)
 class Settings:
     """The defaults. The code reads a field each time that it needs the value."""
 

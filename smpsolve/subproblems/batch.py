@@ -1,12 +1,12 @@
 """A batch of one stage's subproblems, and their translation to and from external solvers."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from smpsolve.base.arrays import NO_INDICES, Floats, Indices, dot_rows
+from smpsolve.base.frozen import frozen
 from smpsolve.kernels.layout import prepacked
 from smpsolve.kernels.simplex.records import FEASIBILITY_CUT, Curvature, CutTable, NodeTable
 from smpsolve.problem.core import Triplets, join_triplets
@@ -73,7 +73,7 @@ def put_nodes(nodes: NodeTable, chosen: Indices, parts: NodeTable) -> None:
         getattr(nodes, name)[chosen] = getattr(parts, name)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Batch:
     """Subproblems to solve in place. Each has ``thetas`` variables for its cost-to-go."""
 

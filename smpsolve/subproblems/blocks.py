@@ -3,11 +3,12 @@
 A pivot's cost grows with the size of the basis, so the blocks are quicker to solve one by one.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from smpsolve.base.arrays import Indices, members
+from smpsolve.base.frozen import frozen
 from smpsolve.kernels.simplex.records import NodeTable
 from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import StageData
@@ -19,7 +20,7 @@ from smpsolve.subproblems.settings import SETTINGS
 _PRECEDENCE = SolverStatus.INFEASIBLE, SolverStatus.UNSOLVED, SolverStatus.UNBOUNDED
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Block:
     """Some rows and columns of a linear last stage, as a stage of their own."""
 

@@ -1,12 +1,13 @@
 """The cut model of every stage's cost-to-go, and the passes that use and improve it."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from smpsolve.base.arrays import NO_INDICES, Flags, Floats, Indices, run_starts
+from smpsolve.base.frozen import frozen
 from smpsolve.decomposition.cuts.artificial_bounds import ArtificialBounds
 from smpsolve.decomposition.cuts.errors import SubproblemError
 from smpsolve.decomposition.cuts.generation import CandidateCuts, CutGroups, best_for_optimality
@@ -23,7 +24,7 @@ from smpsolve.subproblems.duplicates import Duplicates
 from smpsolve.subproblems.stage_solver import Resources, StageSolver
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class StageNodes:
     """A level: some nodes of one stage, with the latest solutions of their subproblems."""
 

@@ -7,7 +7,6 @@ extensive form, so the check never has to trust a cut.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +21,7 @@ from smpsolve.base.arrays import (
     sum_by,
     sum_runs,
 )
+from smpsolve.base.frozen import frozen
 from smpsolve.decomposition.cuts.pool import CutPool
 from smpsolve.kernels.simplex.records import FEASIBILITY_CUT, NodeTable
 from smpsolve.program.program import Program
@@ -43,7 +43,7 @@ class CutMultipliers(NamedTuple):
 _EMPTY = CutMultipliers(NO_INDICES, NO_INDICES, np.zeros(0))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class DualRecovery:
     """Recovers the nodes' multipliers from the root down.
 
@@ -110,7 +110,7 @@ class DualRecovery:
         return y, anchor, _merged(parts)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class KktSolution:
     """A solution whose nodes' own multipliers satisfy the KKT conditions together.
 
@@ -136,7 +136,7 @@ class KktSolution:
         return NodeValues(nodes, x, y + table.y[span], x, _merged([inherited, own]))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class SolutionWithCutDuals:
     """Stored decisions, with multipliers recovered from the cuts.
 

@@ -1,7 +1,6 @@
 """Generate cuts from solved children, and select those worth keeping."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from smpsolve.base.arrays import (
     run_starts,
     spread,
 )
+from smpsolve.base.frozen import frozen
 from smpsolve.decomposition.cuts.pool import CutDuals, Cuts
 from smpsolve.decomposition.cuts.settings import SETTINGS
 from smpsolve.kernels.simplex.records import FEASIBILITY_CUT, NodeTable
@@ -84,7 +84,7 @@ class CandidateCuts(NamedTuple):
         return CutDuals.of(children, chosen, slots, is_quadratic and self.theta[0] >= 0)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class CutGroups:
     """Groups of consecutive solved children. Each gives a cut for one theta at one trial state."""
 

@@ -1,9 +1,6 @@
 """The tuning constants of the cut machinery that several methods share."""
 
-from dataclasses import dataclass
 
-
-@dataclass(slots=True)
 class Settings:
     """Each field is read from ``SETTINGS`` when it is used, so a test can change it."""
 

@@ -5,11 +5,12 @@ and sums of Schur complements and right-hand sides come up. A sweep takes one ex
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats
+from smpsolve.base.frozen import frozen
 from smpsolve.base.resources import format_count, require_memory
 from smpsolve.interface.context import WorkerContext
 from smpsolve.kernels.interior import records as r
@@ -87,7 +88,7 @@ class DistributedSweeper:
         return replies
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Reply:
     """What a sweep over one rank's subtrees gives the trunk."""
 
@@ -180,7 +181,7 @@ def _sums_by_parent(sweeper: Sweeper, kernel: Kernel) -> Floats:
     return sums
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _LocalSolution:
     """A solution on one rank's subtrees, and the number of its first node in each stage."""
 
@@ -197,7 +198,7 @@ class _LocalSolution:
         return [(x, y)] if len(x) else []
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class DistributedSolution:
     """Each rank reads its own nodes in place. Rank 0 can fetch any others, a block at a time."""
 

@@ -6,18 +6,18 @@ and a free one, whose pivot would be just the regularisation. The state is never
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from smpsolve.base.arrays import Flags, Indices, offsets
+from smpsolve.base.frozen import frozen
 from smpsolve.kernels.interior import ordering as o
 from smpsolve.kernels.native import Library
 from smpsolve.methods.interior.settings import SETTINGS
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Elimination:
     """The unknowns in pivot order, and L by columns, with rows and columns numbered that way."""
 

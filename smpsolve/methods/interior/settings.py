@@ -1,9 +1,6 @@
 """The tuning constants of the interior-point method."""
 
-from dataclasses import dataclass
 
-
-@dataclass(slots=True)
 class Settings:
     """The defaults. The code reads a field each time that it needs the value."""
 

@@ -4,12 +4,11 @@ In the embedding the gradient g appears as tau g(x / tau) (Andersen and Ye). The
 are then those of the quadratic model at the iterate, so only the data change between iterations.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from smpsolve.base.arrays import Floats, add_at, dot_rows
 from smpsolve.base.errors import DomainError
+from smpsolve.base.frozen import frozen
 from smpsolve.kernels.interior.records import BlockRange
 from smpsolve.kernels.layout import LANES
 from smpsolve.methods.interior.layout import by_node
@@ -21,7 +20,7 @@ from smpsolve.program.random_matrix import RandomMatrix
 from smpsolve.program.tree import Nodes
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _QuadraticModel:
     """The Taylor model at x, one row a node. ``second_derivatives`` are in the Hessian's order."""
 

@@ -1,17 +1,16 @@
 """A stage with equations only: each other row gets a slack column that carries its limits."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from smpsolve.base.arrays import Indices
+from smpsolve.base.frozen import frozen
 from smpsolve.program.program import StageData
 from smpsolve.program.random_matrix import RandomMatrix
 from smpsolve.program.random_vector import RandomVector
 from smpsolve.transform.augment import add_slacks
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class StandardForm:
     """A stage's data for the kernels. Unknowns are numbered: columns, slacks, rows, then state."""
 

@@ -127,7 +127,7 @@ class _OnStoredTree(_NestedBenders):
         self.tree = StoredTree(
             self.distributed, partition_subtrees(cost_to_go.program, self.distributed.copies.count)
         )
-        self.strategy = strategy = choose_strategy(cost_to_go.program, len(cost_to_go.groups))
+        self.strategy = strategy = choose_strategy(cost_to_go.program, cost_to_go.groups)
         self.region = self._stabilisation()
         self.partial_passes = PartialPasses(self.tree) if strategy.rejects_early else None
         self.aggregation = ScenarioAggregation(cost_to_go) if strategy.aggregates else None

@@ -1,9 +1,6 @@
 """The tuning constants of nested Benders decomposition."""
 
-from dataclasses import dataclass
 
-
-@dataclass(slots=True)
 class Settings:
     """Each field is read from ``SETTINGS`` when it is used, so a test can change it."""
 
@@ -57,8 +54,9 @@ class Settings:
     max_pilot_passes: int = 50
     #: From that start, the first level lies at most this share of the cost's size below it.
     decrease_after_pilot: float = 0.01
-    #: Where such a sample can be used, aggregation is preferred only with groups of this size.
-    min_group_size_over_pilot: int = 64
+    #: Where such a sample can be used, aggregation is preferred only if the groups' means
+    #: account for this share of the variance, beyond what they would by chance.
+    min_explained_share: float = 0.15
 
     #: The expected-value problem is skipped if the second stage has this many rows for each
     #: scenario, counting at least 20. That one solve would cost more than the passes that it saves.

@@ -1,10 +1,9 @@
 """A tree whose nodes keep their solutions from pass to pass, divided among the MPI ranks."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices
+from smpsolve.base.frozen import frozen
 from smpsolve.decomposition.cuts.child_subproblems import TrialStates
 from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel, StageNodes, snapshot
 from smpsolve.decomposition.cuts.distributed import DistributedCuts, LocalChildren
@@ -154,7 +153,7 @@ class _LocalSubtrees:
         return slice(low - first, high - first), slice(low - own[0], high - own[0])
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class DistributedSolution:
     """The solution of a stored tree.
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smpsolve.base.arrays import Indices
 from smpsolve.decomposition.cuts.master import ONLY_NODE
 from smpsolve.methods.nested.settings import SETTINGS
 from smpsolve.program.program import Program, StageData
@@ -23,18 +24,21 @@ class Strategy(NamedTuple):
     rejects_early: bool = False
 
 
-def choose_strategy(program: Program, thetas: int) -> Strategy:
+def choose_strategy(program: Program, groups: Indices) -> Strategy:
+    """``groups`` has the first scenario of each of the master's thetas."""
     if len(program.stages) != 2:
         return Strategy()
     (first, second), scenarios = program.stages, program.tree.node_counts[1]
-    suits_level = _suits_level_method(first)
+    thetas, suits_level = len(groups), _suits_level_method(first)
     suits_pilot = (
         suits_level
         and second.rows >= SETTINGS.min_pilot_rows
         and scenarios >= 3 * SETTINGS.min_pilot_scenarios
     )
-    least_group = SETTINGS.min_group_size_over_pilot if suits_pilot else SETTINGS.min_group_size
-    aggregates = second.has_fixed_dual and scenarios >= least_group * thetas
+    aggregates = second.has_fixed_dual and scenarios >= SETTINGS.min_group_size * thetas
+    if aggregates and suits_pilot:
+        by_chance = thetas / scenarios
+        aggregates = _explained_share(second, groups) - by_chance >= SETTINGS.min_explained_share
     pass_work = scenarios * (second.rows + second.columns)
     master_work = (first.columns + thetas) ** 2
     return Strategy(
@@ -45,6 +49,23 @@ def choose_strategy(program: Program, thetas: int) -> Strategy:
         uses_level_method=suits_level and not aggregates,
         rejects_early=pass_work >= SETTINGS.min_work_to_divide * master_work,
     )
+
+
+def _explained_share(stage: StageData, groups: Indices) -> float:
+    """The share of the random data's variance that lies between the groups' means.
+
+    It is large if the scenarios list the combinations of a few factors, and small for a sample.
+    """
+    vectors = stage.row_lower, stage.row_upper, stage.lower, stage.upper, stage.technology.values
+    shares = [np.zeros(0)]
+    for draws in (vector.draws for vector in vectors if vector.is_random):
+        centred = draws - draws.mean(axis=0)
+        sizes = np.diff(groups, append=len(draws))[:, None]
+        between = (np.add.reduceat(centred, groups) ** 2 / sizes).sum(axis=0)
+        total = np.einsum("ij,ij->j", centred, centred)
+        shares.append(between[total > 0] / total[total > 0])
+    each = np.concatenate(shares)
+    return float(each.mean()) if len(each) else 1.0
 
 
 def _suits_level_method(first: StageData) -> bool:

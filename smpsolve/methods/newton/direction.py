@@ -1,10 +1,9 @@
 """The root's direction-finding problem (4.14), and its trust-region radii (Algorithm 6.3)."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from smpsolve.base.arrays import Floats
+from smpsolve.base.frozen import frozen
 from smpsolve.decomposition.cuts.master import ONLY_NODE, Master
 from smpsolve.kernels.simplex.records import NodeTable
 from smpsolve.methods.newton.line_search import LinePoint
@@ -15,7 +14,7 @@ from smpsolve.program.flat import SolverStatus
 from smpsolve.subproblems.batch import Box, take_nodes
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class TrialStep:
     """The point that the model proposes, towards which the line search goes."""
 

@@ -1,15 +1,14 @@
 """Quadratic models of the cost-to-go functions of a stage's nodes."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from smpsolve.base.arrays import Floats, Indices, dot_rows
+from smpsolve.base.frozen import frozen
 from smpsolve.kernels.simplex.records import Curvature
 from smpsolve.subproblems.batch import NO_CURVATURE
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class QuadraticModels:
     """Model k is value + gradient'd + d'(hessian)d/2, for d = outgoing state - ``centre``."""
 

@@ -7,12 +7,13 @@ is that quadratic piece alone (Algorithms 4.1 and 4.2). With kinks it is a bundl
 which the piece adds its tangent and its curvature (Algorithm 4.3).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats, dot_rows, run_starts
+from smpsolve.base.frozen import frozen
 from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel, StageNodes, snapshot
 from smpsolve.kernels.simplex.records import NodeTable
 from smpsolve.methods.newton.quadratic_models import QuadraticModels
@@ -21,7 +22,7 @@ from smpsolve.program.tree import Nodes
 from smpsolve.subproblems.batch import NO_CURVATURE, take_nodes
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Evaluation:
     """The root's objective at x: ``value`` is an upper bound, too high by about ``error``."""
 

@@ -1,9 +1,6 @@
 """The tuning constants of SDDP. Those of training are in ``decomposition.settings``."""
 
-from dataclasses import dataclass
 
-
-@dataclass(slots=True)
 class Settings:
     """The defaults. The code reads a field each time that it needs the value."""
 

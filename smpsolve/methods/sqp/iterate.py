@@ -1,12 +1,13 @@
 """The SQP iterate, with the functions and derivatives at it. Slacks make every row an equation."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats, add_at, dot_rows
 from smpsolve.base.errors import DomainError
+from smpsolve.base.frozen import frozen
 from smpsolve.methods.sqp.settings import SETTINGS
 from smpsolve.program.nonlinear import FunctionValues, first_fault
 from smpsolve.program.program import Program, StageData
@@ -16,7 +17,7 @@ from smpsolve.program.tree_solution import StoredSolution
 from smpsolve.transform.augment import add_elastics, add_slacks
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class StageIterate:
     """One stage's part of an iterate. ``z`` holds the columns, then slacks, then any elastics."""
 
@@ -76,7 +77,7 @@ class StageIterate:
         return self.stage.lower.at(self.nodes.branch), self.stage.upper.at(self.nodes.branch)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Iterate:
     """The values and multipliers of every node, with one level for each stage."""
 

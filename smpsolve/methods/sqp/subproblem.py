@@ -5,11 +5,12 @@ steps are measured in a unit about as small as the KKT residual, so that the fix
 cuts and subproblem solvers do not limit the final accuracy.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats, dot_rows
+from smpsolve.base.frozen import frozen
 from smpsolve.methods.sqp.iterate import Iterate, StageIterate
 from smpsolve.methods.sqp.settings import SETTINGS
 from smpsolve.program.program import Program, StageData
@@ -18,7 +19,7 @@ from smpsolve.program.random_vector import RandomVector
 from smpsolve.program.tree_solution import NodeValues, TreeSolution
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Step:
     """The changes in the point and in its multipliers, and the model's curvature along it."""
 
