@@ -1,6 +1,6 @@
 """Measure how smpsolve scales: with cores, with nodes, and from an empty start.
 
-python benchmarks/scaling.py MANIFEST [startup] [workers] [nodes] [newton] [node-call]
+python benchmarks/scaling.py MANIFEST [startup] [workers] [nodes] [hours] [newton] [node-call]
 """
 
 import subprocess
@@ -10,6 +10,8 @@ import time
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
+from scipy.signal import lfilter
 from timing import SMPSOLVE, compile_kernels, read_manifest, time_process, time_smpsolve
 
 import smpsolve
@@ -87,13 +89,61 @@ def nodes(manifest: Path) -> None:
         print("  growth: time {:.1f}, time an iteration {:.1f}, memory {:.1f}".format(*growth))
 
 
-def newton(manifest: Path) -> None:
-    problem = smpsolve.read(*files_of(manifest, "strict-7x5x3x3"))
-    ours, cuts = least_seconds(problem, {"method": "newton"}, {"method": "nested"})
-    print(
-        f"strict-7x5x3x3: newton {ours.seconds:.2f} s, nested {cuts.seconds:.2f} s, "
-        f"{cuts.seconds / ours.seconds:.1f} times"
+def power_system(hours: int, years: int) -> smpsolve.Problem:
+    """Build wind, gas and a battery, in MW and MWh, then run them through each weather year."""
+    random, now = np.random.default_rng(0), sparse.eye_array(hours)
+    before = sparse.eye_array(hours, k=-1) + sparse.eye_array(hours, k=hours - 1)
+    # The columns are wind, gas, charge, discharge, stored energy and lost load, for each hour.
+    matrix = sparse.block_array(
+        [
+            [now, now, -now, now, None, now],
+            [None, None, -0.9 * now, now / 0.9, now - before, None],
+            [now, None, None, None, None, None],
+            [None, now, None, None, None, None],
+            [None, None, None, None, now, None],
+        ]
     )
+    weather = lfilter([0.25], [1, -0.97], random.normal(size=(years, hours)))
+    technology = np.zeros((years, 5, hours, 3))
+    technology[:, 2, :, 0] = -1 / (1 + np.exp(0.7 - 1.5 * weather))
+    technology[:, 3, :, 1] = technology[:, 4, :, 2] = -1
+    demand = 9000 + 2500 * np.sin(np.arange(hours) * np.pi / 12)
+    limits = np.concatenate([demand, np.zeros(4 * hours)])
+    operation = smpsolve.Stage(
+        np.repeat([0, 120, 0.1, 0.1, 0, 9000], hours) * 8760 / hours,
+        matrix=matrix,
+        technology=technology.reshape(years, -1, 3),
+        row_lower=np.where(np.arange(5 * hours) < 2 * hours, limits, -np.inf),
+        row_upper=limits,
+        probability=np.full(years, 1 / years),
+    )
+    return smpsolve.build([smpsolve.Stage([130e3, 60e3, 15e3]), operation])
+
+
+def hours(manifest: Path) -> None:
+    for size in ((400, 10), (4000, 10), (400, 100)):
+        with tempfile.TemporaryDirectory() as folder:
+            smpsolve.write(power_system(*size), f"{folder}/grid")
+            run = time_smpsolve([f"{folder}/grid"])
+        print(
+            "{} hours, {} years:".format(*size),
+            f"{run.answer['status']} by {run.answer['method']}, {run.answer['objective']:.10g}, "
+            f"{run.seconds:.2f} s, {run.megabytes:.0f} MB",
+        )
+
+
+def newton(manifest: Path) -> None:
+    for name, rival in (
+        ("dense-24x32", "interior"),
+        ("dense-6x8", "interior"),
+        ("pltexpq-4-16", "nested"),
+    ):
+        files = files_of(manifest, name)
+        ours, theirs = (time_smpsolve(files, "--method", each) for each in ("newton", rival))
+        print(
+            f"{name}: newton {ours.answer['status']} in {ours.seconds:.2f} s, "
+            f"{rival} {theirs.seconds:.2f} s, {ours.seconds / theirs.seconds:.1f} times"
+        )
 
 
 def node_call(manifest: Path) -> None:
@@ -118,6 +168,6 @@ def node_call(manifest: Path) -> None:
 
 if __name__ == "__main__":
     compile_kernels()
-    for experiment in (startup, workers, nodes, newton, node_call):
+    for experiment in (startup, workers, nodes, hours, newton, node_call):
         if experiment.__name__.replace("_", "-") in sys.argv[2:] or not sys.argv[2:]:
             experiment(Path(sys.argv[1]))

@@ -21,6 +21,8 @@ class WorkPrices(NamedTuple):
     iteration: float
     solve: float
     pivot: float
+    #: A QP's own factorisation, which siblings with the same active set are spared.
+    factorisation: float
 
     @staticmethod
     def of(shapes: Sequence[StageShape]) -> "WorkPrices":
@@ -30,10 +32,12 @@ class WorkPrices(NamedTuple):
         heavier = 1 + min(last.quadratic, last.columns) * SETTINGS.work_per_curved_column
         master = SETTINGS.seconds_per_state * last.states * (len(shapes) == 2)
         pivot = SETTINGS.seconds_per_pivot * (1 + math.sqrt(size / SETTINGS.pivot_size))
+        solve = SETTINGS.seconds_per_solve + SETTINGS.seconds_per_entry * size
         return WorkPrices(
             iteration=SETTINGS.seconds_per_stage * len(shapes) + master,
-            solve=heavier * (SETTINGS.seconds_per_solve + SETTINGS.seconds_per_entry * size),
+            solve=solve,
             pivot=heavier * pivot,
+            factorisation=(heavier - 1) * solve,
         )
 
 
@@ -74,7 +78,9 @@ class CutTrial:
     @property
     def spent(self) -> float:
         run, prices = self._run, self._prices
-        work = prices.solve * run.nodal_solves + prices.pivot * run.statistics.counters["pivots"]
+        counters = run.statistics.counters
+        work = prices.solve * run.nodal_solves + prices.pivot * counters["pivots"]
+        work += prices.factorisation * counters["factorisations"]
         return work + prices.iteration * len(self._history) - self._spent_before
 
     def poll(self) -> None:

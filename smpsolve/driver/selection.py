@@ -207,7 +207,7 @@ def _reason_against_cuts(problem: Problem, shapes: list[StageShape]) -> str | No
         isinstance(problem.randomness, IndependentBlocks) and problem.nodes >= SETTINGS.many_nodes
     )
     only_rhs = (problem.entries.kind == Kind.RHS).all()
-    is_narrow = max(shape.states for shape in shapes) <= SETTINGS.few_states
+    is_narrow = problem.stages == 2 and shapes[-1].states <= SETTINGS.few_states
     if curved and not (shares_cuts and (is_narrow or (only_rhs and 2 * curved < columns))):
         return "the objective is curved, which cuts model poorly"
     entries = problem.entries

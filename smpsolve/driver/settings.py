@@ -25,7 +25,7 @@ class Settings:
     #: With this many nodes to share cuts, a mostly linear QP starts with ``nested``. Raise it to
     #: favour ``interior``.
     many_nodes: int = 2_000
-    #: So does any QP of that many nodes whose state has at most this many columns.
+    #: So does any two-stage QP of that many nodes whose state has at most this many columns.
     few_states: int = 5
     #: From this size, a QP of many nodes with curvature in every column starts with ``newton``,
     #: which loads more libraries than ``interior``. Raise it to favour ``interior``.

@@ -45,6 +45,11 @@ def test_info_tells_what_auto_would_pick(cli, arguments, method):
     assert cli("info", "g", "--json").json["method"] == method
 
 
+def test_info_shows_the_forecast(cli):
+    cli("generate", "random", "g", "--branching", "5x5x5")
+    assert "nested at least" in cli("info", "g").out
+
+
 def test_info_gives_the_refusal_that_solve_would(cli, tmp_path):
     (tmp_path / "miqp.mps").write_text(
         "NAME\nROWS\n N OBJ\n G R\nCOLUMNS\n X OBJ 1 R 1\n"

@@ -43,7 +43,7 @@ def test_a_trial_is_judged_by_its_rate():
     quick, slow = ([1e6 * rate**k for k in range(22)] for rate in (0.5, 0.99))
     assert iterations_allowed(quick, 0.06) == 22
     assert iterations_allowed(slow, 0.06) == 4  # the first to have spent a quarter
-    assert iterations_allowed(quick, 0.6) == 4  # the greatest length
+    assert iterations_allowed(quick, 1.3) == 1  # the greatest length, within an iteration
     assert iterations_allowed([math.inf] * 40, 0.11) == 18  # no rate: until twice the forecast
 
 
@@ -56,7 +56,3 @@ def test_a_wide_state_goes_straight_to_interior_and_info_agrees(monkeypatch):
     assert described["forecast"]["interior"] < described["forecast"]["nested_at_least"]
     assert (result.method, result.warnings) == ("interior", [])
     assert result.objective == pytest.approx(smpsolve.solve(problem, "extensive").objective)
-
-
-def test_info_shows_the_forecast(cli):
-    assert "forecast" in cli("info", DATA / "farmer.cor").out

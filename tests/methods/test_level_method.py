@@ -41,7 +41,7 @@ def test_an_empty_polyhedron_has_no_projection():
     assert project(np.array([3.0, 2]), most_violated(normals, limits), 100) is None
 
 
-def stock_on_a_ring(can_buy=True, sites=12, scenarios=40):
+def stock_on_a_ring(can_buy=True, sites=12, scenarios=120):
     """Divide a fixed stock among sites, then ship to neighbours, or buy, to meet the demand."""
     random, own = np.random.default_rng(3), np.eye(sites)
     total = 14.5 * sites

@@ -70,6 +70,12 @@ def _without_fill(stage: StageData) -> _NodeCounts:
     return _NodeCounts(unknowns, entries, unknowns + entries, entries**2 / max(2 * unknowns, 1))
 
 
+def _digits_of_rarity(program: Program) -> float:
+    """The orders of magnitude between the likeliest and the rarest outcome, at most of a stage."""
+    possible = (stage.probability[stage.probability > 0] for stage in program.tree.stages)
+    return max(math.log10(own.max() / own.min()) for own in possible)
+
+
 def _priced(program: Program, counts: Sequence[_NodeCounts]) -> Forecast:
     seconds, numbers, unknowns = 0.0, 0, 1
     for nodes, own in zip(program.tree.node_counts, counts, strict=True):
@@ -86,4 +92,6 @@ def _priced(program: Program, counts: Sequence[_NodeCounts]) -> Forecast:
     # Iterations grow slowly with size, and more slowly where curvature smooths the central path.
     digits = math.log10(unknowns)
     iterations = 8 + (0.3 if program.is_quadratic else 1.4) * digits**2
+    # The barrier treats all nodes alike, so the rarest converge only after the others.
+    iterations += SETTINGS.iterations_per_rare_digit * _digits_of_rarity(program)
     return Forecast(iterations * seconds, 8 * numbers)

@@ -11,6 +11,7 @@ from smpsolve.methods.interior.settings import SETTINGS
 from smpsolve.methods.interior.steps import choose_step
 from smpsolve.problem.smooth import UserFunction
 from smpsolve.program.program import Program
+from smpsolve.runtime.options import DEFAULT_GAP
 from smpsolve.transform.preparation import Prepared
 
 
@@ -112,7 +113,7 @@ class _Termination:
             or distance <= self._distance_to_check
             or (self._since_progress == 1 and distance < 1e3 and not step.is_shifted)
         ):
-            for noise in (0.0,) if system.smooth else (*SETTINGS.noise_levels, 0.0):
+            for noise in self._noise_levels():
                 result = MethodResult(TerminationStatus.OPTIMAL, system.solution(1 / tau, noise))
                 if context.accepts(result):
                     return result
@@ -121,6 +122,12 @@ class _Termination:
             self._distance_to_check = min(self._distance_to_check, distance / 4)
         self._least_distance = min(self._least_distance, distance)
         return self.stalled_result() if stalled else None
+
+    def _noise_levels(self) -> list[float]:
+        """How far values may be moved to clean them. A tighter gap allows less."""
+        share = min(1.0, self.context.gap / DEFAULT_GAP)
+        levels = () if self.system.smooth else SETTINGS.noise_levels
+        return [*(share * level for level in levels), 0.0]
 
     def stalled_result(self) -> MethodResult:
         """The best iterate so far, as a stalled result. Raises if a user's function is at fault."""

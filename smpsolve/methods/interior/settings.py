@@ -57,6 +57,8 @@ class Settings:
     least_product: float = 0.3
     #: No step is shifted while the predictor changes tau by this share.
     steady_tau: float = 0.2
+    #: The forecast adds this many iterations for each order of magnitude among the probabilities.
+    iterations_per_rare_digit: float = 3.0
     #: A scaled value this near 0 or a bound is put there. Each level is tried until one passes.
     noise_levels: tuple[float, ...] = (1e-6, 3e-8)
     #: The forecast's prices for an iteration: of each stage, and then of each unknown, entry and
