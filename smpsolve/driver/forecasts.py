@@ -104,8 +104,8 @@ class CutTrial:
         """The rest of the solve, at its recent rate. Without a rate, as long again."""
         now, digits = self._history[-1]
         then, digits_then = self._history[len(self._history) // 3]
-        # Above a gap of 100%, the bound says little: it stands still, and then leaps.
-        has_rate = math.isfinite(digits_then) and 10**digits * max(self._run.gap, LEAST_GAP) < 1
+        gap = 10**digits * max(self._run.gap, LEAST_GAP)
+        has_rate = math.isfinite(digits_then) and gap < SETTINGS.widest_gap_with_rate
         if len(self._history) < SETTINGS.least_trial_iterations or not has_rate:
             return now
         # A polyhedral cost-to-go is met exactly in the end, so the last digits come at once.

@@ -70,6 +70,8 @@ class Settings:
     #: The iterations that show a rate, and the most digits of the gap that are closed at that rate.
     least_trial_iterations: int = 5
     most_slow_digits: float = 5.0
+    #: At a wider gap the rate says little, since the bound stands still and then leaps.
+    widest_gap_with_rate: float = 0.25
 
     #: A tree with more values is sampled. The default is about an hour's sweep on two cores. Raise
     #: it to solve larger trees exactly.

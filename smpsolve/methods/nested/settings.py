@@ -56,7 +56,7 @@ class Settings:
     decrease_after_pilot: float = 0.01
     #: Where such a sample can be used, aggregation is preferred only if the groups' means
     #: account for this share of the variance, beyond what they would by chance.
-    min_explained_share: float = 0.15
+    min_explained_share: float = 0.4
 
     #: The expected-value problem is skipped if the second stage has this many rows for each
     #: scenario, counting at least 20. That one solve would cost more than the passes that it saves.
