@@ -47,6 +47,7 @@ def solve(
     checkpoint: str | PathLike[str] | None = None,
     callback: Callable[[Iteration], object] | None = None,
     node_solver: str = "auto",
+    nested_risk: bool = False,
 ) -> Result:
     """Solve a problem, and check the answer against its data.
 
@@ -70,6 +71,7 @@ def solve(
         sqp_variant,
         sqp_hessian,
         node_solver,
+        nested_risk=nested_risk,
     )
     monitor = _CallbackMonitor(callback) if callback else Monitor()
     return solve_monitored(

@@ -83,7 +83,9 @@ def summarise(solution: Solution, costs: ScenarioCosts) -> dict[str, Any]:
 def name_scenario(solution: Solution, costs: ScenarioCosts, number: int) -> dict[str, Any]:
     """The name, leaf node and probability by which a result identifies a scenario."""
     problem = solution.problem
-    node, name = problem.user_node(problem.stages - 1, number, problem.unmerged.stages - 1)
+    node, name = problem.user_node(
+        len(problem.periods) - 1, number, len(problem.unmerged.periods) - 1
+    )
     return {
         "scenario": name,
         "node": node,

@@ -99,7 +99,7 @@ def estimate_risk(run: Run, problem: Problem, averse: Result) -> dict[str, Any] 
     With two stages the first-stage decision alone determines each scenario's cost. With more, the
     later decisions also depend on the risk measure, so None is returned.
     """
-    if problem.stages > 2 or not (averse.first_stage and averse.estimate):
+    if len(problem.periods) > 2 or not (averse.first_stage and averse.estimate):
         return None
     x, samples = problem.first_stage_vector(averse.first_stage), averse.estimate["samples"] or 0
     neutral = run.subsolve(cvar=None, risk_weight=None)

@@ -153,6 +153,11 @@ def with_options(command: Command) -> Command:
             help="CVaR's share of the objective.  [default: 1]",
         ),
         click.option(
+            "--nested-risk",
+            is_flag=True,
+            help="Apply --cvar at every node, to the cost to go.",
+        ),
+        click.option(
             "--sqp-variant",
             type=click.Choice(SQP_VARIANTS),
             default=SQP_VARIANTS[0],

@@ -34,11 +34,11 @@ def describe(problem: Problem) -> dict[str, Any]:
     shapes = stage_shapes(problem)
     solved = reformulate(problem)
     solved_shapes = stage_shapes(solved)
-    entries = members(problem.entries.period, problem.stages)
+    entries = members(problem.entries.period, len(problem.periods))
     # A stage has infinitely many nodes from the first continuous distribution on.
     linear = problem.randomness.linear if isinstance(problem.randomness, IndependentBlocks) else ()
-    finite = min((factor.period for factor in linear), default=problem.stages)
-    nodes = problem.node_counts[:finite] + [math.inf] * (problem.stages - finite)
+    finite = min((factor.period for factor in linear), default=len(problem.periods))
+    nodes = problem.node_counts[:finite] + [math.inf] * (len(problem.periods) - finite)
     return problem.summary() | {
         "periods": [
             {
@@ -102,7 +102,7 @@ def coefficient_ranges(problem: Problem) -> dict[str, list[float]]:
         tables = [(factor.entries, factor.values) for factor in randomness.factors]
         tables += [(factor.entries, factor.mean[None]) for factor in randomness.linear]
     else:
-        own = members(problem.entries.period, problem.stages)
+        own = members(problem.entries.period, len(problem.periods))
         tables = [(e, level.values) for e, level in zip(own, randomness.levels, strict=True)]
     for entries, values in tables:
         for each in set(kind[entries].tolist()):

@@ -58,7 +58,7 @@ def plan(
         raise InputError(f"{named.name} keeps no checkpoint; {_use(saving)}")
     stated = reformulate(relaxation(problem) if options.relax else problem)
     stated = solved = merge_stages(stated) if may_merge else stated
-    if options.cvar is not None:
+    if options.cvar is not None and not options.nested_risk:
         solved = with_cvar(stated, options.cvar, options.cvar_weight)
     first_stage = None if decision is None else solved.first_stage_vector(decision)
     prepared = Prepared(solved, first_stage=first_stage)

@@ -23,7 +23,7 @@ from smpsolve.methods.saa import SAA
 from smpsolve.methods.sddp import SDDP
 from smpsolve.methods.sqp import SQP
 from smpsolve.problem.problem import Problem
-from smpsolve.problem.randomness import IndependentBlocks, Kind
+from smpsolve.problem.randomness import ExplicitTree, Kind, Lattice
 from smpsolve.problem.shape import StageShape, stage_shapes
 from smpsolve.program.program import Program
 from smpsolve.transform.extensive_form import extensive_size
@@ -44,7 +44,9 @@ class Attempt(NamedTuple):
 
 def sampling_choice(problem: Problem) -> Attempt | None:
     """The sampling method that ``auto`` uses, or None if the tree can be solved exactly."""
-    if problem.needs_mip_path or not isinstance(problem.randomness, IndependentBlocks):
+    if problem.cycle:
+        return Attempt(SDDP, "the horizon is infinite, so paths are sampled")
+    if problem.needs_mip_path or isinstance(problem.randomness, ExplicitTree):
         return None
     if not problem.is_finite:
         return Attempt(SAA, "some distributions are continuous, so the outcomes are sampled")
@@ -56,7 +58,8 @@ def sampling_choice(problem: Problem) -> Attempt | None:
     )
     if swept <= SETTINGS.max_swept_values and stored * _BYTES_PER_BRANCH_VALUE <= usable_memory():
         return None
-    method = SDDP if problem.stages > 2 and max(branches) <= MOST_LISTED_OUTCOMES else SAA
+    is_listed = len(problem.periods) > 2 and max(branches) <= MOST_LISTED_OUTCOMES
+    method = SDDP if is_listed or isinstance(problem.randomness, Lattice) else SAA
     count = format_count(problem.scenarios)
     return Attempt(method, f"{count} scenarios are too many to solve, so they are sampled")
 
@@ -133,10 +136,12 @@ def rank_methods(
 def forecast_seconds(prepared: Prepared, attempts: list[Attempt]) -> dict[str, float] | None:
     """The forecasts that ``info`` shows, if ``auto`` weighs ``interior`` against cuts."""
     problem, randomness = prepared.problem, prepared.problem.randomness
-    if problem.stages < 2 or not {INTERIOR.name, NESTED.name} <= {a.method.name for a in attempts}:
+    if len(problem.periods) < 2 or not {INTERIOR.name, NESTED.name} <= {
+        a.method.name for a in attempts
+    }:
         return None
     if (
-        isinstance(randomness, IndependentBlocks)
+        not isinstance(randomness, ExplicitTree)
         and max(randomness.branch_counts()) > SETTINGS.max_outcomes_to_forecast
     ):
         return None
@@ -195,7 +200,7 @@ def _is_smooth(problem: Problem, shapes: list[StageShape]) -> bool:
         len(curved) == len(problem.core.column_names)
         and (problem.entries.kind == Kind.RHS).all()
         and problem.nodes >= SETTINGS.many_nodes
-        and problem.stages <= SETTINGS.max_smooth_stages
+        and len(problem.periods) <= SETTINGS.max_smooth_stages
         and all(shape.columns >= SETTINGS.smooth_columns_per_row * shape.rows for shape in shapes)
     )
 
@@ -204,10 +209,10 @@ def _reason_against_cuts(problem: Problem, shapes: list[StageShape]) -> str | No
     """Why ``interior`` should go before ``nested``, or None if cuts are likely to be faster."""
     curved, columns = (sum(getattr(s, key) for s in shapes) for key in ("quadratic", "columns"))
     shares_cuts = (
-        isinstance(problem.randomness, IndependentBlocks) and problem.nodes >= SETTINGS.many_nodes
+        not isinstance(problem.randomness, ExplicitTree) and problem.nodes >= SETTINGS.many_nodes
     )
     only_rhs = (problem.entries.kind == Kind.RHS).all()
-    is_narrow = problem.stages == 2 and shapes[-1].states <= SETTINGS.few_states
+    is_narrow = len(problem.periods) == 2 and shapes[-1].states <= SETTINGS.few_states
     if curved and not (shares_cuts and (is_narrow or (only_rhs and 2 * curved < columns))):
         return "the objective is curved, which cuts model poorly"
     entries = problem.entries
@@ -216,7 +221,7 @@ def _reason_against_cuts(problem: Problem, shapes: list[StageShape]) -> str | No
         problem.periods.of_column[entries.column[coefficients]] == entries.period[coefficients]
     )
     cells = sum(shape.rows * shape.columns for shape in shapes[1:])
-    if problem.stages > 2 and 4 * np.count_nonzero(in_recourse) > cells > 0:
+    if len(problem.periods) > 2 and 4 * np.count_nonzero(in_recourse) > cells > 0:
         return "the recourse matrices are dense and random, so nodes have little in common"
     return None
 

@@ -74,9 +74,9 @@ def read_solution(path: Path, solved: Problem) -> SavedSolution:
         source, entries = sheet.source, _csv_entries(sheet)
 
     columns = [
-        Names(f"stage-{t + 1} column", problem.column_names(t)) for t in range(problem.stages)
+        Names(f"stage-{t + 1} column", problem.column_names(t)) for t in range(len(problem.periods))
     ]
-    rows = [Names(f"stage-{t + 1} row", problem.row_names(t)) for t in range(problem.stages)]
+    rows = [Names(f"stage-{t + 1} row", problem.row_names(t)) for t in range(len(problem.periods))]
     names = {"values": columns, "duals": rows, "anchors": columns}
     shapes = {
         part: list(zip(problem.node_counts, map(len, names[part]), strict=True)) for part in _PARTS

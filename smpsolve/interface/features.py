@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsolve.base.errors import InputError, Location
-from smpsolve.problem.randomness import IndependentBlocks
+from smpsolve.problem.randomness import IndependentBlocks, Lattice
 from smpsolve.problem.shape import stage_shapes
+from smpsolve.program.tabulation import by_outcome
 from smpsolve.transform.preparation import NonconvexObjectiveError, Prepared
 from smpsolve.transform.sampling import sampled, stage_distributions
 
@@ -24,6 +25,8 @@ class Feature(Enum):
     The members are in the order in which they are tested, with the cheapest tests first.
     """
 
+    CYCLIC = "a cyclic graph, and so an infinite horizon"
+    MARKOV = "a Markov chain"
     INTEGERS = "integer columns"
     CHANCE = "chance constraints that need binaries"
     CONVEX_CHANCE = "integrated or jointly normal chance constraints"
@@ -73,6 +76,8 @@ class Features:
     def example(self) -> Prepared:
         """The problem, or a small sample of it if its outcomes are too many to tabulate."""
         problem = self.problem
+        if isinstance(problem.randomness, Lattice) and not self.prepared.substitute:
+            return Prepared(by_outcome(problem))
         # A substitute is already tabulated, and a sample of the problem would not resemble it.
         if self.prepared.substitute or not isinstance(problem.randomness, IndependentBlocks):
             return self.prepared
@@ -85,6 +90,14 @@ class Features:
             found = _TESTS[feature](self)
             self._instances[feature] = _Instance(feature.value) if found is True else found or None
         return self._instances[feature]
+
+
+def _markov(features: Features) -> _Instance | bool:
+    lattice = features.problem.randomness
+    if not isinstance(lattice, Lattice):
+        return False
+    is_chain = all(len(level.names) == 1 for level in lattice.levels)
+    return _Instance("arcs whose probabilities discount later stages") if is_chain else True
 
 
 def _integers(features: Features) -> _Instance | None:
@@ -126,7 +139,7 @@ def _nonconvex(features: Features) -> _Instance | None:
             label, origin = function.labels[
                 0 if function.is_in_rows else int(function.is_convex.argmin())
             ]
-            subject = f"{label} in stage {t + 1}"
+            subject = f"{label} in stage {features.problem.stage_number(t)}"
             if function.is_in_rows:
                 return _Instance(f"{subject}, which makes a row nonlinear", origin)
             if not function.is_convex.all():
@@ -150,6 +163,8 @@ def _indefinite(features: Features) -> _Instance | None:
 
 def _dependent(features: Features) -> _Instance | None:
     problem = features.problem
+    if isinstance(problem.randomness, Lattice):
+        return None
     try:
         stages = stage_distributions(problem)
     except InputError:
@@ -162,11 +177,13 @@ def _dependent(features: Features) -> _Instance | None:
 
 
 _TESTS: dict[Feature, Callable[[Features], _Instance | bool | None]] = {
+    Feature.CYCLIC: lambda features: features.problem.cycle is not None,
+    Feature.MARKOV: _markov,
     Feature.INTEGERS: _integers,
     Feature.CHANCE: _chance,
     Feature.CONVEX_CHANCE: _convex_chance,
     Feature.CONTINUOUS: lambda features: not features.problem.is_finite,
-    Feature.MULTISTAGE: lambda features: features.problem.stages > 2,
+    Feature.MULTISTAGE: lambda features: features.len(problem.periods) > 2,
     Feature.QUADRATIC: lambda features: any(s.quadratic for s in stage_shapes(features.problem)),
     Feature.NONLINEAR: _nonlinear,
     Feature.NONCONVEX: _nonconvex,

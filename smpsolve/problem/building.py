@@ -6,24 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from smpsolve.base.arrays import Floats, Indices, offsets
+from smpsolve.base.arrays import Floats, Indices
 from smpsolve.base.errors import InputError
 from smpsolve.base.frozen import frozen_value
 from smpsolve.problem import arguments
 from smpsolve.problem.core import Core, Triplets, join_triplets
+from smpsolve.problem.outcomes import Outcomes, join_outcomes
 from smpsolve.problem.problem import Periods, Problem
-from smpsolve.problem.randomness import (
-    Entries,
-    ExplicitNodes,
-    ExplicitTree,
-    IndependentBlocks,
-    Kind,
-    RandomBlock,
-)
+from smpsolve.problem.randomness import Entries, Kind
 from smpsolve.problem.smooth import BoundCallable, Smooth, checked_arrays
 from smpsolve.problem.terms import OBJECTIVE
-
-_PROBABILITY_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +35,12 @@ class Stage:
 
     Every node of the stage before has all the outcomes as its children, unless ``parent`` gives
     each outcome its own parent among those nodes; the outcomes must then be ordered by parent.
+
+    ``transition`` makes the stages a Markov chain. It has a row for each Markov state of the stage
+    before, and a column for each of this stage's. Each Markov state has one outcome, unless
+    ``markov_state`` gives each outcome its own, in order. ``probability`` is conditional on it.
+
+    The first stage may be random too. Its outcome is seen before its decision.
     """
 
     cost: Any
@@ -61,6 +59,9 @@ class Stage:
     row_names: Sequence[str] | None = None
     objective: Smooth | None = None
     constraints: Smooth | None = None
+    transition: Any = None
+    markov_state: Any = None
+    markov_names: Sequence[str] | None = None
 
 
 def build(stages: Sequence[Stage], *, maximize: bool = False, name: str = "problem") -> Problem:
@@ -77,7 +78,9 @@ def build(stages: Sequence[Stage], *, maximize: bool = False, name: str = "probl
         if not isinstance(stage, Stage):
             raise InputError(f"stage {t + 1} is a {type(stage).__name__}, not a Stage")
         try:
-            parts.append(_CheckedStage(stage, parts))
+            if not t and _outcomes(stage, None).nodes > 1:
+                parts.append(_CheckedStage(Stage([]), [], 0))
+            parts.append(_CheckedStage(stage, parts, t + 1))
         except (ValueError, TypeError) as error:
             raise InputError(f"stage {t + 1}: {error}") from None
 
@@ -114,7 +117,7 @@ def build(stages: Sequence[Stage], *, maximize: bool = False, name: str = "probl
     )
     each = np.arange(len(parts))
     periods = Periods(
-        [f"STAGE{t + 1}" for t in each],
+        [f"STAGE{part.number}" for part in parts],
         np.repeat(each, [part.rows for part in parts]),
         np.repeat(each, [part.columns for part in parts]),
     )
@@ -126,7 +129,16 @@ def build(stages: Sequence[Stage], *, maximize: bool = False, name: str = "probl
         for t, stage in enumerate(stages)
         if arguments.could_be_indices(stage.integer)
     )
-    return Problem(core, periods, _randomness(parts, list(tables)), joined, warnings=warnings)
+    randomness = join_outcomes([part.branching for part in parts], list(tables))
+    has_empty_root = len(parts) > len(stages)
+    return Problem(
+        core, periods, randomness, joined, warnings=warnings, has_empty_root=has_empty_root
+    )
+
+
+def _outcomes(stage: Stage, before: Outcomes | None) -> Outcomes:
+    chain = stage.transition, stage.markov_state, stage.markov_names
+    return Outcomes(before, stage.probability, stage.parent, *chain)
 
 
 @frozen_value
@@ -141,12 +153,10 @@ class _Table:
 class _CheckedStage:
     """A stage's arrays, checked, and numbered as in the whole core."""
 
-    def __init__(self, stage: Stage, earlier: list["_CheckedStage"]) -> None:
-        self.t = len(earlier)
-        self.probability = np.atleast_1d(arguments.numbers("probability", stage.probability))
-        self.outcomes = len(self.probability)
-        self.parent = None if stage.parent is None else arguments.indices("parent", stage.parent)
-        self._check_outcomes(earlier[-1].nodes if earlier else 1)
+    def __init__(self, stage: Stage, earlier: list["_CheckedStage"], number: int) -> None:
+        self.t, self.number = len(earlier), number
+        self.branching: Outcomes = _outcomes(stage, earlier[-1].branching if earlier else None)
+        self.outcomes = len(self.branching.probability)
         self.columns = np.atleast_1d(arguments.numbers("cost", stage.cost)).shape[-1]
         own = arguments.matrices("matrix", stage.matrix, self.outcomes)
         linking = arguments.matrices("technology", stage.technology, self.outcomes)
@@ -233,7 +243,7 @@ class _CheckedStage:
                 continue
             if not isinstance(smooth, Smooth):
                 raise ValueError(f"{name} must be a Smooth")
-            if not self.columns or (smooth.with_previous and not earlier):
+            if not self.columns or (smooth.with_previous and self.number == 1):
                 raise ValueError(
                     f"{name} has no such columns to be a function of: the stage needs columns, "
                     "and with_previous needs an earlier stage"
@@ -247,25 +257,6 @@ class _CheckedStage:
         self.end_datum: int = first + data.shape[1]
         places = np.arange(first, self.end_datum)
         self.tables[Kind.DATUM] = _Table(np.full_like(places, -1), places, data)
-
-    def _check_outcomes(self, nodes_above: int) -> None:
-        parent = np.zeros(self.outcomes, np.int64) if self.parent is None else self.parent
-        parents = 1 if self.parent is None else nodes_above
-        self.nodes = self.outcomes * nodes_above // parents
-        if self.probability.ndim != 1 or not (self.probability > 0).all():
-            raise ValueError("probability must be a list of positive numbers")
-        if self.t == 0 and self.outcomes != 1:
-            raise ValueError("the first stage must have exactly one outcome")
-        if (
-            parent.shape != (self.outcomes,)
-            or (np.diff(parent, prepend=0, append=parents - 1) < 0).any()
-        ):
-            raise ValueError(
-                f"parent must give each outcome one of nodes 0 to {parents - 1}, in order"
-            )
-        totals = np.bincount(parent, self.probability, parents)
-        for total in totals[np.abs(totals - 1) > _PROBABILITY_TOLERANCE][:1]:
-            raise ValueError(f"the probabilities of a node's children add up to {total:.8g}, not 1")
 
     def _entries(self, what: str, matrices: list[Any], rows: Indices, columns: Indices) -> _Table:
         _require_shape(what, matrices, len(rows), len(columns))
@@ -283,7 +274,7 @@ class _CheckedStage:
 
     def _names(self, what: str, given: Sequence[str] | None, size: int) -> list[str]:
         if given is None:
-            return [f"{'X' if what == 'column' else 'R'}{self.t + 1}_{k + 1}" for k in range(size)]
+            return [f"{'X' if what == 'column' else 'R'}{self.number}_{k + 1}" for k in range(size)]
         return arguments.names(what, given, size)
 
 
@@ -307,27 +298,3 @@ def _distinct_names(what: str, names: list[str]) -> list[str]:
             raise InputError(f"two {what}s are named {name!r}")
         seen.add(name)
     return names
-
-
-def _randomness(
-    parts: list[_CheckedStage], tables: list[Floats]
-) -> IndependentBlocks | ExplicitTree:
-    pairs = list(zip(parts, tables, strict=True))
-    if all(part.parent is None for part in parts):
-        first = offsets(np.array([table.shape[1] for table in tables]))
-        blocks = (
-            RandomBlock(
-                part.t, np.arange(first[part.t], first[part.t + 1]), part.probability, table
-            )
-            for part, table in pairs
-            if table.shape[1]
-        )
-        return IndependentBlocks(len(parts), tuple(blocks))
-    levels, named = [], 0
-    for part, table in pairs:
-        parent, outcome = np.divmod(np.arange(part.nodes), part.outcomes)
-        parent = parent if part.parent is None else part.parent
-        name = named + np.arange(part.nodes)
-        levels.append(ExplicitNodes(parent, part.probability[outcome], table[outcome], name))
-        named += part.nodes
-    return ExplicitTree(tuple(levels), ["ROOT", *(f"N{k}" for k in range(1, named))])

@@ -1,6 +1,7 @@
 """A stochastic program as its files state it."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate
@@ -13,7 +14,15 @@ from smpsolve.base.arrays import Floats, Indices, members
 from smpsolve.base.frozen import frozen
 from smpsolve.problem.chance_constraints import ChanceConstraint, RhsChanceConstraint
 from smpsolve.problem.core import Core
-from smpsolve.problem.randomness import Entries, ExplicitTree, IndependentBlocks, no_entries
+from smpsolve.problem.random_variables import RandomVariables, Visit
+from smpsolve.problem.randomness import (
+    Cycle,
+    Entries,
+    IndependentBlocks,
+    Lattice,
+    Randomness,
+    no_entries,
+)
 
 
 @frozen
@@ -57,7 +66,7 @@ class Problem:
 
     core: Core
     periods: Periods
-    randomness: IndependentBlocks | ExplicitTree
+    randomness: Randomness
     entries: Entries = field(default_factory=no_entries)
     penalties: tuple[Penalty, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -71,6 +80,11 @@ class Problem:
     #: If stages were merged: the problem before that, and which of its stages each stage holds.
     merged_from: "Problem | None" = None
     runs: tuple[range, ...] = ()
+    #: Whether period 0 is only there to give a random first stage a parent. Users never see it.
+    has_empty_root: bool = False
+    #: From a JSON file: each period's named random values, and the paths to test a policy on.
+    random_variables: tuple[RandomVariables, ...] = ()
+    validation_scenarios: tuple[tuple[Visit, ...], ...] = ()
 
     @property
     def name(self) -> str:
@@ -82,16 +96,30 @@ class Problem:
 
     @property
     def stages(self) -> int:
-        return len(self.periods)
+        """The number of stages that the user stated. Loops over periods use ``len(periods)``."""
+        return len(self.periods) - self.has_empty_root
 
     @property
     def scenarios(self) -> float:
-        """The exact count, or infinity if a distribution is continuous. Likewise ``nodes``."""
-        return self.node_counts[-1] if self.is_finite else math.inf
+        """The exact count, or infinity with a continuous law or a cycle. Likewise ``nodes``."""
+        return self.node_counts[-1] if self.is_finite and not self.cycle else math.inf
 
     @property
     def nodes(self) -> float:
-        return self.first_nodes[-1] if self.is_finite else math.inf
+        return self.first_nodes[-1] if self.is_finite and not self.cycle else math.inf
+
+    @property
+    def cycle(self) -> Cycle | None:
+        return self.randomness.cycle if isinstance(self.randomness, Lattice) else None
+
+    @property
+    def is_discounted(self) -> bool:
+        """Whether a policy graph's arcs let the process end before its last period."""
+        return isinstance(self.randomness, Lattice) and self.randomness.is_discounted
+
+    def stage_number(self, period: int) -> int:
+        """The number by which users know a period, counted from 1."""
+        return period + 1 - self.has_empty_root
 
     @property
     def is_finite(self) -> bool:
@@ -123,6 +151,15 @@ class Problem:
     def column_names(self, stage: int) -> list[str]:
         return [self.core.column_names[j] for j in self.periods.columns[stage]]
 
+    def column_labels(self, columns: Indices) -> list[str]:
+        """Names that tell some columns apart. A name that several share gets its stage: x@3."""
+        names = [self.core.column_names[j] for j in columns]
+        uses, of_column = Counter(names), self.unmerged.periods.of_column
+        return [
+            name if uses[name] == 1 else f"{name}@{self.stage_number(int(of_column[j]))}"
+            for name, j in zip(names, columns, strict=True)
+        ]
+
     def first_stage_vector(self, decision: dict[str, float]) -> Floats:
         """The first stage's values in order, with NaN for the columns that the decision omits."""
         return np.array([decision.get(name, np.nan) for name in self.column_names(0)], float)
@@ -139,7 +176,7 @@ class Problem:
     @cached_property
     def first_nodes(self) -> list[int]:
         """The number of each stage's first node. Users see nodes numbered from 0, by stage."""
-        return [0, *accumulate(self.node_counts)]
+        return list(accumulate(self.node_counts, initial=-self.has_empty_root))
 
     @property
     def unmerged(self) -> "Problem":
@@ -162,7 +199,7 @@ class Problem:
         """The user's number and name for a node, in one of the user's stages that it holds."""
         counts = self.node_counts
         before = sum(counts[t] * len(self.user_stages(t)) for t in range(stage))
-        before += counts[stage] * self.user_stages(stage).index(user_stage)
+        before += counts[stage] * self.user_stages(stage).index(user_stage) - self.has_empty_root
         # The nodes of a sample are not those of the problem that it was drawn from.
         if self.unmerged.node_counts[user_stage] != counts[stage]:
             return before + number, self.randomness.node_name(stage, number)

@@ -1,6 +1,7 @@
 """Turn a problem's randomness into a ``Tree`` and a table of random values for each stage."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,14 @@ from smpsolve.base.errors import InputError
 from smpsolve.base.frozen import frozen
 from smpsolve.base.resources import format_count, require_memory
 from smpsolve.problem.problem import Problem
-from smpsolve.problem.randomness import ExplicitNodes, ExplicitTree, IndependentBlocks, RandomBlock
+from smpsolve.problem.randomness import (
+    ExplicitNodes,
+    ExplicitTree,
+    IndependentBlocks,
+    Lattice,
+    LatticeLevel,
+    RandomBlock,
+)
 from smpsolve.program.tree import Transitions, Tree
 
 # A table is copied a few times on its way through the transforms.
@@ -33,13 +41,50 @@ def tabulate(problem: Problem) -> Tabulated:
         raise InputError(
             "continuous distributions can only be sampled: use --method saa, or convert --samples"
         )
-    entries = members(problem.entries.period, problem.stages)
+    entries = members(problem.entries.period, len(problem.periods))
     if isinstance(problem.randomness, ExplicitTree):
         stages = _merge_equal_subtrees(problem.randomness)
+    elif isinstance(problem.randomness, Lattice):
+        stages = _branches_of_lattice(problem.randomness)
     else:
         stages = _product_of_blocks(problem, problem.randomness, entries)
     tree = Tree(tuple(transitions for transitions, _ in stages), problem.node_counts)
     return Tabulated(tree, entries, [table for _, table in stages])
+
+
+def by_outcome(problem: Problem) -> Problem:
+    """A lattice without its arcs: in its program, a stage's branch i is the level's outcome i.
+
+    This gives each stage's data once, where ``tabulate`` repeats them for every arc. The
+    probabilities are placeholders, so only facts that hold for every path carry over.
+    """
+    lattice = problem.randomness
+    assert isinstance(lattice, Lattice)
+    levels = []
+    for level in lattice.levels:
+        probability = level.probability / level.probability.sum()
+        start = np.array([0, len(probability)])
+        levels.append(LatticeLevel(np.ones((1, 1)), start, probability, level.values, ["ANY"]))
+    return replace(problem, randomness=Lattice(tuple(levels)))
+
+
+def _branches_of_lattice(lattice: Lattice) -> list[tuple[Transitions, Floats]]:
+    """Each stage's transitions and values. A graph node is a Markov state."""
+    if lattice.cycle:
+        raise InputError("a cyclic graph has an infinite horizon, and so no scenario tree")
+    pairs = zip(lattice.branch_counts(), lattice.levels, strict=True)
+    values = sum(count * (level.values.shape[1] + 2) for count, level in pairs)
+    require_memory(values * _BYTES_PER_VALUE, "the list of the lattice's arcs")
+    stages = []
+    for level in lattice.levels:
+        before, outcome = (level.transition > 0)[:, level.markov_state].nonzero()
+        state = level.markov_state[outcome]
+        probability = level.transition[before, state] * level.probability[outcome]
+        # No stage follows the last, so its nodes all have the same subtree.
+        graph_node = np.zeros_like(state) if level is lattice.levels[-1] else state
+        start = offsets(np.bincount(before))
+        stages.append((Transitions(start, probability, graph_node), level.values[outcome]))
+    return stages
 
 
 def _product_of_blocks(

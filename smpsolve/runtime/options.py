@@ -36,6 +36,7 @@ class Options:
     sqp_variant: str = SQP_VARIANTS[0]
     sqp_hessian: str = SQP_HESSIANS[0]
     node_solver: str = AUTO
+    nested_risk: bool = False
 
     @property
     def cvar_weight(self) -> float:
@@ -61,6 +62,10 @@ class Options:
             raise InputError(f"the risk weight must be from 0 to 1, not {self.risk_weight!r}")
         if self.cvar is None and self.risk_weight is not None:
             raise InputError("a risk weight needs a CVaR level: add --cvar")
+        if self.nested_risk not in (False, True):
+            raise InputError(f"nested_risk must be True or False, not {self.nested_risk!r}")
+        if self.cvar is None and self.nested_risk:
+            raise InputError("nested risk needs a CVaR level: add --cvar")
 
 
 def _require_choice(what: str, chosen: object, choices: tuple[str, ...]) -> None:

@@ -37,7 +37,7 @@ def deterministic_equivalent(problem: Problem) -> Core:
             for name in own
         ]
 
-    stages = range(problem.stages)
+    stages = range(len(problem.periods))
     kind, (rhs,), (row_range,) = as_mps_rows(flat.row_lower[None], flat.row_upper[None])
     return Core(
         name=problem.name,

@@ -13,7 +13,7 @@ import numpy as np
 
 from smpsolve.base.arrays import Flags, Indices, distinct, members
 from smpsolve.problem.problem import Periods, Problem
-from smpsolve.problem.randomness import ExplicitTree, IndependentBlocks, Kind
+from smpsolve.problem.randomness import ExplicitTree, IndependentBlocks, Kind, Lattice
 
 # Below this many, the work for each stage costs little, and a decomposition keeps its small nodes.
 _LEAST_STAGES_SAVED = 32
@@ -25,11 +25,12 @@ def merge_stages(problem: Problem) -> Problem:
     """The problem with each unbranched run as one stage, or itself if that would gain little.
 
     The first stage always stays alone, because it is the decision that is reported. Chance
-    constraints and nonlinear functions are tied to their stages, so they prevent merging.
+    constraints and nonlinear functions are tied to their stages, so they prevent merging. A lattice
+    is not merged either, because its Markov states belong to the user's stages.
     """
     if problem.chances or problem.rhs_chances or problem.core.is_nonlinear:
         return problem
-    if problem.stages - 2 < _LEAST_STAGES_SAVED:
+    if isinstance(problem.randomness, Lattice) or len(problem.periods) - 2 < _LEAST_STAGES_SAVED:
         return problem
     starts_run = _is_uncertain(problem)
     starts_run[:2] = True
@@ -38,7 +39,7 @@ def merge_stages(problem: Problem) -> Problem:
         return problem
 
     merged, old = np.cumsum(starts_run) - 1, problem.periods
-    ends = [*np.flatnonzero(starts_run).tolist(), problem.stages]
+    ends = [*np.flatnonzero(starts_run).tolist(), len(problem.periods)]
     runs = tuple(range(start, stop) for start, stop in pairwise(ends))
     names = [old.names[run.start] for run in runs]
     randomness = problem.randomness
@@ -56,15 +57,16 @@ def merge_stages(problem: Problem) -> Problem:
 
 def _is_uncertain(problem: Problem) -> Flags:
     """For each stage, whether any of its nodes is not certain to follow its parent."""
-    randomness, uncertain = problem.randomness, np.zeros(problem.stages, bool)
+    randomness, uncertain = problem.randomness, np.zeros(len(problem.periods), bool)
     if isinstance(randomness, IndependentBlocks):
         uncertain[[block.period for block in randomness.linear]] = True
         for block in randomness.factors:
             uncertain[block.period] |= len(block.probability) > 1 or block.probability[0] != 1
         return uncertain
+    assert isinstance(randomness, ExplicitTree)
     counts = problem.node_counts
     probability = np.concatenate([level.probability for level in randomness.levels])
-    uncertain[np.repeat(np.arange(problem.stages), counts)[probability != 1]] = True
+    uncertain[np.repeat(np.arange(len(problem.periods)), counts)[probability != 1]] = True
     uncertain[1:] |= np.diff(counts) != 0
     return uncertain
 
@@ -78,7 +80,7 @@ def _breaks_for_linking_q(problem: Problem, starts_run: Flags) -> Flags:
     one, other = np.cumsum(starts_run)[of_column[pairs]]
     if (one == other).all():
         return np.zeros_like(starts_run)
-    curved = np.bincount(of_column[distinct(pairs.ravel())], minlength=problem.stages)
+    curved = np.bincount(of_column[distinct(pairs.ravel())], minlength=len(problem.periods))
     return np.diff(np.cumsum(curved) // _MOST_LINKED_COLUMNS, prepend=0) > 0
 
 

@@ -30,10 +30,10 @@ def with_cvar(problem: Problem, alpha: float, weight: float) -> Problem:
         raise InputError(
             "--cvar needs a linear objective, and this one has nonlinear terms", origin
         )
-    if weight == 0 or problem.stages == 1:
+    if weight == 0 or len(problem.periods) == 1:
         return problem
 
-    each = np.arange(problem.stages)
+    each = np.arange(len(problem.periods))
     rows, totals = len(core.row_names) + each, len(core.column_names) + each
     threshold, priced = totals[-1:] + 1, np.flatnonzero(core.cost)
     matrix = [
@@ -80,7 +80,7 @@ def _masses(problem: Problem) -> tuple[float, float]:
         totals = [(f.period, f.probability.sum()) for f in problem.randomness.factors]
         return math.prod(p for t, p in totals if t == 0), math.prod(p for _, p in totals)
     tree = problem.randomness
-    return tree.weights(0).sum(), tree.weights(problem.stages - 1).sum()
+    return tree.weights(0).sum(), tree.weights(len(problem.periods) - 1).sum()
 
 
 def _with_random_costs_in(rows: Indices, problem: Problem, weight: float) -> Problem:
@@ -104,7 +104,7 @@ def _with_random_costs_in(rows: Indices, problem: Problem, weight: float) -> Pro
 
     randomness = problem.randomness
     if isinstance(randomness, ExplicitTree):
-        pairs = zip(members(old.period, problem.stages), randomness.levels, strict=True)
+        pairs = zip(members(old.period, len(problem.periods)), randomness.levels, strict=True)
         levels = (replace(level, values=values(own, level.values)) for own, level in pairs)
         randomness = replace(randomness, levels=tuple(levels))
     else:
@@ -121,6 +121,6 @@ def _with_random_costs_in(rows: Indices, problem: Problem, weight: float) -> Pro
             )
             for f in randomness.linear
         )
-        randomness = IndependentBlocks(problem.stages, tuple(factors), tuple(linear))
+        randomness = IndependentBlocks(len(problem.periods), tuple(factors), tuple(linear))
     entries = Entries(*map(np.concatenate, zip(old, new, strict=True)))
     return replace(problem, entries=entries, randomness=randomness)

@@ -10,7 +10,7 @@ from smpsolve.base.errors import InputError
 from smpsolve.base.resources import require_memory
 from smpsolve.problem.distributions import LinearBlock, outcome_at
 from smpsolve.problem.problem import Problem
-from smpsolve.problem.randomness import IndependentBlocks, RandomBlock
+from smpsolve.problem.randomness import IndependentBlocks, Lattice, RandomBlock
 from smpsolve.program.tabulation import tabulate
 
 #: A stage with at most this many outcomes is trained on all of them, and not on a sample.
@@ -82,6 +82,8 @@ def as_independent(problem: Problem) -> IndependentBlocks:
     """The problem's randomness as independent blocks. Refuses a tree with dependent stages."""
     if isinstance(problem.randomness, IndependentBlocks):
         return problem.randomness
+    if isinstance(problem.randomness, Lattice):
+        raise InputError("sampling needs stages that are independent, not a Markov chain")
     listed = tabulate(problem)
     if any(len(transitions.counts) > 1 for transitions in listed.tree.stages):
         raise InputError("sampling needs stages that are independent, and this tree's are not")
@@ -91,7 +93,7 @@ def as_independent(problem: Problem) -> IndependentBlocks:
         for t, (entries, transitions, table) in enumerate(stages)
         if len(entries)
     )
-    return IndependentBlocks(problem.stages, tuple(factors))
+    return IndependentBlocks(len(problem.periods), tuple(factors))
 
 
 def with_outcomes(
@@ -101,7 +103,7 @@ def with_outcomes(
     return replace(
         problem,
         randomness=IndependentBlocks(
-            problem.stages, tuple(map(outcomes, stage_distributions(problem)))
+            len(problem.periods), tuple(map(outcomes, stage_distributions(problem)))
         ),
     )
 

@@ -79,7 +79,7 @@ def _separable_rows(problem: Problem) -> list[_Row] | None:
         problem.randomness,
     )
     if (
-        problem.unmerged.stages != 2
+        len(problem.unmerged.periods) != 2
         or not isinstance(distribution, IndependentBlocks)
         or distribution.linear
     ):

@@ -26,7 +26,7 @@ def wait_and_see(problem: Problem) -> Problem:
 
     values = np.empty((problem.node_counts[-1], len(entries.kind)))
     probability, node = np.ones(problem.node_counts[-1]), np.arange(problem.node_counts[-1])
-    own = members(problem.entries.period, problem.stages)
+    own = members(problem.entries.period, len(problem.periods))
     for level, positions in reversed(list(zip(randomness.levels, own, strict=True))):
         values[:, positions] = level.values[node]
         probability *= level.probability[node]

@@ -61,7 +61,7 @@ def estimate_after_stop(
 
 def _is_worth_replacing(latest: Estimate, run: Run, problem: Problem, incumbent: Incumbent) -> bool:
     """Whether there is a better decision, or the estimate is biased because it met the gap."""
-    if problem.stages > 2 and incumbent.policy is None:
+    if len(problem.periods) > 2 and incumbent.policy is None:
         return False  # a policy that is trained in haste would lose more than the decision gains
     return incumbent.outcomes > latest.samples * latest.replications or latest.gap <= run.gap
 
@@ -75,7 +75,7 @@ def _cheap_decision(run: Run, problem: Problem) -> Floats | None:
     """The solution of the expected-value problem, or of the largest small sample that fits."""
     x = None
     with suppress(Stopped, *_FAILURES):
-        for size in (0, *(SETTINGS.small_samples if problem.stages == 2 else ())):
+        for size in (0, *(SETTINGS.small_samples if len(problem.periods) == 2 else ())):
             random = stream(run.options.seed, Stream.TRAINING, size)
             with suppress(SampleNotSolved):
                 sample = sampled(problem, size, random) if size else at_the_mean(problem)

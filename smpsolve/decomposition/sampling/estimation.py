@@ -117,7 +117,7 @@ def replicate_and_grow(
 def _sample_sizes(run: Run, problem: Problem, effort: SamplingEffort) -> list[int]:
     if run.options.samples:
         return [run.options.samples]
-    sizes = SETTINGS.multistage_samples if problem.stages > 2 else SETTINGS.two_stage_samples
+    sizes = SETTINGS.multistage_samples if len(problem.periods) > 2 else SETTINGS.two_stage_samples
     most = min(SETTINGS.sample_work // path_size(problem), effort.most_samples)
     return [sizes[0], *(size for size in sizes[1:] if size <= most)]
 
@@ -141,7 +141,7 @@ def _evaluate(
         )
         return MethodResult(TerminationStatus.INFEASIBLE, diagnosis={"rows": []})
     estimate = Estimate(None, evaluated, samples, 0)
-    if evaluated.paths.failed_share and problem.stages == 2:
+    if evaluated.paths.failed_share and len(problem.periods) == 2:
         diagnosis = {"rows": [], "infeasible_probability": evaluated.paths.failed_share}
         return MethodResult(TerminationStatus.INFEASIBLE, estimate=estimate, diagnosis=diagnosis)
     return MethodResult(TerminationStatus.ESTIMATED, estimate=estimate)
@@ -158,7 +158,7 @@ def _without_optimum(run: Run, result: Result) -> MethodResult:
 
 def _explain_failure(run: Run, problem: Problem) -> MethodResult:
     """Training has failed. Solve a small sample exactly, which may show the cause."""
-    per_stage = min(max(2, int(20_000 ** (1 / max(problem.stages - 1, 1)))), 200)
+    per_stage = min(max(2, int(20_000 ** (1 / max(len(problem.periods) - 1, 1)))), 200)
     try:
         solve_sample(run, sampled(problem, per_stage, stream(run.options.seed, Stream.TRAINING)))
     except SampleNotSolved as failure:

@@ -43,7 +43,7 @@ def needs_training(run: Run, problem: Problem, x: Floats) -> bool:
     """
     stated = len(problem.core.column_names) - problem.added_columns
     free = np.isnan(x[problem.periods.columns[0] < stated])
-    return problem.stages > 2 or bool(free.any()) or run.options.cvar is not None
+    return len(problem.periods) > 2 or bool(free.any()) or run.options.cvar is not None
 
 
 def training_problem(run: Run, problem: Problem, x: Floats, samples: int) -> Problem:

@@ -53,7 +53,7 @@ def find_files(
         except InputError:
             return None
         periods = problem.entries.period
-        return int(periods.max()) - problem.stages if len(periods) else -problem.stages
+        return int(periods.max()) - len(problem.periods) if len(periods) else -len(problem.periods)
 
     return locate(Path(path), Path(time) if time else None, Path(stoch) if stoch else None, fit)
 

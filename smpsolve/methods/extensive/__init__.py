@@ -22,6 +22,7 @@ EXTENSIVE = Method(
             {
                 Feature.MULTISTAGE,
                 Feature.DEPENDENT,
+                Feature.MARKOV,
                 Feature.QUADRATIC,
                 Feature.INTEGERS,
                 Feature.CHANCE,

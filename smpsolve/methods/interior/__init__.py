@@ -21,7 +21,13 @@ INTERIOR = Method(
     package=__name__,
     supports=Capabilities(
         features=frozenset(
-            {Feature.MULTISTAGE, Feature.DEPENDENT, Feature.QUADRATIC, Feature.NONLINEAR}
+            {
+                Feature.MULTISTAGE,
+                Feature.DEPENDENT,
+                Feature.MARKOV,
+                Feature.QUADRATIC,
+                Feature.NONLINEAR,
+            }
         ),
         uses_ranks=True,
         stays_interior=True,

@@ -44,7 +44,13 @@ NESTED = Method(
     package=__name__,
     supports=Capabilities(
         features=frozenset(
-            {Feature.MULTISTAGE, Feature.DEPENDENT, Feature.QUADRATIC, Feature.INTEGERS}
+            {
+                Feature.MULTISTAGE,
+                Feature.DEPENDENT,
+                Feature.MARKOV,
+                Feature.QUADRATIC,
+                Feature.INTEGERS,
+            }
         ),
         exclusions=((Feature.INTEGERS, Feature.MULTISTAGE), (Feature.INTEGERS, Feature.QUADRATIC)),
         uses_ranks=True,

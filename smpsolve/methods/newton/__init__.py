@@ -26,7 +26,9 @@ NEWTON = Method(
     name="newton",
     package=__name__,
     supports=Capabilities(
-        features=frozenset({Feature.MULTISTAGE, Feature.DEPENDENT, Feature.QUADRATIC}),
+        features=frozenset(
+            {Feature.MULTISTAGE, Feature.DEPENDENT, Feature.MARKOV, Feature.QUADRATIC}
+        ),
         uses_cuts=True,
     ),
 )

@@ -25,7 +25,9 @@ from smpsolve.transform.sampling import sampled
 def solve(prepared: Prepared, context: Context) -> MethodResult:
     effort = SamplingEffort(SETTINGS.replications)
     problem = prepared.problem
-    replicator = (CutReplicator if problem.stages > 2 else _ExactReplicator)(context.run, problem)
+    replicator = (CutReplicator if len(problem.periods) > 2 else _ExactReplicator)(
+        context.run, problem
+    )
     optimise = partial(replicate_and_grow, replicator, context, effort)
     return estimate_optimum(prepared, context, effort, optimise, replicator.incumbent)
 

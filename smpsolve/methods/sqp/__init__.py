@@ -25,6 +25,7 @@ SQP = Method(
         features=frozenset(
             {
                 Feature.DEPENDENT,
+                Feature.MARKOV,
                 Feature.QUADRATIC,
                 Feature.NONLINEAR,
                 Feature.NONCONVEX,

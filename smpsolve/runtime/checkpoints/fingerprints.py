@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from smpsolve.problem.distributions import Distribution
 from smpsolve.problem.problem import Problem
-from smpsolve.problem.randomness import ExplicitTree, IndependentBlocks
+from smpsolve.problem.randomness import ExplicitTree, Lattice, Randomness
 from smpsolve.program.program import MATRICES, VECTORS, Program
 
 
@@ -46,7 +46,13 @@ def program_fingerprint(program: Program) -> str:
     return _digest(parts)[:16]
 
 
-def _numbers_of(randomness: IndependentBlocks | ExplicitTree) -> Iterator[ArrayLike]:
+def _numbers_of(randomness: Randomness) -> Iterator[ArrayLike]:
+    if isinstance(randomness, Lattice):
+        for states in randomness.levels:
+            yield from (states.transition, states.start, states.probability, states.values)
+        if cycle := randomness.cycle:
+            yield from (cycle.period, cycle.transition, cycle.columns)
+        return
     if isinstance(randomness, ExplicitTree):
         for level in randomness.levels:
             yield from (level.parent, level.probability, level.values)
