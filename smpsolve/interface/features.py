@@ -183,7 +183,7 @@ _TESTS: dict[Feature, Callable[[Features], _Instance | bool | None]] = {
     Feature.CHANCE: _chance,
     Feature.CONVEX_CHANCE: _convex_chance,
     Feature.CONTINUOUS: lambda features: not features.problem.is_finite,
-    Feature.MULTISTAGE: lambda features: features.len(problem.periods) > 2,
+    Feature.MULTISTAGE: lambda features: len(features.problem.periods) > 2,
     Feature.QUADRATIC: lambda features: any(s.quadratic for s in stage_shapes(features.problem)),
     Feature.NONLINEAR: _nonlinear,
     Feature.NONCONVEX: _nonconvex,
