@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,10 +16,11 @@ from smpsolve.kernels.simplex.records import NodeTable, SparseVector, Template, 
 from smpsolve.program.flat import compressed
 from smpsolve.program.program import StageData
 from smpsolve.program.random_vector import RandomVector
-from smpsolve.subproblems.batch import Batch
+from smpsolve.subproblems.batch import NO_CURVATURE, Batch, new_nodes
 from smpsolve.subproblems.settings import SETTINGS
 
 _SPARE_CUT_ROWS = 10
+_NO_CURVATURE = prepacked(NO_CURVATURE)
 
 
 class SolveCounts(NamedTuple):
@@ -44,21 +45,7 @@ class CompiledSimplex:
     ) -> SolveCounts:
         work, packed = self._thread_workspace(bool(batch.curvature.has_pieces))
         work.floor[:], work.ceiling[:] = batch.box.at(chosen[0])
-        work.state[:] = 0
-        arguments = *batch.packed, chosen, len(chosen), seed
-        carry_on = self._library.bind(solve_nodes, packed, *arguments)
-        budget = max(
-            SETTINGS.work_between_polls // len(work.row_value), SETTINGS.least_pivots_between_polls
-        )
-        while True:
-            work.state[records.PAUSE_AT] += budget
-            carry_on()
-            if work.state[records.DONE] == len(chosen):
-                break
-            poll()
-        return SolveCounts(
-            *work.state[[records.PIVOTS, records.FACTORISATIONS, records.SHARED]].tolist()
-        )
+        return _run(self._library, work, packed, (*batch.packed, chosen, len(chosen), seed), poll)
 
     def _thread_workspace(self, has_piece: bool) -> tuple[Workspace, Workspace]:
         spaces = vars(self._local)
@@ -66,6 +53,66 @@ class CompiledSimplex:
             work = _new_workspace(self._template, has_piece)
             spaces[str(has_piece)] = work, prepacked(work)
         return spaces[str(has_piece)]
+
+
+class CompiledNodeSimplex:
+    """The simplex kernel for LPs that each have their own costs and bounds.
+
+    The kernel reads a node's data from its branch's row of a table. Here every cost and bound
+    counts as random, and each thread rewrites its own table, of ``capacity`` rows, for each call.
+    """
+
+    def __init__(self, library: Library, stage: StageData, thetas: int, capacity: int) -> None:
+        self._library, self._capacity = library, capacity
+        template, own = _template(stage, thetas, False), 3 * stage.columns
+        is_shared = template.random >= own
+        self._draws = template.draws[:, is_shared]
+        random = np.concatenate([np.arange(own), template.random[is_shared]])
+        self._template = template._replace(random=random, randoms=len(random))
+        self._no_seed = prepacked(new_nodes(stage, thetas, np.zeros(1, np.int64)))
+        self._local = threading.local()
+
+    def solve(self, batch: Batch, cost: Floats, poll: Callable[[], None]) -> SolveCounts:
+        """Solve every node of the batch. Its box has a row for each, and replaces the bounds."""
+        work, packed = self._thread_workspace()
+        nodes, each = batch.nodes, np.arange(len(cost))
+        shared = self._draws[nodes.branch] if self._draws.size else np.empty((len(each), 0))
+        np.concatenate([cost, *batch.box, shared], axis=1, out=work.template.draws[: len(each)])
+        tables = batch.cuts, nodes._replace(branch=each), _NO_CURVATURE
+        return _run(self._library, work, packed, (*tables, each, len(each), self._no_seed), poll)
+
+    def _thread_workspace(self) -> tuple[Workspace, Workspace]:
+        if not hasattr(self._local, "spaces"):
+            draws = np.empty((self._capacity, self._template.randoms))
+            work = _new_workspace(self._template._replace(draws=draws), has_piece=False)
+            work.floor[:], work.ceiling[:] = -np.inf, np.inf
+            self._local.spaces = work, prepacked(work)
+        return self._local.spaces
+
+
+def _run(
+    library: Library,
+    work: Workspace,
+    packed: Workspace,
+    arguments: tuple[Any, ...],
+    poll: Callable[[], None],
+) -> SolveCounts:
+    """Call ``solve_nodes`` until it has done all its nodes, and poll between the calls."""
+    *_, count, _seed = arguments
+    work.state[:] = 0
+    carry_on = library.bind(solve_nodes, packed, *arguments)
+    budget = max(
+        SETTINGS.work_between_polls // len(work.row_value), SETTINGS.least_pivots_between_polls
+    )
+    while True:
+        work.state[records.PAUSE_AT] += budget
+        carry_on()
+        if work.state[records.DONE] == count:
+            break
+        poll()
+    return SolveCounts(
+        *work.state[[records.PIVOTS, records.FACTORISATIONS, records.SHARED]].tolist()
+    )
 
 
 def _template(stage: StageData, thetas: int, is_quadratic: bool) -> Template:

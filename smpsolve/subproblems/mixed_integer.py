@@ -27,8 +27,8 @@ from smpsolve.subproblems.highs import IntegerAnswer, IntegerProgram, LinearProg
 from smpsolve.transform.big_m import SwitchedRows
 from smpsolve.transform.far_limits import FAR, without_far_limits
 
-# In scaled units: the largest big M that HiGHS is given.
-_LARGEST_M = 2.0**17
+#: In scaled units: the largest big M that HiGHS is given.
+LARGEST_M = 2.0**17
 _MOST_BRANCHES = 2000
 # A program whose natural sizes all lie in this range is left as it is, so that HiGHS still
 # recognises its continuous columns that can only take whole values.
@@ -137,15 +137,15 @@ class MixedIntegerSearch:
         The later steps are valid only for solutions that beat the incumbent, which is enough.
         """
         flat = self._by_propagation(flat.with_fixed_columns_moved(self.integer))
-        big_m_rows = SwitchedRows.of(flat, self.integer, _LARGEST_M)
+        big_m_rows = SwitchedRows.of(flat, self.integer, LARGEST_M)
         if len(big_m_rows.entries) and self.x is None:
-            restricted = big_m_rows.tightened(big_m_rows.limit + _LARGEST_M / 64)
+            restricted = big_m_rows.tightened(big_m_rows.limit + LARGEST_M / 64)
             self._search(restricted, _TIGHT_INTEGRALITY, is_relaxation=False)
         if len(big_m_rows.entries) and self.x is not None:
-            big_m_rows = SwitchedRows.of(self._by_propagation(flat), self.integer, _LARGEST_M)
+            big_m_rows = SwitchedRows.of(self._by_propagation(flat), self.integer, LARGEST_M)
         if len(big_m_rows.entries) and self.big_m_row is None:  # too costly after the first branch
             flat = big_m_rows.tightened(self._most_flow_by_lp(big_m_rows))
-            big_m_rows = SwitchedRows.of(flat, self.integer, _LARGEST_M)
+            big_m_rows = SwitchedRows.of(flat, self.integer, LARGEST_M)
         return big_m_rows
 
     def _by_propagation(self, flat: FlatProgram) -> FlatProgram:

@@ -50,5 +50,22 @@ class Settings:
     most_dense_rows: int = 300
     inverse_per_factor_entry: int = 16
 
+    #: A node's MIP goes to HiGHS once its search has solved this many LPs, which then have cost
+    #: about as much as a call to HiGHS. The second limit holds until the kernel is compiled.
+    most_search_lps: int = 3000
+    most_search_lps_in_highs: int = 40
+    #: It also goes there if a branch is this much deeper than the number of integer columns.
+    spare_search_depth: int = 60
+    #: A round of the search solves about this many LPs if it has them, since a call to the kernel
+    #: costs as much as that many tiny LPs. It has at most so many rows and columns in all.
+    least_round_lps: int = 64
+    most_round_values: int = 400_000
+    #: A round takes this share of the LPs that a node has had so far, so that a long search needs
+    #: few rounds. A larger share solves more LPs that a better incumbent would have pruned.
+    round_growth: float = 0.25
+    #: Nodes with this many rows and columns in all are worth a thread of their own.
+    least_search_chunk_values: int = 4000
+    most_search_chunks: int = 4
+
 
 SETTINGS = Settings()
