@@ -148,6 +148,8 @@ def _verify(
     else:
         doubtful = VerifiedResult(Status.FAILED)
 
+    if result.termination == TerminationStatus.INFEASIBLE and not context.run.proves_infeasibility:
+        return VerifiedResult(Status.INFEASIBLE)
     proved = context.accepts(result)
     if proved and result.termination == TerminationStatus.INFEASIBLE:
         return VerifiedResult(Status.INFEASIBLE, solution)

@@ -85,7 +85,7 @@ class _DecisionSearch:
     ) -> None:
         self.run, self.prepared, self.stopped, self.solver = run, prepared, stopped, solve
         self.program, self.is_stated = prepared.program, _is_stated(prepared)
-        self.overtime = replace(run.overtime(), warnings=[])
+        self.overtime = replace(run.overtime(), warnings=[], proves_infeasibility=False)
         if self.overtime.options.time_limit is None:
             limit = run.seconds + max(run.seconds, SETTINGS.least_pricing_seconds)
             self.overtime = self.overtime.subsolve(time_limit=limit)

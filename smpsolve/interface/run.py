@@ -84,6 +84,8 @@ class Run:
     reserve: float = 0.0
     #: Unset for the work that follows a signal, which only a second signal may stop.
     heeds_interrupt: bool = True
+    #: Cleared for trial points, which a method's word that they are infeasible only passes over.
+    proves_infeasibility: bool = True
     candidates: Candidates = field(default_factory=Candidates)
 
     @property
