@@ -25,12 +25,12 @@ _COLOUR = re.compile("\x1b\\[[0-9;]*m")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 
 
-def load_text(path: Path) -> str:
-    """The text of a file, with plain newlines."""
+def load_text(path: Path, has_short_lines: bool = True) -> str:
+    """The text of a file, with plain newlines. JSON need not have short lines."""
     where = Location(str(path))
     try:
         with path.open("rb") as file:
-            data = _gather(_chunks(file), where)
+            data = _gather(_chunks(file), where, has_short_lines)
     except (OSError, EOFError, ValueError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read the file: {cause}", where) from None
@@ -51,12 +51,12 @@ def _chunks(file: BufferedReader) -> Iterator[bytes]:
     yield from iter(lambda: file.read(_CHUNK), b"")
 
 
-def _gather(chunks: Iterator[bytes], where: Location) -> bytearray:
+def _gather(chunks: Iterator[bytes], where: Location, has_short_lines: bool) -> bytearray:
     """Join a file's chunks, and refuse the file as soon as it is seen to exceed a limit."""
     data, lines = bytearray(), 0
     for chunk in chunks:
         ends = max(chunk.count(b"\n"), chunk.count(b"\r") if b"\r" in chunk else 0)
-        if not ends and len(chunk) == _CHUNK:
+        if has_short_lines and not ends and len(chunk) == _CHUNK:
             text = decode(data + chunk, where.file or "", errors="replace")
             raise long_line(where.file or "", text.count("\n") + 1)
         data += chunk

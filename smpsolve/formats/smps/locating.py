@@ -13,9 +13,11 @@ _KINDS = {
     "time": (".tim", ".time"),
     "stoch": (".sto", ".stoc", ".stoch", ".sce"),
     "list": (".smps",),
+    "graph": (".sof.json", ".problem.json"),
+    "lattice": (".lattice.json",),
 }
 # When the user names a stem, the kind of file that identifies the problem best is tried first.
-_STEM_PRIORITY = ("list", "stoch", "core", "time")
+_STEM_PRIORITY = ("list", "stoch", "core", "time", "graph")
 _STANDS_ALONE = (".mps", ".qps")
 _COMPRESSED = (".gz", ".bz2", ".xz")
 _HEADERS = {"ROWS": "core", "PERIODS": "time", "TIME": "time", "STOCH": "stoch"}
@@ -25,11 +27,18 @@ _MOST_TRIED = 64
 
 @frozen_value
 class Files:
-    """The paths of a problem's files. A lone MPS file has no time or stoch file."""
+    """The paths of a problem's files. A lone MPS file has no time or stoch file.
+
+    A JSON problem is the ``core``, and its lattice, if it has one, is the ``stoch``.
+    """
 
     core: Path
     time: Path | None = None
     stoch: Path | None = None
+
+    @property
+    def is_json(self) -> bool:
+        return _is_json(self.core)
 
     def paths(self) -> list[Path]:
         return [path for path in (self.core, self.time, self.stoch) if path]
@@ -45,6 +54,8 @@ def locate(path: Path, time: Path | None, stoch: Path | None, fit: Fit) -> Files
     for given in (time, stoch):
         if given and not _exists(given):
             raise _missing(given)
+    if _is_json(path):
+        return _json_files(path, time, stoch)
     kind = _kind_by_extension(path) or ("core" if time and stoch else _kind_by_contents(path))
     if kind == "list":
         listed = _read_list(path)
@@ -63,6 +74,23 @@ def locate(path: Path, time: Path | None, stoch: Path | None, fit: Fit) -> Files
     return folder.complete(core, time, stoch, fit)
 
 
+def _json_files(path: Path, time: Path | None, lattice: Path | None) -> Files:
+    def beside(ending: str, remedy: str) -> Path:
+        same = [other for other in _listing(path.parent) if _split(other) == (_stem(path), ending)]
+        if not same:
+            raise _error(path, f"there is no {plain_stem(path)}{ending} beside it; {remedy}")
+        return same[0]  # any others are compressed copies
+
+    ending = _split(path)[1]
+    if time or (lattice and ending == ".sof.json"):
+        raise _error(path, f"this JSON problem takes no {'time' if time else 'stoch'} file")
+    if ending == ".lattice.json":
+        return Files(beside(".problem.json", "name the problem, and this with --stoch"), None, path)
+    if ending == ".problem.json":
+        lattice = lattice or beside(".lattice.json", "name the lattice with --stoch")
+    return Files(path, None, lattice)
+
+
 def candidate_files(path: Path, time: Path | None = None, stoch: Path | None = None) -> set[Path]:
     """Every file that ``locate`` could choose for a problem, found without parsing any."""
     found = {named for named in (path, time, stoch) if named and _exists(named)}
@@ -76,10 +104,10 @@ def candidate_files(path: Path, time: Path | None = None, stoch: Path | None = N
 
 
 def problems_in(folder: Path) -> list[Path]:
-    """One file for each problem under a folder: its stoch files, and MPS files that stand alone."""
+    """One file for each problem under a folder: its stoch, JSON and lone MPS files."""
     found = []
     for beside in _files_by_folder(folder):
-        found += _without_copies(beside["stoch"])
+        found += _without_copies(beside["stoch"]) + _without_copies(beside["graph"])
         if not beside["time"]:
             found += [
                 path for path in _without_copies(beside["core"]) if _split(path)[1] in _STANDS_ALONE
@@ -210,7 +238,14 @@ class _Folder:
 def _split(path: Path) -> tuple[str, str]:
     """The stem and the extension, in lower case, without that of any compression."""
     plain = Path(path.stem) if path.suffix.lower() in _COMPRESSED else path
-    return plain.stem.lower(), plain.suffix.lower()
+    stem, ending = plain.stem.lower(), plain.suffix.lower()
+    if ending == ".json" and (inner := Path(stem).suffix) in (".sof", ".problem", ".lattice"):
+        return stem.removesuffix(inner), inner + ending
+    return stem, ending
+
+
+def _is_json(path: Path) -> bool:
+    return _split(path)[1].endswith(".json")
 
 
 def _stem(path: Path) -> str:

@@ -31,6 +31,8 @@ def read(
     file. The others are found beside it unless ``time`` or ``stoch`` names them. ``maximize``
     overrides the file's sense, and ``normalize`` rescales probabilities to add up to 1.
 
+    ``path`` may also be ``NAME.sof.json`` (StochOptFormat) or ``NAME.problem.json`` (MSPFormat).
+
     Raises ``InputError``, with the file, line and cause, if the problem cannot be read.
     """
     return read_files(find_files(path, time, stoch), maximize=maximize, normalize=normalize)
@@ -60,12 +62,24 @@ def find_files(
 
 def read_files(files: Files, *, maximize: bool = False, normalize: bool = False) -> Problem:
     try:
-        problem = assemble(read_core(Source.load(files.core)), *_load_others(files), normalize)
+        problem = (_read_json if files.is_json else _read_smps)(files, normalize)
     except MemoryError:
         raise InputError(f"there is not enough memory to read {files.paths()[-1]}") from None
     name = problem.name or files.core.name.partition(".")[0]
     core = replace(problem.core, name=name, maximize=maximize or problem.core.maximize)
     return replace(problem, core=core, files=tuple(path.absolute() for path in files.paths()))
+
+
+def _read_smps(files: Files, normalize: bool) -> Problem:
+    return assemble(read_core(Source.load(files.core)), *_load_others(files), normalize)
+
+
+def _read_json(files: Files, normalize: bool) -> Problem:
+    from smpsolve.formats.graphs.document import Document
+    from smpsolve.formats.graphs.reading import read_graph
+
+    document = Document.load(files.core)
+    return read_graph(document, Document.load(files.stoch) if files.stoch else None, normalize)
 
 
 def assemble(core: CoreFile, time: Source | None, stoch: Source | None, normalize: bool) -> Problem:

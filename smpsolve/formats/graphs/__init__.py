@@ -1,0 +1,1 @@
+"""The JSON formats, MSPFormat and StochOptFormat, which state a problem as a policy graph."""
