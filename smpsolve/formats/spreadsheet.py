@@ -26,20 +26,39 @@ def from_cell(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_NEEDS_APOSTROPHE) else cell
 
 
+def cell_address(line: int, column: int) -> str:
+    """What a spreadsheet calls a cell, such as C7, given its indices from 0."""
+    letters, column = "", column + 1
+    while column:
+        column, letter = divmod(column - 1, 26)
+        letters = chr(ord("A") + letter) + letters
+    return f"{letters}{line + 1}"
+
+
 class Sheet:
     """A table whose header has the ``required`` columns, perhaps below a title.
 
-    With ``headless``, a table that has no such header is taken to hold just those columns.
+    With ``headless``, a table that has no such header is taken to hold just those columns. A header
+    may also be recognised by any one of the columns in ``sufficient``.
     """
 
-    def __init__(self, path: Path, required: Collection[str], headless: bool = False) -> None:
+    def __init__(
+        self,
+        path: Path,
+        required: Collection[str],
+        headless: bool = False,
+        sufficient: Collection[str] = (),
+    ) -> None:
         self.source = Source.load(path)
         top = list(self.source.between(0, min(self.source.count, _HEADER_WITHIN)))
         for line, text in top:
             for delimiter in _DELIMITERS:
-                header = [cell.strip().casefold() for cell in self._cells(line, text, delimiter)]
-                if set(required) <= set(header):
+                titles = [cell.strip() for cell in self._cells(line, text, delimiter)]
+                header = [title.casefold() for title in titles]
+                if set(required) <= set(header) or any(title in sufficient for title in header):
                     self.header, self._delimiter, self._first = header, delimiter, line + 1
+                    #: The header as it is written, and its line.
+                    self.titles, self.header_line = titles, line
                     return
         if not headless:
             raise self.source.error(
@@ -50,14 +69,19 @@ class Sheet:
         self.header, self._first = list(required), int(top[0][1].startswith("sep="))
 
     def rows(self) -> Iterator[tuple[int, dict[str, str]]]:
-        """Each row's line and its cells by column, leaving out blank rows and repeated headers."""
+        """Each row's line and its cells by column."""
+        for line, cells in self.cell_rows():
+            yield line, dict(zip(self.header, cells, strict=True))
+
+    def cell_rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Each row's line and its cells in order, leaving out blank rows and repeated headers."""
         width = len(self.header)
         for line, text in self.source.between(self._first, self.source.count):
             cells = [cell.strip() for cell in self._cells(line, text, self._delimiter)]
             if any(cells[width:]):
                 raise self.source.error(line, f"this row has more than the {width} cells expected")
             if any(cells) and [cell.casefold() for cell in cells] != self.header:
-                yield line, dict(zip(self.header, cells + [""] * width, strict=False))
+                yield line, (cells + [""] * width)[:width]
 
     def number(self, line: int, cell: str) -> float:
         cell = from_cell(cell)
