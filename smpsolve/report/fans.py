@@ -28,29 +28,37 @@ class Fan:
     stages: list[int]
     #: One row for each stage, and one column for each of BANDS.
     levels: Floats
+    #: If there are only a few simulated paths: one row for each stage, one column for each path.
+    lines: Floats | None = None
+
+    @property
+    def interest(self) -> float:
+        """Large for a fan that is wide and spans many stages."""
+        levels = self.levels
+        return float((levels[:, -1] - levels[:, 0]).sum() + 1e-3 * np.abs(levels).sum())
 
 
 def decision_fans(solution: Solution, most: int) -> list[Fan]:
     """The decisions that differ most between scenarios, preferring those that span more stages."""
     problem = solution.problem.unmerged
-    names = [problem.column_names(t) for t in range(problem.stages)]
+    names = [problem.column_names(t) for t in range(len(problem.periods))]
     levels = _quantiles_by_column(solution)
     fans = [
-        Fan(label, [t + 1 for t in series], np.array([levels[t][j] for t, j in series.items()]))
-        for label, series in _series(names).items()
+        Fan(
+            label,
+            list(map(problem.stage_number, series)),
+            np.array([levels[t][j] for t, j in series.items()]),
+        )
+        for label, series in series_across_stages(names).items()
     ]
-
-    def interest(fan: Fan) -> float:
-        return float((fan.levels[:, -1] - fan.levels[:, 0]).sum() + 1e-3 * np.abs(fan.levels).sum())
-
-    return sorted(fans, key=interest, reverse=True)[:most]
+    return sorted(fans, key=lambda fan: fan.interest, reverse=True)[:most]
 
 
 def _quantiles_by_column(solution: Solution) -> list[Floats]:
     """For each stage, the quantiles of each column. Large stages use a seeded sample."""
     problem, random = solution.problem.unmerged, np.random.default_rng(0)
-    values: list[list[Floats]] = [[] for _ in range(problem.stages)]
-    weights: list[list[Floats]] = [[] for _ in range(problem.stages)]
+    values: list[list[Floats]] = [[] for _ in problem.periods.names]
+    weights: list[list[Floats]] = [[] for _ in problem.periods.names]
 
     def keep(block: NodeValues, parents: Indices) -> None:
         t, weight = block.nodes.stage, block.nodes.weight
@@ -65,8 +73,8 @@ def _quantiles_by_column(solution: Solution) -> list[Floats]:
     return [np.array([quantiles(column, weight, BANDS) for column in x.T]) for x, weight in pairs]
 
 
-def _series(names: list[list[str]]) -> dict[str, _Series]:
-    """Group columns whose names differ only in the digits that stand for the period.
+def series_across_stages(names: list[list[str]]) -> dict[str, _Series]:
+    """Group columns whose names are equal, or differ only in the digits that stand for the period.
 
     Which digits those are is a guess: the choice that links the most columns across stages.
     """
@@ -75,7 +83,7 @@ def _series(names: list[list[str]]) -> dict[str, _Series]:
     )
     for t, own in enumerate(names):
         for j, name in enumerate(own):
-            for rule, label in _masks(name):
+            for rule, label in (((2, 0), name), *_masks(name)):
                 rules[rule][label].append((t, j))
     candidates = [
         {
@@ -87,13 +95,12 @@ def _series(names: list[list[str]]) -> dict[str, _Series]:
     ]
     linked = max(candidates, key=lambda series: sum(map(len, series.values())), default={})
     used = {place for series in linked.values() for place in series.items()}
-    alone = {
-        name: {t: j}
-        for t, own in enumerate(names)
-        for j, name in enumerate(own)
-        if (t, j) not in used
-    }
-    return linked | alone
+    others: dict[str, _Series] = defaultdict(dict)
+    for t, own in enumerate(names):
+        for j, name in enumerate(own):
+            if (t, j) not in used:
+                others[name][t] = j
+    return linked | others
 
 
 def _masks(name: str) -> Iterator[tuple[tuple[int, int], str]]:

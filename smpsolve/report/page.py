@@ -84,11 +84,12 @@ def _solution(solution: Solution) -> Iterator[str]:
         costs = scenario_costs(solution, workers)
     yield '<h2>Cost distribution</h2><div class="beside">'
     yield _image(
-        plots.distribution(costs, problem.sign), "The objective's distribution over scenarios"
+        plots.distribution(problem.sign * costs.cost, costs.probability),
+        "The objective's distribution over scenarios",
     )
     yield _table(summary.distribution_facts(summarise(solution, costs)), "numbers") + "</div>"
 
-    drawing, is_whole = plots.tree(solution.program.tree)
+    drawing, is_whole = plots.tree(solution.program.tree, problem.stage_number(0))
     thinned = (
         "" if is_whole else " The tree is large, so only some of each node's children are drawn."
     )

@@ -6,11 +6,12 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from smpsolve.analysis.distribution import ScenarioCosts
 from smpsolve.base.arrays import Floats
 from smpsolve.program.tree import Nodes, Tree
 from smpsolve.report.fans import Fan
@@ -42,10 +43,34 @@ def convergence(history: Sequence[Iteration]) -> str:
     return _image(figure)
 
 
-def distribution(costs: ScenarioCosts, sign: float) -> str:
+def training(progress: Floats, simulated: tuple[float, float] | None) -> str:
+    """``progress`` has rows of seconds, bound and cost. ``simulated`` is a mean and a half-width."""
+    figure = Figure(figsize=(9, 3.2), layout="constrained")
+    axes = figure.subplots()
+    seconds, bound, cost = np.where(np.isfinite(progress), progress, np.nan).T
+    marker = "." if len(seconds) <= _DISTINCT_BARS else None
+    axes.plot(seconds, cost, marker=marker, color=_MAIN_COLOUR, label="cost during training")
+    axes.plot(seconds, bound, marker=marker, color=_ACCENT, label="bound")
+    # The first iterations may be far off, and would flatten the rest.
+    shown = [*bound[len(bound) // 10 :], *cost[len(cost) // 10 :]]
+    if simulated:
+        mean, width = simulated
+        axes.axhline(mean, color="0.3", linestyle="--", linewidth=1, label="simulated mean")
+        axes.axhspan(mean - width, mean + width, color="0.3", alpha=0.12, linewidth=0)
+        shown += [mean - width, mean + width]
+    shown = [value for value in shown if np.isfinite(value)]
+    if shown and (margin := 0.3 * np.ptp(shown)) > 1e-6 * abs(shown[0]):
+        low, high = axes.get_ylim()
+        axes.set_ylim(max(low, min(shown) - margin), min(high, max(shown) + margin))
+    axes.set(xlabel="seconds of training", ylabel="objective")
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    return _image(figure)
+
+
+def distribution(objective: Floats, probability: Floats) -> str:
     figure = Figure(figsize=(5.6, 3.2), layout="constrained")
     axes = figure.subplots()
-    objective, share = sign * costs.cost, costs.probability / costs.probability.sum()
+    share = probability / probability.sum()
     if len(objective) <= _DISTINCT_BARS or np.ptp(objective) < 1e-9 * max(1, abs(objective[0])):
         distinct, which = np.unique(objective.round(9), return_inverse=True)
         axes.vlines(distinct, 0, np.bincount(which, share), color=_MAIN_COLOUR, linewidth=5)
@@ -58,7 +83,7 @@ def distribution(costs: ScenarioCosts, sign: float) -> str:
     return _image(figure)
 
 
-def tree(shape: Tree) -> tuple[str, bool]:
+def tree(shape: Tree, first_stage: int) -> tuple[str, bool]:
     """The plot, and whether it shows every node. Of a large tree, only some nodes are drawn."""
     figure = Figure(figsize=(9, 4), layout="constrained")
     axes = figure.subplots()
@@ -86,7 +111,9 @@ def tree(shape: Tree) -> tuple[str, bool]:
         height = above
     shown = range(0, len(levels), 1 + len(levels) // 11)
     labels = [
-        f"stage {t + 1}\n{shape.node_counts[t]:,} node{'s' * (shape.node_counts[t] > 1)}"
+        f"stage {t + first_stage}\n{shape.node_counts[t]:,} node{'s' * (shape.node_counts[t] > 1)}"
+        if t + first_stage
+        else "start"
         for t in shown
     ]
     axes.set_xticks([t + 1 for t in shown], labels, fontsize=8)
@@ -110,28 +137,40 @@ def _some_children(shape: Tree, parents: Nodes) -> Nodes:
     )
 
 
-def fans(chosen: Sequence[Fan], stages: int) -> str:
-    rows = -(-len(chosen) // 3)
+def fans(chosen: Sequence[Fan], stages: int, path_names: Sequence[str] | None = None) -> str:
+    columns = 2 if len(chosen) in (2, 4) else min(len(chosen), 3)
+    rows = -(-len(chosen) // columns)
     figure = Figure(figsize=(9, 2.3 * rows), layout="constrained")
     for k, fan in enumerate(chosen, start=1):
-        axes = figure.add_subplot(rows, 3, k)
+        axes = figure.add_subplot(rows, columns, k)
         # A decision of one stage is drawn as a bar.
         at = fan.stages if len(fan.stages) > 1 else [fan.stages[0] - 0.15, fan.stages[0] + 0.15]
-        levels = np.broadcast_to(fan.levels, (len(at), fan.levels.shape[1]))
-        for band, opacity in ((0, 0.2), (1, 0.35)):
-            axes.fill_between(
-                at,
-                levels[:, band],
-                levels[:, -1 - band],
-                color=_MAIN_COLOUR,
-                alpha=opacity,
-                linewidth=0,
-            )
-        axes.plot(at, levels[:, 2], color=_MAIN_COLOUR)
+        if fan.lines is None:
+            _draw_bands(axes, at, np.broadcast_to(fan.levels, (len(at), fan.levels.shape[1])))
+        else:
+            lines = axes.plot(at, np.broadcast_to(fan.lines, (len(at), fan.lines.shape[1])))
+            if k == 1 and path_names:
+                _add_legend(figure, lines, path_names)
         axes.set_title(printable(fan.label)[:36], fontsize=10, parse_math=False)
         axes.set(xlim=(0.7, stages + 0.3), xlabel="stage")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return _image(figure)
+
+
+def _draw_bands(axes: Axes, at: Sequence[float], levels: Floats) -> None:
+    for band, opacity in ((0, 0.2), (1, 0.35)):
+        low, high = levels[:, band], levels[:, -1 - band]
+        axes.fill_between(at, low, high, color=_MAIN_COLOUR, alpha=opacity, linewidth=0)
+    axes.plot(at, levels[:, 2], color=_MAIN_COLOUR)
+
+
+def _add_legend(figure: Figure, lines: Sequence[Line2D], names: Sequence[str]) -> None:
+    legend = figure.legend(
+        lines, ["path"] * len(lines), loc="outside upper center", ncols=4, frameon=False
+    )
+    # Set afterwards, since matplotlib gives a meaning to dollars and a leading underscore.
+    for text, name in zip(legend.get_texts(), names, strict=False):
+        text.set(text=printable(name)[:24], parse_math=False)
 
 
 def _finite(values: list[float]) -> Floats:
