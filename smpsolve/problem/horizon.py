@@ -29,3 +29,16 @@ def transition_into(problem: Problem, stage: int) -> Floats:
     if problem.cycle and stage > problem.stages and period == problem.cycle.period:
         return problem.cycle.transition
     return problem.randomness.levels[period].transition
+
+
+def going_on(problem: Problem, stage: int) -> Floats:
+    """For each Markov state of the stage before, the probability that a path reaches ``stage``."""
+    return transition_into(problem, stage).sum(axis=1)
+
+
+def markov_names(problem: Problem, period: int) -> list[str] | None:
+    """The names of a period's Markov states, or None if it does not have several."""
+    if not isinstance(problem.randomness, Lattice):
+        return None
+    names = problem.randomness.levels[period].names
+    return names if len(names) > 1 else None
