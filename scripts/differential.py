@@ -15,8 +15,7 @@ from tests.differential.judge import Verdict
 from tests.differential.methods import METHODS
 from tests.differential.reference import UntrustedError
 from tests.differential.running import records_of, run
-from tests.differential.solving import load_kernels, options_of
-from tests.differential.writing import write_smps
+from tests.differential.solving import load_kernels, options_of, write_files
 
 #: After so many seeds without a solve, the chosen methods are taken not to apply.
 MOST_IDLE_SEEDS = 500
@@ -86,7 +85,7 @@ def save(folder: Path, family: str, seed: int, methods: list[str]) -> int:
     except UntrustedError as error:
         sys.exit(f"{family} {seed} has no trusted reference: {error}")
     folder.mkdir(parents=True, exist_ok=True)
-    core = write_smps(case.model, folder / f"{family}-{seed}")
+    core = write_files(case.model, folder / f"{family}-{seed}")
     value = f" {case.model.sign * case.answer.value:.12g}" * (case.answer.status == "optimal")
     lines = [f"# The answer is {case.answer.status}{value}"]
     for method in methods:

@@ -11,7 +11,7 @@ import numpy as np
 from smpsolve.analysis.chances import describe_chances
 from smpsolve.analysis.evaluation import evaluate
 from smpsolve.analysis.evpi_vss import analyse
-from smpsolve.analysis.risk import with_risk_figures
+from smpsolve.analysis.risk import nested_figures, with_risk_figures
 from smpsolve.base.polling import polling
 from smpsolve.driver.execute import ExactDriver, solve_exactly
 from smpsolve.driver.plan import Plan, plan
@@ -162,6 +162,8 @@ def _sampled_result(run: Run, planned: Plan) -> Result:
     from smpsolve.analysis.sampled_evpi_vss import estimate_measures, estimate_risk
 
     result, estimate = solve_by_sampling(run, planned.prepared, planned.attempts[0])
+    if run.options.nested_risk:
+        return _with_simulated_expectation(run, planned, result)
     if not (estimate and result.status == Status.ESTIMATED):
         return result
     if run.options.cvar is not None:
@@ -176,6 +178,14 @@ def _sampled_result(run: Run, planned: Plan) -> Result:
             result, analysis=estimate_measures(run, planned.stated, estimate, is_optimum)
         )
     return result
+
+
+def _with_simulated_expectation(run: Run, planned: Plan, result: Result) -> Result:
+    """Add the figures of nested risk. Simulation gives the policy's mean, and not its risk."""
+    if run.options.analyze:
+        run.warn("--analyze is ignored, because its measures do not apply to nested risk")
+    simulated = (result.estimate or {}).get("upper" if planned.stated.sign > 0 else "lower")
+    return replace(result, risk=nested_figures(run.options, simulated and simulated["mean"]))
 
 
 class _CallbackMonitor(Monitor):

@@ -27,6 +27,8 @@ class ScenarioCosts:
 
 
 def scenario_costs(solution: Solution, workers: Workers) -> ScenarioCosts:
+    if solution.problem.is_discounted:
+        return _discounted_costs(solution, workers)
     program, last = solution.program, len(solution.program.stages) - 1
     scenarios = program.tree.node_counts[-1]
     require_memory(64 * scenarios, "the distribution over scenarios")
@@ -48,6 +50,37 @@ def scenario_costs(solution: Solution, workers: Workers) -> ScenarioCosts:
 
     traverse(program, WithStates(program, solution.on_tree), PathCostVisitor(), workers)
     return costs
+
+
+def costs_by_node(solution: Solution, workers: Workers) -> list[Floats]:
+    """For each stage, each node's own cost, as a minimisation."""
+    program = solution.program
+    require_memory(64 * program.nodes, "the cost of every node")
+    costs = [np.empty(count) for count in program.tree.node_counts]
+
+    class NodeCostVisitor:
+        def enter(self, block: NodeValues, above: None) -> None:
+            nodes, stage = block.nodes, program.stages[block.nodes.stage]
+            costs[nodes.stage][nodes.number] = node_costs(
+                stage, nodes, block.memo.received, block.x
+            )
+
+        def leave(self, entered: None, below: list[None]) -> None:
+            pass
+
+    traverse(program, WithStates(program, solution.on_tree), NodeCostVisitor(), workers)
+    return costs
+
+
+def _discounted_costs(solution: Solution, workers: Workers) -> ScenarioCosts:
+    """The scenarios' costs, where the total of a node's arcs discounts all that follows it."""
+    tree = solution.program.tree
+    total, discount = np.array([solution.program.offset]), np.ones(1)
+    for t, cost in enumerate(costs_by_node(solution, workers)):
+        nodes = tree.nodes(t)
+        discount = (discount * np.bincount(nodes.parent, tree.probability(nodes)))[nodes.parent]
+        total = total[nodes.parent] + discount * cost
+    return ScenarioCosts(total, nodes.weight / discount)
 
 
 def quantiles(values: Floats, weights: Floats, levels: tuple[float, ...]) -> Floats:

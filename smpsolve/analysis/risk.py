@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from smpsolve.analysis.distribution import quantiles, scenario_costs
+from smpsolve.analysis.distribution import costs_by_node, quantiles, scenario_costs
 from smpsolve.base.arrays import Floats
 from smpsolve.check.optimality import measure
 from smpsolve.interface.run import Run
@@ -30,18 +30,47 @@ def with_risk_figures(run: Run, problem: Problem, averse: Result) -> Result:
         averse.solution.on_tree
     )
     solution = Solution(problem, lambda: (program, on_tree), False, for_each_block)
-    costs = scenario_costs(solution, run.workers)
     expectation = measure(program, on_tree, run.workers).objective
-    risk = risk_figures(run.options, problem.sign, expectation, costs.cost, costs.probability)
+    if run.options.nested_risk:
+        risk = nested_figures(run.options, problem.sign * expectation + 0.0)
+    else:
+        costs = scenario_costs(solution, run.workers)
+        risk = risk_figures(run.options, problem.sign, expectation, costs.cost, costs.probability)
     result = replace(averse, solution=solution, risk=risk)
     if result.status not in (Status.LIMIT, Status.INTERRUPTED):
         return result
     # A stopped method's threshold need not be the VaR, so its objective overstates the cost.
-    objective = (1 - risk["weight"]) * risk["expectation"] + risk["weight"] * risk["cvar"]
+    if run.options.nested_risk:
+        objective = problem.sign * _nested_value(run, solution)
+    else:
+        objective = (1 - risk["weight"]) * risk["expectation"] + risk["weight"] * risk["cvar"]
     if result.bound is None:
         return replace(result, objective=objective)
     bound = problem.sign * min(problem.sign * result.bound, problem.sign * objective)
     return replace(result, objective=objective, bound=bound, gap=relative_gap(objective, bound))
+
+
+def nested_figures(options: Options, expectation: float | None) -> dict[str, Any]:
+    """The result's ``risk`` object for a nested measure, which has no single VaR or CVaR."""
+    settings = {"alpha": options.cvar, "weight": options.cvar_weight, "nested": True}
+    return settings | {"expectation": expectation, "var": None, "cvar": None}
+
+
+def _nested_value(run: Run, solution: Solution) -> float:
+    """The nested risk of a solution's costs, as a minimisation, from the leaves up."""
+    assert run.options.cvar is not None
+    tail, weight, tree = 1 - run.options.cvar, run.options.cvar_weight, solution.program.tree
+    *earlier, value = costs_by_node(solution, run.workers)
+    for t, own in reversed(list(enumerate(earlier))):
+        children = tree.nodes(t + 1)
+        worst_first = np.lexsort((-value, children.parent))
+        value, probability = value[worst_first], tree.probability(children)[worst_first]
+        mass = np.bincount(children.parent, probability)
+        worse = np.cumsum(probability) - probability - (np.cumsum(mass) - mass)[children.parent]
+        in_tail = np.clip(tail * mass[children.parent] - worse, 0.0, probability)
+        share = (1 - weight) * probability + weight * in_tail / tail
+        value = own + np.bincount(children.parent, share * value)
+    return float(tree.root().weight @ value) + solution.program.offset
 
 
 def risk_figures(

@@ -140,4 +140,5 @@ def _locate(problem: Problem, entry: _Entry, kind: str) -> dict[str, Any]:
     # What was added after merging, such as a row of CVaR, belongs to the last of the user's stages.
     stage = int(stage_of[index]) if index < len(stage_of) else problem.user_stages(entry.stage)[-1]
     node, scenario = problem.user_node(entry.stage, entry.number, stage)
-    return {"name": names[index], "stage": stage + 1, "node": node, "scenario": scenario}
+    number = problem.stage_number(stage)
+    return {"name": names[index], "stage": number, "node": node, "scenario": scenario}

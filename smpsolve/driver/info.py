@@ -11,12 +11,13 @@ from smpsolve.base.errors import InputError
 from smpsolve.driver.plan import plan
 from smpsolve.driver.selection import forecast_seconds
 from smpsolve.problem.problem import Problem
-from smpsolve.problem.randomness import IndependentBlocks, Kind
+from smpsolve.problem.randomness import ExplicitTree, IndependentBlocks, Kind, Lattice
 from smpsolve.problem.shape import stage_shapes
 from smpsolve.runtime.options import Options
 from smpsolve.transform.preparation import reformulate
 from smpsolve.transform.simple_recourse import separate_recourse
 
+_TREES = {IndependentBlocks: "independent", ExplicitTree: "listed", Lattice: "lattice"}
 _PARTS = {
     Kind.RHS: "rhs",
     Kind.RANGE: "range",
@@ -39,6 +40,8 @@ def describe(problem: Problem) -> dict[str, Any]:
     linear = problem.randomness.linear if isinstance(problem.randomness, IndependentBlocks) else ()
     finite = min((factor.period for factor in linear), default=len(problem.periods))
     nodes = problem.node_counts[:finite] + [math.inf] * (len(problem.periods) - finite)
+    lattice = problem.randomness if isinstance(problem.randomness, Lattice) else None
+    states = [{"markov_states": len(level.names)} for level in lattice.levels] if lattice else []
     return problem.summary() | {
         "periods": [
             {
@@ -51,11 +54,15 @@ def describe(problem: Problem) -> dict[str, Any]:
                     Counter(_PARTS[kind] for kind in problem.entries.kind[own].tolist())
                 ),
             }
-            for name, shape, count, own in zip(
-                problem.periods.names, shapes, nodes, entries, strict=True
+            | (states[t] if states else {})
+            for t, (name, shape, count, own) in enumerate(
+                zip(problem.periods.names, shapes, nodes, entries, strict=True)
             )
+            if problem.stage_number(t)
         ],
-        "tree": "independent" if isinstance(problem.randomness, IndependentBlocks) else "listed",
+        "tree": _TREES[type(problem.randomness)],
+        "random_first_stage": problem.has_empty_root,
+        "cycle": problem.stage_number(problem.cycle.period) if problem.cycle else None,
         "quadratic": any(shape.quadratic for shape in solved_shapes),
         "nonlinear_terms": len(problem.core.terms.kind),
         "integer_columns": int(problem.core.integer.sum()),
@@ -64,7 +71,7 @@ def describe(problem: Problem) -> dict[str, Any]:
         "penalties": len(problem.penalties),
         "extensive_form": {
             key: sum(shape.nodes * getattr(shape, key) for shape in solved_shapes)
-            if solved.is_finite
+            if solved.is_finite and not solved.cycle
             else math.inf
             for key in ("rows", "columns", "nonzeros")
         },
@@ -103,7 +110,7 @@ def coefficient_ranges(problem: Problem) -> dict[str, list[float]]:
         tables += [(factor.entries, factor.mean[None]) for factor in randomness.linear]
     else:
         own = members(problem.entries.period, len(problem.periods))
-        tables = [(e, level.values) for e, level in zip(own, randomness.levels, strict=True)]
+        tables = list(zip(own, [level.values for level in randomness.levels], strict=True))
     for entries, values in tables:
         for each in set(kind[entries].tolist()):
             parts[_PARTS[each]].append(values[:, kind[entries] == each].ravel())

@@ -5,14 +5,17 @@ from itertools import combinations
 from smpsolve.base.errors import InputError
 from smpsolve.base.frozen import frozen_value
 from smpsolve.driver.selection import Attempt, rank_methods, rank_pricing_methods, sampling_choice
+from smpsolve.driver.settings import SETTINGS
 from smpsolve.interface.features import Feature, Features, Obstacle
 from smpsolve.interface.method import Method
 from smpsolve.methods.registry import METHODS, method_named
-from smpsolve.problem.problem import Problem
+from smpsolve.methods.sddp import SDDP
+from smpsolve.problem.problem import RANDOM_FIRST_STAGE, Problem
 from smpsolve.runtime.options import AUTO, DEFAULT_GAP, MIP_GAP, SAMPLING_GAP, Options
 from smpsolve.transform.merging import merge_stages
+from smpsolve.transform.nested_risk import nested_size, with_nested_risk
 from smpsolve.transform.preparation import Prepared, reformulate, relaxation
-from smpsolve.transform.risk import with_cvar
+from smpsolve.transform.risk import require_linear_objective, with_cvar
 from smpsolve.transform.simple_recourse import SeparableRecourse, separate_recourse
 
 _WAYS_ROUND = {
@@ -57,9 +60,13 @@ def plan(
         saving = [method for method in METHODS.values() if method.supports.uses_checkpoints]
         raise InputError(f"{named.name} keeps no checkpoint; {_use(saving)}")
     stated = reformulate(relaxation(problem) if options.relax else problem)
-    stated = solved = merge_stages(stated) if may_merge else stated
-    if options.cvar is not None and not options.nested_risk:
-        solved = with_cvar(stated, options.cvar, options.cvar_weight)
+    stated = merge_stages(stated) if may_merge else stated
+    if decision is not None and problem.has_empty_root:
+        raise InputError(RANDOM_FIRST_STAGE)
+    reason = "as asked"
+    if options.nested_risk and not named and _is_too_large_for_exact_risk(stated):
+        named, reason = SDDP, "the tree is too large for exact nested risk, so paths are sampled"
+    solved = _with_risk_measure(stated, options, named)
     first_stage = None if decision is None else solved.first_stage_vector(decision)
     prepared = Prepared(solved, first_stage=first_stage)
 
@@ -70,13 +77,40 @@ def plan(
     features = Features(Prepared(split.problem) if split else prepared)
     if named:
         _require_applicable(named, features, is_evaluation=decision is not None)
-        attempts = [Attempt(named, "as asked")]
+        attempts = [Attempt(named, reason)]
         prepared = prepared.accepting_indefinite() if named.supports.is_local else prepared
     elif not split and (sampling := sampling_choice(solved)):
         attempts = _applicable([sampling], features)
     else:
         attempts = _applicable(rank_methods(features, has_checkpoint, has_ranks), features)
     return Plan(stated, prepared, attempts, _default_gap(attempts[0].method, features), split)
+
+
+def _is_too_large_for_exact_risk(problem: Problem) -> bool:
+    """Whether nested risk is left to ``sddp``. A listed tree is not, as it may be dependent."""
+    if not problem.is_finite or problem.cycle:
+        return True
+    is_large = nested_size(problem) > SETTINGS.max_exact_nested_risk
+    return is_large and not SDDP.obstacle(Features(Prepared(problem)))
+
+
+def _with_risk_measure(problem: Problem, options: Options, named: Method | None) -> Problem:
+    """The problem whose expected cost is the risk measure. ``sddp`` nests a measure by itself."""
+    if options.cvar is None:
+        return problem
+    if not options.nested_risk:
+        return with_cvar(problem, options.cvar, options.cvar_weight)
+    if named is SDDP:
+        require_linear_objective(problem)
+        return problem
+    if named and named.supports.is_sampling:
+        raise InputError(
+            f"{named.name} does not solve nested risk; use --method sddp. With two stages, "
+            "--cvar alone is the same measure"
+        )
+    if named and (problem.cycle or not problem.is_finite):
+        raise InputError(f"{named.name} needs a finite tree for nested risk; use --method sddp")
+    return with_nested_risk(problem, options.cvar, options.cvar_weight)
 
 
 def plan_subproblem(prepared: Prepared, skips_trial: bool = False) -> list[Attempt]:

@@ -17,7 +17,7 @@ from smpsolve.formats.smps.names import Names
 from smpsolve.formats.smps.source import Source, quote
 from smpsolve.formats.solution_file import FORMAT_VERSION
 from smpsolve.formats.spreadsheet import Sheet, from_cell
-from smpsolve.problem.problem import Problem
+from smpsolve.problem.problem import RANDOM_FIRST_STAGE, Problem
 from smpsolve.program.tree_solution import StoredSolution
 from smpsolve.results.saved import SavedSolution
 
@@ -36,6 +36,8 @@ class _Entry(NamedTuple):
 
 def read_decision(path: Path, problem: Problem) -> dict[str, float]:
     """First-stage values by name, from a JSON result or solution, or a name,value CSV."""
+    if problem.has_empty_root:
+        raise InputError(RANDOM_FIRST_STAGE)
     names = problem.column_names(0)
     columns = Names("first-stage column", names)
     if (document := _json_document(path)) is not None:
@@ -74,9 +76,13 @@ def read_solution(path: Path, solved: Problem) -> SavedSolution:
         source, entries = sheet.source, _csv_entries(sheet)
 
     columns = [
-        Names(f"stage-{t + 1} column", problem.column_names(t)) for t in range(len(problem.periods))
+        Names(f"stage-{problem.stage_number(t)} column", problem.column_names(t))
+        for t in range(len(problem.periods))
     ]
-    rows = [Names(f"stage-{t + 1} row", problem.row_names(t)) for t in range(len(problem.periods))]
+    rows = [
+        Names(f"stage-{problem.stage_number(t)} row", problem.row_names(t))
+        for t in range(len(problem.periods))
+    ]
     names = {"values": columns, "duals": rows, "anchors": columns}
     shapes = {
         part: list(zip(problem.node_counts, map(len, names[part]), strict=True)) for part in _PARTS

@@ -104,8 +104,8 @@ def _records(solution: Solution, block: NodeValues, parents: Indices) -> Iterato
     ):
         yield {
             "node": problem.first_nodes[t] + number,
-            "stage": t + 1,
-            "parent": above[k] if t else None,
+            "stage": problem.stage_number(t),
+            "parent": above[k] if problem.stage_number(t) > 1 else None,
             "probability": weight,
             **{
                 key: dict(zip(names, table[k].tolist(), strict=True))

@@ -24,6 +24,11 @@ from smpsolve.problem.randomness import (
     no_entries,
 )
 
+RANDOM_FIRST_STAGE = (
+    "the first stage is random, so it has no single decision to evaluate; "
+    "save a policy with --policy, and simulate that"
+)
+
 
 @frozen
 class Periods:
@@ -152,12 +157,16 @@ class Problem:
         return [self.core.column_names[j] for j in self.periods.columns[stage]]
 
     def column_labels(self, columns: Indices) -> list[str]:
-        """Names that tell some columns apart. A name that several share gets its stage: x@3."""
+        """Names that tell some columns apart."""
         names = [self.core.column_names[j] for j in columns]
-        uses, of_column = Counter(names), self.unmerged.periods.of_column
+        return self.labels(names, self.unmerged.periods.of_column[columns])
+
+    def labels(self, names: list[str], periods: Indices) -> list[str]:
+        """The names, each with its stage, as in x@3, if it is among them more than once."""
+        uses = Counter(names)
         return [
-            name if uses[name] == 1 else f"{name}@{self.stage_number(int(of_column[j]))}"
-            for name, j in zip(names, columns, strict=True)
+            name if uses[name] == 1 else f"{name}@{self.stage_number(t)}"
+            for name, t in zip(names, periods.tolist(), strict=True)
         ]
 
     def first_stage_vector(self, decision: dict[str, float]) -> Floats:

@@ -46,6 +46,7 @@ class NonlinearFunction:
     #: For messages: each output in words, where it is stated, and the stage's first node.
     labels: list[tuple[str, Location | None]]
     first_node: int
+    stage_number: int
 
     def at(self, nodes: Nodes, x: Floats, state: Floats | None = None) -> "FunctionValues":
         if (self.column != ELSEWHERE).all():
@@ -87,7 +88,7 @@ class NonlinearFunction:
 
     def fault(self, nodes: Nodes, k: int, output: int, cause: str) -> DomainError:
         label, origin = self.labels[output]
-        place = f"stage {nodes.stage + 1}, node {self.first_node + nodes.number[k]}"
+        place = f"stage {self.stage_number}, node {self.first_node + nodes.number[k]}"
         return DomainError(f"{label} at {place}: {cause}", origin)
 
 

@@ -55,7 +55,9 @@ def result_facts(result: Result) -> list[tuple[str, str]]:
         if result.estimate and (interval := result.estimate[end]):
             width = f"{figure(interval['half_width'], 3)} ({result.estimate['confidence']:.0%})"
             facts.append((f"{end} estimate", f"{figure(interval['mean'], 8)} ± {width}"))
-    if result.risk:
+    if result.risk and result.risk.get("nested"):
+        facts += _nested_risk_facts(result.risk, is_simulated=result.estimate is not None)
+    elif result.risk:
         names = {"expectation": "expectation", "var": "VaR", "cvar": "CVaR"}
         facts += [(name, figure(result.risk[key], 10)) for key, name in names.items()]
     for chance in result.chances or []:
@@ -69,10 +71,22 @@ def result_facts(result: Result) -> list[tuple[str, str]]:
     return [*facts, ("method", f"{result.method}, {effort}")]
 
 
+def _nested_risk_facts(risk: dict[str, Any], is_simulated: bool) -> list[tuple[str, str]]:
+    measure = f"CVaR at level {risk['alpha']:g} with weight {risk['weight']:g}, at every node"
+    facts = [("nested risk", measure)]
+    if is_simulated:
+        caveat = "the simulated mean is the policy's expectation, and no bound on its nested risk"
+        return [*facts, ("note", caveat)]
+    known = risk["expectation"] is not None
+    return facts + [("expectation", figure(risk["expectation"], 10))] * known
+
+
 def result_lines(result: Result, verbose: bool = False) -> list[str]:
     lines = table(result_facts(result), "<<", indent="")
     if result.first_stage:
         lines += ["", *decision_lines(result.first_stage, verbose)]
+    elif result.first_stage is not None and result.objective is not None:
+        lines += ["", "the first stage has no single decision; --solution or --policy saves it"]
     if result.diagnosis:
         lines += ["", *diagnosis_lines(result.diagnosis, result.status.value, verbose)]
     if result.analysis:
@@ -224,7 +238,7 @@ def description_lines(problem: dict[str, Any]) -> list[str]:
     facts = [
         ("model", ", ".join(kinds)),
         ("scenarios", _exact_count(problem["scenarios"])),
-        ("tree", "independent outcomes" if problem["tree"] == "independent" else "listed nodes"),
+        ("tree", _tree_text(problem)),
         ("extensive form", ", ".join(extensive)),
         *(
             (f"{part} range", f"{low:.3g} to {high:.3g}")
@@ -234,6 +248,17 @@ def description_lines(problem: dict[str, Any]) -> list[str]:
         *_forecast(problem.get("forecast")),
     ]
     return [headline(problem), "", *table(rows, "><>>>><"), "", *table(facts, "<<", indent="")]
+
+
+def _tree_text(problem: dict[str, Any]) -> str:
+    text = {"independent": "independent outcomes", "listed": "listed nodes"}.get(problem["tree"])
+    if text is None:
+        most = max(period["markov_states"] for period in problem["periods"])
+        text = f"a lattice of up to {plural(f'{most:,}', 'Markov state')} a stage"
+    text += ", with a random first stage" * problem["random_first_stage"]
+    if problem["cycle"]:
+        text += f"; after the last stage it returns to stage {problem['cycle']}"
+    return text
 
 
 def _forecast(seconds: dict[str, float] | None) -> list[tuple[str, str]]:

@@ -24,7 +24,7 @@ class Decisions:
 
     stage: int
     node: Indices
-    #: -1 at the root.
+    #: -1 in the first stage.
     parent: Indices
     #: The probability of reaching the node.
     probability: Floats
@@ -68,6 +68,8 @@ class Solution:
 
         def split(block: NodeValues) -> None:
             nodes, parents = block.nodes, tree.parent_numbers(block.nodes)
+            if not problem.stage_number(nodes.stage):
+                return
             if not problem.merged_from:
                 visit(block, parents)
                 return
@@ -85,14 +87,14 @@ class Solution:
         if not 1 <= stage <= stages:
             raise IndexError(f"stages run from 1 to {stages}, not {stage}")
         if stage not in self._gathered:
-            self._gathered[stage] = self._gather(stage - 1)
+            self._gathered[stage] = self._gather(stage - 1 + self.problem.has_empty_root)
         return self._gathered[stage]
 
     def node(self, node: int) -> Decisions:
         problem = self.problem.unmerged
         if not 0 <= node < problem.nodes:
             raise IndexError(f"nodes run from 0 to {problem.nodes - 1}, not {node}")
-        whole = self.stage(bisect_right(problem.first_nodes, node))
+        whole = self.stage(problem.stage_number(bisect_right(problem.first_nodes, node) - 1))
         k = node - whole.node[0]
         rows = {
             key: value[k] for key, value in vars(whole).items() if isinstance(value, np.ndarray)
@@ -110,7 +112,7 @@ class Solution:
             x, y = x[:, columns], y[:, rows]
         parent = nodes.parent if t == problem.user_stages(stage).start else nodes.number
         return Decisions(
-            stage=t + 1,
+            stage=user.stage_number(t),
             node=first[t] + nodes.number,
             parent=first[t - 1] + parent if t else np.array([-1]),
             probability=nodes.weight.copy(),
@@ -123,10 +125,12 @@ class Solution:
     def _read_tables(self, wanted: int) -> None:
         problem, program, tables = self.problem, self.program, {}
         is_small = program.total(lambda stage: stage.rows + stage.columns) <= _GATHERED_AT_ONCE
-        for t in range(problem.stages) if is_small else [wanted]:
+        for t in range(len(problem.periods)) if is_small else [wanted]:
             stage, count = program.stages[t], problem.node_counts[t]
             if not is_small:
-                subject = f"the solution of stage {problem.user_stages(t).start + 1}"
+                subject = (
+                    f"the solution of stage {problem.stage_number(problem.user_stages(t).start)}"
+                )
                 require_memory(8 * count * (stage.rows + stage.columns + 8), subject)
             tables[t] = np.empty((count, stage.columns)), np.empty((count, stage.rows))
 

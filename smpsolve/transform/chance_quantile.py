@@ -19,7 +19,7 @@ from smpsolve.problem.chance_constraints import (
 from smpsolve.problem.core import RowKind
 from smpsolve.problem.distributions import DiscreteDistribution, Distribution, LinearBlock
 from smpsolve.problem.problem import Problem
-from smpsolve.problem.randomness import ExplicitTree, IndependentBlocks, Kind, RandomBlock
+from smpsolve.problem.randomness import ExplicitTree, IndependentBlocks, Kind, Lattice, RandomBlock
 
 _STANDARD_NORMAL = Distribution("NORMAL", 0.0, 1.0)
 
@@ -58,6 +58,7 @@ def first_stage_demand(problem: Problem, row: int) -> Marginal | None:
     if not own.any():
         return Marginal(DiscreteDistribution(sign * core.rhs[[row]], np.ones(1)))
     entry, randomness = int(own.argmax()), problem.randomness
+    assert not isinstance(randomness, Lattice)  # only SMPS files state chance constraints
     if isinstance(randomness, ExplicitTree):
         period = int(entries.period[entry])
         values = randomness.levels[period].values[:, _slot(problem, entry)]
@@ -150,6 +151,7 @@ def _slot(problem: Problem, entry: int) -> int:
 
 def _with_fixed_rhs(problem: Problem, row: int, value: float) -> Problem:
     rhs, randomness = problem.core.rhs.copy(), problem.randomness
+    assert not isinstance(randomness, Lattice)
     rhs[row] = value
     for entry in _rhs_entry(problem, row).tolist():
         period = int(problem.entries.period[entry])

@@ -30,7 +30,8 @@ def merge_stages(problem: Problem) -> Problem:
     """
     if problem.chances or problem.rhs_chances or problem.core.is_nonlinear:
         return problem
-    if isinstance(problem.randomness, Lattice) or len(problem.periods) - 2 < _LEAST_STAGES_SAVED:
+    randomness = problem.randomness
+    if isinstance(randomness, Lattice) or len(problem.periods) - 2 < _LEAST_STAGES_SAVED:
         return problem
     starts_run = _is_uncertain(problem)
     starts_run[:2] = True
@@ -42,7 +43,6 @@ def merge_stages(problem: Problem) -> Problem:
     ends = [*np.flatnonzero(starts_run).tolist(), len(problem.periods)]
     runs = tuple(range(start, stop) for start, stop in pairwise(ends))
     names = [old.names[run.start] for run in runs]
-    randomness = problem.randomness
     return replace(
         problem,
         periods=Periods(names, merged[old.of_row], merged[old.of_column]),

@@ -8,6 +8,7 @@ is preserved.
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,13 +16,12 @@ from smpsolve.base.arrays import Floats, Indices, members
 from smpsolve.base.errors import InputError
 from smpsolve.problem.core import RowKind, Triplets, join_triplets
 from smpsolve.problem.problem import Periods, Problem
-from smpsolve.problem.randomness import Entries, ExplicitTree, IndependentBlocks, Kind
+from smpsolve.problem.randomness import Entries, ExplicitTree, IndependentBlocks, Kind, Lattice
 from smpsolve.transform.penalties import unused_name
 
 
-def with_cvar(problem: Problem, alpha: float, weight: float) -> Problem:
-    """Minimise (1 - weight) E[cost] + weight CVaR. New rows and columns come last in a stage."""
-    core, periods, sign = problem.core, problem.periods, problem.sign
+def require_linear_objective(problem: Problem) -> None:
+    core = problem.core
     if len(core.quadratic.value) or (problem.entries.kind == Kind.QUADRATIC).any():
         origin = next(iter(core.quadratic_origin.values()), None)
         raise InputError("--cvar needs a linear objective, and this one is quadratic", origin)
@@ -30,8 +30,18 @@ def with_cvar(problem: Problem, alpha: float, weight: float) -> Problem:
         raise InputError(
             "--cvar needs a linear objective, and this one has nonlinear terms", origin
         )
+
+
+def with_cvar(problem: Problem, alpha: float, weight: float) -> Problem:
+    """Minimise (1 - weight) E[cost] + weight CVaR. New rows and columns come last in a stage."""
+    core, periods, sign = problem.core, problem.periods, problem.sign
+    require_linear_objective(problem)
     if weight == 0 or len(problem.periods) == 1:
         return problem
+    if problem.cycle or problem.is_discounted:
+        raise InputError(
+            "the total cost has no CVaR in a graph that is discounted or cyclic; add --nested-risk"
+        )
 
     each = np.arange(len(problem.periods))
     rows, totals = len(core.row_names) + each, len(core.column_names) + each
@@ -80,6 +90,11 @@ def _masses(problem: Problem) -> tuple[float, float]:
         totals = [(f.period, f.probability.sum()) for f in problem.randomness.factors]
         return math.prod(p for t, p in totals if t == 0), math.prod(p for _, p in totals)
     tree = problem.randomness
+    if isinstance(tree, Lattice):
+        reach = np.ones(1)
+        for level in tree.levels:
+            reach = reach @ level.transition * np.add.reduceat(level.probability, level.start[:-1])
+        return 1.0, reach.sum()
     return tree.weights(0).sum(), tree.weights(len(problem.periods) - 1).sum()
 
 
@@ -103,8 +118,9 @@ def _with_random_costs_in(rows: Indices, problem: Problem, weight: float) -> Pro
         return extended * scale[grown(entries)]
 
     randomness = problem.randomness
-    if isinstance(randomness, ExplicitTree):
-        pairs = zip(members(old.period, len(problem.periods)), randomness.levels, strict=True)
+    if isinstance(randomness, ExplicitTree | Lattice):
+        stages: Any = randomness.levels
+        pairs = zip(members(old.period, len(problem.periods)), stages, strict=True)
         levels = (replace(level, values=values(own, level.values)) for own, level in pairs)
         randomness = replace(randomness, levels=tuple(levels))
     else:

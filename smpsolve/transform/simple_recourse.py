@@ -80,6 +80,7 @@ def _separable_rows(problem: Problem) -> list[_Row] | None:
     )
     if (
         len(problem.unmerged.periods) != 2
+        or problem.has_empty_root
         or not isinstance(distribution, IndependentBlocks)
         or distribution.linear
     ):

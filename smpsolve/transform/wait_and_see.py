@@ -5,13 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from smpsolve.base.arrays import members
+from smpsolve.base.errors import InputError
 from smpsolve.problem.problem import Periods, Problem
-from smpsolve.problem.randomness import ExplicitNodes, ExplicitTree, IndependentBlocks
+from smpsolve.problem.randomness import ExplicitNodes, ExplicitTree, IndependentBlocks, Lattice
+from smpsolve.transform.explicit_tree import with_explicit_tree
 
 
 def wait_and_see(problem: Problem) -> Problem:
     """A two-stage problem whose first stage is empty and whose second holds all the periods."""
-    problem = replace(problem, merged_from=None, runs=())
+    if problem.is_discounted:
+        raise InputError("a discounted graph's scenarios may end early")
+    if isinstance(problem.randomness, Lattice):
+        problem = with_explicit_tree(problem)
+    problem = replace(problem, merged_from=None, runs=(), has_empty_root=False)
     randomness, old = problem.randomness, problem.periods
     periods = Periods(["BEFORE", "KNOWN"], np.ones_like(old.of_row), np.ones_like(old.of_column))
     entries = problem.entries._replace(period=np.ones_like(problem.entries.period))
@@ -24,6 +30,7 @@ def wait_and_see(problem: Problem) -> Problem:
             problem, periods=periods, entries=entries, randomness=replace(at_once, linear=linear)
         )
 
+    assert isinstance(randomness, ExplicitTree)
     values = np.empty((problem.node_counts[-1], len(entries.kind)))
     probability, node = np.ones(problem.node_counts[-1]), np.arange(problem.node_counts[-1])
     own = members(problem.entries.period, len(problem.periods))

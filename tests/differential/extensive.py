@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 
-@dataclass
+@dataclass(eq=False)
 class Node:
     stage: int
     outcome: int
@@ -14,6 +14,7 @@ class Node:
     rows: np.ndarray
     #: The columns of its ancestors and then its own.
     path: np.ndarray
+    parent: "Node | None" = None
 
 
 def list_nodes(model):
@@ -24,10 +25,14 @@ def list_nodes(model):
         parents, level, n = level, [], stage.cost.shape[1]
         for parent in parents:
             follows = True if stage.parent is None else stage.parent == parent.outcome
-            for k in np.flatnonzero((stage.probability > 0) & follows):
+            probability = stage.probability * follows
+            if stage.transition is not None:
+                before = model.stages[t - 1].markov_state[parent.outcome] if t else 0
+                probability = probability * stage.transition[before, stage.markov_state]
+            for k in np.flatnonzero(probability):
                 own, limits = columns + np.arange(n), rows + np.arange(stage.rows)
-                weight = parent.weight * stage.probability[k]
-                level.append(Node(t, k, weight, own, limits, np.concatenate([parent.path, own])))
+                weight, path = parent.weight * probability[k], np.concatenate([parent.path, own])
+                level.append(Node(t, k, weight, own, limits, path, parent))
                 columns, rows = columns + n, rows + stage.rows
         nodes += level
     return nodes
@@ -78,12 +83,28 @@ class Extensive:
     def scenario_costs(self, x):
         return np.array([self.node_cost[leaf.path] @ x[leaf.path] for leaf in self.leaves])
 
+    def children(self, parent):
+        """The children, and their probabilities given the parent."""
+        children = [node for node in self.nodes if node.parent is parent]
+        return children, np.array([child.weight / parent.weight for child in children])
+
+    def _nested_value(self, node, x):
+        cost = self.node_cost[node.columns] @ x[node.columns]
+        (level, share), (children, probability) = self.model.cvar, self.children(node)
+        if not children:
+            return cost
+        values = np.array([self._nested_value(child, x) for child in children])
+        cvar = min(u + probability @ np.maximum(values - u, 0) / (1 - level) for u in values)
+        return cost + (1 - share) * probability @ values + share * cvar
+
     def objective(self, x):
         value = self.cost @ x + x @ self.quadratic @ x / 2
         for term, j, row in self.terms:
             if row is None:
                 value += self.weight[j] * term.derivatives(x[j])[0]
-        if self.model.cvar:
+        if self.model.is_nested:
+            value = self._nested_value(self.nodes[0].parent, x)
+        elif self.model.cvar:
             level, share = self.model.cvar
             costs = self.scenario_costs(x)
             worst = np.argsort(-costs)

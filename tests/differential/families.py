@@ -15,6 +15,7 @@ _ANY_INTEGERS = ["binary", "general"]
 _BOTH = [False, True]
 _UNITS = ["units", "objective unit"]
 _SIMPLE = {"tree": "entries", "stages": 2, "penalties": None}
+_LATTICE = {"tree": "lattice", "form": "arrays", "stages": [2, 3, 3], "random_start": _BOTH}
 
 
 def _family(*disguises, **traits):
@@ -88,6 +89,17 @@ FAMILIES = {
     "big-m": _family("big M", switches=True, integer_recourse=_BOTH, stages=[2, 2, 3]),
     "big-m-units": _family("big M", *_UNITS, switches=True, stages=2),
     "cvar": _family(cvar=True, integers=[None, None, None, "binary"]),
+    "nested-risk": _family(
+        cvar=True, nested=True, integers=[None, None, None, "binary"], stages=[2, 3, 3, 4]
+    ),
+    "lattice": _family(
+        quadratic=[None, None, "definite"],
+        defect=[None, None, None, None, "leaf"],
+        mode=[None, None, "streamed"],
+        **_LATTICE,
+    ),
+    "lattice-risk": _family(cvar=True, nested=[True, True, False], **_LATTICE),
+    "lattice-integers": _family(integers=_ANY_INTEGERS, integer_recourse=_BOTH, **_LATTICE),
     "simple-recourse": _family(simple_recourse="columns", **_SIMPLE),
     "simple-section": _family(simple_recourse="section", form="SIMPLE", **_SIMPLE),
     "chance": _family(
@@ -152,6 +164,8 @@ def make_case(family, seed):
     names = [] if family == "plain" else [*disguises, *incidental]
     if form == "SIMPLE":
         names = [name for name in names if name in (*_UNITS, "maximize")]
+    if model.is_lattice:
+        names = [name for name in names if name != "rare"]
     case = Case(family, seed, model, answer, notes=disguise(random, model, answer, names))
     # Tiny problems would otherwise reach neither the kernels nor, under auto, decomposition.
     case.modes = {
@@ -169,6 +183,8 @@ def make_case(family, seed):
         case.options["max_iterations"] = int(random.integers(1, 5))
     if model.cvar:
         case.options |= {"cvar": model.cvar[0], "risk_weight": model.cvar[1]}
+    if model.is_nested:
+        case.options["nested_risk"] = True
     return case
 
 

@@ -177,7 +177,7 @@ class _Trial:
         form, x = self.form, self._values()
         if len(x) != len(form.cost):
             return f"the solution has {len(x)} values, not {len(form.cost)}"
-        for j in form.nodes[0].columns:
+        for j in [] if self.model.has_random_start else form.nodes[0].columns:
             if abs(self.result.first_stage[column_name(0, j)] - x[j]) > 1e-9 * max(1, abs(x[j])):
                 return f"first_stage and the solution differ in {column_name(0, j)}"
         if complaint := self._check_feasibility(x):

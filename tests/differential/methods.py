@@ -35,14 +35,14 @@ def _linear_rows(case):
 
 
 def _two_stages(case):
-    return _continuous(case) and len(case.model.stages) == 2
+    return _continuous(case) and case.model.depth == 2
 
 
 def _decomposable(case):
     model = case.model
     if not model.needs_search:
         return _linear_or_quadratic(case)
-    if model.chance or len(model.stages) > 2:
+    if model.chance or model.depth > 2:
         return False
     first, second = model.stages
     linking = second.matrix[:, :, first.columns].any(axis=(0, 1))
@@ -56,8 +56,12 @@ def _sampled(case):
     return "sampling" in case.modes and min(shares) > 1e-3 and case.answer.status != "unbounded"
 
 
+def _sampled_independently(case):
+    return _sampled(case) and not (case.model.is_lattice or case.model.is_nested)
+
+
 def _sampled_in_two_stages(case):
-    return _sampled(case) and _two_stages(case)
+    return _sampled_independently(case) and _two_stages(case)
 
 
 _SAMPLED = {"samples": SAMPLES, "replications": 5}
@@ -69,7 +73,7 @@ METHODS = {
     "newton": Method(_linear_or_quadratic),
     "interior": Method(_linear_rows),
     "sqp": Method(_two_stages),
-    "saa": Method(_sampled, _SAMPLED),
+    "saa": Method(_sampled_independently, _SAMPLED),
     "sd": Method(_sampled_in_two_stages, _SAMPLED, ("fixed", "complete recourse")),
     "sddp": Method(_sampled, _SAMPLED),
 }

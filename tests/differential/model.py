@@ -40,6 +40,9 @@ class Stage:
     parent: np.ndarray | None = None
     #: The sizes of the independent variables whose product the outcomes are, the last fastest.
     factors: tuple[int, ...] = ()
+    #: In a lattice: the arcs between Markov states, and the one that each outcome belongs to.
+    transition: np.ndarray | None = None
+    markov_state: np.ndarray | None = None
 
     @property
     def outcomes(self):
@@ -109,6 +112,7 @@ class Model:
     chance: Chance | None = None
     #: The level and the weight.
     cvar: tuple[float, float] | None = None
+    is_nested: bool = False
     #: The columns that let a row be missed at a price, as (stage, column of the stage).
     penalties: list[tuple[int, int]] = field(default_factory=list)
     #: The entries -M of rows x - M z <= 0, as (stage, row, column of all stages).
@@ -128,6 +132,19 @@ class Model:
     @property
     def is_listed(self):
         return self.stages[-1].parent is not None
+
+    @property
+    def is_lattice(self):
+        return self.stages[-1].transition is not None
+
+    @property
+    def has_random_start(self):
+        return self.stages[0].outcomes > 1
+
+    @property
+    def depth(self):
+        """A random first stage is as deep as two."""
+        return len(self.stages) + self.has_random_start
 
     @property
     def is_quadratic(self):

@@ -14,8 +14,9 @@ _MOST_LEAVES = 24
 @dataclass
 class Traits:
     stages: int = 2
-    #: "independent" blocks, independent "entries", or a "listed" and unbalanced tree.
+    #: "independent" blocks, independent "entries", a "listed" unbalanced tree, or a "lattice".
     tree: str = "independent"
+    random_start: bool = False
     #: Any of "matrix", "cost", "bounds", "ranges" and "quadratic". Right-hand sides always are.
     random: frozenset[str] = frozenset()
     #: Whether the tree branches in only a few stages.
@@ -37,6 +38,7 @@ class Traits:
     #: "infeasible", an unbounded "leaf", or "costs" that need not be bounded.
     defect: str | None = None
     cvar: bool = False
+    nested: bool = False
     #: "single", "joint" or "integrated".
     chance: str | None = None
     #: "objective", or "rows" as well.
@@ -114,8 +116,25 @@ class _Planter:
             return shares, None, tuple(sizes)
         return self._shares(random.integers(2, min(most, room + 1))), None, ()
 
+    def _markov_states(self, t):
+        """The outcomes' probabilities, and the keywords that put them in a lattice."""
+        before = self.model.stages[-1].transition.shape[1] if t else 1
+        is_short = self.traits.stages + self.traits.random_start <= 3
+        states = self.random.integers(2, 3 + is_short) if t or self.traits.random_start else 1
+        counts = 1 + self._mask(0.4 * (states > 1), states)
+        transition = np.array([self._shares(states) for _ in range(before)])
+        if t and self._mask(0.5):
+            transition[self.random.integers(before), self.random.integers(states)] = 0
+        transition /= transition.sum(axis=1, keepdims=True)
+        chain = {"transition": transition, "markov_state": np.repeat(np.arange(states), counts)}
+        return np.concatenate([self._shares(count) for count in counts]), chain
+
     def _add_stage(self, t):
-        probability, parent, factors = self._branch(t)
+        chain, parent, factors = {}, None, ()
+        if self.traits.tree == "lattice":
+            probability, chain = self._markov_states(t)
+        else:
+            probability, parent, factors = self._branch(t)
         k, m, width = len(probability), self.rows[t], self.starts[-1]
         n = self.starts[t + 1] - self.starts[t]
         stage = Stage(
@@ -133,6 +152,7 @@ class _Planter:
             integer=np.zeros(n, bool),
             parent=parent,
             factors=factors,
+            **chain,
         )
         self.model.stages.append(stage)
         points = self._set_columns(t, stage)
@@ -301,6 +321,7 @@ class _Planter:
         if traits.cvar:
             levels, weights = [0.0, 0.5, 0.8, 0.95], [0.1, 0.5, 0.999, 1.0]
             model.cvar = float(self.random.choice(levels)), float(self.random.choice(weights))
+            model.is_nested = traits.nested
         if traits.chance:
             self._add_chance()
         if traits.nonlinear:

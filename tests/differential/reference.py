@@ -99,7 +99,9 @@ def _program(form):
     program = _Program(*(getattr(form, name).copy() for name in names))
     if form.quadratic.any():
         program.quadratic = form.quadratic
-    if form.model.cvar:
+    if form.model.is_nested:
+        _add_nested_risk(form, program)
+    elif form.model.cvar:
         _add_cvar(form, program)
     if form.model.chance:
         _add_chance(form, program)
@@ -115,6 +117,26 @@ def _add_cvar(form, program):
     for leaf, excess in zip(form.leaves, excesses, strict=True):
         columns, entries = [*leaf.path, threshold, excess], [*form.node_cost[leaf.path], -1, -1]
         program.add_row(columns, entries, -np.inf, 0)
+
+
+def _add_nested_risk(form, program):
+    """A column for each node's value, and one row that adds up over the node's children."""
+    (level, share), root = form.model.cvar, form.nodes[0].parent
+    program.cost[:] = 0
+    nodes = [root, *form.nodes]
+    columns = program.add_columns(np.arange(len(nodes)) == 0, -np.inf, np.inf)
+    value = dict(zip(nodes, columns, strict=True))
+    for node in nodes:
+        columns, entries = [value[node], *node.columns], [-1, *form.node_cost[node.columns]]
+        children, probability = form.children(node)
+        if children:
+            (threshold,) = program.add_columns([0], -np.inf, np.inf)
+            excesses = program.add_columns(0 * probability, 0, np.inf)
+            for child, excess in zip(children, excesses, strict=True):
+                program.add_row([value[child], threshold, excess], [1, -1, -1], -np.inf, 0)
+            columns += [threshold, *excesses, *map(value.get, children)]
+            entries += [share, *share * probability / (1 - level), *(1 - share) * probability]
+        program.add_row(columns, entries, 0, 0)
 
 
 def _add_chance(form, program):

@@ -80,6 +80,11 @@ def options_of(case, method):
     return {"time_limit": TIME_LIMIT} | case.options | METHODS[method].options
 
 
+def write_files(model, stem):
+    """Write a model's files, and return the core's path. Only smpsolve can list a lattice."""
+    return smpsolve.write(_build(model), stem)[0] if model.is_lattice else write_smps(model, stem)
+
+
 def solve(case, method):
     with TemporaryDirectory() as folder, lowered_thresholds(case.modes):
         if case.model.form == "arrays":
@@ -141,6 +146,10 @@ def _build(model):
             arrays["quadratic"] = list(model.sign * stage.quadratic[:, own, own])
         if t:
             arrays["technology"] = list(stage.matrix[:, :, : own.start])
+        if model.is_lattice:
+            chain = "probability", "transition", "markov_state"
+            arrays |= {name: getattr(stage, name) for name in chain}
+        elif t:
             arrays |= _outcomes(arrays, stage, nodes)
             nodes = len(arrays["probability"]) * (nodes if arrays["parent"] is None else 1)
         else:

@@ -9,7 +9,7 @@ from smpsolve.base.arrays import Floats, Indices, members, run_starts
 from smpsolve.formats.smps.writing.name_map import NameMap, line, number, plain_names
 from smpsolve.problem.distributions import DiscreteDistribution
 from smpsolve.problem.problem import Problem
-from smpsolve.problem.randomness import ExplicitTree, IndependentBlocks, Kind
+from smpsolve.problem.randomness import ExplicitTree, IndependentBlocks, Kind, Lattice
 
 
 class StochText:
@@ -21,6 +21,7 @@ class StochText:
     def lines(self) -> Iterator[str]:
         yield f"STOCH         {self.names.problem}\n"
         randomness = self.problem.randomness
+        assert not isinstance(randomness, Lattice)
         if isinstance(randomness, IndependentBlocks):
             yield from self._discrete_blocks(randomness)
             yield from self._linear_blocks(randomness)
