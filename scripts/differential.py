@@ -92,6 +92,7 @@ def save(folder: Path, family: str, seed: int, methods: list[str]) -> int:
         if METHODS[method].applies(case):
             options = options_of(case, method).items()
             flags = [f"--{name.replace('_', '-')}={setting}" for name, setting in options]
+            flags = [flag.removesuffix("=True") for flag in flags]
             lines.append(shlex.join(["smpsolve", str(core), "--method", method, *flags]))
     again = f"--family {family} --first-seed {seed} --solves 1"
     lines += [

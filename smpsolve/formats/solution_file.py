@@ -84,6 +84,8 @@ def _write_json(result: Result, solution: Solution, file: TextIO) -> None:
 
 def _for_each_node(solution: Solution, write: Callable[[dict[str, Any]], object]) -> None:
     def write_block(block: NodeValues, parents: Indices) -> None:
+        if not solution.problem.stage_number(block.nodes.stage):
+            return  # the empty root
         for node in _records(solution, block, parents):
             write(node)
 

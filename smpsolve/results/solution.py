@@ -68,8 +68,6 @@ class Solution:
 
         def split(block: NodeValues) -> None:
             nodes, parents = block.nodes, tree.parent_numbers(block.nodes)
-            if not problem.stage_number(nodes.stage):
-                return
             if not problem.merged_from:
                 visit(block, parents)
                 return

@@ -2,6 +2,7 @@
 
 import csv
 import json
+from itertools import pairwise
 
 import pytest
 
@@ -54,7 +55,7 @@ def test_the_analysis_and_the_report(cli, lattice, tmp_path):
         """The probability of a path, times its optimum."""
         own = {name: LATTICE[name] | {"successors": {}} for name in path}
         chance = 0.5
-        for name, following in zip(path, path[1:], strict=False):
+        for name, following in pairwise(path):
             own[name]["successors"] = {following: 1}
             chance *= LATTICE[name]["successors"][following]
         return chance * files.optimum(files.as_graph(own))

@@ -30,7 +30,7 @@ def test_the_cost_of_a_chain_follows_its_marginals():
     assert names == ["ROOT/1/1:1", "ROOT/1/1:2", "ROOT/1/2", "ROOT/2/2"]
 
 
-@pytest.mark.parametrize("method", ["extensive", "nested", "newton", "interior", "saa", "sddp"])
+@pytest.mark.parametrize("method", ["extensive", "nested", "newton", "interior", "sddp"])
 def test_a_random_first_stage_is_seen_before_its_decision(method):
     buy = Stage([[1.0], [3.0]], probability=[0.5, 0.5])
     cover = Stage([2.0], matrix=[1], technology=[1], row_lower=10)

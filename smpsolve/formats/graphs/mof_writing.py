@@ -68,9 +68,13 @@ class StageSubproblem:
                     f"'{labels[position]}' is infinite in only some outcomes, which "
                     "StochOptFormat cannot state; give it a finite value in all"
                 )
-            numbers[position] = name = unused_name(labels[position], self._taken)
-            self.draws[name] = draws
+            numbers[position] = self._variable(labels[position], draws)
         return numbers
+
+    def _variable(self, label: str, draws: Floats) -> str:
+        name = unused_name(label, self._taken)
+        self.draws[name] = draws
+        return name
 
     def _objective(self, sign: float, offset: float) -> Json:
         stage, columns = self.stage, self.columns
@@ -102,7 +106,22 @@ class StageSubproblem:
                 yield {"name": label, "function": _function(own + moved), "set": within}
 
     def _bounds(self) -> Iterator[Json]:
-        limits = self._limits(self.stage.lower, self.stage.upper, self.columns)
+        sides = []
+        for vector, side, kind in (
+            (self.stage.lower, "lower", "GreaterThan"),
+            (self.stage.upper, "upper", "LessThan"),
+        ):
+            # JSON has no infinity, so such an outcome multiplies the column by 0.
+            is_open, is_optional = np.isinf(vector.draws), np.zeros(len(vector), bool)
+            for k in np.flatnonzero(is_open.any(axis=0)):
+                name, is_optional[vector.random[k]] = self.columns[vector.random[k]], True
+                switch = self._variable(f"{name}.has_{side}", 1.0 - is_open[:, k])
+                limit = np.where(is_open[:, k], 0.0, vector.draws[:, k])
+                terms: list[_Term] = [(switch, [name])]
+                terms.append((-1.0, [self._variable(f"{name}.{side}", limit)]))
+                yield {"function": _function(terms), "set": {"type": kind, side: 0.0}}
+            sides.append(vector.overridden(is_optional, -np.inf if side == "lower" else np.inf))
+        limits = self._limits(sides[0], sides[1], self.columns)
         for name, (lower, upper) in zip(self.columns, limits, strict=True):
             for within, moved in _sets(lower, upper):
                 variable = {"type": "Variable", "name": name}

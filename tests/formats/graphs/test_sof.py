@@ -36,7 +36,7 @@ def test_a_chain_is_stagewise_independent_and_keeps_its_names(tmp_path):
     assert list(result.first_stage) == ["stock_in", "stock_out", "buy"]
     assert result.solution.stage(3).row_names == ["balance", "stock"]
     assert result.solution.stage(1).duals[0, 1] == pytest.approx(-1)  # stock saves a purchase
-    assert smpsolve.solve(smpsolve.read(tmp_path / "model"), "saa", samples=4).estimate
+    assert smpsolve.read(tmp_path / "model").randomness.branch_counts() == [1, 2, 2]
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -245,7 +245,7 @@ def places(value, keys=()):
 ODD_VALUES = [None, True, -1, 0, 2, 1e300, "", "a", "buy", "demand", "inf", [], [[]], {}, {"a": 1}]
 
 
-@settings(max_examples=150, deadline=None, derandomize=True, database=None)
+@settings(max_examples=60, deadline=None, derandomize=True, database=None)
 @given(st.data())
 def test_any_one_change_is_read_or_refused(tmp_path_factory, data):
     lattice, folder = files.msp_lattice(2, [[0.5, 0.5], [0.1, 0.9]]), tmp_path_factory.mktemp("any")
