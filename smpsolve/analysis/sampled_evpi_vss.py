@@ -11,7 +11,7 @@ from smpsolve.analysis.risk import risk_figures
 from smpsolve.base.arrays import Floats
 from smpsolve.base.frozen import frozen_value
 from smpsolve.decomposition.cuts.errors import PossiblyUnbounded, SubproblemError
-from smpsolve.decomposition.policy import FirstStageInfeasible
+from smpsolve.decomposition.policy_graph.training import FirstStageInfeasible
 from smpsolve.decomposition.sampling.evaluation import evaluate_decision
 from smpsolve.decomposition.sampling.replications import SampleNotSolved, solve_sample
 from smpsolve.decomposition.sampling.streams import Stream

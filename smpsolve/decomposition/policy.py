@@ -5,52 +5,39 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats
-from smpsolve.decomposition.cuts.cost_to_go import CostToGoModel, node_resources, worth_compiling
-from smpsolve.decomposition.cuts.distributed import DistributedCuts
-from smpsolve.decomposition.cuts.errors import PossiblyUnbounded
-from smpsolve.decomposition.cuts.initial_cuts import add_initial_cuts
-from smpsolve.decomposition.cuts.master import Master
-from smpsolve.decomposition.cuts.sampled_passes import SampledPasses
+from smpsolve.base.polling import polling
+from smpsolve.decomposition.cuts.cost_to_go import node_resources, worth_compiling
+from smpsolve.decomposition.policy_graph.backward import Risk
+from smpsolve.decomposition.policy_graph.checkpoints import has_released_format
+from smpsolve.decomposition.policy_graph.floors import add_floors
+from smpsolve.decomposition.policy_graph.graph import PolicyGraph
+from smpsolve.decomposition.policy_graph.node_solver import NodeSolver
+from smpsolve.decomposition.policy_graph.pools import new_pools
+from smpsolve.decomposition.policy_graph.ranks import SolverOnRanks
+from smpsolve.decomposition.policy_graph.records import pools_from, record_of
+from smpsolve.decomposition.policy_graph.settings import SETTINGS as TRAINING
+from smpsolve.decomposition.policy_graph.simulation import Paths, Simulator
+from smpsolve.decomposition.policy_graph.training import FirstStageInfeasible, Trainer
 from smpsolve.decomposition.settings import SETTINGS
-from smpsolve.decomposition.simulation import Simulator
-from smpsolve.interface.context import Context, WorkerContext
+from smpsolve.interface.context import Context
 from smpsolve.interface.run import Run, Stopped
 from smpsolve.problem.problem import Problem
-from smpsolve.problem.randomness import IndependentBlocks, RandomBlock
-from smpsolve.program.flat import SolverStatus
-from smpsolve.program.program import Program
-from smpsolve.program.tabulation import tabulate
-from smpsolve.program.tree_solution import StoredSolution
+from smpsolve.results.cuts import TrainedCuts
 from smpsolve.results.estimate import SimulatedCosts
-from smpsolve.runtime.checkpoints.store import CheckpointStore, Saved
-from smpsolve.runtime.parallel.ranks import do_nothing
-from smpsolve.transform.far_limits import FAR
-from smpsolve.transform.formulations import formulations
-from smpsolve.transform.preparation import ROUNDING, prepare
-from smpsolve.transform.presolve import remove_fixed_columns
-from smpsolve.transform.reformulation import Reformulation
+from smpsolve.transform.preparation import ROUNDING, Prepared, reformulate
 from smpsolve.transform.sampling import stage_distributions
-from smpsolve.transform.scaling import scale
-
-
-class FirstStageInfeasible(Exception):
-    """No first-stage decision is feasible for all the training outcomes."""
 
 
 class CutPolicy:
     """A decision rule that minimises each stage's cost plus a cut model of its cost-to-go.
 
-    ``training`` is ``problem`` with finitely many outcomes. ``fixed`` gives values of first-stage
-    columns, with NaN for a free one. ``shape`` is the number of batches to simulate, and of paths
-    in each.
-
-    The simulation's paths are drawn here, because they must be scaled together with the training
-    outcomes. They have no weight in the training tree.
+    ``training`` is ``problem`` itself, or has other outcomes to stand in for its own. ``fixed``
+    gives values of first-stage columns, with NaN for a free one. ``shape`` is the number of batches
+    to simulate, and of paths in each. Training goes on from ``cuts``, if they are given.
     """
 
     def __init__(
@@ -61,199 +48,193 @@ class CutPolicy:
         fixed: Floats | None,
         shape: tuple[int, int],
         random: np.random.Generator,
+        cuts: TrainedCuts | None = None,
     ) -> None:
-        self.run, self.shape = run, shape
-        known, (batches, size) = tabulate(training), shape
-        factors = []
-        for distribution in stage_distributions(problem):
-            t = distribution.period
-            table = known.tables[t][:, np.searchsorted(known.entries[t], distribution.entries)]
-            fresh = []
-            for _ in range(batches if t else 0):
-                run.poll()
-                fresh.append(distribution.draw(size, random))
-            values = np.vstack([table, *fresh])
-            factors.append(
-                RandomBlock(t, distribution.entries, np.full(len(values), 1 / len(values)), values)
-            )
-        self._joint = prepare(
-            replace(problem, randomness=IndependentBlocks(problem.stages, tuple(factors)))
-        )
-        self._training_tree = known.tree
-        #: The passes of training that the cuts come from.
-        self.passes = 0
-        #: Set once training has made its initial cuts, or has loaded some from a checkpoint.
+        self.run, self.shape, self.is_sampled = run, shape, training is not problem
+        self._seed, self._simulations = int(random.integers(1 << 62)), itertools.count()
+        self._context = Context(run, Prepared(problem), is_silent=True)
+        drawn = stage_distributions(problem) if self.is_sampled else []
+        self._distributions = {own.period: own for own in drawn if own.period}
+        #: Set once training has begun, or has cuts to go on from.
         self.is_started = False
-        self._expected_value_decision: Floats | None = None
-        self._start(fixed, 0.0)
-        if fixed is not None and self.master.outcome == SolverStatus.INFEASIBLE:
-            self._start(fixed, ROUNDING)
+        with polling(run.poll):
+            graph = PolicyGraph.on_outcomes_of(reformulate(training), run.keeps_far_limits)
+        try:
+            self._set_up(graph if fixed is None else graph.with_first_stage_fixed(fixed, 0.0), cuts)
+        except FirstStageInfeasible:
+            if fixed is None:
+                raise
+            self._set_up(graph.with_first_stage_fixed(fixed, ROUNDING), cuts)
 
-    def _start(self, fixed: Floats | None, tolerance: float) -> None:
-        prepared = (
-            self._joint if fixed is None else self._joint.with_first_stage_fixed(fixed, tolerance)
-        )
-        self.run.poll()
-        presolved = prepared.augmented.then(remove_fixed_columns)
-        self.run.poll()
-        self._form = _formulation(self.run, presolved)
-        self.run.poll()
-        stages = zip(self._form.program.stages, self._training_tree.stages, strict=True)
-        training_stages = (stage.regrouped(partial(_first_rows, len(own))) for stage, own in stages)
-        program = Program(self._training_tree, tuple(training_stages), self._form.program.offset)
-        self._context = Context(self.run, prepared, self._form, is_silent=True)
-        self._context.gap = SETTINGS.cut_gap
-        self.cost_to_go = CostToGoModel(
-            program,
-            self._context,
-            SETTINGS.max_thetas,
-            compiled=worth_compiling(math.inf),
-        )
-        self.master = Master(self.cost_to_go)
-        self.master.solve()
+    def _set_up(self, graph: PolicyGraph, cuts: TrainedCuts | None) -> None:
+        run, options = self.run, self.run.options
+        is_averse = options.nested_risk and options.cvar and options.cvar_weight
+        risk = Risk(options.cvar or 0.0, options.cvar_weight) if is_averse else None
+        is_single = risk or run.wants_policy or has_released_format(run)
+        pools = pools_from(graph, cuts) if cuts else new_pools(graph, not is_single)
+        resources = node_resources(self._context, worth_compiling(math.inf))
+        # A pass reports its own progress, and so only polls between its subproblems.
+        resources = replace(resources, progress=lambda *_: self._context.poll())
+        solver = NodeSolver(graph, pools, resources)
+        self.graph, self.trainer = graph, Trainer(SolverOnRanks(solver, options.node_solver), risk)
+        self.trainer.history.earlier = cuts.passes if cuts else 0
+        self.trainer.solve_first_stage()
+
+    @property
+    def passes(self) -> int:
+        """The passes of training that the cuts come from."""
+        return self.trainer.history.earlier + self.trainer.history.passes
 
     @property
     def bound(self) -> float:
         """A lower bound on the optimum of the training problem."""
-        return self._form.objective_unit * self.master.bound
+        return self.graph.objective_unit * self.trainer.bound
 
-    def train(self, gap: float, on_pass: Callable[[float], None] | None = None) -> None:
-        """Run SDDP's forward and backward passes until the bound stalls.
+    @property
+    def running_cost(self) -> float:
+        """The mean cost, on the training outcomes, of the policies of the recent passes."""
+        return self.graph.objective_unit * self.trainer.history.running_cost()[0]
 
-        With ``on_pass``, which receives each bound, this is the run's main loop: its passes count
-        towards the iteration limit and are saved in the checkpoint.
-        """
-        cost_to_go, master = self.cost_to_go, self.master
-        distributed = DistributedCuts(cost_to_go)
-        sampler, bounds = SampledPasses(master, distributed, self._context), list[float]()
-        store = self._context.checkpoint_store(cost_to_go.program) if on_pass else CheckpointStore()
+    @property
+    def running_gap(self) -> float:
+        """Infinite under nested risk, where a mean cost bounds nothing."""
+        cost = self.running_cost
+        if self.trainer.risk or not math.isfinite(cost - self.bound):
+            return math.inf
+        return max(cost - self.bound, 0.0) / max(1.0, abs(cost))
 
-        def progress() -> Saved:
-            return {"pools": distributed.saved(), "sampler": sampler.saved(), "bounds": bounds}
+    @property
+    def is_still_cheap(self) -> bool:
+        """Whether passes add cuts for so little work that the gap is no reason to stop."""
+        history = self.trainer.history
+        is_young = history.passes < TRAINING.cheap_passes and history.solves < TRAINING.cheap_solves
+        return is_young and not history.is_quiet
 
-        if store.loaded:
-            distributed.restore(store.loaded["pools"])
-            sampler.restore(store.loaded["sampler"])
-            bounds += store.loaded["bounds"]
-        if (path := distributed.centre_on_expected_value(self._context)) and not store.loaded:
-            self._expected_value_decision = path[0]
-            add_initial_cuts(cost_to_go, path)
-        self.passes, self.is_started = len(bounds), True
-        with store.saving(progress):
-            bound = self._new_bound()
-            while not _has_stalled([*bounds, bound], gap):
-                (self.run.proceed if on_pass else self.run.poll)()
-                sampler.make_pass()  # forward along sampled paths, then backward to add cuts
-                distributed.prune()  # drop the cuts that have long been inactive
-                bounds.append(bound)
-                self.passes += 1
-                store.save(progress)
-                bound = self._new_bound()
-                (on_pass or do_nothing)(bound)
+    def has_stalled(self, gap: float) -> bool:
+        states = max(len(stage.data.outgoing) for stage in self.graph.stages)
+        size = max(1.0, abs(self.bound)) if math.isfinite(self.bound) else 1.0
+        share = max(TRAINING.stall_gap_share * gap, TRAINING.least_gain)
+        return self.trainer.history.has_stalled(states, share * size / self.graph.objective_unit)
+
+    def start(self) -> None:
+        """Put floors under the cost-to-go, unless earlier training has."""
+        if not (self.is_started or self.passes):
+            add_floors(self.trainer.solver)
+        self.is_started = True
+        self.trainer.solve_first_stage()
+
+    def make_pass(self) -> None:
+        self.trainer.make_pass(np.random.default_rng([self._seed, 0, self.passes]))
+
+    def train(self, gap: float) -> None:
+        """Make passes until the running gap is well within ``gap``, or until they stall."""
+        self.start()
+        while self.is_still_cheap or self.running_gap > TRAINING.auxiliary_gap_share * gap:
+            if self.has_stalled(gap):
+                if not self.trainer.risk and self.running_gap > gap:
+                    self.run.warn(
+                        "the training of a policy stalled short of --gap, so the bound may be "
+                        "weaker and the cost higher than they need be"
+                    )
+                return
+            self.run.poll()
+            self.make_pass()
 
     def continue_in(self, run: Run) -> None:
-        """Take the limits from another run, and bring the master up to date after a stop."""
+        """Take the limits from another run, and bring the first stage up to date after a stop."""
         # The decision depends on this one small solve, so no limit may stop it.
         self._context.run = replace(run.subsolve(time_limit=None), heeds_interrupt=False)
-        self._new_bound()
+        self.trainer.solve_first_stage()
         self.run = self._context.run = run
-
-    def _new_bound(self) -> float:
-        self.master.solve()
-        if self.master.outcome == SolverStatus.INFEASIBLE:
-            raise FirstStageInfeasible
-        return self.bound
 
     def first_stage(self) -> Floats:
         """The first-stage decision, in the user's units."""
-        stage = self._form.program.stages[0]
-        root = StoredSolution([self._decision()[None]], [np.zeros((1, stage.rows))])
-        return self._form.restore(root).decide(self._training_tree.root(), None).x[0]
+        return self.graph.decisions(0, self.trainer.root).x[0]
+
+    def record(self) -> TrainedCuts:
+        trainer = self.trainer
+        return record_of(self.graph, trainer.pools, trainer.bound, self.passes, self.is_sampled)
 
     def simulate(self) -> SimulatedCosts:
-        """Follow the policy along each fresh path, deciding at each stage from the past alone."""
-        batches, cost_to_go, context = self.shape[0], self.cost_to_go, self._context
-        simulator = self._simulator()
-        compiled = cost_to_go.resources.library is not None
-        simulators = context.workers.ranks.host(
-            partial(simulator.simulate, cost_to_go.resources),
-            lambda workers: partial(
-                simulator.simulate, node_resources(WorkerContext(workers), compiled)
-            ),
-        )
-        cost, finished = np.empty(self.shape), itertools.count(1)
+        """Follow the policy along fresh paths, deciding at each stage from the past alone."""
+        batches, size = self.shape
+        controlled = self._controlled_size()
+        follow, finished = self._follower(controlled > 0), dict[int, Paths]()
 
-        def receive(batch: int, costs: Floats) -> None:
-            cost[batch] = costs
-            context.progress("simulating", next(finished), batches)
+        def receive(batch: int, paths: Paths) -> None:
+            finished[batch] = paths
+            self._context.progress("simulating", len(finished), batches)
 
-        simulators.map_dynamic(
-            lambda simulate, batch: simulate(batch), range(batches), receive, context.poll
+        self.trainer.ranks.map(
+            lambda solver, batch: follow(solver, batch, 1, controlled or size),
+            range(batches),
+            receive,
         )
-        return SimulatedCosts(self._form.objective_unit * cost)
+        return self._costs([finished[batch] for batch in range(batches)], np.vstack, 1)
 
     def simulate_until_stopped(self, width: int) -> SimulatedCosts:
-        """Simulate in rounds, each of the next ``width`` paths of every batch, while time lasts.
+        """Simulate in rounds, each of ``width`` more paths for every batch, while time lasts.
 
         A slow path may also be a costly one, so keeping whichever paths finish would bias the mean.
         The rounds are exchangeable and run one at a time, and an unfinished one is dropped whole.
         Given that n of them fit, any order of those n is as likely, so their mean has the
         expectation of the first round's. That is unbiased provided that one round always fits.
         """
-        (batches, size), simulator = self.shape, self._simulator()
-        width = min(width, size)
-        first_round = (size * np.arange(batches)[:, None] + np.arange(width)).ravel()
-        rounds = [np.empty((batches, 0))]
+        (batches, size), run, controlled = self.shape, self.run, self._controlled_size()
+        # Training shows how long a round with controls would take, and several must fit.
+        solves = batches * sum(len(stage.markov) for stage in self.graph.stages)
+        seconds = run.seconds * solves / max(run.nodal_solves, 1) if controlled else math.inf
+        if SETTINGS.least_controlled_rounds * seconds < run.seconds_left:
+            size, width = controlled, max(width * len(self.graph.stages) * batches // solves, 1)
+        else:
+            controlled = 0
+        width, follow, rounds = min(width, size), self._follower(controlled > 0), list[Paths]()
         with suppress(Stopped):
             for k in range(size // width):
                 self._context.progress("simulating", k, size // width)
-                costs = simulator.follow(self.cost_to_go.resources, first_round + k * width)
-                rounds.append(costs.reshape(batches, width))
-                self.run.reserve = SETTINGS.report_seconds  # only the first round is worth these
-        return SimulatedCosts(self._form.objective_unit * np.hstack(rounds))
+                rounds.append(follow(self.trainer.solver, k, batches, width))
+                run.reserve = SETTINGS.report_seconds  # only the first round is worth these
+        if not rounds:
+            return SimulatedCosts(np.empty((batches, 0)))
+        return self._costs(rounds, np.hstack, batches)
 
-    def _simulator(self) -> Simulator:
-        return Simulator(
-            self._form.program,
-            self._training_tree,
-            [pool.without_cut_duals() for pool in self.cost_to_go.pools],
-            self.cost_to_go.centres,
-            self.master.at(self._decision()).table,
-            self.shape[1],
-            self._largest_value,
+    def _controlled_size(self) -> int:
+        """The paths of a batch with control variates, or 0 if plain paths do more for the work.
+
+        A path with controls solves every outcome of its stages. Training has measured both kinds.
+        """
+        history, (batches, size) = self.trainer.history, self.shape
+        cost, control = history.recent()
+        if self.is_sampled or len(cost) < 2 or np.isinf(cost).any():
+            return 0
+        # Every path has the same children in the second stage, so those are solved only once.
+        outcomes = [len(stage.markov) for stage in self.graph.stages]
+        outcomes = outcomes[1:] if self.graph.is_cyclic else [1, *outcomes[2:]]
+        price = max(sum(outcomes) / len(outcomes) / SETTINGS.plain_solve_price, 1.0)
+        if price * np.var(cost - control) > np.var(cost):
+            return 0
+        affordable = SETTINGS.controlled_share * history.solves + SETTINGS.least_controlled_solves
+        return min(max(int(affordable) // (batches * sum(outcomes)), 2), size)
+
+    def _follower(self, has_controls: bool) -> Callable[[NodeSolver, int, int, int], Paths]:
+        """A function for any rank, whose paths depend only on the number that it is given."""
+        root, distributions = self.trainer.root, self._distributions
+        key = [self._seed, 1, self.passes, next(self._simulations)]
+
+        def follow(solver: NodeSolver, number: int, batches: int, width: int) -> Paths:
+            fresh, random = solver.restarted(), np.random.default_rng([*key, number])
+            children = fresh.children if has_controls else None
+            return Simulator(fresh, root, distributions).follow(random, batches, width, children)
+
+        return follow
+
+    def _costs(
+        self, parts: list[Paths], join: Callable[[list[Floats]], Floats], batches: int
+    ) -> SimulatedCosts:
+        unit = self.graph.objective_unit
+        cost = unit * join([part.cost.reshape(batches, -1) for part in parts])
+        control = unit * join([part.control.reshape(batches, -1) for part in parts])
+        is_at_risk = any(part.met_infeasibility for part in parts)
+        return SimulatedCosts(
+            cost, control if control.any() and not is_at_risk else None, is_at_risk
         )
-
-    def _decision(self) -> Floats:
-        if self.master.outcome == SolverStatus.INFEASIBLE:
-            raise FirstStageInfeasible
-        # Before the first pass the master has no cuts, and would ignore the later stages.
-        x = None if self.passes else self._expected_value_decision
-        x = self.master.trial_point() if x is None else x
-        if np.abs(x).max(initial=0.0) > self._largest_value:
-            raise PossiblyUnbounded
-        return x
-
-    @property
-    def _largest_value(self) -> float:
-        """A decision with a larger value may violate a huge limit that presolve has dropped."""
-        return math.inf if self.run.keeps_far_limits else FAR
-
-
-def _formulation(run: Run, presolved: Reformulation) -> Reformulation:
-    """The usual first formulation, or one that keeps the huge limits if the run needs them."""
-    form = next(formulations(presolved, run.resumes_in_geometric_units)).form
-    return presolved.then(scale) if run.keeps_far_limits else form
-
-
-def _has_stalled(bounds: list[float], gap: float) -> bool:
-    """Whether training should stop: the bound has nearly stopped rising, or the passes ran out."""
-    if len(bounds) <= SETTINGS.stall_passes or bounds[-1 - SETTINGS.stall_passes] == -np.inf:
-        return len(bounds) > SETTINGS.max_passes
-    rise = bounds[-1] - bounds[-1 - SETTINGS.stall_passes]
-    return len(bounds) > SETTINGS.max_passes or rise <= SETTINGS.stall_gap_share * gap * max(
-        1.0, abs(bounds[-1])
-    )
-
-
-def _first_rows(count: int, table: Floats) -> Floats:
-    return table[:count]

@@ -1,4 +1,4 @@
-"""The tuning constants of sampling, and of training and simulating a policy."""
+"""The tuning constants of sampling, and of simulating a policy."""
 
 
 class Settings:
@@ -41,17 +41,14 @@ class Settings:
     #: The work of one round of a simulation after a stop. Smaller rounds give a first estimate
     #: sooner, and spend more on overhead.
     round_work: int = 300_000
-    #: The most cost-to-go variables in a subproblem. More need fewer passes, but slower ones.
-    max_thetas: int = 64
-    #: Training stops after this many passes, even if the bound is still rising.
-    max_passes: int = 400
-    #: Training stops when this many passes together have raised the bound by too little. Raise it
-    #: to train for longer.
-    stall_passes: int = 8
-    #: Too little is this share of the requested gap. Lower it to train for longer.
-    stall_gap_share: float = 1e-3
-    #: The relative accuracy of the cuts in training. Lower it to keep cuts that gain less.
-    cut_gap: float = 1e-8
+    #: A simulation with control variates solves this share of the subproblems that training has,
+    #: and so many more. Raise either for a narrower interval.
+    controlled_share: float = 0.2
+    least_controlled_solves: int = 50_000
+    #: A subproblem of a plain path takes about so many times as long as one among its siblings.
+    plain_solve_price: float = 2.0
+    #: After a stop, control variates are used only if there is time for so many rounds with them.
+    least_controlled_rounds: int = 3
 
 
 SETTINGS = Settings()

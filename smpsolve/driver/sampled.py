@@ -13,6 +13,7 @@ from smpsolve.interface.context import Context
 from smpsolve.interface.results import TerminationStatus
 from smpsolve.interface.run import Run, Stopped
 from smpsolve.problem.problem import Problem
+from smpsolve.problem.randomness import Lattice
 from smpsolve.results.estimate import CONFIDENCE, Estimate, SimulatedCosts, UpperEstimate
 from smpsolve.results.result import BoundKind, Result, Status
 from smpsolve.transform.preparation import Prepared
@@ -38,7 +39,8 @@ def solve_by_sampling(
         )
     except Stopped as stop:
         estimate, result = context.estimate, Result(status=stop.status)
-        if estimate is None and prepared.first_stage is None:
+        is_lattice = isinstance(problem.randomness, Lattice)
+        if estimate is None and prepared.first_stage is None and not is_lattice:
             estimate = _any_decision(problem)
         if math.isfinite(context.bound):
             bound = problem.sign * context.bound
@@ -78,6 +80,12 @@ def _with_estimate(run: Run, problem: Problem, result: Result, found: Estimate) 
     kind = BoundKind.STATISTICAL if found.replications else BoundKind.SOLVER
     # By chance the lower estimate may exceed the upper one. The smaller is still a bound.
     bound = min(found.lower.mean, upper.mean) if found.lower else -math.inf
+    if found.is_nested_risk:
+        bound = found.lower.mean if found.lower else -math.inf
+        run.warn(
+            "under nested risk the objective is the policy's simulated mean cost, which is no "
+            "bound on the risk-adjusted optimum, so there is no gap"
+        )
     has_objective = math.isfinite(upper.mean) and result.status != Status.INFEASIBLE
     if not found.lower and result.bound is not None:
         bound, kind = sign * result.bound, BoundKind.SOLVER

@@ -11,6 +11,7 @@ from smpsolve.base.resources import usable_cores
 from smpsolve.interface.candidates import Candidates
 from smpsolve.interface.results import VerifiedResult
 from smpsolve.problem.problem import Problem
+from smpsolve.results.cuts import TrainedCuts
 from smpsolve.results.monitor import Monitor, SubsolveMonitor
 from smpsolve.results.result import Result, Status
 from smpsolve.runtime.checkpoints.store import CheckpointStore
@@ -87,6 +88,11 @@ class Run:
     #: Cleared for trial points, which a method's word that they are infeasible only passes over.
     proves_infeasibility: bool = True
     candidates: Candidates = field(default_factory=Candidates)
+    #: Set if the user is to get a policy, and its cuts if training goes on from an earlier one.
+    wants_policy: bool = False
+    initial_cuts: TrainedCuts | None = None
+    #: Gives the cuts of the one policy that ``sddp`` has trained, also after a stop.
+    trained_cuts: Callable[[], TrainedCuts] | None = None
 
     @property
     def statistics(self) -> Statistics:

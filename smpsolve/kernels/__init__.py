@@ -6,7 +6,11 @@ machine code without importing numba. Kernels keep to a small subset of Python: 
 nothing, raise nothing, use no negative index and no ``len``, and slice only as ``array[start:]``.
 """
 
-SIMPLEX, INTERIOR = PACKAGES = ("smpsolve.kernels.simplex", "smpsolve.kernels.interior")
+SIMPLEX, INTERIOR, TABLEAU = PACKAGES = (
+    "smpsolve.kernels.simplex",
+    "smpsolve.kernels.interior",
+    "smpsolve.kernels.tableau",
+)
 
 
 class KernelError(RuntimeError):

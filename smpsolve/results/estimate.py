@@ -9,6 +9,8 @@ from smpsolve.base.arrays import Floats
 from smpsolve.base.frozen import frozen
 
 CONFIDENCE = 0.95
+# Exact cuts leave a controlled mean no sampling error, but it still has that of the subproblems.
+_SOLVER_ACCURACY = 1e-8
 
 
 class Interval(NamedTuple):
@@ -43,6 +45,10 @@ class SimulatedCosts:
     """
 
     cost: Floats
+    #: Control variates: for each path, a term of mean zero that is taken off its cost.
+    control: Floats | None = None
+    #: Set if an infeasible subproblem was seen, on a path or in an outcome that it might have met.
+    met_infeasibility: bool = False
 
     @property
     def failed_share(self) -> float:
@@ -52,7 +58,8 @@ class SimulatedCosts:
         """The mean cost of each batch's feasible paths. Batches that have none are left out."""
         feasible = self.cost < np.inf
         counts = feasible.sum(axis=1)
-        return np.where(feasible, self.cost, 0.0).sum(axis=1)[counts > 0] / counts[counts > 0]
+        cost = self.cost if self.control is None else self.cost - self.control
+        return np.where(feasible, cost, 0.0).sum(axis=1)[counts > 0] / counts[counts > 0]
 
 
 @frozen
@@ -76,16 +83,23 @@ class Estimate:
     replications: int
     #: How many of the replications ran out of iterations before their own stopping test passed.
     ran_out: int = 0
+    #: Set if ``lower`` bounds a nested risk measure, for which the mean cost is no upper bound.
+    is_nested_risk: bool = False
 
     @property
     def upper(self) -> Interval:
-        return Interval.of(self.evaluated.paths.batch_means())
+        paths = self.evaluated.paths
+        mean, half_width = Interval.of(paths.batch_means())
+        least = 0.0 if paths.control is None else _SOLVER_ACCURACY * abs(mean)
+        return Interval(mean, max(half_width, least))
 
     @property
     def gap(self) -> float:
         """The relative gap: the upper mean's excess over the lower, plus both half-widths."""
         upper = self.upper
-        if self.lower is None or not math.isfinite(upper.half_width + self.lower.half_width):
+        if self.lower is None or self.is_nested_risk:
+            return math.inf
+        if not math.isfinite(upper.half_width + self.lower.half_width):
             return math.inf
         width = max(upper.mean - self.lower.mean, 0.0) + upper.half_width + self.lower.half_width
         return width / max(1.0, abs(upper.mean))

@@ -37,7 +37,7 @@ class CompiledSimplex:
 
     def __init__(self, library: Library, stage: StageData, thetas: int, is_quadratic: bool) -> None:
         self._library = library
-        self._template = _template(stage, thetas, is_quadratic)
+        self._template = stage_template(stage, thetas, is_quadratic)
         self._local = threading.local()
 
     def solve(
@@ -64,7 +64,7 @@ class CompiledNodeSimplex:
 
     def __init__(self, library: Library, stage: StageData, thetas: int, capacity: int) -> None:
         self._library, self._capacity = library, capacity
-        template, own = _template(stage, thetas, False), 3 * stage.columns
+        template, own = stage_template(stage, thetas, False), 3 * stage.columns
         is_shared = template.random >= own
         self._draws = template.draws[:, is_shared]
         random = np.concatenate([np.arange(own), template.random[is_shared]])
@@ -115,7 +115,7 @@ def _run(
     )
 
 
-def _template(stage: StageData, thetas: int, is_quadratic: bool) -> Template:
+def stage_template(stage: StageData, thetas: int, is_quadratic: bool) -> Template:
     fields = [
         stage.cost,
         stage.lower,

@@ -67,5 +67,12 @@ class Settings:
     least_search_chunk_values: int = 4000
     most_search_chunks: int = 4
 
+    #: An LP goes to the tableau kernel if its tableau can have at most so many entries.
+    most_tableau_entries: int = 20_000
+    #: A task of that kernel has nodes for at least so many entries, since each starts from cold,
+    #: and for at most so many, since the clock is read only between tasks.
+    least_tableau_task: int = 100_000
+    most_tableau_task: int = 3_000_000
+
 
 SETTINGS = Settings()

@@ -1,8 +1,9 @@
 """Trial points for subproblems that are unbounded because they do not have enough cuts yet."""
 
+from typing import Protocol
+
 from smpsolve.base.arrays import Floats, Indices
 from smpsolve.decomposition.cuts.errors import PossiblyUnbounded
-from smpsolve.decomposition.cuts.pool import CutPool
 from smpsolve.decomposition.cuts.settings import SETTINGS
 from smpsolve.kernels.simplex.records import CutTable, NodeTable
 from smpsolve.program.flat import SolverStatus
@@ -14,13 +15,20 @@ from smpsolve.subproblems.stage_solver import StageSolver
 FARTHEST = 1e9
 
 
+class Pool(Protocol):
+    """Cuts on ``thetas`` cost-to-go variables. Their ``size`` changes whenever one is added."""
+
+    size: int
+    thetas: int
+
+
 class ArtificialBounds:
     """Solves unbounded subproblems inside a box, which grows until cuts bound them.
 
     The box only proposes trial points. No cut or bound depends on it.
     """
 
-    def __init__(self, pool: CutPool) -> None:
+    def __init__(self, pool: Pool) -> None:
         self._pool, self._radius, self._cuts_at_last_solve = pool, SETTINGS.first_box_radius, -1
 
     def saved(self) -> Saved:

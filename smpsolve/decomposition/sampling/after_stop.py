@@ -9,7 +9,8 @@ import numpy as np
 from smpsolve.base.arrays import Floats
 from smpsolve.base.errors import SolverError, TooLargeError
 from smpsolve.decomposition.cuts.errors import PossiblyUnbounded, SubproblemError
-from smpsolve.decomposition.policy import CutPolicy, FirstStageInfeasible
+from smpsolve.decomposition.policy import CutPolicy
+from smpsolve.decomposition.policy_graph.training import FirstStageInfeasible
 from smpsolve.decomposition.sampling.evaluation import (
     needs_training,
     path_size,
@@ -22,6 +23,7 @@ from smpsolve.decomposition.sampling.streams import Stream, stream
 from smpsolve.decomposition.settings import SETTINGS
 from smpsolve.interface.run import Run, Stopped
 from smpsolve.problem.problem import Problem
+from smpsolve.problem.randomness import Lattice
 from smpsolve.results.estimate import Estimate, Interval, SimulatedCosts, UpperEstimate
 from smpsolve.transform.sampling import at_the_mean, sampled
 
@@ -38,7 +40,9 @@ def estimate_after_stop(
     if latest and not _is_worth_replacing(latest, run, problem, incumbent):
         return latest
     overtime, paths = run.overtime(), SimulatedCosts(np.empty((0, 0)))
-    if incumbent.x is None and incumbent.policy is None:
+    is_lattice = isinstance(problem.randomness, Lattice)
+    if incumbent.x is None and not (is_lattice or (incumbent.policy and incumbent.policy.passes)):
+        incumbent.policy = None  # without a pass, it would ignore the later stages
         incumbent.x = _cheap_decision(_share_of(overtime), problem)
     try:
         paths = _simulate(overtime, problem, incumbent)
@@ -51,10 +55,11 @@ def estimate_after_stop(
     if incumbent.x is None or (latest and not paths.cost.size):
         return latest
 
-    evaluated = UpperEstimate(incumbent.x, paths)
+    evaluated, policy = UpperEstimate(incumbent.x, paths), incumbent.policy
     estimate = estimate_of(incumbent.replications, incumbent.samples, evaluated)
-    if incumbent.policy and incumbent.policy_has_bound and math.isfinite(incumbent.policy.bound):
-        return replace(estimate, lower=Interval(incumbent.policy.bound, 0.0))
+    estimate = replace(estimate, is_nested_risk=run.options.nested_risk)
+    if policy and incumbent.policy_has_bound and math.isfinite(policy.bound):
+        return replace(estimate, lower=Interval(policy.bound, 0.0))
     # One replication has no interval, so nothing says how far its optimum is from being a bound.
     return estimate if estimate.replications > 1 else replace(estimate, lower=None)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from smpsolve.base.arrays import Floats
 from smpsolve.base.errors import InputError, SolverError
 from smpsolve.decomposition.cuts.errors import PossiblyUnbounded, SubproblemError
-from smpsolve.decomposition.policy import FirstStageInfeasible
+from smpsolve.decomposition.policy_graph.training import FirstStageInfeasible
 from smpsolve.decomposition.sampling.after_stop import estimate_after_stop
 from smpsolve.decomposition.sampling.evaluation import evaluate_decision, path_size
 from smpsolve.decomposition.sampling.incumbent import Incumbent, estimate_of, mean_decision
@@ -23,6 +23,8 @@ from smpsolve.results.estimate import Estimate
 from smpsolve.results.result import Result, Status
 from smpsolve.transform.preparation import Prepared
 from smpsolve.transform.sampling import sampled
+
+_MOST_SAMPLED_SCENARIOS = 1e6
 
 
 class SamplingEffort(NamedTuple):
@@ -77,6 +79,8 @@ def _estimate(
             run.keeps_far_limits = True
             incumbent.policy = None
             return _estimate(prepared, context, effort, optimise, incumbent)
+        if isinstance(failure, FirstStageInfeasible) and incumbent.policy_has_bound:
+            return _explain_failure(run, problem, is_infeasible=True)
         return _explain_failure(run, problem)
 
 
@@ -140,7 +144,7 @@ def _evaluate(
             "or makes a later stage infeasible; check its values against the core file"
         )
         return MethodResult(TerminationStatus.INFEASIBLE, diagnosis={"rows": []})
-    estimate = Estimate(None, evaluated, samples, 0)
+    estimate = Estimate(None, evaluated, samples, 0, is_nested_risk=run.options.nested_risk)
     if evaluated.paths.failed_share and len(problem.periods) == 2:
         diagnosis = {"rows": [], "infeasible_probability": evaluated.paths.failed_share}
         return MethodResult(TerminationStatus.INFEASIBLE, estimate=estimate, diagnosis=diagnosis)
@@ -156,15 +160,20 @@ def _without_optimum(run: Run, result: Result) -> MethodResult:
     return MethodResult(TerminationStatus.STALLED, diagnosis=result.diagnosis)
 
 
-def _explain_failure(run: Run, problem: Problem) -> MethodResult:
+def _explain_failure(run: Run, problem: Problem, is_infeasible: bool = False) -> MethodResult:
     """Training has failed. Solve a small sample exactly, which may show the cause."""
     per_stage = min(max(2, int(20_000 ** (1 / max(len(problem.periods) - 1, 1)))), 200)
     try:
-        solve_sample(run, sampled(problem, per_stage, stream(run.options.seed, Stream.TRAINING)))
+        if math.log(per_stage) * (len(problem.periods) - 1) < math.log(_MOST_SAMPLED_SCENARIOS):
+            random = stream(run.options.seed, Stream.TRAINING)
+            solve_sample(run, sampled(problem, per_stage, random))
     except SampleNotSolved as failure:
         return _without_optimum(run, failure.result)
     except (InputError, Stopped):
         pass
+    if is_infeasible:
+        run.warn("the feasibility cuts of the later stages leave no first-stage decision")
+        return MethodResult(TerminationStatus.INFEASIBLE, diagnosis={"rows": []})
     run.warn(
         "no policy was found, so the problem may be infeasible or unbounded; "
         "to find out, write a sample with convert --samples and solve that"

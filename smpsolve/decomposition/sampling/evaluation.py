@@ -1,25 +1,29 @@
 """Estimate what a decision costs, on outcomes that had no part in choosing it."""
 
 import math
-from itertools import pairwise
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats
 from smpsolve.decomposition.policy import CutPolicy
+from smpsolve.decomposition.policy_graph.graph import is_listable
 from smpsolve.decomposition.sampling.incumbent import Incumbent
 from smpsolve.decomposition.sampling.streams import Stream, stream
 from smpsolve.decomposition.settings import SETTINGS
 from smpsolve.interface.run import Run
 from smpsolve.problem.problem import Problem
+from smpsolve.problem.randomness import Lattice
 from smpsolve.problem.shape import stage_shapes
 from smpsolve.results.estimate import UpperEstimate
 from smpsolve.transform.sampling import MOST_LISTED_OUTCOMES, at_the_mean, sampled
 
+_USUAL_LAPS = 30
+
 
 def path_size(problem: Problem) -> int:
     """The work of simulating one path: the rows, columns and nonzeros after the first stage."""
-    return 1 + sum(s.rows + s.columns + s.nonzeros + s.quadratic for s in stage_shapes(problem)[1:])
+    size = 1 + sum(s.rows + s.columns + s.nonzeros + s.quadratic for s in stage_shapes(problem)[1:])
+    return size * _USUAL_LAPS if problem.cycle else size
 
 
 def simulation_shape(problem: Problem, samples: int, work: float = math.inf) -> tuple[int, int]:
@@ -29,13 +33,6 @@ def simulation_shape(problem: Problem, samples: int, work: float = math.inf) -> 
     return SETTINGS.batches, max(min(max(2 * samples, SETTINGS.min_batch_paths), most), 10)
 
 
-def is_listable(problem: Problem, most: int = MOST_LISTED_OUTCOMES) -> bool:
-    """Whether every stage has at most that many outcomes, so that training can use them all."""
-    counts = problem.node_counts
-    branches = (count // above for above, count in pairwise(counts))
-    return problem.is_finite and max(branches, default=1) <= most
-
-
 def needs_training(run: Run, problem: Problem, x: Floats) -> bool:
     """Whether x leaves a choice that depends on the future.
 
@@ -43,14 +40,15 @@ def needs_training(run: Run, problem: Problem, x: Floats) -> bool:
     """
     stated = len(problem.core.column_names) - problem.added_columns
     free = np.isnan(x[problem.periods.columns[0] < stated])
-    return len(problem.periods) > 2 or bool(free.any()) or run.options.cvar is not None
+    is_long = len(problem.periods) > 2 or isinstance(problem.randomness, Lattice)
+    return is_long or bool(free.any()) or run.options.cvar is not None
 
 
 def training_problem(run: Run, problem: Problem, x: Floats, samples: int) -> Problem:
     """The problem with the outcomes on which to train the policy that follows x."""
     if not needs_training(run, problem, x):
         return at_the_mean(problem)
-    if is_listable(problem):
+    if is_listable(problem, MOST_LISTED_OUTCOMES):
         return problem
     return sampled(problem, samples, stream(run.options.seed, Stream.TRAINING, samples))
 

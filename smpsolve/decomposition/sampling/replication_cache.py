@@ -63,5 +63,8 @@ class ReplicationCache:
             incumbent = self.replicator.incumbent
             evaluated = evaluate_decision(self.run, self.problem, x, samples, purpose, incumbent)
             done[key] = {"x": evaluated.x, "cost": evaluated.paths.cost}
+            done[key]["control"] = evaluated.paths.control
             self._store.save(lambda: self._done, now=True)
-        return UpperEstimate(done[key]["x"], SimulatedCosts(done[key]["cost"]))
+        return UpperEstimate(
+            done[key]["x"], SimulatedCosts(done[key]["cost"], done[key].get("control"))
+        )

@@ -72,7 +72,7 @@ class CutReplicator(Replicator):
 
     def replicate(self, samples: int, random: np.random.Generator) -> Replication:
         sample = sampled(self.problem, samples, random)
-        policy = CutPolicy(self.run, self.problem, sample, None, (0, 0), random)
+        policy = CutPolicy(self.run, sample, sample, None, (0, 0), random)
         try:
             policy.train(self.run.gap)
         except Stopped:

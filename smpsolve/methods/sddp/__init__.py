@@ -1,13 +1,14 @@
-"""Stochastic dual dynamic programming, for stagewise independent problems.
+"""Stochastic dual dynamic programming, for independent stages, Markov chains and cyclic graphs.
 
 1. Forward pass: sample paths, and solve each stage along them with the present cuts. The outgoing
-   states are the trial points.
-2. Backward pass: from the last stage to the first, solve every outcome at each trial point, and
-   add the resulting cuts to the cost-to-go of the stage before.
-3. Solve the first stage, whose value is a lower bound. Repeat until that bound stalls.
-4. Simulate the policy on fresh paths to estimate its cost, and warn if the gap is missed.
+   states are the trial states.
+2. Backward pass: from the last stage to the first, solve every outcome at each trial state, and
+   add a cut for every Markov state of the stage before.
+3. Solve the first stage, whose value is a lower bound.
+4. Once the running cost is near the bound, simulate the policy on fresh paths. Stop if that shows
+   the gap. Without a limit, also stop at a stall, and warn.
 
-The loop is ``decomposition.policy.CutPolicy.train``. If a stage has too many outcomes to list, or
+The passes are in ``decomposition.policy_graph``. If a stage has too many outcomes to list, or
 ``--samples`` is given, policies are trained on several samples as in ``saa``, and the bound is
 statistical.
 
@@ -22,7 +23,15 @@ SDDP = Method(
     name="sddp",
     package=__name__,
     supports=Capabilities(
-        features=frozenset({Feature.MULTISTAGE, Feature.CONTINUOUS, Feature.QUADRATIC}),
+        features=frozenset(
+            {
+                Feature.MULTISTAGE,
+                Feature.CONTINUOUS,
+                Feature.QUADRATIC,
+                Feature.MARKOV,
+                Feature.CYCLIC,
+            }
+        ),
         is_sampling=True,
         uses_ranks=True,
         uses_checkpoints=True,

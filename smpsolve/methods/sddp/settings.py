@@ -1,4 +1,4 @@
-"""The tuning constants of SDDP. Those of training are in ``decomposition.settings``."""
+"""The tuning constants of SDDP. Those of training are in ``decomposition.policy_graph``."""
 
 
 class Settings:
@@ -6,9 +6,8 @@ class Settings:
 
     #: The default of ``--replications``. More narrow the confidence interval of the bound.
     replications: int = 5
-    #: A problem with more outcomes in a stage is sampled. Raising the limit gives more problems a
-    #: bound without sampling error, and slower passes.
-    max_outcomes: int = 10_000
+    #: The outcomes a stage, if one policy is wanted and they cannot all be listed.
+    policy_samples: int = 100
 
 
 SETTINGS = Settings()

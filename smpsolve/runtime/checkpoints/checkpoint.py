@@ -60,6 +60,11 @@ class Checkpoint:
         """Files without a "rows" key hold progress on large stages that were not presolved."""
         return "rows" in self._contents
 
+    def section_names(self, method: str) -> list[str]:
+        """The settings, as JSON, of each section that the method has."""
+        names = (name.partition(" ") for name in self._contents["sections"])
+        return [settings for own, _, settings in names if own == method]
+
     def section(
         self, method: str, settings: dict[str, object], announce: Callable[[str], None]
     ) -> CheckpointStore:
