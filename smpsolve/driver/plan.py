@@ -4,7 +4,13 @@ from itertools import combinations
 
 from smpsolve.base.errors import InputError
 from smpsolve.base.frozen import frozen_value
-from smpsolve.driver.selection import Attempt, rank_methods, rank_pricing_methods, sampling_choice
+from smpsolve.driver.selection import (
+    Attempt,
+    policy_method,
+    rank_methods,
+    rank_pricing_methods,
+    sampling_choice,
+)
 from smpsolve.driver.settings import SETTINGS
 from smpsolve.interface.features import Feature, Features, Obstacle
 from smpsolve.interface.method import Method
@@ -50,12 +56,15 @@ def plan(
     has_checkpoint: bool = False,
     has_ranks: bool = False,
     may_merge: bool = True,
+    wants_policy: bool = False,
 ) -> Plan:
     """Decide how to solve a problem, or how to evaluate a first-stage decision.
 
     Raises ``InputError`` if that cannot be done, with the methods that would work or a way round.
     """
     named = None if options.method == AUTO else method_named(options.method)
+    if wants_policy:
+        named, may_merge = policy_method(named, options), False
     if named and has_checkpoint and not named.supports.uses_checkpoints:
         saving = [method for method in METHODS.values() if method.supports.uses_checkpoints]
         raise InputError(f"{named.name} keeps no checkpoint; {_use(saving)}")

@@ -9,6 +9,7 @@ import numpy as np
 
 from smpsolve import kernels
 from smpsolve.base.arrays import distinct
+from smpsolve.base.errors import InputError
 from smpsolve.base.resources import format_count, usable_memory
 from smpsolve.driver.forecasts import interior_seconds, least_cut_seconds
 from smpsolve.driver.settings import SETTINGS
@@ -26,6 +27,7 @@ from smpsolve.problem.problem import Problem
 from smpsolve.problem.randomness import ExplicitTree, Kind, Lattice
 from smpsolve.problem.shape import StageShape, stage_shapes
 from smpsolve.program.program import Program
+from smpsolve.runtime.options import Options
 from smpsolve.transform.extensive_form import extensive_size
 from smpsolve.transform.preparation import Prepared
 from smpsolve.transform.sampling import MOST_LISTED_OUTCOMES
@@ -62,6 +64,18 @@ def sampling_choice(problem: Problem) -> Attempt | None:
     method = SDDP if is_listed or isinstance(problem.randomness, Lattice) else SAA
     count = format_count(problem.scenarios)
     return Attempt(method, f"{count} scenarios are too many to solve, so they are sampled")
+
+
+def policy_method(named: Method | None, options: Options) -> Method:
+    """The method that trains a policy for the user to keep. Raises if the options rule that out."""
+    if named not in (None, SDDP):
+        raise InputError("only sddp trains a policy; use --method sddp, or leave out --policy")
+    if options.cvar is not None and not options.nested_risk:
+        raise InputError(
+            "a policy for the CVaR of the total cost would depend on the cost so far, which is not "
+            "among the problem's states; add --nested-risk, or leave out --policy"
+        )
+    return SDDP
 
 
 def method_for_linear_program(program: Program) -> Method:

@@ -61,7 +61,7 @@ def resumed_store(run: Run, trainer: Trainer) -> CheckpointStore:
 
 
 def _migrate(run: Run, trainer: Trainer, names: list[str]) -> None:
-    """Load the cuts of a section that has them on the presolved program, in that program's units."""
+    """Load the cuts of a section that has them on the presolved program, in its units."""
     from smpsolve.runtime.checkpoints.fingerprints import program_fingerprint
 
     graph = trainer.graph

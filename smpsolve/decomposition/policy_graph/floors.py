@@ -23,7 +23,7 @@ from smpsolve.transform.far_limits import FAR
 
 
 def add_floors(solver: NodeSolver) -> None:
-    """Add each finite floor to its pool. A risk measure is never below the mean, so they hold too."""
+    """Add each finite floor to its pool. They hold for risk too, which is never below the mean."""
     graph = solver.graph
     least = _least_costs(graph, solver.resources)
     after = _floors_after_last(graph, least)
@@ -95,7 +95,7 @@ def _by_bounds(stage: StageData) -> float:
 
 
 def _column_ranges(graph: PolicyGraph) -> tuple[list[Floats], list[Floats]]:
-    """Bounds on each stage's columns. Those that the rows imply hold only on a cycle's first lap."""
+    """Bounds on each stage's columns. Those that rows imply would hold only for a first lap."""
     system = Templates.of(graph.program)
     lower, upper = system.lower.least, system.upper.greatest
     if not graph.is_cyclic:

@@ -51,7 +51,7 @@ class GraphStage:
     values: Floats
     markov: Indices
     markov_names: list[str]
-    #: The next stage, if any. Row k has the probability of each of its outcomes from Markov state k.
+    #: The next stage, if any. Row k has the probabilities of its outcomes from Markov state k.
     successor: int | None
     arcs: Floats
     #: The core's columns that form the two states.

@@ -28,7 +28,7 @@ class Settings:
     #: Cuts are selected when the trial states have grown by this share, and by at least so many.
     selection_growth: float = 0.3
     least_new_states: int = 64
-    #: A stage keeps at most so many trial states, and fewer if the cuts that they could select would
+    #: A stage keeps at most so many trial states, and fewer if the cuts that they select could
     #: take more bytes than this in all the stages together.
     most_trial_states: int = 10_000
     pool_bytes: int = 400_000_000

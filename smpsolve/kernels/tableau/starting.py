@@ -70,7 +70,7 @@ def start_cold(w: Workspace, t: Template) -> None:
 
 
 def price(w: Workspace, t: Template) -> None:
-    """Work out both rows of reduced costs. A tie sends a state to its upper bound, if it has one."""
+    """Work out both rows of reduced costs. A tie sends a state to its upper bound, if any."""
     clear(w, w.tableau_lanes[EXACT])
     for j in range(t.structurals):
         add_variable(w, EXACT, w.values[j] if j < t.columns else 1.0, j)
