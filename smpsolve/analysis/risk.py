@@ -10,7 +10,9 @@ from smpsolve.base.arrays import Floats
 from smpsolve.check.optimality import measure
 from smpsolve.interface.run import Run
 from smpsolve.problem.problem import Problem
+from smpsolve.program.program import Program
 from smpsolve.program.staging import stage_program
+from smpsolve.program.tree_solution import NodeValues, StoredSolution, TreeSolution
 from smpsolve.results.result import Result, Status, relative_gap
 from smpsolve.results.solution import Solution
 from smpsolve.runtime.options import Options
@@ -29,6 +31,8 @@ def with_risk_figures(run: Run, problem: Problem, averse: Result) -> Result:
     on_tree = Reformulation.extended(averse.solution.program, program).restore(
         averse.solution.on_tree
     )
+    if run.options.nested_risk:
+        on_tree = _by_node_number(program, averse.solution.program, on_tree)
     solution = Solution(problem, lambda: (program, on_tree), False, for_each_block)
     expectation = measure(program, on_tree, run.workers).objective
     if run.options.nested_risk:
@@ -48,6 +52,21 @@ def with_risk_figures(run: Run, problem: Problem, averse: Result) -> Result:
         return replace(result, objective=objective)
     bound = problem.sign * min(problem.sign * result.bound, problem.sign * objective)
     return replace(result, objective=objective, bound=bound, gap=relative_gap(objective, bound))
+
+
+def _by_node_number(program: Program, solved: Program, on_tree: TreeSolution) -> StoredSolution:
+    """A solution on the tree of ``solved``, stored so that ``program`` can read it.
+
+    The two trees have the same nodes, but nested risk lists them, and so has other branches.
+    """
+    pairs = list(zip(program.tree.node_counts, program.stages, strict=True))
+    x = [np.empty((count, stage.columns)) for count, stage in pairs]
+
+    def keep(block: NodeValues) -> None:
+        x[block.nodes.stage][block.nodes.number] = block.x
+
+    for_each_block(solved, on_tree, keep)
+    return StoredSolution(x, [np.zeros((count, stage.rows)) for count, stage in pairs], x)
 
 
 def nested_figures(options: Options, expectation: float | None) -> dict[str, Any]:

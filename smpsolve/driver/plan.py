@@ -14,6 +14,7 @@ from smpsolve.driver.selection import (
 from smpsolve.driver.settings import SETTINGS
 from smpsolve.interface.features import Feature, Features, Obstacle
 from smpsolve.interface.method import Method
+from smpsolve.methods.extensive import EXTENSIVE
 from smpsolve.methods.registry import METHODS, method_named
 from smpsolve.methods.sddp import SDDP
 from smpsolve.problem.problem import RANDOM_FIRST_STAGE, Problem
@@ -92,6 +93,9 @@ def plan(
         attempts = _applicable([sampling], features)
     else:
         attempts = _applicable(rank_methods(features, has_checkpoint, has_ranks), features)
+        if options.nested_risk:
+            whole = Attempt(EXTENSIVE, "nested risk widens the state, so cuts would be slow")
+            attempts = [whole, *(own for own in attempts if own.method is not EXTENSIVE)]
     return Plan(stated, prepared, attempts, _default_gap(attempts[0].method, features), split)
 
 

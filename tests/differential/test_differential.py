@@ -35,6 +35,7 @@ def test_no_answer_is_wrong(family):
     ("family", "seed", "method"),
     [
         pytest.param("cvar", 5326, "extensive", id="presolve cuts off the optimum"),
+        pytest.param("lattice-risk", 101, "extensive", id="values read by another tree's branches"),
         pytest.param("lost-load", 5201, "newton", id="a bound from refused multipliers"),
     ],
 )
