@@ -11,7 +11,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from smpsolve.api import solve, write
+    from smpsolve.api import load_policy, solve, write
     from smpsolve.base.errors import InputError
     from smpsolve.check.derivatives import check_derivatives
     from smpsolve.formats.smps.reading import read
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from smpsolve.problem.problem import Problem
     from smpsolve.problem.smooth import Smooth
     from smpsolve.results.monitor import Iteration
+    from smpsolve.results.policy import Policy, StageDecision
     from smpsolve.results.result import Result, Status
     from smpsolve.results.solution import Decisions, Solution
 
@@ -27,14 +28,17 @@ __all__ = [
     "Decisions",
     "InputError",
     "Iteration",
+    "Policy",
     "Problem",
     "Result",
     "Smooth",
     "Solution",
     "Stage",
+    "StageDecision",
     "Status",
     "build",
     "check_derivatives",
+    "load_policy",
     "read",
     "solve",
     "write",
@@ -46,14 +50,17 @@ _HOMES = {
     "Decisions": "results.solution",
     "InputError": "base.errors",
     "Iteration": "results.monitor",
+    "Policy": "results.policy",
     "Problem": "problem.problem",
     "Result": "results.result",
     "Smooth": "problem.smooth",
     "Solution": "results.solution",
     "Stage": "problem.building",
+    "StageDecision": "results.policy",
     "Status": "results.result",
     "build": "problem.building",
     "check_derivatives": "check.derivatives",
+    "load_policy": "api",
     "read": "formats.smps.reading",
     "solve": "api",
     "write": "api",

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from smpsolve.analysis.chances import describe_chances
 from smpsolve.analysis.evaluation import evaluate
 from smpsolve.analysis.evpi_vss import analyse
 from smpsolve.analysis.risk import nested_figures, with_risk_figures
+from smpsolve.base.errors import InputError
 from smpsolve.base.polling import polling
 from smpsolve.driver.execute import ExactDriver, solve_exactly
 from smpsolve.driver.plan import Plan, plan
@@ -20,7 +22,8 @@ from smpsolve.driver.simple_recourse import solve_separable
 from smpsolve.driver.stop_reason import with_stop_reason
 from smpsolve.interface.run import Run, Stopped, running
 from smpsolve.problem.problem import Problem
-from smpsolve.results.monitor import Iteration, Monitor
+from smpsolve.results.monitor import Iteration, Monitor, RecordingMonitor
+from smpsolve.results.policy import Policy
 from smpsolve.results.result import Result, Status
 from smpsolve.runtime.options import Options
 from smpsolve.runtime.parallel.ranks import Ranks
@@ -48,12 +51,16 @@ def solve(
     callback: Callable[[Iteration], object] | None = None,
     node_solver: str = "auto",
     nested_risk: bool = False,
+    policy: bool | Policy | str | PathLike[str] | None = None,
 ) -> Result:
     """Solve a problem, and check the answer against its data.
 
     The arguments are the command's options of the same names. ``callback`` is called after each
     iteration, and interrupts the solve if it returns True. Raises ``InputError`` for a bad option,
     or a problem that the method cannot solve; every other outcome is a ``Result``.
+
+    ``policy`` asks for ``Result.policy``. It is True, a policy to go on training from, or a file to
+    go on from and to save to.
     """
     options = Options(
         method,
@@ -74,9 +81,38 @@ def solve(
         nested_risk=nested_risk,
     )
     monitor = _CallbackMonitor(callback) if callback else Monitor()
-    return solve_monitored(
-        problem, options, monitor, checkpoint=Path(checkpoint) if checkpoint else None
+    solved = partial(
+        solve_monitored,
+        problem,
+        options,
+        monitor,
+        checkpoint=Path(checkpoint) if checkpoint else None,
     )
+    if policy is None or isinstance(policy, bool | Policy):
+        return solved(policy=policy or False)
+    result = solved(policy=earlier_policy(Path(policy), problem) or True)
+    try:
+        if result.policy:
+            result.policy.save(policy)
+    except InputError as error:  # the caller can still save it elsewhere
+        failure = Result.of_error(error).error
+        return replace(result, error=failure, warnings=[*result.warnings, str(error)])
+    return result
+
+
+def load_policy(path: str | PathLike[str], problem: Problem) -> Policy:
+    """Read a saved policy. Raises ``InputError`` if it was made for another problem."""
+    from smpsolve.analysis.policies.trained import TrainedPolicy
+
+    return TrainedPolicy.load(Path(path), problem)
+
+
+def earlier_policy(path: Path, problem: Problem) -> Policy | None:
+    """The policy in a file that a solve is about to replace, or None if there is none yet."""
+    from smpsolve.base.atomic import check_outputs
+
+    check_outputs([path], problem.files)
+    return load_policy(path, problem) if path.is_file() and path.stat().st_size else None
 
 
 def write(problem: Problem, stem: str | PathLike[str]) -> list[Path]:
@@ -96,16 +132,31 @@ def solve_monitored(
     decision: dict[str, float] | None = None,
     ranks: Ranks | None = None,
     checkpoint: Path | None = None,
+    policy: bool | Policy = False,
 ) -> Result:
     """Solve a problem, and report progress to ``monitor``.
 
     If ``decision`` is given, the first-stage columns that it names are fixed at its values.
+    ``policy`` is True to ask for a policy, or else one to go on training from.
     """
-    with running(ExactDriver(), options, monitor, started, ranks) as run, ExitStack() as held:
+    recorder = RecordingMonitor(monitor)
+    with running(ExactDriver(), options, recorder, started, ranks) as run, ExitStack() as held:
+        run.wants_policy = bool(policy)
+        if isinstance(policy, Policy):
+            from smpsolve.analysis.policies.training import start_from
+
+            start_from(run, policy, problem)
         has_ranks = run.workers.ranks.idle > 1
         try:
             with polling(run.poll):
-                planned = plan(problem, options, decision, checkpoint is not None, has_ranks)
+                planned = plan(
+                    problem,
+                    options,
+                    decision,
+                    checkpoint is not None,
+                    has_ranks,
+                    wants_policy=run.wants_policy,
+                )
         except Stopped as stop:
             stopped = with_stop_reason(run, Result(status=stop.status), decision is not None)
             return run.finish(stopped, problem)
@@ -125,6 +176,11 @@ def solve_monitored(
             _sampled_result(run, planned) if planned.is_sampling else _exact_result(run, planned)
         )
         result = with_stop_reason(run, result, decision is not None)
+        if run.trained_cuts and decision is None:
+            from smpsolve.analysis.policies.training import trained_policy
+
+            trained = trained_policy(run, problem, planned.stated, recorder.lines, policy)
+            result = replace(result, policy=trained)
         chances = describe_chances(planned.stated, result)
         return run.finish(replace(result, relaxed=is_relaxed, chances=chances), problem)
 

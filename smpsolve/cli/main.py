@@ -18,7 +18,17 @@ from smpsolve.report.text import error_lines, printable
 from smpsolve.results.json_text import as_json
 from smpsolve.results.result import Result, Status
 
-_COMMANDS = ("solve", "batch", "info", "convert", "generate", "verify", "evaluate", "compile")
+_COMMANDS = (
+    "solve",
+    "batch",
+    "info",
+    "convert",
+    "generate",
+    "verify",
+    "evaluate",
+    "simulate",
+    "compile",
+)
 _CLOSED_PIPE = 141
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial, wraps
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -104,6 +105,18 @@ seed_option = click.option(
     show_default=True,
     help="The seed for sampling.",
 )
+time_limit_option = click.option(
+    "--time-limit", type=float, metavar="SECONDS", help="Stop after this long."
+)
+workers_option = click.option("--workers", type=int, help="Cores to use.  [default: all]")
+report_option = click.option(
+    "--report", type=FILE, help="Write a self-contained HTML page with plots."
+)
+
+
+def require_plotting(report: Path | None) -> None:
+    if report and not find_spec("matplotlib"):
+        raise InputError("--report needs matplotlib: install smpsolve with its plot extra")
 
 
 def with_options(command: Command) -> Command:
@@ -128,9 +141,9 @@ def with_options(command: Command) -> Command:
             type=float,
             help="The relative gap to reach.  [default: 1e-7; integer: 1e-4; sampled: 0.01]",
         ),
-        click.option("--time-limit", type=float, metavar="SECONDS", help="Stop after this long."),
+        time_limit_option,
         click.option("--max-iterations", type=int, help="Stop after this many iterations."),
-        click.option("--workers", type=int, help="Cores to use.  [default: all]"),
+        workers_option,
         click.option(
             "--analyze",
             is_flag=True,

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from importlib.util import find_spec
+from functools import partial
 from pathlib import Path
 
 import click
 
-from smpsolve.api import solve_monitored
+from smpsolve.api import earlier_policy, solve_monitored
 from smpsolve.base.atomic import check_outputs
 from smpsolve.base.errors import InputError
 from smpsolve.cli.interruption import graceful_interruption
@@ -17,6 +17,8 @@ from smpsolve.cli.options import (
     Input,
     json_option,
     print_result,
+    report_option,
+    require_plotting,
     with_display,
     with_input,
     with_options,
@@ -42,7 +44,10 @@ from smpsolve.runtime.parallel.ranks import Ranks
     "--solution", type=FILE, help="Write every node's values and duals, as .csv or .json."
 )
 @click.option("--log", type=FILE, help="Write each iteration as it ends, as JSON Lines.")
-@click.option("--report", type=FILE, help="Write a self-contained HTML page with plots.")
+@report_option
+@click.option(
+    "--policy", type=FILE, help="Train a policy and save it here; go on from it if it exists."
+)
 @click.option("--checkpoint", type=FILE, help="Save progress to this file, and resume from it.")
 @with_ranks
 @with_display
@@ -54,6 +59,7 @@ def command(
     solution: Path | None,
     log: Path | None,
     report: Path | None,
+    policy: Path | None,
     checkpoint: Path | None,
     ranks: Ranks,
 ) -> int:
@@ -65,26 +71,38 @@ def command(
     Examples:
       smpsolve farmer.cor --solution plan.csv
       smpsolve fxm.cor fxm-3.tim fxm-3-6.sto --method nested --gap 1e-9
+      smpsolve reservoir.cor --policy policy.json --time-limit 60
     """
     started = source.limit.started
     if solution:
         solution_format(solution)
-    if report and not find_spec("matplotlib"):
-        raise InputError("--report needs matplotlib: install smpsolve with its plot extra")
-    check_outputs(filter(None, (solution, log, report, checkpoint)), source.paths)
+    require_plotting(report)
+    check_outputs(filter(None, (solution, log, report, policy, checkpoint)), source.paths)
     problem = source.read(display)
     if display.verbosity > QUIET:
         display.say(headline(problem.summary()))
         display.say(ranges_line(coefficient_ranges(problem)))
+    earlier = source.limit.within(partial(earlier_policy, policy, problem)) if policy else None
     with _logging(display, log), graceful_interruption(display.interrupt):
         result = solve_monitored(
-            problem, options, display, started, ranks=ranks, checkpoint=checkpoint
+            problem,
+            options,
+            display,
+            started,
+            ranks=ranks,
+            checkpoint=checkpoint,
+            policy=earlier or bool(policy),
         )
     display.close()
     if display.verbosity == VERBOSE:
         display.say(f"statistics: {as_json(result.statistics)}")
 
     outputs = Outputs()
+    if policy and result.policy:  # first, since it is what took the time
+        with outputs.writing(policy):
+            result.policy.save(policy)
+    elif policy:
+        result = _not_written(result, display, policy, "no policy was trained")
     result = _write_files(result, display, outputs, solution, report)
     return outputs.exit_code(print_result(outputs.noted_in(result), wants_json, display))
 
@@ -116,12 +134,16 @@ def _write_files(
         with outputs.writing(solution):
             write_solution(result, solution)
     elif solution:
-        warning = f"{solution} was not written, since there is no solution"
-        display.say(f"warning: {warning}")
-        result = replace(result, warnings=[*result.warnings, warning])
+        result = _not_written(result, display, solution, "there is no solution")
     if report:
         with outputs.writing(report):
             from smpsolve.report.page import write_page
 
             write_page(result, display.history, report)
     return result
+
+
+def _not_written(result: Result, display: Display, path: Path, cause: str) -> Result:
+    warning = f"{path} was not written, since {cause}"
+    display.say(f"warning: {warning}")
+    return replace(result, warnings=[*result.warnings, warning])

@@ -1,5 +1,6 @@
 """Results, verifications and problem descriptions as lines of text."""
 
+import math
 from typing import Any
 
 from smpsolve.base.resources import format_count
@@ -67,6 +68,10 @@ def result_facts(result: Result) -> list[tuple[str, str]]:
         known = {side: size for side, size in result.residuals.items() if size is not None}
         residuals = (f"{side} {figure(size, 2)}" for side, size in known.items())
         facts.append(("residuals", ", ".join(residuals)))
+    if simulation := result.simulation:
+        paths = plural(f"{simulation['paths']:,}", f"{simulation['source']} path")
+        failed = f" ({simulation['infeasible_paths']:,} infeasible)" * bool(simulation["failures"])
+        return [*facts, ("simulation", f"{paths}{failed}, {result.seconds:.2f} s")]
     effort = f"{plural(str(result.iterations), 'iteration')}, {result.seconds:.2f} s"
     return [*facts, ("method", f"{result.method}, {effort}")]
 
@@ -87,7 +92,9 @@ def result_lines(result: Result, verbose: bool = False) -> list[str]:
         lines += ["", *decision_lines(result.first_stage, verbose)]
     elif result.first_stage is not None and result.objective is not None:
         lines += ["", "the first stage has no single decision; --solution or --policy saves it"]
-    if result.diagnosis:
+    if result.simulation:
+        lines += _simulation_lines(result.simulation, verbose)
+    elif result.diagnosis:
         lines += ["", *diagnosis_lines(result.diagnosis, result.status.value, verbose)]
     if result.analysis:
         lines += ["", *_analysis_lines(result.analysis)]
@@ -114,8 +121,32 @@ def distribution_facts(distribution: dict[str, Any]) -> list[tuple[str, str]]:
         (f"{float(level):.0%} quantile", value)
         for level, value in distribution["quantiles"].items()
     ]
-    facts += [(f"worst: {case['scenario']}", case["objective"]) for case in distribution["worst"]]
+    facts += [
+        (f"worst: {case['scenario']}", case["objective"]) for case in distribution.get("worst", ())
+    ]
     return [(label, figure(value, 8)) for label, value in facts]
+
+
+def path_facts(simulation: dict[str, Any]) -> list[tuple[str, str]]:
+    """The name and the cost of each given path."""
+    failed = {own["path"]: f" at stage {own['stage']}" for own in simulation["failures"]}
+    return [
+        (name, f"infeasible{failed.get(name, '')}" if math.isnan(cost) else figure(cost, 8))
+        for name, cost in simulation["costs"].items()
+    ]
+
+
+def _simulation_lines(simulation: dict[str, Any], everything: bool) -> list[str]:
+    if simulation["costs"]:
+        rows = path_facts(simulation)
+        return [
+            "",
+            "objective by path",
+            *_first_rows(rows, "<>", len(rows) if everything else _SHOWN),
+        ]
+    if spread := simulation["distribution"]:
+        return ["", "objective by path", *table(distribution_facts(spread), "<>")]
+    return []
 
 
 def _analysis_lines(analysis: dict[str, Any]) -> list[str]:

@@ -49,3 +49,24 @@ class SubsolveMonitor(Monitor):
 
     def announce(self, text: str) -> None:
         self.main.announce(text)
+
+
+class RecordingMonitor(Monitor):
+    """Forwards every event, and keeps the seconds, bound and objective of each iteration."""
+
+    def __init__(self, main: Monitor) -> None:
+        self.main, self.interrupt = main, main.interrupt
+        self.lines: list[tuple[float, float, float]] = []
+
+    def method_chosen(self, method: str, reason: str) -> None:
+        self.main.method_chosen(method, reason)
+
+    def iteration(self, iteration: Iteration) -> None:
+        self.lines.append((iteration.seconds, iteration.bound, iteration.objective))
+        self.main.iteration(iteration)
+
+    def progress(self, task: str, done: int, total: int) -> None:
+        self.main.progress(task, done, total)
+
+    def announce(self, text: str) -> None:
+        self.main.announce(text)

@@ -7,6 +7,7 @@ from typing import Any
 
 from smpsolve.base.errors import InputError
 from smpsolve.results.json_text import strict_json
+from smpsolve.results.policy import Policy
 from smpsolve.results.solution import Solution
 
 SCHEMA = 1
@@ -100,8 +101,11 @@ class Result:
     relaxed: bool = False
     chances: list[dict[str, Any]] | None = None
     risk: dict[str, Any] | None = None
+    simulation: dict[str, Any] | None = None
     #: Not in the JSON: the decisions at every node, where there are any.
     solution: Solution | None = field(default=None, repr=False, compare=False)
+    #: Not in the JSON: the policy that ``sddp`` has trained.
+    policy: Policy | None = field(default=None, repr=False, compare=False)
 
     @staticmethod
     def of_error(error: InputError, status: Status = Status.INPUT_ERROR) -> "Result":
@@ -111,7 +115,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The JSON document, in plain types, with None for what is unknown or not finite."""
         document = {"schema": SCHEMA, **vars(self), "status": self.status.value}
-        del document["solution"]
+        del document["solution"], document["policy"]
         return strict_json(document)
 
 

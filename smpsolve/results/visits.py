@@ -21,6 +21,8 @@ class StageVisits:
     cost: Floats
     #: What the cuts expect the later stages to cost.
     cost_to_go: Floats
+    #: The factor on ``cost`` in the path's total, which is 1 unless the problem is discounted.
+    weight: Floats
 
 
 @frozen

@@ -13,6 +13,7 @@ class Stream(IntEnum):
     REPORTING = 2
     TRAINING = 3
     AFTER_STOP = 4
+    SIMULATE = 9
 
 
 def stream(seed: int, purpose: Stream, *key: int) -> np.random.Generator:

@@ -47,19 +47,22 @@ class PeriodOutcomes:
         lower, upper = (matches(f"{wanted}:{side}", self.names) for side in ("lower", "upper"))
         return [list(pair) for pair in zip(lower, upper, strict=False)]
 
-    def complete(self, given: Floats, named: Indices, prior: Floats) -> tuple[Indices, Floats]:
+    def complete(
+        self, given: Floats, named: Indices, prior: Floats | None
+    ) -> tuple[Indices, Floats]:
         """Each path's Markov state, and its value of every entry.
 
         ``given`` has a row for each path and a column for each name, with NaN for no value.
         ``named`` has the Markov states, with -1 where one is to be inferred, and ``prior`` their
-        probabilities. An entry may be left out if the problem, or a named Markov state, fixes it.
+        probabilities if known. An entry may be left out if the problem, or a named Markov state, fixes it.
         """
         state = named.copy() if len(self.markov_names) > 1 else np.zeros_like(named)
         unknown = np.flatnonzero(state < 0)
         if self.level and len(unknown):
             for path in unknown[np.isnan(given[unknown]).all(axis=1)][:1]:
                 raise MissingValue(int(path), None)
-            state[unknown] = self._nearest(self.level, given[unknown], prior[unknown])
+            likely = self.level.transition.mean(axis=0) if prior is None else prior[unknown]
+            state[unknown] = self._nearest(self.level, given[unknown], likely)
         values = np.empty((len(given), len(self._entries)))
         for k in set(state.tolist()):
             own = state == k
