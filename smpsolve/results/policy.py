@@ -21,6 +21,13 @@ class NestedRisk(NamedTuple):
     weight: float
 
 
+class Sample(NamedTuple):
+    """The options that chose the outcomes for training. ``samples`` is None for the default."""
+
+    samples: int | None
+    seed: int
+
+
 @frozen
 class PolicyRecord:
     """Cuts, and how they were trained."""
@@ -28,6 +35,8 @@ class PolicyRecord:
     cuts: TrainedCuts
     risk: NestedRisk | None
     is_relaxed: bool
+    #: None if the cuts come from all the outcomes.
+    sample: Sample | None
     #: Some iterations of all the training so far, as rows of seconds, bound and cost.
     progress: Floats
     #: Set if the cuts in a file are not those that were saved, and so prove no bound.

@@ -107,6 +107,17 @@ def test_another_risk_measure_is_refused(cli, files):
         assert (refused.code, "--cvar 0.5 --risk-weight 1.0" in refused.err) == (2, True)
 
 
+def test_cuts_from_a_sample_go_on_only_with_that_sample(tmp_path):
+    problem, path = smpsolve.read(DATA / "newsvendor"), tmp_path / "p.json"
+    trained(problem, seed=2).save(path)
+    assert (document(path)["bound"], document(path)["sample"]["seed"]) == (None, 2)
+    with pytest.raises(InputError, match="sample of --seed 2"):
+        smpsolve.solve(problem, policy=path)
+    result = smpsolve.solve(problem, policy=path, seed=2).policy.simulate(500)
+    assert result.bound is None
+    assert abs(result.objective + 178.184) < 2 * result.estimate["upper"]["half_width"]
+
+
 def test_edited_cuts_prove_no_bound(cli, files):
     saved = document("p.json")
     (files / "p.json").write_text(json.dumps(saved, indent=7, sort_keys=True))

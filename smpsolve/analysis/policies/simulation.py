@@ -11,6 +11,7 @@ import numpy as np
 from smpsolve.analysis.distribution import summary_statistics
 from smpsolve.analysis.policies.paths import given_batches, sampled_batches
 from smpsolve.analysis.policies.settings import SETTINGS
+from smpsolve.analysis.risk import nested_figures
 from smpsolve.base.arrays import Floats
 from smpsolve.base.errors import InputError
 from smpsolve.base.polling import polling
@@ -24,6 +25,7 @@ from smpsolve.results.estimate import CONFIDENCE, Estimate, Interval, SimulatedC
 from smpsolve.results.policy import PolicyRecord
 from smpsolve.results.result import BoundKind, Result, Status, StopReason
 from smpsolve.results.visits import PathBatch
+from smpsolve.runtime.options import Options
 from smpsolve.transform.preparation import Prepared
 
 _SOURCES = {
@@ -129,8 +131,8 @@ class Simulation:
         if record.is_edited:
             run.warn("the policy's cuts have been edited, so it has no bound")
         if record.risk:
-            figures = {"nested": True, "expectation": result.objective, "var": None, "cvar": None}
-            result = replace(result, risk=record.risk._asdict() | figures)
+            measure = Options(cvar=record.risk.alpha, risk_weight=record.risk.weight)
+            result = replace(result, risk=nested_figures(measure, result.objective))
         if self.history or not len(feasible):
             return result
         return _with_estimate(result, record, self.problem.sign, costs)

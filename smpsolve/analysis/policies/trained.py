@@ -71,10 +71,7 @@ class TrainedPolicy(Policy):
         if not decided.is_feasible[0]:
             raise InputError(f"stage {stage} has no feasible decision for this state and outcome")
 
-        successor, outgoing = graph.stages[t].successor, np.empty(0)
-        if successor is not None:
-            outgoing = nodes.x[0, graph.stages[t].data.outgoing]
-            outgoing = outgoing * graph.stages[successor].incoming_unit
+        outgoing = nodes.x[0, graph.stages[t].data.outgoing] * graph.stages[t].outgoing_unit
         has_duals, states = not graph.stages[t].integer.any(), markov_names(problem, t)
         return StageDecision(
             stage=stage,

@@ -10,7 +10,7 @@ from smpsolve.base.errors import InputError, Location
 from smpsolve.formats.policy.fingerprint import fingerprint
 from smpsolve.interface.run import Run
 from smpsolve.problem.problem import Problem
-from smpsolve.results.policy import NestedRisk, Policy, PolicyRecord
+from smpsolve.results.policy import NestedRisk, Policy, PolicyRecord, Sample
 from smpsolve.runtime.options import Options
 
 
@@ -24,6 +24,8 @@ def start_from(run: Run, earlier: Policy, problem: Problem) -> None:
         cause = f"was trained with {_in_words(record.risk)}, and this solve has {_in_words(_risk(options))}"
     elif record.is_relaxed != _is_relaxed(problem, options):
         cause = f"was trained {'with' if record.is_relaxed else 'without'} --relax"
+    elif record.sample not in (None, _sample(options)) or (options.samples and not record.sample):
+        cause = f"was trained on {_sample_in_words(record.sample)}"
     elif record.is_edited:
         cause = "has been edited since it was saved"
     else:
@@ -31,7 +33,7 @@ def start_from(run: Run, earlier: Policy, problem: Problem) -> None:
         run.monitor.announce(f"training goes on from the policy's {record.cuts.passes:,} passes")
         return
     raise InputError(
-        f"this policy {cause}, so its cuts cannot be reused; train a new policy in another file",
+        f"this policy {cause}, so its cuts cannot be reused; keep to its problem and options, or train a new policy in another file",
         Location(earlier.file and str(earlier.file)),
     )
 
@@ -56,7 +58,8 @@ def trained_policy(
     if len(progress) > SETTINGS.progress_lines:
         times = np.linspace(progress[0, 0], progress[-1, 0], SETTINGS.progress_lines)
         progress = progress[np.unique(progress[:-1, 0].searchsorted(times))]
-    record = PolicyRecord(cuts, _risk(options), _is_relaxed(problem, options), progress)
+    sample = _sample(options) if cuts.is_sampled else None
+    record = PolicyRecord(cuts, _risk(options), _is_relaxed(problem, options), sample, progress)
     return TrainedPolicy(problem, record)
 
 
@@ -64,6 +67,16 @@ def _risk(options: Options) -> NestedRisk | None:
     if options.cvar is None:
         return None
     return NestedRisk(float(options.cvar), float(options.cvar_weight))
+
+
+def _sample(options: Options) -> Sample:
+    return Sample(options.samples and int(options.samples), int(options.seed))
+
+
+def _sample_in_words(sample: Sample | None) -> str:
+    if sample is None:
+        return "all the outcomes, without --samples"
+    return f"the sample of --seed {sample.seed}" + f" --samples {sample.samples}" * bool(sample.samples)
 
 
 def _is_relaxed(problem: Problem, options: Options) -> bool:

@@ -7,6 +7,7 @@ import hashlib
 import json
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from smpsolve.problem.horizon import markov_names
 from smpsolve.problem.problem import Problem
 from smpsolve.results.cuts import NodeCuts, StageCuts, TrainedCuts
 from smpsolve.results.json_text import as_json
-from smpsolve.results.policy import NestedRisk, PolicyRecord
+from smpsolve.results.policy import NestedRisk, PolicyRecord, Sample
 
 FORMAT_NAME = "smpsolve policy"
 #: Files of every released version must stay readable.
@@ -55,7 +56,7 @@ def _text(record: PolicyRecord, problem: Problem) -> Iterator[str]:
         | {"fingerprint": fingerprint(problem)},
         "risk": record.risk and record.risk._asdict(),
         "relaxed": record.is_relaxed,
-        "sampled": cuts.is_sampled,
+        "sample": record.sample and record.sample._asdict(),
         "bound": cuts.bound,
         "passes": cuts.passes,
         "checksum": None if record.is_edited else _checksum(record),
@@ -192,20 +193,28 @@ def _record(document: _Field, problem: Problem) -> PolicyRecord:
     for stage in document.child("stages").items(problem.stages):
         stages.append(_stage(stage, problem, len(stages)))
     bound, risk = document.child("bound"), document.child("risk")
+    sample = _sample(document.child("sample"))
     cuts = TrainedCuts(
         tuple(stages),
         None if bound.value is None else bound.number(),
         document.child("passes").of_type(int),
-        document.child("sampled").of_type(bool),
+        sample is not None,
     )
     lines = document.child("progress").items()
     progress = [[line.child(key).number(math.nan) for key in _PROGRESS_KEYS] for line in lines]
     measure = None
     if risk.value is not None:
         measure = NestedRisk(*(risk.child(key).number() for key in NestedRisk._fields))
-    parts = cuts, measure, document.child("relaxed").of_type(bool), np.reshape(progress, (-1, 3))
-    is_edited = _checksum(PolicyRecord(*parts)) != document.child("checksum").value
-    return PolicyRecord(*parts, is_edited)
+    is_relaxed = document.child("relaxed").of_type(bool)
+    record = PolicyRecord(cuts, measure, is_relaxed, sample, np.reshape(progress, (-1, 3)))
+    return replace(record, is_edited=_checksum(record) != document.child("checksum").value)
+
+
+def _sample(stated: _Field) -> Sample | None:
+    if stated.value is None:
+        return None
+    size = stated.child("samples")
+    return Sample(size.value and size.of_type(int), stated.child("seed").of_type(int))
 
 
 def _stage(stage: _Field, problem: Problem, period: int) -> StageCuts:
