@@ -57,7 +57,9 @@ def result_facts(result: Result) -> list[tuple[str, str]]:
             width = f"{figure(interval['half_width'], 3)} ({result.estimate['confidence']:.0%})"
             facts.append((f"{end} estimate", f"{figure(interval['mean'], 8)} ± {width}"))
     if result.risk and result.risk.get("nested"):
-        facts += _nested_risk_facts(result.risk, is_simulated=bool(result.estimate or result.simulation))
+        facts += _nested_risk_facts(
+            result.risk, is_simulated=bool(result.estimate or result.simulation)
+        )
     elif result.risk:
         names = {"expectation": "expectation", "var": "VaR", "cvar": "CVaR"}
         facts += [(name, figure(result.risk[key], 10)) for key, name in names.items()]

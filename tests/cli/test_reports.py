@@ -71,7 +71,16 @@ def test_fans_follow_a_decision_through_the_stages():
 
 def test_version_help_and_completion(cli, monkeypatch, capfd):
     assert cli("--version").out == f"smpsolve {smpsolve.__version__}\n"
-    for command in ("solve", "batch", "info", "convert", "generate", "verify", "evaluate", "simulate"):
+    for command in (
+        "solve",
+        "batch",
+        "info",
+        "convert",
+        "generate",
+        "verify",
+        "evaluate",
+        "simulate",
+    ):
         assert "Example" in cli(command, "--help").out
     for name, value in (
         ("_SMPSOLVE_COMPLETE", "bash_complete"),

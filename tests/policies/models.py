@@ -60,4 +60,6 @@ def markov_store():
 
 
 def trained(problem, **options):
-    return smpsolve.solve(problem, policy=True, gap=0, max_iterations=8, workers=1, **options).policy
+    return smpsolve.solve(
+        problem, policy=True, gap=0, max_iterations=8, workers=1, **options
+    ).policy

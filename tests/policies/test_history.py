@@ -29,7 +29,10 @@ def demands(history):
     [
         ("path,stage,DEMAND\na,2,4.5\na,3,1200\nb,2,0\nb,3,7\n", "utf-8"),
         ("Path;Stage;demand\r\na;2;4,5\r\n;3;1.200,0\r\n;;\r\nb;3;7\r\n;2;0\r\n", "utf-8-sig"),
-        ('Demands\n\nscenario\tperiod\tDEM*\t\na\tSTAGE2\t4.5\na\t3.0\t"1,200.0"\nb\t2\t0\nb\t3\t7', "utf-16"),
+        (
+            'Demands\n\nscenario\tperiod\tDEM*\t\na\tSTAGE2\t4.5\na\t3.0\t"1,200.0"\nb\t2\t0\nb\t3\t7',
+            "utf-16",
+        ),
         ("scenario,DEMAND3,DEMAND2\na,1200,4.5\nb,7,0\n", "utf-8"),
         ("path,stage,DEMAND2,DEMAND3\na,1,,\na,2,4.5,\na,3,,1200\nb,2,0\nb,3,,7\n", "utf-8"),
     ],

@@ -127,6 +127,8 @@ def test_edited_cuts_prove_no_bound(cli, files):
     (files / "p.json").write_text(json.dumps(saved))
     assert cli(*simulate).json["bound"] is None
     assert "has been edited" in cli("store", "--policy", "p.json").err
+    (files / "p.json").write_text(json.dumps(saved).replace("STOCK2", "STOCK9"))
+    assert "p.json: the policy's states after stage 2" in cli(*simulate).err
 
 
 @pytest.mark.parametrize(
@@ -138,7 +140,6 @@ def test_edited_cuts_prove_no_bound(cli, files):
         ('"intercept"', '"height"', "stages[0].nodes[0].cuts[0].intercept is missing"),
         ('{"STOCK2": ', '{"STOCK9": ', "stages[1].nodes[0].cuts[0].slopes must give"),
         ('"relaxed": false', '"relaxed": 0', "relaxed must be true or false"),
-        ("STOCK2", "STOCK9", "stage 2"),
     ],
 )
 def test_a_damaged_file_is_refused_and_kept(cli, files, old, new, message):

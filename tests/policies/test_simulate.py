@@ -43,7 +43,9 @@ def test_sampled_paths_cost_what_the_closed_form_says(cli, files):
     result, paths = outcome.json, paths_in("o.csv")
     jsonschema.validate(result, SCHEMA)
     assert (outcome.code, result["status"], len(paths)) == (0, "estimated", 301)
-    costs = [store_cost(p[2, "random", "DEMAND2"], p[3, "random", "DEMAND3"]) for p in paths.values()]
+    costs = [
+        store_cost(p[2, "random", "DEMAND2"], p[3, "random", "DEMAND3"]) for p in paths.values()
+    ]
     assert list(map(total, paths.values())) == pytest.approx(costs)
     assert result["objective"] == pytest.approx(sum(costs) / 301)
     # The cost is 26.5 with probability 1/4, and else 10.5.
@@ -104,7 +106,10 @@ def test_validation_scenarios_and_a_history_around_a_cycle(tmp_path):
         "objective": {"sense": "min", "function": affine(buy=1)},
         "constraints": [
             {"function": affine(before=1, buy=1, after=-1, demand=-1), "set": at_least_0},
-            *({"function": {"type": "Variable", "name": n}, "set": at_least_0} for n in ("after", "buy")),
+            *(
+                {"function": {"type": "Variable", "name": n}, "set": at_least_0}
+                for n in ("after", "buy")
+            ),
         ],
     }
     outcomes = [{"probability": 0.5, "support": {"demand": d}} for d in (1, 3)]
@@ -113,7 +118,9 @@ def test_validation_scenarios_and_a_history_around_a_cycle(tmp_path):
         "version": {"major": 1, "minor": 0},
         "root": {"state_variables": {"stock": 0}, "successors": {"n": 1}},
         "nodes": {"n": {"subproblem": "s", "successors": {"n": 0.5}, "realizations": outcomes}},
-        "subproblems": {"s": {"state_variables": states, "random_variables": ["demand"], "subproblem": model}},
+        "subproblems": {
+            "s": {"state_variables": states, "random_variables": ["demand"], "subproblem": model}
+        },
         "validation_scenarios": [[{"node": "n", "support": {"demand": d}} for d in (8, 6, 4, 16)]],
     }
     (tmp_path / "loop.sof.json").write_text(json.dumps(graph))

@@ -76,7 +76,9 @@ def _sample(options: Options) -> Sample:
 def _sample_in_words(sample: Sample | None) -> str:
     if sample is None:
         return "all the outcomes, without --samples"
-    return f"the sample of --seed {sample.seed}" + f" --samples {sample.samples}" * bool(sample.samples)
+    return f"the sample of --seed {sample.seed}" + f" --samples {sample.samples}" * bool(
+        sample.samples
+    )
 
 
 def _is_relaxed(problem: Problem, options: Options) -> bool:

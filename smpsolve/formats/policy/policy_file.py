@@ -69,7 +69,7 @@ def _text(record: PolicyRecord, problem: Problem) -> Iterator[str]:
     for t in range(problem.has_empty_root, len(cuts.stages)):
         own, number = cuts.stages[t], problem.stage_number(t)
         about = {"stage": number, "period": problem.periods.names[t], "states": own.states}
-        nodes = zip(own.nodes, markov_names(problem, t) or [None], strict=False)
+        nodes = zip(own.nodes, markov_names(problem, t) or [None], strict=True)
         listed = _listed([_node_text(node, own.states, name) for node, name in nodes], 3)
         yield f'{"," * (number > 1)}\n  {as_json(about)[:-1]}, "nodes": {listed},'
         yield f'\n   "trial_states": {as_json(own.trial_states.tolist())}}}'
@@ -104,7 +104,7 @@ def _checksum(record: PolicyRecord) -> str:
     for node in (node for stage in cuts.stages for node in stage.nodes):
         parts += [[abs(node.floor) if math.isinf(node.floor) else node.floor], node.intercept]
         parts += [node.slope, node.feasibility_intercept, node.feasibility_slope]
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(json.dumps([stage.states for stage in cuts.stages]).encode())
     for numbers in (np.asarray(part, float) + 0.0 for part in parts):
         digest.update(b"%d:" % numbers.size + numbers.astype("<f8").tobytes())
     return digest.hexdigest()[:32]
@@ -219,7 +219,8 @@ def _sample(stated: _Field) -> Sample | None:
 
 def _stage(stage: _Field, problem: Problem, period: int) -> StageCuts:
     states = tuple(name.of_type(str) for name in stage.child("states").items())
-    names, nodes = markov_names(problem, period), stage.child("nodes").items()
+    names = markov_names(problem, period)
+    nodes = stage.child("nodes").items(len(names) if names else 1)
     for node, name in zip(nodes, names or (), strict=False):
         if (stated := node.child("markov_state")).value != name:
             raise _Damaged(f"{stated.place} must be {quote(name)}, as in the problem")
