@@ -8,6 +8,8 @@ from smpsolve.driver.info import describe
 from smpsolve.transform.sampling import sampled
 from tests.samples import files_of, reference_rows
 
+SOON_EXPANDED = ["pltexpA3_6", "sgpf5y4", "sgpf5y6", "stormG2_8", "fxm3_6", "sgpfq-4", "wati-10-16"]
+
 
 def assert_right(row, method):
     result = smpsolve.solve(smpsolve.read(*files_of(row)), method, workers=1)
@@ -19,10 +21,20 @@ def assert_right(row, method):
         )
 
 
-@pytest.mark.parametrize("method", ["auto", "nested", "interior", "extensive"])
-@pytest.mark.parametrize("row", reference_rows("posts", "library", "quadratic", names=["sgpf5y6"]))
+@pytest.mark.parametrize("method", ["auto", "nested", "interior"])
+@pytest.mark.parametrize("row", reference_rows("posts", "library", "quadratic"))
 def test_small_problems(row, method):
     assert_right(row, method)
+
+
+@pytest.mark.parametrize("row", reference_rows(names=SOON_EXPANDED))
+def test_extensive(row):
+    assert_right(row, "extensive")
+
+
+@pytest.mark.parametrize("row", reference_rows(names=["sgpf5y6"]))
+def test_a_badly_scaled_problem(row):
+    assert_right(row, "auto")
 
 
 @pytest.mark.parametrize("row", reference_rows("quadratic", names=["pltexpA3_6", "sgpf5y4"]))

@@ -53,6 +53,19 @@ def certify(
         return VerifiedResult(stop.status)
 
 
+def certify_once(run: Run, method: Method, prepared: Prepared) -> VerifiedResult:
+    """As ``certify``, in the first formulation only, and with no auxiliary programs."""
+    run.method = method.name
+    try:
+        with polling(run.poll):
+            forms = _presolved_forms(run, method, prepared)
+            form, _ = in_background(partial(next, forms), run.poll)
+            certificates = CertificateFinder(run, method, prepared, searches=False)
+            return _attempt(method, Context(run, prepared, form), certificates)
+    except Stopped as stop:
+        return VerifiedResult(stop.status)
+
+
 def _first_to_pass(run: Run, method: Method, prepared: Prepared, is_silent: bool) -> VerifiedResult:
     run.method = method.name
     certificates, best = CertificateFinder(run, method, prepared), VerifiedResult(Status.FAILED)
@@ -174,11 +187,11 @@ def _proved_bound(context: Context, found: CheckResult) -> float:
 class CertificateFinder:
     """Proves infeasibility or unboundedness, by auxiliary programs that always have an optimum."""
 
-    def __init__(self, run: Run, method: Method, prepared: Prepared) -> None:
+    def __init__(self, run: Run, method: Method, prepared: Prepared, searches: bool = True) -> None:
         self.run, self.method, self.prepared = run, method, prepared
         self.original = prepared.program
         self.is_feasible = False
-        self._has_tried_phase_one = self._has_tried_rays = False
+        self._has_tried_phase_one = self._has_tried_rays = not searches
 
     def certificate(self, ray: TreeSolution | None = None) -> VerifiedResult | None:
         """A proof of infeasibility or unboundedness, if one can be found.

@@ -8,12 +8,12 @@ from typing import Any
 from smpsolve.base.errors import TooLargeError
 from smpsolve.base.polling import polling
 from smpsolve.check.diagnosis import conflicting_rows, crossed_limits, improving_columns
-from smpsolve.driver.certify import certify
+from smpsolve.driver.certify import certify, certify_once
 from smpsolve.driver.certify_mip import certify_mip
 from smpsolve.driver.decision import reserving_time, with_decision
 from smpsolve.driver.forecasts import CutTrial
 from smpsolve.driver.plan import plan_subproblem
-from smpsolve.driver.selection import Attempt, avoiding_the_compiler
+from smpsolve.driver.selection import Attempt, avoiding_the_compiler, quick_fallback
 from smpsolve.interface.method import Method
 from smpsolve.interface.results import VerifiedResult
 from smpsolve.interface.run import Run, Stopped, WorkLimit
@@ -72,10 +72,11 @@ def _first_to_succeed(
     failures: list[tuple[Attempt, VerifiedResult]] = []
     refusals: list[TooLargeError] = []
     switch_reason, verify = "", certify_mip if prepared.needs_mip_path else certify
-    for attempt in attempts:
+    queue = list(attempts)
+    while queue:
+        attempt = queue.pop(0)
         method, name = attempt.method, attempt.method.name
-        if any(method is failed.method for failed, _ in failures):
-            continue  # a method is run again only if it was abandoned on trial
+        fallback = quick_fallback(prepared, queue)
         if switch_reason:
             run.warn(f"{switch_reason}; switching to {name}")
             attempt = attempt._replace(reason=switch_reason)
@@ -84,7 +85,7 @@ def _first_to_succeed(
             _warn_of_unused_options(run, method, prepared.needs_mip_path)
         run.trial = CutTrial(run, prepared) if attempt.is_trial else None
         try:
-            verified = verify(run, method, prepared)
+            verified = (certify_once if fallback else verify)(run, method, prepared)
         except WorkLimit:
             run.abandoned_trial, switch_reason = True, f"{name} was converging slowly"
             continue
@@ -98,6 +99,10 @@ def _first_to_succeed(
         if verified.is_settled:
             return attempt, verified
         failures.append((attempt, verified))
+        # A method is run again only if it was abandoned on trial, or had no retries.
+        queue = [other for other in queue if other.method is not method and other is not fallback]
+        if fallback:
+            queue[:0] = fallback, attempt
         switch_reason = f"the answer of {name} did not pass the check"
     if not failures:
         raise refusals[0]

@@ -3,6 +3,7 @@
 The plan drops from each ranking the methods that cannot solve the problem.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -176,6 +177,13 @@ def rank_pricing_methods(features: Features) -> list[Attempt]:
     is_small = extensive_size(program) <= small or program.tree.node_counts[-1] == 1
     first = Attempt(EXTENSIVE if is_small else NESTED, "")
     return [first, *(attempt for attempt in ranking if attempt.method is not first.method)]
+
+
+def quick_fallback(prepared: Prepared, later: Iterable[Attempt]) -> Attempt | None:
+    """The one among the later attempts, if any, that is cheaper than a failed method's retries."""
+    extensive = next((attempt for attempt in later if attempt.method is EXTENSIVE), None)
+    is_small = extensive_size(prepared.program) <= SETTINGS.max_extensive_check
+    return extensive if is_small and not prepared.needs_mip_path else None
 
 
 def avoiding_the_compiler(run: Run, prepared: Prepared, attempts: list[Attempt]) -> list[Attempt]:

@@ -22,7 +22,7 @@ class Settings:
     #: ``interior`` to compile. Raise it to wait less often.
     max_extensive_while_compiling: int = 500_000
     #: The LPs that check a branch and bound go to ``extensive`` up to this size, and to ``nested``,
-    #: which is then faster, above it.
+    #: which is then faster, above it. Up to it, ``extensive`` also precedes a method's retries.
     max_extensive_check: int = 100_000
     #: With this many nodes to share cuts, a mostly linear QP starts with ``nested``. Raise it to
     #: favour ``interior``.

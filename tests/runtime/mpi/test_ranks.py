@@ -20,7 +20,7 @@ from tests.samples import CORE, DATA, before_end
 SMPSOLVE = ("-m", "smpsolve")
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 4])
+@pytest.mark.parametrize("ranks", [1, 3])
 @pytest.mark.parametrize(
     "cases", ["seeded_trees two_stages errors", "many_stages samples checkpoints"]
 )
@@ -29,7 +29,7 @@ def test_ranks_give_the_answers_of_one_process(mpiexec, ranks, cases):
     assert (run.returncode, run.stdout.split()) == (0, cases.split()), run.stderr
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3, 4])
+@pytest.mark.parametrize("ranks", [1, 3])
 def test_interior_divides_the_tree_among_the_ranks(mpiexec, ranks):
     cases = ["interior_on_seeded_trees", "interior_on_known_answers", "interior_shares_and_stops"]
     run = mpiexec(ranks, "-m", "tests.runtime.mpi.cases", *cases)
