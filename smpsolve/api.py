@@ -29,6 +29,8 @@ from smpsolve.runtime.options import Options
 from smpsolve.runtime.parallel.ranks import Ranks
 from smpsolve.transform.preparation import prepare
 
+_HAVE_POLICIES = Status.ESTIMATED, Status.LIMIT, Status.INTERRUPTED
+
 
 def solve(
     problem: Problem,
@@ -176,7 +178,7 @@ def solve_monitored(
             _sampled_result(run, planned) if planned.is_sampling else _exact_result(run, planned)
         )
         result = with_stop_reason(run, result, decision is not None)
-        if run.trained_cuts and decision is None:
+        if run.trained_cuts and decision is None and result.status in _HAVE_POLICIES:
             from smpsolve.analysis.policies.training import trained_policy
 
             trained = trained_policy(run, problem, planned.stated, recorder.lines, policy)

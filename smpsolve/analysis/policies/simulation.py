@@ -150,7 +150,7 @@ class Simulation:
         }
 
     def _with_failures(self, run: Run, result: Result, failed: int, paths: int) -> Result:
-        """A sample estimates the probability of failing, but every given path has to be feasible."""
+        """A sample estimates the probability of failing, but every given path must be feasible."""
         first = self._failures[0]
         is_fatal = bool(self.history) or failed == paths
         run.warn(

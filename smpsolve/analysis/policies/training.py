@@ -21,7 +21,8 @@ def start_from(run: Run, earlier: Policy, problem: Problem) -> None:
     if earlier.problem is not problem and fingerprint(earlier.problem) != fingerprint(problem):
         cause = "was made for another problem"
     elif record.risk != _risk(options):
-        cause = f"was trained with {_in_words(record.risk)}, and this solve has {_in_words(_risk(options))}"
+        then, now = map(_risk_in_words, (record.risk, _risk(options)))
+        cause = f"was trained with {then}, and this solve has {now}"
     elif record.is_relaxed != _is_relaxed(problem, options):
         cause = f"was trained {'with' if record.is_relaxed else 'without'} --relax"
     elif record.sample not in (None, _sample(options)) or (options.samples and not record.sample):
@@ -33,7 +34,8 @@ def start_from(run: Run, earlier: Policy, problem: Problem) -> None:
         run.monitor.announce(f"training goes on from the policy's {record.cuts.passes:,} passes")
         return
     raise InputError(
-        f"this policy {cause}, so its cuts cannot be reused; keep to its problem and options, or train a new policy in another file",
+        f"this policy {cause}, so its cuts cannot be reused; keep to its problem and options, "
+        "or train a new policy in another file",
         Location(earlier.file and str(earlier.file)),
     )
 
@@ -85,7 +87,7 @@ def _is_relaxed(problem: Problem, options: Options) -> bool:
     return bool(options.relax and problem.core.integer.any())
 
 
-def _in_words(risk: NestedRisk | None) -> str:
+def _risk_in_words(risk: NestedRisk | None) -> str:
     if risk is None:
         return "no risk measure"
     return f"--nested-risk --cvar {risk.alpha} --risk-weight {risk.weight}"

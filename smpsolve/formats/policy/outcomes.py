@@ -54,7 +54,8 @@ class PeriodOutcomes:
 
         ``given`` has a row for each path and a column for each name, with NaN for no value.
         ``named`` has the Markov states, with -1 where one is to be inferred, and ``prior`` their
-        probabilities if known. An entry may be left out if the problem, or a named Markov state, fixes it.
+        probabilities if known. An entry may be left out if the problem, or a named Markov state,
+        fixes it.
         """
         state = named.copy() if len(self.markov_names) > 1 else np.zeros_like(named)
         unknown = np.flatnonzero(state < 0)
