@@ -15,6 +15,7 @@ from smpsolve.decomposition.policy_graph.backward import Risk
 from smpsolve.decomposition.policy_graph.checkpoints import has_released_format
 from smpsolve.decomposition.policy_graph.floors import add_floors
 from smpsolve.decomposition.policy_graph.graph import PolicyGraph
+from smpsolve.decomposition.policy_graph.integer.settings import SETTINGS as INTEGERS
 from smpsolve.decomposition.policy_graph.node_solver import NodeSolver
 from smpsolve.decomposition.policy_graph.pools import new_pools
 from smpsolve.decomposition.policy_graph.ranks import SolverOnRanks
@@ -76,7 +77,10 @@ class CutPolicy:
         # A pass reports its own progress, and so only polls between its subproblems.
         resources = replace(resources, progress=lambda *_: self._context.poll())
         solver = NodeSolver(graph, pools, resources)
-        self.graph, self.trainer = graph, Trainer(SolverOnRanks(solver, options.node_solver), risk)
+        self.graph, self.trainer = (
+            graph,
+            Trainer(SolverOnRanks(solver, options.node_solver), risk, run.gap),
+        )
         self.trainer.history.earlier = cuts.passes if cuts else 0
         self.trainer.solve_first_stage()
 
@@ -107,14 +111,17 @@ class CutPolicy:
     def is_still_cheap(self) -> bool:
         """Whether passes add cuts for so little work that the gap is no reason to stop."""
         history = self.trainer.history
-        is_young = history.passes < TRAINING.cheap_passes and history.solves < TRAINING.cheap_solves
+        solves = history.solves * (INTEGERS.mip_price if self.graph.has_integers else 1)
+        is_young = history.passes < TRAINING.cheap_passes and solves < TRAINING.cheap_solves
         return is_young and not history.is_quiet
 
     def has_stalled(self, gap: float) -> bool:
         states = max(len(stage.data.outgoing) for stage in self.graph.stages)
         size = max(1.0, abs(self.bound)) if math.isfinite(self.bound) else 1.0
         share = max(TRAINING.stall_gap_share * gap, TRAINING.least_gain)
-        return self.trainer.history.has_stalled(states, share * size / self.graph.objective_unit)
+        patience = INTEGERS.stall_patience if self.graph.has_integers else 1.0
+        least_move = share * size / self.graph.objective_unit
+        return self.trainer.history.has_stalled(states, least_move, patience)
 
     def start(self) -> None:
         """Put floors under the cost-to-go, unless earlier training has."""

@@ -49,8 +49,10 @@ def sampling_choice(problem: Problem) -> Attempt | None:
     """The sampling method that ``auto`` uses, or None if the tree can be solved exactly."""
     if problem.cycle:
         return Attempt(SDDP, "the horizon is infinite, so paths are sampled")
-    if problem.needs_mip_path or isinstance(problem.randomness, ExplicitTree):
+    if isinstance(problem.randomness, ExplicitTree):
         return None
+    if problem.needs_mip_path:
+        return _sampling_with_integers(problem)
     if not problem.is_finite:
         return Attempt(SAA, "some distributions are continuous, so the outcomes are sampled")
     sizes = [1 + shape.rows + shape.columns + 2 * shape.states for shape in stage_shapes(problem)]
@@ -77,6 +79,19 @@ def policy_method(named: Method | None, options: Options) -> Method:
             "among the problem's states; add --nested-risk, or leave out --policy"
         )
     return SDDP
+
+
+def _sampling_with_integers(problem: Problem) -> Attempt | None:
+    """Of the sampling methods only ``sddp`` takes integers. Two stages are decomposed exactly."""
+    reason = "some distributions are continuous, so the outcomes are sampled"
+    if problem.is_finite:
+        size = sum(shape.nodes * _node_size(shape) for shape in stage_shapes(problem))
+        is_deep = len(problem.periods) > 2 and problem.scenarios > 1
+        if size <= (SETTINGS.max_integer_tree if is_deep else SETTINGS.max_swept_values):
+            return None
+        count = format_count(problem.scenarios)
+        reason = f"{count} scenarios are too many for branch and bound, so they are sampled"
+    return None if SDDP.obstacle(Features(Prepared(problem))) else Attempt(SDDP, reason)
 
 
 def method_for_linear_program(program: Program) -> Method:

@@ -16,6 +16,9 @@ class Settings:
     min_integer_scenarios: int = 4
     #: Nested risk is solved on the whole tree up to this size, and by ``sddp`` above it.
     max_exact_nested_risk: int = 500_000
+    #: An integer problem of more than two stages goes to ``sddp`` above this size. Raise it to try
+    #: for a proven optimum on larger trees.
+    max_integer_tree: int = 2_000_000
     #: The largest size at which ``extensive`` is a fallback. A higher limit risks long solves.
     max_extensive_fallback: int = 5_000_000
     #: The largest extensive form that is solved in place of waiting for the kernels of

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from smpsolve.base.arrays import Floats
 from smpsolve.program.program import StageData
 from smpsolve.program.random_matrix import RandomMatrix
 from smpsolve.program.random_vector import RandomVector
@@ -31,6 +32,18 @@ def add_columns(
         recourse=RandomMatrix.overlay((stage.rows, width), parts),
         hessian=replace(stage.hessian, shape=(width, width)),
         coupling=replace(stage.coupling, shape=(width, stage.states)),
+    )
+
+
+def with_free_state(stage: StageData, lower: Floats, upper: Floats) -> StageData:
+    """The stage alone, with its incoming state as further columns within the given bounds."""
+    bounds = RandomVector.fixed(lower), RandomVector.fixed(upper)
+    wider = add_columns(stage, stage.states, 0.0, *bounds, stage.technology)
+    return replace(
+        wider,
+        technology=RandomMatrix.zero(wider.rows, 0),
+        coupling=RandomMatrix.zero(wider.columns, 0),
+        state_index=stage.outgoing,
     )
 
 

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from smpsolve.decomposition.policy_graph.integer.relaxation import StateDomain
-from smpsolve.decomposition.policy_graph.integer.strengthening import CutFamily, Strengthener
+from smpsolve.decomposition.policy_graph.integer.schedule import CutFamily
+from smpsolve.decomposition.policy_graph.integer.strengthening import Strengthener
 from smpsolve.program.flat import SolverStatus
 from smpsolve.subproblems.batch import NO_CUTS, new_nodes
 from smpsolve.subproblems.stage_solver import StageSolver

@@ -93,7 +93,7 @@ def test_auto_trains_a_large_tree_to_the_value_of_dynamic_programming():
 
 
 def parity(cost, upper, last_row=0):
-    """The last stage needs the first stage's columns, plus ``last_row``, to add up to an even number."""
+    """The last stage needs the first one's columns, plus ``last_row``, to have an even sum."""
     count = len(cost)
     keep = {"matrix": np.eye(count), "technology": -np.eye(count), "row_lower": 0, "row_upper": 0}
     sides = [[last_row], [last_row + 2]]
@@ -125,7 +125,9 @@ def test_a_stage_with_no_integer_solution_makes_the_problem_infeasible():
 
 
 def test_a_state_that_no_cut_can_exclude_is_reported():
-    first = Stage([0.0, 9.0], matrix=[[1, 1], [-1, 1]], row_lower=[1, -1], upper=[2, 9], integer=True)
+    first = Stage(
+        [0.0, 9.0], matrix=[[1, 1], [-1, 1]], row_lower=[1, -1], upper=[2, 9], integer=True
+    )
     even = {"matrix": [[2]], "technology": [[-1, 0]], "row_lower": 0, "row_upper": 0}
     problem = build([first, Stage([[1.0], [2.0]], integer=True, probability=[0.5, 0.5], **even)])
     result = smpsolve.solve(problem, method="sddp")
@@ -136,7 +138,11 @@ def test_a_state_that_no_cut_can_exclude_is_reported():
 def test_the_number_of_workers_changes_nothing():
     problem = build(commitment(5, stages=4))
     one, two = (smpsolve.solve(problem, method="sddp", workers=count) for count in (1, 2))
-    assert (one.bound, one.objective, one.first_stage) == (two.bound, two.objective, two.first_stage)
+    assert (one.bound, one.objective, one.first_stage) == (
+        two.bound,
+        two.objective,
+        two.first_stage,
+    )
 
 
 def test_a_stop_leaves_an_integer_decision_and_a_valid_bound():

@@ -9,7 +9,6 @@ from smpsolve.kernels.simplex.records import CutTable, NodeTable
 from smpsolve.program.flat import SolverStatus
 from smpsolve.runtime.checkpoints.store import Saved
 from smpsolve.subproblems.batch import Box
-from smpsolve.subproblems.stage_solver import StageSolver
 
 #: Beyond this distance, in scaled units, a program is suspected of being unbounded.
 FARTHEST = 1e9
@@ -20,6 +19,12 @@ class Pool(Protocol):
 
     size: int
     thetas: int
+
+
+class Solver(Protocol):
+    """Solves a stage's nodes in place, within a box."""
+
+    def solve(self, nodes: NodeTable, chosen: Indices, cuts: CutTable, box: Box) -> object: ...
 
 
 class ArtificialBounds:
@@ -40,7 +45,7 @@ class ArtificialBounds:
     def solve(
         self,
         centre: Floats,
-        solver: StageSolver,
+        solver: Solver,
         table: NodeTable,
         unbounded: Indices,
         cuts: CutTable,

@@ -36,12 +36,18 @@ def group_starts(outcomes: int, thetas: int) -> Indices:
 
 
 def add_optimality_cuts(
-    pool: Pool, probability: Floats, states: Floats, children: Children, is_bound: Flags
+    pool: Pool,
+    probability: Floats,
+    states: Floats,
+    children: Children,
+    is_bound: Flags,
+    least_gain: float = 0.0,
 ) -> int:
     """Add the cuts that raise a cost-to-go at their trial state, and return how many.
 
     ``probability`` is by parent and outcome, and perhaps first by state. A parent gets no cut at a
-    state where the value of one of its children is no bound.
+    state where the value of one of its children is no bound, or where it gains at most
+    ``least_gain``.
     """
     shape = len(states), pool.owners, pool.thetas
     if pool.thetas > 1:
@@ -51,7 +57,8 @@ def add_optimality_cuts(
         probability = (probability[:, None] * in_group).reshape(-1, outcomes)
     height = (probability @ children.value[:, :, None]).reshape(shape)
     slope = (probability @ children.slope).reshape(*shape, states.shape[1])
-    is_useful = height - SETTINGS.least_gain * (np.abs(height) + 1) > pool.heights(states)
+    margin = np.maximum(SETTINGS.least_gain * (np.abs(height) + 1), least_gain / pool.thetas)
+    is_useful = height - margin > pool.heights(states)
     if not is_bound.all():
         is_useful &= (probability @ ~is_bound[:, :, None]).reshape(shape) == 0
     state, owner, theta = is_useful.nonzero()

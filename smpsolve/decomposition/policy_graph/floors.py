@@ -11,14 +11,11 @@ from smpsolve.decomposition.policy_graph.graph import PolicyGraph
 from smpsolve.decomposition.policy_graph.node_solver import NodeSolver
 from smpsolve.decomposition.policy_graph.pools import CutRows
 from smpsolve.kernels.simplex.records import SOLVED
-from smpsolve.program.implied_bounds import implied_bounds, least_products
+from smpsolve.program.implied_bounds import least_products
 from smpsolve.program.program import StageData
-from smpsolve.program.random_matrix import RandomMatrix
-from smpsolve.program.random_vector import RandomVector
-from smpsolve.program.templates import Templates
 from smpsolve.subproblems.batch import NO_CUTS, new_nodes
 from smpsolve.subproblems.stage_solver import Resources, StageSolver
-from smpsolve.transform.augment import add_columns
+from smpsolve.transform.augment import with_free_state
 from smpsolve.transform.far_limits import FAR
 
 
@@ -70,18 +67,12 @@ def _least_costs(graph: PolicyGraph, resources: Resources) -> list[Floats]:
     """For each outcome of each stage, a bound on its cost that holds at every state."""
     least = [_by_bounds(stage.data) + np.zeros(len(stage.markov)) for stage in graph.stages]
     # Where no column can gain anything, the rows could add little.
-    loose = [
-        t for t, s in enumerate(graph.stages) if t and least[t].min() < s.data.constant.least()
-    ]
-    if loose:
-        lower, upper = _column_ranges(graph)
-        for t in loose:
-            parents = [(p, graph.stages[p].data.outgoing) for p in graph.parents(t)]
-            low = np.min([lower[p][outgoing] for p, outgoing in parents], axis=0)
-            high = np.max([upper[p][outgoing] for p, outgoing in parents], axis=0)
-            relaxed = _with_free_state(graph.stages[t].data, low, high)
+    for t, stage in enumerate(graph.stages):
+        if t and least[t].min() < stage.data.constant.least():
+            relaxed = with_free_state(stage.data, *graph.state_bounds(t))
+            relaxed = replace(relaxed, state_index=NO_INDICES)
             nodes = new_nodes(relaxed, 0, np.arange(len(least[t])))
-            StageSolver(relaxed, 0, resources).solve(nodes, graph.stages[t].order, NO_CUTS)
+            StageSolver(relaxed, 0, resources).solve(nodes, stage.order, NO_CUTS)
             least[t] = np.where(nodes.outcome == SOLVED, nodes.value, least[t])
     # A floor that rests on a limit which stands for infinity would only spoil the cuts' digits.
     far = np.inf if graph.is_cyclic else FAR**2
@@ -92,25 +83,3 @@ def _by_bounds(stage: StageData) -> float:
     """The least cost within the columns' bounds. A convex quadratic term is never negative."""
     ranges = stage.cost.least(), stage.cost.greatest(), stage.lower.least(), stage.upper.greatest()
     return float(stage.constant.least()[0] + least_products(*ranges).sum())
-
-
-def _column_ranges(graph: PolicyGraph) -> tuple[list[Floats], list[Floats]]:
-    """Bounds on each stage's columns. Those that rows imply would hold only for a first lap."""
-    system = Templates.of(graph.program)
-    lower, upper = system.lower.least, system.upper.greatest
-    if not graph.is_cyclic:
-        low, high = implied_bounds(system)
-        lower, upper = np.where(low > -FAR, low, lower), np.where(high < FAR, high, upper)
-    return system.columns_by_stage(lower), system.columns_by_stage(upper)
-
-
-def _with_free_state(stage: StageData, lower: Floats, upper: Floats) -> StageData:
-    """The stage alone, with its incoming state as further columns within the given bounds."""
-    bounds = RandomVector.fixed(lower), RandomVector.fixed(upper)
-    wider = add_columns(stage, stage.states, 0.0, *bounds, stage.technology)
-    return replace(
-        wider,
-        technology=RandomMatrix.zero(wider.rows, 0),
-        coupling=RandomMatrix.zero(wider.columns, 0),
-        state_index=NO_INDICES,
-    )

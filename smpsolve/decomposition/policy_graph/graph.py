@@ -14,6 +14,7 @@ from smpsolve.decomposition.policy_graph.settings import SETTINGS
 from smpsolve.kernels.simplex.records import SOLVED, NodeTable
 from smpsolve.problem.problem import Problem
 from smpsolve.problem.randomness import IndependentBlocks, Lattice, LatticeLevel
+from smpsolve.program.implied_bounds import implied_bounds
 from smpsolve.program.program import Program, StageData
 from smpsolve.program.random_vector import RandomVector
 from smpsolve.program.rescaling import StageUnits, scaled_stage
@@ -21,7 +22,7 @@ from smpsolve.program.staging import integer_columns
 from smpsolve.program.tabulation import by_outcome, tabulate
 from smpsolve.program.templates import Templates
 from smpsolve.program.units import natural_units
-from smpsolve.transform.far_limits import drop_far_limits
+from smpsolve.transform.far_limits import FAR, drop_far_limits
 from smpsolve.transform.preparation import Prepared
 from smpsolve.transform.sampling import sampled
 from smpsolve.transform.scaling import candidate_units
@@ -107,7 +108,7 @@ class PolicyGraph:
         prepared = Prepared(by_outcome(replace(problem, randomness=Lattice(levels))))
         program, states = prepared.augmented.program, _state_columns(problem, prepared.program)
         integer = integer_columns(problem, program)
-        units = _units(program, integer)
+        units = _units(problem, program)
         following = [(t, level.transition) for t, level in enumerate(levels)][1:]
         if cycle:
             program, units, states[-1] = _closed(problem, program, units, states[cycle.period])
@@ -149,6 +150,29 @@ class PolicyGraph:
         last = len(self.stages) - 1
         return [t - 1, last] if self.stages[last].successor == t else [t - 1]
 
+    @cached_property
+    def has_integers(self) -> bool:
+        return any(stage.integer.any() for stage in self.stages)
+
+    def state_bounds(self, t: int) -> tuple[Floats, Floats]:
+        """Bounds on the incoming state of stage t, which every feasible policy keeps."""
+        lower, upper = self._column_bounds
+        parents = [(p, self.stages[p].data.outgoing) for p in self.parents(t)]
+        return (
+            np.min([lower[p][outgoing] for p, outgoing in parents], axis=0),
+            np.max([upper[p][outgoing] for p, outgoing in parents], axis=0),
+        )
+
+    @cached_property
+    def _column_bounds(self) -> tuple[list[Floats], list[Floats]]:
+        """Those that the rows imply are left out on a cycle, where they hold only on one lap."""
+        system = Templates.of(self.program)
+        lower, upper = system.lower.least, system.upper.greatest
+        if not self.is_cyclic:
+            low, high = implied_bounds(system)
+            lower, upper = np.where(low > -FAR, low, lower), np.where(high < FAR, high, upper)
+        return system.columns_by_stage(lower), system.columns_by_stage(upper)
+
     def with_first_stage_fixed(self, x: Floats, tolerance: float) -> "PolicyGraph":
         """Fix the first stage at x, within a relative tolerance. NaN leaves a column free."""
         root, *later = self.stages
@@ -169,6 +193,7 @@ class PolicyGraph:
         unit = self.problem.sign * self.objective_unit
         x = (nodes.x * stage.column_unit)[:, : len(periods.columns[t])]
         duals = (nodes.y * (unit / stage.row_unit))[:, : len(periods.rows[t])]
+        duals = np.full_like(duals, np.nan) if stage.integer.any() else duals
         costs = unit * nodes.cost + 0.0, unit * nodes.theta.sum(axis=1) + 0.0
         return Decisions(x + 0.0, duals + 0.0, *costs, nodes.outcome == SOLVED)
 
@@ -201,9 +226,17 @@ def _state_columns(problem: Problem, program: Program) -> list[Indices]:
     return states
 
 
-def _units(program: Program, integer: list[Flags]) -> StageUnits:
-    if not any(map(np.any, integer)):
+def _units(problem: Problem, program: Program) -> StageUnits:
+    """An integer column has the unit 1, and so has a column whose place one takes on a cycle."""
+    is_whole = problem.core.integer.copy()
+    if not is_whole.any():
         return candidate_units(program)[0]
+    if problem.cycle:
+        replaced, substitute = problem.cycle.columns.T
+        is_whole[replaced] |= is_whole[substitute]
+    integer = integer_columns(
+        replace(problem, core=replace(problem.core, integer=is_whole)), program
+    )
     system = Templates.of(program)
     return StageUnits.of(natural_units(system, np.concatenate(integer)), system)
 

@@ -70,12 +70,12 @@ class History:
             return math.inf, 0.0
         return float((cost - control).mean()), float((cost - control).std() / len(cost) ** 0.5)
 
-    def has_stalled(self, states: int, least_move: float) -> bool:
+    def has_stalled(self, states: int, least_move: float, patience: float = 1.0) -> bool:
         """Whether neither the bound nor the cost has moved over the latter half of the passes."""
         half = self.passes // 2
-        if self.last_cut <= half and half >= SETTINGS.quiet_stall_passes:
+        if self.last_cut <= half and half >= patience * SETTINGS.quiet_stall_passes:
             return True
-        if half < max(SETTINGS.stall_passes, SETTINGS.stall_passes_per_state * states):
+        if half < patience * max(SETTINGS.stall_passes, SETTINGS.stall_passes_per_state * states):
             return False
         (then, old_error), (now, error) = self.running_cost(half), self.running_cost()
         has_risen = self.bound > self.bounds[half] + least_move

@@ -11,6 +11,8 @@ from smpsolve.decomposition.cuts.artificial_bounds import ArtificialBounds
 from smpsolve.decomposition.cuts.errors import PossiblyUnbounded, SubproblemError
 from smpsolve.decomposition.policy_graph.given_outcomes import stage_under
 from smpsolve.decomposition.policy_graph.graph import PolicyGraph
+from smpsolve.decomposition.policy_graph.integer.schedule import Strength
+from smpsolve.decomposition.policy_graph.integer.stages import IntegerStages
 from smpsolve.decomposition.policy_graph.pools import Pool
 from smpsolve.decomposition.policy_graph.settings import SETTINGS
 from smpsolve.kernels import TABLEAU, native
@@ -47,6 +49,7 @@ class NodeSolver:
         self.graph, self.pools, self.resources = graph, pools, resources
         # The request for the simplex kernel has already told the user of any compilation.
         self._request = resources.library and native.Request(TABLEAU, do_nothing, do_nothing)
+        self.integer = IntegerStages(graph, resources)
         self._tableaus: dict[int, TableauSolver] = {}
         self._general: dict[int, tuple[Pool, int, StageSolver]] = {}
         self._boxes: dict[int, ArtificialBounds] = {}
@@ -71,26 +74,34 @@ class NodeSolver:
         """The first decision, and the scaled bound that it proves on the optimum, or -inf."""
         graph, only = self.graph, np.zeros(1, np.int64)
         data = graph.stages[0].data
-        nodes = self._solve(0, data, only, np.zeros((1, 0)), only, only)
+        nodes, proven = self._solve(0, data, only, np.zeros((1, 0)), only, only)
         is_bound = nodes.outcome[0] == SOLVED and self.pools[0].is_complete[0]
-        bound = graph.offset + graph.root_weight * nodes.value[0] if is_bound else -np.inf
+        bound = graph.offset + graph.root_weight * proven[0] if is_bound else -np.inf
         self._keep_finite(0, data, nodes)
         return nodes, float(bound)
 
-    def children(self, t: int, states: Floats) -> Children:
-        """Solve every outcome of stage t at each state."""
+    def children(self, t: int, states: Floats, strength: Strength | None = None) -> Children:
+        """Solve every outcome of stage t at each state.
+
+        An integer stage gives cuts of the given ``strength``, or else only its MIPs' values.
+        """
         stage = self.graph.stages[t]
         size = len(stage.markov) * (1 + stage.data.columns + stage.data.rows)
         step = max(SETTINGS.most_node_values // size, 1)
-        parts = [self._children(t, states[k : k + step]) for k in range(0, len(states), step)]
+        parts = [
+            self._children(t, states[k : k + step], strength) for k in range(0, len(states), step)
+        ]
         return Children.joined(parts)
 
-    def _children(self, t: int, states: Floats) -> Children:
+    def _children(self, t: int, states: Floats, strength: Strength | None) -> Children:
         stage = self.graph.stages[t]
         shape = len(states), len(stage.markov)
         outcome = np.arange(shape[0] * shape[1]) % shape[1]
         state, order = np.repeat(states, shape[1], axis=0), self._order(t, len(states))
-        nodes = self._solve(t, stage.data, stage.markov[outcome], state, outcome, order)
+        markov, is_relaxed = stage.markov[outcome], strength is not None
+        nodes, _ = self._solve(t, stage.data, markov, state, outcome, order, is_relaxed)
+        if strength and stage.integer.any():
+            self.integer.strengthen(t, nodes, self.pools[t].table, strength)
         slope = nodes.slope.reshape(*shape, stage.data.states)
         return Children(nodes.outcome.reshape(shape), nodes.value.reshape(shape), slope)
 
@@ -110,7 +121,7 @@ class NodeSolver:
     def _decide(
         self, t: int, data: StageData, markov: Indices, state: Floats, branch: Indices
     ) -> NodeTable:
-        nodes = self._solve(t, data, markov, state, branch, np.lexsort((branch, markov)))
+        nodes, _ = self._solve(t, data, markov, state, branch, np.lexsort((branch, markov)))
         self._keep_finite(t, data, nodes)
         return nodes
 
@@ -122,19 +133,27 @@ class NodeSolver:
         state: Floats,
         branch: Indices,
         order: Indices,
-    ) -> NodeTable:
+        is_relaxed: bool = False,
+    ) -> tuple[NodeTable, Floats]:
+        """The solved nodes, and a lower bound on each: its value, unless it is a MIP."""
         pool = self.pools[t]
         nodes = new_nodes(data, pool.thetas, branch)
         nodes.state[:] = state
-        cuts = pool.assign(nodes, markov)
-        if tableau := self._tableau(t, data):
+        cuts, proven = pool.assign(nodes, markov), nodes.value
+        if self.graph.stages[t].integer.any() and not is_relaxed:
+            every = np.arange(len(branch))
+            proven, order = (
+                self.integer.solver(t, data, pool.thetas).solve(nodes, every, cuts),
+                every[:0],
+            )
+        elif tableau := self._tableau(t, data):
             order = tableau.solve(nodes, order, cuts, self.resources)
         if len(order):
             self._general_solver(t, data).solve(nodes, order, cuts)
-            if (nodes.outcome == UNSOLVED).any():
-                number = self.graph.problem.stage_number(t)
-                raise SubproblemError(f"a subproblem of stage {number} could not be solved")
-        return nodes
+        if (nodes.outcome == UNSOLVED).any():
+            number = self.graph.problem.stage_number(t)
+            raise SubproblemError(f"a subproblem of stage {number} could not be solved")
+        return nodes, proven
 
     def _keep_finite(self, t: int, data: StageData, nodes: NodeTable) -> None:
         """Solve the unbounded nodes in a box. Raises if a decision may violate a dropped limit."""
@@ -142,7 +161,12 @@ class NodeSolver:
         if len(unbounded):
             box = self._boxes.setdefault(t, ArtificialBounds(pool))
             centre = np.clip(0.0, data.lower.least(), data.upper.greatest())
-            box.solve(centre, self._general_solver(t, data), nodes, unbounded, pool.table)
+            solver = (
+                self.integer.solver(t, data, pool.thetas)
+                if self.graph.stages[t].integer.any()
+                else self._general_solver(t, data)
+            )
+            box.solve(centre, solver, nodes, unbounded, pool.table)
         if not self.graph.keeps_far_limits and np.abs(nodes.x).max(initial=0.0) > FAR:
             raise PossiblyUnbounded
 

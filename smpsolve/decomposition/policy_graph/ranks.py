@@ -6,6 +6,7 @@ import numpy as np
 
 from smpsolve.base.arrays import Floats
 from smpsolve.decomposition.cuts.cost_to_go import node_resources
+from smpsolve.decomposition.policy_graph.integer.schedule import Strength
 from smpsolve.decomposition.policy_graph.node_solver import Children, NodeSolver
 from smpsolve.interface.context import WorkerContext
 from smpsolve.runtime.parallel.ranks import Item, Value
@@ -28,16 +29,16 @@ class SolverOnRanks:
     def count(self) -> int:
         return self._copies.count
 
-    def children(self, t: int, states: Floats) -> Children:
+    def children(self, t: int, states: Floats, strength: Strength | None = None) -> Children:
         """As ``NodeSolver.children``, with the states divided among the ranks."""
         copies = self._copies
         if copies.count == 1 or len(states) == 1:
-            return self.solver.children(t, states)
+            return self.solver.children(t, states, strength)
         self._send([t])
 
         def solve(own: NodeSolver) -> list[Children]:
             share = np.array_split(states, copies.count)[copies.rank]
-            return [own.children(t, share)] if len(share) else []
+            return [own.children(t, share, strength)] if len(share) else []
 
         shares = copies.each(solve, self.solver.resources.poll)
         return Children.joined([part for share in shares for part in share])

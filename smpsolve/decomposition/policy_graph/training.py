@@ -11,6 +11,7 @@ from smpsolve.decomposition.policy_graph.backward import (
     add_optimality_cuts,
 )
 from smpsolve.decomposition.policy_graph.history import History
+from smpsolve.decomposition.policy_graph.integer.schedule import Strength, next_strength
 from smpsolve.decomposition.policy_graph.ranks import SolverOnRanks
 from smpsolve.decomposition.policy_graph.settings import SETTINGS
 from smpsolve.decomposition.policy_graph.simulation import Simulator
@@ -26,7 +27,8 @@ class FirstStageInfeasible(Exception):
 class Trainer:
     """Improves the pools of a solver, one pass at a time."""
 
-    def __init__(self, ranks: SolverOnRanks, risk: Risk | None) -> None:
+    def __init__(self, ranks: SolverOnRanks, risk: Risk | None, gap: float) -> None:
+        self._gap = gap
         self.ranks, self.solver, self.risk = ranks, ranks.solver, risk
         self.graph, self.pools = self.solver.graph, self.solver.pools
         self.history = History()
@@ -52,7 +54,8 @@ class Trainer:
             simulator = replace(simulator, least_weight=SETTINGS.least_weight)
         children = self.ranks.children if is_measuring else None
         paths = simulator.follow(random, 1, self._paths(), children, keeps_states=True)
-        added = sum(self._cut(t, states) for t, states in reversed(paths.trial_states))
+        strength = self.strength()
+        added = sum(self._cut(t, states, strength) for t, states in reversed(paths.trial_states))
         self._select_cuts()
         self.solve_first_stage()
 
@@ -61,6 +64,16 @@ class Trainer:
         history.bounds.append(self.bound)
         history.last_cut = history.passes if added else history.last_cut
         self.solver.resources.counters["sampled_passes"] += 1
+        if strength:
+            self.solver.resources.counters[f"{strength.family.name.lower()}_passes"] += 1
+
+    def strength(self) -> Strength | None:
+        """The cuts that integer stages give in the next pass, if the graph has such stages."""
+        graph = self.graph
+        if not graph.has_integers:
+            return None
+        least_size = 1 / graph.objective_unit
+        return next_strength(self.history.bounds, self._gap, least_size, len(graph.stages))
 
     def saved(self) -> Saved:
         return {"pools": [pool.saved() for pool in self.pools], "history": self.history.saved()}
@@ -83,10 +96,10 @@ class Trainer:
         since = history.passes - history.measured[-1] if history.measured else np.inf
         return since > min(history.passes // 4, SETTINGS.measuring_interval - 1)
 
-    def _cut(self, t: int, states: Floats) -> int:
+    def _cut(self, t: int, states: Floats, strength: Strength | None) -> int:
         """Solve each outcome of stage t once at each state, and cut for all that lead to it."""
         children, counters, added = (
-            self.ranks.children(t, states),
+            self.ranks.children(t, states, strength),
             self.solver.resources.counters,
             0,
         )
@@ -100,7 +113,12 @@ class Trainer:
                 # A child without a bound counts as the worst, so that it holds back the cut.
                 probability = self.risk.worst_case(arcs, np.where(is_bound, children.value, np.inf))
             counters["optimality_cuts"] += add_optimality_cuts(
-                pool, probability, states, children, is_bound
+                pool,
+                probability,
+                states,
+                children,
+                is_bound,
+                strength.tolerance if strength else 0.0,
             )
             if (children.status == INFEASIBLE).any():
                 counters["feasibility_cuts"] += add_feasibility_cuts(pool, arcs, states, children)

@@ -10,7 +10,7 @@
 
 The passes are in ``decomposition.policy_graph``. If a stage has too many outcomes to list, or
 ``--samples`` is given, policies are trained on several samples as in ``saa``, and the bound is
-statistical.
+statistical. Integer stages are solved as MIPs, and give the cuts of ``policy_graph.integer``.
 
 Reference: Pereira and Pinto, "Multi-stage stochastic optimization applied to energy planning",
 1991.
@@ -25,6 +25,7 @@ SDDP = Method(
     supports=Capabilities(
         features=frozenset(
             {
+                Feature.INTEGERS,
                 Feature.MULTISTAGE,
                 Feature.CONTINUOUS,
                 Feature.QUADRATIC,
@@ -32,6 +33,7 @@ SDDP = Method(
                 Feature.CYCLIC,
             }
         ),
+        exclusions=((Feature.INTEGERS, Feature.QUADRATIC),),
         is_sampling=True,
         uses_ranks=True,
         uses_checkpoints=True,

@@ -20,6 +20,7 @@ from smpsolve.decomposition.sampling.streams import Stream, stream
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import MethodResult
 from smpsolve.interface.run import Run
+from smpsolve.methods.sddp.integers import checked_for_integer_solutions, remedy_for_integers
 from smpsolve.methods.sddp.settings import SETTINGS
 from smpsolve.problem.problem import Problem
 from smpsolve.problem.randomness import Lattice
@@ -41,7 +42,10 @@ def solve(prepared: Prepared, context: Context) -> MethodResult:
     else:
         replicator = CutReplicator(run, problem, incumbent=incumbent)
         optimise = partial(replicate_and_grow, replicator, context, effort)
-    return estimate_optimum(prepared, context, effort, optimise, incumbent)
+    result = estimate_optimum(prepared, context, effort, optimise, incumbent)
+    if result.estimate and incumbent.policy and incumbent.policy_has_bound:
+        return checked_for_integer_solutions(context, incumbent.policy, result)
+    return result
 
 
 def _sample(run: Run, problem: Problem) -> Problem:
@@ -112,6 +116,8 @@ def _warn_of_stall(context: Context, policy: CutPolicy, estimate: Estimate) -> N
         f"{policy.trainer.history.passes // 2:,} passes"
     )
     remedy = "with --time-limit or --max-iterations it goes on until that limit"
+    if policy.graph.has_integers:
+        remedy = remedy_for_integers(policy.graph) or remedy
     if not math.isfinite(estimate.gap):
         context.warn(f"{stall}, and there is no gap to judge it by; {remedy}")
     elif estimate.gap > context.run.gap:

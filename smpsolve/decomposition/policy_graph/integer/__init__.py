@@ -4,7 +4,7 @@ A node's value is then not convex in its state, and a cut can at best touch its 
 Three families come ever closer to that, at ever greater cost:
 
 - a Benders cut comes from the node's LP relaxation;
-- a strengthened Benders cut has the same slope, and is raised by one MIP in which the state is free;
+- a strengthened Benders cut has the same slope, and is raised by one MIP with the state set free;
 - a Lagrangian cut also chooses the slope, by solving the Lagrangian dual.
 
 The envelope meets the value at every binary state. Elsewhere a duality gap may remain.

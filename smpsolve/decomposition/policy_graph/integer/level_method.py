@@ -51,7 +51,7 @@ class LevelMethod:
         tolerance: float,
         steps: int,
     ) -> None:
-        """Evaluate each dual up to ``steps`` times, until it is within ``tolerance`` of its best."""
+        """Evaluate each dual up to ``steps`` times, or until it is within ``tolerance``."""
         self._lps.adopt_kernel()
         best, value, ceiling, limit = duals
         count, size = best.shape

@@ -4,21 +4,21 @@ With Q(s) the node's value and Z a set that holds every state, let  L(p) = min Q
 Then  Q(s) >= L(p) + p's  on Z, whatever p is, and also with any lower bound in place of L(p).
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats, Indices, dot_rows
+from smpsolve.decomposition.policy_graph.graph import PolicyGraph
 from smpsolve.kernels.simplex.records import CutTable, NodeTable
 from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import StageData
-from smpsolve.program.random_matrix import RandomMatrix
 from smpsolve.subproblems.batch import Box, new_nodes
 from smpsolve.subproblems.integer_solver import IntegerStageSolver
 from smpsolve.subproblems.mixed_integer import Tolerances
 from smpsolve.subproblems.stage_solver import Resources
-from smpsolve.transform.augment import add_columns
+from smpsolve.transform.augment import with_free_state
+from smpsolve.transform.far_limits import FAR
 
 
 class StateDomain(NamedTuple):
@@ -28,13 +28,23 @@ class StateDomain(NamedTuple):
     upper: Floats
     integer: Flags
 
+    @staticmethod
+    def of(graph: PolicyGraph, t: int) -> "StateDomain":
+        """Far bounds are left out, since a cut that rests on one loses its digits."""
+        lower, upper = graph.state_bounds(t)
+        parents = [graph.stages[p] for p in graph.parents(t)]
+        integer = np.all([own.integer[own.data.outgoing] for own in parents], axis=0)
+        return StateDomain(
+            np.where(lower > -FAR, lower, -np.inf), np.where(upper < FAR, upper, np.inf), integer
+        )
+
 
 class Evaluation(NamedTuple):
     """What one MIP for each node shows about its dual function  p -> L(p) + p's."""
 
     #: A proven lower bound at the given multipliers: the height of a valid cut at the state s.
     bound: Floats
-    #: The function is nowhere above  intercept + gradient'p.  With no solution, the intercept is inf.
+    #: The function is nowhere above  intercept + gradient'p,  which is inf without a solution.
     intercept: Floats
     gradient: Floats
 
@@ -42,14 +52,9 @@ class Evaluation(NamedTuple):
 def relaxed_solver(
     stage: StageData, integer: Flags, domain: StateDomain, thetas: int, resources: Resources
 ) -> IntegerStageSolver:
-    """A solver for the stage with its state as further columns, which have no bounds yet."""
-    wider = add_columns(stage, stage.states, entries=stage.technology)
-    relaxed = replace(
-        wider,
-        technology=RandomMatrix.zero(stage.rows, 0),
-        coupling=RandomMatrix.zero(wider.columns, 0),
-        state_index=stage.outgoing,
-    )
+    """A solver for the stage with its state as further columns, which each call bounds."""
+    free = np.full(stage.states, np.inf)
+    relaxed = with_free_state(stage, -free, free)
     return IntegerStageSolver(relaxed, np.append(integer, domain.integer), thetas, resources)
 
 

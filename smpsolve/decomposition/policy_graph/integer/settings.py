@@ -8,6 +8,10 @@ class Settings:
     #: less than this share of the allowed gap. More passes put off the dearer cuts.
     flat_passes: int = 3
     flat_share: float = 0.1
+    #: Passes cost more with integers. So a subproblem counts for this many LPs in deciding whether
+    #: they are still cheap, and a stall is judged on this share of the usual number of passes.
+    mip_price: int = 50
+    stall_patience: float = 0.4
     #: The share of the allowed gap that the cuts of all the stages may lose to inexact duals.
     dual_gap_share: float = 0.05
     #: The share of a dual's tolerance that each of its MIPs may use.

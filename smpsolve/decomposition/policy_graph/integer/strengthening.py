@@ -1,6 +1,5 @@
 """Turn the LP cuts of one stage's nodes into cuts that know about its integer columns."""
 
-from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
@@ -12,8 +11,9 @@ from smpsolve.decomposition.policy_graph.integer.relaxation import (
     StateDomain,
     relaxed_solver,
 )
+from smpsolve.decomposition.policy_graph.integer.schedule import CutFamily
 from smpsolve.decomposition.policy_graph.integer.settings import SETTINGS
-from smpsolve.kernels.simplex.records import FEASIBILITY_CUT, CutTable, NodeTable
+from smpsolve.kernels.simplex.records import FEASIBILITY_CUT, UNSET, CutTable, NodeTable
 from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import StageData
 from smpsolve.subproblems.batch import take_nodes
@@ -21,14 +21,6 @@ from smpsolve.subproblems.duplicates import Duplicates
 from smpsolve.subproblems.integer_solver import EXACT, IntegerStageSolver
 from smpsolve.subproblems.mixed_integer import Tolerances
 from smpsolve.subproblems.stage_solver import Resources
-
-
-class CutFamily(IntEnum):
-    """The families of cuts, cheapest first."""
-
-    BENDERS = 0
-    STRENGTHENED = 1
-    LAGRANGIAN = 2
 
 
 class Strengthener:
@@ -61,6 +53,7 @@ class Strengthener:
         duplicates = Duplicates.among(nodes, solved)
         chosen, gaps = duplicates.distinct, _mip_tolerances(tolerance)
         exact = take_nodes(nodes, chosen)
+        exact.status[:], exact.cut[:] = UNSET, -1  # each LP solver keeps its basis in its own way
         bound = self._exact.solve(exact, np.arange(len(chosen)), cuts, tolerances=gaps)
         is_infeasible = exact.outcome == SolverStatus.INFEASIBLE
         self._separate(nodes, chosen[is_infeasible], cuts)
