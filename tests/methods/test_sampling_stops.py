@@ -8,8 +8,8 @@ import pytest
 
 import smpsolve
 from smpsolve.api import solve_monitored
+from smpsolve.decomposition.policy_graph.simulation import Simulator
 from smpsolve.decomposition.settings import SETTINGS
-from smpsolve.decomposition.simulation import Simulator
 from smpsolve.interface.run import Run, Stopped
 from smpsolve.methods.sd.decomposition import StochasticDecomposition
 from smpsolve.results.monitor import Monitor
@@ -128,12 +128,13 @@ def test_slow_paths_do_not_bias_the_cost(newsvendor, clock, monkeypatch):
     """A costly path takes far longer here, so those that finish first would be the cheap ones."""
     follow = Simulator.follow
 
-    def slow(simulator, resources, paths):
-        costs = follow(simulator, resources, paths)
+    def slow(*arguments):
+        paths = follow(*arguments)
+        costs = paths.cost
         clock.now += 0.01 * len(costs) + 0.1 * (costs > 0.7 * costs.min()).sum()
         if clock.now > 11:
             raise Stopped(Status.LIMIT)
-        return costs
+        return paths
 
     monkeypatch.setattr(Simulator, "follow", slow)
     monkeypatch.setattr(SETTINGS, "round_work", 1)
@@ -162,12 +163,12 @@ def test_a_multistage_stop_brackets_the_optimum(clock, monkeypatch, method, poll
         assert result.bound <= optimum + 1e-6
 
 
-def test_drawing_paths_heeds_the_limit(clock, monkeypatch):
+def test_drawing_paths_heeds_the_limit(newsvendor, clock, monkeypatch):
     draws = after_calls(
         monkeypatch, StageDistribution, "draw", 2, lambda: setattr(clock, "now", 100.0)
     )
-    assert smpsolve.solve(inventory(), "sddp", time_limit=10).status == "limit"
-    assert len(draws) == 2
+    result = solve_monitored(newsvendor, Options(time_limit=10), Monitor(), decision={"BUY": 80})
+    assert (result.status, len(draws)) == ("limit", 2)
 
 
 def test_sddp_at_its_iteration_limit_simulates_its_policy():
