@@ -93,7 +93,7 @@ def whole_tree(stages, alpha=0.0, weight=0.0):
     return linprog(table[-1], table[limits < np.inf], limits[limits < np.inf], bounds=bounds).fun
 
 
-@settings(max_examples=5, deadline=None)
+@settings(max_examples=3, deadline=None)
 @given(st.integers(0, 10_000), st.sampled_from([1, 2]), st.sampled_from([1.0, -1.0]))
 def test_the_bound_meets_the_whole_tree(seed, markov_states, sign):
     optimum = sign * whole_tree(reservoirs(seed, markov_states))

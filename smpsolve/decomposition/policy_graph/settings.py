@@ -20,7 +20,7 @@ class Settings:
     #: most so many stages. On longer graphs the first stage is not what slows training.
     first_stage_thetas: int = 64
     most_stages_for_thetas: int = 4
-    #: The same for the later stages. More than one was slower on every long problem measured.
+    #: The same for the later stages. In equal time, four gave bounds from 9% lower to 2% higher.
     later_thetas: int = 1
     #: A cut is added only if it raises the cost-to-go by this share of it.
     least_gain: float = 1e-9

@@ -1,7 +1,7 @@
 """Follow a policy along sampled paths, in training's forward passes and afterwards."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import field
+from dataclasses import field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -81,8 +81,17 @@ class Simulator:
         """Add up each path's cost. With ``children``, work out its control variate too."""
         cost = np.full(batches * width, self.solver.graph.offset)
         control, is_infeasible, trial_states = np.zeros(len(cost)), False, []
-        for visit in self.visits(random, batches, width):
+        ahead, graph = np.zeros(len(cost)), self.solver.graph
+        # The controls take out the roulette's noise too, so their paths may as well be short.
+        simulator = replace(self, least_weight=1.0) if children else self
+        for visit in simulator.visits(random, batches, width):
             nodes = visit.nodes
+            if children and graph.is_cyclic:
+                # The cost-to-go is taken off now, and given back to the paths that go on.
+                mass = graph.stages[visit.stage].arcs.sum(axis=1)[visit.markov]
+                theta = nodes.theta.sum(axis=1) * (mass > 0)
+                control[visit.path] += visit.weight * (ahead[visit.path] - theta)
+                ahead[visit.path] = theta / np.where(mass > 0, mass, 1.0)
             cost[visit.path] += np.where(nodes.outcome == SOLVED, visit.weight * nodes.cost, np.inf)
             if visit.stage and (keeps_states or children):
                 states, number = distinct_rows(nodes.state)

@@ -1,6 +1,5 @@
 """SDDP's passes: forward along sampled paths to find trial states, and backward to cut at them."""
 
-from dataclasses import replace
 
 import numpy as np
 
@@ -50,8 +49,6 @@ class Trainer:
         history = self.history
         is_measuring = self._is_measuring()
         simulator = Simulator(self.solver, self.root, least_weight=1.0)
-        if self.graph.is_cyclic and is_measuring:
-            simulator = replace(simulator, least_weight=SETTINGS.least_weight)
         children = self.ranks.children if is_measuring else None
         paths = simulator.follow(random, 1, self._paths(), children, keeps_states=True)
         strength = self.strength()
