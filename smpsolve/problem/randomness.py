@@ -214,7 +214,7 @@ def reachable(levels: Sequence[LatticeLevel]) -> tuple[LatticeLevel, ...]:
     """The levels without the Markov states that no path leads to."""
     kept, before = [], np.ones(1, bool)
     for level in levels:
-        is_reached = level.transition[before].any(axis=0)
+        is_reached = level.transition[before].sum(axis=0) > 0
         own = is_reached[level.markov_state]
         kept.append(
             LatticeLevel(

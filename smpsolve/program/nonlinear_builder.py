@@ -149,10 +149,10 @@ class NonlinearBuilder:
         for j in np.flatnonzero(is_outside & (stage.lower.least()[place] <= upper))[:1]:
             branch = int(stage.upper.take(place[[j]]).table().argmin())
             node = problem.first_nodes[t] + tree.first_node(t, branch)
-            place = f"stage {problem.stage_number(t)}, node {node}"
+            where = f"stage {problem.stage_number(t)}, node {node}"
             cause = f"its column's upper bound of {upper[j]:g} is outside its domain"
             origin = problem.core.term_origin.get(chosen[j])
             raise DomainError(
-                f"{self._label(chosen[j])} at {place}: {cause}",
+                f"{self._label(chosen[j])} at {where}: {cause}",
                 origin,
             )

@@ -119,10 +119,10 @@ def _with_random_costs_in(rows: Indices, problem: Problem, weight: float) -> Pro
 
     randomness = problem.randomness
     if isinstance(randomness, ExplicitTree | Lattice):
-        stages: Any = randomness.levels
-        pairs = zip(members(old.period, len(problem.periods)), stages, strict=True)
+        by_level: Any = randomness  # both kinds have levels with a table of values
+        pairs = zip(members(old.period, len(problem.periods)), by_level.levels, strict=True)
         levels = (replace(level, values=values(own, level.values)) for own, level in pairs)
-        randomness = replace(randomness, levels=tuple(levels))
+        randomness = replace(by_level, levels=tuple(levels))
     else:
         factors = (
             replace(f, entries=grown(f.entries), values=values(f.entries, f.values))

@@ -118,10 +118,10 @@ class Subproblem:
     def _add_row(
         self, stated: Value, name: str, function: _Function, lower: float, upper: float
     ) -> None:
-        for product in (p for p, value in function.items() if len(p) == 2 and any(value.values())):
+        for one, other in (p for p, own in function.items() if len(p) == 2 and any(own.values())):
             raise stated.error(
                 "smpsolve does not solve quadratic constraints, and this one multiplies the "
-                f"decisions {quote(product[0])} and {quote(product[1])}"
+                f"decisions {quote(one)} and {quote(other)}"
             )
         sides = [(RowKind.G, lower), (RowKind.L, upper)]
         sides = (

@@ -39,7 +39,7 @@ def read_msp(problem: Value, lattice: Value, normalize: bool) -> Problem:
         if t:
             before = [n for n, kept in zip(layers[t - 1].values(), reached, strict=True) if kept]
             transition = _transition(before, nodes, normalize)
-        reached = transition.any(axis=0)
+        reached = transition.sum(axis=0) > 0
         states = _markov_states(model, nodes)
         stages.append(
             GraphStage(transition[:, reached], [states[k] for k in np.flatnonzero(reached)])
@@ -173,7 +173,7 @@ def _transition(before: list[Value], nodes: dict[str, Value], normalize: bool) -
                     raise arc.error(f"the next stage has no node {quote(name)}")
                 arc.probability()
         row /= divisor(successors, float(row.sum()), normalize)
-        transition[k, list(map(position.get, arcs))], latest = row, arcs
+        transition[k, [position[name] for name in arcs]], latest = row, arcs
     return transition
 
 
