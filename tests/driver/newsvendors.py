@@ -5,10 +5,13 @@ from 2 to 6 the expected cost is -3 - x/2.
 """
 
 from smpsolve.interface.features import Feature as F
+from tests.formats.graphs.files import affine, within
 
 #: The features to add, and the optimum with them. It is None if no method supports them together.
 OPTIMA = {
     (): -6.0,
+    (F.MARKOV,): -6.0,  # each demand is a Markov state
+    (F.CYCLIC, F.MARKOV, F.MULTISTAGE): -12.0,  # it starts again with probability 1/2
     (F.INTEGERS,): -5.5,  # x is whole and at most 5.5
     (F.CHANCE,): -4.5,  # at most 1 is left over, so x = 3
     (F.CONVEX_CHANCE,): -5.0,  # the expected excess over that is at most 1/2, so x = 4
@@ -35,6 +38,32 @@ _SCENARIOS = """SCENARIOS DISCRETE
  SC HIGH ROOT 0.5 SECOND
     RHS DEMAND 6
     SALVAGE COST -0.5"""
+
+
+def policy_graph(features):
+    """The newsvendor in StochOptFormat, with a node for each demand."""
+
+    def subproblem(objective, *constraints):
+        variables = [{"name": name} for name in ("had", "bought", "sold")]
+        model = {"variables": variables, "constraints": constraints}
+        model["objective"] = {"sense": "min", "function": objective}
+        return {"state_variables": {"stock": {"in": "had", "out": "bought"}}, "subproblem": model}
+
+    subproblems = {
+        "buy": subproblem(affine(bought=1), within("bought", "Interval", lower=0, upper=7))
+    }
+    nodes = {"buy": {"subproblem": "buy", "successors": {"low": 0.5, "high": 0.5}}}
+    for name, demand in (("low", 2), ("high", 6)):
+        subproblems[name] = subproblem(
+            affine(sold=-3),
+            within(affine(sold=1, had=-1), "LessThan", upper=0),
+            within("sold", "Interval", lower=0, upper=demand),
+            within("bought", "EqualTo", value=0),
+        )
+        nodes[name] = {"subproblem": name, "successors": {"buy": 0.5 * (F.CYCLIC in features)}}
+    root = {"state_variables": {"stock": 0}, "successors": {"buy": 1}}
+    version = {"major": 1, "minor": 0}
+    return {"version": version, "root": root, "nodes": nodes, "subproblems": subproblems}
 
 
 def smps_texts(features):

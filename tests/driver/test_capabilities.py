@@ -9,10 +9,13 @@ from smpsolve.driver.info import describe
 from smpsolve.interface.features import Feature, Features
 from smpsolve.methods.registry import METHODS
 from smpsolve.transform.preparation import prepare
-from tests.driver.newsvendors import OPTIMA, smps_texts
+from tests.driver.newsvendors import OPTIMA, policy_graph, smps_texts
+from tests.formats.graphs.files import saved
 from tests.samples import ROOT
 
 HEADINGS = {
+    Feature.CYCLIC: "Cyclic",
+    Feature.MARKOV: "Markov",
     Feature.INTEGERS: "Integers",
     Feature.CHANCE: "Chance",
     Feature.CONVEX_CHANCE: "Convex chance",
@@ -30,6 +33,16 @@ each_case = pytest.mark.parametrize(
     "features", OPTIMA, ids=lambda case: "+".join(f.name for f in case).lower() or "plain"
 )
 each_method = pytest.mark.parametrize("name", METHODS)
+
+
+@pytest.fixture
+def read_case(write, tmp_path):
+    def read(features):
+        if Feature.MARKOV in features:
+            return smpsolve.read(saved(tmp_path, policy_graph(features)))
+        return smpsolve.read(write(*smps_texts(features)))
+
+    return read
 
 
 def capability_table():
@@ -60,24 +73,25 @@ def test_every_feature_and_excluded_pair_has_a_case():
 
 
 @each_case
-def test_a_case_has_exactly_its_features(features, write):
-    problem = smpsolve.read(write(*smps_texts(features)))
+def test_a_case_has_exactly_its_features(features, read_case):
+    problem = read_case(features)
     assert set(Features(prepare(problem))) == set(features)
 
 
 @each_method
 @each_case
-def test_a_method_solves_the_case_or_says_what_would(features, name, write):
-    problem, supports = smpsolve.read(write(*smps_texts(features))), METHODS[name].supports
+def test_a_method_solves_the_case_or_says_what_would(features, name, read_case):
+    problem, supports = read_case(features), METHODS[name].supports
     if not supports.cover(features):
         with pytest.raises(smpsolve.InputError) as refusal:
             smpsolve.solve(problem, name)
         assert_advises(refusal.value.message, features, supports)
     elif supports.is_sampling:
-        result = smpsolve.solve(problem, name, samples=30, replications=2, workers=1)
+        sizes = {} if Feature.MARKOV in features else {"samples": 30, "replications": 2}
+        result = smpsolve.solve(problem, name, workers=1, **sizes)
         assert (result.status, result.method) == ("estimated", name)
         assert result.objective == pytest.approx(OPTIMA[features], rel=0.02)
-        assert result.bound_kind == "statistical"
+        assert result.bound_kind == ("solver" if Feature.MARKOV in features else "statistical")
     else:
         result = smpsolve.solve(problem, name, workers=1)
         is_local = Feature.INDEFINITE in features
@@ -114,8 +128,8 @@ def test_a_method_keeps_a_checkpoint_or_says_which_do(name, write, tmp_path):
 
 
 @each_case
-def test_info_and_solve_agree(features, write):
-    problem = smpsolve.read(write(*smps_texts(features)))
+def test_info_and_solve_agree(features, read_case):
+    problem = read_case(features)
     try:
         result = smpsolve.solve(problem, replications=2, workers=1)
         expected = result.method, result.method_reason

@@ -160,9 +160,10 @@ def _on_variable(name: str, kind: str) -> Json:
 
 def _function(terms: list[_Term]) -> Json:
     constant, affine, quadratic = 0.0, [], []
-    for coefficient, factors in terms:
-        if isinstance(coefficient, str):
-            coefficient, factors = 1.0, [coefficient, *factors]
+    for number, names in terms:
+        coefficient, factors = (
+            (1.0, [number, *names]) if isinstance(number, str) else (number, names)
+        )
         if not factors:
             constant += coefficient
         elif len(factors) == 2:
