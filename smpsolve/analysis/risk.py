@@ -71,7 +71,7 @@ def _by_node_number(program: Program, solved: Program, on_tree: TreeSolution) ->
 
 def nested_figures(options: Options, expectation: float | None) -> dict[str, Any]:
     """The result's ``risk`` object for a nested measure, which has no single VaR or CVaR."""
-    settings = {"alpha": options.cvar, "weight": options.cvar_weight, "nested": True}
+    settings = {"alpha": options.cvar, "weight": options.cvar_weight, "is_nested": True}
     return settings | {"expectation": expectation, "var": None, "cvar": None}
 
 

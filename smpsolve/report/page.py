@@ -41,7 +41,7 @@ def _opening(result: Result) -> Iterator[str]:
     yield from head(result.problem["name"])
     yield f"<p>{escaped(summary.headline(result.problem))}</p>"
     yield "<h2>Summary</h2>" + table(summary.result_facts(result))
-    if result.risk and result.risk.get("nested") and (result.estimate or result.simulation):
+    if result.risk and result.risk.get("is_nested") and (result.estimate or result.simulation):
         yield (
             "<p>Under nested risk a simulated mean is no bound. The bound is on the nested risk "
             "measure, which gives bad outcomes more weight than a mean does, so the distance "

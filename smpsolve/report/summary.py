@@ -56,7 +56,7 @@ def result_facts(result: Result) -> list[tuple[str, str]]:
         if result.estimate and (interval := result.estimate[end]):
             width = f"{figure(interval['half_width'], 3)} ({result.estimate['confidence']:.0%})"
             facts.append((f"{end} estimate", f"{figure(interval['mean'], 8)} ± {width}"))
-    if result.risk and result.risk.get("nested"):
+    if result.risk and result.risk.get("is_nested"):
         facts += _nested_risk_facts(
             result.risk, is_simulated=bool(result.estimate or result.simulation)
         )

@@ -84,7 +84,7 @@ def coins(count):
 def test_nested_risk_takes_the_worse_half_at_every_node():
     nested = smpsolve.solve(coins(2), cvar=0.5, risk_weight=0.8, nested_risk=True)
     assert nested.objective == pytest.approx(2 * (0.2 * 5 + 0.8 * 10))
-    assert (nested.risk["nested"], nested.risk["expectation"]) == (True, pytest.approx(10))
+    assert (nested.risk["is_nested"], nested.risk["expectation"]) == (True, pytest.approx(10))
     total = smpsolve.solve(coins(2), cvar=0.5, risk_weight=0.8)
     assert total.objective == pytest.approx(0.2 * 10 + 0.8 * 15)
 
@@ -92,7 +92,7 @@ def test_nested_risk_takes_the_worse_half_at_every_node():
 def test_a_large_tree_leaves_nested_risk_to_sddp():
     result = smpsolve.solve(coins(30), cvar=0.5, nested_risk=True, max_iterations=3)
     assert (result.method, result.bound) == ("sddp", pytest.approx(300))
-    assert result.risk["nested"]
+    assert result.risk["is_nested"]
 
 
 @pytest.mark.parametrize(
