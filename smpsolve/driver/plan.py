@@ -6,21 +6,21 @@ from smpsolve.base.errors import InputError
 from smpsolve.base.frozen import frozen_value
 from smpsolve.driver.selection import (
     Attempt,
+    nested_risk_choice,
+    nests_risk,
     policy_method,
+    rank_for_nested_risk,
     rank_methods,
     rank_pricing_methods,
     sampling_choice,
 )
-from smpsolve.driver.settings import SETTINGS
 from smpsolve.interface.features import Feature, Features, Obstacle
 from smpsolve.interface.method import Method
-from smpsolve.methods.extensive import EXTENSIVE
 from smpsolve.methods.registry import METHODS, method_named
-from smpsolve.methods.sddp import SDDP
 from smpsolve.problem.problem import RANDOM_FIRST_STAGE, Problem
 from smpsolve.runtime.options import AUTO, DEFAULT_GAP, MIP_GAP, SAMPLING_GAP, Options
 from smpsolve.transform.merging import merge_stages
-from smpsolve.transform.nested_risk import nested_size, with_nested_risk
+from smpsolve.transform.nested_risk import with_nested_risk
 from smpsolve.transform.preparation import Prepared, reformulate, relaxation
 from smpsolve.transform.risk import require_linear_objective, with_cvar
 from smpsolve.transform.simple_recourse import SeparableRecourse, separate_recourse
@@ -74,8 +74,8 @@ def plan(
     if decision is not None and problem.has_empty_root:
         raise InputError(RANDOM_FIRST_STAGE)
     reason = "as asked"
-    if options.nested_risk and not named and _is_too_large_for_exact_risk(stated):
-        named, reason = SDDP, "the tree is too large for exact nested risk, so paths are sampled"
+    if options.nested_risk and not named and (trained := nested_risk_choice(stated)):
+        named, reason = trained.method, trained.reason
     solved = _with_risk_measure(stated, options, named)
     first_stage = None if decision is None else solved.first_stage_vector(decision)
     prepared = Prepared(solved, first_stage=first_stage)
@@ -94,17 +94,8 @@ def plan(
     else:
         attempts = _applicable(rank_methods(features, has_checkpoint, has_ranks), features)
         if options.nested_risk:
-            whole = Attempt(EXTENSIVE, "nested risk widens the state, so cuts would be slow")
-            attempts = [whole, *(own for own in attempts if own.method is not EXTENSIVE)]
+            attempts = rank_for_nested_risk(attempts)
     return Plan(stated, prepared, attempts, _default_gap(attempts[0].method, features), split)
-
-
-def _is_too_large_for_exact_risk(problem: Problem) -> bool:
-    """Whether nested risk is left to ``sddp``. A listed tree is not, as it may be dependent."""
-    if not problem.is_finite or problem.cycle:
-        return True
-    is_large = nested_size(problem) > SETTINGS.max_exact_nested_risk
-    return is_large and not SDDP.obstacle(Features(Prepared(problem)))
 
 
 def _with_risk_measure(problem: Problem, options: Options, named: Method | None) -> Problem:
@@ -113,7 +104,7 @@ def _with_risk_measure(problem: Problem, options: Options, named: Method | None)
         return problem
     if not options.nested_risk:
         return with_cvar(problem, options.cvar, options.cvar_weight)
-    if named is SDDP:
+    if named and nests_risk(named):
         require_linear_objective(problem)
         return problem
     if named and named.supports.is_sampling:

@@ -30,6 +30,7 @@ from smpsolve.problem.shape import StageShape, stage_shapes
 from smpsolve.program.program import Program
 from smpsolve.runtime.options import Options
 from smpsolve.transform.extensive_form import extensive_size
+from smpsolve.transform.nested_risk import nested_size
 from smpsolve.transform.preparation import Prepared
 from smpsolve.transform.sampling import MOST_LISTED_OUTCOMES
 
@@ -67,6 +68,25 @@ def sampling_choice(problem: Problem) -> Attempt | None:
     method = SDDP if is_listed or isinstance(problem.randomness, Lattice) else SAA
     count = format_count(problem.scenarios)
     return Attempt(method, f"{count} scenarios are too many to solve, so they are sampled")
+
+
+def nests_risk(method: Method) -> bool:
+    """Whether a method applies a nested risk measure itself, and so needs no transform."""
+    return method is SDDP
+
+
+def nested_risk_choice(problem: Problem) -> Attempt | None:
+    """The method that ``auto`` uses for nested risk, or None if it solves the whole tree."""
+    attempt = Attempt(SDDP, "the tree is too large for exact nested risk, so paths are sampled")
+    if problem.cycle or not problem.is_finite:
+        return attempt
+    is_large = nested_size(problem) > SETTINGS.max_exact_nested_risk
+    return attempt if is_large and not SDDP.obstacle(Features(Prepared(problem))) else None
+
+
+def rank_for_nested_risk(attempts: list[Attempt]) -> list[Attempt]:
+    whole = Attempt(EXTENSIVE, "nested risk widens the state, so cuts would be slow")
+    return [whole, *(attempt for attempt in attempts if attempt.method is not EXTENSIVE)]
 
 
 def policy_method(named: Method | None, options: Options) -> Method:

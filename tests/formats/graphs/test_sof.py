@@ -50,6 +50,15 @@ def test_any_acyclic_graph_meets_the_whole_tree(tmp_path, seed):
     assert averse.objective == pytest.approx(optimum(document, 0.7, 0.6), rel=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_bound_of_sddp_meets_the_whole_tree(tmp_path, seed):
+    document, weight = files.random_graph(seed), 0.6 * (seed % 2)
+    options = {"cvar": 0.7, "risk_weight": weight, "nested_risk": True} if weight else {"gap": 0}
+    problem = smpsolve.read(saved(tmp_path, document))
+    result = smpsolve.solve(problem, "sddp", max_iterations=15, workers=1, **options)
+    assert result.bound == pytest.approx(optimum(document, 0.7, weight), rel=1e-6)
+
+
 @pytest.mark.parametrize("minor", [1, 2])
 def test_earlier_versions(tmp_path, minor):
     document = chain() | {"version": {"major": 0, "minor": minor}}
