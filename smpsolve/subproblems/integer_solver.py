@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats, Indices, dot_rows
-from smpsolve.kernels.simplex.records import CutTable, NodeTable
+from smpsolve.kernels.simplex.records import UNSET, CutTable, NodeTable
 from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import StageData
 from smpsolve.subproblems.batch import Batch, Box, put_nodes, take_nodes
@@ -21,8 +21,11 @@ from smpsolve.subproblems.mixed_integer import LARGEST_M, MixedIntegerSearch, To
 from smpsolve.subproblems.node_lps import NodeLPs
 from smpsolve.subproblems.settings import SETTINGS
 from smpsolve.subproblems.stage_solver import Resources
+from smpsolve.transform.far_limits import FAR
 
 EXACT = Tolerances(relative_gap=1e-9, absolute_gap=1e-9)
+# Rounding by so little hardly changes a row whose coefficients are at most ``LARGEST_M``.
+_NOISE = 1e-12
 
 
 class IntegerStageSolver:
@@ -75,6 +78,25 @@ class IntegerStageSolver:
         bound = self._solve_distinct(batch, costs, tolerances)
         put_nodes(nodes, chosen, own if is_first.all() else take_nodes(own, copy_of))
         return bound[copy_of]
+
+    def solve_from_relaxations(
+        self, nodes: NodeTable, cuts: CutTable, tolerances: Tolerances = EXACT
+    ) -> Floats:
+        """As ``solve``, for nodes that hold their LPs' answers. An integral one is kept."""
+        x = nodes.x[:, self._columns.index]
+        is_solved = nodes.outcome == SolverStatus.SOLVED
+        is_whole = (np.abs(x - x.round()) <= _NOISE).all(axis=1) & (np.abs(nodes.x) <= FAR).all(
+            axis=1
+        )
+        is_kept = np.where(is_solved, is_whole, nodes.outcome != SolverStatus.UNSOLVED)
+        nodes.x[:, self._columns.index] = x.round() + 0.0
+        bound = np.where(nodes.outcome == SolverStatus.INFEASIBLE, np.inf, -np.inf)
+        bound[is_solved] = nodes.value[is_solved]
+        others = np.flatnonzero(~is_kept | self._has_big_m)
+        # Each LP solver keeps its basis in its own way.
+        nodes.status[others], nodes.cut[others] = UNSET, -1
+        bound[others] = self.solve(nodes, others, cuts, tolerances=tolerances)
+        return bound
 
     def _bounds(self, branch: Indices, box: Box | None) -> Box:
         """Each node's bounds within the box, with those of the integer columns rounded inwards."""

@@ -140,16 +140,12 @@ class NodeSolver:
         nodes = new_nodes(data, pool.thetas, branch)
         nodes.state[:] = state
         cuts, proven = pool.assign(nodes, markov), nodes.value
-        if self.graph.stages[t].integer.any() and not is_relaxed:
-            every = np.arange(len(branch))
-            proven, order = (
-                self.integer.solver(t, data, pool.thetas).solve(nodes, every, cuts),
-                every[:0],
-            )
-        elif tableau := self._tableau(t, data):
+        if tableau := self._tableau(t, data):
             order = tableau.solve(nodes, order, cuts, self.resources)
         if len(order):
             self._general_solver(t, data).solve(nodes, order, cuts)
+        if self.graph.stages[t].integer.any() and not is_relaxed:
+            proven = self.integer.solver(t, data, pool.thetas).solve_from_relaxations(nodes, cuts)
         if (nodes.outcome == UNSOLVED).any():
             number = self.graph.problem.stage_number(t)
             raise SubproblemError(f"a subproblem of stage {number} could not be solved")

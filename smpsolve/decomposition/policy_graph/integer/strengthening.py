@@ -13,7 +13,7 @@ from smpsolve.decomposition.policy_graph.integer.relaxation import (
 )
 from smpsolve.decomposition.policy_graph.integer.schedule import CutFamily
 from smpsolve.decomposition.policy_graph.integer.settings import SETTINGS
-from smpsolve.kernels.simplex.records import FEASIBILITY_CUT, UNSET, CutTable, NodeTable
+from smpsolve.kernels.simplex.records import FEASIBILITY_CUT, CutTable, NodeTable
 from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import StageData
 from smpsolve.subproblems.batch import take_nodes
@@ -53,8 +53,7 @@ class Strengthener:
         duplicates = Duplicates.among(nodes, solved)
         chosen, gaps = duplicates.distinct, _mip_tolerances(tolerance)
         exact = take_nodes(nodes, chosen)
-        exact.status[:], exact.cut[:] = UNSET, -1  # each LP solver keeps its basis in its own way
-        bound = self._exact.solve(exact, np.arange(len(chosen)), cuts, tolerances=gaps)
+        bound = self._exact.solve_from_relaxations(exact, cuts, gaps)
         is_infeasible = exact.outcome == SolverStatus.INFEASIBLE
         self._separate(nodes, chosen[is_infeasible], cuts)
 
