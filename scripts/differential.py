@@ -93,7 +93,11 @@ def save(folder: Path, family: str, seed: int, methods: list[str]) -> int:
             options = options_of(case, method).items()
             flags = [f"--{name.replace('_', '-')}={setting}" for name, setting in options]
             flags = [flag.removesuffix("=True") for flag in flags]
-            lines.append(shlex.join(["smpsolve", str(core), "--method", method, *flags]))
+            lines.append(
+                shlex.join(
+                    ["smpsolve", str(core), "--method", METHODS[method].name or method, *flags]
+                )
+            )
     again = f"--family {family} --first-seed {seed} --solves 1"
     lines += [
         "# With the tester's lowered thresholds:",

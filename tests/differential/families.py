@@ -110,6 +110,15 @@ FAMILIES = {
     "streamed": _family(tree=["independent", "entries"], stages=[2, 3, 4], mode="streamed"),
     "two-workers": _family(mode="two workers", quadratic=[None, None, "definite"]),
     "limits": _family(mode="iteration limit", quadratic=[None, None, "semidefinite"]),
+    "integer-stages": _family(
+        integers=_ANY_INTEGERS,
+        integer_recourse=True,
+        switches=[False, False, True],
+        tree="independent",
+        stages=[2, 3, 3],
+        defect=[None] * 7 + ["infeasible"],
+        mode="integer stages",
+    ),
     "sampling": _family(tree=["independent", "entries"], stages=[2, 2, 3], mode="sampling"),
 }
 

@@ -133,7 +133,8 @@ class _Trial:
         if self.bound is None:
             return None
         slack = self.rounding
-        if self.result.estimate and self.result.to_dict().get("bound_kind") != "certified":
+        is_proven = self.result.to_dict().get("bound_kind") == "certified"
+        if self.result.estimate and not (is_proven or "integer stages" in self.case.modes):
             if self.answer.status != "optimal":
                 return None
             slack += self._sampling_error(0, max(self.result.estimate["replications"], 2))

@@ -12,6 +12,8 @@ class Method:
     options: dict = field(default_factory=dict)
     #: Patterns for the documented refusals that ``applies`` does not foresee.
     refusals: tuple[str, ...] = ()
+    #: The value of ``--method``, if that is not the entry's key.
+    name: str | None = None
 
 
 def _any(case):
@@ -64,6 +66,10 @@ def _sampled_in_two_stages(case):
     return _sampled_independently(case) and _two_stages(case)
 
 
+def _integer_stages(case):
+    return "integer stages" in case.modes and case.answer.status != "unbounded"
+
+
 _SAMPLED = {"samples": SAMPLES, "replications": 5}
 
 METHODS = {
@@ -75,5 +81,7 @@ METHODS = {
     "sqp": Method(_two_stages),
     "saa": Method(_sampled_independently, _SAMPLED),
     "sd": Method(_sampled_in_two_stages, _SAMPLED, ("fixed", "complete recourse")),
+    # On all the outcomes, and without a limit, so that a duality gap ends it at a stall.
+    "sddp-mip": Method(_integer_stages, {"time_limit": None}, name="sddp"),
     "sddp": Method(_sampled, _SAMPLED),
 }

@@ -77,7 +77,8 @@ def load_kernels():
 
 
 def options_of(case, method):
-    return {"time_limit": TIME_LIMIT} | case.options | METHODS[method].options
+    options = {"time_limit": TIME_LIMIT} | case.options | METHODS[method].options
+    return {key: value for key, value in options.items() if value is not None}
 
 
 def write_files(model, stem):
@@ -91,7 +92,7 @@ def solve(case, method):
             problem = _build(case.model)
         else:
             problem = smpsolve.read(write_smps(case.model, Path(folder) / "planted"))
-        result = smpsolve.solve(problem, method, **options_of(case, method))
+        result = smpsolve.solve(problem, METHODS[method].name or method, **options_of(case, method))
         # A solution may be worked out only when it is read, which needs the same thresholds.
         for t in range(problem.stages if result.solution else 0):
             result.solution.stage(t + 1)

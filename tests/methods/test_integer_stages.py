@@ -152,7 +152,7 @@ def test_a_stop_leaves_an_integer_decision_and_a_valid_bound():
     assert list(result.first_stage.values())[1] in (0, 1)
 
 
-@pytest.mark.skipif(not INSTANCES.exists(), reason="the public instances are absent")
+@pytest.mark.skipif(not INSTANCES.is_dir(), reason="the public instances are absent")
 def test_published_values():
     def train(name):
         problem = smpsolve.read(INSTANCES / "json" / f"{name}.sof.json.gz")
