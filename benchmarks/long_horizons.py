@@ -130,7 +130,8 @@ def measure(experiment: str, path: Path, seconds: float, gap: float, baseline: f
     passed = next(
         (f"at {line['seconds']:.1f} s" for line in log if (line["bound"] or 0) >= bound), "never"
     )
-    return f"baseline {bound:.7g} after {iterations} iterations and {baseline:g} s; {ours}, passing it {passed}"
+    theirs = f"baseline {bound:.7g} after {iterations} iterations and {baseline:g} s"
+    return f"{theirs}; {ours}, passing it {passed}"
 
 
 def main() -> None:

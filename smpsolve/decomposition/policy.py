@@ -112,7 +112,7 @@ class CutPolicy:
         """Whether passes add cuts for so little work that the gap is no reason to stop."""
         history = self.trainer.history
         solves = history.solves * (INTEGERS.mip_price if self.graph.has_integers else 1)
-        is_young = history.passes < TRAINING.cheap_passes and solves < TRAINING.cheap_solves
+        is_young = history.steps < TRAINING.cheap_steps and solves < TRAINING.cheap_solves
         return is_young and not history.is_quiet
 
     def has_stalled(self, gap: float) -> bool:

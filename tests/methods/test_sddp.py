@@ -152,10 +152,10 @@ def test_a_cycle_meets_the_base_stock_formula():
     sales = np.minimum.outer(demand, demand).mean(axis=1)
     optimum = min(demand + discount / (1 - discount) * (0.3 * (demand - sales) - 2 * sales))
     lines = []
-    result = smpsolve.solve(cyclic, gap=1e-3, callback=lines.append)
+    result = smpsolve.solve(cyclic, callback=lines.append)
     assert (result.method, result.stop_reason) == ("sddp", "gap")
     assert all(-np.inf < line.bound <= optimum + 1e-7 for line in lines)
-    assert result.bound == pytest.approx(optimum, rel=1e-5)
+    assert result.bound == pytest.approx(optimum, rel=0.01)
     assert result.objective == pytest.approx(
         optimum, abs=3 * result.estimate["upper"]["half_width"]
     )

@@ -26,6 +26,8 @@ class History:
     #: The number of passes when the latest cut was added, and the subproblems solved for cuts.
     last_cut: int = 0
     solves: int = 0
+    #: The stages that backward passes have gone through.
+    steps: int = 0
     #: The passes of an earlier training, from whose cuts this one started.
     earlier: int = 0
 

@@ -4,9 +4,9 @@
 class Settings:
     """The defaults. The code reads a field each time that it needs the value."""
 
-    #: A pass has enough paths to give a stage this much work, in outcomes times tableau entries
-    #: times states. Lower it for more passes, which spend more on Python.
-    stage_work: int = 10_000_000
+    #: A pass has enough paths to give a stage this much work, in outcomes times tableau entries.
+    #: Lower it for more passes, which spend more on Python.
+    stage_work: int = 750_000
     #: It gains a path after every so many passes, up to the most. Each MPI rank adds as many again.
     passes_per_path: int = 100
     least_paths: int = 2
@@ -37,9 +37,9 @@ class Settings:
     test_share: float = 0.8
     #: After a simulation that misses the gap, the passes grow by this factor before the next.
     test_growth: float = 1.4
-    #: While passes still add cuts, training goes on whatever the gap, up to so many passes and so
-    #: many subproblems. Small problems then end at their optimum, at little cost.
-    cheap_passes: int = 100
+    #: While passes still add cuts, training goes on whatever the gap, for up to so many backward
+    #: steps and subproblems. Small problems then end at their optimum, at little cost.
+    cheap_steps: int = 200
     cheap_solves: int = 200_000
     #: Passes have ceased to add cuts if so many in a row have added none.
     quiet_passes: int = 3

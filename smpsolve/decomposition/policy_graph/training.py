@@ -1,6 +1,5 @@
 """SDDP's passes: forward along sampled paths to find trial states, and backward to cut at them."""
 
-
 import numpy as np
 
 from smpsolve.base.arrays import Floats
@@ -31,10 +30,7 @@ class Trainer:
         self.ranks, self.solver, self.risk = ranks, ranks.solver, risk
         self.graph, self.pools = self.solver.graph, self.solver.pools
         self.history = History()
-        work = [
-            len(stage.markov) * tableau_entries(stage.data, 1) * (1 + stage.data.states)
-            for stage in self.graph.stages
-        ]
+        work = [len(stage.markov) * tableau_entries(stage.data, 1) for stage in self.graph.stages]
         self._usual_paths = SETTINGS.stage_work * len(work) // sum(work)
 
     def solve_first_stage(self) -> None:
@@ -121,6 +117,7 @@ class Trainer:
                 counters["feasibility_cuts"] += add_feasibility_cuts(pool, arcs, states, children)
             added += pool.size - size
         self.history.solves += is_bound.size
+        self.history.steps += 1
         return added
 
     def _select_cuts(self) -> None:
