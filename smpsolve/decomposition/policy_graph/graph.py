@@ -124,8 +124,17 @@ class PolicyGraph:
                 arcs = transition[:, levels[successor].markov_state] * levels[successor].probability
             stages.append(
                 GraphStage(
-                    *(scaled.stages[t], entries[t], level.values, level.markov_state, level.names),
-                    *(successor, arcs, states[t], states[t + 1], units.rows[t], units.columns[t]),
+                    data=scaled.stages[t],
+                    entries=entries[t],
+                    values=level.values,
+                    markov=level.markov_state,
+                    markov_names=level.names,
+                    successor=successor,
+                    arcs=arcs,
+                    incoming_columns=states[t],
+                    outgoing_columns=states[t + 1],
+                    row_unit=units.rows[t],
+                    column_unit=units.columns[t],
                     incoming_unit=stages[-1].outgoing_unit if t else np.zeros(0),
                     integer=integer[t],
                 )
@@ -133,7 +142,12 @@ class PolicyGraph:
         root_weight = float(levels[0].probability.sum())
         return PolicyGraph(
             problem,
-            *(tuple(stages), scaled.offset, root_weight, units.objective, keeps_far_limits, scaled),
+            tuple(stages),
+            scaled.offset,
+            root_weight,
+            units.objective,
+            keeps_far_limits,
+            scaled,
         )
 
     @property

@@ -4,9 +4,10 @@
 class Settings:
     """The defaults. The code reads a field each time that it needs the value."""
 
-    #: A pass has enough paths to give a stage this much work, in outcomes times tableau entries.
-    #: Lower it for more passes, which spend more on Python.
-    stage_work: int = 750_000
+    #: A pass has enough paths to give a stage this much work, in outcomes times tableau entries
+    #: times states. A wide state gains more from passes than from paths. Lower it for more passes,
+    #: which spend more on Python.
+    stage_work: int = 6_000_000
     #: It gains a path after every so many passes, up to the most. Each MPI rank adds as many again.
     passes_per_path: int = 100
     least_paths: int = 2

@@ -30,7 +30,10 @@ class Trainer:
         self.ranks, self.solver, self.risk = ranks, ranks.solver, risk
         self.graph, self.pools = self.solver.graph, self.solver.pools
         self.history = History()
-        work = [len(stage.markov) * tableau_entries(stage.data, 1) for stage in self.graph.stages]
+        work = [
+            len(stage.markov) * tableau_entries(stage.data, 1) * (1 + stage.data.states)
+            for stage in self.graph.stages
+        ]
         self._usual_paths = SETTINGS.stage_work * len(work) // sum(work)
 
     def solve_first_stage(self) -> None:
