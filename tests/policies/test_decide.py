@@ -1,12 +1,14 @@
 """A policy decides as the closed form does, also for outcomes that the problem does not list."""
 
 import copy
+import math
+from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from smpsolve import InputError
+from smpsolve import InputError, Stage, build
 from tests.policies.models import markov_store, store, store_cost, trained
 
 DEMANDS = st.floats(0, 30).map(lambda demand: round(demand, 2))
@@ -30,6 +32,32 @@ def test_units_and_sense_are_the_users():
     assert decision.duals == pytest.approx({"DEMAND2": -3})
     value, slopes = copy.deepcopy(policy).cost_to_go(2, {"STOCK2": 3000})
     assert (value, slopes["STOCK2"]) == pytest.approx((-4, 2e-3))
+
+
+def test_random_costs_and_bounds_a_constant_and_a_state_from_two_stages_back(tmp_path):
+    half = [0.5, 0.5]
+    problem = build(
+        [
+            Stage([1], upper=9, column_names=["x"]),
+            Stage([[1], [2]], upper=[[1], [3]], probability=half, column_names=["y"]),
+            Stage(
+                [5],
+                matrix=[[1]],
+                technology=[[1, 1]],
+                row_lower=[[4], [8]],
+                probability=half,
+                row_names=["need"],
+            ),
+        ]
+    )
+    policy = trained(replace(problem, core=replace(problem.core, constant=100.0)))
+    first = policy.decide(1)
+    second = policy.decide(2, first.state, {"y:OBJ": 0.5, "y:upper": math.inf})
+    third = policy.decide(3, second.state, {"need": 12})
+    assert second.state == pytest.approx({"x": 7, "y": 1})
+    assert [first.cost, second.cost, third.cost] == pytest.approx([107, 0.5, 20])
+    (tmp_path / "h.csv").write_text("y:OBJ,y:upper,need\n0.5,inf,12\n")
+    assert policy.simulate(history=tmp_path / "h.csv").objective == pytest.approx(127.5)
 
 
 def test_the_markov_state_changes_the_decision():

@@ -112,11 +112,11 @@ class _Reader:
                 self.source.warn(line, title, self._about(line, column, cause))
 
     def _targets(self, column: int, title: str) -> dict[int, list[int]]:
-        line, targets = self.sheet.header_line, {}
+        line, folded, targets = self.sheet.header_line, title.casefold(), {}
         for period, outcomes in enumerate(self.outcomes):
+            if folded in self.known and folded not in outcomes.folded_names:
+                continue  # a whole name is never also short for another
             meanings = outcomes.find(title)
-            if title.casefold() in self.known:  # a whole name is never also short for another
-                meanings = [m for m in meanings if len(outcomes.names[m[0]]) == len(title)]
             if len(meanings) > 1:
                 first, second = (quote(outcomes.names[m[0]]) for m in meanings[:2])
                 cause = f"this fits both {first} and {second}, which are in the same stage"

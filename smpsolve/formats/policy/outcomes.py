@@ -31,6 +31,7 @@ class PeriodOutcomes:
         self._entries = np.flatnonzero(problem.entries.period == period)
         #: The random variables of a JSON file, and then the entries.
         self.names = self._variables + entry_names(problem, period)
+        self.folded_names = {name.casefold() for name in self.names}
         randomness = problem.randomness
         self.level = randomness.levels[period] if isinstance(randomness, Lattice) else None
         self.markov_names = self.level.names if self.level else [""]
