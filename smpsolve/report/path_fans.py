@@ -40,7 +40,9 @@ class PathSample:
         for visits in batch.stages:
             if len(visits.paths):
                 self._stages[visits.stage].append((batch.first, visits))
-                self._values += visits.values.size + np.size(visits.duals) + visits.outcome.size
+                self._values += sum(
+                    t.size for t in (visits.values, visits.duals, visits.outcome) if t is not None
+                )
 
     def states(self, state_names: list[Collection[str]], most: int) -> list[Fan]:
         """The columns that later stages depend on. ``state_names`` has them for each period."""
@@ -66,7 +68,7 @@ class PathSample:
         # For each period, each of its stages with its quantiles and its lines.
         found: dict[int, list[tuple[int, Floats, Floats]]] = defaultdict(list)
         for stage, parts in self._stages.items():
-            tables = [own for _, visits in parts if (own := table(visits)) is not None]
+            tables = [part for _, visits in parts if (part := table(visits)) is not None]
             paths = np.concatenate([first + visits.paths for first, visits in parts])
             if not tables or (self.problem.cycle and len(paths) < _LEAST_SHARE * self.paths):
                 continue

@@ -44,7 +44,7 @@ def convergence(history: Sequence[Iteration]) -> str:
 
 
 def training(progress: Floats, simulated: tuple[float, float] | None) -> str:
-    """``progress`` has rows of seconds, bound and cost. ``simulated`` is a mean and a half-width."""
+    """``progress`` has rows of seconds, bound and cost. ``simulated`` is a mean and half-width."""
     figure = Figure(figsize=(9, 3.2), layout="constrained")
     axes = figure.subplots()
     seconds, bound, cost = np.where(np.isfinite(progress), progress, np.nan).T

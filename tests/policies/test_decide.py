@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from smpsolve import InputError, Stage, build
-from tests.policies.models import markov_store, store, store_cost, trained
+from smpsolve import InputError, Stage, build, solve
+from tests.policies.models import markov_store, stage, store, store_cost, trained
 
 DEMANDS = st.floats(0, 30).map(lambda demand: round(demand, 2))
 
@@ -18,8 +18,8 @@ DEMANDS = st.floats(0, 30).map(lambda demand: round(demand, 2))
 @given(DEMANDS, DEMANDS)
 def test_any_path_costs_what_the_closed_form_says(policy, second, third):
     state, total = None, 0
-    for stage, outcome in enumerate([None, {"DEMAND2": second}, {"demand": third}], start=1):
-        decision = policy.decide(stage, state, outcome)
+    for number, outcome in enumerate([None, {"DEMAND2": second}, {"demand": third}], start=1):
+        decision = policy.decide(number, state, outcome)
         state, total = decision.state, total + decision.cost
     assert total == pytest.approx(store_cost(second, third))
 
@@ -58,6 +58,17 @@ def test_random_costs_and_bounds_a_constant_and_a_state_from_two_stages_back(tmp
     assert [first.cost, second.cost, third.cost] == pytest.approx([107, 0.5, 20])
     (tmp_path / "h.csv").write_text("y:OBJ,y:upper,need\n0.5,inf,12\n")
     assert policy.simulate(history=tmp_path / "h.csv").objective == pytest.approx(127.5)
+
+
+def test_integer_decisions_are_whole_unless_training_relaxed_them():
+    stages = [stage(1, 1.5, [0]), stage(2, 3, [2.5, 6.5], integer=[True, False])]
+    problem = build(stages)
+    whole, relaxed = trained(problem), trained(problem, relax=True)
+    decision = whole.decide(2, {"STOCK": 1}, {"DEMAND": 3.25})
+    assert (decision.values["BUY2"], decision.duals) == (pytest.approx(3), None)
+    assert relaxed.decide(2, {"STOCK": 1}, {"DEMAND": 3.25}).cost == pytest.approx(6.75)
+    with pytest.raises(InputError, match="trained with --relax"):
+        solve(problem, policy=relaxed)
 
 
 def test_the_markov_state_changes_the_decision():

@@ -60,9 +60,8 @@ def _follow(
             return
         alive, state = alive[kept], state[kept]
         weight = weight[kept] * going_on(problem, stage)[markov[kept]]
-        periods, markov, values = map(
-            np.array, zip(*(paths[k][stage - 1] for k in alive), strict=True)
-        )
+        visits = (paths[k][stage - 1] for k in alive.tolist())
+        periods, markov, values = map(np.array, zip(*visits, strict=True))
         period = int(periods[0])
         nodes = solver.decide_given(period, markov, state, values)
         yield SolvedStep(

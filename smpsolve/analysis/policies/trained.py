@@ -49,6 +49,10 @@ class TrainedPolicy(Policy):
         """The problem as it was trained on, with its penalties as columns."""
         return reformulate(relaxation(self.problem) if self.record.is_relaxed else self.problem)
 
+    @property
+    def location(self) -> Location:
+        return Location(str(self.file) if self.file else None)
+
     def save(self, path: str | PathLike[str]) -> None:
         check_outputs([Path(path)], self.problem.files)
         write_policy(self.record, self.problem, Path(path))
@@ -158,7 +162,7 @@ class TrainedPolicy(Policy):
         try:
             pools = pools_from(graph, self.record.cuts)
         except InputError as error:
-            raise InputError(error.message, Location(self.file and str(self.file))) from None
+            raise InputError(error.message, self.location) from None
         return NodeSolver(graph, pools, node_resources(context, compiled=True))
 
 

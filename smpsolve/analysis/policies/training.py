@@ -6,7 +6,7 @@ import numpy as np
 
 from smpsolve.analysis.policies.settings import SETTINGS
 from smpsolve.analysis.policies.trained import TrainedPolicy
-from smpsolve.base.errors import InputError, Location
+from smpsolve.base.errors import InputError
 from smpsolve.formats.policy.fingerprint import fingerprint
 from smpsolve.interface.run import Run
 from smpsolve.problem.problem import Problem
@@ -36,7 +36,7 @@ def start_from(run: Run, earlier: Policy, problem: Problem) -> None:
     raise InputError(
         f"this policy {cause}, so its cuts cannot be reused; keep to its problem and options, "
         "or train a new policy in another file",
-        Location(earlier.file and str(earlier.file)),
+        earlier.location,
     )
 
 

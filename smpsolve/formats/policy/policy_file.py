@@ -69,7 +69,8 @@ def _text(record: PolicyRecord, problem: Problem) -> Iterator[str]:
     for t in range(problem.has_empty_root, len(cuts.stages)):
         own, number = cuts.stages[t], problem.stage_number(t)
         about = {"stage": number, "period": problem.periods.names[t], "states": own.states}
-        nodes = zip(own.nodes, markov_names(problem, t) or [None], strict=True)
+        names: Sequence[str | None] = markov_names(problem, t) or (None,)
+        nodes = zip(own.nodes, names, strict=True)
         listed = _listed([_node_text(node, own.states, name) for node, name in nodes], 3)
         yield f'{"," * (number > 1)}\n  {as_json(about)[:-1]}, "nodes": {listed},'
         yield f'\n   "trial_states": {as_json(own.trial_states.tolist())}}}'
