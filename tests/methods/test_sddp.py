@@ -156,9 +156,8 @@ def test_a_cycle_meets_the_base_stock_formula():
     assert (result.method, result.stop_reason) == ("sddp", "gap")
     assert all(-np.inf < line.bound <= optimum + 1e-7 for line in lines)
     assert result.bound == pytest.approx(optimum, rel=0.01)
-    assert result.objective == pytest.approx(
-        optimum, abs=3 * result.estimate["upper"]["half_width"]
-    )
+    noise = 3 * result.estimate["upper"]["half_width"]
+    assert optimum - noise <= result.objective <= optimum + 0.01 * abs(optimum)
 
 
 def test_a_flat_bound_does_not_end_training():
