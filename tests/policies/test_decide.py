@@ -38,7 +38,7 @@ def test_random_costs_and_bounds_a_constant_and_a_state_from_two_stages_back(tmp
     half = [0.5, 0.5]
     problem = build(
         [
-            Stage([1], upper=9, column_names=["x"]),
+            Stage([1], upper=7, column_names=["x"]),
             Stage([[1], [2]], upper=[[1], [3]], probability=half, column_names=["y"]),
             Stage(
                 [5],
