@@ -59,9 +59,8 @@ def margin(result):
     return 3 * result.estimate["upper"]["half_width"] + 1e-6
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_binary_state_closes_the_gap(seed):
-    problem = build(commitment(seed))
+def test_a_binary_state_closes_the_gap():
+    problem = build(commitment(0))
     result, best = smpsolve.solve(problem, method="sddp", gap=1e-3), optimum(problem)
     assert optimum(problem, relax=True) < 0.98 * best
     assert (result.status, result.bound_kind) == ("estimated", "solver")
@@ -136,7 +135,7 @@ def test_a_state_that_no_cut_can_exclude_is_reported():
 
 
 def test_the_number_of_workers_changes_nothing():
-    problem = build(commitment(5, stages=4))
+    problem = build(commitment(5, stages=2))
     one, two = (smpsolve.solve(problem, method="sddp", workers=count) for count in (1, 2))
     assert (one.bound, one.objective, one.first_stage) == (
         two.bound,

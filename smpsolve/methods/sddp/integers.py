@@ -1,7 +1,5 @@
 """Tell the user what cuts could not do for integer stages."""
 
-from dataclasses import replace
-
 from smpsolve.decomposition.policy import CutPolicy
 from smpsolve.decomposition.policy_graph.graph import PolicyGraph
 from smpsolve.decomposition.policy_graph.integer.relaxation import StateDomain
@@ -38,4 +36,4 @@ def checked_for_integer_solutions(
         "states that lie between feasible ones, so no cut can exclude them, and the policy is not "
         "feasible; add a penalised slack to that stage's rows, or make its state binary"
     )
-    return replace(result, termination=TerminationStatus.STALLED)
+    return result._replace(termination=TerminationStatus.STALLED)
