@@ -66,7 +66,12 @@ class _Trial:
         self.gap = (_SEARCH_GAP if self.model.needs_search else _GAP) * max(
             1, abs(self.objective or 0)
         )
+        #: Whether sddp trained on all the outcomes, so that its bound has no sampling error.
+        self.is_trained = result.method == "sddp" and (
+            self.model.is_lattice or self.model.is_nested
+        )
         self.claims_policy = self.status in ("optimal", "feasible", "locally_optimal", "limit")
+        self.claims_policy &= not self.is_trained
 
     def _against(self, what, figure):
         sign = self.model.sign
@@ -96,6 +101,7 @@ class _Trial:
 
     def check_finished(self):
         is_asked = self.status == "limit" and "max_iterations" in self.case.options
+        is_asked |= self.status == "limit" and self.is_trained
         if self.status in ("inaccurate", "failed", "limit") and not is_asked:
             return "; ".join([f"it is {self.answer.status}", *self.result.warnings[-1:]])
         return None
@@ -123,6 +129,8 @@ class _Trial:
 
     def _check_estimate(self):
         """No policy is better than the optimum, unless infeasible paths were left out."""
+        if self.model.is_nested:  # the simulated mean is not the nested risk
+            return None
         if self.answer.status != "optimal" or self.result.estimate["infeasible_probability"]:
             return None
         if self.objective < self.optimum - self.rounding - self._sampling_error(1, 20):
@@ -133,7 +141,7 @@ class _Trial:
         if self.bound is None:
             return None
         slack = self.rounding
-        is_proven = self.result.to_dict().get("bound_kind") == "certified"
+        is_proven = self.is_trained or self.result.to_dict().get("bound_kind") == "certified"
         if self.result.estimate and not (is_proven or "integer stages" in self.case.modes):
             if self.answer.status != "optimal":
                 return None

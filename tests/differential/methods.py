@@ -70,6 +70,12 @@ def _integer_stages(case):
     return "integer stages" in case.modes and case.answer.status != "unbounded"
 
 
+def _markov_or_nested(case):
+    model = case.model
+    is_graph = (model.is_lattice or model.is_nested) and not model.is_listed
+    return is_graph and _continuous(case) and case.answer.status != "unbounded"
+
+
 _SAMPLED = {"samples": SAMPLES, "replications": 5}
 
 METHODS = {
@@ -83,5 +89,6 @@ METHODS = {
     "sd": Method(_sampled_in_two_stages, _SAMPLED, ("fixed", "complete recourse")),
     # On all the outcomes, and without a limit, so that a duality gap ends it at a stall.
     "sddp-mip": Method(_integer_stages, {"time_limit": None}, name="sddp"),
-    "sddp": Method(_sampled, _SAMPLED),
+    "sddp-graph": Method(_markov_or_nested, {"max_iterations": 5}, name="sddp"),
+    "sddp": Method(_sampled_independently, _SAMPLED),
 }
