@@ -109,7 +109,7 @@ class _Reader:
             else:
                 hint = suggestion(title, self.known.values())
                 cause = f"nothing random has this name, so the column is ignored{hint}"
-                self.source.warn(line, title, self._about(line, column, cause))
+                self.source.warn(line, "unknown", self._about(line, column, cause))
 
     def _targets(self, column: int, title: str) -> dict[int, list[int]]:
         line, folded, targets = self.sheet.header_line, title.casefold(), {}
@@ -145,7 +145,7 @@ class _Reader:
                 self._store(given, period, column, cells[column])
             elif cells[column]:
                 cause = f"this is not random in stage {stage}, so the problem's own value is used"
-                self.source.warn(line, f"fixed {column}", self._about(line, column, cause))
+                self.source.warn(line, "fixed", self._about(line, column, cause))
 
     def _read_path(self, name: str, line: int, cells: list[str]) -> None:
         if name in self.paths:
