@@ -19,7 +19,7 @@ from smpsolve.decomposition.policy_graph.integer.settings import SETTINGS as INT
 from smpsolve.decomposition.policy_graph.node_solver import NodeSolver
 from smpsolve.decomposition.policy_graph.pools import new_pools
 from smpsolve.decomposition.policy_graph.ranks import SolverOnRanks
-from smpsolve.decomposition.policy_graph.records import pools_from, record_of
+from smpsolve.decomposition.policy_graph.records import pools_from, record_of, with_single_cuts
 from smpsolve.decomposition.policy_graph.settings import SETTINGS as TRAINING
 from smpsolve.decomposition.policy_graph.simulation import Paths, Simulator
 from smpsolve.decomposition.policy_graph.training import FirstStageInfeasible, Trainer
@@ -159,8 +159,8 @@ class CutPolicy:
         return self.graph.decisions(0, self.trainer.root).x[0]
 
     def record(self) -> TrainedCuts:
-        trainer = self.trainer
-        return record_of(self.graph, trainer.pools, trainer.bound, self.passes, self.is_sampled)
+        pools = with_single_cuts(self.trainer.solver, self.run.overtime().poll)
+        return record_of(self.graph, pools, self.trainer.bound, self.passes, self.is_sampled)
 
     def simulate(self) -> SimulatedCosts:
         """Follow the policy along fresh paths, deciding at each stage from the past alone."""

@@ -10,10 +10,15 @@ from scipy.optimize import linprog
 
 import smpsolve
 from smpsolve import Stage, build
+from smpsolve.decomposition.policy import CutPolicy
 from smpsolve.decomposition.policy_graph.graph import PolicyGraph
 from smpsolve.decomposition.policy_graph.pools import CutRows, Pool
+from smpsolve.driver.execute import ExactDriver
+from smpsolve.interface.run import running
 from smpsolve.kernels import TABLEAU, native
 from smpsolve.problem.randomness import Cycle, Lattice, LatticeLevel
+from smpsolve.results.monitor import Monitor
+from smpsolve.runtime.options import Options
 from smpsolve.subproblems.settings import SETTINGS as SUBPROBLEMS
 from tests.planning import inventory
 
@@ -121,6 +126,20 @@ def test_the_general_solvers_agree(monkeypatch):
     result = smpsolve.solve(build(stages), "sddp", gap=1e-6)
     assert "tableau" not in result.statistics["nodal_solves"]
     assert result.bound == pytest.approx(whole_tree(stages), rel=1e-6)
+
+
+def test_the_record_of_multiple_cuts_proves_the_same_bound():
+    problem = build(reservoirs(4, outcomes=6))
+    with running(ExactDriver(), Options(), Monitor()) as run:
+        trained = CutPolicy(run, problem, problem, None, (0, 0), np.random.default_rng(0))
+        trained.start()
+        trained.make_pass()
+        trained.make_pass()
+        loaded = CutPolicy(
+            run, problem, problem, None, (0, 0), np.random.default_rng(0), trained.record()
+        )
+    assert (trained.trainer.pools[0].thetas, loaded.trainer.pools[0].thetas) == (6, 1)
+    assert loaded.bound == pytest.approx(trained.bound, rel=1e-8)
 
 
 def test_a_random_first_stage():

@@ -60,7 +60,7 @@ def _floors_after_last(graph: PolicyGraph, least: list[Floats]) -> Floats:
         reach, before = by_outcome @ np.eye(len(stage.markov_names))[stage.markov], stage
     if np.abs(np.linalg.eigvals(reach)).max() >= 1 - 1e-12:
         raise InputError("a cycle needs a discount: make the probabilities of its arcs less than 1")
-    return np.linalg.solve(np.eye(count) - reach, lap)
+    return np.linalg.solve(np.eye(count) - reach, lap).astype(float)
 
 
 def _least_costs(graph: PolicyGraph, resources: Resources) -> list[Floats]:

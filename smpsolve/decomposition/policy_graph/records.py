@@ -1,15 +1,25 @@
 """Convert between a graph's pools and the record of its cuts in the user's terms."""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from smpsolve.base.arrays import Floats, members
 from smpsolve.base.errors import InputError
+from smpsolve.decomposition.cuts.errors import PossiblyUnbounded, SubproblemError
 from smpsolve.decomposition.policy_graph.graph import PolicyGraph
+from smpsolve.decomposition.policy_graph.node_solver import NodeSolver
 from smpsolve.decomposition.policy_graph.pools import CutRows, Pool, new_pools
+from smpsolve.decomposition.policy_graph.settings import SETTINGS
+from smpsolve.interface.run import Stopped
 from smpsolve.kernels.simplex.records import FEASIBILITY_CUT
 from smpsolve.results.cuts import NodeCuts, StageCuts, TrainedCuts
+from smpsolve.runtime.parallel.ranks import do_nothing
+
+_MOST_KELLEY_STEPS = 200
 
 
 def record_of(
@@ -18,7 +28,7 @@ def record_of(
     """``bound`` is scaled. Every unit is a power of two, so nothing is rounded."""
     unit, stages = graph.problem.sign * graph.objective_unit, []
     for stage, pool in zip(graph.stages, pools, strict=True):
-        cuts, nodes = _as_single_cuts(pool), []
+        cuts, nodes = _as_single_cuts(pool, pool.trial_states), []
         slope = cuts.slope / stage.outgoing_unit
         for own in members(cuts.owner, pool.owners):
             limiting, bounding = own[cuts.theta[own] < 0], own[cuts.theta[own] >= 0]
@@ -61,9 +71,32 @@ def _rows(owner: int, node: NodeCuts, unit: float, state_unit: Floats) -> CutRow
     return CutRows(np.full(len(slope), owner), theta, intercept, slope)
 
 
-def _as_single_cuts(pool: Pool) -> CutRows:
-    """The cuts with one theta. At each trial state, the highest cuts of all the thetas add up."""
-    cuts, states = pool.cuts, pool.trial_states
+def with_single_cuts(solver: NodeSolver, poll: Callable[[], None]) -> list[Pool]:
+    """The pools with one theta in the first stage, and the cuts that keep its decision optimal.
+
+    Those are found by Kelley's method on the sum of the thetas, which solves no later stage.
+    """
+    graph, (multiple, *later) = solver.graph, solver.pools
+    if multiple.thetas <= 1 or not multiple.is_complete[0]:
+        return solver.pools
+    single = new_pools(graph)[0]
+    single.add(_as_single_cuts(multiple, multiple.trial_states), multiple.trial_states)
+    resources = replace(solver.resources, poll=poll, progress=do_nothing)
+    first = NodeSolver(graph, [single, *later], resources)
+    with suppress(Stopped, PossiblyUnbounded, SubproblemError):  # the cuts so far are valid
+        for _ in range(_MOST_KELLEY_STEPS):
+            state = first.first_stage()[0].x[:, graph.stages[0].data.outgoing]
+            height = multiple.heights(state).sum()
+            if height - SETTINGS.least_gain * (abs(height) + 1) <= single.heights(state).sum():
+                break
+            cuts = _as_single_cuts(multiple, state)
+            single.add(CutRows._make(array[cuts.theta >= 0] for array in cuts), state)
+    return first.pools
+
+
+def _as_single_cuts(pool: Pool, states: Floats) -> CutRows:
+    """The cuts with one theta. At each of the states, the highest cuts of all the thetas add up."""
+    cuts = pool.cuts
     if pool.thetas <= 1:
         return cuts
     parts = [CutRows._make(array[cuts.theta < 0] for array in cuts)]
