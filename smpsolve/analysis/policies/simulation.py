@@ -16,10 +16,10 @@ from smpsolve.base.arrays import Floats
 from smpsolve.base.errors import InputError
 from smpsolve.base.polling import polling
 from smpsolve.decomposition.policy_graph.node_solver import NodeSolver
+from smpsolve.driver.selection import policy_method
 from smpsolve.formats.policy.history import History, read_history, validation_history
 from smpsolve.interface.context import Context, WorkerContext
 from smpsolve.interface.run import Run, Stopped
-from smpsolve.methods.sddp import SDDP
 from smpsolve.problem.problem import Problem
 from smpsolve.results.estimate import CONFIDENCE, Estimate, Interval, SimulatedCosts, UpperEstimate
 from smpsolve.results.policy import PolicyRecord
@@ -115,7 +115,7 @@ class Simulation:
         failed = len(costs) - len(feasible)
         result = Result(
             status=status,
-            method=SDDP.name,
+            method=policy_method(None, run.options).name,
             method_reason=f"a trained policy is simulated on {_SOURCES[self.source]}",
             objective=float(feasible.mean()) if len(feasible) else None,
             relaxed=record.is_relaxed,
