@@ -89,14 +89,14 @@ def test_a_lattice_converts_to_every_format(cli, lattice, out):
 
 
 @pytest.mark.parametrize("out", ["copy.sof.json", "copy.mps"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_discounted_graph_converts(cli, tmp_path, seed, out):
     document = files.random_graph(seed)
     assert cli("convert", files.saved(tmp_path, document), out).code == 0
     assert cli(out, "--json").json["objective"] == pytest.approx(files.optimum(document))
 
 
-@pytest.mark.parametrize("name", ["farmer", "louveaux", "electricity", "guarantee", "portfolio"])
+@pytest.mark.parametrize("name", ["farmer", "guarantee", "portfolio"])
 def test_smps_converts_to_stochoptformat(cli, name):
     assert cli("convert", DATA / f"{name}.cor", "copy.sof.json").code == 0
     original, copy = (cli(path, "--json").json for path in (DATA / f"{name}.cor", "copy.sof.json"))

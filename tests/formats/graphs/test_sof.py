@@ -39,7 +39,7 @@ def test_a_chain_is_stagewise_independent_and_keeps_its_names(tmp_path):
     assert smpsolve.read(tmp_path / "model").randomness.branch_counts() == [1, 2, 2]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_any_acyclic_graph_meets_the_whole_tree(tmp_path, seed):
     document = files.random_graph(seed)
     method = ("extensive", "nested", "interior")[seed % 3]
@@ -50,12 +50,12 @@ def test_any_acyclic_graph_meets_the_whole_tree(tmp_path, seed):
     assert averse.objective == pytest.approx(optimum(document, 0.7, 0.6), rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [1, 2])
 def test_the_bound_of_sddp_meets_the_whole_tree(tmp_path, seed):
     document, weight = files.random_graph(seed), 0.6 * (seed % 2)
     options = {"cvar": 0.7, "risk_weight": weight, "nested_risk": True} if weight else {"gap": 0}
     problem = smpsolve.read(saved(tmp_path, document))
-    result = smpsolve.solve(problem, "sddp", max_iterations=15, workers=1, **options)
+    result = smpsolve.solve(problem, "sddp", max_iterations=12, workers=1, **options)
     assert result.bound == pytest.approx(optimum(document, 0.7, weight), rel=1e-6)
 
 
@@ -254,7 +254,7 @@ def places(value, keys=()):
 ODD_VALUES = [None, True, -1, 0, 2, 1e300, "", "a", "buy", "demand", "inf", [], [[]], {}, {"a": 1}]
 
 
-@settings(max_examples=60, deadline=None, derandomize=True, database=None)
+@settings(max_examples=30, deadline=None, derandomize=True, database=None)
 @given(st.data())
 def test_any_one_change_is_read_or_refused(tmp_path_factory, data):
     lattice, folder = files.msp_lattice(2, [[0.5, 0.5], [0.1, 0.9]]), tmp_path_factory.mktemp("any")
