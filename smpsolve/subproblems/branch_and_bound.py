@@ -33,7 +33,7 @@ _LEAST_GAIN = 1e-9
 class IntegerColumns(NamedTuple):
     """A stage's integer columns, and the largest coefficient of each."""
 
-    index: Indices
+    column: Indices
     largest_entry: Floats
 
 
@@ -114,7 +114,7 @@ class BranchAndBound:
             return
         roots, relaxed = roots.take(fractional), take_nodes(nodes, fractional)
         guess = start[fractional]
-        guess = np.where(np.isnan(guess), relaxed.x[:, self._integer.index], guess)
+        guess = np.where(np.isnan(guess), relaxed.x[:, self._integer.column], guess)
         waiting = _Subproblems.join(_fixed(roots, relaxed, guess), self._branch(roots, relaxed))
         while len((waiting := self._prune(waiting)).node):
             self._lps.resources.poll()
@@ -126,7 +126,7 @@ class BranchAndBound:
 
     def _roots(self) -> _Subproblems:
         count, nodes = len(self.value), self._nodes
-        lower, upper = (side[:, self._integer.index] for side in self._box)
+        lower, upper = (side[:, self._integer.column] for side in self._box)
         zeros, unknown = np.zeros(count, np.int64), np.full(count, -np.inf)
         return _Subproblems(
             np.arange(count),
@@ -137,14 +137,14 @@ class BranchAndBound:
             nodes.cut,
             zeros,
             zeros,
-            zeros * 0.0,
+            np.zeros(count),
         )
 
     def _prune(self, waiting: _Subproblems) -> _Subproblems:
         """Close the subproblems that cannot beat the incumbent, and the searches that grew."""
         has_kernel = self._lps.has_kernel
         most = SETTINGS.most_search_lps if has_kernel else SETTINGS.most_search_lps_in_highs
-        deepest = len(self._integer.index) + SETTINGS.spare_search_depth
+        deepest = len(self._integer.column) + SETTINGS.spare_search_depth
         node = waiting.node
         is_useful = waiting.bound < self._cutoff(node)
         is_long = (self.effort[node] >= most) | (waiting.depth > deepest)
@@ -181,8 +181,8 @@ class BranchAndBound:
             cut=chosen.cut,
         )
         box = self._box.at(node)
-        box.floor[:, self._integer.index] = chosen.lower
-        box.ceiling[:, self._integer.index] = chosen.upper
+        box.floor[:, self._integer.column] = chosen.lower
+        box.ceiling[:, self._integer.column] = chosen.upper
         self._lps.solve(answers, self._cuts, self._cost[node], box)
         informs = (answers.outcome == SolverStatus.SOLVED) & (chosen.distance > 0)
         rise = (answers.value - chosen.bound)[informs].clip(0.0)
@@ -191,7 +191,7 @@ class BranchAndBound:
 
     def _settle(self, chosen: _Subproblems, answers: NodeTable) -> Indices:
         """Close the subproblems that are integral, infeasible or doubtful. Returns the others."""
-        node, x = chosen.node, answers.x[:, self._integer.index]
+        node, x = chosen.node, answers.x[:, self._integer.column]
         self.effort += np.bincount(node, minlength=len(self.effort))
         offset = np.abs(x - x.round())
         is_whole = (offset <= INTEGRALITY).all(axis=1)
@@ -217,12 +217,12 @@ class BranchAndBound:
         node, nodes = node[best], self._nodes
         self.value[node] = found.value[best]
         # The root's basis stays, since the node's next solve begins with the relaxation.
-        basis = {"status": nodes.status[node], "cut": nodes.cut[node]}
-        put_nodes(nodes, node, take_nodes(found, best)._replace(**basis))
+        found = take_nodes(found, best)._replace(status=nodes.status[node], cut=nodes.cut[node])
+        put_nodes(nodes, node, found)
 
     def _branch(self, parents: _Subproblems, answers: NodeTable) -> _Subproblems:
         """Two children for each parent, side by side so that they can share a factorisation."""
-        x = answers.x[:, self._integer.index]
+        x = answers.x[:, self._integer.column]
         below = np.floor(x)
         column = self._pseudocosts.choose(x - below, np.abs(x - x.round()) > INTEGRALITY)
         each = np.arange(len(x))

@@ -83,13 +83,13 @@ class IntegerStageSolver:
         self, nodes: NodeTable, cuts: CutTable, tolerances: Tolerances = EXACT
     ) -> Floats:
         """As ``solve``, for nodes that hold their LPs' answers. An integral one is kept."""
-        x = nodes.x[:, self._columns.index]
+        x = nodes.x[:, self._columns.column]
         is_solved = nodes.outcome == SolverStatus.SOLVED
         is_whole = (np.abs(x - x.round()) <= _NOISE).all(axis=1) & (np.abs(nodes.x) <= FAR).all(
             axis=1
         )
         is_kept = np.where(is_solved, is_whole, nodes.outcome != SolverStatus.UNSOLVED)
-        nodes.x[:, self._columns.index] = x.round() + 0.0
+        nodes.x[:, self._columns.column] = x.round() + 0.0
         bound = np.where(nodes.outcome == SolverStatus.INFEASIBLE, np.inf, -np.inf)
         bound[is_solved] = nodes.value[is_solved]
         others = np.flatnonzero(~is_kept | self._has_big_m)
@@ -103,7 +103,7 @@ class IntegerStageSolver:
         floor, ceiling = box or (-np.inf, np.inf)
         lower = np.maximum(self.stage.lower.at(branch), floor)
         upper = np.minimum(self.stage.upper.at(branch), ceiling)
-        integer = self._columns.index
+        integer = self._columns.column
         lower[:, integer] = np.ceil(lower[:, integer] - INTEGRALITY)
         upper[:, integer] = np.floor(upper[:, integer] + INTEGRALITY)
         return Box(lower, upper)
@@ -147,7 +147,7 @@ class IntegerStageSolver:
         self.resources.poll()
         nodes, box = take_nodes(batch.nodes, chunk), batch.box.at(chunk)
         had_answer = nodes.outcome == SolverStatus.SOLVED
-        start = np.where(had_answer[:, None], nodes.x[:, self._columns.index], np.nan)
+        start = np.where(had_answer[:, None], nodes.x[:, self._columns.column], np.nan)
         search = BranchAndBound(
             self._lps, self._columns, nodes, batch.cuts, cost[chunk], box, tolerances
         )

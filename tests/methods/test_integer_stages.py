@@ -1,5 +1,9 @@
 """``sddp`` on integer stages, against dynamic programming and the extensive form."""
 
+import csv
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -149,6 +153,17 @@ def test_a_stop_leaves_an_integer_decision_and_a_valid_bound():
     result = smpsolve.solve(problem, method="sddp", max_iterations=2)
     assert result.status == "limit" and result.bound <= optimum(problem)
     assert list(result.first_stage.values())[1] in (0, 1)
+
+
+def test_a_saved_policy_is_simulated_in_whole_numbers(tmp_path):
+    core = smpsolve.write(build(lot_sizing(3)), tmp_path / "lots")[0]
+    policy, table = tmp_path / "policy.json", tmp_path / "paths.csv"
+    smpsolve.solve(smpsolve.read(core), max_iterations=3, policy=policy)
+    command = ["simulate", core, "--policy", policy, "--paths", "20", "--output", table]
+    subprocess.run([sys.executable, "-m", "smpsolve", *command], check=True, cwd=ROOT)
+    rows = list(csv.DictReader(table.read_text().splitlines()))
+    assert {float(row["value"]) for row in rows if row["name"] in ("X2_2", "X3_2")} == {0, 1}
+    assert "dual" not in {row["kind"] for row in rows}
 
 
 @pytest.mark.skipif(not INSTANCES.is_dir(), reason="the public instances are absent")

@@ -94,6 +94,10 @@ class Trainer:
 
     def _cut(self, t: int, states: Floats, strength: Strength | None) -> int:
         """Solve each outcome of stage t once at each state, and cut for all that lead to it."""
+        if strength:
+            states = self.solver.integer.new_states(t, states, self.pools, strength)
+            if not len(states):
+                return 0
         children, counters, added = (
             self.ranks.children(t, states, strength),
             self.solver.resources.counters,

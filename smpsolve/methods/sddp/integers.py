@@ -33,7 +33,7 @@ def checked_for_integer_solutions(
         return result
     context.warn(
         f"stage {policy.graph.problem.stage_number(min(stages))} has no integer solution at some "
-        "states that lie between feasible ones, so no cut can exclude them, and the policy is not "
-        "feasible; add a penalised slack to that stage's rows, or make its state binary"
+        "states that no cut could exclude, so the policy is not feasible; add a penalised slack to "
+        "that stage's rows, or give its state bounds, or make its state binary"
     )
     return result._replace(termination=TerminationStatus.STALLED)
