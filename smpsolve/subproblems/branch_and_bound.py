@@ -96,7 +96,7 @@ class BranchAndBound:
     ) -> None:
         self._lps, self._integer, self._tolerances = lps, integer, tolerances
         self._nodes, self._cuts, self._cost, self._box = nodes, cuts, cost, box
-        self._pseudocosts = _Pseudocosts(len(integer.index))
+        self._pseudocosts = _Pseudocosts(len(integer.column))
         count = len(cost)
         #: The value of each node's incumbent, and the least bound of its closed subproblems.
         self.value, self.bound = np.full(count, np.inf), np.full(count, np.inf)

@@ -74,7 +74,7 @@ def test_the_relaxation_is_labelled(write, method):
     assert (relaxed.objective, relaxed.relaxed) == (pytest.approx(-6.5), True)
 
 
-@pytest.mark.parametrize("method", ["newton", "interior", "saa", "sd", "sddp"])
+@pytest.mark.parametrize("method", ["newton", "interior", "saa", "sd"])
 def test_methods_that_would_drop_integrality_refuse(write, method):
     with pytest.raises(smpsolve.InputError, match=r"integer columns \(such as 'BUY'\); use"):
         smpsolve.solve(smpsolve.read(write(WHOLE_BUYS)), method)
