@@ -81,20 +81,23 @@ def _duality_gap(w: Workspace, t: Template, nodes: NodeTable, node: int) -> floa
     for j in range(t.structurals):
         reduced_cost[j] = w.values[j] if j < t.columns else 1.0
     for i in range(t.rows):
-        place = w.place[t.structurals + i]
-        y = nodes.y[node, i] = w.tableau[EXACT, -1 - place] if place < 0 else 0.0
-        if y != 0.0:
-            add_multiple(w, w.spare_lanes, -y, w.matrix_lanes[i])
-            largest = max(largest, abs(y))
-    noise, gap = DUAL_TOLERANCE + ROUNDING * largest, 0.0
+        nodes.y[node, i] = 0.0
+    gap = 0.0
     for j in range(t.structurals):
-        cut, y = w.nonbasic[j] - t.structurals - t.rows, w.tableau[EXACT, j]
-        if w.nonbasic[j] >= t.structurals and abs(y) > noise:
-            value = w.nonbasic_value[j]
-            distance = value - w.nonbasic_lower[j] if y > 0.0 else w.nonbasic_upper[j] - value
-            gap += abs(y) * distance
-        for a in range(w.dimensions if cut >= 0 else 0):
-            reduced_cost[w.argument[a]] += y * coefficient(w, cut, a)
+        row, y, value = w.nonbasic[j] - t.structurals, w.tableau[EXACT, j], w.nonbasic_value[j]
+        distance = value - w.nonbasic_lower[j] if y > 0.0 else w.nonbasic_upper[j] - value
+        # A multiplier of the wrong sign counts as 0 however small it is, since a steep cut makes it
+        # large in the reduced costs.
+        if row < 0 or y == 0.0 or distance == math.inf:
+            continue
+        gap += abs(y) * distance
+        if row < t.rows:
+            nodes.y[node, row], largest = y, max(largest, abs(y))
+            add_multiple(w, w.spare_lanes, -y, w.matrix_lanes[row])
+        else:
+            for a in range(w.dimensions):
+                reduced_cost[w.argument[a]] += y * coefficient(w, row - t.rows, a)
+    noise = DUAL_TOLERANCE + ROUNDING * largest
     for j in range(t.structurals):
         y = reduced_cost[j]
         distance = w.x[j] - w.lower[j] if y > 0.0 else w.upper[j] - w.x[j]
