@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpsolve.base.arrays import NO_INDICES, Floats, Indices, dot_rows
+from smpsolve.base.arrays import NO_INDICES, Flags, Floats, Indices, dot_rows, run_starts
 from smpsolve.base.frozen import frozen
 from smpsolve.kernels.layout import prepacked
 from smpsolve.kernels.simplex.records import FEASIBILITY_CUT, Curvature, CutTable, NodeTable
@@ -17,10 +17,18 @@ from smpsolve.program.random_matrix import RandomMatrix
 _NOTHING = np.zeros((0, 0))
 NO_CUTS = CutTable(_NOTHING, np.zeros(0), NO_INDICES, NO_INDICES)
 NO_CURVATURE = Curvature(0, NO_INDICES, _NOTHING, _NOTHING, 0, NO_INDICES, np.zeros(0), _NOTHING)
-# A reduced cost counts as rounding if it is below a share of its terms plus an absolute allowance.
+
+
+class Noise(NamedTuple):
+    """A reduced cost counts as rounding if it is below a share of its terms plus an allowance."""
+
+    share: float
+    allowance: float
+
+
 # The allowance is small for a ray, whose largest entry is 1, and larger for an optimum, where
 # solvers stop at their own dual tolerance.
-_ROUNDING, _RAY_NOISE, _DUAL_NOISE = 1e-9, 1e-11, 1e-8
+_RAY_NOISE, _DUAL_NOISE = Noise(1e-9, 1e-11), Noise(1e-9, 1e-8)
 
 
 class Box(NamedTuple):
@@ -198,17 +206,39 @@ class Batch:
         failed = chosen[nodes.outcome[chosen] == SolverStatus.INFEASIBLE]
         if len(failed):
             nodes.value[failed] = self._lagrangian(
-                failed, np.zeros(self.stage.columns), is_ray=True
+                failed, np.zeros(self.stage.columns), _RAY_NOISE, is_ray=True
             )
             nodes.outcome[failed[~(nodes.value[failed] > 0)]] = SolverStatus.UNSOLVED
 
-    def proved_values(self, solved: Indices) -> Floats:
-        """The bound that the multipliers of each linear leaf prove; -inf if they prove none."""
-        branch = self.nodes.branch[solved]
-        constant = self.stage.constant.at(branch)[:, 0]
-        return constant + self._lagrangian(solved, self.stage.cost.at(branch), is_ray=False)
+    def proved_values(self, solved: Indices, noise: Noise = _DUAL_NOISE) -> Floats:
+        """The bound that the multipliers of each node prove; -inf if they prove none.
 
-    def _lagrangian(self, chosen: Indices, cost: Floats, is_ray: bool) -> Floats:
+        A quadratic cost is replaced by its tangent at the node's solution.
+        """
+        stage, branch, x = self.stage, self.nodes.branch[solved], self.nodes.x[solved]
+        constant, cost = stage.constant.at(branch)[:, 0], stage.cost.at(branch)
+        if stage.is_quadratic:
+            rise = stage.hessian.apply(branch, x)
+            constant, cost = constant - dot_rows(rise, x) / 2, cost + rise
+        if self.thetas:
+            constant = np.where(self._normalise_weights(solved), constant, -np.inf)
+        return constant + self._lagrangian(solved, cost, noise, is_ray=False)
+
+    def _normalise_weights(self, solved: Indices) -> Flags:
+        """Make the multipliers of each free theta's cuts add up to 1. Tells where they could."""
+        cut, weight = self.nodes.cut[solved], self.nodes.weight[solved].clip(0.0)
+        node, place = np.nonzero((cut >= 0) & (weight > 0))
+        theta = self.cuts.theta[cut[node, place]]
+        node, place, theta = (array[theta >= 0] for array in (node, place, theta))
+        total = np.zeros((len(solved), self.thetas))
+        np.add.at(total, (node, theta), weight[node, place])
+        weight[node, place] /= total[node, theta]
+        self.nodes.weight[solved], is_priced = weight, total > 0
+        for k in np.flatnonzero(~is_priced.all(axis=1)):
+            is_priced[k] |= self.bounds(solved[k])[1][self.stage.columns :] == 0
+        return np.asarray(is_priced.all(axis=1))
+
+    def _lagrangian(self, chosen: Indices, cost: Floats, noise: Noise, is_ray: bool) -> Floats:
         """Minimise the Lagrangian over the bounds, and update the multipliers and slopes to match.
 
         Reduced costs that are only rounding are priced at the node's solution, if it has one.
@@ -222,17 +252,18 @@ class Batch:
 
         reduced = cost - stage.recourse.transposed.apply(branch, y)
         terms = np.abs(cost) + stage.recourse.transposed.absolute.apply(branch, np.abs(y))
-        for cut, weight in zip(nodes.cut[chosen].T, nodes.weight[chosen].T, strict=True):
+        node, place = np.nonzero(nodes.cut[chosen] >= 0)
+        if len(node):
+            cut, weight = nodes.cut[chosen[node], place], nodes.weight[chosen[node], place]
             # An optimality cut cannot take part in a ray, since theta has no upper bound.
-            own = np.flatnonzero(cut >= 0)
-            own = own[self.cuts.theta[cut[own]] == FEASIBILITY_CUT]
-            slope = weight[own, None] * self.cuts.slope[cut[own]]
-            reduced[own[:, None], stage.outgoing] += slope
-            terms[own[:, None], stage.outgoing] += np.abs(slope)
-            value[own] += weight[own] * self.cuts.intercept[cut[own]]
+            weight *= (self.cuts.theta[cut] == FEASIBILITY_CUT) | (not is_ray)
+            slope, start = weight[:, None] * self.cuts.slope[cut], run_starts(node)
+            reduced[node[start, None], stage.outgoing] += np.add.reduceat(slope, start)
+            terms[node[start, None], stage.outgoing] += np.add.reduceat(np.abs(slope), start)
+            value[node[start]] += np.add.reduceat(weight * self.cuts.intercept[cut], start)
 
         bound = np.where(reduced > 0, *self.column_bounds(chosen))
-        noise, x = (_RAY_NOISE, 0.0) if is_ray else (_DUAL_NOISE, nodes.x[chosen])
-        noise += 1e-14 * np.abs(y).max(axis=1, keepdims=True, initial=0.0)
-        is_rounding = np.abs(reduced) <= _ROUNDING * terms + noise
+        x = 0.0 if is_ray else nodes.x[chosen]
+        allowance = noise.allowance + 1e-14 * np.abs(y).max(axis=1, keepdims=True, initial=0.0)
+        is_rounding = np.abs(reduced) <= noise.share * terms + allowance
         return value + dot_rows(reduced, np.where(is_rounding, x, bound))

@@ -13,7 +13,8 @@ from smpsolve.decomposition.policy_graph.pools import CutRows
 from smpsolve.kernels.simplex.records import SOLVED
 from smpsolve.program.implied_bounds import least_products
 from smpsolve.program.program import StageData
-from smpsolve.subproblems.batch import NO_CUTS, new_nodes
+from smpsolve.subproblems.batch import NO_CUTS, Batch, Box, new_nodes
+from smpsolve.subproblems.dual_bounds import prove_values
 from smpsolve.subproblems.stage_solver import Resources, StageSolver
 from smpsolve.transform.augment import with_free_state
 from smpsolve.transform.far_limits import FAR
@@ -73,7 +74,9 @@ def _least_costs(graph: PolicyGraph, resources: Resources) -> list[Floats]:
             relaxed = replace(relaxed, state_index=NO_INDICES)
             nodes = new_nodes(relaxed, 0, np.arange(len(least[t])))
             StageSolver(relaxed, 0, resources).solve(nodes, stage.order, NO_CUTS)
-            least[t] = np.where(nodes.outcome == SOLVED, nodes.value, least[t])
+            no_box = Box.around(np.zeros(relaxed.columns), np.inf)
+            prove_values(Batch(relaxed, nodes, NO_CUTS, no_box), stage.order, resources.poll)
+            least[t] = np.maximum(np.where(nodes.outcome == SOLVED, nodes.value, -np.inf), least[t])
     # A floor that rests on a limit which stands for infinity would only spoil the cuts' digits.
     far = np.inf if graph.is_cyclic else FAR**2
     return [np.where(own < -far, -np.inf, own) for own in least]

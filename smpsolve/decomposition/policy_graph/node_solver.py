@@ -19,7 +19,8 @@ from smpsolve.kernels import TABLEAU, native
 from smpsolve.kernels.simplex.records import SOLVED, UNBOUNDED, UNSOLVED, NodeTable
 from smpsolve.program.program import StageData
 from smpsolve.runtime.parallel.ranks import do_nothing
-from smpsolve.subproblems.batch import new_nodes
+from smpsolve.subproblems.batch import Batch, Box, new_nodes
+from smpsolve.subproblems.dual_bounds import prove_values
 from smpsolve.subproblems.stage_solver import Resources, StageSolver
 from smpsolve.subproblems.tableau import TableauSolver, suits_tableau
 from smpsolve.transform.far_limits import FAR
@@ -29,6 +30,7 @@ class Children(NamedTuple):
     """The subproblems of every outcome at some states: by state, and then by outcome.
 
     An infeasible one has its violation for a value. The slope is the value's, in the state.
+    One whose multipliers prove no bound counts as unbounded.
     """
 
     status: Indices
@@ -100,6 +102,8 @@ class NodeSolver:
         state, order = np.repeat(states, shape[1], axis=0), self._order(t, len(states))
         markov, is_relaxed = stage.markov[outcome], strength is not None
         nodes, _ = self._solve(t, stage.data, markov, state, outcome, order, is_relaxed)
+        is_unproven = nodes.value == -np.inf
+        nodes.outcome[is_unproven], nodes.value[is_unproven] = UNBOUNDED, 0.0
         if strength and stage.integer.any():
             self.integer.strengthen(t, nodes, self.pools[t].table, strength)
         slope = nodes.slope.reshape(*shape, stage.data.states)
@@ -135,7 +139,7 @@ class NodeSolver:
         order: Indices,
         is_relaxed: bool = False,
     ) -> tuple[NodeTable, Floats]:
-        """The solved nodes, and a lower bound on each: its value, unless it is a MIP."""
+        """The solved nodes, and a proven bound on each: its value, unless it is a MIP."""
         pool = self.pools[t]
         nodes = new_nodes(data, pool.thetas, branch)
         nodes.state[:] = state
@@ -144,6 +148,9 @@ class NodeSolver:
             order = tableau.solve(nodes, order, cuts, self.resources)
         if len(order):
             self._general_solver(t, data).solve(nodes, order, cuts)
+            batch = Batch(data, nodes, cuts, Box.around(np.zeros(data.columns), np.inf))
+            if refined := prove_values(batch, order, self.resources.poll):
+                self.resources.count("highs", refined)
         if self.graph.stages[t].integer.any() and not is_relaxed:
             proven = self.integer.solver(t, data, pool.thetas).solve_from_relaxations(nodes, cuts)
         if (nodes.outcome == UNSOLVED).any():
