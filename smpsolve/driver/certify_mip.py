@@ -20,19 +20,23 @@ from smpsolve.driver.selection import method_for_linear_program
 from smpsolve.interface.context import Context
 from smpsolve.interface.method import Method
 from smpsolve.interface.results import TerminationStatus, VerifiedResult
-from smpsolve.interface.run import Run, Stopped
+from smpsolve.interface.run import GapClosed, Run, Stopped, WorkLimit
 from smpsolve.program.implied_bounds import implied_bounds
 from smpsolve.program.program import Program
 from smpsolve.program.templates import Templates
 from smpsolve.program.tree_solution import TreeSolution
-from smpsolve.results.result import Status, relative_gap
+from smpsolve.results.result import BoundKind, Status, relative_gap
 from smpsolve.runtime.options import DEFAULT_GAP
 from smpsolve.transform.fixing import with_integers_fixed
 from smpsolve.transform.preparation import Prepared
 
 
 def certify_mip(run: Run, method: Method, prepared: Prepared) -> VerifiedResult:
-    """Run branch and bound, and once more with tighter tolerances if its answer fails the check."""
+    """Run branch and bound, and once more with tighter tolerances if its answer fails the check.
+
+    If a method on trial stalls, its policy and bound go to ``run.inherited``, and ``WorkLimit`` is
+    raised.
+    """
     first = _MipAttempt(run, method, prepared, is_careful=False).verified()
     if first.is_settled:
         return first
@@ -65,7 +69,15 @@ class _MipAttempt:
                 return self._infeasible()
             if result.termination == TerminationStatus.UNBOUNDED:
                 return VerifiedResult(Status.FAILED)
+            if result.termination == TerminationStatus.STALLED and self.run.trial:
+                raise WorkLimit
             return self._best(None)
+        except GapClosed:
+            return self._best(None)
+        except WorkLimit:
+            self.run.trial = None
+            self._hand_over()
+            raise
         except Stopped as stop:
             return self._best(stop.status)
         except KeyboardInterrupt:
@@ -73,6 +85,33 @@ class _MipAttempt:
         except (SubproblemError, SolverError) as failure:
             self.run.warn(str(failure))
         return self._best(Status.INACCURATE)
+
+    def _hand_over(self) -> None:
+        """Leave the best policy, if it passes the check, and the bound to the next method."""
+        bound, kind = self._bound()
+        solution, found = self._cheapest_policy()
+        if found and found.refutes(bound):
+            bound = -math.inf
+        if not (found and found.is_feasible):
+            solution = found = None
+        self.run.inherited = VerifiedResult(Status.INACCURATE, solution, found, bound, kind)
+
+    def _bound(self) -> tuple[float, BoundKind]:
+        earlier = self.run.inherited
+        if earlier and earlier.bound > self.context.bound:
+            return earlier.bound, earlier.bound_kind
+        return self.context.bound, self.context.bound_kind
+
+    def _cheapest_policy(self) -> tuple[TreeSolution | None, CheckResult | None]:
+        """The method's own solution with its check, or the inherited policy if that is better."""
+        earlier = self.run.inherited or VerifiedResult(Status.FAILED)
+        if self.context.best is None:
+            return earlier.solution, earlier.check
+        solution = self.context.restored(self.context.best())
+        found = self._measure(solution)
+        if earlier.feasible_cost < (found.objective if found.is_feasible else math.inf):
+            return earlier.solution, earlier.check
+        return solution, found
 
     def _improving_ray(self) -> TreeSolution | None:
         """Look for a ray beforehand, because branch and bound overlooks one with a small gain."""
@@ -98,6 +137,8 @@ class _MipAttempt:
 
     def _infeasible(self) -> VerifiedResult:
         """Confirm infeasibility by a certificate for the relaxation, or warn that there is none."""
+        if self.context.inherited_solution:  # a checked policy shows that the claim is false
+            return self._best(Status.INACCURATE)
         verified = self._solve_continuous(with_hard_rows_only(self.problem, self.program))
         if verified.status in (Status.LIMIT, Status.INTERRUPTED):
             raise Stopped(verified.status)
@@ -111,15 +152,14 @@ class _MipAttempt:
 
     def _best(self, stop: Status | None) -> VerifiedResult:
         """Check the best solution and bound that the method has offered."""
-        bound, kind = self.context.bound, self.context.bound_kind
-        if self.context.best is None:
+        bound, kind = self._bound()
+        solution, found = self._cheapest_policy()
+        if solution is None or found is None:
             has_stopped = stop in (Status.LIMIT, Status.INTERRUPTED)
             status = stop if stop and has_stopped else Status.FAILED
             return VerifiedResult(
                 status, bound=bound if has_stopped else -math.inf, bound_kind=kind
             )
-        solution = self.context.restored(self.context.best())
-        found = self._measure(solution)
         if stop is None and (exact := self._with_exact_continuous_part(solution)):
             remeasured = self._measure(exact)
             is_better = remeasured.objective < found.objective or not found.is_feasible
@@ -132,6 +172,9 @@ class _MipAttempt:
             bound = -math.inf
         is_close = relative_gap(found.objective, bound) <= max(self.run.gap, LEAST_GAP)
         status = Status.OPTIMAL if found.is_feasible and is_close else Status.INACCURATE
+        has_ended = stop is None and self.method.supports.is_bounding and math.isfinite(bound)
+        if has_ended and found.is_feasible and not is_close:
+            status = Status.FEASIBLE
         status = stop if stop in (Status.LIMIT, Status.INTERRUPTED) else status
         return VerifiedResult(status, solution, replace(found, bound=bound), bound, kind)
 

@@ -12,6 +12,7 @@ from smpsolve.driver.certify import certify, certify_once
 from smpsolve.driver.certify_mip import certify_mip
 from smpsolve.driver.decision import reserving_time, with_decision
 from smpsolve.driver.forecasts import CutTrial
+from smpsolve.driver.integer_trial import IntegerTrial
 from smpsolve.driver.plan import plan_subproblem
 from smpsolve.driver.selection import Attempt, avoiding_the_compiler, quick_fallback
 from smpsolve.interface.method import Method
@@ -57,7 +58,7 @@ def _solve_and_decide(
     """Make the attempts. If the user's own problem is stopped, find it a decision all the same."""
     with nullcontext() if run.is_subsolve else reserving_time(run, prepared):
         attempt, verified = _first_to_succeed(run, prepared, attempts)
-    run.trial = None
+    run.trial = run.inherited = None
     if verified.status == Status.INTERRUPTED:
         run.monitor.interrupt.set()  # a KeyboardInterrupt has not, and must stop what follows too
     if verified.is_stopped and not run.is_subsolve:
@@ -72,6 +73,7 @@ def _first_to_succeed(
     failures: list[tuple[Attempt, VerifiedResult]] = []
     refusals: list[TooLargeError] = []
     switch_reason, verify = "", certify_mip if prepared.needs_mip_path else certify
+    trial = IntegerTrial if prepared.needs_mip_path else CutTrial
     queue = list(attempts)
     while queue:
         attempt = queue.pop(0)
@@ -82,8 +84,8 @@ def _first_to_succeed(
             attempt = attempt._replace(reason=switch_reason)
         run.monitor.method_chosen(name, attempt.reason)
         if not run.is_subsolve:
-            _warn_of_unused_options(run, method, prepared.needs_mip_path)
-        run.trial = CutTrial(run, prepared) if attempt.is_trial else None
+            _warn_of_unused_options(run, method)
+        run.trial = trial(run, prepared) if attempt.is_trial else None
         try:
             verified = (certify_once if fallback else verify)(run, method, prepared)
         except WorkLimit:
@@ -109,12 +111,11 @@ def _first_to_succeed(
     return min(failures, key=lambda failure: failure[1].shortfall)
 
 
-def _warn_of_unused_options(run: Run, method: Method, needs_mip_path: bool) -> None:
-    subject = "branch and bound" if needs_mip_path else method.name
-    if run.workers.ranks.idle > 1 and (needs_mip_path or not method.supports.uses_ranks):
-        run.warn(f"{subject} does not run across ranks, so rank 0 works alone")
-    if run.checkpoint and (needs_mip_path or not method.supports.uses_checkpoints):
-        run.warn(f"{subject} keeps no checkpoint, so its progress is not saved")
+def _warn_of_unused_options(run: Run, method: Method) -> None:
+    if run.workers.ranks.idle > 1 and not method.supports.uses_ranks:
+        run.warn(f"{method.name} does not run across ranks, so rank 0 works alone")
+    if run.checkpoint and not method.supports.uses_checkpoints:
+        run.warn(f"{method.name} keeps no checkpoint, so its progress is not saved")
 
 
 def _report(run: Run, prepared: Prepared, method: Method, verified: VerifiedResult) -> Result:

@@ -14,6 +14,12 @@ class Settings:
     tiny_integer: int = 2_000
     #: An integer problem with fewer scenarios also goes to ``extensive`` first.
     min_integer_scenarios: int = 4
+    #: An integer decomposition on trial has stalled once its gap has not shrunk to this share
+    #: within its patience. Lower it to change to ``extensive`` sooner.
+    integer_progress_share: float = 0.7
+    #: Its patience is this many iterations, and so many scenario solves for each unit of size.
+    integer_patience_iterations: int = 50
+    integer_patience_solves: float = 1.0
     #: Nested risk is solved on the whole tree up to this size, and by ``sddp`` above it.
     max_exact_nested_risk: int = 500_000
     #: An integer problem of more than two stages goes to ``sddp`` above this size. Raise it to try

@@ -14,7 +14,7 @@ from smpsolve.check.check_result import LEAST_GAP, CheckResult
 from smpsolve.check.optimality import measure
 from smpsolve.interface.candidates import Candidate
 from smpsolve.interface.results import MethodResult, TerminationStatus, VerifiedResult
-from smpsolve.interface.run import Run, Stopped
+from smpsolve.interface.run import GapClosed, Run, Stopped
 from smpsolve.program.program import Program
 from smpsolve.program.tree_solution import MappedSolution, NodeValues, StoredSolution, TreeSolution
 from smpsolve.results.estimate import Estimate
@@ -97,6 +97,27 @@ class Context(WorkerContext):
     def objective_unit(self) -> float:
         return self._form.objective_unit if self._form else 1.0
 
+    @property
+    def is_on_trial(self) -> bool:
+        """Whether another method takes over the policy and the bound if this one stalls."""
+        return self.run.trial is not None
+
+    @property
+    def inherited_solution(self) -> TreeSolution | None:
+        """The best policy of the earlier methods, in the terms of the *original* program."""
+        return self.run.inherited.solution if self.run.inherited else None
+
+    @property
+    def inherited_cost(self) -> float:
+        """The cost of that policy in this method's unit, which is a cutoff for its search."""
+        earlier = self.run.inherited
+        return earlier.feasible_cost / self.objective_unit if earlier else math.inf
+
+    @property
+    def inherited_bound(self) -> float:
+        earlier = self.run.inherited
+        return earlier.bound / self.objective_unit if earlier else -math.inf
+
     def reformulate(self, form: Reformulation) -> None:
         """Take the method's solutions and values in these terms from now on."""
         assert self.best is None
@@ -120,9 +141,14 @@ class Context(WorkerContext):
             return
         run, unit = self.run, self.prepared.problem.sign * self.objective_unit
         run.iterations += 1
+        if run.inherited:
+            bound, value = max(bound, self.inherited_bound), min(value, self.inherited_cost)
+        is_closed = math.isfinite(value) and value - bound <= self.allowed_gap(value)
         bound, value = float(unit * bound), float(unit * value)
         figures = bound, value, relative_gap(value, bound) if gap is None else gap, run.seconds
         run.monitor.iteration(Iteration(run.method, run.iterations, *figures, details))
+        if run.inherited and is_closed:
+            raise GapClosed
         if run.trial:
             distance = abs(value - bound) / abs(unit)
             run.trial.observe(

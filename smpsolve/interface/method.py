@@ -20,9 +20,11 @@ class Capabilities:
     exclusions: tuple[tuple[Feature, Feature], ...] = ()
     #: It estimates the optimum from samples, so the driver has no solution to check.
     is_sampling: bool = False
-    #: It spreads its work over MPI ranks, unless the problem needs branch and bound.
+    #: With integer columns it gives a policy and a bound, and need not close the gap between them.
+    is_bounding: bool = False
+    #: It spreads its work over MPI ranks.
     uses_ranks: bool = False
-    #: It saves its progress in a checkpoint, unless the problem needs branch and bound.
+    #: It saves its progress in a checkpoint.
     uses_checkpoints: bool = False
     #: It solves the nodes separately, so it gains when presolve shortens the state.
     is_decomposition: bool = True

@@ -40,6 +40,10 @@ class WorkLimit(Exception):
     """A method on trial has done enough work to show that the next one would be quicker."""
 
 
+class GapClosed(Exception):
+    """The running method and an earlier one have a policy and a bound that close the gap."""
+
+
 class Trial(Protocol):
     """Follows a method that ``auto`` is trying. Either call may raise ``WorkLimit``."""
 
@@ -78,6 +82,8 @@ class Run:
     abandoned_trial: bool = False
     #: Set while ``auto`` may abandon the running method.
     trial: Trial | None = None
+    #: The best checked policy and the best bound of the integer methods that ``auto`` has left.
+    inherited: VerifiedResult | None = None
     #: Set once a sampling method has found that it needs the huge limits that it had dropped.
     keeps_far_limits: bool = False
     #: The seconds before the time limit at which the method stops, so that its decision can
@@ -164,6 +170,7 @@ class Run:
             checkpoint=None,
             iterations=0,
             trial=None,
+            inherited=None,
             candidates=Candidates(),
         )
 

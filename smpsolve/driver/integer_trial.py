@@ -1,0 +1,36 @@
+"""Tell when an integer decomposition has stalled, from its gap and its counts of work.
+
+The clock plays no part, so ``auto`` changes course at the same point in every run.
+"""
+
+import math
+
+from smpsolve.driver.settings import SETTINGS
+from smpsolve.interface.run import Run, WorkLimit
+from smpsolve.transform.extensive_form import extensive_size
+from smpsolve.transform.preparation import Prepared
+
+
+class IntegerTrial:
+    """Ends a method whose gap has stopped shrinking. A larger extensive form buys more patience."""
+
+    def __init__(self, run: Run, prepared: Prepared) -> None:
+        self.run = run
+        self.patience = SETTINGS.integer_patience_solves * extensive_size(prepared.program)
+        self._mark(math.inf)
+
+    def poll(self) -> None:
+        """Counts are repeatable only between iterations, so nothing is decided here."""
+
+    def observe(self, gap_ratio: float) -> None:
+        if gap_ratio <= 1 or gap_ratio < SETTINGS.integer_progress_share * self._gap_ratio:
+            self._mark(gap_ratio)
+        elif (
+            self.run.iterations - self._iterations > SETTINGS.integer_patience_iterations
+            and self.run.nodal_solves - self._solves > self.patience
+        ):
+            raise WorkLimit
+
+    def _mark(self, gap_ratio: float) -> None:
+        self._gap_ratio = gap_ratio
+        self._iterations, self._solves = self.run.iterations, self.run.nodal_solves
