@@ -46,7 +46,7 @@ def split(stage: StageData) -> list[Block]:
     size = max(SETTINGS.block_rows, is_long.sum() // SETTINGS.max_blocks)
     if is_long.sum() < 2 * size:
         return []
-    component = _components(matrix)
+    component = components(matrix)
     heights = np.bincount(component[: stage.rows][is_long], minlength=len(component))
     # Consecutive components make a block. Those without a long row join the one before.
     has_rows = heights > 0
@@ -80,7 +80,7 @@ def join(blocks: list[Block], parts: list[NodeTable], nodes: NodeTable, chosen: 
         nodes.slope[chosen[counts]] += part.slope[counts]
 
 
-def _components(matrix: RandomMatrix) -> Indices:
+def components(matrix: RandomMatrix) -> Indices:
     """Label each row, and then each column, with the least vertex of its connected component."""
     label = np.arange(sum(matrix.shape))
     while True:
