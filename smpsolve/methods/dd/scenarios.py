@@ -1,1 +1,113 @@
-class ScenarioSubproblems: ...
+"""A subproblem for each scenario: a MIP with its own copy of the whole first stage."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from smpsolve.base.arrays import Floats, Indices, dot_rows
+from smpsolve.decomposition.cuts.errors import SubproblemError
+from smpsolve.decomposition.recourse_pricing import RecoursePricer
+from smpsolve.decomposition.scenarios.bundles import bundle_scenarios
+from smpsolve.decomposition.scenarios.solver import BundleSolver
+from smpsolve.interface.context import Context
+from smpsolve.methods.dd.cuts import Cuts
+from smpsolve.methods.dd.heuristics import PrimalHeuristics
+from smpsolve.methods.dd.linking import Linking
+from smpsolve.methods.dd.settings import SETTINGS
+from smpsolve.methods.dd.subproblems import Incumbent, Mixture
+from smpsolve.program.flat import SolverStatus
+from smpsolve.subproblems.batch import NO_CUTS, Batch, Box, new_nodes
+from smpsolve.subproblems.highs import LinearProgram
+from smpsolve.subproblems.integer_solver import EXACT
+
+_FAILURE = "a scenario's MIP could not be solved; try --method extensive"
+
+
+class ScenarioSubproblems:
+    """The ``solution`` of a cut has the first stage's columns, and then the scenario's own."""
+
+    def __init__(self, linking: Linking, incumbent: Incumbent, context: Context) -> None:
+        self._column, self._context = linking.column, context
+        bundles = bundle_scenarios(linking.program, linking.integer)
+        self._stage, self._integer = bundles.stage, bundles.integer
+        # Refinement fixes the recourse's columns too, so every column may be changed.
+        self._solver = BundleSolver(replace(bundles, linked=np.arange(len(self._integer))), context)
+        self.share = bundles.probability
+        self.has_copy = np.ones((len(bundles), len(linking.column)), bool)
+        pricer = RecoursePricer(linking.program, linking.integer, context)
+        self._heuristics = PrimalHeuristics(linking, pricer, incumbent, context)
+
+    def solve(
+        self, multipliers: Floats, box: Box, tolerance: float, known: Cuts | None
+    ) -> tuple[float, Cuts]:
+        each = np.arange(len(self.share))
+        shift, limits = self._shift(multipliers), self._limits(box, len(each))
+        tolerances = EXACT._replace(relative_gap=0.0, absolute_gap=tolerance)
+        answers = self._solver.solve(shift, *limits, tolerances=tolerances)
+        cuts = self._cuts(each, answers.x).take(answers.is_solved)
+        if (answers.outcome == SolverStatus.INFEASIBLE).any():
+            return math.inf, cuts
+        if (answers.outcome == SolverStatus.UNSOLVED).any():
+            raise SubproblemError(_FAILURE)
+        if answers.is_solved.all():
+            return float(self.share @ answers.bound), cuts
+
+        unbounded = each[~answers.is_solved]
+        no_cost = -self._stage.cost.at(unbounded)
+        feasible = self._solver.solve(no_cost, *limits.at(unbounded), chosen=unbounded)
+        if (feasible.outcome == SolverStatus.INFEASIBLE).any():
+            return math.inf, cuts
+        if not feasible.is_solved.all():
+            raise SubproblemError(_FAILURE)
+        rays = np.array([self._ray(s, shift[s], limits.at(s)) for s in unbounded.tolist()])
+        cuts = cuts.joined(self._cuts(unbounded, feasible.x))
+        return -math.inf, cuts.joined(self._cuts(unbounded, rays, is_ray=True))
+
+    def refine(self, multipliers: Floats, box: Box, mixture: Mixture) -> Cuts | None:
+        """Solve the LPs that remain when the integer columns are fixed as in known solutions."""
+        known = mixture.heaviest(SETTINGS.refined_solutions)
+        patterns = np.column_stack([known.owner, known.solution[:, self._integer]])
+        known = known.take(np.unique(patterns, axis=0, return_index=True)[1])
+        limits = self._limits(box, len(known.owner))
+        for side in limits:
+            side[:, self._integer] = known.solution[:, self._integer]
+        shift = self._shift(multipliers)[known.owner]
+        answers = self._solver.solve(shift, *limits, chosen=known.owner, relax=True)
+        x = np.where(self._integer, known.solution, answers.x)
+        return self._cuts(known.owner, x).take(answers.is_solved)
+
+    def try_decisions(self, mixture: Mixture) -> None:
+        self._heuristics.run(mixture)
+
+    def _shift(self, multipliers: Floats) -> Floats:
+        """The change in each scenario's costs, which are not weighted by its probability."""
+        shift = np.zeros((len(multipliers), len(self._integer)))
+        shift[:, self._column] = multipliers / self.share[:, None]
+        return shift
+
+    def _limits(self, box: Box, count: int) -> Box:
+        limits = Box.around(np.zeros((count, len(self._integer))), np.inf)
+        limits.floor[:, self._column], limits.ceiling[:, self._column] = box
+        return limits
+
+    def _cuts(self, owner: Indices, x: Floats, is_ray: bool = False) -> Cuts:
+        constant = 0.0 if is_ray else self._stage.constant.at(owner)[:, 0]
+        cost = self.share[owner] * (constant + dot_rows(self._stage.cost.at(owner), x))
+        return Cuts(owner, cost, x[:, self._column], np.full(len(owner), is_ray), x)
+
+    def _ray(self, scenario: int, shift: Floats, limits: Box) -> Floats:
+        """The steepest ray of an unbounded scenario that moves no linked column by more than 1."""
+        node = new_nodes(self._stage, 0, np.array([scenario]))
+        flat = Batch(self._stage, node, NO_CUTS, limits).program(0)
+        sides = {
+            name: np.where(np.isfinite(side := getattr(flat, name)), 0.0, side)
+            for name in ("lower", "upper", "row_lower", "row_upper")
+        }
+        for name in ("lower", "upper"):
+            sides[name][self._column] = sides[name][self._column].clip(-1.0, 1.0)
+        cone = replace(flat, cost=flat.cost + shift, **sides)
+        answer = LinearProgram(cone, self._context.poll).solve()
+        if answer.outcome != SolverStatus.SOLVED:
+            raise SubproblemError(_FAILURE)
+        return answer.x

@@ -57,6 +57,8 @@ class Incumbent:
 
     def __init__(self, program: Program, context: Context) -> None:
         self._program, self._context = program, context
+        #: The first stage's own columns, without the tenders.
+        self.columns = program.stages[0].columns
         self.value = math.inf
         self.decisions: list[Floats] = []
 
@@ -72,7 +74,7 @@ class Incumbent:
     def update(self, x: Floats, recourse: Floats) -> None:
         """Keep a feasible solution if it is the cheapest. ``x`` may end with its tenders."""
         program, value = self._program, self._program.offset
-        decisions = [x[None, : program.stages[0].columns].copy(), recourse.copy()]
+        decisions = [x[None, : self.columns].copy(), recourse.copy()]
         for t, (stage, own) in enumerate(zip(program.stages, decisions, strict=True)):
             nodes = program.tree.nodes(t)
             costs = dot_rows(stage.cost.at(nodes.branch), own)
