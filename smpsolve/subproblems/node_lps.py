@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from smpsolve.base.arrays import Floats, Indices
+from smpsolve.base.arrays import NO_INDICES, Floats, Indices
 from smpsolve.kernels.simplex.records import CutTable, NodeTable
 from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import StageData
@@ -23,6 +23,8 @@ class NodeLPs:
     """
 
     def __init__(self, stage: StageData, thetas: int, resources: Resources) -> None:
+        # A node without thetas has no room for cuts, which the kernel keeps for an outgoing state.
+        stage = stage if thetas else replace(stage, state_index=NO_INDICES)
         self.stage, self.thetas, self.resources = stage, thetas, resources
         #: The most nodes in one call to the kernel.
         self.capacity = max(SETTINGS.most_round_values // (1 + stage.rows + stage.columns), 8)

@@ -52,6 +52,12 @@ def _decomposable(case):
     return not second.integer.any() or (is_binary[linking].all() and not model.cvar)
 
 
+def _two_integer_stages(case):
+    model = case.model
+    has_integers = any(stage.integer.any() for stage in model.stages)
+    return has_integers and model.depth == 2 and not model.chance and _without_terms(case)
+
+
 def _sampled(case):
     """As documented, a rare outcome may go unseen, and an unbounded sample proves nothing."""
     shares = [stage.probability[stage.probability > 0].min() for stage in case.model.stages]
@@ -85,6 +91,7 @@ METHODS = {
     "newton": Method(_linear_or_quadratic),
     "interior": Method(_linear_rows),
     "sqp": Method(_two_stages),
+    "dd": Method(_two_integer_stages),
     "saa": Method(_sampled_independently, _SAMPLED),
     "sd": Method(_sampled_in_two_stages, _SAMPLED, ("fixed", "complete recourse")),
     # On all the outcomes, and without a limit, so that a duality gap ends it at a stall.

@@ -62,7 +62,9 @@ class BlockSearch:
                 return float(bound), float(cost), point
             order = np.flatnonzero(is_open)
             order = order[np.argsort(least[order], kind="stable")]
-            chosen = order[: max(SETTINGS.least_split_cells, int(SETTINGS.split_share * len(order)))]
+            chosen = order[
+                : max(SETTINGS.least_split_cells, int(SETTINGS.split_share * len(order)))
+            ]
             spread = np.where(sticks_out[:, chosen], np.inf, (dearest - cheapest)[:, chosen])
             axis = spread.argmax(axis=0)
             middle = (np.maximum(low[axis, chosen], first[axis, 0]) + high[axis, chosen]) // 2

@@ -98,9 +98,7 @@ class BlockTable:
     in rising order after -inf. The cost is constant from one level up to the next.
     """
 
-    def __init__(
-        self, stage: StageData, block: Block, scenarios: Nodes, most_entries: int
-    ) -> None:
+    def __init__(self, stage: StageData, block: Block, scenarios: Nodes, most_entries: int) -> None:
         self.block, count = block, len(scenarios.branch)
         if count * len(block.points) * (1 + len(block.sign) + len(block.own_rows)) > most_entries:
             raise TableTooLarge

@@ -5,11 +5,10 @@ of the convex hull of its expected cost, not of each scenario's.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from smpsolve.base.arrays import NO_INDICES, Flags, Floats, offsets
+from smpsolve.base.arrays import Flags, Floats, offsets
 from smpsolve.decomposition.cuts.cost_to_go import node_resources
 from smpsolve.decomposition.cuts.errors import SubproblemError
 from smpsolve.interface.context import Context
@@ -66,8 +65,7 @@ class BlockSubproblems:
             own[place] = True
         self.share = np.ones(len(self.has_copy))
 
-        program = linking.program
-        self._first = replace(program.stages[0], state_index=NO_INDICES)
+        program, self._first = linking.program, linking.program.stages[0]
         self._solver = IntegerStageSolver(
             self._first, linking.integer[0], 0, node_resources(context, compiled=True)
         )
