@@ -19,6 +19,7 @@ class Status(StrEnum):
     OPTIMAL = "optimal"
     ESTIMATED = "estimated"
     LOCALLY_OPTIMAL = "locally_optimal"
+    FEASIBLE = "feasible"
     INACCURATE = "inaccurate"
     FAILED = "failed"
     INPUT_ERROR = "input_error"
@@ -63,6 +64,7 @@ _EXIT_CODES = {
     Status.OPTIMAL: 0,
     Status.ESTIMATED: 0,
     Status.LOCALLY_OPTIMAL: 0,
+    Status.FEASIBLE: 0,
     Status.INACCURATE: 1,
     Status.FAILED: 1,
     Status.INPUT_ERROR: 2,
