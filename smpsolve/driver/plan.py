@@ -64,6 +64,7 @@ def plan(
     Raises ``InputError`` if that cannot be done, with the methods that would work or a way round.
     """
     named = None if options.method == AUTO else method_named(options.method)
+    reason = "as asked" if named else "a policy is asked for"
     if wants_policy:
         named, may_merge = policy_method(named, options), False
     if named and has_checkpoint and not named.supports.uses_checkpoints:
@@ -73,7 +74,6 @@ def plan(
     stated = merge_stages(stated) if may_merge else stated
     if decision is not None and problem.has_empty_root:
         raise InputError(RANDOM_FIRST_STAGE)
-    reason = "as asked"
     if options.nested_risk and not named and (trained := nested_risk_choice(stated)):
         named, reason = trained.method, trained.reason
     solved = _with_risk_measure(stated, options, named)

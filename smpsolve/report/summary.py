@@ -290,7 +290,8 @@ def _tree_text(problem: dict[str, Any]) -> str:
         text = f"a lattice of up to {plural(f'{most:,}', 'Markov state')} a stage"
     text += ", with a random first stage" * problem["random_first_stage"]
     if problem["cycle"]:
-        text += f"; after the last stage it returns to stage {problem['cycle']}"
+        lap = plural(f"{problem['stages'] - problem['cycle'] + 1:,}", "stage")
+        text += f"; after the last stage it returns to stage {problem['cycle']}, a cycle of {lap}"
     return text
 
 

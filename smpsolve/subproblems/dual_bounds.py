@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from smpsolve.base.arrays import NO_INDICES, Flags, Floats, Indices
+from smpsolve.base.arrays import NO_INDICES, Flags, Indices
 from smpsolve.kernels.simplex.records import SOLVED
 from smpsolve.problem.core import Triplets
 from smpsolve.program.flat import FlatAnswer, FlatProgram

@@ -33,7 +33,7 @@ def test_info_of_long_and_cyclic_graphs(cli, tmp_path):
     cycle = files.saved(tmp_path, cyclic())
     info = cli("info", cycle, "--json").json
     assert (info["scenarios"], info["cycle"], info["method"]) == (None, 2, "sddp")
-    assert "returns to stage 2" in cli("info", cycle).out
+    assert "returns to stage 2, a cycle of 2 stages" in cli("info", cycle).out
 
 
 @pytest.mark.parametrize("name", ["plan.csv", "plan.json"])
