@@ -54,6 +54,7 @@ def solve(
     node_solver: str = "auto",
     nested_risk: bool = False,
     policy: bool | Policy | str | PathLike[str] | None = None,
+    bundle_size: int | None = None,
 ) -> Result:
     """Solve a problem, and check the answer against its data.
 
@@ -81,6 +82,7 @@ def solve(
         sqp_hessian,
         node_solver,
         nested_risk=nested_risk,
+        bundle_size=bundle_size,
     )
     monitor = _CallbackMonitor(callback) if callback else Monitor()
     solved = partial(

@@ -189,7 +189,13 @@ def with_options(command: Command) -> Command:
             type=click.Choice(NODE_SOLVERS),
             default=AUTO,
             show_default=True,
-            help="osqp starts every node QP of newton and nested in OSQP.",
+            help="osqp starts every node QP of newton, nested and ph in OSQP.",
+        ),
+        click.option(
+            "--bundle-size",
+            type=int,
+            metavar="N",
+            help="Scenarios in each subproblem of ph; by default chosen from their size.",
         ),
     )
 

@@ -45,7 +45,7 @@ def _reason(run: Run, result: Result, is_evaluation: bool) -> StopReason | None:
             return None  # simulating a given decision has no gap to close
         case Status.ESTIMATED:
             return StopReason.STALL if _is_short(run, result) else StopReason.GAP
-        case Status.INACCURATE:
+        case Status.FEASIBLE | Status.INACCURATE:
             return StopReason.STALL
         case Status.INTERRUPTED:
             return StopReason.SIGNAL

@@ -2,7 +2,7 @@
 
 from smpsolve.base.errors import InputError
 from smpsolve.interface.method import Method
-from smpsolve.methods import dd, extensive, interior, nested, newton, saa, sd, sddp, sqp
+from smpsolve.methods import dd, extensive, interior, nested, newton, ph, saa, sd, sddp, sqp
 from smpsolve.runtime.options import AUTO
 
 METHODS = {
@@ -17,6 +17,7 @@ METHODS = {
         sddp.SDDP,
         sqp.SQP,
         dd.DD,
+        ph.PH,
     )
 }
 

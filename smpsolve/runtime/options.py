@@ -37,6 +37,7 @@ class Options:
     sqp_hessian: str = SQP_HESSIANS[0]
     node_solver: str = AUTO
     nested_risk: bool = False
+    bundle_size: int | None = None
 
     @property
     def cvar_weight(self) -> float:
@@ -55,6 +56,7 @@ class Options:
         _require_count("the number of workers", self.workers, 1)
         _require_count("the sample size", self.samples, 1)
         _require_count("the number of replications", self.replications, 2)
+        _require_count("the size of a bundle", self.bundle_size, 1)
         _require_count("the seed", self.seed, 0)
         if self.cvar is not None and not (isinstance(self.cvar, Real) and 0 <= self.cvar < 1):
             raise InputError(f"the CVaR level must be at least 0 and below 1, not {self.cvar!r}")

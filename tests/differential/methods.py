@@ -58,6 +58,10 @@ def _two_integer_stages(case):
     return has_integers and model.depth == 2 and not model.chance and _without_terms(case)
 
 
+def _without_chance_or_terms(case):
+    return _without_terms(case) and not case.model.chance
+
+
 def _sampled(case):
     """As documented, a rare outcome may go unseen, and an unbounded sample proves nothing."""
     shares = [stage.probability[stage.probability > 0].min() for stage in case.model.stages]
@@ -92,6 +96,7 @@ METHODS = {
     "interior": Method(_linear_rows),
     "sqp": Method(_two_stages),
     "dd": Method(_two_integer_stages),
+    "ph": Method(_without_chance_or_terms),
     "saa": Method(_sampled_independently, _SAMPLED),
     "sd": Method(_sampled_in_two_stages, _SAMPLED, ("fixed", "complete recourse")),
     # On all the outcomes, and without a limit, so that a duality gap ends it at a stall.

@@ -141,6 +141,8 @@ def bundle_scenarios(
 
         used = np.sort(stage.outgoing[stage.outgoing >= 0])
         used = np.arange(stage.columns) if links_all and t < last else used
+        if t and node.size == len(nodes):  # each node has one copy, so nothing can disagree
+            used = NO_INDICES
         variable = variables_before + node[:, :, None] * len(used) + np.arange(len(used))
         links.append(
             (columns[:, used].ravel(), variable.reshape(len(node), -1), share.repeat(len(used), 1))
