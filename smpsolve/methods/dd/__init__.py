@@ -16,6 +16,16 @@ and Sahinidis, "A finite branch-and-bound algorithm for two-stage stochastic int
 
 from smpsolve.interface.features import Feature, Features, Obstacle
 from smpsolve.interface.method import Capabilities, Method
+from smpsolve.transform.preparation import Prepared
+
+
+def has_small_blocks(problem: Prepared) -> bool:
+    """Whether a problem that ``dd`` accepts will be split by blocks, where it is at its best."""
+    from smpsolve.methods.dd.blocks import tabulate
+    from smpsolve.transform.scaling import scale
+
+    program = scale(problem.program, problem.integer_units).program
+    return tabulate(program, problem.integer) is not None
 
 
 def _needs_integers(features: Features) -> Obstacle | None:

@@ -5,6 +5,8 @@ of the convex hull of its expected cost, not of each scenario's.
 """
 
 import math
+from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,12 +22,13 @@ from smpsolve.methods.dd.settings import SETTINGS
 from smpsolve.methods.dd.subproblems import Incumbent, Mixture
 from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import Program
+from smpsolve.runtime.parallel.ranks import do_nothing
 from smpsolve.subproblems.batch import NO_CUTS, Box, new_nodes
 from smpsolve.subproblems.integer_solver import IntegerStageSolver
 
 
 def tabulate(
-    program: Program, integer: list[Flags], context: Context
+    program: Program, integer: list[Flags], poll: Callable[[], None] = do_nothing
 ) -> tuple[Linking, list[BlockTable]] | None:
     """The tables of the recourse, if its blocks are small and the linked quantities bounded."""
     stage, scenarios = program.stages[1], program.tree.nodes(1)
@@ -37,7 +40,7 @@ def tabulate(
         return None
     tables = []
     for block in blocks:
-        context.poll()
+        poll()
         try:
             tables.append(
                 BlockTable(stage, block, scenarios, SETTINGS.most_table_entries // len(blocks))
@@ -58,7 +61,7 @@ class BlockSubproblems:
         starts = offsets(np.array([len(table.levels) for table in tables]))
         starts += len(linking.column) - starts[-1]
         #: Where each block's capacities are among the linked quantities.
-        self._places = [slice(*ends) for ends in zip(starts[:-1], starts[1:], strict=True)]
+        self._places = [slice(*ends) for ends in pairwise(starts)]
         self.has_copy = np.zeros((1 + len(tables), len(linking.column)), bool)
         self.has_copy[0] = True
         for own, place in zip(self.has_copy[1:], self._places, strict=True):

@@ -1,8 +1,8 @@
 """The first-stage quantities of which every subproblem has a copy.
 
 They are the integer columns and the *tenders*: the values that the first stage contributes to the
-rows of the recourse. A scenario's cost jumps where a tender crosses a level, so branching on tenders
-isolates the jumps, which branching on the columns behind them cannot do.
+rows of the recourse. A scenario's cost jumps where a tender crosses a level, so branching on
+tenders isolates the jumps, which branching on the columns behind them cannot do.
 """
 
 from dataclasses import replace
@@ -21,8 +21,9 @@ from smpsolve.subproblems.branch_and_bound import INTEGRALITY
 
 
 class Linking(NamedTuple):
-    """A program whose first stage ends with a column for each tender, and its linked columns."""
+    """The ``original`` program, and a ``program`` whose first stage ends with the tenders."""
 
+    original: Program
     program: Program
     integer: list[Flags]
     #: The linked columns of the first stage, with the tenders last, and their implied bounds.
@@ -62,18 +63,18 @@ def link(
     """Link the integer columns, the ``states``, and ``sign`` times the tender of each row."""
     first, second = program.stages
     tenders = second.technology.submatrix(rows).scaled(sign, np.ones(second.states))
-    program = program.with_stages([_with_tenders(first, tenders), second])
+    extended = program.with_stages([_with_tenders(first, tenders), second])
     column = np.concatenate(
         [np.flatnonzero(integer[0]), states, first.columns + np.arange(len(rows))]
     )
     integer = [np.append(integer[0], np.zeros(len(rows), bool)), integer[1]]
-    lower, upper = (side[column] for side in implied_bounds(Templates.of(program)))
+    lower, upper = (side[column] for side in implied_bounds(Templates.of(extended)))
     is_integer = integer[0][column]
     box = Box(
         np.where(is_integer, np.ceil(lower - INTEGRALITY), lower),
         np.where(is_integer, np.floor(upper + INTEGRALITY), upper),
     )
-    return Linking(program, integer, column, box)
+    return Linking(program, extended, integer, column, box)
 
 
 def _with_tenders(first: StageData, tenders: RandomMatrix) -> StageData:

@@ -18,7 +18,7 @@ def solve(problem: Prepared, context: Context) -> MethodResult:
     program = context.form.program
     incumbent = Incumbent(program, context)
     subproblems: Subproblems
-    if tabulated := tabulate(program, problem.integer, context):
+    if tabulated := tabulate(program, problem.integer, context.poll):
         linking, tables = tabulated
         context.announce("the recourse has small integer blocks, so each block is a subproblem")
         subproblems = BlockSubproblems(linking, tables, incumbent, context)

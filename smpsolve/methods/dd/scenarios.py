@@ -8,13 +8,14 @@ import numpy as np
 from smpsolve.base.arrays import Floats, Indices, dot_rows
 from smpsolve.decomposition.cuts.errors import SubproblemError
 from smpsolve.decomposition.recourse_pricing import RecoursePricer
-from smpsolve.decomposition.scenarios.bundles import bundle_scenarios
+from smpsolve.decomposition.scenarios.bundles import Bundles, bundle_scenarios
 from smpsolve.decomposition.scenarios.solver import BundleSolver
 from smpsolve.interface.context import Context
 from smpsolve.methods.dd.cuts import Cuts
 from smpsolve.methods.dd.heuristics import PrimalHeuristics
 from smpsolve.methods.dd.linking import Linking
 from smpsolve.methods.dd.settings import SETTINGS
+from smpsolve.methods.dd.setup_rows import setup_rows, with_rows
 from smpsolve.methods.dd.subproblems import Incumbent, Mixture
 from smpsolve.program.flat import SolverStatus
 from smpsolve.subproblems.batch import NO_CUTS, Batch, Box, new_nodes
@@ -29,7 +30,7 @@ class ScenarioSubproblems:
 
     def __init__(self, linking: Linking, incumbent: Incumbent, context: Context) -> None:
         self._column, self._context = linking.column, context
-        bundles = bundle_scenarios(linking.program, linking.integer)
+        bundles = _strengthened_scenarios(linking)
         self._stage, self._integer = bundles.stage, bundles.integer
         # Refinement fixes the recourse's columns too, so every column may be changed.
         self._solver = BundleSolver(replace(bundles, linked=np.arange(len(self._integer))), context)
@@ -111,3 +112,13 @@ class ScenarioSubproblems:
         if answer.outcome != SolverStatus.SOLVED:
             raise SubproblemError(_FAILURE)
         return answer.x
+
+
+def _strengthened_scenarios(linking: Linking) -> Bundles:
+    """The setup rows are derived without the tenders, whose rows would hide dominance."""
+    bundles = bundle_scenarios(linking.program, linking.integer)
+    own, with_tenders = linking.original.stages[0].columns, len(linking.integer[0])
+    column = np.delete(np.arange(bundles.stage.columns), np.s_[own:with_tenders])
+    integer = [linking.integer[0][:own], linking.integer[1]]
+    rows = setup_rows(bundle_scenarios(linking.original, integer))
+    return replace(bundles, stage=with_rows(bundles.stage, rows, column))

@@ -22,7 +22,7 @@ class Settings:
     first_step: float = 3.0
     #: A small predicted rise is believed only if it stays small with a step so much longer.
     probing_growth: float = 10.0
-    #: The step size stays below this multiple of the objective, where rounding would spoil the bound.
+    #: Beyond this multiple of the objective, rounding in a step would spoil the bound.
     longest_step: float = 1e5
     #: A subproblem keeps so many cuts for each of its multipliers, and so many more.
     cuts_per_multiplier: int = 2
@@ -43,6 +43,9 @@ class Settings:
     agreement: float = 1e-9
     #: A cut with less weight than this plays no part in branching.
     least_weight: float = 1e-4
+
+    #: A column gets a setup row if it depends on at most so many integer columns.
+    most_setups: int = 3
 
     #: A block of the recourse is tabulated if it has at most so many tenders and integer points,
     #: and its tables have at most so many entries.
