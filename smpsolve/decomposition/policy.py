@@ -218,7 +218,8 @@ class CutPolicy:
         outcomes = [len(stage.markov) for stage in self.graph.stages]
         outcomes = outcomes[1:] if self.graph.is_cyclic else [1, *outcomes[2:]]
         price = max(sum(outcomes) / len(outcomes) / SETTINGS.plain_solve_price, 1.0)
-        if price * np.var(cost - control) > np.var(cost):
+        # Controls that do not average 0 show an outcome which plain paths have been missing.
+        if price * np.var(cost - control) > np.var(cost) + np.mean(control) ** 2:
             return 0
         affordable = SETTINGS.controlled_share * history.solves + SETTINGS.least_controlled_solves
         return min(max(int(affordable) // (batches * sum(outcomes)), 2), size)

@@ -38,6 +38,7 @@ def test_no_answer_is_wrong(family):
         pytest.param("lattice-risk", 101, "extensive", id="values read by another tree's branches"),
         pytest.param("lost-load", 5201, "newton", id="a bound from refused multipliers"),
         pytest.param("lattice-risk", 306, "sddp-graph", id="a wrong sign on a steep cut"),
+        pytest.param("integer-stages", 7323, "sddp-mip", id="plain paths miss a rare outcome"),
     ],
 )
 def test_cases_that_were_once_wrong(family, seed, method):

@@ -155,6 +155,15 @@ def test_a_stop_leaves_an_integer_decision_and_a_valid_bound():
     assert list(result.first_stage.values())[1] in (0, 1)
 
 
+def test_a_checkpoint_goes_on_to_the_same_cuts(tmp_path):
+    def bound(passes, **options):
+        options |= {"max_iterations": passes, "gap": 1e-6, "workers": 1}
+        return smpsolve.solve(build(lot_sizing(3)), method="sddp", **options).bound
+
+    halves = [bound(5, checkpoint=tmp_path / "lots") for _ in range(2)]
+    assert halves[0] < halves[1] == pytest.approx(bound(10))
+
+
 def test_a_saved_policy_is_simulated_in_whole_numbers(tmp_path):
     core = smpsolve.write(build(lot_sizing(3)), tmp_path / "lots")[0]
     policy, table = tmp_path / "policy.json", tmp_path / "paths.csv"

@@ -208,6 +208,32 @@ def test_a_stall_is_reported_and_a_limit_overrides_it():
     assert (limited.stop_reason, limited.iterations) == ("iterations", stalled.iterations + 20)
 
 
+def rare_loss():
+    """One demand in a million is a million, and a unit that is short costs 30: 1 + 30 in all."""
+    second = Stage(
+        [30.0],
+        matrix=[[1.0]],
+        technology=[[1.0]],
+        row_lower=[[1.0], [1e6 + 1]],
+        probability=[1 - 1e-6, 1e-6],
+    )
+    return build([Stage([1.0], upper=[10.0]), second])
+
+
+def test_an_outcome_too_rare_to_be_drawn_is_in_the_cost():
+    result = smpsolve.solve(rare_loss(), "sddp", workers=1)
+    assert (result.bound, result.objective) == pytest.approx((31, 31))
+    assert not result.warnings
+
+
+def test_a_simulation_that_beats_the_bound_is_reported(monkeypatch):
+    monkeypatch.setattr(CutPolicy, "_controlled_size", lambda _: 0)
+    result = smpsolve.solve(rare_loss(), "sddp", workers=1)
+    assert result.objective == pytest.approx(1)
+    assert result.estimate["lower"]["mean"] == pytest.approx(31)
+    assert any("missed rare outcomes" in warning for warning in result.warnings)
+
+
 def test_feasibility_cuts():
     problem = inventory(periods=3, backlog=False)
     result = smpsolve.solve(problem, "sddp")

@@ -152,6 +152,19 @@ def test_a_damaged_file_is_refused_and_kept(cli, files, old, new, message):
     assert (files / "p.json").read_text() == text
 
 
+def test_auto_says_why_it_trains(cli, files):
+    run = cli("store.cor", "--policy", "new.json", "--max-iterations", "1")
+    assert "sddp (a policy is asked for)" in run.out + run.err
+
+
+def test_a_reloaded_policy_proves_its_bound(tmp_path):
+    """Without ``policy=True``, the first stage is trained with a cut for each outcome."""
+    result = smpsolve.solve(problem := store(), "sddp", max_iterations=2, workers=1)
+    result.policy.save(tmp_path / "p.json")
+    first = smpsolve.load_policy(tmp_path / "p.json", problem).decide(1)
+    assert first.cost + first.cost_to_go == pytest.approx(result.estimate["lower"]["mean"])
+
+
 def test_only_sddp_makes_a_policy(cli, files):
     outcome = cli("store", "--policy", "new.json", "--method", "extensive")
     assert (outcome.code, "sddp" in outcome.err) == (2, True)

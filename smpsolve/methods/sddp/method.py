@@ -44,6 +44,7 @@ def solve(prepared: Prepared, context: Context) -> MethodResult:
         optimise = partial(replicate_and_grow, replicator, context, effort)
     result = estimate_optimum(prepared, context, effort, optimise, incumbent)
     if result.estimate and incumbent.policy and incumbent.policy_has_bound:
+        _warn_of_missed_outcomes(context, result.estimate)
         return checked_for_integer_solutions(context, incumbent.policy, result)
     return result
 
@@ -108,6 +109,19 @@ def _simulate(policy: CutPolicy) -> Estimate:
     simulated = UpperEstimate(policy.first_stage(), policy.simulate())
     lower = None if policy.is_sampled or math.isinf(policy.bound) else Interval(policy.bound, 0.0)
     return Estimate(lower, simulated, 0, 0, is_nested_risk=policy.trainer.risk is not None)
+
+
+def _warn_of_missed_outcomes(context: Context, estimate: Estimate) -> None:
+    """No policy beats the bound, so a simulation that clearly does has not seen enough."""
+    if not (estimate.lower and math.isfinite(estimate.gap)):
+        return
+    bound, (cost, half_width) = estimate.lower.mean, estimate.upper
+    noise = SETTINGS.clear_half_widths * half_width + SETTINGS.clear_share * max(abs(bound), 1.0)
+    if cost < bound - noise and not estimate.evaluated.paths.met_infeasibility:
+        context.warn(
+            "the simulated objective is better than the cuts prove possible, so the paths have "
+            "missed rare outcomes that matter; trust the cuts' bound, and not the objective or gap"
+        )
 
 
 def _warn_of_stall(context: Context, policy: CutPolicy, estimate: Estimate) -> None:

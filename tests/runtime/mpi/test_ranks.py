@@ -15,6 +15,7 @@ from smpsolve.program.staging import stage_program
 from smpsolve.runtime.parallel.partition import partition_subtrees
 from tests.methods.nonlinear.models import GROWTH_A_ROUND, kelly
 from tests.planning import inventory, long_inventory
+from tests.policies.models import OPTIMUM, store
 from tests.samples import CORE, DATA, before_end
 
 SMPSOLVE = ("-m", "smpsolve")
@@ -27,6 +28,14 @@ SMPSOLVE = ("-m", "smpsolve")
 def test_ranks_give_the_answers_of_one_process(mpiexec, ranks, cases):
     run = mpiexec(ranks, "-m", "tests.runtime.mpi.cases", *cases.split())
     assert (run.returncode, run.stdout.split()) == (0, cases.split()), run.stderr
+
+
+def test_ranks_train_and_save_one_policy(mpiexec, tmp_path):
+    smpsolve.write(store(), tmp_path / "store")
+    run = mpiexec(2, *SMPSOLVE, "store.cor", "--mpi", "--policy", "p.json", "--json")
+    assert json.loads(run.stdout)["bound"] == pytest.approx(OPTIMUM), run.stderr
+    first = smpsolve.load_policy(tmp_path / "p.json", store()).decide(1)
+    assert first.cost + first.cost_to_go == pytest.approx(OPTIMUM)
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
