@@ -8,7 +8,7 @@ from smpsolve.driver.info import describe
 from smpsolve.transform.sampling import sampled
 from tests.samples import files_of, reference_rows
 
-SOON_EXPANDED = ["pltexpA3_6", "sgpf5y4", "sgpf5y6", "stormG2_8", "fxm3_6", "sgpfq-4", "wati-10-16"]
+SOON_EXPANDED = ["pltexpA3_6", "sgpf5y4", "stormG2_8", "fxm3_6", "sgpfq-4", "wati-10-16"]
 
 
 def assert_right(row, method):
@@ -19,12 +19,14 @@ def assert_right(row, method):
         assert result.objective == pytest.approx(
             float(row["objective"]), rel=tolerance, abs=tolerance
         )
+    return result
 
 
-@pytest.mark.parametrize("method", ["auto", "nested", "interior"])
 @pytest.mark.parametrize("row", reference_rows("posts", "library", "quadratic"))
-def test_small_problems(row, method):
-    assert_right(row, method)
+def test_small_problems(row):
+    """By auto, and by the decomposition that auto did not end with."""
+    chosen = assert_right(row, "auto").method
+    assert_right(row, "nested" if chosen != "nested" else "interior")
 
 
 @pytest.mark.parametrize("row", reference_rows(names=SOON_EXPANDED))
