@@ -8,6 +8,17 @@ class Settings:
     two_stage_samples: tuple[int, ...] = (100, 300, 1000, 3000, 10_000)
     #: The same with more than two stages, in outcomes per stage.
     multistage_samples: tuple[int, ...] = (20, 60, 200)
+    #: The same with two stages and integer columns, where each sample needs branch and bound.
+    integer_samples: tuple[int, ...] = (30, 100, 300, 1000)
+    #: Such a sample is solved to this share of the requested gap, which its proven bound may lose.
+    integer_sample_gap_share: float = 0.02
+    #: A two-stage path with integer recourse counts as this many times the work of one without.
+    integer_path_price: int = 20
+    #: Candidate decisions are compared on this share of a simulation's paths. Common paths show a
+    #: difference sooner than a cost. Raise it to tell closer candidates apart.
+    selection_share: float = 0.25
+    #: With more than two stages each candidate needs a trained policy, so only so many compete.
+    max_trained_candidates: int = 3
     #: A size after the first is left out if its outcomes times a path's rows, columns and nonzeros
     #: exceed this budget. Raise it to allow larger samples of large problems.
     sample_work: int = 4_000_000

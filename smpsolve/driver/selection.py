@@ -17,6 +17,7 @@ from smpsolve.driver.settings import SETTINGS
 from smpsolve.interface.features import Feature, Features
 from smpsolve.interface.method import Method
 from smpsolve.interface.run import Run
+from smpsolve.methods.dd import DD, has_small_blocks
 from smpsolve.methods.extensive import EXTENSIVE
 from smpsolve.methods.interior import INTERIOR
 from smpsolve.methods.nested import NESTED
@@ -102,7 +103,7 @@ def policy_method(named: Method | None, options: Options) -> Method:
 
 
 def _sampling_with_integers(problem: Problem) -> Attempt | None:
-    """Of the sampling methods only ``sddp`` takes integers. Two stages are decomposed exactly."""
+    """With two stages ``saa`` solves each sample exactly. More stages need ``sddp``."""
     reason = "some distributions are continuous, so the outcomes are sampled"
     if problem.is_finite:
         size = sum(shape.nodes * _node_size(shape) for shape in stage_shapes(problem))
@@ -111,7 +112,8 @@ def _sampling_with_integers(problem: Problem) -> Attempt | None:
             return None
         count = format_count(problem.scenarios)
         reason = f"{count} scenarios are too many for branch and bound, so they are sampled"
-    return None if SDDP.obstacle(Features(Prepared(problem))) else Attempt(SDDP, reason)
+    features = Features(Prepared(problem))
+    return next((Attempt(m, reason) for m in (SAA, SDDP) if not m.obstacle(features)), None)
 
 
 def method_for_linear_program(program: Program) -> Method:
@@ -135,7 +137,7 @@ def rank_methods(
     shapes = stage_shapes(problem)
     size = sum(shape.nodes * _node_size(shape) for shape in shapes)
     if problem.needs_mip_path:
-        return _rank_mip_methods(problem, size)
+        return _rank_mip_methods(features, size, has_checkpoint or has_ranks)
     is_quadratic = any(shape.quadratic for shape in shapes)
     cuts = NEWTON if is_quadratic else NESTED
     extensive = [Attempt(EXTENSIVE, "")] * (size <= SETTINGS.max_extensive_fallback)
@@ -242,11 +244,40 @@ def avoiding_the_compiler(run: Run, prepared: Prepared, attempts: list[Attempt])
     return [others[0]._replace(reason=reason), *others[1:], first._replace(reason="")]
 
 
-def _rank_mip_methods(problem: Problem, size: int) -> list[Attempt]:
-    if size <= SETTINGS.tiny_integer or problem.scenarios < SETTINGS.min_integer_scenarios:
-        reason = "there are too few scenarios to gain from splitting"
-        return [Attempt(EXTENSIVE, reason), Attempt(NESTED, "")]
-    return [Attempt(NESTED, "the search can keep to the first stage"), Attempt(EXTENSIVE, "")]
+def _rank_mip_methods(features: Features, size: int, favours_splitting: bool) -> list[Attempt]:
+    """A decomposition that suits the structure goes first, on trial, and ``extensive`` follows."""
+    problem, split = features.problem, _integer_decomposition(features, favours_splitting)
+    others = [Attempt(NESTED, ""), Attempt(DD, "")]
+    if split is None:
+        return [Attempt(EXTENSIVE, "no decomposition suits its integer columns"), *others]
+    if EXTENSIVE.obstacle(features):
+        return [split]
+    has_integer_recourse = problem.core.integer[problem.periods.of_column > 0].any()
+    is_few = problem.scenarios < SETTINGS.min_integer_scenarios or (
+        not has_integer_recourse
+        and problem.scenarios < SETTINGS.min_continuous_scenarios
+        and size <= SETTINGS.small_integer
+    )
+    if is_few or size <= SETTINGS.tiny_integer:
+        if not favours_splitting:
+            return [
+                Attempt(EXTENSIVE, "there are too few scenarios to gain from splitting"),
+                *others,
+            ]
+        split = split._replace(reason="it can use ranks and checkpoints")
+    return [split._replace(is_trial=True), Attempt(EXTENSIVE, ""), Attempt(split.method, "")]
+
+
+def _integer_decomposition(features: Features, favours_splitting: bool) -> Attempt | None:
+    if not NESTED.obstacle(features):
+        return Attempt(NESTED, "the search can keep to the first stage")
+    if DD.obstacle(features):
+        return None
+    if has_small_blocks(features.prepared):
+        return Attempt(DD, "the first stage is not binary, and the scenarios are small MIPs")
+    if favours_splitting or features.problem.scenarios >= SETTINGS.many_integer_scenarios:
+        return Attempt(DD, "the first stage is not binary, and the scenarios can be solved apart")
+    return None
 
 
 def _is_smooth(problem: Problem, shapes: list[StageShape]) -> bool:

@@ -14,6 +14,12 @@ class Settings:
     tiny_integer: int = 2_000
     #: An integer problem with fewer scenarios also goes to ``extensive`` first.
     min_integer_scenarios: int = 4
+    #: With continuous recourse, so does one with fewer scenarios than this, up to this size. HiGHS
+    #: then gains more from its cuts on the whole problem than Benders does from splitting it.
+    min_continuous_scenarios: int = 10
+    small_integer: int = 50_000
+    #: From this many scenarios, ``dd`` is tried even if each of them is a hard MIP.
+    many_integer_scenarios: int = 500
     #: An integer decomposition on trial has stalled once its gap has not shrunk to this share
     #: within its patience. Lower it to change to ``extensive`` sooner.
     integer_progress_share: float = 0.7

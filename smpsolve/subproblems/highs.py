@@ -239,6 +239,7 @@ class IntegerProgram(LinearProgram):
         constant: float,
         is_small: bool = False,
         poll: Callable[[], None] = do_nothing,
+        start: Floats | None = None,
         **options: Any,
     ) -> None:
         usual = {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7}
@@ -250,6 +251,8 @@ class IntegerProgram(LinearProgram):
         _checked(self._highs.changeColsIntegrality(len(columns), _ints(columns), kinds))
         _checked(self._highs.changeObjectiveOffset(float(constant)))
         self._is_linear = not len(columns)
+        if start is not None:
+            self._highs.setSolution(len(start), _ints(np.arange(len(start))), _floats(start))
 
     @property
     def _may_take_long(self) -> bool:

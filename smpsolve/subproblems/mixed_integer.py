@@ -81,9 +81,16 @@ class MixedIntegerSearch:
         self.flat = _scaled(self.program, self.integer, self.units)
         self.offset = self.constant / self.units.objective
         self.x: Floats | None = None
+        self._start: Floats | None = None
         self.value, self.nodes = math.inf, 0
         #: A row whose big M kept the search from closing its gap.
         self.big_m_row: int | None = None
+
+    def start_from(self, x: Floats) -> None:
+        """Take a known solution's integer values for the first incumbent, if they are feasible."""
+        if (exact := self._completed(x / self.units.column, self.poll)) is not None:
+            self.x = self._start = exact
+            self.value = self.offset + float(self.flat.cost @ exact)
 
     def solve(self, seconds: float, watch: Watcher | None = None) -> IntegerAnswer:
         """Search for up to ``seconds``. The answer has the incumbent, if any, exactly integral."""
@@ -227,6 +234,7 @@ class MixedIntegerSearch:
             flat,
             self.integer,
             self.offset,
+            start=self._start,
             mip_rel_gap=0.98 * self.tolerances.relative_gap,
             mip_abs_gap=0.98 * self.tolerances.absolute_gap / self.units.objective,
             mip_feasibility_tolerance=integrality,

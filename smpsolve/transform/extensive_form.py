@@ -9,7 +9,7 @@ from smpsolve.problem.core import Triplets, join_triplets
 from smpsolve.program.flat import FlatProgram
 from smpsolve.program.program import Program
 from smpsolve.program.random_matrix import RandomMatrix
-from smpsolve.program.tree_solution import StoredSolution
+from smpsolve.program.tree_solution import NodeValues, StoredSolution, TreeSolution
 
 
 @frozen
@@ -39,6 +39,13 @@ class ExtensiveForm:
             weight = self.objective_scale * tree.nodes(t).weight[:, None]
             multipliers.append(own_y.reshape(count, stage.rows) / weight)
         return StoredSolution(values, multipliers)
+
+    def flattened(self, solution: TreeSolution) -> Floats:
+        """A solution's values in the order of the flat program's columns."""
+        blocks: list[NodeValues] = []
+        for t in range(len(self.program.stages)):
+            blocks.append(solution.decide(self.program.tree.nodes(t), blocks[-1] if t else None))
+        return np.concatenate([block.x.ravel() for block in blocks])
 
 
 def extensive_size(program: Program) -> int:

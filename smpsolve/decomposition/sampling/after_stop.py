@@ -11,6 +11,7 @@ from smpsolve.base.errors import SolverError, TooLargeError
 from smpsolve.decomposition.cuts.errors import PossiblyUnbounded, SubproblemError
 from smpsolve.decomposition.policy import CutPolicy
 from smpsolve.decomposition.policy_graph.training import FirstStageInfeasible
+from smpsolve.decomposition.sampling.candidates import without_fixed_integers
 from smpsolve.decomposition.sampling.evaluation import (
     needs_training,
     path_size,
@@ -105,6 +106,7 @@ def _simulate(run: Run, problem: Problem, incumbent: Incumbent) -> SimulatedCost
 def _new_policy(run: Run, problem: Problem, x: Floats, samples: int) -> CutPolicy:
     """An untrained policy that starts with x, and has as many paths as the time could allow."""
     run.poll()
+    problem = without_fixed_integers(problem, x)
     training = training_problem(run, problem, x, SETTINGS.multistage_samples[0])
     work = SETTINGS.work_per_second * run.seconds_left
     shape = simulation_shape(problem, samples, work)

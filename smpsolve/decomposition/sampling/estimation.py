@@ -10,7 +10,7 @@ from smpsolve.decomposition.cuts.errors import PossiblyUnbounded, SubproblemErro
 from smpsolve.decomposition.policy_graph.training import FirstStageInfeasible
 from smpsolve.decomposition.sampling.after_stop import estimate_after_stop
 from smpsolve.decomposition.sampling.evaluation import evaluate_decision, path_size
-from smpsolve.decomposition.sampling.incumbent import Incumbent, estimate_of, mean_decision
+from smpsolve.decomposition.sampling.incumbent import Incumbent, estimate_of
 from smpsolve.decomposition.sampling.replication_cache import ReplicationCache
 from smpsolve.decomposition.sampling.replications import Replicator, SampleNotSolved, solve_sample
 from smpsolve.decomposition.sampling.streams import Stream, stream
@@ -100,7 +100,9 @@ def replicate_and_grow(
         context.proceed()
         replications = cache.replications(samples, count)
         purpose = Stream.REPORTING if samples == sizes[-1] else Stream.STOPPING
-        evaluated = cache.evaluated(mean_decision(replications), samples, count, purpose)
+        evaluated = cache.evaluated(
+            cache.best_decision(replications, samples), samples, count, purpose
+        )
         replicator.incumbent.policy = None  # its paths have been used
         latest = context.estimate = estimate_of(replications, samples, evaluated)
         assert latest.lower is not None
@@ -122,6 +124,8 @@ def _sample_sizes(run: Run, problem: Problem, effort: SamplingEffort) -> list[in
     if run.options.samples:
         return [run.options.samples]
     sizes = SETTINGS.multistage_samples if len(problem.periods) > 2 else SETTINGS.two_stage_samples
+    if len(problem.periods) == 2 and problem.core.integer.any():
+        sizes = SETTINGS.integer_samples
     most = min(SETTINGS.sample_work // path_size(problem), effort.most_samples)
     return [sizes[0], *(size for size in sizes[1:] if size <= most)]
 
@@ -139,9 +143,10 @@ def _evaluate(
     try:
         evaluated = evaluate_decision(run, problem, x, samples, Stream.REPORTING, incumbent)
     except FirstStageInfeasible:
+        fraction = "gives an integer column a fraction, " if problem.core.integer.any() else ""
         run.warn(
             "the given first-stage decision is infeasible: it violates a first-stage row or bound, "
-            "or makes a later stage infeasible; check its values against the core file"
+            f"{fraction}or makes a later stage infeasible; check its values against the core file"
         )
         return MethodResult(TerminationStatus.INFEASIBLE, diagnosis={"rows": []})
     estimate = Estimate(None, evaluated, samples, 0, is_nested_risk=run.options.nested_risk)

@@ -7,6 +7,7 @@ import numpy as np
 from smpsolve.base.arrays import Floats
 from smpsolve.decomposition.policy import CutPolicy
 from smpsolve.decomposition.policy_graph.graph import is_listable
+from smpsolve.decomposition.sampling.candidates import has_integer_recourse, without_fixed_integers
 from smpsolve.decomposition.sampling.incumbent import Incumbent
 from smpsolve.decomposition.sampling.streams import Stream, stream
 from smpsolve.decomposition.settings import SETTINGS
@@ -23,6 +24,8 @@ _USUAL_LAPS = 30
 def path_size(problem: Problem) -> int:
     """The work of simulating one path: the rows, columns and nonzeros after the first stage."""
     size = 1 + sum(s.rows + s.columns + s.nonzeros + s.quadratic for s in stage_shapes(problem)[1:])
+    if len(problem.periods) == 2 and has_integer_recourse(problem):
+        size *= SETTINGS.integer_path_price
     return size * _USUAL_LAPS if problem.cycle else size
 
 
@@ -66,7 +69,10 @@ def evaluate_decision(
     The policy is trained first, on outcomes of its own, if it needs to be. ``incumbent`` is offered
     the policy, so that a stop does not waste the training.
     """
+    problem = without_fixed_integers(problem, x)
     training, shape = training_problem(run, problem, x, samples), simulation_shape(problem, samples)
+    if purpose == Stream.SELECTION:
+        shape = shape[0], math.ceil(SETTINGS.selection_share * shape[1])
     policy = CutPolicy(run, problem, training, x, shape, stream(run.options.seed, purpose, samples))
     if incumbent:
         incumbent.offer_policy(x, policy)

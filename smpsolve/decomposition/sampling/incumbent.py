@@ -7,6 +7,8 @@ import numpy as np
 
 from smpsolve.base.arrays import Floats
 from smpsolve.decomposition.policy import CutPolicy
+from smpsolve.decomposition.sampling.candidates import candidate_decisions
+from smpsolve.problem.problem import Problem
 from smpsolve.results.estimate import Estimate, Interval, UpperEstimate
 
 
@@ -20,11 +22,6 @@ class Replication(NamedTuple):
     was_laborious: bool = False
     #: Whether the method ran out of iterations before its own stopping test passed.
     ran_out: bool = False
-
-
-def mean_decision(replications: list[Replication]) -> Floats:
-    """The mean decision. By convexity it costs no more than the replications' do on average."""
-    return np.mean([replication.x for replication in replications], axis=0)
 
 
 def estimate_of(replications: list[Replication], samples: int, upper: UpperEstimate) -> Estimate:
@@ -52,10 +49,12 @@ class Incumbent:
         """How many sampled outcomes the decision rests on."""
         return self.samples * len(self.replications)
 
-    def offer_replications(self, replications: list[Replication], samples: int) -> None:
-        """Take their mean decision, unless the present one rests on more outcomes."""
+    def offer_replications(
+        self, problem: Problem, replications: list[Replication], samples: int
+    ) -> None:
+        """Take their commonest decision, unless the present one rests on more outcomes."""
         if replications and samples * len(replications) >= self.outcomes:
-            self.x, self.policy = mean_decision(replications), None
+            self.x, self.policy = candidate_decisions(problem, [r.x for r in replications])[0], None
             self.samples, self.replications = samples, replications
 
     def offer_unfinished(self, x: Floats) -> None:

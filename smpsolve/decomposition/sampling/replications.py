@@ -32,7 +32,8 @@ class Replicator(ABC):
 
     run: Run
     problem: Problem
-    #: Set once cuts have been slow on a sample, so that later samples start with ``interior``.
+    #: Set once cuts have been slow on a sample, so that later samples start with the next method:
+    #: ``interior``, or ``extensive`` if there are integer columns.
     prefers_interior: bool = False
     incumbent: Incumbent = field(default_factory=Incumbent)
 
@@ -87,10 +88,10 @@ class CutReplicator(Replicator):
 def solve_sample(run: Run, sample: Problem, skips_trial: bool = False) -> Replication:
     """Solve a sampled problem exactly. Raises ``SampleNotSolved`` if it has no optimum."""
     prepared, counters = prepare(sample), run.statistics.counters
-    subsolve, pivots_before = (
-        run.subsolve(gap=min(SETTINGS.sample_gap_share * run.gap, 1e-5)),
-        counters["pivots"],
-    )
+    gap = min(SETTINGS.sample_gap_share * run.gap, 1e-5)
+    if prepared.needs_mip_path:
+        gap = SETTINGS.integer_sample_gap_share * run.gap
+    subsolve, pivots_before = run.subsolve(gap=gap), counters["pivots"]
     result = run.driver.solve(subsolve, prepared, skips_trial)
     if result.status in (Status.LIMIT, Status.INTERRUPTED):
         raise Stopped(result.status)
@@ -98,6 +99,7 @@ def solve_sample(run: Run, sample: Problem, skips_trial: bool = False) -> Replic
         raise SampleNotSolved(result)
     assert result.first_stage is not None and result.bound is not None
     most_pivots = SETTINGS.max_pivots_per_row * prepared.program.total(lambda stage: stage.rows)
-    was_laborious = subsolve.abandoned_trial or counters["pivots"] - pivots_before > most_pivots
+    has_many_pivots = counters["pivots"] - pivots_before > most_pivots
+    was_laborious = subsolve.abandoned_trial or (has_many_pivots and not prepared.needs_mip_path)
     x = prepared.problem.first_stage_vector(result.first_stage)
     return Replication(x, sample.sign * result.bound, was_laborious)

@@ -13,6 +13,7 @@ class Stream(IntEnum):
     REPORTING = 2
     TRAINING = 3
     AFTER_STOP = 4
+    SELECTION = 5
     SIMULATE = 9
 
 

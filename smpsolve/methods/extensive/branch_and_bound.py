@@ -45,6 +45,8 @@ class ExtensiveFormMip:
     def solve(self) -> TerminationStatus:
         context = self.context
         context.proceed()
+        if earlier := context.inherited_solution:
+            self.search.start_from(self.form.flattened(earlier))
         answer = self.search.solve(context.seconds_left(), self._on_progress)
         context.statistics.nodal_solves["highs"] += 1
         context.statistics.counters["search_nodes"] += answer.nodes
@@ -61,8 +63,15 @@ class ExtensiveFormMip:
         shown_value, shown_bound = self._shown
         value = shown_value if better is None else self._value(better)
         self.context.offer(None if better is None else partial(self._completed, better), bound)
-        if value < shown_value or value - bound < SETTINGS.logged_gap_share * (
-            shown_value - shown_bound
+        cost = min(value, self.context.inherited_cost)
+        best_bound = max(bound, self.context.inherited_bound)
+        is_closed = bool(
+            self.context.run.inherited
+        ) and cost - best_bound <= self.context.allowed_gap(cost)
+        if (
+            is_closed
+            or value < shown_value
+            or value - bound < SETTINGS.logged_gap_share * (shown_value - shown_bound)
         ):
             self._shown = value, bound
             self.context.iteration(bound, value)
