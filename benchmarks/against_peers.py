@@ -2,6 +2,9 @@
 
 A peer counts only where its answer is right. It is stopped once it is slower than the best right
 peer so far, or at the limit, which then counts as its time. NAME:PEER tries only that peer.
+
+With --beside, each of the named integer peers gets a column and the whole limit, and a solver that
+misses the gap of 1e-4 shows the gap that it reached.
 """
 
 import argparse
@@ -9,7 +12,7 @@ import statistics
 import sys
 from pathlib import Path
 
-from peer import PEERS
+from peer import INTEGER_PEERS, PEERS
 from timing import (
     Instance,
     Timing,
@@ -21,12 +24,18 @@ from timing import (
     time_smpsolve,
 )
 
+from smpsolve.results.result import relative_gap
+from smpsolve.runtime.options import MIP_GAP
+
+PEER = [sys.executable, str(Path(__file__).with_name("peer.py"))]
+#: The seconds that a solver gets after the limit, to report what it has.
+GRACE = 20
+
 
 def best_peer(instance: Instance, peers: list[str], limit: float) -> tuple[str, Timing | None]:
     best: tuple[str, Timing | None] = "none right", None
     for peer in peers:
-        command = [sys.executable, str(Path(__file__).with_name("peer.py")), peer, *instance.files]
-        run = time_process(command, limit)
+        run = time_process([*PEER, peer, *instance.files], limit)
         is_right = instance.is_right(run.answer.get("objective"))
         verdict = "right" if is_right else "stopped" if run.stopped else "no right answer"
         print(f"  {instance.name}, {peer}: {run.seconds:.1f} s, {verdict}", file=sys.stderr)
@@ -35,6 +44,33 @@ def best_peer(instance: Instance, peers: list[str], limit: float) -> tuple[str, 
         elif run.stopped and best[1] is None:
             best = "none finished", run
     return best
+
+
+def outcome(instance: Instance, run: Timing) -> str:
+    """A solver's seconds if it closed the gap at the right value, or else what it reached."""
+    objective, bound = run.answer.get("objective"), run.answer.get("bound")
+    if not run.answer:
+        return f"no answer at {run.seconds:.0f}" if run.stopped else "failed"
+    if objective is None or bound is None:
+        return f"no {'policy' if objective is None else 'bound'} at {run.seconds:.0f}"
+    gap = relative_gap(objective, bound)
+    if gap > 1.01 * MIP_GAP:  # solvers differ in what they divide by
+        return f"{100 * gap:.2g}% gap at {run.seconds:.0f}"
+    return f"{run.seconds:.1f}" if instance.is_right(objective) else f"wrong ({objective:.8g})"
+
+
+def compare_beside(instances: list[Instance], method: str, peers: list[str], limit: float) -> None:
+    print_row("Problem", "Method", "smpsolve", *peers)
+    print_row("---", "---", *["--:"] * (1 + len(peers)))
+    for instance in instances:
+        options = "--method", method, "--time-limit", str(limit)
+        ours = time_smpsolve(instance.files, *options, limit=limit + GRACE)
+        theirs = [
+            time_process([*PEER, peer, *instance.files, "--limit", str(limit)], limit + GRACE)
+            for peer in peers
+        ]
+        cells = (outcome(instance, run) for run in (ours, *theirs))
+        print_row(instance.name, ours.answer.get("method", "-"), *cells)
 
 
 def plot_profile(pairs: list[tuple[float, float]], path: Path) -> None:
@@ -60,20 +96,27 @@ def main() -> None:
     parser.add_argument("--method", default="auto")
     parser.add_argument("--limit", type=float, default=120, help="seconds (default: 120)")
     parser.add_argument("--plot", type=Path, help="write a performance profile there")
+    parser.add_argument("--beside", nargs="*", choices=INTEGER_PEERS, help="integer peers")
     arguments = parser.parse_intermixed_args()
     chosen = dict(name.partition(":")[::2] for name in arguments.names)
 
     compile_kernels()
     print(describe_machine(), end="\n\n")
+    instances = read_manifest(arguments.manifest, list(chosen))
+    if arguments.beside is not None:
+        compare_beside(instances, arguments.method, arguments.beside, arguments.limit)
+        return
     print_row("Problem", "Method", "Seconds", "MB", "Best peer", "Seconds", "MB", "Speed-up")
     print_row("---", "---", "--:", "--:", "---", "--:", "--:", "--:")
-    pairs = []
-    for instance in read_manifest(arguments.manifest, list(chosen)):
+    pairs, missed = [], []
+    for instance in instances:
         ours = time_smpsolve(instance.files, "--method", arguments.method, repeats=3)
         if ours.answer.get("status") != "optimal" or not instance.is_right(
             ours.answer["objective"]
         ):
-            sys.exit(f"smpsolve is not right on {instance.name}: {ours.answer.get('status')}")
+            missed.append(instance.name)
+            print_row(instance.name, ours.answer.get("method"), outcome(instance, ours), *"-" * 5)
+            continue
         peers = chosen[instance.name].split(",") if chosen.get(instance.name) else list(PEERS)
         name, theirs = best_peer(instance, peers, arguments.limit)
         against = ["-"] * 3
@@ -87,6 +130,8 @@ def main() -> None:
         print(f"\nGeometric mean: {statistics.geometric_mean(b / a for a, b in pairs):.1f}")
     if pairs and arguments.plot:
         plot_profile(pairs, arguments.plot)
+    if missed:
+        sys.exit(f"smpsolve is not right on {', '.join(missed)}")
 
 
 if __name__ == "__main__":

@@ -1,21 +1,34 @@
-"""Solve the extensive form of a problem with another solver, and print its objective as JSON.
+"""Solve a problem with another solver, and print its objective as JSON.
 
     python benchmarks/peer.py PEER CORE [TIME STOCH]
 
-A peer gets the same reader as smpsolve, and the scaling without which it is wrong: rows, columns
-and costs near 1, and the objective magnified so that small probabilities stay above its tolerances.
+A convex peer gets the extensive form from smpsolve's reader, and the scaling without which it is
+wrong: rows, columns and costs near 1, and the objective magnified so that small probabilities stay
+above its tolerances.
+An integer peer gets the problem unscaled, stops at a gap of 1e-4, and prints its bound too.
 """
 
+import argparse
+import gzip
 import json
-import shutil
+import math
+import re
+import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import numpy as np
+from timing import MPIEXEC
 
 import smpsolve
 from smpsolve.program.flat import FlatProgram, SolverStatus
+from smpsolve.runtime.options import MIP_GAP
+from smpsolve.runtime.parallel.subprocess import end_with_parent
 from smpsolve.transform.extensive_form import extensive_form
 from smpsolve.transform.preparation import prepare
 from smpsolve.transform.scaling import scale
@@ -69,39 +82,95 @@ PEERS = {
 }
 
 
-def highs_mip(*files: str) -> float | None:
+class Bounds(NamedTuple):
+    """What an integer peer has when it ends, in the problem's own sense."""
+
+    objective: float | None
+    bound: float | None
+
+
+def highs_mip(files: list[str], limit: float) -> Bounds:
     from smpsolve.subproblems.highs import IntegerProgram
     from smpsolve.transform.chance_big_m import with_chance_rows
 
     prepared = prepare(smpsolve.read(*files))
-    form = extensive_form(prepared.program)
-    answer = IntegerProgram(*with_chance_rows(prepared.problem, form), form.constant).search()
-    is_solved = answer.outcome == SolverStatus.SOLVED
-    return prepared.problem.sign * form.objective(answer.x) if is_solved else None
+    form, sign = extensive_form(prepared.program), prepared.problem.sign
+    flat, integer = with_chance_rows(prepared.problem, form)
+    answer = IntegerProgram(flat, integer, form.constant, time_limit=limit).search()
+    objective = None if answer.x is None else sign * form.objective(answer.x)
+    return Bounds(objective, sign * answer.bound if math.isfinite(answer.bound) else None)
 
 
-def scip(*files: str) -> float | None:
-    """SCIP reads the three files itself."""
+@contextmanager
+def plain_copies(files: list[str]) -> Iterator[Path]:
+    """A folder with the files uncompressed, as ``problem.cor``, ``.tim`` and ``.sto``."""
+    with TemporaryDirectory() as folder:
+        for file, suffix in zip(files, ("cor", "tim", "sto"), strict=True):
+            content = Path(file).read_bytes()
+            plain = gzip.decompress(content) if file.endswith(".gz") else content
+            Path(folder, f"problem.{suffix}").write_bytes(plain)
+        yield Path(folder)
+
+
+def scip(files: list[str], limit: float, uses_benders: bool = False) -> Bounds:
+    """SCIP reads the three files itself, as the extensive form or for its own Benders."""
     from pyscipopt import Model
 
     model = Model()
     model.hideOutput()
-    model.setParam("limits/gap", 1e-4)
-    with TemporaryDirectory() as folder:
-        copies = [Path(shutil.copy(file, folder)).name for file in files]
-        Path(folder, "problem.smps").write_text("\n".join(copies) + "\n")
-        model.readProblem(f"{folder}/problem.smps")
+    model.setParams({"limits/gap": MIP_GAP, "limits/time": limit})
+    model.setParam("reading/sto/usebenders", uses_benders)
+    with plain_copies(files) as folder:
+        (folder / "problem.smps").write_text("problem.cor\nproblem.tim\nproblem.sto\n")
+        model.readProblem(str(folder / "problem.smps"))
     model.optimize()
-    return model.getObjVal() if model.getNSols() else None
+    bound = model.getDualbound()
+    objective = model.getObjVal() if model.getNSols() else None
+    return Bounds(objective, None if model.isInfinity(abs(bound)) else bound)
+
+
+def mpi_sppy(files: list[str], limit: float) -> Bounds:
+    """Progressive hedging on one rank, a Lagrangian bound on a second and decisions on a third.
+
+    HiGHS solves no integer QP, so the proximal terms are linearised. The penalty is 1.
+    """
+    with plain_copies(files) as folder:
+        command = [MPIEXEC, "-n", "3", sys.executable, "-m", "mpi4py", "-m"]
+        command += ["mpisppy.generic_cylinders", "--smps-dir", str(folder)]
+        command += ["--solver-name", "appsi_highs", "--max-solver-threads", "1"]
+        command += ["--default-rho", "1", "--linearize-proximal-terms"]
+        command += ["--lagrangian", "--xhatshuffle", "--max-iterations", "100000"]
+        command += ["--rel-gap", str(MIP_GAP), "--time-limit", str(math.ceil(limit))]
+        command += ["--intra-hub-conv-thresh", "-1"]
+        log = subprocess.run(
+            command, capture_output=True, text=True, cwd=folder, preexec_fn=end_with_parent
+        )
+    # A line of its table has the iteration, some marks, the bound, the incumbent and two gaps.
+    lines = re.findall(r"\]\s+\d+ [A-Z* ]*\s(\S+)\s+(\S+)\s+\S+%", log.stdout)
+    if not lines:
+        sys.exit(f"mpi-sppy gave no answer:\n{log.stderr[-2000:]}")
+    bound, objective = (value if math.isfinite(value) else None for value in map(float, lines[-1]))
+    return Bounds(objective, bound)
 
 
 #: These are tried only if they are named.
-INTEGER_PEERS = {"highs-mip": highs_mip, "scip": scip}
+INTEGER_PEERS = {
+    "highs-mip": highs_mip,
+    "scip": scip,
+    "scip-benders": partial(scip, uses_benders=True),
+    "mpi-sppy": mpi_sppy,
+}
 
 
-def main(peer: str, *files: str) -> None:
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("peer", choices=[*PEERS, *INTEGER_PEERS])
+    parser.add_argument("files", nargs="+")
+    parser.add_argument("--limit", type=float, default=1e6, help="seconds, for an integer peer")
+    arguments = parser.parse_args()
+    peer, files = arguments.peer, arguments.files
     if peer in INTEGER_PEERS:
-        print(json.dumps({"objective": INTEGER_PEERS[peer](*files)}))
+        print(json.dumps(INTEGER_PEERS[peer](files, arguments.limit)._asdict()))
         return
     prepared = prepare(smpsolve.read(*files))
     scaled = prepared.augmented.then(scale)
@@ -113,4 +182,4 @@ def main(peer: str, *files: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()
