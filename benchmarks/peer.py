@@ -119,7 +119,7 @@ def scip(files: list[str], limit: float, uses_benders: bool = False) -> Bounds:
     model = Model()
     model.hideOutput()
     model.setParams({"limits/gap": MIP_GAP, "limits/time": limit})
-    model.setParam("reading/sto/usebenders", uses_benders)
+    model.setParam("reading/storeader/usebenders", uses_benders)
     with plain_copies(files) as folder:
         (folder / "problem.smps").write_text("problem.cor\nproblem.tim\nproblem.sto\n")
         model.readProblem(str(folder / "problem.smps"))

@@ -44,7 +44,9 @@ def plants(count=6, scenarios=12, seed=0, whole_output=False, is_binary=True):
 
 
 def best_commitment(policy, count=6):
-    return min(map(np.array, itertools.product([0.0, 1.0], repeat=count)), key=lambda on: policy(on)[1])
+    return min(
+        map(np.array, itertools.product([0.0, 1.0], repeat=count)), key=lambda on: policy(on)[1]
+    )
 
 
 @pytest.fixture

@@ -1,15 +1,14 @@
 """Sampling with integer columns, on newsvendors whose optima are known in closed form."""
 
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import smpsolve
+from smpsolve.api import solve_monitored
 from smpsolve.decomposition.sampling.candidates import candidate_decisions
 from smpsolve.results.monitor import Monitor
-from smpsolve.api import solve_monitored
 from smpsolve.runtime.options import Options
 
 CORE = """NAME CRATES
@@ -80,7 +79,9 @@ def test_fresh_paths_choose_among_replications_that_disagree(method, crates, tmp
 
 def test_evaluate_prices_a_whole_decision_and_refuses_a_fraction(crates):
     def evaluate(value):
-        return solve_monitored(crates(), Options(workers=1, samples=100), Monitor(), decision={"BUY": value})
+        return solve_monitored(
+            crates(), Options(workers=1, samples=100), Monitor(), decision={"BUY": value}
+        )
 
     assert evaluate(2.0).objective == pytest.approx(true_cost(2), rel=1e-3)
     assert evaluate(2.5).status == "infeasible"
