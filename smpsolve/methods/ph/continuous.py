@@ -64,7 +64,7 @@ class _Hedging:
             is_last = error <= SETTINGS.least_residual
             is_last |= progress.has_stalled(consensus.norm(residual), incumbent.gap)
             is_review = is_last or iteration >= next_review
-            result = self._review(answers) if is_review else _STALLED
+            result = self._review(answers, error) if is_review else _STALLED
             context.iteration(
                 incumbent.bound, incumbent.value, residual=error, penalty=consensus.penalty
             )
@@ -87,17 +87,16 @@ class _Hedging:
         shift, curvature = self.consensus.proximal_terms()
         return self.solver.solve(shift, lower, upper, curvature=curvature)
 
-    def _review(self, answers: Answers) -> MethodResult:
+    def _review(self, answers: Answers, error: float) -> MethodResult:
         """Improve the bound and the policy, and have the check judge the best solution."""
         bundles, context, incumbent = self.bundles, self.context, self.incumbent
         mean = bundles.mean_solution(answers.x, answers.y)
         context.offer_first_stage(mean.x[0][0])
-        if context.accepts(result := MethodResult(TerminationStatus.OPTIMAL, mean)):
-            found = context.measure(mean)
-            incumbent.consider(mean, found.objective / context.objective_unit)
-            incumbent.raise_bound(found.bound / context.objective_unit)
-            return result
-        incumbent.consider(mean, context.value_of(mean))
+        if error <= SETTINGS.residual_to_check:
+            incumbent.consider(mean, context.value_of(mean))
+            if context.accepts(result := MethodResult(TerminationStatus.OPTIMAL, mean)):
+                incumbent.raise_bound(context.measure(mean).bound / context.objective_unit)
+                return result
         self._find_policy(answers.x[:, bundles.linked])
         relaxed = self.solver.solve(self.consensus.prices())
         incumbent.raise_bound(expectation(bundles, relaxed.bound))

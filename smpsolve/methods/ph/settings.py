@@ -17,7 +17,7 @@ class Settings:
     #: reverse. It changes by at most the second factor, and stays within the third of its start.
     imbalance: float = 3.0
     most_penalty_change: float = 10.0
-    penalty_range: float = 1e4
+    penalty_range: float = 1e6
 
     #: The penalty, the bound and the policy are reviewed after this many iterations, or after this
     #: share of all so far. The growing intervals let the penalty settle.
@@ -26,8 +26,12 @@ class Settings:
     #: Anderson acceleration combines this many steps, with this relative regularisation.
     memory: int = 20
     regularisation: float = 1e-10
-    #: A residual that changes by less than this share in a step has its next step doubled.
-    drift: float = 1e-3
+    #: A long step is taken if it should change the residual by less than this share. Each is
+    #: longer than the last by the second factor.
+    drift: float = 0.05
+    step_growth: float = 3.0
+    #: The mean itself may be feasible, and so is checked, from this relative residual down.
+    residual_to_check: float = 1e-4
     #: The iterates have converged at this relative residual, and diverged at this size.
     least_residual: float = 1e-13
     divergence: float = 1e11
