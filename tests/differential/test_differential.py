@@ -45,3 +45,8 @@ def test_cases_that_were_once_wrong(family, seed, method):
     (record,) = records_of(family, seed, [method])
     assert record.verdict
     assert is_acceptable(record), str(record)
+
+
+def test_sddp_solves_a_first_stage_whose_steep_cuts_defeat_the_solvers():
+    (record,) = records_of("lattice", 7464, ["sddp-graph"])
+    assert record.verdict == Verdict.RIGHT, str(record)

@@ -44,11 +44,12 @@ def test_a_wrong_sign_on_a_steep_cut_is_mended(steepness):
     assert batch.nodes.theta[0, 0] == pytest.approx(0.0, abs=1e-9)
 
 
-def test_a_quadratic_cost_is_bounded_by_its_tangent():
+def test_a_quadratic_cost_is_bounded_by_its_tangent_and_then_solved_again():
     batch, unit = answered(1e9, True, 0.25, [1.0, -1e-9])
-    prove_values(batch, ONLY, lambda: None)
     # The tangent at 1/4 is x/4 - 1/32. The optimum is 1/2, and the point costs 25/32.
-    assert unit * batch.nodes.value[0] == pytest.approx(7 / 32)
+    assert unit * batch.proved_values(ONLY)[0] == pytest.approx(7 / 32)
+    prove_values(batch, ONLY, lambda: None)
+    assert unit * batch.nodes.value[0] == pytest.approx(0.5)
 
 
 @pytest.mark.parametrize(("curvature", "optimum"), [(False, 0.0), (True, 0.5)])
