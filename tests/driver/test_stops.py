@@ -203,15 +203,15 @@ def test_a_projected_point_is_feasible_and_stays_put(point):
 
 @pytest.mark.skipif(not CASES.is_dir(), reason="the reference cases are not beside the checkout")
 def test_a_hard_integer_master_still_gives_a_policy(monkeypatch):
-    from smpsolve.methods.nested.integer_benders import IntegerBenders
+    from smpsolve.methods.nested.integer.separation import Separator
 
-    clock, watch = Clock(monkeypatch, -1, LIMIT), IntegerBenders._on_master_progress
+    clock, separate = Clock(monkeypatch, -1, LIMIT), Separator.separate
 
-    def stop_at_an_incumbent(benders, better, bound):
-        clock._reach(-2 if better is None else -1)
-        watch(benders, better, bound)
+    def stop_at_an_integer_point(separator, x, rival):
+        clock._reach(-1)
+        return separate(separator, x, rival)
 
-    monkeypatch.setattr(IntegerBenders, "_on_master_progress", stop_at_an_incumbent)
+    monkeypatch.setattr(Separator, "separate", stop_at_an_integer_point)
     problem = smpsolve.read(CASES / "integer-no-policy.cor")
     result = solve_monitored(problem, Options(time_limit=LIMIT), clock)
     assert (result.method, result.stop_reason) == ("nested", "time")

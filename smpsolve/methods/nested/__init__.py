@@ -10,7 +10,7 @@ Each node's cost-to-go is approximated from below by cuts. One iteration is:
 
 Cheaper cuts come first where they exist: from sampled paths if nodes share cuts, and from
 aggregated scenarios in two stages. A large tree whose nodes share cuts is streamed, not stored. The
-loops are in ``continuous``, and in ``integer_benders`` for integer columns. ``strategy`` says which
+loops are in ``continuous``, and in ``integer`` for integer columns. ``strategy`` says which
 two-stage devices a problem gets.
 
 References: Ermoliev and Wets (eds., 1988), chapter 3 for the L-shaped method and chapter 12 for
@@ -30,13 +30,16 @@ def _obstacle_to_integer_cuts(features: Features) -> Obstacle | None:
     core, of_column, entries = problem.core, problem.periods.of_column, problem.entries
     if not core.integer[of_column == 1].any():
         return None
+    location = features.as_obstacle([Feature.INTEGERS]).location
+    if of_column[core.quadratic.row].any() or of_column[core.quadratic.column].any():
+        return Obstacle("integer recourse is decomposed only if its objective is linear", location)
     later = core.matrix.column[problem.periods.of_row[core.matrix.row] == 1]
     used = np.concatenate([later, entries.column[entries.kind == Kind.COEFFICIENT]])
     is_binary = core.integer & (core.lower > -1) & (core.upper < 2)
     if is_binary[used[of_column[used] == 0]].all():
         return None
     cause = "integer recourse is decomposed only if the first stage acts on it through binaries"
-    return Obstacle(cause, features.as_obstacle([Feature.INTEGERS]).location)
+    return Obstacle(cause, location)
 
 
 NESTED = Method(
@@ -52,7 +55,7 @@ NESTED = Method(
                 Feature.INTEGERS,
             }
         ),
-        exclusions=((Feature.INTEGERS, Feature.MULTISTAGE), (Feature.INTEGERS, Feature.QUADRATIC)),
+        exclusions=((Feature.INTEGERS, Feature.MULTISTAGE),),
         uses_ranks=True,
         uses_checkpoints=True,
         uses_cuts=True,

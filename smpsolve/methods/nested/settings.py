@@ -81,25 +81,5 @@ class Settings:
     #: blocks. Raise it to spend memory on fewer solves.
     blocks_solved_ahead: int = 4
 
-    #: Cost-to-go variables in the integer master. More mean fewer iterations but a harder master.
-    integer_thetas: int = 16
-    #: Feasibility cuts added at one trial point. More mean fewer iterations but a larger master.
-    integer_feasibility_cuts: int = 16
-    #: Rounds of cuts on the master's LP relaxation before branching. Raise it for a tighter first
-    #: master.
-    relaxation_rounds: int = 30
-    #: Earlier incumbents of a master solve at which cuts are also made. Raise it to trade master
-    #: solves for scenario solves.
-    max_incumbents_cut: int = 10
-    #: The master's own gap, and the violation that a cut needs, as a share of the user's gap. Lower
-    #: it for more exact, slower iterations.
-    integer_gap_share: float = 0.25
-    #: After this many iterations with no solution, trial points are evaluated exactly even if LP
-    #: cuts reject them, so that a run stopped by a limit has a solution. Lower it to get one
-    #: sooner.
-    iterations_before_exact: int = 10
-    #: The share of the time limit after which it does so in any case.
-    time_share_before_exact: float = 0.1
-
 
 SETTINGS = Settings()
