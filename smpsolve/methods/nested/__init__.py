@@ -31,7 +31,8 @@ def _obstacle_to_integer_cuts(features: Features) -> Obstacle | None:
     if not core.integer[of_column == 1].any():
         return None
     location = features.as_obstacle([Feature.INTEGERS]).location
-    if of_column[core.quadratic.row].any() or of_column[core.quadratic.column].any():
+    is_curved = of_column[core.quadratic.row].any() or of_column[core.quadratic.column].any()
+    if is_curved or (entries.kind == Kind.QUADRATIC).any():
         return Obstacle("integer recourse is decomposed only if its objective is linear", location)
     later = core.matrix.column[problem.periods.of_row[core.matrix.row] == 1]
     used = np.concatenate([later, entries.column[entries.kind == Kind.COEFFICIENT]])
