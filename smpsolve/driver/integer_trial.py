@@ -27,10 +27,13 @@ class IntegerTrial:
             self._mark(gap_ratio)
         elif (
             self.run.iterations - self._iterations > SETTINGS.integer_patience_iterations
-            and self.run.nodal_solves - self._solves > self.patience
+            and self._work() - self._solves > self.patience
         ):
             raise WorkLimit
 
     def _mark(self, gap_ratio: float) -> None:
         self._gap_ratio = gap_ratio
-        self._iterations, self._solves = self.run.iterations, self.run.nodal_solves
+        self._iterations, self._solves = self.run.iterations, self._work()
+
+    def _work(self) -> int:
+        return self.run.nodal_solves + self.run.statistics.counters.get("master_nodes", 0)

@@ -252,10 +252,10 @@ def _rank_mip_methods(features: Features, size: int, favours_splitting: bool) ->
         return [Attempt(EXTENSIVE, "no decomposition suits its integer columns"), *others]
     if EXTENSIVE.obstacle(features):
         return [split]
-    has_integer_recourse = problem.core.integer[problem.periods.of_column > 0].any()
+    enough = SETTINGS.scenarios_per_state * stage_shapes(problem)[-1].states
     is_few = problem.scenarios < SETTINGS.min_integer_scenarios or (
-        not has_integer_recourse
-        and problem.scenarios < SETTINGS.min_continuous_scenarios
+        not problem.has_integer_recourse
+        and problem.scenarios < enough
         and size <= SETTINGS.small_integer
     )
     if is_few or size <= SETTINGS.tiny_integer:
@@ -265,7 +265,8 @@ def _rank_mip_methods(features: Features, size: int, favours_splitting: bool) ->
                 *others,
             ]
         split = split._replace(reason="it can use ranks and checkpoints")
-    return [split._replace(is_trial=True), Attempt(EXTENSIVE, ""), Attempt(split.method, "")]
+    whole = Attempt(EXTENSIVE, "", is_trial=True)
+    return [split._replace(is_trial=True), whole, Attempt(split.method, "")]
 
 
 def _integer_decomposition(features: Features, favours_splitting: bool) -> Attempt | None:

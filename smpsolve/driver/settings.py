@@ -14,16 +14,18 @@ class Settings:
     tiny_integer: int = 2_000
     #: An integer problem with fewer scenarios also goes to ``extensive`` first.
     min_integer_scenarios: int = 4
-    #: With continuous recourse, so does one with fewer scenarios than this, up to this size. HiGHS
-    #: then gains more from its cuts on the whole problem than Benders does from splitting it.
-    min_continuous_scenarios: int = 10
+    #: With continuous recourse, so does one with fewer scenarios than this for each column of the
+    #: state, up to this size. Benders needs more rounds for a wider state, and HiGHS then gains
+    #: more from its cuts on the whole problem.
+    scenarios_per_state: float = 2.0
     small_integer: int = 50_000
     #: From this many scenarios, ``dd`` is tried even if each of them is a hard MIP.
     many_integer_scenarios: int = 500
     #: An integer decomposition on trial has stalled once its gap has not shrunk to this share
     #: within its patience. Lower it to change to ``extensive`` sooner.
     integer_progress_share: float = 0.7
-    #: Its patience is this many iterations, and so many scenario solves for each unit of size.
+    #: Its patience is this many iterations, and so many subproblem solves and nodes of the master
+    #: for each unit of size.
     integer_patience_iterations: int = 50
     integer_patience_solves: float = 1.0
     #: Nested risk is solved on the whole tree up to this size, and by ``sddp`` above it.

@@ -169,6 +169,10 @@ class Problem:
             for name, t in zip(names, periods.tolist(), strict=True)
         ]
 
+    @property
+    def has_integer_recourse(self) -> bool:
+        return bool(self.core.integer[self.periods.of_column > 0].any())
+
     def first_stage_vector(self, decision: dict[str, float]) -> Floats:
         """The first stage's values in order, with NaN for the columns that the decision omits."""
         return np.array([decision.get(name, np.nan) for name in self.column_names(0)], float)

@@ -120,6 +120,9 @@ FAMILIES = {
         mode="integer stages",
     ),
     "sampling": _family(tree=["independent", "entries"], stages=[2, 2, 3], mode="sampling"),
+    "integer-sampling": _family(
+        integers=_ANY_INTEGERS, tree="independent", stages=2, mode="sampling"
+    ),
 }
 
 #: How often a family gets a disguise that it does not name. "plain" gets none.

@@ -13,9 +13,12 @@ from smpsolve.driver.settings import SETTINGS
 from smpsolve.interface.results import MethodResult, TerminationStatus
 from smpsolve.interface.run import Stopped, WorkLimit
 from smpsolve.methods.extensive import method as extensive
+from smpsolve.methods.extensive.settings import SETTINGS as EXTENSIVE_SETTINGS
 from smpsolve.methods.nested import method as nested
 from smpsolve.program.tree_solution import StoredSolution
 from smpsolve.results.result import Status
+from smpsolve.runtime.statistics import Statistics
+from smpsolve.transform.preparation import prepare
 
 SHORTAGE = 30.0
 
@@ -129,11 +132,26 @@ def test_a_bound_that_its_own_policy_beats_is_not_inherited(monkeypatch):
     assert result.objective == pytest.approx(policy(best_commitment(policy))[1], rel=1e-4)
 
 
+@pytest.mark.usefixtures("always_splits")
+def test_auto_returns_to_the_decomposition_if_highs_stays_behind(monkeypatch):
+    problem, policy = plants()
+    optimum, real = policy(best_commitment(policy))[1], nested.solve
+    stall_with(monkeypatch, policy, np.ones(6), optimum - 0.1)
+    turns = iter([nested.solve, real])
+    monkeypatch.setattr(nested, "solve", lambda *task: next(turns)(*task))
+    monkeypatch.setattr(EXTENSIVE_SETTINGS, "rises_to_catch_up", -1)
+    result = smpsolve.solve(problem, workers=1)
+    assert (result.status, result.method) == ("optimal", "nested")
+    assert result.objective == pytest.approx(optimum, rel=1e-4)
+    assert "extensive was converging slowly; switching to nested" in result.warnings
+
+
 def test_a_trial_ends_only_when_work_brings_no_progress():
     class Counts:
         iterations = nodal_solves = 0
+        statistics = Statistics()
 
-    run, prepared = Counts(), smpsolve.transform.preparation.prepare(plants()[0])
+    run, prepared = Counts(), prepare(plants()[0])
     trial = integer_trial.IntegerTrial(run, prepared)
 
     def iterate(gaps):

@@ -10,10 +10,6 @@ from smpsolve.decomposition.policy_graph.training import FirstStageInfeasible
 from smpsolve.problem.problem import Problem
 
 
-def has_integer_recourse(problem: Problem) -> bool:
-    return bool(problem.core.integer[problem.periods.of_column > 0].any())
-
-
 def candidate_decisions(problem: Problem, decisions: list[Floats]) -> list[Floats]:
     """One decision for each group that can be averaged, the largest group first.
 
@@ -22,13 +18,12 @@ def candidate_decisions(problem: Problem, decisions: list[Floats]) -> list[Float
     may cost much more, and only equal decisions form a group.
     """
     integer = problem.core.integer[problem.periods.columns[0]]
-    is_convex = not has_integer_recourse(problem)
+    is_convex = not problem.has_integer_recourse
     groups: dict[bytes, list[Floats]] = {}
     for x in decisions:
         rounded = np.where(integer, x.round(), x) + 0.0
-        groups.setdefault((rounded[integer] if is_convex else rounded).tobytes(), []).append(
-            rounded
-        )
+        shared = rounded[integer] if is_convex else rounded
+        groups.setdefault(shared.tobytes(), []).append(rounded)
     ranked = sorted(groups.values(), key=len, reverse=True)
     return [np.mean(group, axis=0) if is_convex else group[0] for group in ranked]
 

@@ -7,7 +7,7 @@ import numpy as np
 from smpsolve.base.arrays import Floats
 from smpsolve.decomposition.policy import CutPolicy
 from smpsolve.decomposition.policy_graph.graph import is_listable
-from smpsolve.decomposition.sampling.candidates import has_integer_recourse, without_fixed_integers
+from smpsolve.decomposition.sampling.candidates import without_fixed_integers
 from smpsolve.decomposition.sampling.incumbent import Incumbent
 from smpsolve.decomposition.sampling.streams import Stream, stream
 from smpsolve.decomposition.settings import SETTINGS
@@ -24,7 +24,7 @@ _USUAL_LAPS = 30
 def path_size(problem: Problem) -> int:
     """The work of simulating one path: the rows, columns and nonzeros after the first stage."""
     size = 1 + sum(s.rows + s.columns + s.nonzeros + s.quadratic for s in stage_shapes(problem)[1:])
-    if len(problem.periods) == 2 and has_integer_recourse(problem):
+    if len(problem.periods) == 2 and problem.has_integer_recourse:
         size *= SETTINGS.integer_path_price
     return size * _USUAL_LAPS if problem.cycle else size
 

@@ -8,7 +8,7 @@ import numpy as np
 from smpsolve.base.arrays import Flags, Floats
 from smpsolve.interface.context import Context
 from smpsolve.interface.results import TerminationStatus
-from smpsolve.interface.run import Stopped
+from smpsolve.interface.run import Stopped, WorkLimit
 from smpsolve.methods.extensive.progress import polling_with_progress
 from smpsolve.methods.extensive.settings import SETTINGS
 from smpsolve.program.flat import FlatProgram, SolverStatus
@@ -41,6 +41,7 @@ class ExtensiveFormMip:
             flat, integer, form.constant, tolerances, options, poll=self._poll
         )
         self._shown = math.inf, -math.inf
+        self._bound, self._rises = -math.inf, 0
 
     def solve(self) -> TerminationStatus:
         context = self.context
@@ -75,8 +76,17 @@ class ExtensiveFormMip:
         ):
             self._shown = value, bound
             self.context.iteration(bound, value)
+        self._give_way_if_behind(bound)
         self._poll()
         self.context.proceed()
+
+    def _give_way_if_behind(self, bound: float) -> None:
+        """End a trial whose bound, well into the search, is still below the inherited one."""
+        if bound > self._bound:
+            self._bound, self._rises = bound, self._rises + 1
+        is_behind = self._bound < self.context.inherited_bound
+        if self.context.is_on_trial and is_behind and self._rises > SETTINGS.rises_to_catch_up:
+            raise WorkLimit
 
     def _value(self, x: Floats) -> float:
         return float(self.form.constant + self.flat.cost @ x)

@@ -17,6 +17,9 @@ class Settings:
     #: Branch and bound logs a line for a better solution, and whenever the gap has shrunk to this
     #: share of the last one shown. Raise it for more lines.
     logged_gap_share: float = 0.8
+    #: After taking over from a decomposition, HiGHS's bound may rise this many times before it has
+    #: to pass the decomposition's. Raise it to return to the decomposition less readily.
+    rises_to_catch_up: int = 200
 
 
 SETTINGS = Settings()

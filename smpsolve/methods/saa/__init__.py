@@ -21,8 +21,7 @@ from smpsolve.interface.method import Capabilities, Method
 
 def _obstacle_to_quadratic_samples(features: Features) -> Obstacle | None:
     """A sample with integers and a quadratic objective is solved by cuts from convex recourse."""
-    problem = features.problem
-    if Feature.QUADRATIC in features and problem.core.integer[problem.periods.of_column > 0].any():
+    if Feature.QUADRATIC in features and features.problem.has_integer_recourse:
         cause = "it has integer recourse together with a quadratic objective"
         return Obstacle(cause, features.as_obstacle([Feature.INTEGERS]).location)
     return None
