@@ -85,7 +85,7 @@ def _first_to_succeed(
         run.monitor.method_chosen(name, attempt.reason)
         if not run.is_subsolve:
             _warn_of_unused_options(run, method)
-        run.trial = trial(run, prepared) if attempt.is_trial else None
+        run.trial = trial(run, prepared) if attempt.is_trial and queue else None
         try:
             verified = (certify_once if fallback else verify)(run, method, prepared)
         except WorkLimit:
