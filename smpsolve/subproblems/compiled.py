@@ -37,7 +37,7 @@ class CompiledSimplex:
 
     def __init__(self, library: Library, stage: StageData, thetas: int, is_quadratic: bool) -> None:
         self._library = library
-        self._template = stage_template(stage, thetas, is_quadratic)
+        self._template = _simplex_template(stage, thetas, is_quadratic)
         self._local = threading.local()
 
     def solve(
@@ -64,7 +64,7 @@ class CompiledNodeSimplex:
 
     def __init__(self, library: Library, stage: StageData, thetas: int, capacity: int) -> None:
         self._library, self._capacity = library, capacity
-        template, own = stage_template(stage, thetas, False), 3 * stage.columns
+        template, own = _simplex_template(stage, thetas, False), 3 * stage.columns
         is_shared = template.random >= own
         self._draws = template.draws[:, is_shared]
         random = np.concatenate([np.arange(own), template.random[is_shared]])
@@ -113,6 +113,13 @@ def _run(
     return SolveCounts(
         *work.state[[records.PIVOTS, records.FACTORISATIONS, records.SHARED]].tolist()
     )
+
+
+def _simplex_template(stage: StageData, thetas: int, is_quadratic: bool) -> Template:
+    """The kernel stores a cut for each outgoing state, and a node without thetas has no room."""
+    if len(stage.state_index) and not thetas:
+        raise ValueError("a stage without thetas must not have an outgoing state")
+    return stage_template(stage, thetas, is_quadratic)
 
 
 def stage_template(stage: StageData, thetas: int, is_quadratic: bool) -> Template:

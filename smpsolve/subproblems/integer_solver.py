@@ -135,7 +135,8 @@ class IntegerStageSolver:
 
     def _chunks(self, chosen: Indices) -> list[Indices]:
         """The workers' tasks, which depend only on the amount of work."""
-        values = len(chosen) * (1 + self.stage.rows + self.stage.columns)
+        size = 1 + self.stage.rows + self.stage.columns
+        values = len(chosen) * size * max(size // SETTINGS.long_search_size, 1)
         count = min(values // SETTINGS.least_search_chunk_values, SETTINGS.most_search_chunks)
         count = max(count, math.ceil(len(chosen) / self._lps.capacity))
         return np.array_split(chosen, min(count + count % 2 * (count > 1), len(chosen)))

@@ -66,6 +66,8 @@ class Settings:
     #: Nodes with this many rows and columns in all are worth a thread of their own.
     least_search_chunk_values: int = 4000
     most_search_chunks: int = 4
+    #: A node counts once for each so many of its rows and columns, since its LPs take more pivots.
+    long_search_size: int = 100
 
     #: An LP goes to the tableau kernel if its tableau can have at most so many entries.
     most_tableau_entries: int = 20_000

@@ -78,9 +78,7 @@ class BlockSubproblems:
             nodes = program.tree.nodes(t)
             self._constant += float(nodes.weight @ stage.constant.at(nodes.branch)[:, 0])
 
-    def solve(
-        self, multipliers: Floats, box: Box, tolerance: float, known: Cuts | None
-    ) -> tuple[float, Cuts]:
+    def solve(self, multipliers: Floats, box: Box, tolerance: float) -> tuple[float, Cuts]:
         count = len(self.share)
         cuts = Cuts(
             np.arange(count),

@@ -98,7 +98,7 @@ class BundleMethod:
         self._context.proceed()
         allowed = self._context.allowed_gap(self._objective(node))
         tolerance = SETTINGS.subproblem_gap_share * max(allowed, min(rise, self._gap(node)))
-        value, cuts = self._subproblems.solve(multipliers, node.box, tolerance, node.cuts)
+        value, cuts = self._subproblems.solve(multipliers, node.box, tolerance)
         node.bound, node.cuts = max(node.bound, value), cuts.joined(node.cuts or cuts)
         self._report()
         return value
@@ -107,12 +107,20 @@ class BundleMethod:
         """The next multipliers, and the rise that the bundle predicts from ``value`` for them."""
         least = share * self._gap(node)
         trial, mixture, rise = self._refined_step(node, value, least)
-        if rise < least:
-            step = node.step
+        for _ in range(SETTINGS.most_probes):
+            if rise >= least or not self._is_held_back(node, trial):
+                break
             self._scale_step(node, SETTINGS.probing_growth)
             trial, mixture, rise = self._refined_step(node, value, least)
-            node.step = step if rise < least else node.step
         return trial, mixture, rise
+
+    def _is_held_back(self, node: Node, trial: Floats) -> bool:
+        """Whether the proximal term limits the move more than the bundle does."""
+        assert node.cuts is not None
+        squares, has_copy = (trial - node.centre) ** 2, self._subproblems.has_copy
+        proximal = (squares[has_copy] / self._metric[has_copy]).sum() / node.step
+        gain = (node.cuts.model(trial) - node.cuts.model(node.centre)).sum()
+        return bool(proximal > SETTINGS.proximal_share * gain)
 
     def _refined_step(
         self, node: Node, value: float, least: float

@@ -7,7 +7,9 @@ import numpy as np
 from smpsolve.base.arrays import Floats
 from smpsolve.decomposition.recourse_pricing import RecoursePricer
 from smpsolve.interface.context import Context
+from smpsolve.methods.dd.cuts import Cuts
 from smpsolve.methods.dd.linking import Linking
+from smpsolve.methods.dd.settings import SETTINGS
 from smpsolve.methods.dd.subproblems import Incumbent, Mixture
 from smpsolve.program.flat import SolverStatus
 from smpsolve.subproblems.highs import LinearProgram
@@ -33,12 +35,24 @@ class PrimalHeuristics:
         first, second = linking.integer
         self._integer = np.append(first, np.tile(second, linking.program.tree.node_counts[1]))
         self._tried: set[int] = set()
+        self._pause = self._skips = 0
 
     def run(self, mixture: Mixture) -> None:
+        """Try some decisions. While the copies disagree, each failure doubles a pause."""
+        cuts, before = mixture.heaviest(), self._incumbent.value
+        if self._skips and np.ptp(cuts.copy, axis=0).max(initial=0.0) > SETTINGS.agreement:
+            self._skips -= 1
+            return
+        self._try(cuts, mixture.mean)
+        has_failed = self._incumbent.value == before < np.inf
+        self._pause = min(2 * self._pause + 1, SETTINGS.longest_pause) if has_failed else 0
+        self._skips = self._pause
+
+    def _try(self, cuts: Cuts, mean: Floats) -> None:
         """Start from the scenarios' own recourse, and from the decision nearest to the mean."""
-        cuts, is_integer = mixture.heaviest(), self._linking.is_integer
+        is_integer = self._linking.is_integer
         first, recourse = np.hsplit(cuts.solution, [len(self._linking.integer[0])])
-        distance = np.abs(cuts.copy - mixture.mean)
+        distance = np.abs(cuts.copy - mean)
         nearest = first[np.lexsort((distance.sum(axis=1), distance @ is_integer))[0]]
         if (x := self._best_decision(nearest, recourse)) is not None:
             self._descend(x)

@@ -39,9 +39,7 @@ class ScenarioSubproblems:
         pricer = RecoursePricer(linking.program, linking.integer, context)
         self._heuristics = PrimalHeuristics(linking, pricer, incumbent, context)
 
-    def solve(
-        self, multipliers: Floats, box: Box, tolerance: float, known: Cuts | None
-    ) -> tuple[float, Cuts]:
+    def solve(self, multipliers: Floats, box: Box, tolerance: float) -> tuple[float, Cuts]:
         each = np.arange(len(self.share))
         shift, limits = self._shift(multipliers), self._limits(box, len(each))
         tolerances = EXACT._replace(relative_gap=0.0, absolute_gap=tolerance)

@@ -19,9 +19,12 @@ class Settings:
     step_growth: float = 3.0
     step_shrinkage: float = 0.5
     #: The first step size, as a multiple of the root's gap.
-    first_step: float = 3.0
-    #: A small predicted rise is believed only if it stays small with a step so much longer.
-    probing_growth: float = 10.0
+    first_step: float = 1.0
+    #: While the proximal term makes up this share of a small rise, the step size grows by this
+    #: factor, up to so many times.
+    proximal_share: float = 0.5
+    probing_growth: float = 5.0
+    most_probes: int = 6
     #: Beyond this multiple of the objective, rounding in a step would spoil the bound.
     longest_step: float = 1e5
     #: A subproblem keeps so many cuts for each of its multipliers, and so many more.
@@ -34,6 +37,8 @@ class Settings:
     refined_solutions: int = 4
     #: The primal heuristics run once in so many iterations, and before each branching.
     heuristic_period: int = 4
+    #: After failures, the scenarios' heuristics pass over up to so many of those turns.
+    longest_pause: int = 15
 
     #: The master stops when its duality gap is this share of the rise that matters.
     master_accuracy: float = 1e-3

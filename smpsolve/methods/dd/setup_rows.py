@@ -85,8 +85,8 @@ def _setups(stage: StageData, integer: Flags) -> dict[int, frozenset[int]]:
 def _useful_limits(stage: StageData, integer: Flags, count: int, first_columns: int) -> Floats:
     """Upper bounds in each scenario that together keep an optimal solution.
 
-    A continuous column whose cost is not negative need never exceed the value at which it satisfies,
-    whatever the other columns do, every row that it helps to satisfy (dual bound strengthening).
+    A continuous column whose cost is not negative need never exceed the value at which it
+    satisfies every row that it helps, whatever the other columns do (dual bound strengthening).
     """
     each, matrix = np.arange(count), stage.recourse
     row, column = matrix.row, matrix.column

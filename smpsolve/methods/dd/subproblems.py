@@ -36,13 +36,10 @@ class Subproblems(Protocol):
     has_copy: Flags
     share: Floats
 
-    def solve(
-        self, multipliers: Floats, box: Box, tolerance: float, known: Cuts | None
-    ) -> tuple[float, Cuts]:
+    def solve(self, multipliers: Floats, box: Box, tolerance: float) -> tuple[float, Cuts]:
         """A proven bound on the sum of the optima, within ``tolerance`` of it, and the solutions.
 
-        The bound is inf if a subproblem is infeasible. Otherwise each gives at least one solution,
-        and the ``known`` ones may help to find it.
+        The bound is inf if a subproblem is infeasible. Otherwise each gives at least one solution.
         """
 
     def refine(self, multipliers: Floats, box: Box, mixture: Mixture) -> Cuts | None:
