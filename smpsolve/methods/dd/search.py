@@ -20,7 +20,7 @@ _SAVED_VERSION = 1
 # A continuous quantity is split at its mean, moved this far towards the middle of its copies.
 _CENTRING = 0.25
 # A linked quantity is scaled by the width of its box, up to this much in the scaled program.
-_LARGEST_SIZE = 16.0
+_LARGEST_SIZE = 2.0
 
 
 class Search:

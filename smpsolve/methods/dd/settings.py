@@ -10,7 +10,7 @@ class Settings:
     #: A node is closed once its bound is within this share of the allowed gap.
     closing_gap_share: float = 0.98
     #: A node is branched on once the bundle predicts a rise of less than this share of its gap.
-    least_rise_share: float = 0.2
+    least_rise_share: float = 0.1
     most_node_iterations: int = 60
     #: A trial point becomes the centre if it gains this share of the predicted rise. With the
     #: larger share, the step size grows too.
