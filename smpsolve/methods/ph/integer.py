@@ -5,6 +5,8 @@ with the multipliers but no penalty, then gives both a new vertex and the Lagran
 multipliers thus approach the best such bound, which those of the plain method need not do.
 """
 
+from hashlib import sha256
+
 import numpy as np
 
 from smpsolve.base.arrays import Floats, dot_rows
@@ -38,11 +40,14 @@ class IntegerHedging:
         self.bundles, self.solver = solver.bundles, solver
         self.incumbent, self.context = incumbent, context
         self._is_integer = self.bundles.integer[self.bundles.linked]
-        self._tried: set[int] = set()
+        self._tried: set[bytes] = set()
+        #: The value and the bound after each round.
+        self._history: list[list[float]] = []
 
     def saved(self) -> Saved:
         shape = {"bundles": [len(self.bundles), len(self.bundles.linked)]}
-        return shape | self.consensus.saved() | self.hulls.saved() | self.incumbent.saved()
+        own = shape | {"history": np.array(self._history)}
+        return own | self.consensus.saved() | self.hulls.saved() | self.incumbent.saved()
 
     def run(self, store: CheckpointStore) -> TerminationStatus:
         bundles, context, incumbent, saved = (
@@ -53,11 +58,11 @@ class IntegerHedging:
         )
         if saved and saved["bundles"] == [len(bundles), len(bundles.linked)]:
             self.consensus, self.hulls = Consensus.restored(bundles, saved), Hulls.restored(saved)
+            self._history = saved["history"].tolist()
         elif not self._start():
             return TerminationStatus.INFEASIBLE
-        history: list[tuple[float, float]] = []
         with store.saving(self.saved):
-            while not _has_stalled(history):
+            while not _has_stalled(self._history):
                 context.proceed()
                 for _ in range(SETTINGS.hull_steps):
                     residual = self._step_on_hulls()
@@ -70,7 +75,7 @@ class IntegerHedging:
                 )
                 if incumbent.is_optimal:
                     return TerminationStatus.OPTIMAL
-                history.append((incumbent.value, incumbent.bound))
+                self._history.append([incumbent.value, incumbent.bound])
                 store.save(self.saved)
         return TerminationStatus.STALLED
 
@@ -140,7 +145,7 @@ class IntegerHedging:
         is_first = bundles.linked_stage == 0
         # The later stages follow the multipliers, so they are part of what is tried.
         guide = self.consensus.multipliers[:, ~is_first]
-        key = hash((*proposed[0, is_first].round(9).tolist(), *guide.round(6).ravel().tolist()))
+        key = sha256(np.append(proposed[0, is_first].round(9), guide.round(6)) + 0.0).digest()
         if key in self._tried:
             return False
         self._tried.add(key)
@@ -173,7 +178,7 @@ class IntegerHedging:
         )
 
 
-def _has_stalled(history: list[tuple[float, float]]) -> bool:
+def _has_stalled(history: list[list[float]]) -> bool:
     """Whether the last rounds, each a value and a bound, have closed too little of the gap."""
     if len(history) <= SETTINGS.integer_patience:
         return False

@@ -17,6 +17,7 @@ from smpsolve.methods.nested.settings import SETTINGS as NESTED_SETTINGS
 from smpsolve.results.monitor import Monitor
 from smpsolve.runtime.options import Options
 from smpsolve.runtime.parallel import traversal
+from tests.methods.test_progressive_hedging import lot_sizing
 from tests.planning import inventory, newsvendor
 from tests.random_trees import random_tree
 from tests.samples import DATA
@@ -160,6 +161,16 @@ def checkpoints():
         if expected.status == "optimal":
             assert result.objective == pytest.approx(expected.objective, rel=1e-6, abs=1e-6), k
     assert most > 2
+
+
+def hedging():
+    problem, value = newsvendor(40)
+    result, counts = on_ranks(problem, "ph", bundle_size=20)  # so that a third rank has no bundle
+    assert (result.status, result.objective) == ("optimal", pytest.approx(value))
+    assert_shared(counts)
+    result, counts = on_ranks(lot_sizing(), "ph")
+    assert result.objective == pytest.approx(smpsolve.solve(lot_sizing(), "extensive").objective)
+    assert_shared(counts)
 
 
 def errors():

@@ -30,6 +30,11 @@ def test_ranks_give_the_answers_of_one_process(mpiexec, ranks, cases):
     assert (run.returncode, run.stdout.split()) == (0, cases.split()), run.stderr
 
 
+def test_ranks_share_the_bundles_of_progressive_hedging(mpiexec):
+    run = mpiexec(3, "-m", "tests.runtime.mpi.cases", "hedging")
+    assert (run.returncode, run.stdout.split()) == (0, ["hedging"]), run.stderr
+
+
 def test_ranks_train_and_save_one_policy(mpiexec, tmp_path):
     smpsolve.write(store(), tmp_path / "store")
     run = mpiexec(2, *SMPSOLVE, "store.cor", "--mpi", "--policy", "p.json", "--json")
