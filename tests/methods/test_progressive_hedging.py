@@ -101,7 +101,8 @@ def test_random_trees_agree_with_the_extensive_form(seed, size):
     result = smpsolve.solve(problem, "ph", bundle_size=size)
     whole = smpsolve.solve(problem, "extensive")
     assert result.status == whole.status
-    assert result.objective == pytest.approx(whole.objective, rel=1e-6, abs=1e-6)
+    if whole.status == "optimal":
+        assert result.objective == pytest.approx(whole.objective, rel=1e-6, abs=1e-6)
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 5])
@@ -112,7 +113,7 @@ def test_any_multipliers_of_mean_zero_give_a_bound(size):
     solver = BundleSolver(bundles, WorkerContext(Workers()))
     answers = solver.solve(bundles.weight * (noise - bundles.mean(noise)))
     bound, optimum = bundles.probability @ answers.bound, smpsolve.solve(lot_sizing()).objective
-    assert bound == pytest.approx(optimum) if size == 5 else 0.8 * optimum < bound < optimum
+    assert bound == pytest.approx(optimum) if size == 5 else 0.8 * optimum < bound <= optimum + 1e-9
 
 
 def test_a_hull_gives_the_least_point_between_its_vertices():

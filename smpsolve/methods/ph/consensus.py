@@ -71,9 +71,13 @@ class Consensus:
         dual = self.norm(self.multipliers - multipliers) / self.penalty
         if max(primal, dual) <= SETTINGS.imbalance * min(primal, dual):
             return False
-        most, reach = SETTINGS.most_penalty_change, SETTINGS.penalty_range
+        most, before = SETTINGS.most_penalty_change, self.penalty
         factor = min(max(math.sqrt(dual / primal), 1 / most), most) if primal else most
-        first, before = self._first_penalty, self.penalty
-        self.penalty = min(max(factor * before, first / reach), first * reach)
-        self.move_to(self.mean + self.multipliers / self.penalty)
+        self.change_penalty(factor, self.multipliers)
         return self.penalty != before
+
+    def change_penalty(self, factor: float, multipliers: Floats) -> None:
+        """Multiply the penalty, and go on from the same mean with these multipliers."""
+        first, reach = self._first_penalty, SETTINGS.penalty_range
+        self.penalty = min(max(factor * self.penalty, first / reach), first * reach)
+        self.move_to(self.mean + multipliers / self.penalty)

@@ -44,6 +44,13 @@ class Hulls:
         self.vertices[place] = values
         self.costs[place] = np.where(is_known, np.minimum(self.costs[place], cost), cost)
 
+    def least(self, shift: Floats) -> Floats:
+        """The least of cost + shift'x in each hull."""
+        return self._values(shift).min(axis=1)
+
+    def _values(self, shift: Floats) -> Floats:
+        return self.costs + (self.vertices @ shift[:, :, None])[:, :, 0]
+
     def minimise(self, shift: Floats, curvature: Floats) -> Floats:
         """Approach the least of cost + shift'x + curvature'(x * x)/2 in each hull, and return x.
 
@@ -52,7 +59,7 @@ class Hulls:
         each, vertices, weights = self._each, self.vertices, self.weights
         x = (weights[:, None] @ vertices)[:, 0]
         for _ in range(SETTINGS.pairwise_steps):
-            slope = self.costs + (vertices @ (shift + curvature * x)[:, :, None])[:, :, 0]
+            slope = self._values(shift + curvature * x)
             best, worst = slope.argmin(axis=1), np.where(weights > 0, slope, -np.inf).argmax(axis=1)
             gain = slope[each, worst] - slope[each, best]
             if gain.max() <= _SAME:

@@ -5,6 +5,7 @@ with the multipliers but no penalty, then gives both a new vertex and the Lagran
 multipliers thus approach the best such bound, which those of the plain method need not do.
 """
 
+import math
 from hashlib import sha256
 
 import numpy as np
@@ -41,12 +42,14 @@ class IntegerHedging:
         self.incumbent, self.context = incumbent, context
         self._is_integer = self.bundles.integer[self.bundles.linked]
         self._tried: set[bytes] = set()
+        #: The bound at the present multipliers, if it is known.
+        self._bound = -math.inf
         #: The value and the bound after each round.
         self._history: list[list[float]] = []
 
     def saved(self) -> Saved:
         shape = {"bundles": [len(self.bundles), len(self.bundles.linked)]}
-        own = shape | {"history": np.array(self._history)}
+        own = shape | {"history": np.array(self._history), "at": np.array([self._bound])}
         return own | self.consensus.saved() | self.hulls.saved() | self.incumbent.saved()
 
     def run(self, store: CheckpointStore) -> TerminationStatus:
@@ -58,15 +61,19 @@ class IntegerHedging:
         )
         if saved and saved["bundles"] == [len(bundles), len(bundles.linked)]:
             self.consensus, self.hulls = Consensus.restored(bundles, saved), Hulls.restored(saved)
-            self._history = saved["history"].tolist()
+            self._history, self._bound = saved["history"].tolist(), float(saved["at"][0])
         elif not self._start():
             return TerminationStatus.INFEASIBLE
         with store.saving(self.saved):
             while not _has_stalled(self._history):
                 context.proceed()
+                before = self.consensus.multipliers
                 for _ in range(SETTINGS.hull_steps):
                     residual = self._step_on_hulls()
-                self._find_policies(self._add_vertices())
+                predicted = expectation(bundles, self.hulls.least(self.consensus.prices()))
+                bound, vertices = self._add_vertices()
+                self._judge_step(before, predicted, bound)
+                self._find_policies(vertices)
                 context.iteration(
                     incumbent.bound,
                     incumbent.value,
@@ -85,9 +92,11 @@ class IntegerHedging:
         alone = self.solver.solve(tolerances=self._tolerances())
         if (alone.outcome == SolverStatus.INFEASIBLE).any():
             return False
-        self.incumbent.raise_bound(expectation(bundles, alone.bound))
+        self._bound = expectation(bundles, alone.bound)
+        self.incumbent.raise_bound(self._bound)
         self.consensus = Consensus.starting_at(bundles, alone)
         alone = self._bounded(alone, np.zeros_like(bundles.weight))
+        self.consensus.move_to(self.consensus.mean)
         self.hulls = Hulls.of(alone.x[:, bundles.linked], alone.value)
         self._find_policies(alone.x[:, bundles.linked])
         return True
@@ -98,15 +107,28 @@ class IntegerHedging:
         consensus.move_to(consensus.point + residual)
         return residual
 
-    def _add_vertices(self) -> Floats:
-        """Solve the Lagrangian MIPs, for a bound and new vertices. Returns their linked values."""
+    def _judge_step(self, before: Floats, predicted: float, bound: float) -> None:
+        """Adapt the penalty to how well the hulls foresaw the bound, and take back a bad step."""
+        consensus, factor = self.consensus, SETTINGS.integer_penalty_change
+        if self._bound > -math.inf:
+            promised, error = predicted - self._bound, predicted - bound
+            if bound < self._bound - self._tolerances().absolute_gap:
+                consensus.change_penalty(1 / factor if error > 2 * promised else 1.0, before)
+                return
+            if error <= promised / 2:
+                consensus.change_penalty(factor, consensus.multipliers)
+        self._bound = bound
+
+    def _add_vertices(self) -> tuple[float, Floats]:
+        """Solve the Lagrangian MIPs. Returns their bound, and their linked values."""
         prices = self.consensus.prices()
         answers = self.solver.solve(prices, tolerances=self._tolerances())
-        self.incumbent.raise_bound(expectation(self.bundles, answers.bound))
+        bound = expectation(self.bundles, answers.bound)
+        self.incumbent.raise_bound(bound)
         answers = self._bounded(answers, prices)
         values = answers.x[:, self.bundles.linked]
         self.hulls.add(values, answers.value - dot_rows(prices, values))
-        return values
+        return bound, values
 
     def _bounded(self, answers: Answers, prices: Floats) -> Answers:
         """Give each unbounded bundle its best solution in a box around the mean."""

@@ -43,6 +43,8 @@ class Settings:
     hull_steps: int = 5
     most_vertices: int = 30
     pairwise_steps: int = 25
+    #: A round multiplies or divides the penalty by this.
+    integer_penalty_change: float = 2.0
     #: The method ends if so many rounds have closed less than this share of the gap.
     integer_patience: int = 12
     least_progress: float = 0.05
