@@ -37,3 +37,24 @@ def newsvendor(outcomes, cost=1.0):
 def long_inventory():
     """Its sweep is streamed, and takes many seconds."""
     return inventory(periods=8, outcomes=8)
+
+
+def lot_sizing(is_integer=True):
+    """Columns: set up, make, stock and buy in. The tree is unbalanced."""
+
+    def stage(demand, **tree):
+        sides = np.array([[d, 0.0] for d in demand])
+        return Stage(
+            [30.0, 1.0, 0.7, 9.0],
+            matrix=[[0, 1, -1, 1], [-25, 1, 0, 0]],
+            technology=[[0, 0, 1, 0], [0, 0, 0, 0]] if tree else None,
+            row_lower=sides - [0, np.inf],
+            row_upper=sides,
+            upper=[1, np.inf, np.inf, np.inf],
+            integer=[is_integer, False, False, False],
+            **tree,
+        )
+
+    second = stage([3, 12], probability=[0.4, 0.6])
+    third = stage([2, 9, 1, 8, 20], probability=[0.5, 0.5, 0.2, 0.3, 0.5], parent=[0, 0, 1, 1, 1])
+    return smpsolve.build([stage([6]), second, third])

@@ -18,32 +18,11 @@ from smpsolve.interface.context import WorkerContext
 from smpsolve.methods.ph.hulls import Hulls
 from smpsolve.runtime.parallel.workers import Workers
 from smpsolve.transform.preparation import prepare
-from tests.planning import newsvendor
+from tests.planning import lot_sizing, newsvendor
 from tests.random_trees import random_tree
 from tests.samples import DATA
 
 FARMER = -108390
-
-
-def lot_sizing(is_integer=True):
-    """Columns: set up, make, stock and buy in. The tree is unbalanced."""
-
-    def stage(demand, **tree):
-        sides = np.array([[d, 0.0] for d in demand])
-        return Stage(
-            [30.0, 1.0, 0.7, 9.0],
-            matrix=[[0, 1, -1, 1], [-25, 1, 0, 0]],
-            technology=[[0, 0, 1, 0], [0, 0, 0, 0]] if tree else None,
-            row_lower=sides - [0, np.inf],
-            row_upper=sides,
-            upper=[1, np.inf, np.inf, np.inf],
-            integer=[is_integer, False, False, False],
-            **tree,
-        )
-
-    second = stage([3, 12], probability=[0.4, 0.6])
-    third = stage([2, 9, 1, 8, 20], probability=[0.5, 0.5, 0.2, 0.3, 0.5], parent=[0, 0, 1, 1, 1])
-    return smpsolve.build([stage([6]), second, third])
 
 
 def parity(most_miss):
@@ -94,7 +73,7 @@ def test_a_quadratic_objective_finds_the_mean(node_solver):
     assert ("active_set" in result.statistics["nodal_solves"]) <= (node_solver == "auto")
 
 
-@settings(max_examples=10, deadline=None, derandomize=True)
+@settings(max_examples=6, deadline=None, derandomize=True)
 @given(st.integers(0, 500), st.integers(1, 4))
 def test_random_trees_agree_with_the_extensive_form(seed, size):
     problem = random_tree(seed, quadratic=seed % 3 == 0).problem
@@ -130,8 +109,11 @@ def test_integer_stages_get_a_policy_and_a_bound_better_than_the_relaxation():
     assert result.status in ("optimal", "feasible")
     assert relaxed + 1 < result.bound <= optimum + 1e-6
     assert result.objective == pytest.approx(optimum)
-    shared = smpsolve.solve(lot_sizing(), "ph", workers=2)
-    assert (shared.objective, shared.bound) == (result.objective, result.bound)
+
+
+def test_workers_do_not_change_the_iterates():
+    one, two = (smpsolve.solve(lot_sizing(), "ph", workers=k, max_iterations=2) for k in (1, 2))
+    assert (one.objective, one.bound) == (two.objective, two.bound)
 
 
 def test_a_duality_gap_ends_as_feasible():

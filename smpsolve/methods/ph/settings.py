@@ -40,7 +40,7 @@ class Settings:
 
     #: With integers: the steps on the hulls that follow each round of MIPs, the most vertices in a
     #: hull, and the pairwise steps that solve a QP on one.
-    hull_steps: int = 5
+    hull_steps: int = 15
     most_vertices: int = 30
     pairwise_steps: int = 25
     #: A round multiplies or divides the penalty by this.

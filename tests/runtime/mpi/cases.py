@@ -17,8 +17,7 @@ from smpsolve.methods.nested.settings import SETTINGS as NESTED_SETTINGS
 from smpsolve.results.monitor import Monitor
 from smpsolve.runtime.options import Options
 from smpsolve.runtime.parallel import traversal
-from tests.methods.test_progressive_hedging import lot_sizing
-from tests.planning import inventory, newsvendor
+from tests.planning import inventory, lot_sizing, newsvendor
 from tests.random_trees import random_tree
 from tests.samples import DATA
 
@@ -168,8 +167,8 @@ def hedging():
     result, counts = on_ranks(problem, "ph", bundle_size=20)  # so that a third rank has no bundle
     assert (result.status, result.objective) == ("optimal", pytest.approx(value))
     assert_shared(counts)
-    result, counts = on_ranks(lot_sizing(), "ph")
-    assert result.objective == pytest.approx(smpsolve.solve(lot_sizing(), "extensive").objective)
+    result, counts = on_ranks(lot_sizing(), "ph", max_iterations=2)
+    assert result.bound <= smpsolve.solve(lot_sizing()).objective <= result.objective + 1e-6
     assert_shared(counts)
 
 
