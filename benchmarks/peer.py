@@ -132,7 +132,8 @@ def scip(files: list[str], limit: float, uses_benders: bool = False) -> Bounds:
 def mpi_sppy(files: list[str], limit: float) -> Bounds:
     """Progressive hedging on one rank, a Lagrangian bound on a second and decisions on a third.
 
-    HiGHS solves no integer QP, so the proximal terms are linearised. The penalty is 1.
+    HiGHS solves no integer QP, so the proximal terms are linearised. The penalty is 1. Its reader
+    needs a SCENARIOS section, and one name other than RHS for the right-hand side in both files.
     """
     with plain_copies(files) as folder:
         command = [MPIEXEC, "-n", "3", sys.executable, "-m", "mpi4py", "-m"]

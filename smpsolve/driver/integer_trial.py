@@ -17,6 +17,9 @@ class IntegerTrial:
     def __init__(self, run: Run, prepared: Prepared) -> None:
         self.run = run
         self.patience = SETTINGS.integer_patience_solves * extensive_size(prepared.program)
+        if prepared.problem.has_integer_recourse:
+            self.patience *= SETTINGS.integer_recourse_patience
+        self._earlier_work = _work(run)
         self._mark(math.inf)
 
     def poll(self) -> None:
@@ -25,15 +28,17 @@ class IntegerTrial:
     def observe(self, gap_ratio: float) -> None:
         if gap_ratio <= 1 or gap_ratio < SETTINGS.integer_progress_share * self._gap_ratio:
             self._mark(gap_ratio)
-        elif (
-            self.run.iterations - self._iterations > SETTINGS.integer_patience_iterations
-            and self._work() - self._solves > self.patience
-        ):
+            return
+        useful = self._work - self._earlier_work
+        patience = max(self.patience, SETTINGS.integer_patience_growth * useful)
+        is_long = self.run.iterations - self._iterations > SETTINGS.integer_patience_iterations
+        if is_long and _work(self.run) - self._work > patience:
             raise WorkLimit
 
     def _mark(self, gap_ratio: float) -> None:
         self._gap_ratio = gap_ratio
-        self._iterations, self._solves = self.run.iterations, self._work()
+        self._iterations, self._work = self.run.iterations, _work(self.run)
 
-    def _work(self) -> int:
-        return self.run.nodal_solves + self.run.statistics.counters.get("master_nodes", 0)
+
+def _work(run: Run) -> int:
+    return run.nodal_solves + run.statistics.counters.get("master_nodes", 0)

@@ -28,6 +28,10 @@ class Settings:
     #: for each unit of size.
     integer_patience_iterations: int = 50
     integer_patience_solves: float = 1.0
+    #: With integer recourse it has so many times more, since HiGHS would branch in every scenario.
+    integer_recourse_patience: float = 20.0
+    #: It also has this multiple of its work so far, since a tree closes its gap ever more slowly.
+    integer_patience_growth: float = 3.0
     #: Nested risk is solved on the whole tree up to this size, and by ``sddp`` above it.
     max_exact_nested_risk: int = 500_000
     #: An integer problem of more than two stages goes to ``sddp`` above this size. Raise it to try

@@ -69,7 +69,12 @@ def _sampled(case):
 
 
 def _sampled_independently(case):
-    return _sampled(case) and not (case.model.is_lattice or case.model.is_nested)
+    model = case.model
+    return _sampled(case) and not (model.is_lattice or model.is_nested or model.needs_search)
+
+
+def _sampled_with_integers(case):
+    return _sampled(case) and _two_integer_stages(case)
 
 
 def _sampled_in_two_stages(case):
@@ -98,6 +103,7 @@ METHODS = {
     "dd": Method(_two_integer_stages),
     "ph": Method(_without_chance_or_terms),
     "saa": Method(_sampled_independently, _SAMPLED),
+    "saa-mip": Method(_sampled_with_integers, _SAMPLED | {"time_limit": None}, name="saa"),
     "sd": Method(_sampled_in_two_stages, _SAMPLED, ("fixed", "complete recourse")),
     # On all the outcomes, and without a limit, so that a duality gap ends it at a stall.
     "sddp-mip": Method(_integer_stages, {"time_limit": None}, name="sddp"),

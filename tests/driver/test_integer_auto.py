@@ -162,4 +162,4 @@ def test_a_trial_ends_only_when_work_brings_no_progress():
 
     iterate(1e30 * 0.9 ** np.arange(500))
     with pytest.raises(WorkLimit):
-        iterate([1e6] * 500)
+        iterate([1e6] * 2000)
