@@ -31,7 +31,7 @@ class BranchAndCut:
         # A careful run repeats one that failed the check, so it does not trust that one's cuts.
         self._store = CheckpointStore() if context.is_careful else context.checkpoint_store(program)
         self._rounds, self._next_pricing = 0, SETTINGS.rounds_before_pricing
-        self._logged_cuts = 0
+        self._logged_cuts = self._logged_nodes = 0
 
     def solve(self, relaxed: TreeSolution | None) -> TerminationStatus:
         """``relaxed`` is the relaxation's solution, if the master needs it to be bounded."""
@@ -55,6 +55,9 @@ class BranchAndCut:
             tree.advance()
             separator.raise_bound(tree.bound)
             self._end_round()
+            if self._context.is_on_trial and self._has_weak_cuts():
+                separator.price_promising()
+                return TerminationStatus.STALLED
         if separator.best is None:
             return TerminationStatus.INFEASIBLE
         separator.raise_bound(tree.bound)
@@ -73,6 +76,12 @@ class BranchAndCut:
                 return TerminationStatus.STALLED
         return TerminationStatus.OPTIMAL
 
+    def _has_weak_cuts(self) -> bool:
+        """Whether the work goes into passes over the scenarios, and yet the tree keeps growing."""
+        scenarios, tree = self._program.tree.node_counts[1], self._tree
+        most = max(SETTINGS.least_passes_to_stall, SETTINGS.passes_to_stall_per_scenario * scenarios)
+        return min(self._separator.passes, len(tree.open)) > most and not tree.is_diving
+
     def _end_round(self) -> None:
         separator, context = self._separator, self._context
         self._rounds += 1
@@ -82,10 +91,13 @@ class BranchAndCut:
             separator.price_promising()
         elif separator.best is None and context.run.seconds > limit:
             separator.price_promising()
-        cuts, self._logged_cuts = self._master.size - self._logged_cuts, self._master.size
-        context.statistics.counters["master_nodes"] = self._tree.nodes
-        context.iteration(separator.bound, separator.value, cuts=cuts, nodes=self._tree.nodes)
         self._store.save(self._saved)
+        cuts, nodes = self._master.size - self._logged_cuts, self._tree.nodes
+        context.statistics.counters["master_nodes"] = nodes
+        is_over = separator.bound >= separator.cutoff
+        if cuts or is_over or nodes > SETTINGS.logged_growth * self._logged_nodes:
+            self._logged_cuts, self._logged_nodes = self._master.size, nodes
+            context.iteration(separator.bound, separator.value, cuts=cuts, nodes=nodes)
 
     def _saved(self) -> Saved:
         separator = self._separator

@@ -1,6 +1,7 @@
 """The master problem: the first stage's linear part, with a pool of cuts on its thetas."""
 
 import math
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -49,7 +50,9 @@ class Master:
         )
         no_cuts = np.zeros(0, np.int64)
         self.cuts = CutTable(np.zeros((0, len(self.linked))), np.zeros(0), no_cuts, no_cuts)
-        self._resources = node_resources(context, worth_compiling(len(self.integer) ** 2))
+        resources = node_resources(context, worth_compiling(len(self.integer) ** 2))
+        # The solves that are counted are the scenarios'. The search counts its own nodes.
+        self._resources = replace(resources, nodal_solves=Counter())
         self._lps = NodeLPs(self.stage, thetas, self._resources)
 
     @property

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from smpsolve.base.arrays import Floats
+from smpsolve.base.arrays import Floats, Indices
 from smpsolve.kernels.simplex.records import NodeTable
 from smpsolve.methods.nested.integer.open_nodes import Leaves, OpenNodes, Pseudocosts
 from smpsolve.methods.nested.integer.separation import Separator
@@ -77,7 +77,8 @@ class TreeSearch:
             self.open.closed_bound = float(saved["closed"][0])
 
     @property
-    def _is_diving(self) -> bool:
+    def is_diving(self) -> bool:
+        """Whether the master is so hard that passes over the scenarios are cheap beside it."""
         return self.nodes > SETTINGS.nodes_before_diving * self._separator.passes
 
     def _round_sizes(self) -> tuple[int, int]:
@@ -86,7 +87,7 @@ class TreeSearch:
         size = min(max(size, SETTINGS.least_round), SETTINGS.most_round)
         if self.open.bytes > SETTINGS.most_open_bytes:
             return 1, size
-        deepest = math.ceil(SETTINGS.diving_share * size) if self._is_diving else 0
+        deepest = math.ceil(SETTINGS.diving_share * size) if self.is_diving else 0
         return size - deepest, deepest
 
     def _solve(self, leaves: Leaves) -> tuple[Leaves, NodeTable]:
@@ -109,7 +110,7 @@ class TreeSearch:
         separator, master = self._separator, self._master
         rival = self.open.least_bound()
         slack = SETTINGS.gap_share * separator.context.allowed_gap(rival)
-        may_improve = separator.value == math.inf or self._is_diving
+        may_improve = separator.value == math.inf or self.is_diving
         if bound > rival + slack and not (may_improve and bound < separator.promised):
             return
         x = master.rounded(solution)
@@ -120,7 +121,7 @@ class TreeSearch:
             raise DoubtfulNode
 
     def _fixed_by_reduced_costs(
-        self, leaves: Leaves, answers: NodeTable, solved: np.ndarray
+        self, leaves: Leaves, answers: NodeTable, solved: Indices
     ) -> Leaves:
         """Exclude the values at which a column alone would lift the bound to the incumbent."""
         master, value = self._master, self._separator.value

@@ -48,6 +48,12 @@ class Settings:
     rounds_before_pricing: int = 256
     #: The share of the time limit after which a first point is priced in any case.
     time_share_before_pricing: float = 0.1
+    #: The log gets a line after each round with new cuts, or once the nodes have grown by so much.
+    logged_growth: float = 1.1
+    #: On trial, the search gives up after so many passes, and so many for each scenario, if it
+    #: still has more open nodes than that. The extensive form's own cuts then do better.
+    least_passes_to_stall: int = 300
+    passes_to_stall_per_scenario: int = 20
     #: Earlier incumbents of a MIP master at which cuts are also made.
     most_incumbents_cut: int = 10
 
