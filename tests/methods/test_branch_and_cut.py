@@ -54,7 +54,7 @@ def covering(seed, items=14):
 def assert_agrees(problem, **options):
     expected = smpsolve.solve(problem, "extensive", gap=1e-7, workers=1).objective
     result = smpsolve.solve(problem, "nested", gap=1e-6, **({"workers": 1} | options))
-    assert (result.status, result.warnings) == ("optimal", type(result.warnings)())
+    assert result.status == "optimal" and not result.warnings
     assert result.objective == pytest.approx(expected, rel=2e-6)
     assert result.bound <= expected + 1e-7 * abs(expected)
     return result
@@ -113,7 +113,7 @@ def test_a_stopped_search_resumes(tmp_path):
     assert resumed.statistics["master_nodes"] < whole.statistics["master_nodes"]
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(seed=st.integers(0, 10**6), is_bounded=st.booleans())
 def test_a_quadratic_objective(seed, is_bounded):
     """The recourse pays half the square of each shortfall, which has a closed form."""

@@ -79,7 +79,9 @@ class BranchAndCut:
     def _has_weak_cuts(self) -> bool:
         """Whether the work goes into passes over the scenarios, and yet the tree keeps growing."""
         scenarios, tree = self._program.tree.node_counts[1], self._tree
-        most = max(SETTINGS.least_passes_to_stall, SETTINGS.passes_to_stall_per_scenario * scenarios)
+        most = max(
+            SETTINGS.least_passes_to_stall, SETTINGS.passes_to_stall_per_scenario * scenarios
+        )
         return min(self._separator.passes, len(tree.open)) > most and not tree.is_diving
 
     def _end_round(self) -> None:
