@@ -19,6 +19,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from subprocess import PIPE, STDOUT
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
@@ -136,20 +137,27 @@ def mpi_sppy(files: list[str], limit: float) -> Bounds:
     needs a SCENARIOS section, and one name other than RHS for the right-hand side in both files.
     """
     with plain_copies(files) as folder:
-        command = [MPIEXEC, "-n", "3", sys.executable, "-m", "mpi4py", "-m"]
+        command = [MPIEXEC, "-n", "3", sys.executable, "-u", "-m", "mpi4py", "-m"]
         command += ["mpisppy.generic_cylinders", "--smps-dir", str(folder)]
         command += ["--solver-name", "appsi_highs", "--max-solver-threads", "1"]
         command += ["--default-rho", "1", "--linearize-proximal-terms"]
         command += ["--lagrangian", "--xhatshuffle", "--max-iterations", "100000"]
-        command += ["--rel-gap", str(MIP_GAP), "--time-limit", str(math.ceil(limit))]
+        command += ["--rel-gap", str(MIP_GAP)]
         command += ["--intra-hub-conv-thresh", "-1"]
-        log = subprocess.run(
-            command, capture_output=True, text=True, cwd=folder, preexec_fn=end_with_parent
-        )
+        with subprocess.Popen(
+            command, stdout=PIPE, stderr=STDOUT, text=True, cwd=folder, preexec_fn=end_with_parent
+        ) as ranks:
+            try:
+                log = ranks.communicate(timeout=limit)[0]
+            except subprocess.TimeoutExpired:  # its own limit acts only between iterations
+                ranks.terminate()
+                log = ranks.communicate()[0]
     # A line of its table has the iteration, some marks, the bound, the incumbent and two gaps.
-    lines = re.findall(r"\]\s+\d+ [A-Z* ]*\s(\S+)\s+(\S+)\s+\S+%", log.stdout)
+    lines = re.findall(r"\]\s+\d+ [A-Z* ]*\s(\S+)\s+(\S+)\s+\S+%", log)
+    if "Traceback" in log and not lines:
+        sys.exit(f"mpi-sppy gave no answer:\n{log[-2000:]}")
     if not lines:
-        sys.exit(f"mpi-sppy gave no answer:\n{log.stderr[-2000:]}")
+        return Bounds(None, None)
     bound, objective = (value if math.isfinite(value) else None for value in map(float, lines[-1]))
     return Bounds(objective, bound)
 

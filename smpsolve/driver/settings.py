@@ -17,14 +17,14 @@ class Settings:
     #: With continuous recourse, so does one with fewer scenarios than this for each column of the
     #: state, up to this size. Benders needs more rounds for a wider state, and HiGHS then gains
     #: more from its cuts on the whole problem.
-    scenarios_per_state: float = 2.0
+    scenarios_per_state: float = 0.2
     small_integer: int = 50_000
     #: From this many scenarios, ``dd`` is tried even if each of them is a hard MIP.
     many_integer_scenarios: int = 500
     #: An integer decomposition on trial has stalled once its gap has not shrunk to this share
     #: within its patience. Lower it to change to ``extensive`` sooner.
     integer_progress_share: float = 0.7
-    #: Its patience is this many iterations, and so many subproblem solves and nodes of the master
+    #: Its patience is this many iterations, and so many subproblem solves, the master's included,
     #: for each unit of size.
     integer_patience_iterations: int = 50
     integer_patience_solves: float = 1.0
