@@ -57,4 +57,4 @@ def lot_sizing(is_integer=True):
 
     second = stage([3, 12], probability=[0.4, 0.6])
     third = stage([2, 9, 1, 8, 20], probability=[0.5, 0.5, 0.2, 0.3, 0.5], parent=[0, 0, 1, 1, 1])
-    return smpsolve.build([stage([6]), second, third])
+    return build([stage([6]), second, third])

@@ -9,6 +9,8 @@ from tests.differential.running import records_of
 from tests.differential.solving import load_kernels
 
 SEEDS = range(2)
+# ph takes many iterations, so only scripts/differential.py gives it the other families.
+HEDGED_FAMILIES = ("plain", "unbalanced", "quadratic", "unbounded", "general-integers")
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -25,7 +27,8 @@ def is_acceptable(record):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_no_answer_is_wrong(family):
-    records = [record for seed in SEEDS for record in records_of(family, seed, METHODS)]
+    methods = [name for name in METHODS if name != "ph" or family in HEDGED_FAMILIES]
+    records = [record for seed in SEEDS for record in records_of(family, seed, methods)]
     judged = [record for record in records if record.verdict]
     assert judged
     assert [str(record) for record in judged if not is_acceptable(record)] == []

@@ -32,7 +32,7 @@ class Hulls:
 
     def add(self, values: Floats, cost: Floats) -> None:
         """Add a vertex to each hull. In a full one it replaces the vertex of least weight."""
-        is_same = (np.abs(self.vertices - values[:, None]) <= _SAME).all(axis=2)
+        is_same = np.abs(self.vertices - values[:, None]).max(axis=2, initial=0.0) <= _SAME
         is_known = is_same.any(axis=1)
         is_full = ~is_known & np.isfinite(self.costs).all(axis=1)
         if is_full.any() and self.costs.shape[1] < SETTINGS.most_vertices:
