@@ -92,9 +92,36 @@ def test_against_enumeration(seed, whole_recourse):
         assert result.objective == pytest.approx(best, abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", [1])
-def test_capacities_for_whole_parcels(split, seed):
-    problem = trucks(seed)
+@settings(max_examples=8)
+@given(seed=st.integers(0, 10**6))
+def test_blocks_of_every_kind(seed):
+    """Rows of either sense, a row without a tender, one without recourse, and a lone column."""
+    random, count = np.random.default_rng(seed), 3
+    pattern = np.array([[1, 1, 0, 0, 0]] * 2 + [[0, 0, 1, 1, 0]] * 2 + [[0] * 5])
+    sign = random.choice([-1, 1], 5)
+    limit = sign * random.uniform(-1, 4, (count, 5))
+    first = Stage(random.uniform(-1, 2, 3), lower=-1, upper=2, integer=[False, False, True])
+    second = Stage(
+        random.uniform(-4, 2, (count, 5)),
+        matrix=pattern * random.uniform(-2, 2, (count, 5, 5)),
+        technology=random.uniform(-1, 1, (5, 3)) * np.array([[1], [1], [1], [0], [1]]),
+        row_lower=np.where(sign < 0, limit, -np.inf),
+        row_upper=np.where(sign > 0, limit, np.inf),
+        lower=-1,
+        upper=random.integers(0, 3, (count, 5)),
+        integer=True,
+        probability=random.dirichlet(np.ones(count)),
+    )
+    problem = smpsolve.build([first, second])
+    expected = smpsolve.solve(problem, "extensive", gap=1e-8, workers=1)
+    if expected.status == "optimal":
+        assert "block_searches" in assert_solves(problem, expected.objective, workers=1).statistics
+    else:
+        assert smpsolve.solve(problem, "dd", workers=1).status == expected.status
+
+
+def test_capacities_for_whole_parcels(split):
+    problem = trucks(1)
     result = assert_solves(problem, optimum(problem), workers=1)
     assert ("block_searches" in result.statistics) == (split == "blocks")
     assert result.statistics["search_nodes"] > 1

@@ -34,13 +34,13 @@ class ScenarioSubproblems:
         self._stage, self._integer = bundles.stage, bundles.integer
         # Refinement fixes the recourse's columns too, so every column may be changed.
         self._solver = BundleSolver(replace(bundles, linked=np.arange(len(self._integer))), context)
-        self.share = bundles.probability
+        self._probability, self.share = bundles.probability, _shares(bundles)
         self.has_copy = np.ones((len(bundles), len(linking.column)), bool)
         pricer = RecoursePricer(linking.program, linking.integer, context)
         self._heuristics = PrimalHeuristics(linking, pricer, incumbent, context)
 
     def solve(self, multipliers: Floats, box: Box, tolerance: float) -> tuple[float, Cuts]:
-        each = np.arange(len(self.share))
+        each = np.arange(len(self._probability))
         shift, limits = self._shift(multipliers), self._limits(box, len(each))
         tolerances = EXACT._replace(relative_gap=0.0, absolute_gap=tolerance)
         answers = self._solver.solve(shift, *limits, tolerances=tolerances)
@@ -50,7 +50,7 @@ class ScenarioSubproblems:
         if (answers.outcome == SolverStatus.UNSOLVED).any():
             raise SubproblemError(_FAILURE)
         if answers.is_solved.all():
-            return float(self.share @ answers.bound), cuts
+            return float(self._probability @ answers.bound), cuts
 
         unbounded = each[~answers.is_solved]
         no_cost = -self._stage.cost.at(unbounded)
@@ -82,7 +82,7 @@ class ScenarioSubproblems:
     def _shift(self, multipliers: Floats) -> Floats:
         """The change in each scenario's costs, which are not weighted by its probability."""
         shift = np.zeros((len(multipliers), len(self._integer)))
-        shift[:, self._column] = multipliers / self.share[:, None]
+        shift[:, self._column] = multipliers / self._probability[:, None]
         return shift
 
     def _limits(self, box: Box, count: int) -> Box:
@@ -92,7 +92,7 @@ class ScenarioSubproblems:
 
     def _cuts(self, owner: Indices, x: Floats, is_ray: bool = False) -> Cuts:
         constant = 0.0 if is_ray else self._stage.constant.at(owner)[:, 0]
-        cost = self.share[owner] * (constant + dot_rows(self._stage.cost.at(owner), x))
+        cost = self._probability[owner] * (constant + dot_rows(self._stage.cost.at(owner), x))
         return Cuts(owner, cost, x[:, self._column], np.full(len(owner), is_ray), x)
 
     def _ray(self, scenario: int, shift: Floats, limits: Box) -> Floats:
@@ -120,3 +120,12 @@ def _strengthened_scenarios(linking: Linking) -> Bundles:
     integer = [linking.integer[0][:own], linking.integer[1]]
     rows = setup_rows(bundle_scenarios(linking.original, integer))
     return replace(bundles, stage=with_rows(bundles.stage, rows, column))
+
+
+def _shares(scenarios: Bundles) -> Floats:
+    """Each scenario's probability, or more for a rare one with large costs or quantities."""
+    stage, each = scenarios.stage, np.arange(len(scenarios))
+    limits = np.abs(np.hstack([stage.row_lower.at(each), stage.row_upper.at(each)]))
+    quantity = limits.max(axis=1, where=np.isfinite(limits), initial=1.0)
+    stake = scenarios.probability * quantity * np.abs(stage.cost.at(each)).max(axis=1, initial=1.0)
+    return np.maximum(scenarios.probability, stake / stake.sum())
