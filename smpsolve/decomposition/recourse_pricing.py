@@ -97,33 +97,43 @@ class RecoursePricer:
             self._context.statistics.counters["relaxed_points"] += 1
         return self._relaxed[1]
 
-    def price(self, x: Floats, cutoff: float = math.inf) -> Price:
-        """Find the best recourse for x, unless its cost turns out to be at least ``cutoff``."""
+    def price(self, x: Floats, cutoff: float = math.inf, gap: float = 0.0) -> Price:
+        """Find the best recourse for x, unless its cost turns out to be at least ``cutoff``.
+
+        The value and the bound may differ by ``gap``, or by a small share of the user's gap.
+        """
         x = x + 0.0  # -0 would be another key
         state, first_cost = x[self.program.stages[0].outgoing], self.first_cost(x)
-        if self._cheapest and self._cheapest[0] == x.tobytes():
-            return self._cheapest[1]
+        cheapest = self._cheapest
+        if cheapest and cheapest[0] == x.tobytes() and self._is_close(cheapest[1], gap):
+            return cheapest[1]
         known = self._known_bounds.get(state.tobytes())
         if known is not None and (bound := self._total(first_cost, known)) >= cutoff:
             return Price(math.inf, bound, known)
 
-        price = self._solve(x, state, cutoff, is_exact=False)
-        allowed = 2 * _GAP_SHARE * self._context.allowed_gap(price.value)
-        if price.solution and price.value - price.bound > allowed:
-            price = self._solve(x, state, cutoff, is_exact=True)
+        relaxed_cost = first_cost + float(self.weight @ self.relax(state).value)
+        usual = _GAP_SHARE * self._context.allowed_gap(relaxed_cost)
+        price = self._solve(x, state, cutoff, max(gap, usual))
+        if price.solution and not self._is_close(price, gap):
+            price = self._solve(x, state, cutoff, 0.0)
         if len(self._known_bounds) * len(self.weight) > _MOST_CACHED_VALUES:
             del self._known_bounds[next(iter(self._known_bounds))]
         self._known_bounds[state.tobytes()] = price.scenario_bounds
-        if price.value < (self._cheapest[1].value if self._cheapest else math.inf):
+        if price.solution and price.value <= (
+            self._cheapest[1].value if self._cheapest else math.inf
+        ):
             self._cheapest = x.tobytes(), price
         return price
 
-    def _solve(self, x: Floats, state: Floats, cutoff: float, is_exact: bool) -> Price:
+    def _is_close(self, price: Price, gap: float) -> bool:
+        usual = _GAP_SHARE * self._context.allowed_gap(price.value)
+        return price.value - price.bound <= 2 * max(gap, usual)
+
+    def _solve(self, x: Floats, state: Floats, cutoff: float, gap: float) -> Price:
         relaxed, first_cost = self.relax(state), self.first_cost(x)
         bounds = np.where(relaxed.is_infeasible, np.inf, relaxed.value)
         bound, fractional = self._total(first_cost, bounds), np.flatnonzero(relaxed.is_fractional)
-        gap = 0.0 if is_exact else _GAP_SHARE * self._context.allowed_gap(bound) / self.weight.sum()
-        tolerances = EXACT._replace(absolute_gap=max(gap, EXACT.absolute_gap))
+        tolerances = EXACT._replace(absolute_gap=max(gap / self.weight.sum(), EXACT.absolute_gap))
         rounds = min(math.ceil(len(fractional) / _LEAST_ROUND), _MOST_ROUNDS)
         if rounds and bound < cutoff:
             self._context.statistics.counters["exact_points"] += 1

@@ -65,16 +65,18 @@ class OpenNodes:
         self.closed_bound = float(self._table.bound.min(initial=self.closed_bound, where=is_closed))
         self._is_open &= ~is_closed
 
-    def select(self, best: int, deepest: int) -> Indices:
-        """The rows of so many nodes of least bound, and of so many of the deepest."""
+    def select(self, best: int, deepest: int, ceiling: float) -> Indices:
+        """The rows of so many nodes of least bound, and of the deepest below ``ceiling``."""
         rows = self.rows
         if len(rows) <= best + deepest:
             return rows
         bound = self._table.bound[rows]
         chosen = np.argpartition(bound, best)[:best]
         if deepest:
-            height = np.where(self._table.distance[rows] > 0, -self._table.depth[rows], 0)
-            key = height + (bound - bound.min()) / (2 * np.ptp(bound) + _LEAST_GAIN)
+            is_unsolved = self._table.distance[rows] > 0
+            height = np.where(is_unsolved & (bound < ceiling), -self._table.depth[rows], 0)
+            known = np.where(np.isfinite(bound), bound, 0.0)
+            key = height + (known - known.min()) / (2 * np.ptp(known) + _LEAST_GAIN)
             chosen = np.union1d(chosen, np.argpartition(key, deepest)[:deepest])
         return rows[np.sort(chosen)]
 

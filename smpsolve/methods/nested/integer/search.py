@@ -1,7 +1,7 @@
 """Branch and bound on the master, best bound first, with lazy cuts at integer points.
 
-A round solves a batch of nodes on all cores, each from its parent's basis. It then separates at most
-one integer point, since a pass over the scenarios costs far more than a node.
+A round solves a batch of nodes on all cores, each from its parent's basis. It then separates at
+most one integer point, since a pass over the scenarios costs far more than a node.
 """
 
 import math
@@ -29,7 +29,7 @@ class DoubtfulNode(Exception):
 
 
 class TreeSearch:
-    """The tree. Between rounds, and if a round is stopped, its open nodes cover all that is left."""
+    """The tree. Even if a round is stopped, its open nodes cover all that is left."""
 
     def __init__(self, separator: Separator) -> None:
         self._separator, self._master = separator, separator.master
@@ -45,7 +45,7 @@ class TreeSearch:
     def advance(self) -> None:
         """Do one round."""
         separator, master = self._separator, self._master
-        rows = self.open.select(*self._round_sizes())
+        rows = self._select()
         leaves, answers = self._solve(self.open.at(rows))
         x = answers.x[:, master.integer].clip(leaves.lower, leaves.upper)
         is_fractional = np.abs(x - x.round()) > INTEGRALITY
@@ -81,14 +81,16 @@ class TreeSearch:
         """Whether the master is so hard that passes over the scenarios are cheap beside it."""
         return self.nodes > SETTINGS.nodes_before_diving * self._separator.passes
 
-    def _round_sizes(self) -> tuple[int, int]:
-        """How many nodes to take for their bounds, and how many for their depth."""
+    def _select(self) -> Indices:
+        """The nodes of the next round: most for their bounds, and some for their depth."""
         size = int(SETTINGS.round_growth * self.nodes)
         size = min(max(size, SETTINGS.least_round), SETTINGS.most_round)
         if self.open.bytes > SETTINGS.most_open_bytes:
-            return 1, size
+            return self.open.select(1, size, math.inf)
         deepest = math.ceil(SETTINGS.diving_share * size) if self.is_diving else 0
-        return size - deepest, deepest
+        target, least = min(self._separator.promised, self._separator.value), self._separator.bound
+        ceiling = target - (1 - SETTINGS.diving_reach) * (target - least)
+        return self.open.select(size - deepest, deepest, ceiling if ceiling > least else target)
 
     def _solve(self, leaves: Leaves) -> tuple[Leaves, NodeTable]:
         """Solve the nodes' LPs, and return the nodes with their own bounds and bases."""

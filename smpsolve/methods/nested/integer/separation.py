@@ -94,8 +94,8 @@ class Separator:
                 self._remember(x)
         return master.size > size
 
-    def price(self, x: Floats) -> None:
-        """Solve the recourse exactly, and add the integer L-shaped cuts.
+    def price(self, x: Floats, gap: float = 0.0) -> None:
+        """Solve the recourse to within ``gap``, and add the integer L-shaped cuts.
 
         Such a cut is the LP cut, raised to be exact at this binary state. The rise falls to nothing
         one flip away, so the cut is as strong there as the LP cut is.
@@ -103,7 +103,7 @@ class Separator:
         if self.promising is not None and np.array_equal(x, self.promising):
             self.promising, self.promised = None, math.inf
         state = x[self._outgoing]
-        relaxed, price = self._pricer.relax(state), self._pricer.price(x, self.value)
+        relaxed, price = self._pricer.relax(state), self._pricer.price(x, self.value, gap)
         if (solution := price.solution) and price.value < self.value:
             self.best, self.value = x, price.value
             self.context.offer_first_stage(x, price.value)
@@ -119,7 +119,8 @@ class Separator:
 
     def price_promising(self) -> None:
         if self.promising is not None and self.promised < self.cutoff:
-            self.price(self.promising)
+            gap = SETTINGS.promising_gap_share * (self.promised - self.bound)
+            self.price(self.promising, gap if math.isfinite(gap) else 0.0)
 
     def estimate(self, x: Floats) -> float:
         """A point's cost by the present cuts."""

@@ -38,6 +38,8 @@ class Settings:
     #: scenarios. This share of each round is then taken from the deepest nodes.
     nodes_before_diving: int = 200
     diving_share: float = 0.1
+    #: A dive ends this share of the way from the bound to the best point's cost.
+    diving_reach: float = 0.7
     #: With more bytes of open nodes, the whole round is. Raise it to spend memory on fewer nodes.
     most_open_bytes: int = 1_000_000_000
     #: HiGHS takes over if a branch is this much deeper than the number of integer columns.
@@ -46,6 +48,8 @@ class Settings:
     #: The most promising point is priced after this many rounds, and whenever they have doubled,
     #: so that a stopped run has a good solution. Lower it to get one sooner.
     rounds_before_pricing: int = 256
+    #: Its MIPs may leave this share of the distance between that point's cost and the bound.
+    promising_gap_share: float = 0.25
     #: The share of the time limit after which a first point is priced in any case.
     time_share_before_pricing: float = 0.1
     #: The log gets a line after each round with new cuts, or once the nodes have grown by so much.

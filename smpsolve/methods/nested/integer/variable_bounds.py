@@ -1,8 +1,8 @@
 """Tighten the recourse's relaxation with variable upper bounds.
 
 A row such as  sum(flow) <= capacity * open  lets a small flow pass with ``open`` near 0. If a flow
-never needs to exceed u, then  flow <= u * open  holds as well, and is far stronger. The node solvers
-turn such rows into bounds, so they cost little.
+never needs to exceed u, then  flow <= u * open  holds as well, and is far stronger. The node
+solvers turn such rows into bounds, so they cost little.
 """
 
 from dataclasses import replace
