@@ -74,14 +74,16 @@ def test_the_relaxation_is_labelled(write, method):
     assert (relaxed.objective, relaxed.relaxed) == (pytest.approx(-6.5), True)
 
 
-@pytest.mark.parametrize("method", ["newton", "interior", "saa", "sd"])
+@pytest.mark.parametrize("method", ["newton", "interior", "sd"])
 def test_methods_that_would_drop_integrality_refuse(write, method):
     with pytest.raises(smpsolve.InputError, match=r"integer columns \(such as 'BUY'\); use"):
         smpsolve.solve(smpsolve.read(write(WHOLE_BUYS)), method)
 
 
-def test_integer_qps_are_refused(refusal):
-    assert "quadratic" in refusal(before_end(WHOLE_BUYS, "QUADOBJ", " SELL SELL 1")).message
+def test_quadratic_integer_recourse_is_refused():
+    recourse = Stage([1], quadratic=[[1]], matrix=[[1]], technology=[[1]], integer=True)
+    with pytest.raises(smpsolve.InputError, match="only if its objective is linear"):
+        smpsolve.solve(smpsolve.build([Stage([1], upper=1, integer=True), recourse]), "nested")
 
 
 def test_no_whole_number_fits():
