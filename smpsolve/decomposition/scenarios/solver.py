@@ -56,9 +56,8 @@ class _Request(NamedTuple):
 
     def take(self, kept: Indices) -> "_Request":
         curvature = None if self.curvature is None else self.curvature[kept]
-        tables = (table[kept] for table in (self.bundle, self.shift, self.lower, self.upper))
-        bundle, shift, lower, upper = tables
-        return _Request(bundle, shift, lower, upper, curvature, self.tolerances)
+        shift, lower, upper = self.shift[kept], self.lower[kept], self.upper[kept]
+        return _Request(self.bundle[kept], shift, lower, upper, curvature, self.tolerances)
 
 
 class BundleSolver:

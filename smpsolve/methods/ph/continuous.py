@@ -52,7 +52,7 @@ class _Hedging:
     def run(self, store: CheckpointStore) -> MethodResult:
         context, consensus, incumbent = self.context, self.consensus, self.incumbent
         anderson, progress = Anderson(consensus.metric), _Progress()
-        iteration, next_review = 0, 1
+        iteration, next_review = 0, 1.0
         while True:
             context.proceed()
             iteration += 1

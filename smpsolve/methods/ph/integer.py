@@ -167,7 +167,8 @@ class IntegerHedging:
         is_first = bundles.linked_stage == 0
         # The later stages follow the multipliers, so they are part of what is tried.
         guide = self.consensus.multipliers[:, ~is_first]
-        key = sha256(np.append(proposed[0, is_first].round(9), guide.round(6)) + 0.0).digest()
+        trial = np.append(proposed[0, is_first].round(9), guide.round(6)) + 0.0  # -0 is 0
+        key = sha256(trial.tobytes()).digest()
         if key in self._tried:
             return False
         self._tried.add(key)
