@@ -136,3 +136,19 @@ def test_a_quadratic_objective(seed, is_bounded):
     result = smpsolve.solve(smpsolve.build([first, second]), "nested", gap=1e-6, workers=1)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(best, rel=2e-6, abs=2e-6)
+
+
+def test_a_quadratic_first_stage_with_integer_recourse():
+    """Only the binary acts on the recourse, which needs ceil(demand - 2 * binary) units."""
+    first = Stage([2, -3], quadratic=[[2, 1], [1, 2]], upper=[1, 5], integer=[True, False])
+    second = Stage(
+        [3],
+        matrix=[[1]],
+        technology=[[2, 0]],
+        row_lower=[[1.5], [3.5]],
+        probability=[0.5, 0.5],
+        integer=True,
+    )
+    result = smpsolve.solve(smpsolve.build([first, second]), "nested", gap=1e-6)
+    # The binary at 0 costs 9 - 2.25, and at 1 it costs 3 + 3 - 1.
+    assert result.status == "optimal" and result.objective == pytest.approx(5, abs=1e-5)

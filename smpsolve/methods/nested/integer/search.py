@@ -66,7 +66,7 @@ class TreeSearch:
             "lower": leaves.lower,
             "upper": leaves.upper,
             "bound": leaves.bound,
-            "closed": np.array([self.open.closed_bound]),
+            "closed": np.array([min(self.open.closed_bound, self._separator.value)]),
         }
 
     def restore(self, saved: Saved) -> None:

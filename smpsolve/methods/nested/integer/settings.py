@@ -16,7 +16,7 @@ class Settings:
     #: The violation that the cuts at a point need, as a share of the user's gap.
     gap_share: float = 0.25
     #: Variable bounds are added only if they have at most so many values over all the scenarios.
-    most_variable_bound_values: int = 20_000_000
+    most_variable_bound_values: int = 6_000_000
 
     #: The root is cut at this share of the way from the core point to the master's solution.
     in_out_step: float = 0.5
