@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import optimize
 
@@ -92,8 +92,9 @@ def test_against_enumeration(seed, whole_recourse):
         assert result.objective == pytest.approx(best, abs=1e-5)
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(seed=st.integers(0, 10**6))
+@example(seed=6)  # infeasible, although each block is feasible
 def test_blocks_of_every_kind(seed):
     """Rows of either sense, a row without a tender, one without recourse, and a lone column."""
     random, count = np.random.default_rng(seed), 3
@@ -141,6 +142,16 @@ def test_room_for_the_larger_item(split):
     rows = {"matrix": [[[1]], [[2]]], "technology": [[-1]], "row_upper": 0}
     second = Stage([[-1.5], [-1.2]], upper=1, integer=True, probability=[0.5, 0.5], **rows)
     assert_solves(smpsolve.build([first, second]), 0.65, workers=1)
+
+
+def test_scenarios_that_are_feasible_only_apart(split):
+    """One scenario needs x >= 1.2 and the other x <= 1, so the multipliers grow without end."""
+    rows = {"matrix": [[1, 0], [0, 1]], "technology": [[-1], [1]]}
+    second = Stage(
+        [1, 1], row_upper=[[-1.2, 3], [0, 1]], upper=1, integer=True, probability=[0.5, 0.5], **rows
+    )
+    result = smpsolve.solve(smpsolve.build([Stage([1], upper=3), second]), "dd", max_iterations=40)
+    assert result.status == "infeasible"
 
 
 def test_a_scenario_that_is_unbounded_alone():

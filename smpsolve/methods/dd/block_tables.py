@@ -103,6 +103,9 @@ class BlockTable:
         if count * len(block.points) * (1 + len(block.sign) + len(block.own_rows)) > most_entries:
             raise TableTooLarge
         self._need, self._cost = _needs_and_costs(stage, block, scenarios)
+        sizes = np.abs(self._cost).max(axis=1, where=self._cost < np.inf, initial=0.0)
+        #: No finite cost is larger than this, in absolute value.
+        self.greatest_cost = float(sizes.sum())
         self.levels = [distinct(np.append(need, -np.inf)) for need in self._need]
         # An entry of the ranks usually takes one byte, not eight.
         if sum(map(len, self.levels)) * count > 8 * most_entries:

@@ -26,6 +26,8 @@ from smpsolve.runtime.parallel.ranks import do_nothing
 from smpsolve.subproblems.batch import NO_CUTS, Box, new_nodes
 from smpsolve.subproblems.integer_solver import IntegerStageSolver
 
+_DWARFING = 1e8
+
 
 def tabulate(
     program: Program, integer: list[Flags], poll: Callable[[], None] = do_nothing
@@ -107,6 +109,17 @@ class BlockSubproblems:
         bound += sum(self._context.workers.map(solve_block, range(1, count)))
         self._context.statistics.counters["block_searches"] += count - 1
         return bound, cuts
+
+    def separation(self, direction: Floats, box: Box) -> float:
+        """A block's cost cannot be left out, so it is dwarfed, and its greatest value taken off."""
+        cost = np.zeros(self._first.columns)
+        cost[self._linking.column] = direction[0]
+        total = self._solve_first_stage(cost, box)[0] - self._constant
+        for search, place, own in zip(self._searches, self._places, direction[1:], strict=True):
+            greatest = search.table.greatest_cost
+            factor, limits = _DWARFING * (1 + greatest), Box(box.floor[place], box.ceiling[place])
+            total += (search.minimise(factor * own[place], limits, 1.0)[0] - greatest) / factor
+        return total
 
     def refine(self, multipliers: Floats, box: Box, mixture: Mixture) -> Cuts | None:
         return None

@@ -66,6 +66,8 @@ class BundleMethod:
             found = self._evaluate(node, trial, rise)
             if found > value + SETTINGS.good_share * rise:
                 self._scale_step(node, SETTINGS.step_growth)
+                if self._is_infeasible(node, trial - node.centre):
+                    node.bound = math.inf
             elif found < value - rise:
                 self._scale_step(node, SETTINGS.step_shrinkage)
             if found > value + SETTINGS.serious_share * rise or value == -math.inf:
@@ -74,6 +76,15 @@ class BundleMethod:
 
     def _is_closed(self, node: Node) -> bool:
         return node.bound >= self._incumbent.cutoff
+
+    def _is_infeasible(self, node: Node, move: Floats) -> bool:
+        """Test whether the bound rises for ever along a move. An incumbent would close the node."""
+        is_long = node.step > SETTINGS.suspect_step * max(self._objective(node), 1.0)
+        if self._incumbent.value < math.inf or not is_long or not move.any():
+            return False
+        direction = move / np.abs(move).max()
+        direction -= self._metric * (direction.sum(axis=0) / self._metric.sum(axis=0))
+        return self._subproblems.separation(direction, node.box) > SETTINGS.least_separation
 
     def _objective(self, node: Node) -> float:
         """The size of the objective, from the best estimate that there is."""

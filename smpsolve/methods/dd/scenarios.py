@@ -63,6 +63,12 @@ class ScenarioSubproblems:
         cuts = cuts.joined(self._cuts(unbounded, feasible.x))
         return -math.inf, cuts.joined(self._cuts(unbounded, rays, is_ray=True))
 
+    def separation(self, direction: Floats, box: Box) -> float:
+        each = np.arange(len(direction))
+        shift = self._shift(direction) - self._stage.cost.at(each)
+        bounds = self._solver.solve(shift, *self._limits(box, len(each))).bound
+        return float(self._probability @ (bounds - self._stage.constant.at(each)[:, 0]))
+
     def refine(self, multipliers: Floats, box: Box, mixture: Mixture) -> Cuts | None:
         """Solve the LPs that remain when the integer columns are fixed as in known solutions."""
         known = mixture.heaviest(SETTINGS.refined_solutions)

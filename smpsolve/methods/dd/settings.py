@@ -27,6 +27,10 @@ class Settings:
     most_probes: int = 6
     #: Beyond this multiple of the objective, rounding in a step would spoil the bound.
     longest_step: float = 1e5
+    #: Without an incumbent, a step of this multiple of the objective prompts a test of whether the
+    #: node is infeasible. The copies must then be at least so far apart.
+    suspect_step: float = 10.0
+    least_separation: float = 1e-6
     #: A subproblem keeps so many cuts for each of its multipliers, and so many more.
     cuts_per_multiplier: int = 2
     spare_cuts: int = 10

@@ -42,6 +42,9 @@ class Subproblems(Protocol):
         The bound is inf if a subproblem is infeasible. Otherwise each gives at least one solution.
         """
 
+    def separation(self, direction: Floats, box: Box) -> float:
+        """A proven bound with no costs but these multipliers. If positive, no copies can agree."""
+
     def refine(self, multipliers: Floats, box: Box, mixture: Mixture) -> Cuts | None:
         """Good solutions near the known ones, if those cost far less to find than optimal ones."""
 
