@@ -19,7 +19,7 @@ class IntegerTrial:
         self.patience = SETTINGS.integer_patience_solves * extensive_size(prepared.program)
         if prepared.problem.has_integer_recourse:
             self.patience *= SETTINGS.integer_recourse_patience
-        self._earlier_work = run.nodal_solves
+        self._earlier_work = _work(run)
         self._mark(math.inf)
 
     def poll(self) -> None:
@@ -32,9 +32,14 @@ class IntegerTrial:
         useful = self._work - self._earlier_work
         patience = max(self.patience, SETTINGS.integer_patience_growth * useful)
         is_long = self.run.iterations - self._iterations > SETTINGS.integer_patience_iterations
-        if is_long and self.run.nodal_solves - self._work > patience:
+        if is_long and _work(self.run) - self._work > patience:
             raise WorkLimit
 
     def _mark(self, gap_ratio: float) -> None:
         self._gap_ratio = gap_ratio
-        self._iterations, self._work = self.run.iterations, self.run.nodal_solves
+        self._iterations, self._work = self.run.iterations, _work(self.run)
+
+
+def _work(run: Run) -> float:
+    nodes = run.statistics.counters.get("master_nodes", 0)
+    return run.nodal_solves + SETTINGS.solves_per_master_node * nodes

@@ -24,12 +24,14 @@ class Settings:
     #: An integer decomposition on trial has stalled once its gap has not shrunk to this share
     #: within its patience. Lower it to change to ``extensive`` sooner.
     integer_progress_share: float = 0.7
-    #: Its patience is this many iterations, and so many subproblem solves, the master's included,
-    #: for each unit of size.
+    #: Its patience is this many iterations, and so many subproblem solves for each unit of size.
     integer_patience_iterations: int = 50
     integer_patience_solves: float = 1.0
+    #: A node of the master counts as this many solves. A large tree is the sign of a weak
+    #: relaxation, which HiGHS's cuts may mend. Raise it to leave such a tree sooner.
+    solves_per_master_node: float = 6.0
     #: With integer recourse it has so many times more, since HiGHS would branch in every scenario.
-    integer_recourse_patience: float = 20.0
+    integer_recourse_patience: float = 100.0
     #: It also has this multiple of its work so far, since a tree closes its gap ever more slowly.
     integer_patience_growth: float = 3.0
     #: Nested risk is solved on the whole tree up to this size, and by ``sddp`` above it.

@@ -17,6 +17,7 @@ from smpsolve.methods.extensive.settings import SETTINGS as EXTENSIVE_SETTINGS
 from smpsolve.methods.nested import method as nested
 from smpsolve.program.tree_solution import StoredSolution
 from smpsolve.results.result import Status
+from smpsolve.runtime.statistics import Statistics
 from smpsolve.transform.preparation import prepare
 
 SHORTAGE = 30.0
@@ -149,6 +150,7 @@ def test_auto_returns_to_the_decomposition_if_highs_stays_behind(monkeypatch):
 def test_a_trial_ends_only_when_work_brings_no_progress():
     class Counts:
         iterations = nodal_solves = 0
+        statistics = Statistics()
 
     run, prepared = Counts(), prepare(plants()[0])
     trial = integer_trial.IntegerTrial(run, prepared)
