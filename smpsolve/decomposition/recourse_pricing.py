@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsolve.base.arrays import Flags, Floats, Indices, dot_rows
+from smpsolve.decomposition.cost_grid import cost_step
 from smpsolve.decomposition.cuts.cost_to_go import node_resources, worth_compiling
 from smpsolve.decomposition.cuts.errors import SubproblemError
 from smpsolve.interface.context import Context, WorkerContext
@@ -29,6 +30,8 @@ _WHOLE = 1e-12
 _GAP_SHARE = 0.1
 # The cutoff is tested after each round of MIPs. There are at most this many, of at least this size.
 _MOST_ROUNDS, _LEAST_ROUND = 8, 8
+# The share of a step of the costs that is left for rounding error in a bound.
+_STEP_MARGIN = 0.01
 _MOST_CACHED_VALUES = 4_000_000
 
 
@@ -218,7 +221,16 @@ class _Scenarios:
         """Solve scenarios as MIPs, and return their proven bounds."""
         nodes = self._mips
         nodes.state[chosen], self._is_searched[chosen] = state, True
+        if not len(chosen):
+            return np.zeros(0)
+        step = cost_step(self._stage, self._mip_solver.integer, nodes.branch[chosen], state)
+        gap = max(tolerances.absolute_gap, (1 - 2 * _STEP_MARGIN) * step)
+        tolerances = tolerances._replace(absolute_gap=gap)
         bounds = self._mip_solver.solve(nodes, chosen, NO_CUTS, tolerances=tolerances)
+        if step:
+            constant = self._stage.constant.at(nodes.branch[chosen])[:, 0]
+            rounded = constant + step * np.ceil((bounds - constant) / step - _STEP_MARGIN)
+            bounds = np.maximum(bounds, rounded)
         if not np.isin(nodes.outcome[chosen], (SolverStatus.SOLVED, SolverStatus.INFEASIBLE)).all():
             raise SubproblemError("a scenario's MIP could not be solved; try --method extensive")
         return bounds

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import smpsolve
 from smpsolve import Stage
+from smpsolve.decomposition.cost_grid import cost_step
 from smpsolve.methods.nested.integer.settings import SETTINGS
 from smpsolve.methods.nested.integer.variable_bounds import with_variable_bounds
 from smpsolve.transform.preparation import prepare
@@ -152,3 +153,17 @@ def test_a_quadratic_first_stage_with_integer_recourse():
     result = smpsolve.solve(smpsolve.build([first, second]), "nested", gap=1e-6)
     # The binary at 0 costs 9 - 2.25, and at 1 it costs 3 + 3 - 1.
     assert result.status == "optimal" and result.objective == pytest.approx(5, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("cost", "limit", "step"),
+    [([4, 6, 8], 3, 2), ([4, 6, 8], 3.125, 0.5), ([4, 6, 8], 3.1, 0), ([4, 0.1, 8], 3, 0)],
+)
+def test_the_step_of_the_recourse_cost(cost, limit, step):
+    """The last column is a continuous overflow, which costs 4 for each unit of the row."""
+    recourse = Stage(
+        cost, matrix=[[3, 5, -2]], technology=[[-1]], row_upper=limit, integer=[True, True, False]
+    )
+    prepared = prepare(smpsolve.build([Stage([1], upper=1, integer=True), recourse]))
+    stage, integer = prepared.program.stages[1], prepared.integer[1]
+    assert cost_step(stage, integer, np.zeros(1, int), np.ones(1)) == step
