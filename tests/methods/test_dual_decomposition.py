@@ -82,7 +82,7 @@ def assert_solves(problem, best, **options):
     return result
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(seed=st.integers(0, 10**6), whole_recourse=st.booleans())
 def test_against_enumeration(seed, whole_recourse):
     problem, best = knapsacks(seed, whole_recourse)

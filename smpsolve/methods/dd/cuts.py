@@ -56,4 +56,4 @@ class Cuts(NamedTuple):
         is_ray = self.is_ray[:, None]
         floor, ceiling = (np.where(is_ray & np.isfinite(side), 0.0, side) for side in box)
         is_inside = (floor - _FEASIBILITY <= self.copy) & (self.copy <= ceiling + _FEASIBILITY)
-        return self.take((is_inside | ~has_copy[self.owner]).all(axis=1))
+        return self.take(np.flatnonzero((is_inside | ~has_copy[self.owner]).all(axis=1)))

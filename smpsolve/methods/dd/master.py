@@ -40,7 +40,7 @@ def solve_master(cuts: Cuts, centre: Floats, step: Floats, rise: float) -> tuple
     copies = (cuts.copy - is_point[:, None] * origin)[slot] * root[:, None]
 
     unit = max(float(heights.mean() + (copies**2).sum(axis=2).mean()), rise / len(centre))
-    matrix = np.concatenate([copies / unit**0.5, -1.0 * is_point[slot][..., None]], axis=2)
+    matrix: Floats = np.dstack([copies / unit**0.5, np.where(is_point[slot], -1.0, 0.0)])
     point = _InteriorPoint(heights[slot] / unit, matrix, root / unit**0.5)
     point.solve(rise / unit)
 

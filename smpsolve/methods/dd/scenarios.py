@@ -17,7 +17,7 @@ from smpsolve.methods.dd.linking import Linking
 from smpsolve.methods.dd.settings import SETTINGS
 from smpsolve.methods.dd.setup_rows import setup_rows, with_rows
 from smpsolve.methods.dd.subproblems import Incumbent, Mixture
-from smpsolve.program.flat import SolverStatus
+from smpsolve.program.flat import FlatProgram, SolverStatus
 from smpsolve.subproblems.batch import NO_CUTS, Batch, Box, new_nodes
 from smpsolve.subproblems.highs import LinearProgram
 from smpsolve.subproblems.integer_solver import EXACT
@@ -105,13 +105,15 @@ class ScenarioSubproblems:
         """The steepest ray of an unbounded scenario that moves no linked column by more than 1."""
         node = new_nodes(self._stage, 0, np.array([scenario]))
         flat = Batch(self._stage, node, NO_CUTS, limits).program(0)
-        sides = {
-            name: np.where(np.isfinite(side := getattr(flat, name)), 0.0, side)
-            for name in ("lower", "upper", "row_lower", "row_upper")
-        }
-        for name in ("lower", "upper"):
-            sides[name][self._column] = sides[name][self._column].clip(-1.0, 1.0)
-        cone = replace(flat, cost=flat.cost + shift, **sides)
+        lower, upper, row_lower, row_upper = (
+            np.where(np.isfinite(side), 0.0, side)
+            for side in (flat.lower, flat.upper, flat.row_lower, flat.row_upper)
+        )
+        for side in (lower, upper):
+            side[self._column] = side[self._column].clip(-1.0, 1.0)
+        cone = FlatProgram(
+            flat.cost + shift, lower, upper, row_lower, row_upper, flat.matrix, flat.hessian
+        )
         answer = LinearProgram(cone, self._context.poll).solve()
         if answer.outcome != SolverStatus.SOLVED:
             raise SubproblemError(_FAILURE)

@@ -98,11 +98,11 @@ def _useful_limits(stage: StageData, integer: Flags, count: int, first_columns: 
         for a, floor in sides:
             terms = np.where(a == 0, 0.0, a * np.where(a > 0, lower[:, column], upper[:, column]))
             activity = np.zeros(floor.shape)
-            np.add.at(activity, (slice(None), row), terms)
+            np.add.at(activity, (each[:, None], row), terms)
             needed = lower[:, column] + (floor - activity)[:, row] / a
             needed = np.where(np.isnan(needed), np.inf, needed)
             helps = (a > 0) & (floor[:, row] > -np.inf)
-            np.maximum.at(enough, (slice(None), column), np.where(helps, needed, -np.inf))
+            np.maximum.at(enough, (each[:, None], column), np.where(helps, needed, -np.inf))
         enough[:, :first_columns] = enough[:, :first_columns].max(axis=0)
         upper = np.where(may_fall & np.isfinite(lower), np.minimum(upper, enough), upper)
     return upper
