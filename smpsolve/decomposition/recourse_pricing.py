@@ -29,7 +29,7 @@ _WHOLE = 1e-12
 # The share of the user's gap that the scenarios' MIPs may leave open between them.
 _GAP_SHARE = 0.1
 # The cutoff is tested after each round of MIPs. There are at most this many, of at least this size.
-_MOST_ROUNDS, _LEAST_ROUND = 8, 8
+_MOST_ROUNDS, _LEAST_ROUND, _LEAST_HARD_ROUND = 8, 8, 2
 # The share of a step of the costs that is left for rounding error in a bound.
 _STEP_MARGIN = 0.01
 _MOST_CACHED_VALUES = 4_000_000
@@ -135,17 +135,23 @@ class RecoursePricer:
     def _solve(self, x: Floats, state: Floats, cutoff: float, gap: float) -> Price:
         relaxed, first_cost = self.relax(state), self.first_cost(x)
         bounds = np.where(relaxed.is_infeasible, np.inf, relaxed.value)
-        bound, fractional = self._total(first_cost, bounds), np.flatnonzero(relaxed.is_fractional)
+        bound = self._total(first_cost, bounds)
         tolerances = EXACT._replace(absolute_gap=max(gap / self.weight.sum(), EXACT.absolute_gap))
-        rounds = min(math.ceil(len(fractional) / _LEAST_ROUND), _MOST_ROUNDS)
-        if rounds and bound < cutoff:
+        if relaxed.is_fractional.any() and bound < cutoff:
             self._context.statistics.counters["exact_points"] += 1
-        for k in range(rounds):
-            if bound >= cutoff:
-                break
-            chosen = fractional[k::rounds]  # spread over the ranks
-            bounds[chosen] = np.maximum(bounds[chosen], self._search(chosen, state, tolerances))
-            bound = self._total(first_cost, bounds)
+        # A few hard scenarios cost more than all the rest, whose bounds may reach the cutoff alone.
+        is_open = relaxed.is_fractional.copy()
+        for is_quick in (True, False) if cutoff < math.inf else (False,):
+            waiting = np.flatnonzero(is_open)
+            size = _LEAST_ROUND if is_quick or cutoff == math.inf else _LEAST_HARD_ROUND
+            rounds = min(math.ceil(len(waiting) / size), _MOST_ROUNDS)
+            for k in range(rounds):
+                if bound >= cutoff:
+                    break
+                chosen = waiting[k::rounds]  # spread over the ranks
+                proven, is_open[chosen] = self._search(chosen, state, tolerances, is_quick)
+                bounds[chosen] = np.maximum(bounds[chosen], proven)
+                bound = self._total(first_cost, bounds)
         if bound >= cutoff:
             return Price(math.inf, bound, bounds)
 
@@ -156,11 +162,12 @@ class RecoursePricer:
             value, min(bound, value), bounds, StoredSolution([x[None], decisions], no_duals)
         )
 
-    def _search(self, chosen: Indices, state: Floats, tolerances: Tolerances) -> Floats:
-        def search(part: _Scenarios, own: Indices) -> tuple[Floats]:
-            return (part.search(np.intersect1d(own, chosen), state, tolerances),)
-
-        return self._gather(search)[0]
+    def _search(
+        self, chosen: Indices, state: Floats, tolerances: Tolerances, is_quick: bool
+    ) -> list[np.ndarray]:
+        return self._gather(
+            lambda part, own: part.search(np.intersect1d(own, chosen), state, tolerances, is_quick)
+        )
 
     def _total(self, first_cost: float, costs: Floats) -> float:
         """Even a scenario without probability needs a recourse."""
@@ -179,6 +186,13 @@ class RecoursePricer:
         return [np.concatenate(arrays) for arrays in zip(*answers, strict=True)]
 
 
+class _QuickSolver(IntegerStageSolver):
+    """Leaves a node that would need HiGHS with the bound that our own search reached."""
+
+    def _call_highs(self, batch: Batch, cost: Floats, node: int, tolerances: Tolerances) -> float:
+        return -math.inf
+
+
 class _Scenarios:
     """One rank's solvers, with each scenario's last answers as warm starts."""
 
@@ -195,6 +209,7 @@ class _Scenarios:
         self._stage, self._integer = stage, np.flatnonzero(integer)
         self._lp_solver = StageSolver(relaxation, 0, resources)
         self._mip_solver = IntegerStageSolver(stage, integer, 0, resources)
+        self._quick_solver = _QuickSolver(stage, integer, 0, resources)
         self._lps, self._mips = new_nodes(relaxation, 0, branch), new_nodes(stage, 0, branch)
         self._is_searched = np.zeros(len(branch), bool)
 
@@ -217,23 +232,27 @@ class _Scenarios:
         is_fractional = is_solved & (np.abs(x - x.round()) > _WHOLE).any(axis=1)
         return Relaxations(~is_solved, nodes.value[own], nodes.slope[own], is_fractional)
 
-    def search(self, chosen: Indices, state: Floats, tolerances: Tolerances) -> Floats:
-        """Solve scenarios as MIPs, and return their proven bounds."""
-        nodes = self._mips
-        nodes.state[chosen], self._is_searched[chosen] = state, True
+    def search(
+        self, chosen: Indices, state: Floats, tolerances: Tolerances, is_quick: bool
+    ) -> tuple[Floats, Flags]:
+        """Solve scenarios as MIPs. Returns their bounds, and which a quick search left open."""
         if not len(chosen):
-            return np.zeros(0)
-        step = cost_step(self._stage, self._mip_solver.integer, nodes.branch[chosen], state)
+            return np.zeros(0), np.zeros(0, bool)
+        nodes, solver = self._mips, self._quick_solver if is_quick else self._mip_solver
+        nodes.state[chosen], self._is_searched[chosen] = state, True
+        step = cost_step(self._stage, solver.integer, nodes.branch[chosen], state)
         gap = max(tolerances.absolute_gap, (1 - 2 * _STEP_MARGIN) * step)
         tolerances = tolerances._replace(absolute_gap=gap)
-        bounds = self._mip_solver.solve(nodes, chosen, NO_CUTS, tolerances=tolerances)
+        bounds = solver.solve(nodes, chosen, NO_CUTS, tolerances=tolerances)
+        is_open = ~np.isin(nodes.outcome[chosen], (SolverStatus.SOLVED, SolverStatus.INFEASIBLE))
+        if is_open.any() and not is_quick:
+            raise SubproblemError("a scenario's MIP could not be solved; try --method extensive")
+        is_open |= nodes.value[chosen] - bounds > gap
         if step:
             constant = self._stage.constant.at(nodes.branch[chosen])[:, 0]
             rounded = constant + step * np.ceil((bounds - constant) / step - _STEP_MARGIN)
             bounds = np.maximum(bounds, rounded)
-        if not np.isin(nodes.outcome[chosen], (SolverStatus.SOLVED, SolverStatus.INFEASIBLE)).all():
-            raise SubproblemError("a scenario's MIP could not be solved; try --method extensive")
-        return bounds
+        return bounds, is_open
 
     def recourse(self, own: Indices) -> tuple[Floats, Floats]:
         """The decisions at the last state, and their costs."""
