@@ -23,7 +23,7 @@ OPTIMA = {
     (F.INDEFINITE, F.QUADRATIC): -8.25,  # x^2/16 is subtracted; x = 6 is the only local minimum
     (F.DEPENDENT, F.MULTISTAGE): -6.5,  # salvage pays more after a high demand, when none is left
     (F.INTEGERS, F.MULTISTAGE): -5.875,
-    (F.INTEGERS, F.QUADRATIC): None,
+    (F.INTEGERS, F.QUADRATIC): -4.0,  # x = 4 is whole
     (F.CHANCE, F.QUADRATIC): None,
 }
 

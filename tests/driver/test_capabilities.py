@@ -45,6 +45,11 @@ def read_case(write, tmp_path):
     return read
 
 
+def accepts(name, features):
+    """``dd`` alone also needs a feature: there must be integer columns."""
+    return METHODS[name].supports.cover(features) and (name != "dd" or Feature.INTEGERS in features)
+
+
 def capability_table():
     def row(method):
         supports = method.supports
@@ -82,7 +87,7 @@ def test_a_case_has_exactly_its_features(features, read_case):
 @each_case
 def test_a_method_solves_the_case_or_says_what_would(features, name, read_case):
     problem, supports = read_case(features), METHODS[name].supports
-    if not supports.cover(features):
+    if not accepts(name, features):
         with pytest.raises(smpsolve.InputError) as refusal:
             smpsolve.solve(problem, name)
         assert_advises(refusal.value.message, features, supports)
@@ -105,7 +110,7 @@ def test_a_method_solves_the_case_or_says_what_would(features, name, read_case):
 
 
 def assert_advises(message, features, supports):
-    working = {name for name, method in METHODS.items() if method.supports.cover(features)}
+    working = {name for name in METHODS if accepts(name, features)}
     advice = message.partition("--method ")[2]
     assert set(re.findall(r"\w+", advice)) & set(METHODS) == working
     assert ("no method can" in message) == (not working)
@@ -116,7 +121,8 @@ def assert_advises(message, features, supports):
 
 @each_method
 def test_a_method_keeps_a_checkpoint_or_says_which_do(name, write, tmp_path):
-    problem, file = smpsolve.read(write(*smps_texts(()))), tmp_path / "progress"
+    features = () if accepts(name, ()) else (Feature.INTEGERS,)
+    problem, file = smpsolve.read(write(*smps_texts(features))), tmp_path / "progress"
     saving = {each for each, method in METHODS.items() if method.supports.uses_checkpoints}
     if name in saving:
         smpsolve.solve(problem, name, checkpoint=file, samples=10, replications=2, workers=1)
