@@ -96,11 +96,19 @@ class Master:
     def new_nodes(self, count: int) -> NodeTable:
         return new_nodes(self.stage, self.thetas, np.zeros(count, np.int64))
 
-    def solve(self, nodes: NodeTable, lower: Floats, upper: Floats) -> None:
-        """Solve nodes in place, each within its own bounds on the integer columns."""
+    def solve(
+        self, nodes: NodeTable, lower: Floats, upper: Floats, reach: float = math.inf
+    ) -> None:
+        """Solve nodes in place, each within its own bounds on the integer columns.
+
+        A missing bound is put at ``reach`` from 0, or from the other bound if that is nearer.
+        """
         count = len(nodes.branch)
         floor, ceiling = (np.tile(side, (count, 1)) for side in self.box)
         floor[:, self.integer], ceiling[:, self.integer] = lower, upper
+        if reach < math.inf:
+            floor = np.where(np.isinf(floor), np.minimum(ceiling, 0.0) - reach, floor)
+            ceiling = np.where(np.isinf(ceiling), np.maximum(floor, 0.0) + reach, ceiling)
         cost, nodes.last_cut[:] = self.stage.cost.at(nodes.branch), self.size
         self._lps.adopt_kernel()
 

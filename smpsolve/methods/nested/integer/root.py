@@ -9,6 +9,7 @@ from smpsolve.program.flat import SolverStatus
 from smpsolve.program.program import Program
 from smpsolve.program.tree_solution import TreeSolution
 from smpsolve.subproblems.batch import NO_CUTS, Batch, Box, new_nodes
+from smpsolve.transform.far_limits import FAR
 
 
 def cut_from_relaxation(separator: Separator, program: Program, relaxed: TreeSolution) -> None:
@@ -27,11 +28,18 @@ def cut_from_relaxation(separator: Separator, program: Program, relaxed: TreeSol
 def cut_root(separator: Separator) -> None:
     """The in-out method: cut between the master's solution and a core point that follows it."""
     master, context = separator.master, separator.context
-    node, bounds = master.new_nodes(1), []
+    node, bounds, reach = master.new_nodes(1), [], 1.0
     lower, upper = (side[master.integer] for side in master.box)
     for _ in range(SETTINGS.most_root_rounds):
         context.proceed()
         master.solve(node, lower, upper)
+        if node.outcome[0] == SolverStatus.UNBOUNDED and (reach := 10 * reach) < FAR:
+            # Rounding in steep cuts can leave a ray, which cuts further along it remove.
+            boxed = master.new_nodes(1)
+            master.solve(boxed, lower, upper, reach)
+            if boxed.outcome[0] == SolverStatus.SOLVED:
+                separator.cut(boxed.x[0])
+            continue
         if node.outcome[0] != SolverStatus.SOLVED:
             return
         x, size = node.x[0].copy(), master.size
