@@ -29,7 +29,7 @@ _WHOLE = 1e-12
 # The share of the user's gap that the scenarios' MIPs may leave open between them.
 _GAP_SHARE = 0.1
 # The cutoff is tested after each round of MIPs. There are at most this many, of at least this size.
-_MOST_ROUNDS, _LEAST_ROUND, _LEAST_HARD_ROUND = 8, 8, 2
+_MOST_ROUNDS, _LEAST_ROUND, _LEAST_ROUND_WITH_CUTOFF = 8, 8, 2
 # The share of a step of the costs that is left for rounding error in a bound.
 _STEP_MARGIN = 0.01
 _MOST_CACHED_VALUES = 4_000_000
@@ -74,7 +74,7 @@ class RecoursePricer:
     ) -> None:
         self.program, self._context = program, context
         scenarios, ranks = program.tree.nodes(1), context.workers.ranks
-        self.weight = scenarios.weight
+        self.weight, self._branch, self._integer = scenarios.weight, scenarios.branch, integer[1]
         stage, node_solver = program.stages[1], context.node_solver
         data = stage, relaxation or stage, integer[1], scenarios.branch
         self._parts = ranks.host(
@@ -135,15 +135,19 @@ class RecoursePricer:
     def _solve(self, x: Floats, state: Floats, cutoff: float, gap: float) -> Price:
         relaxed, first_cost = self.relax(state), self.first_cost(x)
         bounds = np.where(relaxed.is_infeasible, np.inf, relaxed.value)
+        if len(fractional := np.flatnonzero(relaxed.is_fractional)):
+            stage, branch = self.program.stages[1], self._branch[fractional]
+            step = cost_step(stage, self._integer, branch, state)
+            bounds[fractional] = _rounded_up(bounds[fractional], step, stage, branch)
         bound = self._total(first_cost, bounds)
         tolerances = EXACT._replace(absolute_gap=max(gap / self.weight.sum(), EXACT.absolute_gap))
-        if relaxed.is_fractional.any() and bound < cutoff:
+        if len(fractional) and bound < cutoff:
             self._context.statistics.counters["exact_points"] += 1
         # A few hard scenarios cost more than all the rest, whose bounds may reach the cutoff alone.
         is_open = relaxed.is_fractional.copy()
         for is_quick in (True, False) if cutoff < math.inf else (False,):
             waiting = np.flatnonzero(is_open)
-            size = _LEAST_ROUND if is_quick or cutoff == math.inf else _LEAST_HARD_ROUND
+            size = _LEAST_ROUND if cutoff == math.inf else _LEAST_ROUND_WITH_CUTOFF
             rounds = min(math.ceil(len(waiting) / size), _MOST_ROUNDS)
             for k in range(rounds):
                 if bound >= cutoff:
@@ -248,17 +252,20 @@ class _Scenarios:
         if is_open.any() and not is_quick:
             raise SubproblemError("a scenario's MIP could not be solved; try --method extensive")
         is_open |= nodes.value[chosen] - bounds > gap
-        if step:
-            constant = self._stage.constant.at(nodes.branch[chosen])[:, 0]
-            rounded = constant + step * np.ceil((bounds - constant) / step - _STEP_MARGIN)
-            bounds = np.maximum(bounds, rounded)
-        return bounds, is_open
+        return _rounded_up(bounds, step, self._stage, nodes.branch[chosen]), is_open
 
     def recourse(self, own: Indices) -> tuple[Floats, Floats]:
         """The decisions at the last state, and their costs."""
         x = np.where(self._is_searched[own, None], self._mips.x[own], self._lps.x[own])
         x[:, self._integer] = x[:, self._integer].round() + 0.0
         return x, _costs(self._stage, self._lps.branch[own], x)
+
+
+def _rounded_up(bounds: Floats, step: float, stage: StageData, branch: Indices) -> Floats:
+    if not step:
+        return bounds
+    constant = stage.constant.at(branch)[:, 0]
+    return np.maximum(bounds, constant + step * np.ceil((bounds - constant) / step - _STEP_MARGIN))
 
 
 def _costs(stage: StageData, branch: Indices, x: Floats) -> Floats:
