@@ -190,13 +190,6 @@ class RecoursePricer:
         return [np.concatenate(arrays) for arrays in zip(*answers, strict=True)]
 
 
-class _QuickSolver(IntegerStageSolver):
-    """Leaves a node that would need HiGHS with the bound that our own search reached."""
-
-    def _call_highs(self, batch: Batch, cost: Floats, node: int, tolerances: Tolerances) -> float:
-        return -math.inf
-
-
 class _Scenarios:
     """One rank's solvers, with each scenario's last answers as warm starts."""
 
@@ -213,7 +206,7 @@ class _Scenarios:
         self._stage, self._integer = stage, np.flatnonzero(integer)
         self._lp_solver = StageSolver(relaxation, 0, resources)
         self._mip_solver = IntegerStageSolver(stage, integer, 0, resources)
-        self._quick_solver = _QuickSolver(stage, integer, 0, resources)
+        self._quick_solver = IntegerStageSolver(stage, integer, 0, resources, uses_highs=False)
         self._lps, self._mips = new_nodes(relaxation, 0, branch), new_nodes(stage, 0, branch)
         self._is_searched = np.zeros(len(branch), bool)
 

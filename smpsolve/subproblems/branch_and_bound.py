@@ -1,8 +1,8 @@
 """Branch and bound on many small MIPs at once.
 
 Each node of a stage has its own search tree, whose open leaves are called subproblems here. A round
-takes each node's subproblems of least bound, and solves them all as one batch of LPs, each from its
-parent's basis. The nodes are alike, so they share their pseudocosts.
+takes each node's subproblems of least bound and its deepest, and solves them as one batch of LPs,
+each from its parent's basis. The nodes are alike, so they share their pseudocosts.
 
 The search has no cutting planes and no presolve. It abandons a node that would need them, or whose
 numbers it cannot trust, and leaves that node with a valid bound.
@@ -103,6 +103,8 @@ class BranchAndBound:
         self.is_abandoned = np.zeros(count, bool)
         #: The LPs solved for each node.
         self.effort = np.zeros(count, np.int64)
+        #: Whether branching has led to a solution. Until then, the node's rounds stay small.
+        self._has_dived = np.zeros(count, bool)
 
     def run(self, start: Floats) -> None:
         """Search. ``start`` has likely values for each node's integer columns, or NaN."""
@@ -144,6 +146,7 @@ class BranchAndBound:
         """Close the subproblems that cannot beat the incumbent, and the searches that grew."""
         has_kernel = self._lps.has_kernel
         most = SETTINGS.most_search_lps if has_kernel else SETTINGS.most_search_lps_in_highs
+        most = min(most, SETTINGS.most_search_columns // self._lps.stage.columns)
         deepest = len(self._integer.column) + SETTINGS.spare_search_depth
         node = waiting.node
         is_useful = waiting.bound < self._cutoff(node)
@@ -166,10 +169,20 @@ class BranchAndBound:
         node = waiting.node[order]
         rank = np.arange(len(node)) - np.searchsorted(node, node)
         least = max(SETTINGS.least_round_lps // len(run_starts(node)), 3)
-        is_taken = rank < np.maximum(SETTINGS.round_growth * self.effort[node], least)
+        growth = SETTINGS.round_growth * self._has_dived[node]
+        is_taken = rank < np.maximum(growth * self.effort[node], least)
+        is_taken |= self._dives(waiting)[order]
         # Later nodes wait their turn, which also limits the memory of the open subproblems.
         is_taken &= np.cumsum(is_taken) <= self._lps.capacity
         return waiting.take(order[is_taken]), waiting.take(order[~is_taken])
+
+    @staticmethod
+    def _dives(waiting: _Subproblems) -> Flags:
+        """Each node's two deepest subproblems, of least bound, which lead to its incumbents."""
+        order = np.lexsort((waiting.bound, -waiting.depth, waiting.node))
+        node, is_deepest = waiting.node[order], np.zeros(len(order), bool)
+        is_deepest[order] = np.arange(len(node)) - np.searchsorted(node, node) < 2
+        return is_deepest
 
     def _solve(self, chosen: _Subproblems) -> NodeTable:
         nodes, node = self._nodes, chosen.node
@@ -206,6 +219,7 @@ class BranchAndBound:
             np.minimum.at(self.bound, node[~is_known], chosen.bound[~is_known])
         if len(whole := np.flatnonzero(is_solved & is_whole)):
             self._improve(node[whole], take_nodes(answers, whole))
+            self._has_dived[node[whole][chosen.distance[whole] > 0]] = True
         return np.flatnonzero(is_solved & ~is_whole)
 
     def _improve(self, node: Indices, found: NodeTable) -> None:

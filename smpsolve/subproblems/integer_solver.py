@@ -32,10 +32,19 @@ class IntegerStageSolver:
     """Solves the MIPs of a linear stage, which is scaled and has ``integer`` columns.
 
     It keeps nothing between calls, so the answers depend on the arguments of ``solve`` alone, and
-    not on the number of workers. ``resources.poll`` may raise to stop it.
+    not on the number of workers. ``resources.poll`` may raise to stop it. Without ``uses_highs``,
+    a node that would need HiGHS keeps the bound that our own search reached.
     """
 
-    def __init__(self, stage: StageData, integer: Flags, thetas: int, resources: Resources) -> None:
+    def __init__(
+        self,
+        stage: StageData,
+        integer: Flags,
+        thetas: int,
+        resources: Resources,
+        uses_highs: bool = True,
+    ) -> None:
+        self._uses_highs = uses_highs
         self.stage, self.integer, self.thetas, self.resources = stage, integer, thetas, resources
         self._lps = NodeLPs(stage, thetas, resources)
         largest = np.zeros(stage.columns)
@@ -127,7 +136,8 @@ class IntegerStageSolver:
             nodes.outcome[hard] = SolverStatus.UNSOLVED
         elif len(hard):
             hard = np.concatenate(workers.map(search, self._chunks(hard)))
-        workers.map(call_highs, hard.tolist())
+        if self._uses_highs:
+            workers.map(call_highs, hard.tolist())
         solved = np.flatnonzero(nodes.outcome == SolverStatus.SOLVED)
         self._complete(nodes, solved, cost[solved])
         bound[solved] = np.minimum(bound[solved], nodes.value[solved])

@@ -54,6 +54,8 @@ class Settings:
     #: about as much as a call to HiGHS. The second limit holds until the kernel is compiled.
     most_search_lps: int = 3000
     most_search_lps_in_highs: int = 40
+    #: Larger LPs cost more each, so it also goes there once their columns add up to this.
+    most_search_columns: int = 350_000
     #: It also goes there if a branch is this much deeper than the number of integer columns.
     spare_search_depth: int = 60
     #: A round of the search solves about this many LPs if it has them, since a call to the kernel
