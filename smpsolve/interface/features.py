@@ -72,6 +72,13 @@ class Features:
         phrases = " together with ".join(instance.phrase for instance in found)
         return Obstacle(f"it has {phrases}", next((i.location for i in found if i.location), None))
 
+    def lone_integer_stage(self) -> Obstacle | None:
+        """The obstacle to decomposing integer columns, if there is no second stage."""
+        if len(self.problem.periods) > 1 or Feature.INTEGERS not in self:
+            return None
+        location = self.as_obstacle([Feature.INTEGERS]).location
+        return Obstacle("integer columns are decomposed only with two stages", location)
+
     @cached_property
     def example(self) -> Prepared:
         """The problem, or a small sample of it if its outcomes are too many to tabulate."""

@@ -50,6 +50,16 @@ def test_info_shows_the_forecast(cli):
     assert "nested at least" in cli("info", "g").out
 
 
+@pytest.mark.parametrize("method", ["nested", "dd"])
+def test_one_integer_stage_is_not_decomposed(cli, tmp_path, method):
+    (tmp_path / "milp.mps").write_text(
+        "NAME\nROWS\n N OBJ\n G R\nCOLUMNS\n X OBJ 1 R 1\nBOUNDS\n BV B X\nENDATA\n"
+    )
+    outcome = cli("milp.mps", "--method", method, "--json")
+    assert outcome.code == 2
+    assert "only with two stages; use --method extensive" in outcome.json["error"]["message"]
+
+
 def test_info_gives_the_refusal_that_solve_would(cli, tmp_path):
     (tmp_path / "miqp.mps").write_text(
         "NAME\nROWS\n N OBJ\n G R\nCOLUMNS\n X OBJ 1 R 1\n"

@@ -40,5 +40,5 @@ DD = Method(
         uses_ranks=True,
         uses_checkpoints=True,
     ),
-    further_obstacle=_needs_integers,
+    further_obstacle=lambda features: features.lone_integer_stage() or _needs_integers(features),
 )

@@ -28,6 +28,8 @@ def _obstacle_to_integer_cuts(features: Features) -> Obstacle | None:
     """Integer recourse needs the cuts of Laporte and Louveaux, which need binary states."""
     problem = features.problem
     core, of_column, entries = problem.core, problem.periods.of_column, problem.entries
+    if obstacle := features.lone_integer_stage():
+        return obstacle
     if not core.integer[of_column == 1].any():
         return None
     location = features.as_obstacle([Feature.INTEGERS]).location

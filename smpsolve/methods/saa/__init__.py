@@ -24,7 +24,7 @@ def _obstacle_to_quadratic_samples(features: Features) -> Obstacle | None:
     if Feature.QUADRATIC in features and features.problem.has_integer_recourse:
         cause = "it has integer recourse together with a quadratic objective"
         return Obstacle(cause, features.as_obstacle([Feature.INTEGERS]).location)
-    return None
+    return features.lone_integer_stage() if Feature.QUADRATIC in features else None
 
 
 SAA = Method(
